@@ -1,0 +1,9 @@
+#pragma once
+
+#include <gnuradio/attributes.h>
+
+#ifdef gnuradio_hrf_EXPORTS
+#define HRF_API __GR_ATTR_EXPORT
+#else
+#define HRF_API __GR_ATTR_IMPORT
+#endif

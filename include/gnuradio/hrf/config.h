@@ -1,0 +1,80 @@
+#pragma once
+
+#include <array>
+#include <complex>
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+namespace gr::hrf
+{
+
+constexpr int max_elements = 64;
+constexpr int max_bands = 128;
+constexpr int max_targets = 16;
+
+//! Where one band lies in the OFDM grid.
+struct band_layout {
+    std::vector<int> subcarriers; //!< signed and ascending, 0 at the carrier
+    std::vector<int> symbols;     //!< the symbols of a frame that it uses, ascending
+    //! Subcarriers in each sub-band, in order. Each sub-band gets its own covariance.
+    std::vector<int> subband_sizes;
+};
+
+struct ofdm_config {
+    int elements = 0;
+    double sample_rate_hz = 0;
+    int fft_size = 0;
+    std::vector<int> cp_lengths;               //!< one for each symbol of a frame
+    std::optional<std::int64_t> start_sample;  //!< empty: acquire the timing
+    std::vector<std::complex<float>> preamble; //!< a frame's known first samples, if any
+    double max_offset_subcarriers = 0;         //!< largest common frequency offset to remove
+    std::vector<band_layout> bands;
+};
+
+enum class averaging { frame, sliding, exponential };
+
+struct window_config {
+    averaging kind = averaging::frame;
+    int frames = 1; //!< length of a sliding window, or time constant of an exponential one
+};
+
+struct array_config {
+    std::vector<std::array<double, 2>> positions_m;
+    std::array<double, 2> field_of_view_deg{-90, 90};
+    double gain_error_db = 0;   //!< rms calibration uncertainty of a channel
+    double phase_error_deg = 0; //!< likewise
+};
+
+//! What the estimator knows of one band.
+struct band_config {
+    std::string name;
+    bool uplink = false;
+    std::vector<double> frequencies_hz; //!< steering frequency of each sub-band
+    std::vector<double> spreads_hz;     //!< rms width of each sub-band; 0 if narrowband
+    std::optional<double> user_angle_deg;
+    std::optional<std::vector<int>> visible_targets; //!< empty optional: all of them
+    //! Row-major covariance of the empty scene for each sub-band, or nothing.
+    std::vector<std::complex<double>> background;
+};
+
+//! The settings that can change while running.
+struct estimator_options {
+    std::string method = "auto";
+    std::optional<int> targets;     //!< empty: count them
+    bool published = false;         //!< the paper's own steps, misprints corrected
+    double false_alarm_rate = 1e-3; //!< chance that a frame of noise shows a target
+    int band = 0;                   //!< the band that a classical method uses
+    bool forward_backward = false;  //!< classical methods only
+    int subarrays = 1;              //!< spatial smoothing; classical methods only
+};
+
+struct estimator_config {
+    array_config array;
+    std::vector<band_config> bands;
+    estimator_options options;
+    int spectrum_points = 0; //!< 0: compute no spectrum
+};
+
+} // namespace gr::hrf

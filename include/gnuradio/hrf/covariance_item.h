@@ -1,0 +1,49 @@
+#pragma once
+
+#include <complex>
+#include <cstddef>
+#include <cstdint>
+
+namespace gr::hrf
+{
+
+namespace frame_flags
+{
+constexpr std::uint32_t has_sample = 1;  //!< `sample` is set
+constexpr std::uint32_t has_time = 2;    //!< `seconds` and `fraction_s` are set
+constexpr std::uint32_t has_rx_time = 4; //!< they come from the radio's clock
+constexpr std::uint32_t after_gap = 8;
+constexpr std::uint32_t unlocked = 16;   //!< no symbol timing was found
+constexpr std::uint32_t wrong_rate = 32; //!< an rx_rate tag contradicts the station
+} // namespace frame_flags
+
+//! Which frame a covariance belongs to, and what the front end noticed in it.
+struct frame_info {
+    std::uint32_t version = 1;
+    std::uint32_t flags = 0;
+    std::uint64_t frame = 0;
+    std::uint64_t sample = 0;
+    std::uint64_t seconds = 0;
+    double fraction_s = 0;
+    std::uint64_t lost_samples = 0;     //!< since the frame before
+    std::uint64_t clipped_channels = 0; //!< bit n: channel n
+    double frequency_offset_hz = 0;     //!< what was removed
+};
+static_assert(sizeof(frame_info) == 64);
+
+/*!
+ * A covariance item is a frame_info, then for each sub-band its snapshot count (a double)
+ * and its mean covariance E[y y^H] (elements x elements complex doubles, row-major).
+ * It holds its own metadata so that it survives files and sockets, which drop tags.
+ */
+constexpr std::size_t subband_bytes(int elements)
+{
+    return sizeof(double) + sizeof(std::complex<double>) * elements * elements;
+}
+
+constexpr std::size_t covariance_item_bytes(int elements, std::size_t subbands)
+{
+    return sizeof(frame_info) + subbands * subband_bytes(elements);
+}
+
+} // namespace gr::hrf

@@ -1,0 +1,150 @@
+#include "iq_block.h"
+
+#include "tags.h"
+
+#include <gnuradio/block_detail.h>
+#include <gnuradio/buffer_reader.h>
+
+#include <algorithm>
+
+namespace gr::hrf
+{
+namespace
+{
+
+constexpr std::int64_t smallest_buffer_samples = 65536; // hand-offs dominate below this
+
+std::optional<time_mark> read_time(const gr::tag_t& tag)
+{
+    if (!pmt::is_tuple(tag.value) || pmt::length(tag.value) != 2)
+        return {};
+    const pmt::pmt_t seconds = pmt::tuple_ref(tag.value, 0),
+                     fraction = pmt::tuple_ref(tag.value, 1);
+    const bool whole =
+        pmt::is_uint64(seconds) || (pmt::is_integer(seconds) && pmt::to_long(seconds) >= 0);
+    if (!whole || !(pmt::is_real(fraction) || pmt::is_integer(fraction)))
+        return {};
+    return time_mark{std::int64_t(tag.offset), pmt::to_uint64(seconds), pmt::to_double(fraction)};
+}
+
+} // namespace
+
+bool iq_block::start()
+{
+    // A restarted flowgraph has new buffers, which count from 0 again.
+    if (std::int64_t(nitems_read(0)) < d_consumed) {
+        d_reader = std::make_unique<frame_reader>(ofdm_config(d_reader->grid()));
+        d_waiting_tags.clear();
+        d_tags_read = d_consumed = 0;
+    }
+    return true;
+}
+
+iq_block::iq_block(const ofdm_config& config, int items_per_frame)
+    : d_reader(std::make_unique<frame_reader>(config)), d_channels(config.elements),
+      d_destinations(config.bands.size()), d_produced(config.bands.size())
+{
+    set_tag_propagation_policy(TPP_DONT);
+    set_output_multiple(items_per_frame);
+    // The scheduler gives the blocks upstream buffers of twice multiple / rate. So this rate
+    // makes room for a frame, and large buffers, whatever the source.
+    const std::int64_t half_buffer =
+        std::max(d_reader->longest_view() + 1, smallest_buffer_samples / 2);
+    set_relative_rate(1, (half_buffer + items_per_frame - 1) / items_per_frame);
+}
+
+void iq_block::forecast(int, gr_vector_int& required)
+{
+    const std::int64_t first = nitems_read(0);
+    const bool skipping = d_reader->keep_from() > first;
+    const int wanted = skipping ? 1 : std::max<std::int64_t>(d_reader->needed_end() - first, 1);
+    // The last frame of a stream must not wait for samples that will never come.
+    for (std::size_t i = 0; i < required.size(); ++i)
+        required[i] = detail()->input(i)->done() ? 1 : wanted;
+}
+
+void iq_block::read_tags(std::int64_t end)
+{
+    std::vector<gr::tag_t> tags, own;
+    for (std::size_t channel = 0; channel < d_channels.size(); ++channel) {
+        get_tags_in_range(own, channel, d_tags_read, end);
+        tags.insert(tags.end(), own.begin(), own.end());
+    }
+    d_tags_read = end;
+    std::stable_sort(tags.begin(), tags.end(), gr::tag_t::offset_compare);
+    for (const gr::tag_t& tag : tags) {
+        auto twin = d_waiting_tags.rbegin();
+        const auto same_sample = [&] {
+            return twin != d_waiting_tags.rend() && twin->offset == tag.offset;
+        };
+        while (same_sample() &&
+               !(pmt::eqv(twin->key, tag.key) && pmt::equal(twin->value, tag.value)))
+            ++twin;
+        if (same_sample())
+            continue;
+        d_waiting_tags.push_back(tag);
+        if (pmt::eq(tag.key, tag_keys::rx_time))
+            if (const auto mark = read_time(tag))
+                d_reader->note_time(*mark);
+    }
+}
+
+void iq_block::hand_over_tags(frame_reader::frame& frame)
+{
+    const ofdm_grid& grid = d_reader->grid();
+    const std::uint64_t end = frame.plan.start + grid.symbol_start(frame.plan.symbols);
+    d_frame_tags.clear();
+    for (; !d_waiting_tags.empty() && d_waiting_tags.front().offset < end;
+         d_waiting_tags.pop_front()) {
+        const gr::tag_t& tag = d_frame_tags.emplace_back(d_waiting_tags.front());
+        if (pmt::eq(tag.key, tag_keys::rx_rate) && pmt::is_real(tag.value))
+            d_wrong_rate = std::abs(pmt::to_double(tag.value) / grid.sample_rate_hz - 1) > 1e-4;
+    }
+    if (d_wrong_rate)
+        frame.info.flags |= frame_flags::wrong_rate;
+}
+
+int iq_block::general_work(int noutput_items, gr_vector_int& available,
+                           gr_vector_const_void_star& inputs, gr_vector_void_star& outputs)
+{
+    const std::int64_t first = nitems_read(0);
+    const int count = *std::min_element(available.begin(), available.end());
+    bool closed = false;
+    for (std::size_t i = 0; i < inputs.size(); ++i) {
+        d_channels[i] = static_cast<const cf32*>(inputs[i]);
+        const auto input = detail()->input(i);
+        const gr::thread::scoped_lock lock(*input->mutex());
+        closed |= input->done() && input->items_available() == count;
+    }
+    read_tags(first + count);
+    const sample_view samples{d_channels.data(), first, first, first + count, closed};
+
+    std::fill(d_produced.begin(), d_produced.end(), 0);
+    const auto output = [&](int band) {
+        return static_cast<char*>(outputs[band]) +
+               std::size_t(d_produced[band]) * output_signature()->sizeof_stream_item(band);
+    };
+    const int bands = outputs.size();
+    bool exhausted = false;
+    for (int room = noutput_items; room >= output_multiple(); room -= output_multiple()) {
+        for (int band = 0; band < bands; ++band)
+            d_destinations[band] = destination(band, output(band));
+        auto frame = d_reader->read(samples, d_destinations.data());
+        if (!frame) {
+            exhausted = closed;
+            break;
+        }
+        hand_over_tags(*frame);
+        for (int band = 0; band < bands; ++band)
+            d_produced[band] +=
+                emit(band, *frame, output(band), nitems_written(band) + d_produced[band]);
+    }
+
+    d_consumed = std::clamp(d_reader->keep_from(), first, first + count);
+    consume_each(d_consumed - first);
+    for (int band = 0; band < bands; ++band)
+        produce(band, d_produced[band]);
+    return exhausted ? WORK_DONE : WORK_CALLED_PRODUCE;
+}
+
+} // namespace gr::hrf

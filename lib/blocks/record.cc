@@ -1,0 +1,158 @@
+#include "record.h"
+
+#include <charconv>
+#include <cmath>
+
+namespace gr::hrf
+{
+namespace
+{
+
+// Interning takes a global lock, so each key does it once.
+#define HRF_KEY(name)                                                                              \
+    [] {                                                                                           \
+        static const pmt::pmt_t key = pmt::intern(name);                                           \
+        return key;                                                                                \
+    }()
+
+using fields = std::initializer_list<std::pair<pmt::pmt_t, pmt::pmt_t>>;
+
+//! Leaves out the fields whose value is a null pointer.
+pmt::pmt_t dictionary(fields entries)
+{
+    pmt::pmt_t result = pmt::make_dict();
+    for (auto entry = std::rbegin(entries); entry != std::rend(entries); ++entry)
+        if (entry->second)
+            result = pmt::acons(entry->first, entry->second, result);
+    return result;
+}
+
+template <typename Items, typename Convert>
+pmt::pmt_t vector_of(const Items& items, Convert convert)
+{
+    const pmt::pmt_t result = pmt::make_vector(items.size(), pmt::PMT_NIL);
+    for (std::size_t i = 0; i < items.size(); ++i)
+        pmt::vector_set(result, i, convert(items[i]));
+    return result;
+}
+
+// PMT never frees a symbol, so no string here may hold a value that varies without bound.
+pmt::pmt_t strings(const std::vector<std::string>& texts) { return vector_of(texts, pmt::intern); }
+
+pmt::pmt_t to_pmt(const target_estimate& target)
+{
+    return dictionary({{HRF_KEY("angle_deg"), pmt::from_double(target.angle_deg)},
+                       {HRF_KEY("std_deg"), pmt::from_double(target.std_deg)},
+                       {HRF_KEY("snr_db"), pmt::from_double(target.snr_db)},
+                       {HRF_KEY("bands"), strings(target.bands)}});
+}
+
+pmt::pmt_t to_pmt(const user_estimate& user)
+{
+    return dictionary({{HRF_KEY("band"), pmt::intern(user.band)},
+                       {HRF_KEY("angle_deg"), pmt::from_double(user.angle_deg)},
+                       {HRF_KEY("std_deg"), pmt::from_double(user.std_deg)},
+                       {HRF_KEY("snr_db"), pmt::from_double(user.snr_db)},
+                       {HRF_KEY("direct_path"), pmt::intern(user.direct_path)}});
+}
+
+void write_string(const std::string& text, std::string& out)
+{
+    out += '"';
+    for (const unsigned char letter : text) {
+        if (letter < 0x20) {
+            out += {'\\', 'u', '0', '0', "01"[letter / 16], "0123456789abcdef"[letter % 16]};
+            continue;
+        }
+        if (letter == '"' || letter == '\\')
+            out += '\\';
+        out += letter;
+    }
+    out += '"';
+}
+
+void write_real(double value, std::string& out)
+{
+    char digits[32];
+    const std::string_view text(digits,
+                                std::to_chars(digits, digits + sizeof digits, value).ptr - digits);
+    out += text;
+    if (text.find_first_of(".e") == text.npos)
+        out += ".0";
+}
+
+void write(const pmt::pmt_t& value, std::string& out)
+{
+    if (value->is_symbol()) {
+        write_string(pmt::symbol_to_string(value), out);
+    } else if (value->is_real() && std::isfinite(pmt::to_double(value))) {
+        write_real(pmt::to_double(value), out);
+    } else if (value->is_uint64()) {
+        out += std::to_string(pmt::to_uint64(value));
+    } else if (value->is_vector() || value->is_tuple()) {
+        const auto item = value->is_vector() ? &pmt::vector_ref : nullptr;
+        out += '[';
+        for (std::size_t i = 0; i < pmt::length(value); ++i) {
+            out += i ? ", " : "";
+            write(item ? item(value, i) : pmt::tuple_ref(value, i), out);
+        }
+        out += ']';
+    } else if (value->is_dict()) {
+        const char* separator = "{";
+        for (pmt::pmt_t rest = value; rest->is_pair(); rest = pmt::cdr(rest), separator = ", ") {
+            const pmt::pmt_t entry = pmt::car(rest);
+            out += separator;
+            write(pmt::car(entry), out);
+            out += ": ";
+            write(pmt::cdr(entry), out);
+        }
+        out += '}';
+    } else {
+        out += "null";
+    }
+}
+
+} // namespace
+
+pmt::pmt_t to_record(const result& found)
+{
+    const frame_info& info = found.info;
+    const auto has = [&](std::uint32_t flag) { return (info.flags & flag) != 0; };
+    const auto each = [](const auto& item) { return to_pmt(item); };
+    const pmt::pmt_t absent;
+    return dictionary(
+        {{HRF_KEY("frame"), pmt::from_uint64(info.frame)},
+         {HRF_KEY("sample"),
+          has(frame_flags::has_sample) ? pmt::from_uint64(info.sample) : pmt::PMT_NIL},
+         {HRF_KEY("time_s"), has(frame_flags::has_time)
+                                 ? pmt::from_double(info.seconds + info.fraction_s)
+                                 : pmt::PMT_NIL},
+         {HRF_KEY("method"), pmt::intern(found.method)},
+         {HRF_KEY("targets"), vector_of(found.targets, each)},
+         {HRF_KEY("users"), vector_of(found.users, each)},
+         {HRF_KEY("warnings"), strings(found.warnings)},
+         {HRF_KEY("silent_users"),
+          found.silent_users.empty() ? absent : strings(found.silent_users)},
+         {HRF_KEY("channel_noise_db"), found.channel_noise_db.empty()
+                                           ? absent
+                                           : vector_of(found.channel_noise_db, pmt::from_double)},
+         {HRF_KEY("rx_time"),
+          has(frame_flags::has_rx_time)
+              ? pmt::make_tuple(pmt::from_uint64(info.seconds), pmt::from_double(info.fraction_s))
+              : absent},
+         {HRF_KEY("lost_samples"),
+          has(frame_flags::after_gap) ? pmt::from_uint64(info.lost_samples) : absent},
+         {HRF_KEY("frequency_offset_hz"),
+          info.frequency_offset_hz != 0 ? pmt::from_double(info.frequency_offset_hz) : absent},
+         {HRF_KEY("version"), pmt::from_uint64(1)}});
+}
+
+std::string to_json(const pmt::pmt_t& record)
+{
+    std::string out;
+    out.reserve(1024);
+    write(record, out);
+    return out;
+}
+
+} // namespace gr::hrf

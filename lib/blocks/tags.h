@@ -1,0 +1,29 @@
+#pragma once
+
+#include <gnuradio/hrf/covariance_item.h>
+#include <pmt/pmt.h>
+
+#include <optional>
+
+namespace gr::hrf
+{
+
+namespace tag_keys
+{
+inline const pmt::pmt_t aoa = pmt::intern("hrf_aoa");
+inline const pmt::pmt_t frame = pmt::intern("hrf_frame");
+inline const pmt::pmt_t rx_time = pmt::intern("rx_time");
+inline const pmt::pmt_t rx_rate = pmt::intern("rx_rate");
+} // namespace tag_keys
+
+//! The value of an `hrf_frame` tag.
+struct frame_tag {
+    frame_info info;
+    //! Items in the frame. 0 marks a frame that holds none of the band's symbols.
+    std::uint64_t symbols;
+
+    pmt::pmt_t to_pmt() const;
+    static std::optional<frame_tag> from_pmt(const pmt::pmt_t& value);
+};
+
+} // namespace gr::hrf

@@ -1,0 +1,88 @@
+#include "background.h"
+
+#include "kernels/math/decompositions.h"
+#include "kernels/require.h"
+
+namespace gr::hrf
+{
+namespace
+{
+
+// Channels' noise may differ by this much, so a weaker eigenvalue is not taken for clutter.
+constexpr double clutter_over_noise = 2;
+constexpr double same_path = 0.9; // squared correlation
+
+//! The eigenvectors that stand clear of the noise, in at most half the dimensions.
+eigensystem above_noise(const cmatrix& covariance)
+{
+    // A signal's share of a channel can be predicted from the others; its noise cannot.
+    const rvector scale = hermitian_inverse(covariance).diagonal().real().cwiseSqrt();
+    const rvector levels =
+        hermitian_eigen(scale.asDiagonal() * covariance * scale.asDiagonal()).values;
+    const int size = covariance.rows();
+    int count = 0;
+    while (count < size / 2 && levels[count] > clutter_over_noise * levels[size / 2])
+        ++count;
+    const eigensystem all = hermitian_eigen(covariance);
+    return {all.values, all.vectors.leftCols(count)};
+}
+
+} // namespace
+
+background::background(const station& setup) : d_patterns(setup.band_count())
+{
+    const int size = setup.elements();
+    for (int band = 0; band < setup.band_count(); ++band) {
+        const band_config& config = setup.bands[band];
+        require(config.background.empty() ||
+                    config.background.size() == config.frequencies_hz.size() * size * size,
+                "the background of band ", config.name, " has the wrong size");
+        for (std::size_t first = 0; first < config.background.size(); first += size * size) {
+            cmatrix covariance =
+                Eigen::Map<const cmatrix>(&config.background[first], size, size).conjugate();
+            require(covariance.allFinite(), "the background of band ", config.name,
+                    " is not finite");
+            covariance.diagonal().array() += 1e-12 * covariance.trace().real() + 1e-100;
+            const eigensystem found = above_noise(covariance);
+            d_patterns[band].push_back({found.vectors, found.values[0] > 100 * found.values[1]});
+        }
+    }
+
+    // An uplink's strongest path is its user, who may move, unless it is the leakage.
+    for (int band = 0; band < setup.band_count(); ++band) {
+        for (pattern& own : d_patterns[band]) {
+            if (!setup.uplinks[band] || own.directions.cols() == 0)
+                continue;
+            bool is_leakage = false;
+            for (int other = 0; other < setup.band_count(); ++other)
+                for (const pattern& leakage : d_patterns[other])
+                    is_leakage |=
+                        setup.downlinks[other] && leakage.dominant &&
+                        leakage.directions.cols() > 0 &&
+                        std::norm(leakage.directions.col(0).dot(own.directions.col(0))) > same_path;
+            if (!is_leakage)
+                own = {own.directions.rightCols(own.directions.cols() - 1), false};
+        }
+    }
+}
+
+void background::remove(frame_data& frame) const
+{
+    for (slice& part : frame.slices) {
+        if (d_patterns[part.band].empty())
+            continue;
+        const pattern& learned = d_patterns[part.band][part.subband];
+        cmatrix directions = learned.directions;
+        if (learned.dominant && directions.cols() > 0) {
+            // Leakage drifts, and a null 50 dB deep has no slack, so it follows this frame.
+            const cvector now = product(part.measured, product(part.measured, directions.col(0)))
+                                    .col(0)
+                                    .normalized();
+            if (std::norm(now.dot(directions.col(0))) > same_path)
+                directions.col(0) = now;
+        }
+        part.nuisance = side_by_side(part.nuisance, directions);
+    }
+}
+
+} // namespace gr::hrf

@@ -1,0 +1,24 @@
+#pragma once
+
+#include "frame_data.h"
+
+namespace gr::hrf
+{
+
+//! Nulls what an empty scene held: the transmitter's leakage and static clutter.
+class background
+{
+public:
+    explicit background(const station& setup);
+    void remove(frame_data& frame) const;
+
+private:
+    struct pattern {
+        cmatrix directions; //!< strongest first
+        bool dominant;      //!< the first is far above the others
+    };
+
+    std::vector<std::vector<pattern>> d_patterns; //!< by band and sub-band
+};
+
+} // namespace gr::hrf

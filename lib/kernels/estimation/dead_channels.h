@@ -1,0 +1,14 @@
+#pragma once
+
+#include "frame_data.h"
+
+namespace gr::hrf
+{
+
+/*!
+ * Finds the channels that are silent, or that hear only noise while the others hear a
+ * signal, and nulls them in every slice.
+ */
+void remove_dead_channels(frame_data& frame);
+
+} // namespace gr::hrf

@@ -1,0 +1,198 @@
+#include "engine.h"
+
+#include "automatic.h"
+#include "background.h"
+#include "classical.h"
+#include "dead_channels.h"
+#include "direct_path.h"
+#include "options.h"
+#include "pruning.h"
+#include "published.h"
+#include "report.h"
+#include "spectrum.h"
+
+namespace gr::hrf
+{
+namespace
+{
+
+// Without timing, symbols overlap and each path leaks into every band, some 15 dB down.
+constexpr double loudest_unlocked_db = -3;
+
+void warn_of_front_end(const frame_info& info, int elements, result& out)
+{
+    if (info.flags & frame_flags::after_gap)
+        out.warnings.push_back("gap: samples were lost before this frame; see lost_samples");
+    if (info.flags & frame_flags::unlocked)
+        out.warnings.push_back(
+            "no symbol timing found: the signal is weak or absent, or [ofdm] does not describe it");
+    for (int n = 0; n < elements; ++n)
+        if (info.clipped_channels >> n & 1)
+            out.warnings.push_back("channel " + std::to_string(n) + " is clipping");
+}
+
+void distrust_if_unlocked(result& out)
+{
+    const auto loud = [](const path_estimate& path) { return path.snr_db > loudest_unlocked_db; };
+    if ((out.info.flags & frame_flags::unlocked) &&
+        (std::any_of(out.targets.begin(), out.targets.end(), loud) ||
+         std::any_of(out.users.begin(), out.users.end(), loud))) {
+        out.targets.clear();
+        out.users.clear();
+    }
+}
+
+} // namespace
+
+struct engine::state {
+    explicit state(const estimator_config& config)
+        : setup(config), learned(setup), frame(setup), fit(frame), test(setup, 1),
+          automatic(fit, test), search(fit, test)
+    {
+    }
+
+    std::string prepare(const void* const* items, result& out);
+    std::vector<band_set> count_targets();
+    model run_fml(int targets);
+    spectral_answer run_fixed_method(std::optional<int> targets);
+    void run(result& out);
+
+    station setup;
+    background learned;
+    frame_data frame;
+    model_fit fit;
+    significance test;
+    automatic_search automatic;
+    fml_search search;
+    estimator_options options;
+    std::optional<model> previous_fml;
+    band_set previous_bands;
+};
+
+//! Returns why the frame cannot be used, or nothing.
+std::string engine::state::prepare(const void* const* items, result& out)
+{
+    const char* fault = frame.load(items);
+    out.info = frame.info;
+    warn_of_front_end(frame.info, setup.elements(), out);
+    if (fault)
+        return fault;
+    if (frame.info.flags & frame_flags::wrong_rate)
+        return "the stream's rx_rate contradicts the station's sample_rate_hz";
+    remove_dead_channels(frame);
+    for (const int n : frame.dead_channels)
+        out.warnings.push_back("channel " + std::to_string(n) + " is dead, and is left out");
+    if (setup.elements() - frame.dead_channels.size() < 2)
+        return "fewer than two channels are alive";
+
+    if (is_classical(options.method)) {
+        frame.keep_only(only(options.band));
+        if (frame.slices.empty())
+            return "the samples of band " + setup.bands[options.band].name + " are all zero";
+    } else if (!options.published) {
+        learned.remove(frame);
+        remove_direct_path_smear(frame);
+    }
+    frame.set_equal_noise();
+    return {};
+}
+
+//! For each target that the automatic search finds, the bands that see it.
+std::vector<band_set> engine::state::count_targets()
+{
+    result counted;
+    report(fit, automatic.run({}), {{}, true}, counted);
+    frame.set_equal_noise();
+    // The fixed methods keep a dimension for the noise in every band.
+    const std::size_t room = setup.elements() - 1 - (setup.uplinks & frame.bands).any();
+    return setup.visibility(std::min(counted.targets.size(), room));
+}
+
+model engine::state::run_fml(int targets)
+{
+    model blank;
+    if (options.method == "fml-nulled")
+        blank.nulled = setup.uplinks & frame.bands;
+    const bool same_question =
+        previous_fml && previous_fml->target_count() == targets && previous_bands == frame.bands;
+    previous_fml = search.run(blank, targets, same_question ? &*previous_fml : nullptr);
+    previous_bands = frame.bands;
+    return *previous_fml;
+}
+
+spectral_answer engine::state::run_fixed_method(std::optional<int> count)
+{
+    const std::vector<band_set> targets = count ? setup.visibility(*count) : count_targets();
+    const std::string& method = options.method;
+    const bool is_fml = (method == "fml" || method == "fml-nulled") && !options.published;
+    spectral_answer answer;
+    if (is_fml)
+        answer.found = run_fml(targets.size());
+    else if (method == "fml")
+        answer.found = published_fml(fit, targets);
+    else if (method == "fused-music")
+        answer =
+            options.published ? published_fused_music(frame, targets) : fused_music(fit, targets);
+    else if (method == "naive-music")
+        answer = naive_music(fit, targets.size());
+    else
+        answer =
+            classical(fit, options,
+                      std::count_if(targets.begin(), targets.end(),
+                                    [&](const band_set& bands) { return bands[options.band]; }));
+    if (!is_fml)
+        fit.evaluate(answer.found);
+    drop_unsupported(fit, answer.found, test, 0, is_fml);
+    return answer;
+}
+
+void engine::state::run(result& out)
+{
+    const std::optional<int> count = options.targets ? options.targets : setup.named_targets();
+    const bool is_auto = options.method == "auto";
+    const spectral_answer answer =
+        is_auto ? spectral_answer{automatic.run(count), {}} : run_fixed_method(count);
+    if (is_auto)
+        out.method = answer.found.nulled.any() ? "fml-nulled" : "fml";
+    report(fit, answer.found, {count, is_auto}, out);
+    if (is_classical(options.method) && out.silent_users.size() > 0)
+        out.silent_users.assign(out.users.empty() && setup.uplinks[options.band],
+                                setup.bands[options.band].name);
+    distrust_if_unlocked(out);
+    if (setup.display)
+        out.spectrum_db = answer.cost ? cost_spectrum(setup, *answer.cost)
+                                      : likelihood_spectrum(fit, answer.found);
+}
+
+engine::engine(const estimator_config& config) : d_state(std::make_unique<state>(config))
+{
+    set_options(config.options);
+}
+
+engine::~engine() = default;
+
+const estimator_options& engine::options() const { return d_state->options; }
+
+void engine::set_options(const estimator_options& options)
+{
+    check_options(d_state->setup, options);
+    d_state->options = options;
+    d_state->test = significance(d_state->setup, options.false_alarm_rate);
+    d_state->automatic.forget();
+    d_state->previous_fml.reset();
+}
+
+result engine::estimate(const void* const* items)
+{
+    result out;
+    out.method = options().method == "auto" ? "fml" : options().method;
+    if (const std::string fault = d_state->prepare(items, out); fault.empty()) {
+        d_state->run(out);
+    } else {
+        out.warnings.push_back(fault);
+        out.spectrum_db.assign(d_state->setup.display ? d_state->setup.display->size() : 0, NAN);
+    }
+    return out;
+}
+
+} // namespace gr::hrf

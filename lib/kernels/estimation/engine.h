@@ -1,0 +1,33 @@
+#pragma once
+
+#include "result.h"
+
+#include <gnuradio/hrf/config.h>
+
+#include <memory>
+
+namespace gr::hrf
+{
+
+const std::vector<std::string>& method_names();
+
+//! Turns each frame's covariances into a result, by any method.
+class engine
+{
+public:
+    explicit engine(const estimator_config& config);
+    ~engine();
+
+    const estimator_options& options() const;
+    //! Throws std::invalid_argument, and changes nothing, if the station rules them out.
+    void set_options(const estimator_options& options);
+
+    //! `items` holds one covariance item for each band. It starts from the last frame's answer.
+    result estimate(const void* const* items);
+
+private:
+    struct state;
+    std::unique_ptr<state> d_state;
+};
+
+} // namespace gr::hrf

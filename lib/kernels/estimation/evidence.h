@@ -1,0 +1,75 @@
+#pragma once
+
+#include "model_fit.h"
+
+namespace gr::hrf
+{
+
+//! A score for each of some bands (see statistics.h), and their fusion.
+struct band_scores {
+    struct entry {
+        int band;
+        double snapshots;
+        double score;
+    };
+
+    double fused() const;
+    double best() const;
+
+    std::vector<entry> entries;
+};
+
+//! Decides which scores mean a source, at a set false-alarm rate.
+class significance
+{
+public:
+    //! A rate of 1 accepts everything.
+    significance(const station& setup, double false_alarm_rate);
+
+    //! Positive if the bands show a source together, or one of them does alone.
+    double margin(const band_scores& scores) const
+    {
+        return std::max(scores.fused() - d_fused, scores.best() - d_single);
+    }
+
+private:
+    double d_fused, d_single;
+};
+
+//! What a band's residual looks like, in the model last evaluated.
+struct residual_summary {
+    double noise = 0;       //!< power in one dimension, free of array errors
+    double free_values = 0; //!< that went into `noise`
+    double echo_power = 0;
+    double smear_power = 0; //!< of the echoes, that the sub-bands' width leaves unexplained
+    //! Residual correlated with the sources, in units of its chance level for one value.
+    double misfit = 0;
+    double misfit_values = 0;
+
+    double misfit_score() const;
+};
+
+std::vector<residual_summary> summarise_residuals(model_fit& fit);
+
+//! How far the residual is from white noise.
+struct roughness {
+    double score = 0;
+    double degrees = 0; //!< of freedom that the test had
+    double excess = 0;  //!< the largest unexplained power of any band, over its noise
+};
+
+roughness residual_roughness(model_fit& fit, bool independent);
+
+struct source_evidence {
+    //! By the waveform that it alone has, or by power beyond what array errors could leak.
+    band_scores scores;
+    band_scores independent; //!< by its own waveform alone
+    std::vector<double> snr; //!< in each of the bands that `scores` lists
+    double power = 0;        //!< its greatest in any band, on one antenna
+    double gain = 0;         //!< the most power that it alone explains in a band, over the noise
+};
+
+//! `leak_share` is the share of the other echoes' power that array errors may leak.
+std::vector<source_evidence> weigh_sources(model_fit& fit, int count, double leak_share);
+
+} // namespace gr::hrf

@@ -1,0 +1,200 @@
+#include "fml.h"
+
+#include <utility>
+
+namespace gr::hrf
+{
+namespace
+{
+
+constexpr int max_sweeps = 6;
+constexpr int most_users_to_swap = 4; // with more, a target in a user's place is plain to see
+constexpr double better_by_nats = 0.5;
+constexpr double white_score = 3;
+constexpr double fewest_degrees = 8;      // for a white residual to prove anything
+constexpr double negligible_share = 0.02; // of the weakest source's power
+
+} // namespace
+
+void fml_search::add_users(model& current)
+{
+    const station& setup = d_fit.setup;
+    band_set missing = setup.uplinks & d_fit.frame.bands & ~current.nulled;
+    for (const source& path : current.sources)
+        if (path.is_user())
+            missing.reset(path.user_of);
+    if (missing.none())
+        return;
+    d_fit.evaluate(current);
+    const auto& scans = d_fit.scan_bands(setup.coarse, missing);
+    for (int band = 0; band < setup.band_count(); ++band)
+        if (scans[band].size() > 0)
+            current.sources.push_back(user_source(
+                setup, band, setup.coarse.peaks(scans[band], setup.array.whole())[0].coordinate));
+}
+
+void fml_search::add_target(model& current, const band_set& bands)
+{
+    const double coordinate = d_fit.best_direction(bands, d_fit.setup.array.view());
+    current.sources.push_back(target_source(d_fit.setup, coordinate, bands));
+}
+
+double fml_search::start_from_users(model& current, const std::vector<band_set>& targets)
+{
+    // A strong direct path must be nulled precisely before the echoes under it show.
+    add_users(current);
+    double cost = d_fit.refine(current);
+    for (const band_set& bands : targets) {
+        add_target(current, bands);
+        cost = d_fit.refine(current);
+    }
+    return cost;
+}
+
+double fml_search::start_from_bands(model& current, const std::vector<band_set>& targets,
+                                    const band_set& first)
+{
+    std::vector<band_set> seen, unseen;
+    for (const band_set& bands : targets)
+        ((bands & first).any() ? seen : unseen).push_back(bands);
+    d_fit.evaluate(current);
+    for (const band_set& bands : seen) {
+        add_target(current, bands & first);
+        d_fit.refine(current);
+    }
+    for (std::size_t i = 0; i < seen.size(); ++i)
+        current.sources[i].bands = seen[i];
+    return start_from_users(current, unseen);
+}
+
+bool fml_search::is_settled(const model& current)
+{
+    // If every source is real and only noise is left, no other model can be much likelier.
+    double weakest = INFINITY;
+    const auto evidence = weigh_sources(d_fit, current.sources.size(), 0);
+    for (std::size_t i = 0; i < evidence.size(); ++i) {
+        const bool real = d_test.margin(evidence[i].scores) >= 0;
+        if (!real && !current.sources[i].is_user())
+            return false;
+        if (real)
+            weakest = std::min(weakest, evidence[i].gain);
+    }
+    const roughness rest = residual_roughness(d_fit, false);
+    return rest.degrees >= fewest_degrees &&
+           (rest.score < white_score || rest.excess < negligible_share * weakest);
+}
+
+bool fml_search::try_instead(model& current, double& cost, model trial)
+{
+    const double trial_cost = d_fit.refine(trial);
+    if (trial.sources.size() != current.sources.size() || !(trial_cost < cost - better_by_nats))
+        return false;
+    current = std::move(trial);
+    cost = trial_cost;
+    return true;
+}
+
+double fml_search::improve(model& current, double cost)
+{
+    const manifold& array = d_fit.setup.array;
+    const auto moved = [&](double from, double to) {
+        return array.distance(from, to) > d_fit.setup.coarse.step();
+    };
+    bool changed = true;
+    for (int sweep = 0; sweep < max_sweeps && changed; ++sweep) {
+        changed = false;
+        // The paper's phase 1. The users are independent, so they all move at once.
+        const model placed = [&] {
+            model rest =
+                current.without([](const source& path) { return path.is_user() && !path.known; });
+            add_users(rest);
+            return rest;
+        }();
+        model trial = current;
+        bool any_moved = false;
+        for (source& path : trial.sources) {
+            const int index = path.is_user() ? placed.user_index(path.user_of) : -1;
+            if (index >= 0 && moved(path.coordinate, placed.sources[index].coordinate)) {
+                path.coordinate = placed.sources[index].coordinate;
+                any_moved = true;
+            }
+        }
+        changed |= any_moved && try_instead(current, cost, trial);
+
+        // Its phase 2.
+        for (int i = 0; i < int(current.sources.size()); ++i) {
+            if (current.sources[i].is_user())
+                continue;
+            trial = current;
+            source& path = trial.sources[i];
+            d_fit.evaluate(current.without_source(i));
+            const double best = d_fit.best_direction(path.bands, path.bounds);
+            if (moved(std::exchange(path.coordinate, best), best))
+                changed |= try_instead(current, cost, trial);
+        }
+    }
+    d_fit.evaluate(current);
+    return cost;
+}
+
+double fml_search::swap_labels(model& current, double cost)
+{
+    const int count = current.sources.size();
+    const bool few_users = count - current.target_count() <= most_users_to_swap;
+    for (int i = 0; i < count; ++i) {
+        for (int j = 0; j < count; ++j) {
+            const source &target = current.sources[i], &other = current.sources[j];
+            if (target.is_user() || other.known || target.bands == other.bands ||
+                (other.is_user() ? !few_users : j < i))
+                continue;
+            model trial = current;
+            trial.sources[i].coordinate =
+                d_fit.setup.array.confine(other.coordinate, target.bounds);
+            trial.sources[j].coordinate = target.coordinate;
+            if (try_instead(current, cost, trial))
+                cost = improve(current, cost);
+        }
+    }
+    return cost;
+}
+
+model fml_search::run(const model& blank, int targets, const model* previous)
+{
+    std::vector<band_set> seen_by = d_fit.setup.visibility(targets);
+    std::stable_sort(seen_by.begin(), seen_by.end(),
+                     [](const band_set& a, const band_set& b) { return a.count() > b.count(); });
+    if (previous) {
+        model warm = *previous;
+        if (d_fit.follow(warm) && is_settled(warm))
+            return warm;
+    }
+
+    const band_set downlinks = d_fit.setup.downlinks & d_fit.frame.bands;
+    std::vector<band_set> starts{{}};
+    if (downlinks.any() && downlinks != d_fit.frame.bands)
+        starts.push_back(downlinks);
+    if (downlinks != d_fit.frame.bands)
+        starts.push_back(d_fit.frame.bands);
+
+    model best;
+    double best_cost = INFINITY;
+    for (const band_set& first : starts) {
+        model trial = blank;
+        double cost = first.none() ? start_from_users(trial, seen_by)
+                                   : start_from_bands(trial, seen_by, first);
+        if (is_settled(trial))
+            return trial;
+        cost = improve(trial, cost);
+        if (is_settled(trial))
+            return trial;
+        if (!(cost >= best_cost)) {
+            best = trial;
+            best_cost = cost;
+        }
+    }
+    swap_labels(best, best_cost);
+    d_fit.evaluate(best);
+    return best;
+}
+
+} // namespace gr::hrf

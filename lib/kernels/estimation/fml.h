@@ -1,0 +1,42 @@
+#pragma once
+
+#include "evidence.h"
+
+namespace gr::hrf
+{
+
+/*!
+ * Fused maximum likelihood for a given number of targets: the paper's Algorithm 1, from
+ * several starts and finished by joint Newton steps.
+ */
+class fml_search
+{
+public:
+    fml_search(model_fit& fit, const significance& test) : d_fit(fit), d_test(test) {}
+
+    /*!
+     * `blank` has no sources, and sets the nulled bands and the noise model. `previous` is
+     * the last frame's answer to the same question, if there is one. The fit describes the
+     * model returned.
+     */
+    model run(const model& blank, int targets, const model* previous = nullptr);
+
+    //! Adds the user of each uplink that has none, in the likeliest direction left.
+    void add_users(model& current);
+    //! Moves sources to better peaks until none is left; returns the cost.
+    double improve(model& current, double cost);
+
+private:
+    void add_target(model& current, const band_set& bands);
+    double start_from_users(model& current, const std::vector<band_set>& targets);
+    double start_from_bands(model& current, const std::vector<band_set>& targets,
+                            const band_set& first);
+    double swap_labels(model& current, double cost);
+    bool is_settled(const model& current);
+    bool try_instead(model& current, double& cost, model trial);
+
+    model_fit& d_fit;
+    const significance& d_test;
+};
+
+} // namespace gr::hrf

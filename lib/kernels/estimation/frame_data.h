@@ -1,0 +1,53 @@
+#pragma once
+
+#include "station.h"
+
+#include <gnuradio/hrf/covariance_item.h>
+
+namespace gr::hrf
+{
+
+//! One sub-band of one frame.
+struct slice {
+    int band;
+    int subband;
+    int frequency; //!< index in the manifold
+    double snapshots = 0;
+    //! Share of a source's power that its width in frequency puts off its steering vector.
+    double smear;
+    cmatrix measured;
+    cmatrix covariance; //!< `measured` with the channels' noise made equal
+    cmatrix nuisance;   //!< columns to null: dead channels, background, a direct path's smear
+    cvector direct;     //!< the strongest path, once find_direct_paths() has run
+};
+
+//! A frame's covariances, as the estimators see them.
+class frame_data
+{
+public:
+    explicit frame_data(const station& setup);
+
+    //! Reads one covariance item for each band. Returns why the frame is useless, if it is.
+    const char* load(const void* const* items);
+    //! Leaves only these bands among the slices, until the next load().
+    void keep_only(const band_set& kept);
+    //! Sets each channel's noise power, relative to their mean.
+    void set_channel_noise(const rvector& powers);
+    void set_equal_noise() { set_channel_noise(rvector::Ones(setup.elements())); }
+
+    const station& setup;
+    frame_info info;
+    std::vector<slice> slices; //!< those with snapshots, ordered by band
+    band_set bands;            //!< those with slices
+    std::vector<int> dead_channels;
+    std::optional<band_set> dominant; //!< uplinks with one path far above all others
+    rvector channel_noise, channel_scale;
+    bool equal_noise = true;
+
+private:
+    void restore_slices();
+
+    std::vector<slice> d_set_aside;
+};
+
+} // namespace gr::hrf

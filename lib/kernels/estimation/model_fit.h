@@ -1,0 +1,62 @@
+#pragma once
+
+#include "slice_fit.h"
+
+namespace gr::hrf
+{
+
+//! The fused likelihood of a model: its value, its maximum nearby, and one-source scans.
+class model_fit
+{
+public:
+    //! A band's slices together. Powers are means for one snapshot.
+    struct band_total {
+        double snapshots = 0;
+        double free_values = 0; //!< snapshots times free dimensions
+        double noise = 0;       //!< residual power in one dimension
+        int free_dims = 0;      //!< the fewest in any slice
+    };
+
+    explicit model_fit(frame_data& frame) : frame(frame), setup(frame.setup) {}
+
+    //! Fits the model as it stands, and returns its negative log-likelihood up to a constant.
+    double evaluate(const model& candidate);
+    //! Moves all unknown angles together, by Newton steps, to the nearest maximum.
+    double refine(model& candidate) { return *climb(candidate, max_steps); }
+    //! The same for the last frame's model; false if the maximum is not a few steps away.
+    bool follow(model& candidate);
+
+    // These describe the model last evaluated or refined.
+
+    //! What a slice's power counts for in the likelihood.
+    double weight(const slice_fit& own) const;
+    /*!
+     * For each of these bands, the power that one more source would explain, by direction.
+     * It stays empty for a band with no room for one.
+     */
+    const std::vector<rvector>& scan_bands(const search_grid& grid, const band_set& wanted,
+                                           bool independent = false);
+    //! The likelihood that one more source in these bands would gain, by direction.
+    rvector scan(const search_grid& grid, const band_set& wanted);
+    double best_direction(const band_set& wanted, interval bounds);
+
+    frame_data& frame;
+    const station& setup;
+    std::vector<slice_fit> slices;
+    std::vector<band_total> bands;
+
+private:
+    static constexpr int max_steps = 40;
+
+    std::optional<double> climb(model& candidate, int steps);
+    double newton_step(const model& candidate, rmatrix& step);
+    double noise(int band) const { return d_shared_noise > 0 ? d_shared_noise : bands[band].noise; }
+
+    double d_shared_noise = 0; //!< 0 when each band has its own
+    std::vector<rvector> d_scans;
+    cmatrix d_form;
+    rvector d_numerator, d_denominator;
+    rmatrix d_curvature;
+};
+
+} // namespace gr::hrf

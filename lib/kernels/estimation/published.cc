@@ -1,0 +1,133 @@
+#include "published.h"
+
+#include "kernels/math/decompositions.h"
+
+namespace gr::hrf
+{
+namespace
+{
+
+constexpr int max_iterations = 50;
+constexpr double converged = 1e-6; // in the manifold's coordinate
+
+//! The direction in which one more source explains the most power.
+double best_addition(model_fit& fit, const model& others, const source& path)
+{
+    fit.evaluate(others);
+    cost_function cost(fit.setup);
+    cmatrix residual, projector;
+    for (slice_fit& own : fit.slices) {
+        if (!path.bands[own.part->band])
+            continue;
+        own.residual_matrix(false, residual);
+        own.free_projector(projector);
+        cost.add(own.part->frequency, -own.part->snapshots * residual, projector);
+    }
+    return cost.minimum(path.bounds);
+}
+
+void alternate(model_fit& fit, model& current)
+{
+    double change = INFINITY;
+    for (int iteration = 0; iteration < max_iterations && change > converged; ++iteration) {
+        change = 0;
+        for (const bool users : {true, false}) {
+            for (int i = 0; i < int(current.sources.size()); ++i) {
+                source& path = current.sources[i];
+                if (path.known || path.is_user() != users)
+                    continue;
+                const double best = best_addition(fit, current.without_source(i), path);
+                change += fit.setup.array.distance(best, path.coordinate);
+                path.coordinate = best;
+            }
+        }
+    }
+}
+
+//! The form ||(V (P V)^+ P - I) a||^2, with V the strongest right singular vectors of P R.
+cmatrix oblique_misfit(const cmatrix& projector, const cmatrix& covariance, int rank)
+{
+    const cmatrix projected = product(projector, covariance);
+    const cmatrix right =
+        hermitian_eigen(adjoint_product(projected, projected)).vectors.leftCols(rank);
+    const cmatrix image = product(projector, right);
+    const cmatrix error =
+        product(product(right, hermitian_inverse(adjoint_product(image, image))), image.adjoint()) -
+        cmatrix::Identity(covariance.rows(), covariance.rows());
+    return adjoint_product(error, error);
+}
+
+} // namespace
+
+model published_fml(model_fit& fit, const std::vector<band_set>& targets)
+{
+    model current;
+    const auto add = [&](source path) {
+        if (!path.known)
+            path.coordinate = best_addition(fit, current, path);
+        current.sources.push_back(path);
+    };
+    for (const band_set& bands : targets)
+        add(target_source(fit.setup, 0, bands));
+    alternate(fit, current);
+    for (int band = 0; band < fit.setup.band_count(); ++band)
+        if (fit.setup.uplinks[band] && fit.frame.bands[band])
+            add(user_source(fit.setup, band, 0));
+    alternate(fit, current);
+    return current;
+}
+
+spectral_answer published_fused_music(const frame_data& frame, const std::vector<band_set>& targets)
+{
+    const station& setup = frame.setup;
+    const auto seen_in = [&](int band) {
+        return int(std::count_if(targets.begin(), targets.end(),
+                                 [&](const band_set& bands) { return bands[band]; }));
+    };
+    cost_function downlink_cost(setup);
+    cmatrix first_projector;
+    for (const slice& part : frame.slices) {
+        if (setup.downlinks[part.band]) {
+            first_projector = noise_projector(part, seen_in(part.band));
+            downlink_cost.add(part.frequency, first_projector);
+        }
+    }
+    spectral_answer answer;
+    std::vector<double> coordinates;
+    for (int iteration = 0; iteration < max_iterations && !downlink_cost.empty(); ++iteration) {
+        answer = {{}, downlink_cost};
+        for (int band = 0; band < setup.band_count(); ++band) {
+            if (!setup.uplinks[band] || !frame.bands[band])
+                continue;
+            cost_function user_cost(setup);
+            for (const slice& part : frame.slices)
+                if (part.band == band)
+                    user_cost.add(part.frequency,
+                                  oblique_misfit(iteration == 0 ? first_projector
+                                                                : complement(setup.array.steer(
+                                                                      part.frequency, coordinates)),
+                                                 part.covariance, 1));
+            const source user = user_source(setup, band, user_cost.minimum(setup.array.whole()));
+            answer.found.sources.push_back(user);
+            for (const slice& part : frame.slices)
+                if (part.band == band && seen_in(band) > 0)
+                    answer.cost->add(part.frequency,
+                                     oblique_misfit(complement(setup.array.steer(
+                                                        part.frequency, {user.coordinate})),
+                                                    part.covariance, seen_in(band)));
+        }
+        auto next = answer.cost->minima(targets.size(), setup.array.view());
+        std::sort(next.begin(), next.end());
+        const bool settled =
+            std::equal(next.begin(), next.end(), coordinates.begin(), coordinates.end(),
+                       [](double a, double b) { return std::abs(a - b) < converged; });
+        coordinates = next;
+        if (settled)
+            break;
+    }
+    for (const double coordinate : coordinates)
+        answer.found.sources.push_back(target_source(setup, coordinate, frame.bands));
+    return answer;
+}
+
+} // namespace gr::hrf

@@ -1,0 +1,18 @@
+#pragma once
+
+#include "music.h"
+
+namespace gr::hrf
+{
+
+// The paper's own steps, with only its misprints corrected. `targets` lists, for each
+// target, the bands that see it.
+
+//! Algorithm 1: start as if there were no users, then alternate one-dimensional searches.
+model published_fml(model_fit& fit, const std::vector<band_set>& targets);
+
+//! Algorithm 2: project, then fuse. The frame must hold a downlink.
+spectral_answer published_fused_music(const frame_data& frame,
+                                      const std::vector<band_set>& targets);
+
+} // namespace gr::hrf

@@ -1,0 +1,26 @@
+#pragma once
+
+#include "matrix.h"
+
+namespace gr::hrf
+{
+
+// Eigen's decompositions are slow to compile, so they are instantiated here alone.
+
+struct eigensystem {
+    rvector values; //!< descending
+    cmatrix vectors;
+};
+
+eigensystem hermitian_eigen(const cmatrix& matrix);
+cvector eigenvalues(const cmatrix& matrix);
+
+//! The upper triangular U with U^H (matrix) U = I, for a positive definite matrix.
+void whitener(const cmatrix& matrix, cmatrix& upper);
+cmatrix hermitian_inverse(const cmatrix& matrix);
+void invert_upper(const cmatrix& upper, cmatrix& inverse);
+
+//! Solves in place for a symmetric matrix; false, with `sides` intact, unless it is definite.
+bool solve_definite(const rmatrix& matrix, rmatrix& sides);
+
+} // namespace gr::hrf

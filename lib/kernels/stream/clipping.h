@@ -1,0 +1,15 @@
+#pragma once
+
+#include "ofdm_grid.h"
+
+namespace gr::hrf
+{
+
+/*!
+ * A bit for each channel whose I and Q values pile up at their peak. OFDM is near Gaussian
+ * and seldom repeats its peak, so this needs no knowledge of the converter's full scale.
+ */
+std::uint64_t clipped_channels(const ofdm_grid& grid, const sample_view& samples,
+                               const frame_plan& plan);
+
+} // namespace gr::hrf

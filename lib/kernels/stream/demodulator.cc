@@ -1,0 +1,139 @@
+#include "demodulator.h"
+
+#include "kernels/math/vectorise.h"
+
+#include <algorithm>
+#include <numeric>
+
+namespace gr::hrf
+{
+namespace
+{
+
+HRF_VECTORISE void multiply(const cf32* __restrict values, const cf32* __restrict gains, int count,
+                            cf32* __restrict out)
+{
+    for (int i = 0; i < count; ++i)
+        out[i] = values[i] * gains[i];
+}
+
+HRF_VECTORISE void scale(const cf32* __restrict values, float gain, int count, cf32* __restrict out)
+{
+    for (int i = 0; i < count; ++i)
+        out[i] = values[i] * gain;
+}
+
+HRF_VECTORISE void derotate(const cf32* __restrict samples, cf32 dc,
+                            const cf32* __restrict rotation, cf32 first, int count,
+                            cf32* __restrict out)
+{
+    for (int i = 0; i < count; ++i)
+        out[i] = (samples[i] - dc) * (rotation[i] * first);
+}
+
+} // namespace
+
+demodulator::demodulator(const ofdm_grid& grid)
+    : d_grid(grid), d_fft(grid.fft_size), d_bin_gains(grid.fft_size), d_rotation(grid.fft_size)
+{
+    for (const band_layout& band : grid.bands) {
+        auto& runs = d_runs.emplace_back();
+        for (int column = 0; column < int(band.subcarriers.size()); ++column) {
+            const int bin = grid.bin(band.subcarriers[column]);
+            if (!runs.empty() && runs.back().bin + runs.back().count == bin)
+                ++runs.back().count;
+            else
+                runs.push_back({bin, column, 1});
+        }
+        auto& row_of_symbol = d_row_of_symbol.emplace_back(grid.symbols(), -1);
+        for (int row = 0; row < int(band.symbols.size()); ++row)
+            row_of_symbol[band.symbols[row]] = row;
+    }
+}
+
+int demodulator::rows(int band, int symbols) const
+{
+    const auto& used = d_grid.bands[band].symbols;
+    return std::lower_bound(used.begin(), used.end(), symbols) - used.begin();
+}
+
+void demodulator::prepare(const frame_plan& plan)
+{
+    const int size = d_grid.fft_size;
+    if (plan.advance != d_advance) {
+        // Undoes the phase slope of an early window, so that delay 0 stays the frame's start.
+        for (int bin = 0; bin < size; ++bin)
+            d_bin_gains[bin] = std::polar(1 / std::sqrt(size), 2 * pi * bin * plan.advance / size);
+        d_advance = plan.advance;
+    }
+    if (plan.offset_subcarriers != d_offset_subcarriers) {
+        for (int i = 0; i < size; ++i)
+            d_rotation[i] = std::polar(1.0, -2 * pi * plan.offset_subcarriers * i / size);
+        d_offset_subcarriers = plan.offset_subcarriers;
+    }
+}
+
+cf32 demodulator::mean(const sample_view& samples, const frame_plan& plan, int channel) const
+{
+    cf64 sum = 0;
+    for (int symbol = 0; symbol < plan.symbols; ++symbol) {
+        const cf32* window = samples.at(channel, d_grid.window_start(plan, symbol));
+        sum += std::reduce(window, window + d_grid.fft_size);
+    }
+    return cf32(sum / (double(plan.symbols) * d_grid.fft_size));
+}
+
+const cf32* demodulator::transform(const sample_view& samples, const frame_plan& plan, int channel,
+                                   int symbol, cf32 dc)
+{
+    const std::int64_t start = d_grid.window_start(plan, symbol);
+    const cf32* window = samples.at(channel, start);
+    if (plan.offset_subcarriers == 0)
+        return d_fft.run(window);
+    const double cycles = plan.offset_subcarriers * (start - plan.start) / d_grid.fft_size;
+    derotate(window, dc, d_rotation.data(), cf32(std::polar(1.0, -2 * pi * cycles)),
+             d_grid.fft_size, d_fft.scratch());
+    return d_fft.run(d_fft.scratch());
+}
+
+void demodulator::run(const sample_view& samples, const frame_plan& plan, cf32* const* bands)
+{
+    prepare(plan);
+    for (int channel = 0; channel < d_grid.elements; ++channel) {
+        // Shifting the spectrum would smear the DC spur over its neighbours.
+        const cf32 dc = plan.offset_subcarriers == 0 ? cf32{} : mean(samples, plan, channel);
+        for (int symbol = 0; symbol < plan.symbols; ++symbol) {
+            const cf32* bins = transform(samples, plan, channel, symbol, dc);
+            for (std::size_t band = 0; band < d_runs.size(); ++band) {
+                const int row = d_row_of_symbol[band][symbol];
+                if (row < 0)
+                    continue;
+                cf32* out = bands[band] + (std::size_t(row) * d_grid.elements + channel) *
+                                              d_grid.bands[band].subcarriers.size();
+                for (const auto& [bin, column, count] : d_runs[band]) {
+                    if (plan.advance == 0)
+                        scale(bins + bin, d_bin_gains[0].real(), count, out + column);
+                    else
+                        multiply(bins + bin, &d_bin_gains[bin], count, out + column);
+                }
+            }
+        }
+    }
+}
+
+std::vector<double> demodulator::power_spectrum(const sample_view& samples, const frame_plan& plan)
+{
+    prepare(plan);
+    std::vector<double> power(d_grid.fft_size);
+    for (int channel = 0; channel < d_grid.elements; ++channel) {
+        const cf32 dc = mean(samples, plan, channel);
+        for (int symbol = 0; symbol < plan.symbols; ++symbol) {
+            const cf32* bins = transform(samples, plan, channel, symbol, dc);
+            for (int bin = 0; bin < d_grid.fft_size; ++bin)
+                power[bin] += std::norm(cf64(bins[bin]));
+        }
+    }
+    return power;
+}
+
+} // namespace gr::hrf

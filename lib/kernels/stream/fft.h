@@ -1,0 +1,33 @@
+#pragma once
+
+#include "kernels/math/constants.h"
+
+#include <fftw3.h>
+#include <volk/volk_alloc.hh>
+
+namespace gr::hrf
+{
+
+/*!
+ * An unscaled FFTW transform that reads straight from the caller's memory, which gr-fft's
+ * wrapper cannot. Planning takes no measurements, so every run rounds alike.
+ */
+class fft
+{
+public:
+    explicit fft(int size, bool forward = true);
+    ~fft();
+    fft(const fft&) = delete;
+    fft& operator=(const fft&) = delete;
+
+    //! Room for `size` samples, which run() accepts as its input.
+    cf32* scratch() { return d_in.data(); }
+    //! The result lasts until the next call.
+    const cf32* run(const cf32* samples);
+
+private:
+    volk::vector<cf32> d_in, d_out;
+    fftwf_plan d_plan;
+};
+
+} // namespace gr::hrf

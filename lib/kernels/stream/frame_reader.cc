@@ -1,0 +1,96 @@
+#include "frame_reader.h"
+
+#include "clipping.h"
+
+#include <algorithm>
+#include <cmath>
+
+namespace gr::hrf
+{
+
+frame_reader::frame_reader(const ofdm_config& config)
+    : d_grid(config), d_demodulator(d_grid), d_offset(d_grid, d_demodulator),
+      d_timing(timing::make(d_grid))
+{
+}
+
+void frame_reader::note_time(const time_mark& mark)
+{
+    if (!std::isfinite(mark.fraction_s))
+        return;
+    if (!d_marks.empty() && mark.sample > d_marks.back().sample) {
+        const time_mark& last = d_marks.back();
+        const long double elapsed_s = std::int64_t(mark.seconds - last.seconds) +
+                                      static_cast<long double>(mark.fraction_s - last.fraction_s);
+        const long double lost = elapsed_s * d_grid.sample_rate_hz - (mark.sample - last.sample);
+        // A clock that steps back was set anew. That breaks the stream but loses nothing known.
+        if (std::abs(lost) > 0.5)
+            d_gaps.push_back({mark.sample, std::llround(std::clamp(lost, 0.0L, 1e18L))});
+    }
+    d_marks.push_back(mark);
+}
+
+void frame_reader::cross_gap()
+{
+    const auto [sample, lost] = d_gaps.front();
+    d_gaps.pop_front();
+    std::int64_t& start = d_timing->expected_start;
+    start -= lost;
+    const std::int64_t length = d_grid.frame_samples();
+    const std::int64_t skipped = std::max<std::int64_t>(sample - start + length - 1, 0) / length;
+    start += skipped * length;
+    d_last_gap = sample;
+    d_next.frame += skipped;
+    d_next.lost_samples += lost;
+    d_next.flags |= frame_flags::after_gap;
+}
+
+frame_info frame_reader::describe(const frame_plan& plan)
+{
+    frame_info info = d_next;
+    d_next = {};
+    d_next.frame = info.frame + 1;
+
+    const std::int64_t sample = std::max(plan.start, d_last_gap);
+    while (d_marks.size() > 1 && d_marks[1].sample <= sample)
+        d_marks.pop_front();
+    const bool marked = !d_marks.empty() && d_marks.front().sample <= sample;
+    const time_mark mark = marked ? d_marks.front() : time_mark{};
+    const long double since_s =
+        mark.fraction_s + static_cast<long double>(sample - mark.sample) / d_grid.sample_rate_hz;
+    info.sample = sample;
+    info.seconds = mark.seconds + std::int64_t(std::floor(since_s));
+    info.fraction_s = since_s - std::floor(since_s);
+    info.frequency_offset_hz = plan.offset_subcarriers * d_grid.sample_rate_hz / d_grid.fft_size;
+    info.flags |= frame_flags::has_sample | frame_flags::has_time |
+                  (marked ? frame_flags::has_rx_time : 0) |
+                  (plan.locked ? 0 : frame_flags::unlocked);
+    return info;
+}
+
+std::optional<frame_reader::frame> frame_reader::read(const sample_view& samples,
+                                                      cf32* const* bands)
+{
+    while (true) {
+        sample_view view = samples;
+        view.begin = std::max(view.begin, d_last_gap);
+        if (!d_gaps.empty()) {
+            view.end = d_gaps.front().sample;
+            view.closed = true;
+        }
+        auto [plan, needed_end] = d_timing->find(view);
+        d_needed_end = needed_end;
+        if (plan) {
+            plan->offset_subcarriers = d_offset.estimate(view, *plan);
+            d_demodulator.run(view, *plan, bands);
+            frame found{describe(*plan), *plan};
+            found.info.clipped_channels = clipped_channels(d_grid, view, *plan);
+            return found;
+        }
+        if (d_gaps.empty())
+            return {};
+        cross_gap();
+    }
+}
+
+} // namespace gr::hrf

@@ -1,0 +1,71 @@
+#pragma once
+
+#include "frequency_offset.h"
+#include "timing.h"
+
+#include <gnuradio/hrf/covariance_item.h>
+
+#include <deque>
+
+namespace gr::hrf
+{
+
+//! A radio's clock reading at one sample of the stream.
+struct time_mark {
+    std::int64_t sample = 0;
+    std::uint64_t seconds = 0;
+    double fraction_s = 0;
+};
+
+/*!
+ * Cuts a stream into frames and demodulates them. What it returns depends on the samples
+ * and their time marks alone, not on how many it is shown at once.
+ */
+class frame_reader
+{
+public:
+    struct frame {
+        frame_info info;
+        frame_plan plan;
+    };
+
+    explicit frame_reader(const ofdm_config& config);
+
+    const ofdm_grid& grid() const { return d_grid; }
+    int rows(int band, const frame& found) const
+    {
+        return d_demodulator.rows(band, found.plan.symbols);
+    }
+
+    //! Marks must ascend, and be given before the samples that they mark.
+    void note_time(const time_mark& mark);
+
+    //! Writes the next frame into `bands` as demodulator::run does, if the samples hold it.
+    std::optional<frame> read(const sample_view& samples, cf32* const* bands);
+
+    //! Earlier samples are not needed again.
+    std::int64_t keep_from() const { return d_timing->expected_start - d_timing->lookback(); }
+    //! read() can do nothing before the samples reach this index.
+    std::int64_t needed_end() const { return d_needed_end; }
+    std::int64_t longest_view() const { return d_timing->longest_view(); }
+
+private:
+    struct gap {
+        std::int64_t sample;
+        std::int64_t lost;
+    };
+
+    void cross_gap();
+    frame_info describe(const frame_plan& plan);
+
+    ofdm_grid d_grid;
+    demodulator d_demodulator;
+    frequency_offset d_offset;
+    std::unique_ptr<timing> d_timing;
+    std::deque<time_mark> d_marks;
+    std::deque<gap> d_gaps;
+    std::int64_t d_last_gap = 0, d_needed_end = 0;
+    frame_info d_next;
+};
+
+} // namespace gr::hrf

@@ -1,0 +1,34 @@
+#pragma once
+
+#include "demodulator.h"
+
+namespace gr::hrf
+{
+
+/*!
+ * Estimates the frequency offset common to all bands. The prefix gives the fraction of a
+ * subcarrier, and the edges of the bands give the whole number.
+ */
+class frequency_offset
+{
+public:
+    frequency_offset(const ofdm_grid& grid, demodulator& transform)
+        : d_grid(grid), d_demodulator(transform)
+    {
+    }
+
+    //! The offset to remove, in subcarriers; 0 if it is too small to matter.
+    double estimate(const sample_view& samples, frame_plan plan);
+
+private:
+    std::optional<double> fraction(const sample_view& samples, const frame_plan& plan) const;
+    double occupancy_misfit(const std::vector<double>& log_power, int shift) const;
+    int whole_shift(const sample_view& samples, const frame_plan& plan);
+
+    const ofdm_grid& d_grid;
+    demodulator& d_demodulator;
+    double d_subcarriers = 0;
+    int d_frames_since_search = 0;
+};
+
+} // namespace gr::hrf

@@ -1,0 +1,49 @@
+#pragma once
+
+#include "kernels/math/constants.h"
+
+#include <volk/volk_alloc.hh>
+
+#include <vector>
+
+namespace gr::hrf
+{
+
+//! Snapshots in memory: `symbols` blocks of `width` adjacent ones for each element.
+struct snapshot_view {
+    const cf32* data;
+    std::size_t symbols;
+    std::size_t width;
+    std::size_t symbol_stride;
+    std::size_t element_stride;
+};
+
+//! Floats in the widest vector that this processor runs: 4, 8 or 16.
+int widest_lanes();
+
+/*!
+ * Sums y y^H over snapshots at single-precision speed and near double-precision accuracy.
+ *
+ * Rounding a direct path 60 dB up would bury the echoes. So the part of each channel that
+ * follows the strongest one is taken out before the products, and put back in doubles.
+ */
+class gram
+{
+public:
+    explicit gram(int elements, int lanes = widest_lanes());
+
+    //! Adds to `sum`, which is elements x elements and row-major.
+    void add(const snapshot_view& snapshots, cf64* sum);
+
+private:
+    void flush(std::size_t count, cf64* sum);
+    cf32* row(int element);
+
+    int d_elements;
+    int d_lanes;
+    volk::vector<cf32> d_storage;
+    std::vector<cf32> d_slopes;
+    std::vector<cf64> d_products;
+};
+
+} // namespace gr::hrf

@@ -1,0 +1,64 @@
+#pragma once
+
+#include "kernels/math/constants.h"
+
+#include <gnuradio/hrf/config.h>
+
+namespace gr::hrf
+{
+
+//! The samples [begin, end) of every channel, addressed by their index in the stream.
+struct sample_view {
+    const cf32* const* channels;
+    std::int64_t origin; //!< index of channels[n][0]
+    std::int64_t begin;
+    std::int64_t end;
+    bool closed; //!< nothing that continues these samples will follow
+
+    const cf32* at(int channel, std::int64_t index) const
+    {
+        return channels[channel] + (index - origin);
+    }
+};
+
+//! Where a frame lies in the stream, and how to demodulate it.
+struct frame_plan {
+    std::int64_t start = 0; //!< first sample of its first prefix
+    int symbols = 0;        //!< fewer than a frame's where a burst ends early
+    int advance = 0;        //!< FFT windows open this long before the prefixes end
+    double offset_subcarriers = 0;
+    bool locked = true;
+    bool fresh = false; //!< the first frame of a new lock
+};
+
+//! A checked ofdm_config, and the positions that follow from it.
+class ofdm_grid : public ofdm_config
+{
+public:
+    explicit ofdm_grid(const ofdm_config& config);
+
+    int symbols() const { return cp_lengths.size(); }
+    //! From a frame's start to a symbol's prefix. It may count on into the next frames.
+    std::int64_t symbol_start(int symbol) const
+    {
+        return symbol / symbols() * frame_samples() + d_starts[symbol % symbols()];
+    }
+    int cp_length(int symbol) const { return cp_lengths[symbol % symbols()]; }
+    std::int64_t body_start(int symbol) const { return symbol_start(symbol) + cp_length(symbol); }
+    std::int64_t window_start(const frame_plan& plan, int symbol) const
+    {
+        return plan.start + body_start(symbol) - plan.advance;
+    }
+    std::int64_t frame_samples() const { return d_starts.back(); }
+    int shortest_cp() const { return d_shortest_cp; }
+    //! Symbols after which the prefix lengths repeat.
+    int period() const { return d_period; }
+    int bin(int subcarrier) const { return (subcarrier % fft_size + fft_size) % fft_size; }
+
+private:
+    std::vector<std::int64_t> d_starts;
+    int d_shortest_cp;
+    int d_period = 1;
+};
+
+} // namespace gr::hrf

@@ -1,0 +1,135 @@
+#include "preamble_timing.h"
+
+#include "kernels/require.h"
+
+#include <algorithm>
+#include <numeric>
+#include <utility>
+
+namespace gr::hrf
+{
+namespace
+{
+
+// A match must stand this far above the filter's output around it. One path of unrelated data
+// fades like Rayleigh noise, so it gets there with a chance of about exp(-ratio).
+constexpr double peak_ratio = 14;
+constexpr int shortest_preamble = 32;
+
+int block_size(int length)
+{
+    int size = 256;
+    while (size < 4 * length)
+        size *= 2;
+    return size;
+}
+
+} // namespace
+
+preamble_timing::preamble_timing(const ofdm_grid& grid)
+    : timing(grid), d_length(grid.preamble.size()), d_block(block_size(d_length)),
+      d_forward(d_block), d_inverse(d_block, false), d_trial_power(d_block),
+      d_spectra(grid.elements, std::vector<cf32>(d_block))
+{
+    require(d_length >= shortest_preamble, "a preamble needs at least ", shortest_preamble,
+            " samples, not ", d_length);
+    const double step_subcarriers = 0.5 * grid.fft_size / d_length;
+    const int steps =
+        std::min(std::lround(std::min(grid.max_offset_subcarriers, 0.5) / step_subcarriers), 8L);
+    for (int step = -steps; step <= steps; ++step) {
+        cf32* padded = d_forward.scratch();
+        std::fill_n(padded, d_block, cf32{});
+        for (int i = 0; i < d_length; ++i)
+            padded[i] = grid.preamble[i] * cf32(std::polar(1.0, pi * step * i / d_length));
+        const cf32* spectrum = d_forward.run(padded);
+        d_filters.emplace_back(spectrum, spectrum + d_block);
+    }
+}
+
+void preamble_timing::filter_block(const sample_view& samples, std::int64_t first,
+                                   std::int64_t count, double* power)
+{
+    for (int channel = 0; channel < d_grid.elements; ++channel) {
+        cf32* block = d_forward.scratch();
+        std::fill_n(block, d_block, cf32{});
+        std::transform(samples.at(channel, first),
+                       samples.at(channel, first + count + d_length - 1), block,
+                       [](cf32 x) { return std::isfinite(std::norm(x)) ? x : cf32{}; });
+        std::copy_n(d_forward.run(block), d_block, d_spectra[channel].begin());
+    }
+    for (const auto& filter : d_filters) {
+        std::fill_n(d_trial_power.begin(), count, 0);
+        for (const auto& spectrum : d_spectra) {
+            for (int bin = 0; bin < d_block; ++bin)
+                d_inverse.scratch()[bin] = spectrum[bin] * std::conj(filter[bin]);
+            const cf32* output = d_inverse.run(d_inverse.scratch());
+            for (std::int64_t i = 0; i < count; ++i)
+                d_trial_power[i] += std::norm(cf64(output[i]));
+        }
+        for (std::int64_t i = 0; i < count; ++i)
+            power[i] = std::max(power[i], d_trial_power[i]);
+    }
+}
+
+std::optional<std::int64_t> preamble_timing::search(const sample_view& samples, std::int64_t low,
+                                                    std::int64_t high, std::int64_t limit)
+{
+    const std::int64_t lags = std::min(high + 2 * d_length, limit - d_length + 1) - low;
+    if (lags <= 0)
+        return {};
+    d_power.assign(lags, 0);
+    const std::int64_t stride = d_block - d_length + 1;
+    for (std::int64_t done = 0; done < lags; done += stride)
+        filter_block(samples, low + done, std::min(stride, lags - done), &d_power[done]);
+    d_running.assign(lags + 1, 0);
+    std::partial_sum(d_power.begin(), d_power.end(), d_running.begin() + 1);
+
+    const auto inside = [&](std::int64_t lag) { return std::clamp<std::int64_t>(lag, 0, lags); };
+    const auto level = [&](std::int64_t first, std::int64_t last) {
+        const std::int64_t count = inside(last) - inside(first);
+        return count < d_length / 2 ? 0
+                                    : (d_running[inside(last)] - d_running[inside(first)]) / count;
+    };
+    const int echoes = d_grid.shortest_cp() + 1;
+    for (std::int64_t lag = 0; lag < std::min(high - low, lags); ++lag) {
+        const double around = std::max(level(lag - 2 * d_length, lag - echoes),
+                                       level(lag + echoes, lag + 2 * d_length));
+        if (around > 0 && d_power[lag] > peak_ratio * around &&
+            d_power[lag] >= *std::max_element(d_power.begin() + inside(lag - d_length),
+                                              d_power.begin() + inside(lag + d_length)))
+            return low + lag;
+    }
+    return {};
+}
+
+timing::outcome preamble_timing::find(const sample_view& samples)
+{
+    while (true) {
+        const std::int64_t low = std::max(expected_start - lookback(), samples.begin);
+        const std::int64_t high =
+            expected_start + (d_tracking ? lookback() + 1 : d_grid.frame_samples());
+        const std::int64_t needed_end =
+            high + std::max<std::int64_t>(3 * d_length, d_grid.frame_samples());
+        if (needed_end > samples.end && !samples.closed)
+            return {{}, needed_end};
+        const auto start = search(samples, low, high, std::min(needed_end, samples.end));
+        if (!start && std::exchange(d_tracking, false))
+            continue;
+
+        frame_plan plan;
+        plan.start = start.value_or(expected_start);
+        plan.symbols = d_grid.symbols();
+        plan.locked = start.has_value();
+        plan.fresh = plan.locked && !d_tracking;
+        const std::int64_t end = plan.start + d_grid.frame_samples();
+        if (end - lookback() > samples.end)
+            return {{}, samples.end + 1};
+        // A path may come a little before the strongest one, and much later.
+        plan.advance = std::max<std::int64_t>(d_grid.shortest_cp() / 4, end - samples.end);
+        expected_start = end;
+        d_tracking = plan.locked;
+        return {plan};
+    }
+}
+
+} // namespace gr::hrf

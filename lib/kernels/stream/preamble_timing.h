@@ -1,0 +1,32 @@
+#pragma once
+
+#include "fft.h"
+#include "timing.h"
+
+namespace gr::hrf
+{
+
+//! Finds each frame by its known first samples, with a matched filter on every channel.
+class preamble_timing : public timing
+{
+public:
+    explicit preamble_timing(const ofdm_grid& grid);
+    outcome find(const sample_view& samples) override;
+
+private:
+    void filter_block(const sample_view& samples, std::int64_t first, std::int64_t count,
+                      double* power);
+    //! The first match that starts in [low, high), from the samples before `limit`.
+    std::optional<std::int64_t> search(const sample_view& samples, std::int64_t low,
+                                       std::int64_t high, std::int64_t limit);
+
+    int d_length, d_block;
+    fft d_forward, d_inverse;
+    //! The preamble's spectra, for half-step frequency offsets; they would cancel one filter.
+    std::vector<std::vector<cf32>> d_filters;
+    std::vector<double> d_power, d_trial_power, d_running;
+    std::vector<std::vector<cf32>> d_spectra;
+    bool d_tracking = false;
+};
+
+} // namespace gr::hrf

@@ -1,0 +1,49 @@
+#pragma once
+
+#include "ofdm_grid.h"
+
+namespace gr::hrf
+{
+
+/*!
+ * Running sums, over all channels, of x[n + fft_size] conj(x[n]) and of the two samples'
+ * mean power. Their ratio is near 1 across a prefix, and its phase is the frequency offset.
+ */
+class prefix_correlation
+{
+public:
+    struct sum {
+        cf64 product = 0;
+        double energy = 0;
+
+        void operator+=(const sum& other)
+        {
+            product += other.product;
+            energy += other.energy;
+        }
+    };
+
+    explicit prefix_correlation(const ofdm_grid& grid) : d_grid(grid) {}
+
+    //! Covers each n in [begin, end) whose partner is among the samples. NaN counts as 0.
+    void compute(const sample_view& samples, std::int64_t begin, std::int64_t end);
+
+    //! The sum over n in [first, first + count), as far as it is covered.
+    sum over(std::int64_t first, std::int64_t count) const
+    {
+        const auto index = [&](std::int64_t n) {
+            return std::min(std::max<std::int64_t>(n - d_begin, 0), d_count);
+        };
+        const sum &low = d_sums[index(first)], &high = d_sums[index(first + count)];
+        return {high.product - low.product, high.energy - low.energy};
+    }
+
+private:
+    const ofdm_grid& d_grid;
+    std::int64_t d_begin = 0, d_count = 0;
+    std::vector<cf32> d_products;
+    std::vector<float> d_energies;
+    std::vector<sum> d_sums;
+};
+
+} // namespace gr::hrf

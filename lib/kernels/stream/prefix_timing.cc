@@ -1,0 +1,219 @@
+#include "prefix_timing.h"
+
+#include <algorithm>
+#include <utility>
+
+namespace gr::hrf
+{
+namespace
+{
+
+// Squared ratio of the prefix correlation to its scatter elsewhere in the symbols.
+constexpr double contrast_to_acquire = 20;
+constexpr double contrast_to_hold = 6;
+// A correlation coefficient that locks by itself; repetitive preambles have little contrast.
+constexpr double certain_correlation = 0.75;
+// Below this, one symbol's prefix is too noisy to tell where a burst starts or ends.
+constexpr double readable_correlation = 0.3;
+constexpr double share_of_a_good_symbol = 0.4;
+constexpr int shortest_burst = 3;
+
+} // namespace
+
+prefix_correlation::sum prefix_timing::prefix(std::int64_t start, int symbol) const
+{
+    return d_correlation.over(start + d_grid.symbol_start(symbol), d_grid.cp_length(symbol));
+}
+
+int prefix_timing::symbols_before(std::int64_t start, std::int64_t limit) const
+{
+    int count = 0;
+    while (count < d_grid.symbols() && start + d_grid.symbol_start(count + 1) - lookback() <= limit)
+        ++count;
+    return count;
+}
+
+std::int64_t prefix_timing::best_start(std::int64_t low, std::int64_t high,
+                                       std::int64_t limit) const
+{
+    std::vector<cf64> totals(high - low);
+    for (int symbol = 0; symbol < d_grid.symbols(); ++symbol) {
+        const std::int64_t first = low + d_grid.symbol_start(symbol);
+        const std::int64_t room = limit + lookback() - low - d_grid.symbol_start(symbol + 1);
+        const int length = d_grid.cp_length(symbol);
+        for (std::int64_t i = 0; i < std::min(high - low, room + 1); ++i)
+            totals[i] += d_correlation.over(first + i, length).product;
+    }
+    const auto weaker = [](cf64 a, cf64 b) { return std::norm(a) < std::norm(b); };
+    return low + (std::max_element(totals.begin(), totals.end(), weaker) - totals.begin());
+}
+
+prefix_timing::symbol_run prefix_timing::find_run(std::int64_t low, std::int64_t high,
+                                                  std::int64_t limit) const
+{
+    symbol_run run;
+    run.start = best_start(low, high, limit);
+    const int count = run.last = symbols_before(run.start, limit);
+    prefix_correlation::sum total;
+    for (int symbol = 0; symbol < count; ++symbol)
+        total += prefix(run.start, symbol);
+
+    if (std::abs(total.product) > readable_correlation * total.energy) {
+        const auto good = [&](int symbol) {
+            const auto own = prefix(run.start, symbol);
+            return (own.product * std::conj(total.product)).real() * total.energy >
+                   share_of_a_good_symbol * std::norm(total.product) * own.energy;
+        };
+        const auto opens_burst = [&](int symbol) {
+            for (int i = symbol; i < std::min(symbol + shortest_burst, count); ++i)
+                if (!good(i))
+                    return false;
+            return true;
+        };
+        // One bad symbol may be chance; two in a row are not.
+        const auto ends_burst = [&](int symbol) {
+            return symbol + 1 < count && !good(symbol) && !good(symbol + 1);
+        };
+        const bool continues = !d_fresh && d_tracking && !ends_burst(0);
+        while (!continues && run.first < count && !opens_burst(run.first))
+            ++run.first;
+        run.last = run.first;
+        while (run.last < count && !ends_burst(run.last))
+            ++run.last;
+    }
+    run.locked = is_locked(run);
+    return run;
+}
+
+prefix_timing::symbol_run prefix_timing::find_earliest_run(std::int64_t low, std::int64_t high,
+                                                           std::int64_t limit) const
+{
+    const symbol_run strongest = find_run(low, high, limit);
+    if (!strongest.locked || strongest.first < shortest_burst)
+        return strongest;
+    const symbol_run earlier =
+        find_earliest_run(low, high, strongest.start + d_grid.symbol_start(strongest.first));
+    return earlier.locked ? earlier : strongest;
+}
+
+bool prefix_timing::is_locked(const symbol_run& run) const
+{
+    const int count = run.last - run.first, length = d_grid.shortest_cp();
+    if (count == 0)
+        return false;
+    prefix_correlation::sum inside;
+    cf64 outside = 0;
+    double outside_power = 0;
+    int outside_count = 0;
+    for (int symbol = run.first; symbol < run.last; ++symbol) {
+        inside += prefix(run.start, symbol);
+        const std::int64_t body = run.start + d_grid.body_start(symbol);
+        // The last symbol's body pairs with samples beyond the run.
+        for (int i = 0; i + length <= d_grid.fft_size && symbol + 1 < run.last; i += length) {
+            const cf64 product = d_correlation.over(body + i, length).product;
+            outside += product;
+            outside_power += std::norm(product);
+            ++outside_count;
+        }
+    }
+    if (count < std::min(shortest_burst, d_grid.symbols()))
+        return false;
+    if (std::abs(inside.product) > certain_correlation * inside.energy)
+        return true;
+    if (outside_count < 2)
+        return false;
+    const cf64 steady = outside / double(outside_count); // from a spur or a tone
+    const double scatter = outside_power / outside_count - std::norm(steady);
+    return std::norm(inside.product - double(count) * steady) >
+           (d_tracking ? contrast_to_hold : contrast_to_acquire) * count * scatter;
+}
+
+int prefix_timing::quietest_advance(const symbol_run& run) const
+{
+    // Where a prefix differs least from its copy, no strong path is crossing symbols.
+    const int length = d_grid.shortest_cp(), width = std::max(length / 8, 1);
+    std::vector<double> mismatch;
+    for (int advance = 0; advance + width <= length; ++advance) {
+        prefix_correlation::sum total;
+        for (int symbol = run.first; symbol < run.last; ++symbol)
+            total +=
+                d_correlation.over(run.start + d_grid.body_start(symbol) - advance - width, width);
+        mismatch.push_back(total.energy > 0 ? 1 - std::abs(total.product) / total.energy : 1);
+    }
+    int low = std::min_element(mismatch.begin(), mismatch.end()) - mismatch.begin(), high = low;
+    const double quiet = 1.5 * mismatch[low] + 1e-6;
+    while (low > 0 && mismatch[low - 1] <= quiet)
+        --low;
+    while (high + 1 < int(mismatch.size()) && mismatch[high + 1] <= quiet)
+        ++high;
+    return (low + high + width) / 2;
+}
+
+timing::outcome prefix_timing::plan_frame(const symbol_run& run, const sample_view& samples)
+{
+    const bool cut_off =
+        run.last < d_grid.symbols() && symbols_before(run.start, samples.end) <= run.last + 1;
+    if (cut_off)
+        return {{}, samples.end + 1};
+    frame_plan plan;
+    plan.start = run.start;
+    plan.symbols = run.last;
+    plan.fresh = std::exchange(d_fresh, false);
+    const std::int64_t end = run.start + d_grid.symbol_start(run.last);
+    plan.advance = std::max<std::int64_t>(quietest_advance(run), end - samples.end);
+    plan.advance =
+        std::min<std::int64_t>(plan.advance, run.start + d_grid.body_start(0) - samples.begin);
+    if (end - plan.advance > samples.end)
+        return {{}, samples.end + 1};
+    expected_start = end;
+    d_tracking = run.last == d_grid.symbols();
+    d_fresh = !d_tracking;
+    return {plan};
+}
+
+timing::outcome prefix_timing::find(const sample_view& samples)
+{
+    while (true) {
+        const std::int64_t low = expected_start - lookback();
+        const std::int64_t high =
+            low + (d_tracking ? 2 * lookback() + 1 : d_grid.symbol_start(d_grid.period()));
+        const std::int64_t needed_end = high + d_grid.frame_samples();
+        if (needed_end > samples.end && !samples.closed)
+            return {{}, needed_end};
+        const std::int64_t limit = std::min(needed_end, samples.end);
+        if (symbols_before(low, limit) == 0)
+            return {{}, samples.end + 1};
+        d_correlation.compute(samples, low, limit - d_grid.fft_size);
+
+        const symbol_run run =
+            d_tracking ? find_run(low, high, limit) : find_earliest_run(low, high, limit);
+        if (run.locked && run.first == 0) {
+            if (d_tracking)
+                return plan_frame(run, samples);
+            // Other bursts in view blur the timing, so look again at this one alone.
+            symbol_run refined = run;
+            refined.start = best_start(
+                std::max(low, run.start - lookback()), std::min(high, run.start + lookback() + 1),
+                std::min(limit, run.start + d_grid.symbol_start(run.last) + lookback()));
+            return plan_frame(refined, samples);
+        }
+        d_fresh = true;
+        if (std::exchange(d_tracking, false))
+            continue;
+        if (run.locked) {
+            expected_start = run.start + d_grid.symbol_start(run.first);
+            continue;
+        }
+
+        frame_plan plan;
+        plan.start = std::max(expected_start, samples.begin);
+        if (plan.start + d_grid.frame_samples() > samples.end)
+            return {{}, samples.end + 1};
+        plan.symbols = d_grid.symbols();
+        plan.locked = false;
+        expected_start = plan.start + d_grid.frame_samples();
+        return {plan};
+    }
+}
+
+} // namespace gr::hrf

@@ -1,0 +1,41 @@
+"""Hybrid radar fusion: angles of targets and users from multi-channel OFDM.
+
+The names here are the public interface. Each loads when first used, so that the command
+starts quickly.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+_MODULES = {
+    "analysis.bounds": ["Bound", "crb"],
+    "background": ["Background", "load_background"],
+    "blocks.chain": ["covariance", "estimator", "front_end", "ofdm_demux", "receiver"],
+    "blocks.printer": ["result_printer"],
+    "blocks.sources": ["replay_source", "scene_source", "snapshot_source"],
+    "errors": ["HrfError", "HrfWarning"],
+    "estimation": ["Estimator", "estimate"],
+    "files": ["example_path"],
+    "items": ["covariance_dtype"],
+    "replaying": ["learn_background", "replay"],
+    "result": ["Result", "TargetEstimate", "UserEstimate"],
+    "simulation.scene": ["Impairments", "Interferer", "Link", "Scene", "Target", "User"],
+    "simulation.scene_file": ["load_scene"],
+    "simulation.simulator": ["Simulator", "Truth", "simulate"],
+    "station": ["Station"],
+    "station_file": ["load_station"],
+}
+_HOME = {name: module for module, names in _MODULES.items() for name in names}
+__all__ = sorted(_HOME)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOME:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOME[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

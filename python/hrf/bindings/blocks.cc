@@ -1,0 +1,40 @@
+#include "bindings.h"
+
+#include <gnuradio/hrf/covariance.h>
+#include <gnuradio/hrf/estimator.h>
+#include <gnuradio/hrf/front_end.h>
+#include <gnuradio/hrf/ofdm_demux.h>
+#include <gnuradio/hrf/result_sink.h>
+#include <gnuradio/hrf/sample_source.h>
+
+namespace gr::hrf
+{
+namespace
+{
+
+template <typename Block, typename... Bases>
+auto bind_block(py::module& module, const char* name)
+{
+    return py::class_<Block, Bases..., gr::block, gr::basic_block, std::shared_ptr<Block>>(module,
+                                                                                           name)
+        .def(py::init(&Block::make));
+}
+
+} // namespace
+
+void bind_blocks(py::module& module)
+{
+    const py::call_guard<py::gil_scoped_release> may_wait;
+    bind_block<ofdm_demux>(module, "ofdm_demux");
+    bind_block<covariance>(module, "covariance");
+    bind_block<front_end>(module, "front_end");
+    bind_block<estimator, gr::sync_block>(module, "estimator")
+        .def("set_method", &estimator::set_method, may_wait)
+        .def("set_targets", &estimator::set_targets, may_wait);
+    bind_block<sample_source, gr::sync_block>(module, "sample_source")
+        .def("failure", &sample_source::failure);
+    bind_block<result_sink, gr::sync_block>(module, "result_sink")
+        .def("take", &result_sink::take, may_wait);
+}
+
+} // namespace gr::hrf

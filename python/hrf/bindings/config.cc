@@ -1,0 +1,87 @@
+#include "bindings.h"
+
+#include <gnuradio/hrf/config.h>
+#include <gnuradio/hrf/sample_source.h>
+
+namespace gr::hrf
+{
+namespace
+{
+
+//! Binds a plain struct that Python builds from keyword arguments.
+template <typename Struct>
+py::class_<Struct> bind_struct(py::module& module, const char* name)
+{
+    py::class_<Struct> bound(module, name);
+    bound.def(py::init([](const py::kwargs& fields) {
+        const py::object value = py::cast(Struct{});
+        for (const auto& [field, content] : fields)
+            py::setattr(value, field, content);
+        return value.cast<Struct>();
+    }));
+    return bound;
+}
+
+} // namespace
+
+#define HRF_FIELD(type, name) def_readwrite(#name, &type::name)
+
+void bind_config(py::module& module)
+{
+    bind_struct<band_layout>(module, "band_layout")
+        .HRF_FIELD(band_layout, subcarriers)
+        .HRF_FIELD(band_layout, symbols)
+        .HRF_FIELD(band_layout, subband_sizes);
+    bind_struct<ofdm_config>(module, "ofdm_config")
+        .HRF_FIELD(ofdm_config, elements)
+        .HRF_FIELD(ofdm_config, sample_rate_hz)
+        .HRF_FIELD(ofdm_config, fft_size)
+        .HRF_FIELD(ofdm_config, cp_lengths)
+        .HRF_FIELD(ofdm_config, start_sample)
+        .HRF_FIELD(ofdm_config, preamble)
+        .HRF_FIELD(ofdm_config, max_offset_subcarriers)
+        .HRF_FIELD(ofdm_config, bands);
+    py::enum_<averaging>(module, "averaging")
+        .value("frame", averaging::frame)
+        .value("sliding", averaging::sliding)
+        .value("exponential", averaging::exponential);
+    bind_struct<window_config>(module, "window_config")
+        .HRF_FIELD(window_config, kind)
+        .HRF_FIELD(window_config, frames);
+    bind_struct<array_config>(module, "array_config")
+        .HRF_FIELD(array_config, positions_m)
+        .HRF_FIELD(array_config, field_of_view_deg)
+        .HRF_FIELD(array_config, gain_error_db)
+        .HRF_FIELD(array_config, phase_error_deg);
+    bind_struct<band_config>(module, "band_config")
+        .HRF_FIELD(band_config, name)
+        .HRF_FIELD(band_config, uplink)
+        .HRF_FIELD(band_config, frequencies_hz)
+        .HRF_FIELD(band_config, spreads_hz)
+        .HRF_FIELD(band_config, user_angle_deg)
+        .HRF_FIELD(band_config, visible_targets)
+        .HRF_FIELD(band_config, background);
+    bind_struct<estimator_options>(module, "estimator_options")
+        .HRF_FIELD(estimator_options, method)
+        .HRF_FIELD(estimator_options, targets)
+        .HRF_FIELD(estimator_options, published)
+        .HRF_FIELD(estimator_options, false_alarm_rate)
+        .HRF_FIELD(estimator_options, band)
+        .HRF_FIELD(estimator_options, forward_backward)
+        .HRF_FIELD(estimator_options, subarrays);
+    bind_struct<estimator_config>(module, "estimator_config")
+        .HRF_FIELD(estimator_config, array)
+        .HRF_FIELD(estimator_config, bands)
+        .HRF_FIELD(estimator_config, options)
+        .HRF_FIELD(estimator_config, spectrum_points);
+    bind_struct<file_extent>(module, "file_extent")
+        .HRF_FIELD(file_extent, offset_bytes)
+        .HRF_FIELD(file_extent, samples);
+    bind_struct<sample_file>(module, "sample_file")
+        .HRF_FIELD(sample_file, path)
+        .HRF_FIELD(sample_file, datatype)
+        .HRF_FIELD(sample_file, channels)
+        .HRF_FIELD(sample_file, extents);
+}
+
+} // namespace gr::hrf

@@ -1,0 +1,10 @@
+#include "bindings.h"
+
+PYBIND11_MODULE(_native, module)
+{
+    // The blocks' base classes are registered there.
+    pybind11::module::import("gnuradio.gr");
+    gr::hrf::bind_config(module);
+    gr::hrf::bind_blocks(module);
+    gr::hrf::bind_kernels(module);
+}

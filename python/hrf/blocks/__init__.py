@@ -1,0 +1,1 @@
+"""GNU Radio blocks, set up from a station."""

@@ -1,0 +1,1 @@
+"""The hrf command."""

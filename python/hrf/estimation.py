@@ -1,0 +1,116 @@
+"""The array-level API: snapshots or covariances in, results out, without a flowgraph."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .errors import HrfError
+from .items import covariance_dtype
+from .native import estimator_config, native, refusals
+from .options import Options, Window
+from .result import Result
+from .snapshots import Items, SnapshotAccumulator, as_bytes, by_band, count_frames, stamp
+from .station import Station
+from .station_file import StationLike, load_station
+
+
+def make_engine(station: Station, options: Options) -> Any:
+    with refusals(station):
+        return native.engine(estimator_config(station, options))
+
+
+class Estimator:
+    """Estimates one frame after another, with the kernels that the blocks run.
+
+    The keywords are those of `receiver`. Frame numbers and averaging windows carry on
+    from one call to the next.
+    """
+
+    def __init__(
+        self, station: StationLike, *, window: str = "frame", window_frames: int = 1, **options: Any
+    ) -> None:
+        self.station = load_station(station)
+        self._options = Options(**options)
+        self._window = Window(window, window_frames)
+        self._engines = {self.station: make_engine(self.station, self._options)}
+        self._accumulators: dict[tuple[int, ...], SnapshotAccumulator] = {}
+        self._frames = 0
+
+    def from_snapshots(self, snapshots: Mapping[str, ArrayLike]) -> list[Result]:
+        """One result a frame, from one complex array for each band.
+
+        An array is (antenna, snapshot), (frame, antenna, snapshot) or
+        (frame, antenna, symbol, subcarrier).
+        """
+        arrays = [np.asarray(array) for array in by_band(self.station, snapshots, "snapshots")]
+        count_frames(self.station, arrays, "snapshots")
+        ranks = tuple(max(array.ndim, 3) for array in arrays)
+        if ranks not in self._accumulators:
+            self._accumulators[ranks] = SnapshotAccumulator(self.station, ranks, self._window)
+        accumulator = self._accumulators[ranks]
+        return self._estimate(accumulator.station, accumulator.process(arrays))
+
+    def from_covariances(
+        self, covariances: Mapping[str, ArrayLike], snapshots: float | Mapping[str, float]
+    ) -> list[Result]:
+        """One result a frame, from each band's mean of y y^H over `snapshots` snapshots.
+
+        An array is (antenna, antenna) or (frame, antenna, antenna). No window applies.
+        """
+        size = self.station.elements
+        if not isinstance(snapshots, Mapping):
+            snapshots = {band.name: snapshots for band in self.station.bands}
+        items = []
+        for band, given, count in zip(
+            self.station.bands,
+            by_band(self.station, covariances, "covariances"),
+            by_band(self.station, snapshots, "snapshots"),
+            strict=True,
+        ):
+            matrices = _check_covariances(np.asarray(given, complex), size, band.name)
+            if not 1 <= count < np.inf:
+                raise HrfError(f"snapshots: {band.name}: must be at least 1, not {count}")
+            own = np.zeros(len(matrices), covariance_dtype(size))
+            own["subbands"]["snapshots"] = count
+            own["subbands"]["covariance"][:, 0] = matrices
+            items.append(own)
+        if len({len(own) for own in items}) > 1:
+            raise HrfError("covariances: the bands have different numbers of frames")
+        return self._estimate(self.station.unsplit(), items)
+
+    def _estimate(self, layout: Station, items: Items) -> list[Result]:
+        if layout not in self._engines:
+            self._engines[layout] = make_engine(layout, self._options)
+        stamp(layout, items, self._frames)
+        self._frames += len(items[0])
+        lines, spectra = self._engines[layout].estimate([as_bytes(band) for band in items])
+        results = [Result.from_json(line) for line in lines]
+        if not self._options.spectrum_points:
+            return results
+        return [
+            replace(result, spectrum_db=np.array(spectrum, np.float32))
+            for result, spectrum in zip(results, spectra, strict=True)
+        ]
+
+
+def _check_covariances(matrices: Any, size: int, name: str) -> Any:
+    if matrices.ndim not in (2, 3) or matrices.shape[-2:] != (size, size):
+        cause = f"shape {matrices.shape} must be ({size}, {size}) or (frame, {size}, {size})"
+        raise HrfError(f"covariances: {name}: {cause}")
+    matrices = matrices.reshape(-1, size, size)
+    finite = matrices[np.isfinite(matrices).all(axis=(1, 2))]
+    slack = 1e-5 * np.abs(finite).max(axis=(1, 2), initial=0)
+    skew = np.abs(finite - finite.conj().swapaxes(1, 2)).max(axis=(1, 2), initial=0)
+    if (skew > slack).any() or (np.linalg.eigvalsh(finite)[:, 0] < -slack).any():
+        raise HrfError(f"covariances: {name}: must be Hermitian and positive semi-definite")
+    return (matrices + matrices.conj().swapaxes(1, 2)) / 2
+
+
+def estimate(
+    station: StationLike, snapshots: Mapping[str, ArrayLike], **options: Any
+) -> list[Result]:
+    """`Estimator(station, **options).from_snapshots(snapshots)`."""
+    return Estimator(station, **options).from_snapshots(snapshots)

@@ -1,0 +1,112 @@
+"""Reading the text files that people write, and writing files without harming others."""
+
+import codecs
+import json
+import os
+import re
+import tomllib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from .errors import HrfError
+
+PathLike = str | os.PathLike[str]
+
+MAX_TOML_BYTES = 1 << 20
+MAX_JSON_BYTES = 64 << 20
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+_BOOLEAN = re.compile(r"^(\s*[\w-]+\s*=\s*)(true|false)\b", re.IGNORECASE | re.MULTILINE)
+
+
+def example_path(name: str) -> str:
+    """Where the example `station.toml` or `scene.toml` is."""
+    return str(Path(__file__).parent / "examples" / name)
+
+
+def require_file(path: Path) -> int:
+    """The size of a regular file in bytes."""
+    if not path.is_file():
+        cause = "is a folder" if path.is_dir() else "is not a regular file"
+        raise HrfError(f"{path}: {cause if path.exists() else 'no such file'}")
+    return path.stat().st_size
+
+
+def read_limited(path: Path, limit_bytes: int) -> bytes:
+    try:
+        with path.open("rb") as file:
+            content = file.read(limit_bytes + 1)
+    except OSError as error:
+        raise HrfError(f"{path}: {error.strerror}") from None
+    if len(content) > limit_bytes:
+        raise HrfError(f"{path}: over the limit of {limit_bytes >> 20} MiB for this kind of file")
+    return content
+
+
+def _decode(content: bytes) -> tuple[str, bool]:
+    """The text, and whether its encoding is certain."""
+    unmarked = {0: "utf-16-be", 1: "utf-16-le"}.get(content[:2].find(b"\0"), "utf-8")
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), unmarked)
+    try:
+        text, certain = content.decode(encoding), True
+    except UnicodeDecodeError:
+        text, certain = content.decode("cp1252", errors="replace"), False
+    text = text.lstrip("\ufeff").rstrip("\x1a\0").replace("\xa0", " ")
+    return re.sub(r"\r+\n?", "\n", text), certain
+
+
+def _parse(parser: Callable[[str], Any], text: str, source: str, form: str) -> Any:
+    try:
+        return parser(text)
+    except (ValueError, RecursionError) as error:
+        line = re.search(r"line (\d+)", str(error))
+        quoted = text.split("\n")[int(line[1]) - 1].strip()[:60] if line else ""
+        shown = f": {quoted}" if quoted.isprintable() and quoted else ""
+        raise HrfError(f"{source}: not valid {form}: {error}{shown}") from None
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    text, certain = _decode(read_limited(path, MAX_TOML_BYTES))
+    text = _BOOLEAN.sub(lambda match: match[1] + match[2].lower(), text)
+    data = _parse(tomllib.loads, text, str(path), "TOML")
+    # A guessed code page does no harm in a comment.
+    if not certain and not str(data).isascii():
+        raise HrfError(f"{path}: a value has letters in an unknown encoding; save it as UTF-8")
+    return data
+
+
+def parse_json(content: bytes, source: str) -> Any:
+    return _parse(json.loads, _decode(content)[0], source, "JSON")
+
+
+def read_json(path: Path) -> Any:
+    return parse_json(read_limited(path, MAX_JSON_BYTES), str(path))
+
+
+def check_writable(path: Path, overwrite: bool) -> None:
+    if path.is_dir():
+        raise HrfError(f"{path}: is a folder")
+    if os.path.lexists(path) and not overwrite:
+        raise HrfError(f"{path}: already exists; give another name, or --force to replace it")
+    if not path.parent.is_dir():
+        raise HrfError(f"{path}: the folder {path.parent} does not exist")
+
+
+@contextmanager
+def replacing(path: Path, overwrite: bool) -> Iterator[Path]:
+    """A file to write, which takes the name `path` only once it is complete."""
+    check_writable(path, overwrite)
+    partial = path.with_name(f".{os.getpid()}.{path.name}")
+    try:
+        yield partial
+        partial.replace(path)
+    except OSError as error:
+        raise HrfError(f"{path}: {error.strerror}") from None
+    finally:
+        partial.unlink(missing_ok=True)

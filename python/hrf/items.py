@@ -1,0 +1,28 @@
+"""The covariance item that passes from the front end to the estimator, as a NumPy type."""
+
+from typing import Any
+
+import numpy as np
+
+HAS_SAMPLE = 1
+HAS_TIME = 2
+UNLOCKED = 16
+
+
+def covariance_dtype(elements: int, subbands: int = 1) -> np.dtype[Any]:
+    """Version 1 of the layout in covariance_item.h."""
+    subband = [("snapshots", "f8"), ("covariance", "c16", (elements, elements))]
+    return np.dtype(
+        [
+            ("version", "u4"),
+            ("flags", "u4"),
+            ("frame", "u8"),
+            ("sample", "u8"),
+            ("seconds", "u8"),
+            ("fraction_s", "f8"),
+            ("lost_samples", "u8"),
+            ("clipped_channels", "u8"),
+            ("frequency_offset_hz", "f8"),
+            ("subbands", subband, (subbands,)),
+        ]
+    )

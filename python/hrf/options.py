@@ -1,0 +1,57 @@
+"""How to estimate. The array API, the blocks and the command all take these keywords."""
+
+from dataclasses import dataclass
+from numbers import Integral
+from typing import TYPE_CHECKING
+
+from .errors import HrfError, suggest
+from .files import PathLike
+
+if TYPE_CHECKING:
+    from .background import Background
+
+WINDOWS = ("frame", "sliding", "exponential")
+MAX_WINDOW_FRAMES = 100_000
+
+
+def method_name(method: str) -> str:
+    return method.strip().lower().replace("_", "-")
+
+
+def target_count(targets: int | str | None) -> int | None:
+    """None stands for auto."""
+    if isinstance(targets, str):
+        text = targets.strip().lower()
+        targets = None if text == "auto" else int(text) if text.isdecimal() else text
+    if targets is None:
+        return None
+    if not isinstance(targets, Integral) or not 0 <= targets <= 10**6:
+        raise HrfError(f"targets: must be auto or a count from 0 to 16, not {targets!r}")
+    return int(targets)
+
+
+@dataclass(frozen=True)
+class Window:
+    """How covariances are averaged over frames."""
+
+    kind: str = "frame"
+    frames: int = 1
+
+    def __post_init__(self) -> None:
+        if self.kind not in WINDOWS:
+            raise HrfError(f"window: {self.kind!r} is unknown; {suggest(self.kind, WINDOWS)}")
+        if not 1 <= self.frames <= MAX_WINDOW_FRAMES:
+            raise HrfError(f"window_frames: must be 1 to {MAX_WINDOW_FRAMES}, not {self.frames}")
+
+
+@dataclass(frozen=True)
+class Options:
+    method: str = "auto"
+    targets: int | str | None = "auto"
+    published: bool = False
+    false_alarm_rate: float = 1e-3
+    background: "Background | PathLike | None" = None
+    band: str | None = None
+    forward_backward: bool = False
+    subarrays: int = 1
+    spectrum_points: int = 0

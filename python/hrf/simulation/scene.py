@@ -1,0 +1,99 @@
+"""What the simulator simulates. A scene file has the same names; see docs/simulator.md."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Target:
+    """Where it is at time 0. It then moves in a straight line."""
+
+    angle_deg: float
+    range_m: float = 50.0
+    rcs_m2: float = 1.0
+    range_rate_mps: float = 0.0
+    cross_rate_mps: float = 0.0
+    """Across the line of sight, towards higher angles."""
+    seen_by: Sequence[str] | None = None
+    """Band names; None for all."""
+    snr_db: float | None = None
+    """In place of the scene's level, for this target."""
+
+
+@dataclass(frozen=True)
+class User:
+    """An uplink with no user is silent."""
+
+    band: str
+    angle_deg: float
+    range_m: float = 100.0
+    power_dbm: float = 23.0
+    frequency_offset_hz: float = 0.0
+
+
+@dataclass(frozen=True)
+class Interferer:
+    """A noise-like source in one band."""
+
+    band: str
+    angle_deg: float
+    snr_db: float
+
+
+@dataclass(frozen=True)
+class Link:
+    """The link budget, which sets the levels when the scene has no `snr_db`."""
+
+    station_power_dbm: float = 40.0
+    station_gain_dbi: float = 8.0
+    """Of one element."""
+    user_gain_dbi: float = 0.0
+    noise_figure_db: float = 7.0
+
+
+@dataclass(frozen=True)
+class Impairments:
+    """Levels are relative to the nominal noise on one subcarrier."""
+
+    phase_error_deg: float = 0.0
+    """Rms over the channels; drawn once from the seed."""
+    gain_error_db: float = 0.0
+    channel_noise_db: Sequence[float] = ()
+    band_noise_db: Mapping[str, float] = field(default_factory=dict)
+    leakage_db: float | None = None
+    """The downlink, straight from the transmitter into the array."""
+    dead_channels: Sequence[int] = ()
+    # The rest shape IQ only.
+    dc_spur_db: float | None = None
+    clipped_channels: Sequence[int] = ()
+    """Cut at 1.5 times their rms."""
+    delay_samples: float = 0.0
+    frequency_offset_hz: float = 0.0
+    clock_error_ppm: float = 0.0
+    burst_frames: int = 1
+    silence_samples: int = 0
+    """After each burst."""
+    gaps: Sequence[tuple[int, int]] = ()
+    """(sample, lost): that many are lost just before that sample of the recording."""
+
+
+@dataclass(frozen=True)
+class Scene:
+    targets: Sequence[Target] = ()
+    users: Sequence[User] = ()
+    sources: str = "physical"
+    """physical: delayed, Doppler-shifted copies of each band's QPSK. independent: a Gaussian
+    waveform for each path. coherent: as independent, but an uplink's paths share one."""
+    snr_db: float | None = None
+    """Of each echo, before the beam's gain; None leaves the levels to the path-loss equations."""
+    direct_path_db: float = 20.0
+    """Over `snr_db`."""
+    beam_deg: float | None = None
+    beam_weights: Sequence[complex] | None = None
+    """The downlink radiates |a^T w|^2, with w scaled to unit power. Omnidirectional by default."""
+    clutter: Sequence[Target] = ()
+    """Scatterers that are no part of the truth."""
+    interferers: Sequence[Interferer] = ()
+    link: Link = Link()
+    impairments: Impairments = field(default_factory=Impairments)
+    source: str = field(default="scene", compare=False)

@@ -1,0 +1,100 @@
+"""Reads a scene file."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+from ..errors import HrfError
+from ..files import PathLike, read_toml
+from ..schema import TEXT, integer, list_of, number, one_of, positive, table, validate
+from .scene import Impairments, Interferer, Link, Scene, Target, User
+
+_LEVEL = number(-200, 200)
+_ANGLE = number(-360, 360)
+_OFFSET = number(-1e9, 1e9)
+_PAIR = list_of(number(-1e6, 1e6), 2, 2)
+_CHANNELS = list_of(integer(0, 63), 0, 64)
+_PLACE = {"angle_deg": _ANGLE, "range_m": number(0.01, 1e6), "position_m": _PAIR}
+_TARGET = table(
+    (),
+    **_PLACE,
+    rcs_m2=positive(1e6),
+    range_rate_mps=number(-1e4, 1e4),
+    cross_rate_mps=number(-1e4, 1e4),
+    seen_by=list_of(TEXT, 0, 128),
+    snr_db=_LEVEL,
+)
+_SCHEMA = table(
+    version=integer(1, 1),
+    scene=table(
+        sources=one_of("physical", "independent", "coherent"),
+        snr_db=_LEVEL,
+        direct_path_db=_LEVEL,
+        beam_deg=_ANGLE,
+        beam_weights=list_of(_PAIR, 2, 64, "[[real, imaginary], ...]"),
+    ),
+    link=table(
+        station_power_dbm=_LEVEL,
+        station_gain_dbi=_LEVEL,
+        user_gain_dbi=_LEVEL,
+        noise_figure_db=_LEVEL,
+    ),
+    target=list_of(_TARGET, 0, 256),
+    clutter=list_of(_TARGET, 0, 256),
+    user=list_of(
+        table(["band"], band=TEXT, **_PLACE, power_dbm=_LEVEL, frequency_offset_hz=_OFFSET), 0, 128
+    ),
+    interferer=list_of(
+        table(["band", "angle_deg", "snr_db"], band=TEXT, angle_deg=_ANGLE, snr_db=_LEVEL), 0, 128
+    ),
+    impairments=table(
+        phase_error_deg=number(0, 360),
+        gain_error_db=number(0, 40),
+        channel_noise_db=list_of(_LEVEL, 0, 64),
+        band_noise_db={"type": "object", "additionalProperties": number(0, 200)},
+        leakage_db=_LEVEL,
+        dead_channels=_CHANNELS,
+        dc_spur_db=_LEVEL,
+        clipped_channels=_CHANNELS,
+        delay_samples=number(0, 1e6),
+        frequency_offset_hz=_OFFSET,
+        clock_error_ppm=number(-1000, 1000),
+        burst_frames=integer(1, 10**9),
+        silence_samples=integer(0, 10**6),
+        gaps=list_of(list_of(integer(1, 10**12), 2, 2, "[[sample, lost], ...]"), 0, 10_000),
+    ),
+)
+
+
+def _placed(entries: list[dict[str, Any]], where: str) -> list[dict[str, Any]]:
+    for index, entry in enumerate(entries, start=1):
+        if "position_m" in entry and not {"angle_deg", "range_m"} & set(entry):
+            x, y = entry.pop("position_m")
+            entry.update(angle_deg=math.degrees(math.atan2(x, y)), range_m=math.hypot(x, y))
+        if "position_m" in entry or "angle_deg" not in entry:
+            raise HrfError(f"{where} #{index}: give either angle_deg and range_m, or position_m")
+    return entries
+
+
+def load_scene(scene: Scene | PathLike) -> Scene:
+    """From a TOML file. A Scene passes through."""
+    if isinstance(scene, Scene):
+        return scene
+    path = Path(scene)
+    data = validate(read_toml(path), _SCHEMA, str(path))
+    placed = {
+        key: _placed(data.get(key, []), f"{path}: {key}") for key in ("target", "clutter", "user")
+    }
+    general = data.get("scene", {})
+    if "beam_weights" in general:
+        general["beam_weights"] = [complex(*pair) for pair in general["beam_weights"]]
+    return Scene(
+        targets=[Target(**entry) for entry in placed["target"]],
+        users=[User(**entry) for entry in placed["user"]],
+        clutter=[Target(**entry) for entry in placed["clutter"]],
+        interferers=[Interferer(**entry) for entry in data.get("interferer", [])],
+        link=Link(**data.get("link", {})),
+        impairments=Impairments(**data.get("impairments", {})),
+        source=str(path),
+        **general,
+    )

@@ -1,0 +1,145 @@
+"""Simulates a scene as IQ or as snapshots, with its truth and its bound."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..analysis.bounds import Bound, crb
+from ..errors import HrfError
+from ..files import PathLike
+from ..station import Band
+from ..station_file import StationLike, load_station
+from .propagation import Motion
+from .scene import Scene
+from .scene_file import load_scene
+from .signals import Arrival, Complexes, Signals, gaussian
+from .waveform import Modulator
+
+MAX_LEAD_SAMPLES = 1 << 22
+
+
+@dataclass(frozen=True)
+class Truth:
+    """At a frame's start. Targets ascend by angle, and users follow the station."""
+
+    frame: int
+    time_s: float
+    targets_deg: list[float]
+    range_m: list[float]
+    range_rate_mps: list[float]
+    users_deg: list[float]
+
+
+class Simulator:
+    """The noise has unit power on each subcarrier. A seed gives the same frames every time."""
+
+    def __init__(self, station: StationLike, scene: Scene | PathLike, seed: int = 0) -> None:
+        self.station = load_station(station)
+        self.scene = load_scene(scene)
+        self._seed = seed
+        self._signals = Signals(self.station, self.scene, np.random.default_rng([seed, 0]))
+        self._timing = Modulator(self._signals)
+        if self._timing.frame_start(0) > MAX_LEAD_SAMPLES:
+            cause = f"the simulator starts at most {MAX_LEAD_SAMPLES} samples in"
+            raise HrfError(f"{self.station.source}: ofdm.start_sample: {cause}")
+        self._draw(0)  # so that a faulty scene is refused here, not in a flowgraph's thread
+
+    def _time_s(self, frame: int) -> float:
+        return self._timing.frame_start(frame) / self._signals.rate_hz
+
+    def _draw(
+        self, frame: int
+    ) -> tuple[dict[Band, tuple[Complexes, list[Arrival]]], np.random.Generator]:
+        rng = np.random.default_rng([self._seed, 1, frame])
+        bands = {}
+        for band in self.station.bands:
+            sent = self._signals.sent(band, rng)
+            bands[band] = sent, self._signals.arrivals(band, self._time_s(frame), sent, rng)
+        return bands, rng
+
+    def _motions(self, frame: int) -> list[Motion]:
+        return [Motion.of(target, self._time_s(frame)) for target in self.scene.targets]
+
+    def truth(self, frame: int = 0) -> Truth:
+        motions = sorted(self._motions(frame), key=lambda motion: motion.angle_deg)
+        users = self._signals.propagation.users
+        return Truth(
+            frame=frame,
+            time_s=self._time_s(frame),
+            targets_deg=[motion.angle_deg for motion in motions],
+            range_m=[motion.range_from()[0] for motion in motions],
+            range_rate_mps=[motion.range_from()[1] for motion in motions],
+            users_deg=[users[b.name].angle_deg for b in self.station.uplinks if b.name in users],
+        )
+
+    def bound(self, frame: int = 0, *, known_users: bool = False, use: str = "hybrid") -> Bound:
+        """The CRB for that frame's waveforms, on a perfect array. Targets ascend by angle."""
+        targets_deg = [motion.angle_deg for motion in self._motions(frame)]
+        users = self._signals.propagation.users
+        users_deg = [
+            users[b.name].angle_deg if b.name in users else 0 for b in self.station.uplinks
+        ]
+        covariances = {}
+        for band, (sent, arrivals) in self._draw(frame)[0].items():
+            waveforms = np.zeros((len(targets_deg) + len(users_deg), sent.size), complex)
+            for arrival in arrivals:
+                if arrival.index is not None:
+                    waveforms[arrival.index] = self._signals.delayed(band, arrival).ravel()
+            scale = sent.size * self._signals.noise_power(band)
+            covariances[band.name] = waveforms @ waveforms.conj().T / scale
+        found = crb(
+            self.station,
+            targets_deg,
+            users_deg,
+            source_covariances=covariances,
+            known_users=known_users,
+            use=use,
+        )
+        return Bound(found.targets_std_deg[np.argsort(targets_deg)], found.users_std_deg)
+
+    def snapshots(self, frames: int = 1) -> dict[str, Complexes]:
+        """By band, (frame, antenna, symbol, subcarrier), perfectly timed and divided by the QPSK."""
+        found: dict[str, list[Complexes]] = {band.name: [] for band in self.station.bands}
+        for frame in range(frames):
+            bands, rng = self._draw(frame)
+            for band, (sent, arrivals) in bands.items():
+                noise = gaussian(rng, self.station.elements, *sent.shape)
+                signal = sum(
+                    own.response * (self._signals.delayed(band, own) / sent) for own in arrivals
+                )
+                received = signal + noise * self._signals.noise_amplitudes[:, None, None]
+                found[band.name].append(received.astype(np.complex64))
+        return {name: np.array(arrays) for name, arrays in found.items()}
+
+    def stream(self, frames: int | None = None) -> Iterator[Complexes]:
+        """IQ as (element, sample) pieces of about a frame; endless without `frames`."""
+        modulator = Modulator(self._signals)
+        losses, lost_so_far = [], 0
+        for sample, lost in sorted(self.scene.impairments.gaps):
+            losses.append((sample + lost_so_far, sample + lost_so_far + lost))
+            lost_so_far += lost
+        for frame in itertools.islice(itertools.count(), frames):
+            bands, rng = self._draw(frame)
+            arrivals = [(band, own) for band, (_, found) in bands.items() for own in found]
+            samples = modulator.render(frame, arrivals, rng)
+            first, end = modulator.span(frame)
+            cut = [
+                np.arange(max(low, first), min(high, end))
+                for low, high in losses
+                if low < end and high > first
+            ]
+            yield np.delete(samples, np.concatenate(cut) - first, axis=1) if cut else samples
+
+    def iq(self, frames: int = 1) -> Complexes:
+        """(element, sample)."""
+        return np.concatenate(list(self.stream(frames)), axis=1)
+
+
+def simulate(
+    station: StationLike, scene: Scene | PathLike, frames: int = 1, seed: int = 0
+) -> tuple[Complexes, list[Truth]]:
+    """IQ as (element, sample), and each frame's truth."""
+    simulator = Simulator(station, scene, seed)
+    return simulator.iq(frames), [simulator.truth(frame) for frame in range(frames)]

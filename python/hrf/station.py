@@ -1,0 +1,129 @@
+"""A base station: its array, its OFDM grid and its bands."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from .errors import HrfError, suggest
+from .geometry import LIGHT_SPEED_MPS, Floats, centred
+
+# The rms phase, across the array, by which a sub-band may stray from its steering vector.
+_MAX_SMEAR_RAD = 0.004
+_MAX_SUBBANDS = 64
+_MAX_TOTAL_SUBBANDS = 512
+
+
+@dataclass(frozen=True)
+class Band:
+    name: str
+    uplink: bool
+    subcarriers: tuple[int, ...] = ()
+    """Signed and ascending; empty if the station does not say."""
+    symbols: tuple[int, ...] = ()
+    angle_deg: float | None = None
+    visible_targets: tuple[int, ...] | None = None
+    subbands: int | None = None
+
+
+@dataclass(frozen=True)
+class Ofdm:
+    fft_size: int
+    cp_lengths: tuple[int, ...]
+    """One for each symbol of a frame."""
+    start_sample: int | None
+    max_frequency_offset_hz: float | None
+    keep_dc: bool
+    preamble: tuple[complex, ...] = field(repr=False)
+
+    @property
+    def symbols_per_frame(self) -> int:
+        return len(self.cp_lengths)
+
+    @property
+    def frame_samples(self) -> int:
+        return sum(self.cp_lengths) + self.symbols_per_frame * self.fft_size
+
+
+@dataclass(frozen=True)
+class Station:
+    """What a station file says. Make one with `load_station`."""
+
+    source: str
+    carrier_hz: float
+    tuned_hz: float
+    sample_rate_hz: float | None
+    positions_m: tuple[tuple[float, float], ...]
+    field_of_view_deg: tuple[float, float]
+    narrowband: bool
+    gain_error_db: float
+    phase_error_deg: float
+    ofdm: Ofdm | None
+    bands: tuple[Band, ...]
+
+    @property
+    def elements(self) -> int:
+        return len(self.positions_m)
+
+    @property
+    def uplinks(self) -> tuple[Band, ...]:
+        return tuple(band for band in self.bands if band.uplink)
+
+    @property
+    def spacing_hz(self) -> float | None:
+        """Between subcarriers."""
+        if self.ofdm is None or self.sample_rate_hz is None:
+            return None
+        return self.sample_rate_hz / self.ofdm.fft_size
+
+    def band(self, name: str) -> Band:
+        """By name, in any letter case."""
+        for band in self.bands:
+            if band.name.casefold() == name.casefold():
+                return band
+        hint = suggest(name, [band.name for band in self.bands])
+        raise HrfError(f"{self.source}: there is no band {name!r}; {hint}")
+
+    def require_grid(self) -> tuple[Ofdm, float]:
+        """The OFDM grid and the sample rate, which work on IQ needs."""
+        if self.ofdm is None or self.sample_rate_hz is None:
+            key = "ofdm" if self.ofdm is None else "radio.sample_rate_hz"
+            raise HrfError(f"{self.source}: {key}: missing, and IQ samples need it")
+        for band in self.bands:
+            if not band.subcarriers:
+                where = f"{self.source}: band {band.name}: subcarriers"
+                raise HrfError(f"{where}: missing, and IQ samples need it")
+        return self.ofdm, self.sample_rate_hz
+
+    def used_subcarriers(self, band: Band) -> tuple[int, ...]:
+        """Subcarrier 0 holds the receiver's DC spur, so it is left out."""
+        if (self.ofdm and self.ofdm.keep_dc) or band.subcarriers == (0,):
+            return band.subcarriers
+        return tuple(subcarrier for subcarrier in band.subcarriers if subcarrier != 0)
+
+    def steering_frequencies_hz(self, subcarriers: tuple[int, ...]) -> Floats:
+        if self.narrowband or self.spacing_hz is None:
+            return np.full(len(subcarriers), self.carrier_hz)
+        return self.carrier_hz + self.spacing_hz * np.array(subcarriers)
+
+    def subbands_hz(self, band: Band) -> list[Floats]:
+        """The steering frequencies of each part of a band that one steering vector covers."""
+        frequencies_hz = self.steering_frequencies_hz(self.used_subcarriers(band) or (0,))
+        count = min(band.subbands or self._subbands_needed(band), len(frequencies_hz))
+        return np.array_split(frequencies_hz, count)
+
+    def _subbands_needed(self, band: Band) -> int:
+        frequencies_hz = self.steering_frequencies_hz(self.used_subcarriers(band) or (0,))
+        radius_m = math.sqrt(np.mean(np.sum(centred(self.positions_m) ** 2, axis=1)))
+        snapshots = len(frequencies_hz) * len(band.symbols)
+        most = min(_MAX_SUBBANDS, _MAX_TOTAL_SUBBANDS // len(self.bands))
+        most = max(min(most, len(frequencies_hz), snapshots // (4 * self.elements)), 1)
+        for count in range(1, most):
+            spread_hz = max(np.std(part) for part in np.array_split(frequencies_hz, count))
+            if 2 * math.pi * radius_m * spread_hz / LIGHT_SPEED_MPS <= _MAX_SMEAR_RAD:
+                return count
+        return most
+
+    def unsplit(self) -> "Station":
+        """With one covariance for each band, for input that does not keep subcarriers apart."""
+        return replace(self, bands=tuple(replace(band, subbands=1) for band in self.bands))
