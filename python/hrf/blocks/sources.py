@@ -1,0 +1,146 @@
+"""Sources that stand in for a radio."""
+
+import math
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from ..errors import HrfError
+from ..files import PathLike
+from ..items import covariance_dtype
+from ..native import native
+from ..options import Window
+from ..recordings.inputs import Inputs, input_paths, open_recording
+from ..recordings.snapshot_files import SnapshotFiles
+from ..simulation.scene import Scene
+from ..snapshots import as_bytes
+from ..station_file import StationLike, load_station
+
+_WORK_DONE = -1
+
+
+def _time_tags(
+    start_s: Fraction | None, gaps: Sequence[tuple[int, int]], rate_hz: float
+) -> list[Any]:
+    """`rx_time` as a USRP sends it: at the start, and after each gap."""
+    tags, lost_so_far = [], 0
+    for sample, lost in [(0, 0), *sorted(gaps)] if gaps or start_s is not None else []:
+        lost_so_far += lost
+        time_s = max((start_s or 0) + (sample + lost_so_far) / Fraction(rate_hz), Fraction())
+        tag = gr.tag_t()
+        tag.offset, tag.key = sample, pmt.intern("rx_time")
+        tag.value = pmt.make_tuple(
+            pmt.from_uint64(math.floor(time_s)), pmt.from_double(float(time_s % 1))
+        )
+        tags.append(tag)
+    return tags
+
+
+class replay_source(native.sample_source):  # type: ignore[misc,name-defined]
+    """Streams a SigMF, raw or file_meta_sink recording, one output for each element.
+
+    `inputs` is a file, a list of files, or a pattern such as "ch*.cf32".
+    """
+
+    def __init__(
+        self, station: StationLike, inputs: Inputs, *, datatype: str | None = None
+    ) -> None:
+        station = load_station(station)
+        recording = open_recording(input_paths(inputs), station, datatype or None)
+        files = [
+            native.sample_file(
+                path=bytes(file.path),
+                datatype=file.datatype,
+                channels=file.channels,
+                extents=[
+                    native.file_extent(offset_bytes=at, samples=count) for at, count in file.extents
+                ],
+            )
+            for file in recording.files
+        ]
+        try:
+            super().__init__(
+                files, _time_tags(recording.start_time_s, recording.gaps, station.require_grid()[1])
+            )
+        except ValueError as error:
+            raise HrfError(str(error)) from None
+        self.samples = recording.samples
+
+
+class _IteratorSource(gr.sync_block):
+    """Streams pieces, each of which holds one array for every output."""
+
+    def __init__(
+        self,
+        name: str,
+        signature: list[Any],
+        pieces: Iterator[Sequence[Any]],
+        tags: Sequence[Any] = (),
+    ) -> None:
+        super().__init__(name, None, signature)
+        self._pieces = pieces
+        self._waiting: Sequence[Any] = [()]
+        self._tags = list(reversed(tags))
+
+    def work(self, _: Any, outputs: list[Any]) -> int:
+        try:
+            while len(self._waiting[0]) == 0:
+                self._waiting = next(self._pieces)
+        except StopIteration:
+            return _WORK_DONE
+        except HrfError as error:
+            # An exception here would end this thread alone, and leave the flowgraph waiting.
+            gr.logger(self.name()).error(str(error))
+            return _WORK_DONE
+        count = min(len(outputs[0]), len(self._waiting[0]))
+        for output, waiting in zip(outputs, self._waiting, strict=True):
+            output[:count] = waiting[:count]
+        self._waiting = [waiting[count:] for waiting in self._waiting]
+        while self._tags and self._tags[-1].offset < self.nitems_written(0) + count:
+            tag = self._tags.pop()
+            for port in range(len(outputs)):
+                self.add_item_tag(port, tag)
+        return count
+
+
+class scene_source(_IteratorSource):
+    """Simulates a scene, one output for each element. With `frames` at 0 it never ends."""
+
+    def __init__(
+        self, station: StationLike, scene: Scene | PathLike, *, frames: int = 0, seed: int = 0
+    ) -> None:
+        from ..simulation.simulator import Simulator
+
+        simulator = Simulator(station, scene, seed)
+        tags = _time_tags(
+            Fraction(), simulator.scene.impairments.gaps, simulator.station.require_grid()[1]
+        )
+        pieces = (list(piece) for piece in simulator.stream(frames or None))
+        super().__init__(
+            "hrf_scene_source", [np.complex64] * simulator.station.elements, pieces, tags
+        )
+        self.simulator = simulator
+
+
+class snapshot_source(_IteratorSource):
+    """Streams the covariances of .npz or .mat snapshots, one output for each band."""
+
+    def __init__(
+        self, station: StationLike, inputs: Inputs, *, window: str = "frame", window_frames: int = 1
+    ) -> None:
+        station = load_station(station)
+        files = SnapshotFiles(input_paths(inputs), station, Window(window, window_frames))
+        if files.is_unsplit:
+            raise HrfError(
+                f"{station.source}: band: subbands: set it to 1 for snapshots without a subcarrier axis"
+            )
+        sizes = [
+            covariance_dtype(station.elements, len(station.subbands_hz(band))).itemsize
+            for band in station.bands
+        ]
+        pieces = ([as_bytes(band) for band in items] for items in files.items())
+        super().__init__("hrf_snapshot_source", [(np.uint8, size) for size in sizes], pieces)

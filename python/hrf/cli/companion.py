@@ -1,0 +1,92 @@
+"""Gets the blocks into GNU Radio Companion."""
+
+import os
+import shutil
+import sys
+from pathlib import Path
+
+import click
+
+from ..errors import HrfError
+from ..files import check_writable, replacing
+from . import shared
+
+_A_BLOCK = "hrf_receiver.block.yml"
+
+
+def blocks_folder() -> Path:
+    """In a checkout, or under the prefix that cmake or pip installed to."""
+    for parent in Path(__file__).resolve().parents:
+        for folder in (parent / "grc", parent / "share/gnuradio/grc/blocks"):
+            if (folder / _A_BLOCK).is_file():
+                return folder
+    raise HrfError(f"{_A_BLOCK}: not found near {Path(__file__).parent}; install gr-hrf again")
+
+
+def _install(force: bool) -> None:
+    home = Path.home() / ".grc_gnuradio"
+    home.mkdir(exist_ok=True)
+    wanted = {home / file.name: file.read_bytes() for file in blocks_folder().glob("hrf*.yml")}
+    changed = {
+        path: text
+        for path, text in wanted.items()
+        if not path.is_file() or path.read_bytes() != text
+    }
+    for path in changed:
+        check_writable(path, force)
+    for path, text in changed.items():
+        with replacing(path, force) as partial:
+            partial.write_bytes(text)
+    click.echo(
+        f"The blocks are in {home}. Flowgraphs that use them must run with {sys.executable}",
+        err=True,
+    )
+
+
+@click.command()
+@click.argument(
+    "files", metavar="[FILE]...", nargs=-1, type=click.Path(exists=True, dir_okay=False)
+)
+@click.option(
+    "--install", is_flag=True, help="Copy the blocks to ~/.grc_gnuradio instead of starting it."
+)
+@click.option(
+    "--compile",
+    "folder",
+    type=shared.FILE,
+    metavar="FOLDER",
+    help="Generate each FILE's Python there instead, with grcc.",
+)
+@shared.force_option
+def grc(files: tuple[str, ...], install: bool, folder: Path | None, force: bool) -> None:
+    """Start GNU Radio Companion with the blocks loaded."""
+    if install:
+        _install(force)
+        return
+    name = "grcc" if folder else "gnuradio-companion"
+    program = shutil.which(name)
+    if program is None:
+        raise HrfError(f"{name}: not on PATH; install GNU Radio")
+    if folder:
+        if folder.is_dir() and any(folder.glob("*.py")) and not force:
+            raise HrfError(f"{folder}: it holds Python files that grcc might replace; give --force")
+        folder.mkdir(parents=True, exist_ok=True)
+    elif sys.platform == "linux" and not (
+        os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
+    ):
+        raise HrfError("the Companion needs a screen, and DISPLAY is not set")
+
+    def extended(variable: str, first: Path) -> dict[str, str]:
+        return {variable: os.pathsep.join(filter(None, [str(first), os.environ.get(variable)]))}
+
+    # The Companion runs flowgraphs with its own interpreter, so that must be this one.
+    modules = Path(__file__).parents[3]
+    environment = (
+        os.environ | extended("GRC_BLOCKS_PATH", blocks_folder()) | extended("PYTHONPATH", modules)
+    )
+    arguments = ["--output", str(folder)] if folder else []
+    os.execve(
+        sys.executable,
+        [sys.executable, program, *arguments, *map(os.path.abspath, files)],
+        environment,
+    )

@@ -1,0 +1,44 @@
+"""The entry point. Each command imports what it needs when it runs, so that help is instant."""
+
+import os
+import sys
+import warnings
+from typing import Any
+
+import click
+
+from .. import __version__
+from ..errors import HrfError, HrfWarning
+from .companion import grc
+from .demo import demo
+from .estimate import background, estimate
+from .scenes import init, simulate
+
+
+@click.group(
+    commands=[background, demo, estimate, grc, init, simulate],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(__version__, prog_name="gr-hrf")
+def hrf() -> None:
+    """Find the angles of targets and users in multi-channel OFDM. Try `hrf demo` first."""
+
+
+def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+    kind = "" if category is HrfWarning else f"{category.__name__}: "
+    click.echo(f"hrf: warning: {kind}{message}", err=True)
+
+
+def main() -> None:
+    # The kernels use no BLAS, whose idle threads would only spin beside them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("GR_CONF_LOG_LOG_FILE", "stderr")
+    os.environ.setdefault("GR_CONF_LOG_LOG_LEVEL", "error")
+    warnings.showwarning = _show_warning
+    sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
+    try:
+        hrf(prog_name="hrf")
+    except HrfError as error:
+        sys.exit(f"hrf: error: {error}")
+    except OSError as error:
+        sys.exit(f"hrf: error: {error.filename or 'output'}: {error.strerror or error}")

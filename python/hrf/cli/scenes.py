@@ -1,0 +1,103 @@
+"""The commands that write set-ups and simulated recordings."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from ..errors import HrfError
+from ..files import check_writable, example_path, replacing
+from . import shared
+
+if TYPE_CHECKING:
+    from ..simulation.simulator import Simulator
+
+
+@click.command()
+@click.argument("file", type=shared.FILE, required=False)
+@click.option("--scene", is_flag=True, help="Write a scene for the simulator instead.")
+@shared.force_option
+def init(file: Path | None, scene: bool, force: bool) -> None:
+    """Write a commented station file, station.toml by default."""
+    name = "scene.toml" if scene else "station.toml"
+    with replacing(file or Path(name), force) as partial:
+        partial.write_bytes(Path(example_path(name)).read_bytes())
+    click.echo(f"Wrote {file or name}", err=True)
+
+
+def write_recording(
+    simulator: "Simulator", stem: Path, frames: int, int16: bool = False, overwrite: bool = False
+) -> None:
+    from ..recordings.sigmf_writer import write_sigmf
+
+    def pieces() -> Iterator[Any]:
+        with shared.progress_bar(frames) as progress:
+            for piece in simulator.stream(frames):
+                yield piece
+                progress.update()
+
+    write_sigmf(
+        stem,
+        simulator.station,
+        pieces(),
+        description="A simulated scene",
+        gaps=simulator.scene.impairments.gaps,
+        int16=int16,
+        overwrite=overwrite,
+    )
+
+
+@click.command()
+@click.argument("scene", type=shared.FILE, required=False)
+@click.option("--station", type=shared.FILE, help="The station file. [default: the example]")
+@click.option(
+    "--output",
+    type=shared.FILE,
+    metavar="NAME",
+    required=True,
+    help="Writes NAME.sigmf-meta, NAME.sigmf-data and NAME.truth.json.",
+)
+@click.option("--frames", type=click.IntRange(1, 10**6), metavar="N", default=20, show_default=True)
+@click.option("--seed", type=click.IntRange(0), metavar="N", default=0, show_default=True)
+@click.option(
+    "--datatype",
+    type=click.Choice(["cf32", "ci16"], case_sensitive=False),
+    default="cf32",
+    show_default=True,
+)
+@shared.force_option
+def simulate(
+    scene: Path | None,
+    station: Path | None,
+    output: Path,
+    frames: int,
+    seed: int,
+    datatype: str,
+    force: bool,
+) -> None:
+    """Simulate a scene as a SigMF recording, with its truth.
+
+    `hrf init --scene` writes a SCENE file to start from; without one, that example is used.
+    """
+    from ..recordings.sigmf_writer import sigmf_paths
+    from ..simulation.simulator import Simulator
+
+    simulator = Simulator(
+        station or example_path("station.toml"), scene or example_path("scene.toml"), seed
+    )
+    stem = output.with_suffix("") if output.suffix.startswith(".sigmf") else output
+    if not stem.name:
+        raise HrfError(f"{output}: --output: give a name, not a folder")
+    truth = stem.with_name(stem.name + ".truth.json")
+    for path in (*sigmf_paths(stem), truth):
+        check_writable(path, force)
+    write_recording(simulator, stem, frames, datatype == "ci16", force)
+    with replacing(truth, force) as partial, partial.open("w") as file:
+        file.write(f'{{"version": 1, "seed": {seed}, "frames": [')
+        for frame in range(frames):
+            file.write(("," if frame else "") + "\n  " + json.dumps(asdict(simulator.truth(frame))))
+        file.write("\n]}\n")
+    click.echo(f"Wrote {sigmf_paths(stem)[0]}, its data and {truth}", err=True)

@@ -1,0 +1,71 @@
+"""Options and output that several commands share."""
+
+import os
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ..errors import HrfError
+from ..files import check_writable, replacing
+
+FILE = click.Path(path_type=Path)
+SCREEN = Path("-")
+_PICTURES = (".png", ".pdf", ".svg")
+
+inputs_argument = click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=FILE)
+station_option = click.option("--station", type=FILE, required=True, help="The station file.")
+datatype_option = click.option(
+    "--datatype",
+    metavar="TYPE",
+    help="Of raw files: cf32, ci16, ci8, cu8 and others. [default: by extension]",
+)
+force_option = click.option("--force", is_flag=True, help="Replace files that exist.")
+
+
+def progress_bar(frames: int, hidden: bool = False) -> Any:
+    """Shown on a terminal only, and only for runs long enough to need it."""
+    from tqdm import tqdm
+
+    return tqdm(total=frames, unit=" frames", delay=0.3, leave=False, disable=hidden or None)
+
+
+def unused_name(path: Path) -> Path:
+    number, candidate = 1, path
+    while os.path.lexists(candidate):
+        number += 1
+        candidate = path.with_stem(f"{path.stem}-{number}")
+    return candidate
+
+
+def check_plot(path: Path, overwrite: bool) -> Path:
+    """Where the plot will go: with no screen to show it on, to a new file."""
+    if path == SCREEN:
+        has_screen = (
+            os.environ.get("DISPLAY")
+            or os.environ.get("WAYLAND_DISPLAY")
+            or sys.platform != "linux"
+        )
+        return SCREEN if has_screen else unused_name(Path("hrf-plot.png"))
+    if path.suffix.lower() not in _PICTURES:
+        raise HrfError(f"{path}: --plot: the name must end in {', '.join(_PICTURES)}")
+    check_writable(path, overwrite)
+    return path
+
+
+def make_plot(path: Path, overwrite: bool, draw: Callable[[Any], None]) -> None:
+    if path == SCREEN:
+        from matplotlib import pyplot
+
+        draw(pyplot.figure("gr-hrf"))
+        pyplot.show()
+        return
+    from matplotlib.figure import Figure
+
+    figure = Figure(dpi=110)
+    draw(figure)
+    with replacing(path, overwrite) as partial:
+        figure.savefig(partial)
+    click.echo(f"Wrote {path}", err=True)

@@ -1,0 +1,112 @@
+"""Files from GNU Radio's file_meta_sink, with their headers inline or in a .hdr file."""
+
+from collections.abc import Iterator
+from fractions import Fraction
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import pmt
+
+from ..errors import HrfError, warn
+from ..files import require_file
+from .recording import Recording, SampleFile, sample_bytes, whole_samples
+
+_HEADER_BYTES = 149
+_MAX_EXTRA_BYTES = 1 << 20
+_DATATYPES = {0: "ci8", 1: "ci16", 2: "ci32", 3: "ci32", 5: "cf32", 6: "cf64"}
+
+
+def _detached(path: Path) -> Path:
+    return path.with_name(path.name + ".hdr")
+
+
+def _looks_like_header(content: bytes) -> bool:
+    return content[:1] in (b"\x07", b"\x09") and b"rx_rate" in content and b"strt" in content
+
+
+def is_gr_meta(path: Path) -> bool:
+    with (_detached(path) if _detached(path).is_file() else path).open("rb") as file:
+        return _looks_like_header(file.read(_HEADER_BYTES))
+
+
+def _headers(file: BinaryIO, inline: bool, source: Path) -> Iterator[tuple[dict[str, Any], int]]:
+    """Each header, with where its samples start."""
+    position = 0
+    while len(content := file.read(_HEADER_BYTES)) == _HEADER_BYTES:
+        try:
+            if not _looks_like_header(content):
+                raise ValueError("no header here")
+            header = pmt.to_python(pmt.deserialize_str(content))
+            if not 0 <= header["strt"] - _HEADER_BYTES <= _MAX_EXTRA_BYTES:
+                raise ValueError("its length is impossible")
+            extra = file.read(header["strt"] - _HEADER_BYTES)
+            if len(extra) < header["strt"] - _HEADER_BYTES:
+                break
+            if b"rx_freq" in extra:
+                value = pmt.dict_ref(pmt.deserialize_str(extra), pmt.intern("rx_freq"), pmt.PMT_NIL)
+                header["rx_freq"] = pmt.to_double(value) if pmt.is_number(value) else None
+            seconds, fraction_s = header["rx_time"]
+            header["time_s"] = seconds + Fraction(fraction_s)
+            header["bytes"], header["rx_rate"] = int(header["bytes"]), float(header["rx_rate"])
+            if not 0 < header["rx_rate"] < 1e15:
+                raise ValueError(f"rx_rate is {header['rx_rate']}")
+        except (ValueError, KeyError, TypeError, RuntimeError, OverflowError) as error:
+            if position == 0 or not inline:
+                raise HrfError(f"{source}: a header is damaged: {error}") from None
+            return  # the writer was killed before it closed the last segment
+        position = file.tell() if inline else position
+        yield header, position
+        position += header["bytes"]
+        if inline:
+            file.seek(min(position, 1 << 62))
+
+
+def _gaps(headers: list[dict[str, Any]], stride: int) -> list[tuple[int, int]]:
+    gaps = []
+    count = behind = 0
+    for before, header in pairwise(headers):
+        samples = before["bytes"] // stride
+        count += samples
+        step = round((header["time_s"] - before["time_s"]) * Fraction(before["rx_rate"]))
+        if step == 0:
+            # A header that some other tag forced repeats the time, and the sink stays behind.
+            behind += samples
+        elif step != samples:
+            gaps.append((count, step - samples - behind))
+            behind = 0
+    return [gap for gap in gaps if gap[1] != 0]
+
+
+def read_gr_meta(path: Path) -> Recording:
+    size = require_file(path)
+    inline = not _detached(path).is_file()
+    with (path if inline else _detached(path)).open("rb") as file:
+        headers = list(_headers(file, inline, path))
+    if not headers:
+        raise HrfError(f"{path}: truncated inside its first header")
+    first = headers[0][0]
+    if not first.get("cplx") or first.get("type") not in _DATATYPES:
+        raise HrfError(f"{path}: cplx: the samples are not complex")
+    datatype = _DATATYPES[first["type"]]
+    value_bytes = sample_bytes(datatype, str(path))
+    stride = max(int(first.get("size", 0)) // value_bytes, 1) * value_bytes
+
+    extents = []
+    for index, (header, start) in enumerate(headers):
+        # An unclosed last segment says that it is empty.
+        unclosed = index == len(headers) - 1 and header["bytes"] == 0
+        length = max(size - start if unclosed else min(header["bytes"], size - start), 0)
+        if length < header["bytes"]:
+            warn(f"{path}: truncated: it holds fewer samples than its headers list")
+        extents.append((start, whole_samples(length, stride, path)))
+    return Recording(
+        str(path),
+        [SampleFile(path, datatype, stride // value_bytes, extents)],
+        # The sink's default rate, 1, says nothing.
+        sample_rate_hz=first["rx_rate"] if first["rx_rate"] != 1 else None,
+        frequencies_hz=sorted({h["rx_freq"] for h, _ in headers if h.get("rx_freq")}),
+        start_time_s=first["time_s"],
+        gaps=_gaps([header for header, _ in headers], stride),
+        keys=("files", "rx_rate", "rx_freq"),
+    )

@@ -1,0 +1,168 @@
+"""SigMF recordings, collections and archives.
+
+The sigmf library ignores gaps, hashes whole files on opening and fails on archives of several
+recordings, so the metadata is read here.
+"""
+
+import math
+import re
+from dataclasses import replace
+from datetime import UTC, datetime
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+from ..errors import HrfError, warn
+from .containers import Archive, Folder, Member
+from .recording import Recording, SampleFile, natural_key, sample_bytes, side_by_side, whole_samples
+
+META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
+ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
+
+
+class _Fields:
+    """One JSON object, whose values are checked as they are read."""
+
+    def __init__(self, values: Any, source: str, name: str) -> None:
+        if not isinstance(values, dict):
+            raise HrfError(f"{source}: {name}: missing, or not an object")
+        self.values, self.source = values, source
+
+    def get(self, key: str, kind: type, default: Any = None) -> Any:
+        value = self.values.get(key)
+        if value is None:
+            return default
+        if kind is str and isinstance(value, str):
+            return value.strip()
+        is_number = (
+            isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < math.inf
+        )
+        if (
+            kind is not str
+            and is_number
+            and (kind is float or (value == int(value) and 0 <= value < 2**63))
+        ):
+            return kind(value)
+        wanted = {str: "text", float: "a number", int: "a count"}[kind]
+        raise HrfError(f"{self.source}: {key}: must be {wanted}, not {str(value)[:40]!r}")
+
+    def time_s(self) -> tuple[Fraction, Fraction] | None:
+        """Unix time, and the step of its last digit."""
+        text = self.get("core:datetime", str)
+        if text is None:
+            return None
+        digits = re.search(r"[.,](\d+)", text)
+        try:
+            moment = datetime.fromisoformat(re.sub(r"[.,]\d+", "", text).upper())
+        except ValueError:
+            warn(f"{self.source}: core:datetime: {text!r} is not an ISO 8601 time, and is ignored")
+            return None
+        step = Fraction(1, 10 ** len(digits[1]) if digits else 1)
+        whole = int(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp())
+        return max(whole + (int(digits[1]) * step if digits else Fraction()), Fraction()), step
+
+
+def _gaps(captures: list[_Fields], starts: list[int], rate_hz: float) -> list[tuple[int, int]]:
+    gaps = []
+    lost_so_far = 0
+    first_index = (
+        captures[0].get("core:global_index", int, captures[0].get("core:sample_start", int, 0))
+        - starts[0]
+    )
+    timed = (captures[0].time_s(), starts[0])
+    for capture, start in zip(captures[1:], starts[1:], strict=True):
+        index, time = capture.get("core:global_index", int), capture.time_s()
+        lost = 0
+        if index is not None:
+            lost = index - first_index - start - lost_so_far
+        elif time and timed[0]:
+            late = (time[0] - timed[0][0]) * Fraction(rate_hz) - (start + lost_so_far - timed[1])
+            doubt = max(time[1], timed[0][1]) * Fraction(rate_hz)
+            lost = round(late) if abs(late) > doubt else 0
+            if lost and doubt > 2:
+                warn(
+                    f"{capture.source}: core:datetime gives a gap only to {float(doubt):.0f} samples; "
+                    "leave out ofdm.start_sample to acquire the timing after it"
+                )
+        if lost:
+            gaps.append((start, lost))
+            lost_so_far += lost
+        timed = (time, start + lost_so_far) if time else timed
+    return gaps
+
+
+def _read_recording(meta: Member, stem: str, home: Folder | Archive, rate_hz: float) -> Recording:
+    document = _Fields(meta.json(), meta.source, "the file").values
+    general = _Fields(document.get("global"), meta.source, "global")
+    listed = document.get("captures") or [{}]
+    captures = [
+        _Fields(c, meta.source, "captures") for c in (listed if isinstance(listed, list) else [0])
+    ]
+    datatype = general.get("core:datatype", str, "").lower()
+    channels = max(general.get("core:num_channels", int, 1), 1)
+    stride = sample_bytes(datatype, f"{meta.source}: core:datatype") * channels
+    data = home.find(general.get("core:dataset", str, stem + DATA))
+    own_rate_hz = general.get("core:sample_rate", float)
+
+    offset = general.get("core:offset", int, 0)
+    starts = [capture.get("core:sample_start", int, 0) for capture in captures]
+    starts = [start - offset for start in starts] if starts[0] >= offset else starts
+    if starts != sorted(starts):
+        raise HrfError(f"{meta.source}: core:sample_start: the captures must ascend")
+    extents, position = [], 0
+    size = data.size - general.get("core:trailing_bytes", int, 0)
+    for capture, first, end in zip(captures, [0, *starts[1:]], [*starts[1:], 1 << 63], strict=True):
+        position += capture.get("core:header_bytes", int, 0)
+        length = max(min((end - first) * stride, size - position), 0)
+        extents.append((data.offset + position, whole_samples(length, stride, data.source)))
+        position += length
+
+    time = captures[0].time_s()
+    return Recording(
+        meta.source,
+        [SampleFile(data.path, datatype, channels, extents)],
+        sample_rate_hz=own_rate_hz,
+        frequencies_hz=sorted({own for c in captures if (own := c.get("core:frequency", float))}),
+        start_time_s=time and max(time[0] - starts[0] / Fraction(rate_hz), Fraction()),
+        gaps=_gaps(captures, starts, own_rate_hz or rate_hz),
+        keys=("core:num_channels", "core:sample_rate", "core:frequency"),
+    )
+
+
+def _stream_names(collection: Member) -> list[str]:
+    document = _Fields(collection.json(), collection.source, "the file").values
+    streams = _Fields(document.get("collection"), collection.source, "collection").values.get(
+        "core:streams"
+    )
+    # Older collections list [name, hash] pairs, and newer ones objects.
+    names = [
+        own.get("name")
+        if isinstance(own, dict)
+        else own[0]
+        if isinstance(own, list) and own
+        else own
+        for own in (streams if isinstance(streams, list) else [])
+    ]
+    if not names or not all(isinstance(name, str) for name in names):
+        raise HrfError(f"{collection.source}: core:streams: must list the recordings by name")
+    return [str(name).removesuffix(META) for name in names]
+
+
+def read_sigmf(path: Path, rate_hz: float) -> Recording:
+    """`rate_hz` stands in where the metadata gives none."""
+    name = path.name.lower()
+    home: Folder | Archive = Archive(path) if name.endswith(ARCHIVES) else Folder(path.parent)
+    if isinstance(home, Archive):
+        collections = [member for key, member in home.members.items() if key.endswith(COLLECTION)]
+        stems = sorted(
+            (key.removesuffix(META) for key in home.members if key.endswith(META)), key=natural_key
+        )
+        stems = _stream_names(collections[0]) if collections else stems
+        if not stems:
+            raise HrfError(f"{path}: it holds no {META} file")
+    else:
+        stems = _stream_names(home.find(path.name)) if name.endswith(COLLECTION) else [path.stem]
+    parts = [_read_recording(home.find(stem + META), stem, home, rate_hz) for stem in stems]
+    return replace(
+        side_by_side(parts, str(path)), scratch=[home.scratch] if isinstance(home, Archive) else []
+    )

@@ -1,0 +1,59 @@
+"""Writes a SigMF recording with interleaved channels."""
+
+import json
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..files import replacing
+from ..station import Station
+from .sigmf import DATA, META
+
+_INT16_RMS = 2048  # leaves 24 dB for the peaks
+
+
+def sigmf_paths(stem: Path) -> tuple[Path, Path]:
+    return stem.with_name(stem.name + META), stem.with_name(stem.name + DATA)
+
+
+def write_sigmf(
+    stem: Path,
+    station: Station,
+    pieces: Iterable[NDArray[Any]],
+    *,
+    description: str,
+    gaps: Sequence[tuple[int, int]] = (),
+    int16: bool = False,
+    overwrite: bool = False,
+) -> None:
+    """`pieces` are (channel, sample); `gaps` are (sample, lost just before it)."""
+    meta_path, data_path = sigmf_paths(stem)
+    with replacing(meta_path, overwrite) as meta, replacing(data_path, overwrite) as data:
+        written, scale = 0, 0.0
+        with data.open("wb") as file:
+            for piece in pieces:
+                values = np.ascontiguousarray(piece.T, "<c8").view("<f4")
+                if int16 and values.size:
+                    scale = scale or _INT16_RMS / float(values.std())
+                    values = np.clip(np.rint(values * scale), -32767, 32767).astype("<i2")
+                file.write(values.tobytes())
+                written += len(values)
+
+        captures, lost_so_far = [], 0
+        for sample, lost in [(0, 0), *sorted(gap for gap in gaps if gap[0] < written)]:
+            lost_so_far += lost
+            position = {"core:sample_start": sample, "core:global_index": sample + lost_so_far}
+            captures.append({**position, "core:frequency": station.carrier_hz})
+        general = {
+            "core:datatype": "ci16_le" if int16 else "cf32_le",
+            "core:sample_rate": station.sample_rate_hz,
+            "core:num_channels": station.elements,
+            "core:version": "1.2.0",
+            "core:recorder": "gr-hrf",
+            "core:description": description,
+        }
+        document = {"global": general, "captures": captures, "annotations": []}
+        meta.write_text(json.dumps(document, indent=2) + "\n")

@@ -1,0 +1,157 @@
+"""Runs recordings through the blocks, and snapshot files through their kernels."""
+
+from collections.abc import Generator, Iterator
+from contextlib import closing, contextmanager
+from typing import Any
+
+import numpy as np
+from gnuradio import blocks, gr
+from numpy.typing import NDArray
+
+from .background import Background, BackgroundSum
+from .blocks.chain import front_end, receiver
+from .blocks.sources import replay_source
+from .errors import HrfError
+from .estimation import make_engine
+from .items import covariance_dtype
+from .native import native
+from .options import Options, Window
+from .recordings.inputs import Inputs, are_snapshots, input_paths
+from .recordings.snapshot_files import SnapshotFiles
+from .result import Result
+from .snapshots import as_bytes
+from .station import Station
+from .station_file import StationLike, load_station
+
+_POLL_S = 0.05
+
+
+@contextmanager
+def _running(flowgraph: Any, source: replay_source) -> Iterator[None]:
+    flowgraph.start()
+    try:
+        yield
+    finally:
+        flowgraph.stop()
+        flowgraph.wait()
+    if source.failure():
+        raise HrfError(source.failure())
+
+
+def _connect_all(flowgraph: Any, upstream: Any, downstream: Any, ports: int) -> None:
+    for port in range(ports):
+        flowgraph.connect((upstream, port), (downstream, port))
+
+
+class Replay:
+    """Checks its input when made, so that nothing is refused once results have begun."""
+
+    def __init__(
+        self,
+        station: Station,
+        inputs: Inputs,
+        *,
+        datatype: str | None = None,
+        window: str = "frame",
+        window_frames: int = 1,
+        **options: Any,
+    ) -> None:
+        self.spectrum_db: NDArray[np.float32] | None = None
+        """Of the last frame, once the batches have ended, if `spectrum_points` is set."""
+        self._points = options.get("spectrum_points", 0)
+        paths = input_paths(inputs)
+        if are_snapshots(paths):
+            files = SnapshotFiles(paths, station, Window(window, window_frames))
+            self.frames = files.frames
+            self.batches = self._from_snapshots(
+                files, make_engine(files.layout, Options(**options))
+            )
+            """Lists of results, as JSON."""
+        else:
+            chain = receiver(
+                station, window=window, window_frames=window_frames, angle_slots=1, **options
+            )
+            source = replay_source(station, paths, datatype=datatype)
+            ofdm, _ = station.require_grid()
+            self.frames = (source.samples - (ofdm.start_sample or 0)) // ofdm.frame_samples
+            self.batches = self._from_iq(source, chain, station.elements)
+
+    def _from_snapshots(
+        self, files: SnapshotFiles, engine: Any
+    ) -> Generator[list[str], None, None]:
+        for items in files.items():
+            lines, spectra = engine.estimate([as_bytes(band) for band in items])
+            self.spectrum_db = np.array(spectra[-1], np.float32) if self._points else None
+            yield lines
+
+    def _from_iq(
+        self, source: replay_source, chain: receiver, channels: int
+    ) -> Generator[list[str], None, None]:
+        flowgraph, sink = gr.top_block("hrf replay"), native.result_sink(1)
+        _connect_all(flowgraph, source, chain, channels)
+        flowgraph.connect(chain, sink)
+        if self._points:
+            probe = blocks.probe_signal_vf(self._points)
+            flowgraph.connect((chain, 1), probe)
+        with _running(flowgraph, source):
+            while (lines := sink.take(_POLL_S)) is not None:
+                yield lines
+            flowgraph.wait()
+        if self._points:
+            self.spectrum_db = np.array(probe.level(), np.float32)
+
+
+def replay(station: StationLike, inputs: Inputs, **options: Any) -> Iterator[Result]:
+    """Yields a result for each frame of any input that `hrf estimate` reads, in constant memory.
+
+    The keywords are those of `receiver`, and `datatype` for raw files.
+    """
+    batches = Replay(load_station(station), inputs, **options).batches
+
+    def results() -> Iterator[Result]:
+        with closing(batches):
+            for lines in batches:
+                yield from map(Result.from_json, lines)
+
+    return results()
+
+
+class _BackgroundSink(gr.sync_block):
+    def __init__(self, total: BackgroundSum) -> None:
+        station = total.station
+        dtypes = [
+            covariance_dtype(station.elements, len(station.subbands_hz(band)))
+            for band in station.bands
+        ]
+        super().__init__("hrf_background", [(np.uint8, dtype.itemsize) for dtype in dtypes], None)
+        self._total, self._dtypes = total, dtypes
+
+    def work(self, inputs: list[Any], _: Any) -> int:
+        self._total.add(
+            items.view(dtype)[:, 0] for items, dtype in zip(inputs, self._dtypes, strict=True)
+        )
+        return len(inputs[0])
+
+
+def learn_background(
+    station: StationLike, inputs: Inputs, *, datatype: str | None = None
+) -> Background:
+    """From a recording, or snapshots, of the scene with no targets in it."""
+    station, paths = load_station(station), input_paths(inputs)
+    if are_snapshots(paths):
+        files = SnapshotFiles(paths, station, Window())
+        total = BackgroundSum(files.layout)
+        for items in files.items():
+            total.add(items)
+    else:
+        total, flowgraph = BackgroundSum(station), gr.top_block("hrf background")
+        source, front, sink = (
+            replay_source(station, paths, datatype=datatype),
+            front_end(station),
+            _BackgroundSink(total),
+        )
+        _connect_all(flowgraph, source, front, station.elements)
+        _connect_all(flowgraph, front, sink, len(station.bands))
+        with _running(flowgraph, source):
+            flowgraph.wait()
+    return total.finish(str(paths[0]))
