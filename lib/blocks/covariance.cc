@@ -1,5 +1,6 @@
 #include "kernels/require.h"
 #include "kernels/stream/accumulator.h"
+#include "ports.h"
 #include "tags.h"
 
 #include <gnuradio/hrf/covariance.h>
@@ -26,6 +27,7 @@ public:
         require(symbols_per_frame >= 1, "symbols_per_frame must be at least 1, not ",
                 symbols_per_frame);
         set_tag_propagation_policy(TPP_DONT);
+        size_output_buffers(*this);
         set_relative_rate(1, symbols_per_frame);
     }
 

@@ -39,6 +39,7 @@ public:
           d_engine(config), d_angle_slots(angle_slots), d_items(config.bands.size())
     {
         set_tag_propagation_policy(TPP_DONT);
+        size_output_buffers(*this);
         message_port_register_out(d_result_port);
         message_port_register_in(pmt::mp("config"));
         set_msg_handler(pmt::mp("config"),

@@ -1,5 +1,6 @@
 #include "iq_block.h"
 
+#include "ports.h"
 #include "tags.h"
 
 #include <gnuradio/block_detail.h>
@@ -46,6 +47,7 @@ iq_block::iq_block(const ofdm_config& config, int items_per_frame)
 {
     set_tag_propagation_policy(TPP_DONT);
     set_output_multiple(items_per_frame);
+    size_output_buffers(*this);
     // The scheduler gives the blocks upstream buffers of twice multiple / rate. So this rate
     // makes room for a frame, and large buffers, whatever the source.
     const std::int64_t half_buffer =

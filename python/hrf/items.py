@@ -7,12 +7,13 @@ import numpy as np
 HAS_SAMPLE = 1
 HAS_TIME = 2
 UNLOCKED = 16
+_ALIGNMENT = 512
 
 
 def covariance_dtype(elements: int, subbands: int = 1) -> np.dtype[Any]:
     """Version 1 of the layout in covariance_item.h."""
     subband = [("snapshots", "f8"), ("covariance", "c16", (elements, elements))]
-    return np.dtype(
+    packed = np.dtype(
         [
             ("version", "u4"),
             ("flags", "u4"),
@@ -26,3 +27,5 @@ def covariance_dtype(elements: int, subbands: int = 1) -> np.dtype[Any]:
             ("subbands", subband, (subbands,)),
         ]
     )
+    size = -(-packed.itemsize // _ALIGNMENT) * _ALIGNMENT
+    return np.dtype([*packed.descr, ("padding", "u1", (size - packed.itemsize,))])

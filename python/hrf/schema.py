@@ -60,7 +60,7 @@ def _tidy(value: Any, schema: Schema, source: str, path: list[str | int]) -> Any
         known = {key.lower(): key for key in schema["properties"]}
         tidied: dict[str, Any] = {}
         for written, item in value.items():
-            key = known.get(str(written).lower(), written)
+            key = known.get(str(written).lower(), str(written))
             if key in tidied:
                 raise HrfError(f"{source}: {_key([*path, key])}: given twice")
             tidied[key] = _tidy(item, schema["properties"].get(key, {}), source, [*path, key])

@@ -15,6 +15,7 @@ constexpr std::uint32_t has_rx_time = 4; //!< they come from the radio's clock
 constexpr std::uint32_t after_gap = 8;
 constexpr std::uint32_t unlocked = 16;   //!< no symbol timing was found
 constexpr std::uint32_t wrong_rate = 32; //!< an rx_rate tag contradicts the station
+constexpr std::uint32_t leaking = 64;    //!< the bands are not quite orthogonal
 } // namespace frame_flags
 
 //! Which frame a covariance belongs to, and what the front end noticed in it.
@@ -36,14 +37,19 @@ static_assert(sizeof(frame_info) == 64);
  * and its mean covariance E[y y^H] (elements x elements complex doubles, row-major).
  * It holds its own metadata so that it survives files and sockets, which drop tags.
  */
-constexpr std::size_t subband_bytes(int elements)
+constexpr std::size_t subband_offset(int elements, std::size_t subband)
 {
-    return sizeof(double) + sizeof(std::complex<double>) * elements * elements;
+    return sizeof(frame_info) +
+           subband * (sizeof(double) + sizeof(std::complex<double>) * elements * elements);
 }
+
+//! Items are padded with zeros to this, as GNU Radio's buffers hold whole pages of whole items.
+constexpr std::size_t item_alignment = 512;
 
 constexpr std::size_t covariance_item_bytes(int elements, std::size_t subbands)
 {
-    return sizeof(frame_info) + subbands * subband_bytes(elements);
+    return (subband_offset(elements, subbands) + item_alignment - 1) / item_alignment *
+           item_alignment;
 }
 
 } // namespace gr::hrf

@@ -12,8 +12,10 @@ namespace
 
 constexpr double rejected_score = 4;
 constexpr double ample_degrees = 15;
-// A followed model is checked against rivals this often, in case a simpler one now fits.
-constexpr int frames_between_searches = 64;
+constexpr double small_array_error = 0.005; // the detector allows for this much anyway
+// A followed model is checked against rivals in case a simpler one now fits: soon after the
+// choices change, then ever less often.
+constexpr int most_frames_between_searches = 64;
 
 } // namespace
 
@@ -34,7 +36,7 @@ band_set automatic_search::misfitting(const band_set& bands)
 bool automatic_search::follow_previous(model& current)
 {
     if (!d_previous || d_previous_bands != d_frame.bands || d_fit.setup.named_targets() ||
-        ++d_frames_followed >= frames_between_searches)
+        ++d_frames_followed >= d_frames_to_follow)
         return false;
     current = *d_previous;
     if (current.nulled.any() && (current.nulled & ~find_direct_paths(d_frame)).any())
@@ -43,6 +45,13 @@ bool automatic_search::follow_previous(model& current)
         d_frame.set_channel_noise(d_channel_noise);
     if (!d_fit.follow(current))
         return false;
+    // A target can slide onto a direct path, and push its user elsewhere.
+    const manifold& array = d_fit.setup.array;
+    for (std::size_t i = 0; i < current.sources.size(); ++i)
+        if (current.sources[i].is_user() &&
+            array.distance(current.sources[i].coordinate, d_previous->sources[i].coordinate) >
+                array.beamwidth() / 4)
+            return false;
     // A band with no dimension to spare would hide a change.
     if (std::all_of(d_fit.bands.begin(), d_fit.bands.end(),
                     [](const auto& band) { return band.free_dims < 3; }))
@@ -54,7 +63,11 @@ bool automatic_search::follow_previous(model& current)
     const band_set unfit = misfitting(d_fit.setup.uplinks & ~current.nulled);
     if (unfit.any() && (unfit & find_direct_paths(d_frame)).any())
         return false;
-    return d_detector.is_complete(current);
+    if (!(d_frame.info.flags & frame_flags::leaking))
+        return d_detector.is_complete(current);
+    // Faint leaks come and go, which is no reason to start again.
+    d_detector.complete(current, false);
+    return current.target_count() == d_previous->target_count();
 }
 
 model automatic_search::find_sources(const band_set& nulled, std::optional<int> targets,
@@ -71,7 +84,7 @@ model automatic_search::find_sources(const band_set& nulled, std::optional<int> 
         d_fit.evaluate(current);
         fit_channel_noise(d_fit, current);
     }
-    d_search.add_users(current);
+    add_missing_users(d_fit, current);
     d_detector.complete(current, fit_noise);
     return current;
 }
@@ -118,7 +131,7 @@ model automatic_search::with_modelled_users(const model& current, const band_set
     // Nulling hid the echoes that are coherent with the direct path, so try them all.
     if (!d_fit.setup.named_targets())
         for (source& path : trial.sources)
-            if (!path.is_user())
+            if (path.is_target())
                 path.bands |= bands;
     for (int band = 0; band < d_fit.setup.band_count(); ++band)
         if (bands[band])
@@ -192,18 +205,38 @@ void automatic_search::try_count(model& current, int targets)
     d_fit.evaluate(current);
 }
 
+model automatic_search::search_afresh(std::optional<int> targets)
+{
+    const band_set dominant = find_direct_paths(d_frame);
+    // One user's own multipath says nothing of the array, so take the least error.
+    double array_error = dominant.count() > 1 ? INFINITY : 0;
+    for (int band = 0; band < d_fit.setup.band_count() && array_error > small_array_error; ++band)
+        if (dominant[band])
+            array_error = std::min(array_error, match_direct_path(d_frame, band).error_variance);
+    d_detector.expect_array_error(array_error);
+
+    // Nulling a dominant path as measured loses a little, but no array error can upset it.
+    model current = choose_noise(dominant, targets);
+    if (dominant.any())
+        model_direct_paths(current);
+    if (d_fit.setup.named_targets())
+        drop_unsupported(d_fit, current, d_test, 0, true);
+
+    const bool is_plain = current.nulled.none() && d_frame.equal_noise;
+    const bool same_choices = d_previous && d_previous->nulled == current.nulled;
+    d_frames_to_follow = is_plain ? most_frames_between_searches
+                         : same_choices
+                             ? std::min(4 * d_frames_to_follow, most_frames_between_searches)
+                             : 1;
+    d_frames_followed = 0;
+    return current;
+}
+
 model automatic_search::run(std::optional<int> targets)
 {
     model current;
-    if (!follow_previous(current)) {
-        d_frames_followed = 0;
-        // Nulling a dominant path as measured loses a little, but no array error can upset it.
-        current = choose_noise(find_direct_paths(d_frame), targets);
-        if (current.nulled.any())
-            model_direct_paths(current);
-        if (d_fit.setup.named_targets())
-            drop_unsupported(d_fit, current, d_test, 0, true);
-    }
+    if (!follow_previous(current))
+        current = search_afresh(targets);
     if (targets && current.target_count() < *targets && !d_fit.setup.named_targets())
         try_count(current, *targets);
     d_previous = current;

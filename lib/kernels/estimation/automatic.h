@@ -31,6 +31,7 @@ private:
     band_set misfitting(const band_set& bands);
     bool explain_by_coherent_echoes(model& current);
     void model_direct_paths(model& current);
+    model search_afresh(std::optional<int> targets);
     void try_count(model& current, int targets);
 
     model_fit& d_fit;
@@ -41,7 +42,7 @@ private:
     std::optional<model> d_previous;
     rvector d_channel_noise;
     band_set d_previous_bands;
-    int d_frames_followed = 0;
+    int d_frames_followed = 0, d_frames_to_follow = 1;
 };
 
 } // namespace gr::hrf

@@ -12,7 +12,7 @@ std::vector<int> usable_channels(const frame_data& frame, bool unbroken)
 {
     std::vector<int> best, run;
     for (int n = 0; n < frame.setup.elements(); ++n) {
-        if (!std::count(frame.dead_channels.begin(), frame.dead_channels.end(), n))
+        if (!std::count(frame.unused_channels.begin(), frame.unused_channels.end(), n))
             run.push_back(n);
         else if (unbroken)
             run.clear();

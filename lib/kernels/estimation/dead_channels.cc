@@ -12,6 +12,8 @@ constexpr double silent_share = 1e-4;
 constexpr double deaf_share_in_one_band = 0.002;
 constexpr double deaf_share_in_several = 0.01;
 
+constexpr int fewest_after_clipping = 5;
+
 //! The upper quartile, which stays a live channel's value when half of them are dead.
 double typical(rvector values)
 {
@@ -34,23 +36,36 @@ void remove_dead_channels(frame_data& frame)
                 shared[n] += n == other ? 0 : weight * std::norm(part.measured(n, other));
         }
     }
-    const double silent = silent_share * typical(power);
+    const double level = typical(power);
     const double deaf = (frame.bands.count() > 1 ? deaf_share_in_several : deaf_share_in_one_band) *
                         typical(shared);
     double chance = 0; // what noise alone puts in `shared`, for each unit of a channel's power
     for (const slice& part : frame.slices)
         chance = std::max(chance, (size - 1) / part.snapshots);
-    const bool signal_present = typical(shared) > 30 * chance * typical(power);
-    for (int n = 0; n < size; ++n)
-        if (power[n] < silent || (signal_present && shared[n] < deaf))
+    const bool signal_present = typical(shared) > 30 * chance * level;
+    for (int n = 0; n < size; ++n) {
+        // Several sources can cancel a live channel's correlations, but not change its power.
+        const bool stands_out = std::abs(power[n] / level - 1) > 0.15;
+        if (power[n] < silent_share * level || (signal_present && shared[n] < deaf && stands_out))
             frame.dead_channels.push_back(n);
+    }
 
-    for (const int n : frame.dead_channels) {
+    frame.unused_channels = frame.dead_channels;
+    std::vector<int> also_clipped;
+    for (int n = 0; n < size; ++n)
+        if ((frame.info.clipped_channels >> n & 1) ||
+            std::count(frame.dead_channels.begin(), frame.dead_channels.end(), n))
+            also_clipped.push_back(n);
+    if (const int left = size - also_clipped.size();
+        left >= fewest_after_clipping && 4 * left >= 3 * size)
+        frame.unused_channels = also_clipped;
+
+    for (const int n : frame.unused_channels) {
         for (slice& part : frame.slices) {
-            const double level = part.measured.diagonal().real().mean();
+            const double mean = part.measured.diagonal().real().mean();
             part.measured.row(n).setZero();
             part.measured.col(n).setZero();
-            part.measured(n, n) = 1e-6 * level;
+            part.measured(n, n) = 1e-6 * mean;
             part.nuisance = side_by_side(part.nuisance, cvector::Unit(size, n));
         }
     }

@@ -7,7 +7,8 @@ namespace gr::hrf
 
 /*!
  * Finds the channels that are silent, or that hear only noise while the others hear a
- * signal, and nulls them in every slice.
+ * signal, and nulls them in every slice. Clipping spreads
+ * a direct path over all bands, so a clipping channel goes too, if the array can spare it.
  */
 void remove_dead_channels(frame_data& frame);
 

@@ -1,5 +1,6 @@
 #include "detector.h"
 
+#include "direct_path.h"
 #include "kernels/math/statistics.h"
 #include "labels.h"
 #include "noise_profile.h"
@@ -13,25 +14,23 @@ namespace
 {
 
 constexpr double unstated_leak_share = 0.02; // covers about 8 degrees rms of phase error
-constexpr double seen_score = 3.5;
-constexpr double coherent_score = 3; // of the misfit, below which no coherent source can hide
 
-/*!
- * The score at which a band counts as seeing a source. One that only the bands together
- * reveal has low scores in all of them.
- */
-double visibility_threshold(const band_scores& scores)
-{
-    return std::min(seen_score, scores.best() / 4);
-}
+constexpr double leak_score = 3;
+constexpr double leak_ceiling = 0.1; // of the direct path's power
+constexpr double coherent_score = 3; // of the misfit, below which no coherent source can hide
 
 } // namespace
 
 detector::detector(model_fit& fit, const significance& test)
     : d_fit(fit), d_test(test), d_search(fit, test)
 {
-    const double stated = fit.setup.gain_variance + fit.setup.phase_variance;
-    d_leak_share = std::max(3 * stated, unstated_leak_share);
+    expect_array_error(0);
+}
+
+void detector::expect_array_error(double variance)
+{
+    const double stated = d_fit.setup.gain_variance + d_fit.setup.phase_variance;
+    d_leak_share = std::max(3 * std::max(stated, variance), unstated_leak_share);
 }
 
 detector::survey detector::look(bool independent)
@@ -61,21 +60,25 @@ band_scores detector::scores_at(const survey& view, double coordinate) const
     return scores;
 }
 
+bool detector::is_top_peak(const survey& view, int band, double coordinate) const
+{
+    // On the flank of another source's peak, the power is that source's.
+    const double level = view.independent ? view.residuals[band].noise : d_fit.bands[band].noise;
+    return d_fit.setup.coarse.value_at(view.scans[band], coordinate) - level >
+           0.8 * (view.scans[band].maxCoeff() - level);
+}
+
 bool detector::widen_visibility(const survey& view, model& current) const
 {
     // A band takes one more source at a time, since each changes its scan.
-    std::vector<std::pair<double, source*>> best(view.scans.size(), {seen_score, nullptr});
+    std::vector<std::pair<double, source*>> best(view.scans.size(),
+                                                 {band_scores::seen_score, nullptr});
     for (source& path : current.sources) {
-        if (path.is_user() || path.bands == d_fit.frame.bands)
+        if (!path.is_target() || path.bands == d_fit.frame.bands)
             continue;
         for (const auto& [band, snapshots, score] : scores_at(view, path.coordinate).entries) {
-            // On the flank of another source's peak, the power is that source's.
-            const auto peaks =
-                d_fit.setup.coarse.peaks(view.scans[band], d_fit.setup.array.whole());
-            const double gain = d_fit.setup.coarse.value_at(view.scans[band], path.coordinate);
-            const double level = d_fit.bands[band].noise;
             if (!path.bands[band] && score > best[band].first &&
-                gain - level > 0.7 * (peaks[0].value - level))
+                is_top_peak(view, band, path.coordinate))
                 best[band] = {score, &path};
         }
     }
@@ -87,6 +90,40 @@ bool detector::widen_visibility(const survey& view, model& current) const
         }
     }
     return changed;
+}
+
+bool detector::add_leaks(const survey& view, model& current) const
+{
+    frame_data& frame = d_fit.frame;
+    if (!(frame.info.flags & frame_flags::leaking))
+        return false;
+    const station& setup = d_fit.setup;
+    const band_set dominant = find_direct_paths(frame);
+    band_set served; // a band takes one more source at a time
+    for (int user = 0; user < setup.band_count(); ++user) {
+        if (!dominant[user])
+            continue;
+        const direct_path_match direct = match_direct_path(frame, user);
+        for (const auto& [band, snapshots, score] : scores_at(view, direct.coordinate).entries) {
+            const double gain = setup.coarse.value_at(view.scans[band], direct.coordinate);
+            if (band == user || served[band] || score < leak_score ||
+                gain > leak_ceiling * direct.power || !is_top_peak(view, band, direct.coordinate))
+                continue;
+            auto leak = std::find_if(current.sources.begin(), current.sources.end(),
+                                     [&](const source& path) { return path.leak_of == user; });
+            if (leak == current.sources.end()) {
+                const double slack = 0.02 * setup.array.beamwidth();
+                leak = current.sources.insert(
+                    leak, {direct.coordinate,
+                           {},
+                           {direct.coordinate - slack, direct.coordinate + slack}});
+                leak->leak_of = user;
+            }
+            served[band] = !leak->bands[band];
+            leak->bands.set(band);
+        }
+    }
+    return served.any();
 }
 
 bool detector::add_source(const survey& view, model& current) const
@@ -118,7 +155,11 @@ bool detector::add_source(const survey& view, model& current) const
             continue;
         source found{coordinate, {}, whole};
         for (const auto& [band, snapshots, score] : scores.entries)
-            found.bands[band] = score > visibility_threshold(scores);
+            found.bands[band] = score > scores.seen_threshold();
+        // What most bands see, the rest may see too, behind their users. Pruning decides.
+        if (2 * found.bands.count() > scores.entries.size())
+            for (const auto& entry : scores.entries)
+                found.bands.set(entry.band);
         current.sources.push_back(found);
         return true;
     }
@@ -129,7 +170,8 @@ bool detector::extend(model& current)
 {
     const bool has_room = current.target_count() < max_targets;
     const survey apart = look(true);
-    if (widen_visibility(apart, current) || (has_room && add_source(apart, current)))
+    if (widen_visibility(apart, current) || add_leaks(apart, current) ||
+        (has_room && add_source(apart, current)))
         return true;
     if (std::none_of(
             apart.residuals.begin(), apart.residuals.end(),
@@ -146,10 +188,16 @@ bool detector::narrow_visibility(model& current)
     std::vector<std::pair<double, source*>> worst(d_fit.bands.size(), {0, nullptr});
     for (std::size_t i = 0; i < evidence.size(); ++i) {
         band_set held;
-        for (const auto& [band, snapshots, score] : evidence[i].scores.entries) {
+        const band_scores& scores = evidence[i].scores;
+        for (std::size_t entry = 0; entry < scores.entries.size(); ++entry) {
+            const auto [band, snapshots, score] = scores.entries[entry];
             held.set(band);
-            const double shortfall = score - visibility_threshold(evidence[i].scores);
-            if (shortfall < worst[band].first)
+            const double shortfall =
+                score - (current.sources[i].is_leak() ? leak_score - 1 : scores.seen_threshold());
+            // In a full band, a doubtful source would keep a real one out.
+            const bool excused =
+                evidence[i].is_shadowed(entry) && d_fit.bands[band].free_dims > 1 && score > 0;
+            if (shortfall < worst[band].first && !excused && !current.sources[i].is_user())
                 worst[band] = {shortfall, &current.sources[i]};
         }
         current.sources[i].bands = held;
@@ -161,6 +209,9 @@ bool detector::narrow_visibility(model& current)
             changed = true;
         }
     }
+    const std::size_t count = current.sources.size();
+    current = current.without([](const source& path) { return path.bands.none(); });
+    changed |= current.sources.size() < count;
     return changed;
 }
 
@@ -175,6 +226,8 @@ void detector::complete(model& current, bool fit_noise)
             fit_channel_noise(d_fit, current);
             cost = d_fit.evaluate(current);
         }
+        if (d_search.split_merged(current, cost))
+            continue;
         // A misplaced source leaves a residual that one more source would otherwise absorb.
         const auto residuals = summarise_residuals(d_fit);
         model extended = current;
@@ -205,7 +258,8 @@ void detector::complete(model& current, bool fit_noise)
 bool detector::is_complete(const model& current)
 {
     model copy = current;
-    return !extend(copy) && !narrow_visibility(copy) &&
+    double cost = d_fit.cost();
+    return !d_search.split_merged(copy, cost) && !extend(copy) && !narrow_visibility(copy) &&
            !drop_unsupported(d_fit, copy, d_test, d_leak_share, true);
 }
 

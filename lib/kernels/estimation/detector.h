@@ -20,8 +20,8 @@ public:
     //! Whether complete() would leave the model, which the fit describes, as it is.
     bool is_complete(const model& current);
 
-    //! The share of a path's power that array errors may put in another direction.
-    double leak_share() const { return d_leak_share; }
+    //! Sets how large an error the channels are seen to have, beyond what the station states.
+    void expect_array_error(double variance);
 
 private:
     //! The scans of what a model leaves, scored against noise.
@@ -33,6 +33,8 @@ private:
 
     survey look(bool independent);
     band_scores scores_at(const survey& view, double coordinate) const;
+    bool is_top_peak(const survey& view, int band, double coordinate) const;
+    bool add_leaks(const survey& view, model& current) const;
     bool widen_visibility(const survey& view, model& current) const;
     bool add_source(const survey& view, model& current) const;
     bool extend(model& current);
@@ -41,7 +43,7 @@ private:
     model_fit& d_fit;
     const significance& d_test;
     fml_search d_search;
-    double d_leak_share;
+    double d_leak_share; //!< of a path's power, that array errors may put in another direction
 };
 
 } // namespace gr::hrf

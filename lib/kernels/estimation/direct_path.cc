@@ -10,6 +10,9 @@ namespace
 
 constexpr double dominance = 2; // over all the other paths and the noise together
 
+constexpr double removable_share = 0.9;
+constexpr double harmful_share = 0.005; // it matters this early where echoes correlate with it
+
 struct strongest_path {
     cvector direction;
     double power, rest;
@@ -74,6 +77,8 @@ const band_set& find_direct_paths(frame_data& frame)
 
 direct_path_match match_direct_path(frame_data& frame, int band)
 {
+    if (const auto known = frame.direct_matches.find(band); known != frame.direct_matches.end())
+        return known->second;
     find_direct_paths(frame);
     const station& setup = frame.setup;
     cost_function mismatch(setup);
@@ -89,8 +94,9 @@ direct_path_match match_direct_path(frame_data& frame, int band)
     const double coordinate = mismatch.minimum_near(best_match(setup, mismatch),
                                                     setup.coarse.step() / 4, setup.array.whole());
     // The path's own gain, phase and angle take up one and a half dimensions.
-    return {coordinate, power / count,
-            mismatch.at(coordinate) / count * dims / std::max(dims - 1.5, 0.5)};
+    return frame.direct_matches[band] = {coordinate, power / count,
+                                         mismatch.at(coordinate) / count * dims /
+                                             std::max(dims - 1.5, 0.5)};
 }
 
 void remove_direct_path_smear(frame_data& frame)
@@ -111,13 +117,15 @@ void remove_direct_path_smear(frame_data& frame)
             relative_width * std::sqrt(path.power) * phases.cwiseProduct(path.direction);
         smear -= path.direction * path.direction.dot(smear);
 
-        // The share, of the most that the covariance could hold in that direction.
+        // Its share of the most that the covariance could hold in that direction.
         const double share =
             smear.dot(product(hermitian_inverse(part.measured), smear).col(0)).real();
-        if (share < 0.5)
+        if (share < removable_share)
             subtract_outer(smear, smear, part.measured);
-        else if (part.nuisance.cols() + 3 < setup.elements())
-            part.nuisance = side_by_side(part.nuisance, smear);
+        else
+            frame.smeared.set(part.band);
+        if (share > harmful_share && part.nuisance.cols() + 4 < setup.elements())
+            part.direct_smear = smear;
     }
 }
 

@@ -11,19 +11,12 @@ namespace gr::hrf
  */
 const band_set& find_direct_paths(frame_data& frame);
 
-struct direct_path_match {
-    double coordinate;
-    double power;          //!< over the whole array
-    double error_variance; //!< of the channels, to explain how far it is from that direction's
-                           //!< response
-};
-
 //! The direction that best matches a band's measured strongest path.
 direct_path_match match_direct_path(frame_data& frame, int band);
 
 /*!
  * One steering vector cannot describe a path across a sub-band, and what it misses of a
- * strong direct path can outweigh the echoes. Subtracts that part, or nulls it if large.
+ * strong direct path can outweigh the echoes. Subtracts that part, and keeps it for nulling.
  */
 void remove_direct_path_smear(frame_data& frame);
 

@@ -101,7 +101,7 @@ std::string engine::state::prepare(const void* const* items, result& out)
 std::vector<band_set> engine::state::count_targets()
 {
     result counted;
-    report(fit, automatic.run({}), {{}, true}, counted);
+    report(fit, automatic.run({}), {test, {}, true}, counted);
     frame.set_equal_noise();
     // The fixed methods keep a dimension for the noise in every band.
     const std::size_t room = setup.elements() - 1 - (setup.uplinks & frame.bands).any();
@@ -111,10 +111,10 @@ std::vector<band_set> engine::state::count_targets()
 model engine::state::run_fml(int targets)
 {
     model blank;
-    if (options.method == "fml-nulled")
-        blank.nulled = setup.uplinks & frame.bands;
-    const bool same_question =
-        previous_fml && previous_fml->target_count() == targets && previous_bands == frame.bands;
+    blank.nulled = options.method == "fml-nulled" ? setup.uplinks & frame.bands : frame.smeared;
+    const bool same_question = previous_fml && previous_fml->target_count() == targets &&
+                               previous_bands == frame.bands &&
+                               previous_fml->nulled == blank.nulled;
     previous_fml = search.run(blank, targets, same_question ? &*previous_fml : nullptr);
     previous_bands = frame.bands;
     return *previous_fml;
@@ -154,7 +154,7 @@ void engine::state::run(result& out)
         is_auto ? spectral_answer{automatic.run(count), {}} : run_fixed_method(count);
     if (is_auto)
         out.method = answer.found.nulled.any() ? "fml-nulled" : "fml";
-    report(fit, answer.found, {count, is_auto}, out);
+    report(fit, answer.found, {test, count, is_auto}, out);
     if (is_classical(options.method) && out.silent_users.size() > 0)
         out.silent_users.assign(out.users.empty() && setup.uplinks[options.band],
                                 setup.bands[options.band].name);

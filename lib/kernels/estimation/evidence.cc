@@ -93,7 +93,8 @@ roughness residual_roughness(model_fit& fit, bool independent)
 std::vector<source_evidence> weigh_sources(model_fit& fit, int count, double leak_share)
 {
     struct sums {
-        double snapshots = 0, gain = 0, independent_gain = 0, power = 0, independent_snapshots = 0;
+        double snapshots = 0, gain = 0, independent_gain = 0, power = 0, independent_snapshots = 0,
+               exposure = 0;
     };
     const auto residuals = summarise_residuals(fit);
     std::vector<source_evidence> found(count);
@@ -109,6 +110,8 @@ std::vector<source_evidence> weigh_sources(model_fit& fit, int count, double lea
                 sums& total = totals[own->members[i]];
                 total.snapshots += snapshots;
                 total.independent_snapshots += own->separate().snapshots;
+                total.exposure += snapshots / (solved.noise_gains(i, i).real() *
+                                               own->responses.col(i).squaredNorm());
                 total.gain += snapshots * own->gain(i, false);
                 total.independent_gain += snapshots * own->gain(i, true);
                 total.power += snapshots *
@@ -130,6 +133,7 @@ std::vector<source_evidence> weigh_sources(model_fit& fit, int count, double lea
             evidence.scores.entries.push_back(
                 {band, total.snapshots, std::max(independent, plain)});
             evidence.snr.push_back(total.power / total.snapshots / rest.noise);
+            evidence.exposure.push_back(total.exposure / total.snapshots);
             evidence.power = std::max(evidence.power, total.power / total.snapshots);
             evidence.gain = std::max(evidence.gain, gain / rest.noise - 1);
         }

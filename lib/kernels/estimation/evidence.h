@@ -15,6 +15,10 @@ struct band_scores {
 
     double fused() const;
     double best() const;
+    //! The score from which one band counts as seeing the source.
+    double seen_threshold() const { return std::min(seen_score, best() / 4); }
+
+    static constexpr double seen_score = 3.5;
 
     std::vector<entry> entries;
 };
@@ -31,6 +35,8 @@ public:
     {
         return std::max(scores.fused() - d_fused, scores.best() - d_single);
     }
+
+    bool accepts_all() const { return std::isinf(d_fused); }
 
 private:
     double d_fused, d_single;
@@ -64,9 +70,23 @@ struct source_evidence {
     //! By the waveform that it alone has, or by power beyond what array errors could leak.
     band_scores scores;
     band_scores independent; //!< by its own waveform alone
-    std::vector<double> snr; //!< in each of the bands that `scores` lists
-    double power = 0;        //!< its greatest in any band, on one antenna
-    double gain = 0;         //!< the most power that it alone explains in a band, over the noise
+    // For each of the bands that `scores` lists:
+    std::vector<double> snr;
+    std::vector<double> exposure; //!< the share of its response that the other sources leave free
+    double power = 0;             //!< its greatest in any band, on one antenna
+    double gain = 0; //!< the most power that it alone explains in a band, over the noise
+
+    /*!
+     * Whether other sources so overlap it, in its `entry`th band, that a low score is no sign
+     * of absence. Leaving it out there would bias them.
+     */
+    bool is_shadowed(std::size_t entry) const { return exposure[entry] < 0.1; }
+    //! Whether its `entry`th band shows it. A source that only the fusion reveals scores low in
+    //! all.
+    bool is_seen(std::size_t entry) const
+    {
+        return scores.entries[entry].score > scores.seen_threshold();
+    }
 };
 
 //! `leak_share` is the share of the other echoes' power that array errors may leak.

@@ -16,17 +16,17 @@ constexpr double negligible_share = 0.02; // of the weakest source's power
 
 } // namespace
 
-void fml_search::add_users(model& current)
+void add_missing_users(model_fit& fit, model& current)
 {
-    const station& setup = d_fit.setup;
-    band_set missing = setup.uplinks & d_fit.frame.bands & ~current.nulled;
+    const station& setup = fit.setup;
+    band_set missing = setup.uplinks & fit.frame.bands & ~current.nulled;
     for (const source& path : current.sources)
         if (path.is_user())
             missing.reset(path.user_of);
     if (missing.none())
         return;
-    d_fit.evaluate(current);
-    const auto& scans = d_fit.scan_bands(setup.coarse, missing);
+    fit.evaluate(current);
+    const auto& scans = fit.scan_bands(setup.coarse, missing);
     for (int band = 0; band < setup.band_count(); ++band)
         if (scans[band].size() > 0)
             current.sources.push_back(user_source(
@@ -42,7 +42,7 @@ void fml_search::add_target(model& current, const band_set& bands)
 double fml_search::start_from_users(model& current, const std::vector<band_set>& targets)
 {
     // A strong direct path must be nulled precisely before the echoes under it show.
-    add_users(current);
+    add_missing_users(d_fit, current);
     double cost = d_fit.refine(current);
     for (const band_set& bands : targets) {
         add_target(current, bands);
@@ -94,6 +94,31 @@ bool fml_search::try_instead(model& current, double& cost, model trial)
     return true;
 }
 
+bool fml_search::split_merged(model& current, double& cost)
+{
+    const manifold& array = d_fit.setup.array;
+    bool tried = false;
+    for (std::size_t i = 0; i < current.sources.size(); ++i) {
+        for (std::size_t j = 0; j < i; ++j) {
+            const source &first = current.sources[i], &second = current.sources[j];
+            if (!first.is_target() || !second.is_target() ||
+                array.distance(first.coordinate, second.coordinate) > array.beamwidth() / 6)
+                continue;
+            model trial = current;
+            const double outward =
+                std::copysign(array.beamwidth() / 4, first.coordinate - second.coordinate);
+            trial.sources[i].coordinate = array.confine(first.coordinate + outward, first.bounds);
+            trial.sources[j].coordinate = array.confine(second.coordinate - outward, second.bounds);
+            if (try_instead(current, cost, trial))
+                return true;
+            tried = true;
+        }
+    }
+    if (tried)
+        d_fit.evaluate(current);
+    return false;
+}
+
 double fml_search::improve(model& current, double cost)
 {
     const manifold& array = d_fit.setup.array;
@@ -102,12 +127,12 @@ double fml_search::improve(model& current, double cost)
     };
     bool changed = true;
     for (int sweep = 0; sweep < max_sweeps && changed; ++sweep) {
-        changed = false;
+        changed = split_merged(current, cost);
         // The paper's phase 1. The users are independent, so they all move at once.
         const model placed = [&] {
             model rest =
                 current.without([](const source& path) { return path.is_user() && !path.known; });
-            add_users(rest);
+            add_missing_users(d_fit, rest);
             return rest;
         }();
         model trial = current;
@@ -123,7 +148,7 @@ double fml_search::improve(model& current, double cost)
 
         // Its phase 2.
         for (int i = 0; i < int(current.sources.size()); ++i) {
-            if (current.sources[i].is_user())
+            if (!current.sources[i].is_target())
                 continue;
             trial = current;
             source& path = trial.sources[i];

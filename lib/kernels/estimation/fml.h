@@ -5,6 +5,9 @@
 namespace gr::hrf
 {
 
+//! Adds the user of each uplink that has none, in the likeliest direction left.
+void add_missing_users(model_fit& fit, model& current);
+
 /*!
  * Fused maximum likelihood for a given number of targets: the paper's Algorithm 1, from
  * several starts and finished by joint Newton steps.
@@ -21,10 +24,11 @@ public:
      */
     model run(const model& blank, int targets, const model* previous = nullptr);
 
-    //! Adds the user of each uplink that has none, in the likeliest direction left.
-    void add_users(model& current);
     //! Moves sources to better peaks until none is left; returns the cost.
     double improve(model& current, double cost);
+
+    //! Newton steps stall where two targets merge. Pulls such a pair apart, if that is likelier.
+    bool split_merged(model& current, double& cost);
 
 private:
     void add_target(model& current, const band_set& bands);

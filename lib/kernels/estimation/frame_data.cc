@@ -56,6 +56,8 @@ const char* frame_data::load(const void* const* items)
     restore_slices();
     dead_channels.clear();
     dominant.reset();
+    direct_matches.clear();
+    smeared.reset();
     std::memcpy(&info, items[0], sizeof info);
     for (int band = 0; band < setup.band_count(); ++band) {
         frame_info own;
@@ -71,7 +73,7 @@ const char* frame_data::load(const void* const* items)
     const int size = setup.elements();
     for (slice& part : slices) {
         const char* item =
-            static_cast<const char*>(items[part.band]) + covariance_item_bytes(size, part.subband);
+            static_cast<const char*>(items[part.band]) + subband_offset(size, part.subband);
         std::memcpy(&part.snapshots, item, sizeof(double));
         part.measured.resize(size, size);
         std::memcpy(static_cast<void*>(part.measured.data()), item + sizeof(double),
@@ -85,6 +87,7 @@ const char* frame_data::load(const void* const* items)
         else
             part.snapshots = 0;
         part.nuisance.resize(size, 0);
+        part.direct_smear.resize(0);
     }
     keep_only(~band_set{});
     return slices.empty() ? "the samples are all zero" : nullptr;

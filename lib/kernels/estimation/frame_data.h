@@ -4,6 +4,8 @@
 
 #include <gnuradio/hrf/covariance_item.h>
 
+#include <map>
+
 namespace gr::hrf
 {
 
@@ -16,9 +18,17 @@ struct slice {
     //! Share of a source's power that its width in frequency puts off its steering vector.
     double smear;
     cmatrix measured;
-    cmatrix covariance; //!< `measured` with the channels' noise made equal
-    cmatrix nuisance;   //!< columns to null: dead channels, background, a direct path's smear
-    cvector direct;     //!< the strongest path, once find_direct_paths() has run
+    cmatrix covariance;   //!< `measured` with the channels' noise made equal
+    cmatrix nuisance;     //!< columns to null: dead channels and the background
+    cvector direct;       //!< the strongest path, once find_direct_paths() has run
+    cvector direct_smear; //!< what that path spreads over the sub-band, if enough to null with it
+};
+
+struct direct_path_match {
+    double coordinate;
+    double power;          //!< over the whole array
+    double error_variance; //!< of the channels, to explain how far it is from that direction's
+                           //!< response
 };
 
 //! A frame's covariances, as the estimators see them.
@@ -40,7 +50,10 @@ public:
     std::vector<slice> slices; //!< those with snapshots, ordered by band
     band_set bands;            //!< those with slices
     std::vector<int> dead_channels;
-    std::optional<band_set> dominant; //!< uplinks with one path far above all others
+    std::vector<int> unused_channels;                //!< the dead, and maybe the clipping
+    std::optional<band_set> dominant;                //!< uplinks with one path far above all others
+    std::map<int, direct_path_match> direct_matches; //!< by band, once asked for
+    band_set smeared; //!< uplinks whose direct path no steering vector can describe
     rvector channel_noise, channel_scale;
     bool equal_noise = true;
 

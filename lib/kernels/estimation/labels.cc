@@ -15,7 +15,7 @@ int strongest_own(const model& current, const std::vector<source_evidence>& evid
     int best = -1;
     for (int i = 0; i < int(current.sources.size()); ++i)
         if (i != skipped && current.sources[i].bands == only(band) &&
-            (best < 0 || evidence[i].power > evidence[best].power))
+            !current.sources[i].is_leak() && (best < 0 || evidence[i].power > evidence[best].power))
             best = i;
     return best;
 }
@@ -26,10 +26,10 @@ bool merge_twins(const manifold& array, model& current,
     // A band's first guess at its user may have landed on an echo.
     const auto may_be_echo = [&](int index, int twin) {
         const source& own = current.sources[index];
-        return !own.is_user() ||
-               (!own.known && evidence[index].power < like_an_echo * evidence[twin].power &&
-                (!current.sources[twin].is_user() ||
-                 strongest_own(current, evidence, own.user_of, index) >= 0));
+        return own.is_target() || (own.is_user() && !own.known &&
+                                   evidence[index].power < like_an_echo * evidence[twin].power &&
+                                   (!current.sources[twin].is_user() ||
+                                    strongest_own(current, evidence, own.user_of, index) >= 0));
     };
     for (int i = 0; i < int(current.sources.size()); ++i) {
         for (int j = 0; j < i; ++j) {

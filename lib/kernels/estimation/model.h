@@ -7,7 +7,7 @@
 namespace gr::hrf
 {
 
-//! A target, or a user's direct path.
+//! A target, a user's direct path, or that path's leakage.
 struct source {
     double coordinate;
     band_set bands; //!< those that hold it
@@ -15,7 +15,11 @@ struct source {
     int user_of = -1;   //!< the band whose user it is
     bool known = false; //!< its angle is given, not estimated
 
+    int leak_of = -1; //!< the band whose direct path it is, spilt into other bands
+
     bool is_user() const { return user_of >= 0; }
+    bool is_leak() const { return leak_of >= 0; }
+    bool is_target() const { return !is_user() && !is_leak(); }
 };
 
 //! An explanation of a frame.
@@ -37,7 +41,7 @@ struct model {
     int target_count() const
     {
         return std::count_if(sources.begin(), sources.end(),
-                             [](const source& s) { return !s.is_user(); });
+                             [](const source& s) { return s.is_target(); });
     }
 
     template <typename Predicate>

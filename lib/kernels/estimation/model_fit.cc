@@ -46,7 +46,7 @@ double model_fit::evaluate(const model& candidate)
         if (candidate.noise_per_band)
             cost += band.free_values * std::log(band.noise);
     }
-    return cost;
+    return d_cost = cost;
 }
 
 double model_fit::weight(const slice_fit& own) const

@@ -28,6 +28,7 @@ public:
 
     // These describe the model last evaluated or refined.
 
+    double cost() const { return d_cost; }
     //! What a slice's power counts for in the likelihood.
     double weight(const slice_fit& own) const;
     /*!
@@ -52,6 +53,7 @@ private:
     double newton_step(const model& candidate, rmatrix& step);
     double noise(int band) const { return d_shared_noise > 0 ? d_shared_noise : bands[band].noise; }
 
+    double d_cost = 0;
     double d_shared_noise = 0; //!< 0 when each band has its own
     std::vector<rvector> d_scans;
     cmatrix d_form;

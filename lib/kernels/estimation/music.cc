@@ -1,6 +1,6 @@
 #include "music.h"
 
-#include "evidence.h"
+#include "fml.h"
 #include "kernels/math/decompositions.h"
 
 namespace gr::hrf
@@ -91,27 +91,15 @@ public:
                 target_source(d_setup, weighted_minimum(bands, coordinate), bands));
     }
 
-    void add_user(model& found, int band) const
+    //! A user's minimum may merge with a target's, so the likelihood picks it out first.
+    void add_users(model& found) const
     {
-        std::vector<double> targets;
-        for (const source& path : found.sources)
-            if (path.bands[band])
-                targets.push_back(path.coordinate);
-        // Dividing by what the targets leave of a response removes their minima.
-        cost_function deflated(d_setup);
-        for (std::size_t i = 0; i < d_slices.size(); ++i) {
-            const slice& part = d_slices[i];
-            if (part.band != band)
-                continue;
-            const cmatrix free = complement(
-                side_by_side(part.nuisance, d_setup.array.steer(part.frequency, targets)));
-            deflated.add(part.frequency, product(free, product(d_spaces[i].noise, free)), free);
-        }
-        const interval whole = d_setup.array.whole();
-        const double rough = deflated.minimum(whole);
-        found.sources.push_back(user_source(
-            d_setup, band,
-            sum_over(only(band)).minimum_near(rough, d_setup.array.beamwidth() / 16, whole)));
+        add_missing_users(d_fit, found);
+        for (source& path : found.sources)
+            if (path.is_user() && !path.known)
+                path.coordinate =
+                    sum_over(path.bands)
+                        .minimum_near(path.coordinate, d_setup.array.beamwidth() / 16, path.bounds);
     }
 
 private:
@@ -171,9 +159,7 @@ spectral_answer fused_music(model_fit& fit, const std::vector<band_set>& targets
         search.add_targets(found, widest, left.end() - rest);
         left.erase(rest, left.end());
     }
-    for (int band = 0; band < fit.setup.band_count(); ++band)
-        if (fit.setup.uplinks[band] && fit.frame.bands[band])
-            search.add_user(found, band);
+    search.add_users(found);
     return {found, search.sum_over(fit.frame.bands)};
 }
 

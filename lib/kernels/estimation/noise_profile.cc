@@ -12,10 +12,28 @@ constexpr int max_rounds = 8;
 constexpr double prior_precision = 2; // on log powers, for what a small array cannot measure
 constexpr double widest_ratio = 20;   // either way; more would let noise stand in for a source
 
+constexpr double strong_over_noise = 5;
+
 struct scoring_step {
     rmatrix change; //!< relative, for each channel
     double statistic;
 };
+
+/*!
+ * Unequal noise also correlates the residual with weak sources, and a small array needs that
+ * to tell its channels apart. Array errors do the same to strong ones, so those count little.
+ */
+void add_weak_sources(const slice_fit& own, const cmatrix& projector, double noise, rvector& slope,
+                      rmatrix& information)
+{
+    if (own.core.size() == 0 || own.core.diagonal().real().minCoeff() > strong_over_noise * noise)
+        return;
+    const cmatrix weights = outer(product(own.basis, noise * hermitian_inverse(own.core)));
+    const double snapshots = own.part->snapshots;
+    slope += 2 * snapshots / noise *
+             product(projector, product(own.part->covariance, weights)).diagonal().real();
+    information += 2 * snapshots * projector.cwiseProduct(weights.conjugate()).real();
+}
 
 //! One step of Fisher scoring on the independent residual.
 scoring_step score_channels(model_fit& fit)
@@ -36,6 +54,7 @@ scoring_step score_channels(model_fit& fit)
         slope += snapshots * (powers * (own.free_dims / powers.sum()) - shares);
         information += snapshots * (projector.cwiseAbs2() -
                                     shares.lazyProduct(shares.transpose()) / own.free_dims);
+        add_weak_sources(own, projector, powers.sum() / own.free_dims, slope, information);
     }
     scoring_step step{slope, 0};
     if (solve_definite(information, step.change))

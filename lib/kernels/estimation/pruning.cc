@@ -7,6 +7,12 @@ namespace gr::hrf
 namespace
 {
 
+//! A user behind a target stays in the fit on a hint, though it is not reported.
+bool may_hide(const source_evidence& user)
+{
+    return !user.exposure.empty() && user.is_shadowed(0) && user.scores.best() > 1.5;
+}
+
 bool has_close_neighbour(const manifold& array, const model& current, int index)
 {
     const source& own = current.sources[index];
@@ -51,7 +57,9 @@ bool drop_unsupported(model_fit& fit, model& current, const significance& test, 
         int weakest = -1;
         double lowest = 0;
         for (int i = 0; i < count; ++i) {
-            if (const double margin = test.margin(evidence[i].scores); margin < lowest) {
+            const double margin = test.margin(evidence[i].scores);
+            if (margin < lowest && !current.sources[i].is_leak() &&
+                !(current.sources[i].is_user() && may_hide(evidence[i]))) {
                 lowest = margin;
                 weakest = i;
             }
@@ -64,7 +72,7 @@ bool drop_unsupported(model_fit& fit, model& current, const significance& test, 
 
         bool replaced = false;
         for (int i = 0; i < count && refit && !replaced; ++i) {
-            if (current.sources[i].is_user() || test.margin(evidence[i].independent) >= 0 ||
+            if (!current.sources[i].is_target() || test.margin(evidence[i].independent) >= 0 ||
                 !has_close_neighbour(fit.setup.array, current, i))
                 continue;
             model rest;

@@ -22,8 +22,8 @@ double decibels(double ratio) { return 10 * std::log10(std::max(ratio, 1e-6)); }
 class reporter
 {
 public:
-    reporter(model_fit& fit, const model& current, result& out)
-        : d_fit(fit), d_setup(fit.setup), d_model(current), d_out(out)
+    reporter(model_fit& fit, const model& current, const significance& test, result& out)
+        : d_fit(fit), d_setup(fit.setup), d_test(test), d_model(current), d_out(out)
     {
     }
 
@@ -31,9 +31,15 @@ public:
     {
         measure();
         add_users();
+        for (const measured_source& path : d_sources)
+            if (path.is_leak())
+                warn_of_leak(path.leak_of);
+        if (d_poor_fit && direct_paths_drown_targets())
+            return warn(
+                "no targets are given: what the model misses of the direct paths would bury them");
         std::vector<const measured_source*> targets;
         for (const measured_source& path : d_sources)
-            if (!path.is_user() && in_view(path) && !(rules.finds_leakage && is_leakage(path)))
+            if (path.is_target() && in_view(path) && !(rules.finds_leakage && is_leakage(path)))
                 targets.push_back(&path);
         if (rules.targets)
             fit_count(targets, *rules.targets);
@@ -81,13 +87,14 @@ private:
 
         double weakest = INFINITY;
         for (const measured_source& path : d_sources)
-            weakest = std::min(weakest, path.evidence.gain);
+            if (!path.is_leak())
+                weakest = std::min(weakest, path.evidence.gain);
         const double allowed =
             std::max(poor_share, 4 * (d_setup.gain_variance + d_setup.phase_variance));
         const roughness rest = residual_roughness(d_fit, false);
-        if (apparent_error > allowed ||
-            (rest.score > rejected_score && rest.excess > allowed * std::min(weakest, 1e9) &&
-             !d_sources.empty()))
+        d_poor_fit = apparent_error > allowed ||
+                     (rest.score > rejected_score && rest.excess > allowed * weakest);
+        if (d_poor_fit)
             warn("poor fit: the model leaves power unexplained; check the calibration, the "
                  "geometry and the number of targets");
     }
@@ -106,6 +113,7 @@ private:
             user.evidence.power = match.power / size;
             user.evidence.gain = match.power / noise;
             user.evidence.snr = {user.evidence.power / noise};
+            user.evidence.exposure = {1};
             user.evidence.scores.entries = {{band, d_fit.bands[band].snapshots, INFINITY}};
             errors.push_back(match.error_variance);
             d_sources.push_back(user);
@@ -136,9 +144,12 @@ private:
         out.angle_deg = d_setup.array.angle_deg(path.coordinate);
         out.std_deg = d_setup.array.std_deg(path.coordinate, path.deviation);
         double weighted = 0, snapshots = 0;
-        for (std::size_t i = 0; i < path.evidence.snr.size(); ++i) {
-            weighted += path.evidence.scores.entries[i].snapshots * path.evidence.snr[i];
-            snapshots += path.evidence.scores.entries[i].snapshots;
+        for (std::size_t entry = 0; entry < path.evidence.snr.size(); ++entry) {
+            const double weight = path.evidence.is_seen(entry) *
+                                  path.evidence.scores.entries[entry].snapshots *
+                                  path.evidence.exposure[entry];
+            weighted += weight * path.evidence.snr[entry];
+            snapshots += weight;
         }
         out.snr_db = decibels(snapshots > 0 ? weighted / snapshots : 0);
         if (!path.known && d_setup.array.has_alias_in_view(path.coordinate))
@@ -155,6 +166,9 @@ private:
                                            [&](const source& own) { return own.user_of == band; });
             if (path == d_sources.end()) {
                 d_out.silent_users.push_back(config.name);
+            } else if (d_test.margin(path->evidence.scores) < 0) {
+                warn("the user of band " + config.name +
+                     " is silent, or cannot be told from a target");
             } else if (!path->known && !in_view(*path)) {
                 warn("the user of band " + config.name + " is outside the field of view");
             } else {
@@ -167,6 +181,31 @@ private:
                                                         : "modelled";
             }
         }
+    }
+
+    //! Where the model misses a strong direct path, targets gather to soak up the difference.
+    bool direct_paths_drown_targets()
+    {
+        double weakest_gain = INFINITY;
+        for (const measured_source& path : d_sources)
+            if (path.is_target())
+                weakest_gain = std::min(weakest_gain, path.evidence.gain);
+        const auto residuals = summarise_residuals(d_fit);
+        int drowned = 0, modelled = 0;
+        for (const measured_source& user : d_sources) {
+            if (!user.is_user() || d_model.nulled[user.user_of])
+                continue;
+            ++modelled;
+            drowned += residuals[user.user_of].misfit / d_fit.bands[user.user_of].snapshots >
+                       weakest_gain / 4;
+        }
+        return !d_test.accepts_all() && drowned > 0 && 2 * drowned >= modelled;
+    }
+
+    void warn_of_leak(int band)
+    {
+        warn("band " + d_setup.bands[band].name +
+             " leaks into others, so a weak source at its user's angle is not reported");
     }
 
     //! A frequency or timing offset spills a user into other bands, mostly the nearest.
@@ -183,8 +222,7 @@ private:
                 path.evidence.power < below_its_user * user.evidence.power &&
                 d_setup.array.distance(path.coordinate, user.coordinate) <
                     std::min(reach, d_setup.array.beamwidth() / 2)) {
-                warn("a weak source at the angle of " + d_setup.bands[user.user_of].name +
-                     " is taken for that user's leakage into other bands");
+                warn_of_leak(user.user_of);
                 return true;
             }
         }
@@ -200,10 +238,15 @@ private:
             return;
         warn("there are more sources than the " + std::to_string(wanted) +
              " asked for; those that most bands see are reported");
-        std::sort(targets.begin(), targets.end(), [](auto a, auto b) {
-            return std::pair(a->bands.count(), a->evidence.power) >
-                   std::pair(b->bands.count(), b->evidence.power);
-        });
+        // Each band's vote is capped, or an interferer in one would beat a target in all.
+        const auto rank = [](const measured_source* path) {
+            double votes = 0;
+            for (const auto& entry : path->evidence.scores.entries)
+                votes += std::pow(std::clamp(entry.score, 0.0, 10.0), 2);
+            return std::pair(votes, path->evidence.power);
+        };
+        std::sort(targets.begin(), targets.end(),
+                  [&](auto a, auto b) { return rank(a) > rank(b); });
         targets.resize(wanted);
     }
 
@@ -211,22 +254,26 @@ private:
     {
         target_estimate& target = d_out.targets.emplace_back();
         describe(path, target);
-        for (const auto& seen : path.evidence.scores.entries)
-            target.bands.push_back(d_setup.bands[seen.band].name);
+        for (std::size_t entry = 0; entry < path.evidence.snr.size(); ++entry)
+            if (path.evidence.is_seen(entry))
+                target.bands.push_back(
+                    d_setup.bands[path.evidence.scores.entries[entry].band].name);
     }
 
     model_fit& d_fit;
     const station& d_setup;
+    const significance& d_test;
     const model& d_model;
     result& d_out;
     std::vector<measured_source> d_sources;
+    bool d_poor_fit = false;
 };
 
 } // namespace
 
 void report(model_fit& fit, const model& current, const report_rules& rules, result& out)
 {
-    reporter(fit, current, out).run(rules);
+    reporter(fit, current, rules.test, out).run(rules);
     if (!fit.frame.equal_noise)
         for (const double power : fit.frame.channel_noise)
             out.channel_noise_db.push_back(decibels(power));

@@ -1,12 +1,13 @@
 #pragma once
 
-#include "model_fit.h"
+#include "evidence.h"
 #include "result.h"
 
 namespace gr::hrf
 {
 
 struct report_rules {
+    const significance& test;
     std::optional<int> targets; //!< how many were asked for
     bool finds_leakage = false; //!< a weak source at a user's angle is that user's leakage
 };

@@ -5,6 +5,9 @@ namespace gr::hrf
 namespace
 {
 
+constexpr double removed_noise_share =
+    0.98; // taken off the residual, so that noise does not flatten the peaks
+
 std::vector<float> decibels_below_peak(const rvector& values)
 {
     std::vector<float> levels;
@@ -45,10 +48,12 @@ std::vector<float> likelihood_spectrum(model_fit& fit, const model& current)
             least += best[band].free_values;
         }
         if (least > 0)
-            values = values.cwiseMax(least * residual.cwiseMax(1e-3 * least).cwiseInverse());
+            values = values.cwiseMax(
+                (least / ((residual.array() - removed_noise_share * least).max(1e-3 * least)))
+                    .matrix());
     };
     for (int i = 0; i < int(current.sources.size()); ++i)
-        if (!current.sources[i].is_user())
+        if (current.sources[i].is_target())
             add(current.without_source(i), current.sources[i].bands);
     if (current.target_count() == 0)
         add(current, fit.frame.bands);

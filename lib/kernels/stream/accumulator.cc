@@ -134,6 +134,7 @@ void accumulator::write(const total& source, const frame_info& info, void* item)
             *out++ = sum->imag() * to_mean;
         }
     }
+    std::fill(reinterpret_cast<char*>(out), static_cast<char*>(item) + item_bytes(), 0);
 }
 
 } // namespace gr::hrf

@@ -34,7 +34,7 @@ HRF_VECTORISE void derotate(const cf32* __restrict samples, cf32 dc,
 } // namespace
 
 demodulator::demodulator(const ofdm_grid& grid)
-    : d_grid(grid), d_fft(grid.fft_size), d_bin_gains(grid.fft_size), d_rotation(grid.fft_size)
+    : d_grid(grid), d_fft(grid.fft_size), d_bin_gains(grid.fft_size), d_rotation(grid.fft_size, 1)
 {
     for (const band_layout& band : grid.bands) {
         auto& runs = d_runs.emplace_back();
@@ -71,6 +71,12 @@ void demodulator::prepare(const frame_plan& plan)
             d_rotation[i] = std::polar(1.0, -2 * pi * plan.offset_subcarriers * i / size);
         d_offset_subcarriers = plan.offset_subcarriers;
     }
+    if (plan.taper != int(d_fade.size())) {
+        d_prefix.resize(plan.taper);
+        d_fade.resize(plan.taper);
+        for (int i = 0; i < plan.taper; ++i)
+            d_fade[i] = std::pow(std::sin(pi / 2 * (i + 0.5) / plan.taper), 2);
+    }
 }
 
 cf32 demodulator::mean(const sample_view& samples, const frame_plan& plan, int channel) const
@@ -88,11 +94,20 @@ const cf32* demodulator::transform(const sample_view& samples, const frame_plan&
 {
     const std::int64_t start = d_grid.window_start(plan, symbol);
     const cf32* window = samples.at(channel, start);
-    if (plan.offset_subcarriers == 0)
+    if (plan.offset_subcarriers == 0 && plan.taper == 0)
         return d_fft.run(window);
-    const double cycles = plan.offset_subcarriers * (start - plan.start) / d_grid.fft_size;
-    derotate(window, dc, d_rotation.data(), cf32(std::polar(1.0, -2 * pi * cycles)),
-             d_grid.fft_size, d_fft.scratch());
+    const int size = d_grid.fft_size;
+    const double cycles = plan.offset_subcarriers * (start - plan.start) / size;
+    const cf32 first(std::polar(1.0, -2 * pi * cycles));
+    derotate(window, dc, d_rotation.data(), first, size, d_fft.scratch());
+    if (plan.taper > 0) {
+        const int from = size - plan.taper;
+        const cf32 earlier(std::polar(1.0, -2 * pi * (cycles - plan.offset_subcarriers)));
+        derotate(window - plan.taper, dc, &d_rotation[from], earlier, plan.taper, d_prefix.data());
+        cf32* tail = d_fft.scratch() + from;
+        for (int i = 0; i < plan.taper; ++i)
+            tail[i] += d_fade[i] * (d_prefix[i] - tail[i]);
+    }
     return d_fft.run(d_fft.scratch());
 }
 

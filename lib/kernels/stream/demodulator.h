@@ -35,7 +35,8 @@ private:
     fft d_fft;
     std::vector<std::vector<bin_run>> d_runs;
     std::vector<std::vector<int>> d_row_of_symbol; //!< -1 where the band skips it
-    std::vector<cf32> d_bin_gains, d_rotation;
+    std::vector<cf32> d_bin_gains, d_rotation, d_prefix;
+    std::vector<float> d_fade;
     int d_advance = -1;
     double d_offset_subcarriers = 0;
 };

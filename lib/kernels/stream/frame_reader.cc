@@ -9,7 +9,7 @@ namespace gr::hrf
 {
 
 frame_reader::frame_reader(const ofdm_config& config)
-    : d_grid(config), d_demodulator(d_grid), d_offset(d_grid, d_demodulator),
+    : d_grid(config), d_demodulator(d_grid), d_offset(d_grid, d_demodulator), d_leakage(d_grid),
       d_timing(timing::make(d_grid))
 {
 }
@@ -82,6 +82,8 @@ std::optional<frame_reader::frame> frame_reader::read(const sample_view& samples
         d_needed_end = needed_end;
         if (plan) {
             plan->offset_subcarriers = d_offset.estimate(view, *plan);
+            if (d_leakage.adjust(view, *plan))
+                d_next.flags |= frame_flags::leaking;
             d_demodulator.run(view, *plan, bands);
             frame found{describe(*plan), *plan};
             found.info.clipped_channels = clipped_channels(d_grid, view, *plan);

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "frequency_offset.h"
+#include "leakage.h"
 #include "timing.h"
 
 #include <gnuradio/hrf/covariance_item.h>
@@ -61,6 +62,7 @@ private:
     ofdm_grid d_grid;
     demodulator d_demodulator;
     frequency_offset d_offset;
+    leakage_control d_leakage;
     std::unique_ptr<timing> d_timing;
     std::deque<time_mark> d_marks;
     std::deque<gap> d_gaps;

@@ -17,9 +17,7 @@ constexpr int frames_between_searches = 256;
 std::optional<double> frequency_offset::fraction(const sample_view& samples,
                                                  const frame_plan& plan) const
 {
-    // Just before the FFT window, a prefix is clear of the symbol before it.
-    const int width =
-        std::min(std::max(d_grid.shortest_cp() / 8, 2), d_grid.shortest_cp() - plan.advance);
+    const int width = d_grid.probe_width(plan);
     cf64 total = 0, total_of_squares = 0;
     double power = 0;
     for (int symbol = 0; symbol < plan.symbols; ++symbol) {

@@ -4,6 +4,8 @@
 
 #include <gnuradio/hrf/config.h>
 
+#include <algorithm>
+
 namespace gr::hrf
 {
 
@@ -26,6 +28,7 @@ struct frame_plan {
     std::int64_t start = 0; //!< first sample of its first prefix
     int symbols = 0;        //!< fewer than a frame's where a burst ends early
     int advance = 0;        //!< FFT windows open this long before the prefixes end
+    int taper = 0;          //!< samples before each window that fade into its end
     double offset_subcarriers = 0;
     bool locked = true;
     bool fresh = false; //!< the first frame of a new lock
@@ -48,6 +51,11 @@ public:
     std::int64_t window_start(const frame_plan& plan, int symbol) const
     {
         return plan.start + body_start(symbol) - plan.advance;
+    }
+    //! How many samples of a prefix, just before its window, are taken to be clean.
+    int probe_width(const frame_plan& plan) const
+    {
+        return std::min(std::max(d_shortest_cp / 8, 2), d_shortest_cp - plan.advance);
     }
     std::int64_t frame_samples() const { return d_starts.back(); }
     int shortest_cp() const { return d_shortest_cp; }

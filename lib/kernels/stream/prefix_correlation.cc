@@ -41,4 +41,23 @@ void prefix_correlation::compute(const sample_view& samples, std::int64_t begin,
     }
 }
 
+std::pair<int, int> prefix_correlation::quiet_advances(std::int64_t start, int symbols) const
+{
+    const int length = d_grid.shortest_cp(), width = std::max(length / 8, 1);
+    std::vector<double> mismatch;
+    for (int advance = 0; advance + width <= length; ++advance) {
+        sum total;
+        for (int symbol = 0; symbol < symbols; ++symbol)
+            total += over(start + d_grid.body_start(symbol) - advance - width, width);
+        mismatch.push_back(total.energy > 0 ? 1 - std::abs(total.product) / total.energy : 1);
+    }
+    int low = std::min_element(mismatch.begin(), mismatch.end()) - mismatch.begin(), high = low;
+    const double quiet = 1.5 * mismatch[low] + 1e-6;
+    while (low > 0 && mismatch[low - 1] <= quiet)
+        --low;
+    while (high + 1 < int(mismatch.size()) && mismatch[high + 1] <= quiet)
+        ++high;
+    return {low, high + width};
+}
+
 } // namespace gr::hrf

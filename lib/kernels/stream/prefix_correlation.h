@@ -38,6 +38,12 @@ public:
         return {high.product - low.product, high.energy - low.energy};
     }
 
+    /*!
+     * The least and the most that FFT windows can open early without a strong path crossing
+     * symbols, for the frame at `start`. There the prefixes differ least from their copies.
+     */
+    std::pair<int, int> quiet_advances(std::int64_t start, int symbols) const;
+
 private:
     const ofdm_grid& d_grid;
     std::int64_t d_begin = 0, d_count = 0;

@@ -91,8 +91,8 @@ prefix_timing::symbol_run prefix_timing::find_earliest_run(std::int64_t low, std
     const symbol_run strongest = find_run(low, high, limit);
     if (!strongest.locked || strongest.first < shortest_burst)
         return strongest;
-    const symbol_run earlier =
-        find_earliest_run(low, high, strongest.start + d_grid.symbol_start(strongest.first));
+    const symbol_run earlier = find_earliest_run(
+        low, high, strongest.start + d_grid.symbol_start(strongest.first) - lookback());
     return earlier.locked ? earlier : strongest;
 }
 
@@ -124,29 +124,12 @@ bool prefix_timing::is_locked(const symbol_run& run) const
         return false;
     const cf64 steady = outside / double(outside_count); // from a spur or a tone
     const double scatter = outside_power / outside_count - std::norm(steady);
-    return std::norm(inside.product - double(count) * steady) >
-           (d_tracking ? contrast_to_hold : contrast_to_acquire) * count * scatter;
-}
-
-int prefix_timing::quietest_advance(const symbol_run& run) const
-{
-    // Where a prefix differs least from its copy, no strong path is crossing symbols.
-    const int length = d_grid.shortest_cp(), width = std::max(length / 8, 1);
-    std::vector<double> mismatch;
-    for (int advance = 0; advance + width <= length; ++advance) {
-        prefix_correlation::sum total;
-        for (int symbol = run.first; symbol < run.last; ++symbol)
-            total +=
-                d_correlation.over(run.start + d_grid.body_start(symbol) - advance - width, width);
-        mismatch.push_back(total.energy > 0 ? 1 - std::abs(total.product) / total.energy : 1);
-    }
-    int low = std::min_element(mismatch.begin(), mismatch.end()) - mismatch.begin(), high = low;
-    const double quiet = 1.5 * mismatch[low] + 1e-6;
-    while (low > 0 && mismatch[low - 1] <= quiet)
-        --low;
-    while (high + 1 < int(mismatch.size()) && mismatch[high + 1] <= quiet)
-        ++high;
-    return (low + high + width) / 2;
+    // The edge of a burst raises the prefixes' own power, and with it what chance can give.
+    const double white_scatter =
+        inside.energy * inside.energy / (double(count) * length * d_grid.elements);
+    return std::min(std::norm(inside.product), std::norm(inside.product - double(count) * steady)) >
+           (d_tracking ? contrast_to_hold : contrast_to_acquire) *
+               std::max(count * scatter, white_scatter);
 }
 
 timing::outcome prefix_timing::plan_frame(const symbol_run& run, const sample_view& samples)
@@ -160,7 +143,8 @@ timing::outcome prefix_timing::plan_frame(const symbol_run& run, const sample_vi
     plan.symbols = run.last;
     plan.fresh = std::exchange(d_fresh, false);
     const std::int64_t end = run.start + d_grid.symbol_start(run.last);
-    plan.advance = std::max<std::int64_t>(quietest_advance(run), end - samples.end);
+    const auto [least, most] = d_correlation.quiet_advances(run.start, run.last);
+    plan.advance = std::max<std::int64_t>((least + most) / 2, end - samples.end);
     plan.advance =
         std::min<std::int64_t>(plan.advance, run.start + d_grid.body_start(0) - samples.begin);
     if (end - plan.advance > samples.end)
@@ -187,7 +171,10 @@ timing::outcome prefix_timing::find(const sample_view& samples)
 
         const symbol_run run =
             d_tracking ? find_run(low, high, limit) : find_earliest_run(low, high, limit);
-        if (run.locked && run.first == 0) {
+        // A best start on the edge of the search is the flank of a timing further away.
+        const bool on_edge =
+            d_tracking && lookback() > 1 && (run.start == low || run.start == high - 1);
+        if (run.locked && run.first == 0 && !on_edge) {
             if (d_tracking)
                 return plan_frame(run, samples);
             // Other bursts in view blur the timing, so look again at this one alone.

@@ -32,7 +32,7 @@ private:
     symbol_run find_run(std::int64_t low, std::int64_t high, std::int64_t limit) const;
     symbol_run find_earliest_run(std::int64_t low, std::int64_t high, std::int64_t limit) const;
     bool is_locked(const symbol_run& run) const;
-    int quietest_advance(const symbol_run& run) const;
+
     outcome plan_frame(const symbol_run& run, const sample_view& samples);
 
     prefix_correlation d_correlation;

@@ -39,7 +39,7 @@ def front_end(station: StationLike, *, window: str = "frame", window_frames: int
         return native.front_end(ofdm_config(station), window_config(Window(window, window_frames)))
 
 
-class estimator(native.estimator):  # type: ignore[misc,name-defined]
+class estimator(native.estimator):
     """Each band's covariances in; angles with `hrf_aoa` tags, messages and a spectrum out.
 
     The keywords are those of `receiver`, without the window's.

@@ -40,7 +40,7 @@ def _time_tags(
     return tags
 
 
-class replay_source(native.sample_source):  # type: ignore[misc,name-defined]
+class replay_source(native.sample_source):
     """Streams a SigMF, raw or file_meta_sink recording, one output for each element.
 
     `inputs` is a file, a list of files, or a pattern such as "ch*.cf32".
@@ -136,7 +136,8 @@ class snapshot_source(_IteratorSource):
         files = SnapshotFiles(input_paths(inputs), station, Window(window, window_frames))
         if files.is_unsplit:
             raise HrfError(
-                f"{station.source}: band: subbands: set it to 1 for snapshots without a subcarrier axis"
+                f"{station.source}: band: subbands: set it to 1 for snapshots "
+                "without a subcarrier axis"
             )
         sizes = [
             covariance_dtype(station.elements, len(station.subbands_hz(band))).itemsize
@@ -144,3 +145,4 @@ class snapshot_source(_IteratorSource):
         ]
         pieces = ([as_bytes(band) for band in items] for items in files.items())
         super().__init__("hrf_snapshot_source", [(np.uint8, size) for size in sizes], pieces)
+        self.set_min_output_buffer(128)  # whole pages, or the scheduler warns

@@ -43,7 +43,7 @@ def demo(plot: Path | None, force: bool) -> None:
     ]
     pairs = [
         (
-            [path.angle_deg for path in (*result.targets, *result.users)],
+            result.angles_deg + [user.angle_deg for user in result.users],
             truth.targets_deg + truth.users_deg,
         )
         for result, truth in zip(results, truths, strict=True)
@@ -62,7 +62,8 @@ def demo(plot: Path | None, force: bool) -> None:
             f"{name:<10}{truth_deg:>10.3f}{estimate_deg:>10.3f}{error_deg:>11.3f}{bound_deg:>8.3f}"
         )
     click.echo(
-        f"The count was right in {len(found)} of {len(results)} frames. Truth and estimate are of the last."
+        f"The count was right in {len(found)} of {len(results)} frames. Truth "
+        "and estimate are of the last."
     )
     shared.make_plot(
         plot,

@@ -25,7 +25,8 @@ def _choice(*words: str) -> Any:
     metavar="NAME",
     default="auto",
     show_default=True,
-    help="auto, fml, fml-nulled, fused-music or naive-music; or on one band bartlett, capon, music, root-music or esprit.",
+    help="auto, fml, fml-nulled, fused-music or naive-music; or on one band bartlett, "
+    "capon, music, root-music or esprit.",
 )
 @click.option(
     "--targets",

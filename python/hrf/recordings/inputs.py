@@ -53,7 +53,8 @@ def input_paths(inputs: Inputs) -> list[Path]:
     ordered = sorted(paths, key=natural_key)
     if paths != ordered and paths in (sorted(paths, key=str), sorted(paths, key=collated)):
         warn(
-            f"the files came in alphabetical order, and are taken by their numbers: {' '.join(path.name for path in ordered)}"
+            "the files came in alphabetical order, and are taken by their numbers: "
+            f"{' '.join(path.name for path in ordered)}"
         )
         return ordered
     return paths
@@ -71,14 +72,16 @@ def _warn_of_partial_frame(recording: Recording, station: Station) -> None:
     usable = recording.samples - (ofdm.start_sample or 0)
     if usable < ofdm.frame_samples:
         raise HrfError(
-            f"{recording.source}: too short: {recording.samples} samples a channel hold no whole frame "
+            f"{recording.source}: too short: {recording.samples} samples a "
+            "channel hold no whole frame "
             f"of {ofdm.frame_samples} from sample {ofdm.start_sample or 0}"
         )
     lost = sum(max(lost, 0) for sample, lost in recording.gaps if sample < recording.samples)
     left = (usable + lost) % ofdm.frame_samples
     if ofdm.start_sample is not None and left:
         warn(
-            f"{recording.source}: truncated: its last {left} samples are less than a frame, and are not used"
+            f"{recording.source}: truncated: its last {left} samples are less "
+            "than a frame, and are not used"
         )
 
 

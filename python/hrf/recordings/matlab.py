@@ -110,7 +110,7 @@ def open_mat(path: Path, stack: ExitStack) -> dict[str, StoredArray]:
     for kind, offset, size in _elements(file, order, _HEADER_BYTES, path.stat().st_size):
         holder: IO[bytes] = file
         if kind == _COMPRESSED:
-            holder = stack.enter_context(tempfile.TemporaryFile())
+            holder = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
             _inflate(file, offset, size, holder)
             kind, offset, size = next(_elements(holder, order, 0, 8))
         if kind == _MATRIX and size > 0:

@@ -79,7 +79,8 @@ class Recording:
             allowed = (station.carrier_hz, station.tuned_hz)
             if all(abs(frequency_hz - own) > 1e-5 * own for own in allowed):
                 raise HrfError(
-                    f"{self.source}: {frequency_key}: it was recorded at {frequency_hz:.10g} Hz, but "
+                    f"{self.source}: {frequency_key}: it was recorded at "
+                    f"{frequency_hz:.10g} Hz, but "
                     f"radio.carrier_hz in {station.source} is {station.carrier_hz:.10g}; "
                     "behind a converter, set radio.tuned_hz"
                 )
@@ -113,11 +114,13 @@ def side_by_side(parts: Sequence[Recording], source: str) -> Recording:
             and part.start_time_s != first.start_time_s
         ):
             warn(
-                f"{part.source}: its start time differs from that of {first.source}; the channels are taken as aligned"
+                f"{part.source}: its start time differs from that of {first.source}; "
+                "the channels are taken as aligned"
             )
     if any(part.samples != shortest.samples for part in parts):
         warn(
-            f"{shortest.source}: truncated: it is shorter than the other channels, which are cut to match"
+            f"{shortest.source}: truncated: it is shorter than the other "
+            "channels, which are cut to match"
         )
     return replace(
         first,

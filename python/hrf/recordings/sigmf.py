@@ -81,7 +81,8 @@ def _gaps(captures: list[_Fields], starts: list[int], rate_hz: float) -> list[tu
             lost = round(late) if abs(late) > doubt else 0
             if lost and doubt > 2:
                 warn(
-                    f"{capture.source}: core:datetime gives a gap only to {float(doubt):.0f} samples; "
+                    f"{capture.source}: core:datetime gives a gap only to "
+                    f"{float(doubt):.0f} samples; "
                     "leave out ofdm.start_sample to acquire the timing after it"
                 )
         if lost:

@@ -34,7 +34,7 @@ class SnapshotFiles:
     def __init__(self, paths: Sequence[Path], station: Station, window: Window) -> None:
         self._paths, self._station = paths, station
         self.frames = 0
-        ranks = set()
+        ranks: set[int] = set()
         for path in paths:
             with self._opened(path) as arrays:
                 self.frames += count_frames(station, arrays, str(path))

@@ -91,6 +91,10 @@ class Scene:
     beam_deg: float | None = None
     beam_weights: Sequence[complex] | None = None
     """The downlink radiates |a^T w|^2, with w scaled to unit power. Omnidirectional by default."""
+    time_lapse: float = 1.0
+    """The targets move this many times faster from frame to frame; their Doppler stays."""
+    period_s: float | None = None
+    """They start again after moving for this long."""
     clutter: Sequence[Target] = ()
     """Scatterers that are no part of the truth."""
     interferers: Sequence[Interferer] = ()

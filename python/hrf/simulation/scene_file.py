@@ -31,6 +31,8 @@ _SCHEMA = table(
         snr_db=_LEVEL,
         direct_path_db=_LEVEL,
         beam_deg=_ANGLE,
+        time_lapse=number(0, 1e9),
+        period_s=positive(1e9),
         beam_weights=list_of(_PAIR, 2, 64, "[[real, imaginary], ...]"),
     ),
     link=table(

@@ -39,7 +39,8 @@ class Signals:
     def __init__(self, station: Station, scene: Scene, rng: np.random.Generator) -> None:
         if scene.sources not in _SOURCES:
             raise HrfError(
-                f"{scene.source}: sources: {scene.sources!r} is unknown; {suggest(scene.sources, _SOURCES)}"
+                f"{scene.source}: sources: {scene.sources!r} is unknown; "
+                f"{suggest(scene.sources, _SOURCES)}"
             )
         self.station = station
         self.scene = scene

@@ -49,6 +49,9 @@ class Simulator:
     def _time_s(self, frame: int) -> float:
         return self._timing.frame_start(frame) / self._signals.rate_hz
 
+    def _scene_time_s(self, frame: int) -> float:
+        return self._time_s(frame) * self.scene.time_lapse % (self.scene.period_s or np.inf)
+
     def _draw(
         self, frame: int
     ) -> tuple[dict[Band, tuple[Complexes, list[Arrival]]], np.random.Generator]:
@@ -56,11 +59,11 @@ class Simulator:
         bands = {}
         for band in self.station.bands:
             sent = self._signals.sent(band, rng)
-            bands[band] = sent, self._signals.arrivals(band, self._time_s(frame), sent, rng)
+            bands[band] = sent, self._signals.arrivals(band, self._scene_time_s(frame), sent, rng)
         return bands, rng
 
     def _motions(self, frame: int) -> list[Motion]:
-        return [Motion.of(target, self._time_s(frame)) for target in self.scene.targets]
+        return [Motion.of(target, self._scene_time_s(frame)) for target in self.scene.targets]
 
     def truth(self, frame: int = 0) -> Truth:
         motions = sorted(self._motions(frame), key=lambda motion: motion.angle_deg)
@@ -100,7 +103,7 @@ class Simulator:
         return Bound(found.targets_std_deg[np.argsort(targets_deg)], found.users_std_deg)
 
     def snapshots(self, frames: int = 1) -> dict[str, Complexes]:
-        """By band, (frame, antenna, symbol, subcarrier), perfectly timed and divided by the QPSK."""
+        """By band, (frame, antenna, symbol, subcarrier): well timed, and divided by the QPSK."""
         found: dict[str, list[Complexes]] = {band.name: [] for band in self.station.bands}
         for frame in range(frames):
             bands, rng = self._draw(frame)
