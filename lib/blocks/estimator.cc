@@ -40,6 +40,9 @@ public:
     {
         set_tag_propagation_policy(TPP_DONT);
         size_output_buffers(*this);
+        // A buffer keeps the tags of as many items as it holds, and a record is several KiB.
+        const long item_bytes = sizeof(float) * angle_slots;
+        set_max_output_buffer(0, whole_pages(64, item_bytes, 1));
         message_port_register_out(d_result_port);
         message_port_register_in(pmt::mp("config"));
         set_msg_handler(pmt::mp("config"),

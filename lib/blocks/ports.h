@@ -29,16 +29,24 @@ inline gr::io_signature::sptr iq_ports(int channels)
     return gr::io_signature::make(channels, channels, sizeof(std::complex<float>));
 }
 
+//! At least `items`, in a multiple that fills whole pages.
+inline long whole_pages(long items, long item_bytes, long multiple)
+{
+    const long page = sysconf(_SC_PAGESIZE),
+               step = std::lcm(page / std::gcd(page, item_bytes), multiple);
+    return (items + step - 1) / step * step;
+}
+
 //! Asks for output buffers of whole pages, which the scheduler would round up with a warning.
 inline void size_output_buffers(gr::block& block)
 {
     constexpr long smallest_bytes = 1 << 17, largest_bytes = 1 << 26;
-    const long page = sysconf(_SC_PAGESIZE), multiple = block.output_multiple();
+    const long multiple = block.output_multiple();
     for (int port = 0; port < block.output_signature()->max_streams(); ++port) {
-        const long item = block.output_signature()->sizeof_stream_item(port);
-        const long step = std::lcm(page / std::gcd(page, item), multiple);
-        const long items = (std::max(smallest_bytes / item, 4 * multiple) + step - 1) / step * step;
-        if (items * item <= largest_bytes)
+        const long item_bytes = block.output_signature()->sizeof_stream_item(port);
+        const long items =
+            whole_pages(std::max(smallest_bytes / item_bytes, 4 * multiple), item_bytes, multiple);
+        if (items * item_bytes <= largest_bytes)
             block.set_min_output_buffer(port, items);
     }
 }

@@ -11,7 +11,7 @@ namespace gr::hrf
 namespace
 {
 
-constexpr std::size_t most_waiting = 1024;
+constexpr std::size_t most_waiting = 256;
 
 class result_sink_impl : public result_sink
 {

@@ -11,7 +11,7 @@ __version__ = "0.1.0"
 
 _MODULES = {
     "analysis.bounds": ["Bound", "crb"],
-    "background": ["Background", "load_background"],
+    "background": ["Background"],
     "blocks.chain": ["covariance", "estimator", "front_end", "ofdm_demux", "receiver"],
     "blocks.printer": ["result_printer"],
     "blocks.sources": ["replay_source", "scene_source", "snapshot_source"],

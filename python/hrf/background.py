@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,23 +10,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .errors import HrfError
-from .files import PathLike, read_json, replacing
+from .files import PathLike, read_format, replacing
 from .items import UNLOCKED
-from .station import Station
+from .station import Band, Station
 
 _FORMAT = "gr-hrf background"
+_Matrices = NDArray[np.complex128]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Background:
-    """Make one with `learn_background` or `load_background`."""
+    """Make one with `learn_background`, and give it to `load_station`."""
 
     source: str
     carrier_hz: float
     frames: int
     subcarriers: dict[str, tuple[int, ...]]
-    covariances: dict[str, NDArray[np.complex128]]
-    """By band, (sub-band, element, element)."""
+    covariances: dict[str, _Matrices]
+    """By band, (part, element, element), for equal parts of its subcarriers."""
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         bands = [
@@ -42,23 +43,47 @@ class Background:
         with replacing(Path(path), overwrite) as partial:
             partial.write_text(json.dumps({**header, "frames": self.frames, "bands": bands}) + "\n")
 
-    def match(self, station: Station) -> dict[str, NDArray[np.complex128]]:
-        """The covariances by the station's band names, if they were learned with its settings."""
+    def _parts(self, station: Station, band: Band) -> _Matrices:
         again = f"learn it again with {station.source}"
         if abs(self.carrier_hz / station.carrier_hz - 1) > 1e-6:
             raise HrfError(f"{self.source}: carrier_hz: it is for {self.carrier_hz:g} Hz; {again}")
-        names = {name.casefold(): name for name in self.covariances}
-        matched = {}
+        name = next((own for own in self.covariances if own.casefold() == band.name.casefold()), "")
+        if self.subcarriers.get(name) != band.subcarriers:
+            raise HrfError(f"{self.source}: it lacks band {band.name}'s subcarriers; {again}")
+        parts = self.covariances[name]
+        if parts.shape[1:] != (station.elements, station.elements) or not np.isfinite(parts).all():
+            raise HrfError(
+                f"{self.source}: band {name}: not for {station.elements} elements; {again}"
+            )
+        return parts
+
+    def for_subbands(self, station: Station, band: Band) -> _Matrices:
+        """One covariance for each of the band's sub-bands."""
+        parts = self._parts(station, band)
+        sizes = [len(own) for own in station.subbands_hz(band)]
+        columns = np.array_split(np.arange(sum(sizes)), len(parts))
+        part_of = np.repeat(np.arange(len(parts)), [len(own) for own in columns])
+        if sum(sizes) < len(parts):
+            return parts.mean(axis=0, keepdims=True)
+        return np.array(
+            [parts[own].mean(axis=0) for own in np.split(part_of, np.cumsum(sizes)[:-1])]
+        )
+
+    def applied_to(self, station: Station) -> Station:
+        """On one subcarrier, all that is static arrives as one path, and costs one null.
+
+        So a band with clutter is split finely, and one with only leakage stays whole.
+        """
+        bands = []
         for band in station.bands:
-            name = names.get(band.name.casefold())
-            shape = (len(station.subbands_hz(band)), station.elements, station.elements)
-            if name is None or self.subcarriers[name] != band.subcarriers:
-                raise HrfError(f"{self.source}: it lacks band {band.name}'s subcarriers; {again}")
-            if self.covariances[name].shape != shape:
-                cause = f"its sub-bands and elements are {self.covariances[name].shape}"
-                raise HrfError(f"{self.source}: band {name}: {cause}, not {shape}; {again}")
-            matched[band.name] = self.covariances[name]
-        return matched
+            parts = self._parts(station, band)
+            merged = np.linalg.eigvalsh(parts.mean(axis=0))
+            noise, apart = np.median(merged), np.linalg.eigvalsh(parts)[:, -1].mean()
+            has_clutter = apart > 3 * noise and apart - merged[-1] > noise / 2
+            bands.append(
+                replace(band, subbands=band.subbands or len(parts)) if has_clutter else band
+            )
+        return replace(station, bands=tuple(bands), background=self)
 
 
 class BackgroundSum:
@@ -94,15 +119,9 @@ class BackgroundSum:
 def load_background(background: Background | PathLike) -> Background:
     if isinstance(background, Background):
         return background
-    path = Path(background)
-    data = read_json(path)
-    if not isinstance(data, dict) or data.get("format") != _FORMAT:
-        raise HrfError(f"{path}: format: not a file that `hrf background` wrote")
-    if data.get("version") != 1:
-        raise HrfError(f"{path}: version: this release reads version 1, not {data.get('version')}")
-    try:
+    with read_format(Path(background), _FORMAT, "hrf background") as data:
         return Background(
-            source=str(path),
+            source=str(background),
             carrier_hz=float(data["carrier_hz"]),
             frames=int(data["frames"]),
             subcarriers={str(b["name"]): tuple(b["subcarriers"]) for b in data["bands"]},
@@ -111,5 +130,3 @@ def load_background(background: Background | PathLike) -> Background:
                 for b in data["bands"]
             },
         )
-    except (KeyError, TypeError, ValueError) as error:
-        raise HrfError(f"{path}: damaged: a key is missing or malformed ({error})") from None

@@ -85,8 +85,20 @@ def parse_json(content: bytes, source: str) -> Any:
     return _parse(json.loads, _decode(content)[0], source, "JSON")
 
 
-def read_json(path: Path) -> Any:
-    return parse_json(read_limited(path, MAX_JSON_BYTES), str(path))
+@contextmanager
+def read_format(path: Path, name: str, writer: str) -> Iterator[dict[str, Any]]:
+    """The content of one of this project's JSON formats. Faults in using it name the file."""
+    data = parse_json(read_limited(path, MAX_JSON_BYTES), str(path))
+    if not isinstance(data, dict) or data.get("format") != name:
+        raise HrfError(f"{path}: format: not a file that `{writer}` wrote")
+    if data.get("version") != 1:
+        raise HrfError(f"{path}: version: this release reads version 1, not {data.get('version')}")
+    try:
+        yield data
+    except HrfError:
+        raise
+    except (KeyError, TypeError, ValueError) as error:
+        raise HrfError(f"{path}: damaged: a key is missing or malformed ({error})") from None
 
 
 def check_writable(path: Path, overwrite: bool) -> None:

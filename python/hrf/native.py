@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from .background import load_background
 from .errors import HrfError, suggest
 from .options import Options, Window, method_name, target_count
 from .station import Band, Station
@@ -90,7 +89,7 @@ def _estimator_options(station: Station, options: Options) -> Any:
 
 
 def estimator_config(station: Station, options: Options) -> Any:
-    learned = load_background(options.background).match(station) if options.background else {}
+    learned = station.background
     bands = []
     for band in station.bands:
         parts_hz = station.subbands_hz(band)
@@ -102,7 +101,7 @@ def estimator_config(station: Station, options: Options) -> Any:
                 spreads_hz=[np.std(part - part[0]) for part in parts_hz],
                 user_angle_deg=band.angle_deg,
                 visible_targets=band.visible_targets,
-                background=learned[band.name].ravel().tolist() if learned else [],
+                background=learned.for_subbands(station, band).ravel().tolist() if learned else [],
             )
         )
     return native.estimator_config(

@@ -2,13 +2,8 @@
 
 from dataclasses import dataclass
 from numbers import Integral
-from typing import TYPE_CHECKING
 
 from .errors import HrfError, suggest
-from .files import PathLike
-
-if TYPE_CHECKING:
-    from .background import Background
 
 WINDOWS = ("frame", "sliding", "exponential")
 MAX_WINDOW_FRAMES = 100_000
@@ -50,7 +45,7 @@ class Options:
     targets: int | str | None = "auto"
     published: bool = False
     false_alarm_rate: float = 1e-3
-    background: "Background | PathLike | None" = None
+
     band: str | None = None
     forward_backward: bool = False
     subarrays: int = 1

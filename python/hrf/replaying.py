@@ -24,6 +24,7 @@ from .station import Station
 from .station_file import StationLike, load_station
 
 _POLL_S = 0.05
+_ANGLE_SLOTS = 16  # wide items make a short buffer, which keeps few tags
 
 
 @contextmanager
@@ -69,7 +70,11 @@ class Replay:
             """Lists of results, as JSON."""
         else:
             chain = receiver(
-                station, window=window, window_frames=window_frames, angle_slots=1, **options
+                station,
+                window=window,
+                window_frames=window_frames,
+                angle_slots=_ANGLE_SLOTS,
+                **options,
             )
             source = replay_source(station, paths, datatype=datatype)
             ofdm, _ = station.require_grid()
@@ -87,7 +92,7 @@ class Replay:
     def _from_iq(
         self, source: replay_source, chain: receiver, channels: int
     ) -> Generator[list[str], None, None]:
-        flowgraph, sink = gr.top_block("hrf replay"), native.result_sink(1)
+        flowgraph, sink = gr.top_block("hrf replay"), native.result_sink(_ANGLE_SLOTS)
         _connect_all(flowgraph, source, chain, channels)
         flowgraph.connect(chain, sink)
         if self._points:
@@ -137,7 +142,7 @@ def learn_background(
     station: StationLike, inputs: Inputs, *, datatype: str | None = None
 ) -> Background:
     """From a recording, or snapshots, of the scene with no targets in it."""
-    station, paths = load_station(station), input_paths(inputs)
+    station, paths = load_station(station).split_finely(), input_paths(inputs)
     if are_snapshots(paths):
         files = SnapshotFiles(paths, station, Window())
         total = BackgroundSum(files.layout)

@@ -2,11 +2,15 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .errors import HrfError, suggest
 from .geometry import LIGHT_SPEED_MPS, Floats, centred
+
+if TYPE_CHECKING:
+    from .background import Background
 
 # The rms phase, across the array, by which a sub-band may stray from its steering vector.
 _MAX_SMEAR_RAD = 0.004
@@ -60,6 +64,7 @@ class Station:
     phase_error_deg: float
     ofdm: Ofdm | None
     bands: tuple[Band, ...]
+    background: "Background | None" = None
 
     @property
     def elements(self) -> int:
@@ -83,6 +88,18 @@ class Station:
                 return band
         hint = suggest(name, [band.name for band in self.bands])
         raise HrfError(f"{self.source}: there is no band {name!r}; {hint}")
+
+    def expect(self, *, channels: int | None = None, bands: int | None = None) -> "Station":
+        """Itself, if it has as many ports as a block in the Companion was drawn with."""
+        for name, drawn, actual in (
+            ("Channels", channels, self.elements),
+            ("Bands", bands, len(self.bands)),
+        ):
+            if drawn not in (None, actual):
+                raise HrfError(
+                    f"{self.source}: a block's {name} is {drawn}, but the station has {actual}"
+                )
+        return self
 
     def require_grid(self) -> tuple[Ofdm, float]:
         """The OFDM grid and the sample rate, which work on IQ needs."""
@@ -109,10 +126,10 @@ class Station:
     def subbands_hz(self, band: Band) -> list[Floats]:
         """The steering frequencies of each part of a band that one steering vector covers."""
         frequencies_hz = self.steering_frequencies_hz(self.used_subcarriers(band) or (0,))
-        count = min(band.subbands or self._subbands_needed(band), len(frequencies_hz))
+        count = min(band.subbands or self.subbands_needed(band), len(frequencies_hz))
         return np.array_split(frequencies_hz, count)
 
-    def _subbands_needed(self, band: Band) -> int:
+    def subbands_needed(self, band: Band) -> int:
         frequencies_hz = self.steering_frequencies_hz(self.used_subcarriers(band) or (0,))
         radius_m = math.sqrt(np.mean(np.sum(centred(self.positions_m) ** 2, axis=1)))
         snapshots = len(frequencies_hz) * len(band.symbols)
@@ -123,6 +140,11 @@ class Station:
             if 2 * math.pi * radius_m * spread_hz / LIGHT_SPEED_MPS <= _MAX_SMEAR_RAD:
                 return count
         return most
+
+    def split_finely(self) -> "Station":
+        """With a covariance for each subcarrier, or for as few together as the limits allow."""
+        count = max(_MAX_TOTAL_SUBBANDS // len(self.bands), 1)
+        return replace(self, bands=tuple(replace(band, subbands=count) for band in self.bands))
 
     def unsplit(self) -> "Station":
         """With one covariance for each band, for input that does not keep subcarriers apart."""

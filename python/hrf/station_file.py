@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from . import geometry
+from .background import Background, load_background
 from .errors import HrfError, warn
 from .files import PathLike, read_limited, read_toml
 from .schema import BOOLEAN, TEXT, integer, list_of, number, one_of, positive, table, validate
@@ -45,6 +46,7 @@ _SCHEMA = table(
         narrowband=BOOLEAN,
         gain_error_db=number(0, 6),
         phase_error_deg=number(0, 45),
+        background=TEXT,
     ),
     ofdm=table(
         ["fft_size", "cp_length", "symbols_per_frame"],
@@ -82,14 +84,20 @@ _SIZE_KEYS = {
 StationLike = Station | PathLike | Mapping[str, Any]
 
 
-def load_station(station: StationLike) -> Station:
-    """From a TOML file, or from a dictionary laid out like one. A Station passes through."""
-    if isinstance(station, Station):
-        return station
-    if isinstance(station, Mapping):
-        return _Reader(dict(station), "station", Path()).station()
-    path = Path(station)
-    return _Reader(read_toml(path), str(path), path.parent).station()
+def load_station(
+    station: StationLike, *, background: Background | PathLike | None = None
+) -> Station:
+    """From a TOML file, or from a dictionary laid out like one. A Station passes through.
+
+    `background` takes the place of the station's own.
+    """
+    if not isinstance(station, Station):
+        if isinstance(station, Mapping):
+            reader = _Reader(dict(station), "station", Path())
+        else:
+            reader = _Reader(read_toml(Path(station)), str(station), Path(station).parent)
+        station, background = reader.station(), background or reader.named_file("background")
+    return load_background(background).applied_to(station) if background else station
 
 
 class _Reader:
@@ -102,6 +110,9 @@ class _Reader:
 
     def refuse(self, key: str, cause: str) -> NoReturn:
         raise HrfError(f"{self.source}: {key}: {cause}")
+
+    def named_file(self, key: str) -> Path | None:
+        return self.folder / self.array[key] if key in self.array else None
 
     def station(self) -> Station:
         carrier_hz, rate_hz = self.radio["carrier_hz"], self.radio.get("sample_rate_hz")

@@ -1,11 +1,13 @@
-"""Stations and snapshots for tests and benchmarks, written without the project's simulator."""
+"""Stations and scenes for tests and benchmarks. `draw` does not use the project's simulator."""
 
 from dataclasses import dataclass
 
 import numpy as np
+from gnuradio import hrf
 
 LIGHT_SPEED_MPS = 299_792_458.0
 CARRIER_HZ = 24e9
+TARGETS_DEG = (0.0, 30.0, 60.0)
 USERS_DEG = (-10.0, -24.0, -38.0, -52.0)
 SUBCARRIERS = ([-92, -61], [-54, -23], [2, 33], [40, 71], [78, 109])
 
@@ -121,3 +123,26 @@ def errors_deg(results, trials):
 
 def rms(values):
     return float(np.sqrt(np.mean(np.square(values))))
+
+
+def spread_targets(rng, count, apart_deg=12, from_users_deg=6, users_deg=USERS_DEG, limit_deg=60):
+    """Anywhere in view, clear of each other and of the users."""
+    while True:
+        angles = np.sort(rng.uniform(-limit_deg, limit_deg, count))
+        from_users = np.abs(np.subtract.outer(angles, users_deg))
+        if (np.diff(angles) > apart_deg).all() and (from_users > from_users_deg).all():
+            return angles
+
+
+def scene(
+    targets_deg=TARGETS_DEG, users_deg=USERS_DEG, offsets_hz=(0, 0, 0, 0), faults=None, **settings
+):
+    """A scene for the project's simulator."""
+    places = zip(targets_deg, (36, 70, 105, 50), (10, -20, 0, 5), strict=False)
+    users = enumerate(zip(users_deg, offsets_hz, strict=False), start=1)
+    return hrf.Scene(
+        [hrf.Target(angle, range_m, range_rate_mps=rate) for angle, range_m, rate in places],
+        [hrf.User(f"ue{k}", angle, frequency_offset_hz=offset) for k, (angle, offset) in users],
+        impairments=hrf.Impairments(**faults or {}),
+        **{"snr_db": 6} | settings,
+    )

@@ -152,7 +152,7 @@ bool automatic_search::explain_by_coherent_echoes(model& current)
     const double before = total_misfit();
     const int known = current.sources.size();
     if (d_fit.setup.named_targets())
-        current = d_search.run({{}, {}, true}, current.target_count());
+        current = d_search.run({{}, current.nulled, true}, current.target_count());
     else
         d_detector.complete(current, false);
     if (misfitting(d_frame.bands).any())
@@ -169,7 +169,7 @@ bool automatic_search::explain_by_coherent_echoes(model& current)
 
 void automatic_search::model_direct_paths(model& current)
 {
-    const band_set nulled = current.nulled;
+    const band_set nulled = current.nulled & ~d_frame.unmodelled;
     model trial = with_modelled_users(current, nulled);
     band_set unfit = misfitting(nulled);
     if (unfit.any() && explain_by_coherent_echoes(trial)) {
@@ -192,14 +192,14 @@ void automatic_search::model_direct_paths(model& current)
 void automatic_search::try_count(model& current, int targets)
 {
     // Paths too close or too coherent to be counted can still be fitted, if the fit is exact.
-    for (const band_set& nulled : {band_set{}, current.nulled}) {
+    for (const band_set& nulled : {current.nulled & d_frame.unmodelled, current.nulled}) {
         model trial = d_search.run({{}, nulled, true}, targets);
         drop_unsupported(d_fit, trial, d_test, 0, true);
         if (trial.target_count() > current.target_count() && misfitting(d_frame.bands).none()) {
             current = trial;
             return;
         }
-        if (current.nulled.none())
+        if (nulled == current.nulled)
             break;
     }
     d_fit.evaluate(current);
@@ -209,15 +209,15 @@ model automatic_search::search_afresh(std::optional<int> targets)
 {
     const band_set dominant = find_direct_paths(d_frame);
     // One user's own multipath says nothing of the array, so take the least error.
-    double array_error = dominant.count() > 1 ? INFINITY : 0;
+    double array_error = (dominant & ~d_frame.unmodelled).count() > 1 ? INFINITY : 0;
     for (int band = 0; band < d_fit.setup.band_count() && array_error > small_array_error; ++band)
-        if (dominant[band])
+        if (dominant[band] && !d_frame.unmodelled[band])
             array_error = std::min(array_error, match_direct_path(d_frame, band).error_variance);
     d_detector.expect_array_error(array_error);
 
     // Nulling a dominant path as measured loses a little, but no array error can upset it.
     model current = choose_noise(dominant, targets);
-    if (dominant.any())
+    if ((dominant & ~d_frame.unmodelled).any())
         model_direct_paths(current);
     if (d_fit.setup.named_targets())
         drop_unsupported(d_fit, current, d_test, 0, true);

@@ -1,5 +1,6 @@
 #include "background.h"
 
+#include "cost_function.h"
 #include "kernels/math/decompositions.h"
 #include "kernels/require.h"
 
@@ -27,6 +28,14 @@ eigensystem above_noise(const cmatrix& covariance)
     return {all.values, all.vectors.leftCols(count)};
 }
 
+//! The share of a path's power that no steering vector explains.
+double mismatch(const station& setup, int frequency, const cvector& direction)
+{
+    cost_function missed(setup);
+    missed.add(frequency, complement(direction) / setup.elements());
+    return missed.at(missed.minimum(setup.array.whole()));
+}
+
 } // namespace
 
 background::background(const station& setup) : d_patterns(setup.band_count())
@@ -44,11 +53,13 @@ background::background(const station& setup) : d_patterns(setup.band_count())
                     " is not finite");
             covariance.diagonal().array() += 1e-12 * covariance.trace().real() + 1e-100;
             const eigensystem found = above_noise(covariance);
-            d_patterns[band].push_back({found.vectors, found.values[0] > 100 * found.values[1]});
+            d_patterns[band].push_back({found.vectors, found.values[0] > 100 * found.values[1],
+                                        found.values[0] / found.values[size / 2]});
         }
     }
 
-    // An uplink's strongest path is its user, who may move, unless it is the leakage.
+    // Unless it is the leakage, an uplink's strongest path is its user and the clutter that it
+    // lights. The user may move, so that path is nulled as each frame measures it.
     for (int band = 0; band < setup.band_count(); ++band) {
         for (pattern& own : d_patterns[band]) {
             if (!setup.uplinks[band] || own.directions.cols() == 0)
@@ -60,20 +71,27 @@ background::background(const station& setup) : d_patterns(setup.band_count())
                         setup.downlinks[other] && leakage.dominant &&
                         leakage.directions.cols() > 0 &&
                         std::norm(leakage.directions.col(0).dot(own.directions.col(0))) > same_path;
-            if (!is_leakage)
-                own = {own.directions.rightCols(own.directions.cols() - 1), false};
+            if (!is_leakage) {
+                const int frequency = setup.frequency_index[band][&own - d_patterns[band].data()];
+                if (own.directions.cols() > 1 ||
+                    mismatch(setup, frequency, own.directions.col(0)) * own.strength > 0.3)
+                    d_with_clutter.set(band);
+                own = {own.directions.rightCols(own.directions.cols() - 1), false, 0};
+            }
         }
     }
 }
 
 void background::remove(frame_data& frame) const
 {
+    frame.unmodelled |= d_with_clutter & frame.bands;
     for (slice& part : frame.slices) {
         if (d_patterns[part.band].empty())
             continue;
         const pattern& learned = d_patterns[part.band][part.subband];
         cmatrix directions = learned.directions;
-        if (learned.dominant && directions.cols() > 0) {
+        // On a few subcarriers a static target is one with the leakage, and would be followed too.
+        if (learned.dominant && directions.cols() > 0 && d_patterns[part.band].size() == 1) {
             // Leakage drifts, and a null 50 dB deep has no slack, so it follows this frame.
             const cvector now = product(part.measured, product(part.measured, directions.col(0)))
                                     .col(0)

@@ -16,8 +16,10 @@ private:
     struct pattern {
         cmatrix directions; //!< strongest first
         bool dominant;      //!< the first is far above the others
+        double strength;    //!< of the first, over the noise
     };
 
+    band_set d_with_clutter;                      //!< uplinks whose user lights some
     std::vector<std::vector<pattern>> d_patterns; //!< by band and sub-band
 };
 

@@ -61,17 +61,19 @@ const band_set& find_direct_paths(frame_data& frame)
 {
     if (frame.dominant)
         return *frame.dominant;
-    std::vector<double> lead(frame.setup.band_count());
+    std::vector<double> lead(frame.setup.band_count()), stands_out(lead.size());
     for (slice& part : frame.slices) {
         if (!frame.setup.uplinks[part.band])
             continue;
         const strongest_path path = find_strongest(part);
         part.direct = path.direction;
         lead[part.band] += part.snapshots * (path.power - dominance * path.rest);
+        stands_out[part.band] +=
+            part.snapshots * (path.power - 4 * path.rest / (frame.setup.elements() - 1));
     }
     band_set& dominant = frame.dominant.emplace();
     for (std::size_t band = 0; band < lead.size(); ++band)
-        dominant[band] = lead[band] > 0;
+        dominant[band] = lead[band] > 0 || (frame.unmodelled[band] && stands_out[band] > 0);
     return dominant;
 }
 
@@ -123,7 +125,7 @@ void remove_direct_path_smear(frame_data& frame)
         if (share < removable_share)
             subtract_outer(smear, smear, part.measured);
         else
-            frame.smeared.set(part.band);
+            frame.unmodelled.set(part.band);
         if (share > harmful_share && part.nuisance.cols() + 4 < setup.elements())
             part.direct_smear = smear;
     }

@@ -111,7 +111,9 @@ std::vector<band_set> engine::state::count_targets()
 model engine::state::run_fml(int targets)
 {
     model blank;
-    blank.nulled = options.method == "fml-nulled" ? setup.uplinks & frame.bands : frame.smeared;
+    blank.nulled = options.method == "fml-nulled" ? setup.uplinks & frame.bands
+                   : frame.unmodelled.any()       ? frame.unmodelled & find_direct_paths(frame)
+                                                  : band_set{};
     const bool same_question = previous_fml && previous_fml->target_count() == targets &&
                                previous_bands == frame.bands &&
                                previous_fml->nulled == blank.nulled;

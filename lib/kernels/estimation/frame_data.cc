@@ -57,7 +57,7 @@ const char* frame_data::load(const void* const* items)
     dead_channels.clear();
     dominant.reset();
     direct_matches.clear();
-    smeared.reset();
+    unmodelled.reset();
     std::memcpy(&info, items[0], sizeof info);
     for (int band = 0; band < setup.band_count(); ++band) {
         frame_info own;

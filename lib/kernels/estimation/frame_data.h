@@ -53,7 +53,9 @@ public:
     std::vector<int> unused_channels;                //!< the dead, and maybe the clipping
     std::optional<band_set> dominant;                //!< uplinks with one path far above all others
     std::map<int, direct_path_match> direct_matches; //!< by band, once asked for
-    band_set smeared; //!< uplinks whose direct path no steering vector can describe
+    //! Uplinks whose direct path no steering vector describes: it is smeared, or mixed with
+    //! clutter.
+    band_set unmodelled;
     rvector channel_noise, channel_scale;
     bool equal_noise = true;
 

@@ -119,7 +119,8 @@ private:
             d_sources.push_back(user);
         }
         // One user's own multipath says nothing of the array, so take the least.
-        const double shared_error = *std::min_element(errors.begin(), errors.end());
+        const bool mixed = (d_model.nulled & ~d_fit.frame.unmodelled).none();
+        const double shared_error = mixed ? 0 : *std::min_element(errors.begin(), errors.end());
         for (std::size_t i = 0; i < errors.size(); ++i) {
             measured_source& user = d_sources[i];
             const double from_noise =

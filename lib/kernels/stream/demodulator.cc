@@ -1,6 +1,6 @@
 #include "demodulator.h"
 
-#include "kernels/math/vectorise.h"
+#include "kernels/math/complex_lanes.h"
 
 #include <algorithm>
 #include <numeric>
@@ -13,7 +13,10 @@ namespace
 HRF_VECTORISE void multiply(const cf32* __restrict values, const cf32* __restrict gains, int count,
                             cf32* __restrict out)
 {
-    for (int i = 0; i < count; ++i)
+    int i = 0;
+    for (; i + quad_size <= count; i += quad_size)
+        HRF_QUAD_OUT(out + i) = HRF_QUAD_TIMES(HRF_QUAD(values + i), HRF_QUAD(gains + i));
+    for (; i < count; ++i)
         out[i] = values[i] * gains[i];
 }
 
@@ -27,7 +30,14 @@ HRF_VECTORISE void derotate(const cf32* __restrict samples, cf32 dc,
                             const cf32* __restrict rotation, cf32 first, int count,
                             cf32* __restrict out)
 {
-    for (int i = 0; i < count; ++i)
+    int i = 0;
+    for (const quad firsts = HRF_QUAD_OF(first), dcs = HRF_QUAD_OF(dc); i + quad_size <= count;
+         i += quad_size) {
+        const quad centred = HRF_QUAD(samples + i) - dcs;
+        const quad turn = HRF_QUAD_TIMES(HRF_QUAD(rotation + i), firsts);
+        HRF_QUAD_OUT(out + i) = HRF_QUAD_TIMES(centred, turn);
+    }
+    for (; i < count; ++i)
         out[i] = (samples[i] - dc) * (rotation[i] * first);
 }
 

@@ -1,5 +1,7 @@
 #include "frequency_offset.h"
 
+#include "kernels/math/complex_lanes.h"
+
 #include <algorithm>
 #include <cmath>
 
@@ -11,6 +13,16 @@ namespace
 constexpr double negligible_subcarriers = 0.005;
 constexpr double largest_phase_std_rad = 0.15;
 constexpr int frames_between_searches = 256;
+
+HRF_VECTORISE cf64 correlate_channels(const sample_view& samples, std::int64_t first,
+                                      const ofdm_grid& grid, int width)
+{
+    cf64 product = 0;
+    for (int channel = 0; channel < grid.elements; ++channel)
+        product += correlate(samples.at(channel, first + grid.fft_size), samples.at(channel, first),
+                             width);
+    return product;
+}
 
 } // namespace
 
@@ -24,12 +36,7 @@ std::optional<double> frequency_offset::fraction(const sample_view& samples,
         const std::int64_t first = d_grid.window_start(plan, symbol) - width;
         if (first < samples.begin)
             continue;
-        cf64 product = 0;
-        for (int channel = 0; channel < d_grid.elements; ++channel) {
-            const cf32* early = samples.at(channel, first);
-            for (int i = 0; i < width; ++i)
-                product += cf64(early[i + d_grid.fft_size]) * std::conj(cf64(early[i]));
-        }
+        const cf64 product = correlate_channels(samples, first, d_grid, width);
         total += product;
         total_of_squares += product * product;
         power += std::norm(product);

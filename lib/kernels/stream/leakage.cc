@@ -1,7 +1,26 @@
 #include "leakage.h"
 
+#include "kernels/math/complex_lanes.h"
+
 namespace gr::hrf
 {
+namespace
+{
+
+// Squared. Below it, what leaks through a guard of a few subcarriers is lost in the noise.
+constexpr double harmful_correlation = 0.04;
+
+HRF_VECTORISE void subtract_turned(const cf32* late, const cf32* early, cf32 turn, int count,
+                                   cf32* out)
+{
+    int i = 0;
+    for (const quad turns = HRF_QUAD_OF(turn); i + quad_size <= count; i += quad_size)
+        HRF_QUAD_OUT(out + i) = HRF_QUAD(late + i) - HRF_QUAD_TIMES(HRF_QUAD(early + i), turns);
+    for (; i < count; ++i)
+        out[i] = late[i] - turn * early[i];
+}
+
+} // namespace
 
 bool leakage_control::bands_leak(const sample_view& samples, const frame_plan& plan)
 {
@@ -17,8 +36,8 @@ bool leakage_control::bands_leak(const sample_view& samples, const frame_plan& p
     for (int channel = 0; channel < size; ++channel) {
         for (int symbol = first_symbol; symbol < plan.symbols; ++symbol) {
             const cf32* early = samples.at(channel, d_grid.window_start(plan, symbol) - width);
-            for (int i = 0; i < width; ++i)
-                *out++ = early[i + d_grid.fft_size] - turn * early[i];
+            subtract_turned(early + d_grid.fft_size, early, turn, width, out);
+            out += width;
         }
     }
     d_products.assign(size * size, 0);
@@ -30,7 +49,7 @@ bool leakage_control::bands_leak(const sample_view& samples, const frame_plan& p
                 std::norm(d_products[i * size + j]) /
                 (d_products[i * size + i].real() * d_products[j * size + j].real() + 1e-300);
     const double pairs = size * (size - 1) / 2;
-    return correlation / pairs > 0.01 + (1 + 8 / std::sqrt(pairs)) / count;
+    return correlation / pairs > harmful_correlation + (1 + 8 / std::sqrt(pairs)) / count;
 }
 
 bool leakage_control::adjust(const sample_view& samples, frame_plan& plan)

@@ -1,6 +1,6 @@
 #include "prefix_correlation.h"
 
-#include "kernels/math/vectorise.h"
+#include "kernels/math/complex_lanes.h"
 
 #include <algorithm>
 #include <cmath>
@@ -10,13 +10,41 @@ namespace gr::hrf
 namespace
 {
 
-HRF_VECTORISE void add_channel(const cf32* __restrict early, const cf32* __restrict late,
-                               std::int64_t count, cf32* __restrict products,
-                               float* __restrict energies)
+//! Adds the running sums of `count` samples from `first` to `sums`, which holds the one before.
+HRF_VECTORISE void sum_channels(const sample_view& samples, const ofdm_grid& grid,
+                                std::int64_t first, std::int64_t count,
+                                prefix_correlation::sum* sums)
 {
-    for (std::int64_t n = 0; n < count; ++n) {
-        products[n] += late[n] * std::conj(early[n]);
-        energies[n] += std::norm(late[n]) + std::norm(early[n]);
+    prefix_correlation::sum running = *sums++;
+    const auto append = [&](cf32 product, float energy) {
+        if (std::isfinite(energy))
+            running += {product, energy / 2.0};
+        *sums++ = running;
+    };
+    std::int64_t n = first;
+    for (; n + quad_size <= first + count; n += quad_size) {
+        quad straight{}, crossed{}, energy{};
+        for (int channel = 0; channel < grid.elements; ++channel) {
+            const quad early = HRF_QUAD(samples.at(channel, n)),
+                       late = HRF_QUAD(samples.at(channel, n + grid.fft_size));
+            straight += late * early;
+            crossed += late * HRF_SWAP_PARTS(early);
+            energy += late * late + early * early;
+        }
+        for (int lane = 0; lane < 2 * quad_size; lane += 2)
+            append({straight[lane] + straight[lane + 1], crossed[lane + 1] - crossed[lane]},
+                   energy[lane] + energy[lane + 1]);
+    }
+    for (; n < first + count; ++n) {
+        cf32 product = 0;
+        float energy = 0;
+        for (int channel = 0; channel < grid.elements; ++channel) {
+            const cf32 early = *samples.at(channel, n),
+                       late = *samples.at(channel, n + grid.fft_size);
+            product += late * std::conj(early);
+            energy += std::norm(late) + std::norm(early);
+        }
+        append(product, energy);
     }
 }
 
@@ -26,19 +54,8 @@ void prefix_correlation::compute(const sample_view& samples, std::int64_t begin,
 {
     d_begin = std::max(begin, samples.begin);
     d_count = std::max<std::int64_t>(std::min(end, samples.end - d_grid.fft_size) - d_begin, 0);
-    d_products.assign(d_count, 0);
-    d_energies.assign(d_count, 0);
-    for (int channel = 0; channel < d_grid.elements && d_count > 0; ++channel) {
-        const cf32* early = samples.at(channel, d_begin);
-        add_channel(early, early + d_grid.fft_size, d_count, d_products.data(), d_energies.data());
-    }
     d_sums.resize(d_count + 1);
-    sum running;
-    for (std::int64_t n = 0; n < d_count; ++n) {
-        if (std::isfinite(d_energies[n]))
-            running += {d_products[n], d_energies[n] / 2.0};
-        d_sums[n + 1] = running;
-    }
+    sum_channels(samples, d_grid, d_begin, d_count, d_sums.data());
 }
 
 std::pair<int, int> prefix_correlation::quiet_advances(std::int64_t start, int symbols) const

@@ -47,8 +47,7 @@ public:
 private:
     const ofdm_grid& d_grid;
     std::int64_t d_begin = 0, d_count = 0;
-    std::vector<cf32> d_products;
-    std::vector<float> d_energies;
+
     std::vector<sum> d_sums;
 };
 

@@ -75,11 +75,17 @@ prefix_timing::symbol_run prefix_timing::find_run(std::int64_t low, std::int64_t
             return symbol + 1 < count && !good(symbol) && !good(symbol + 1);
         };
         const bool continues = !d_fresh && d_tracking && !ends_burst(0);
-        while (!continues && run.first < count && !opens_burst(run.first))
-            ++run.first;
-        run.last = run.first;
-        while (run.last < count && !ends_burst(run.last))
-            ++run.last;
+        // A repetitive preamble follows any timing for a few symbols, so go on past a poor run.
+        for (run.last = 0; run.last < count && !run.locked;) {
+            run.first = run.last;
+            while (!(continues && run.first == 0) && run.first < count && !opens_burst(run.first))
+                ++run.first;
+            run.last = std::min(run.first + 1, count);
+            while (run.last < count && !ends_burst(run.last))
+                ++run.last;
+            run.locked = is_locked(run);
+        }
+        return run;
     }
     run.locked = is_locked(run);
     return run;

@@ -68,7 +68,7 @@ class receiver(gr.hier_block2):
     `spectrum_points` is set. The message ports are `aoa` (out) and `config` (in).
 
     Keywords, as docs/blocks.md describes them: method, targets, published, false_alarm_rate,
-    background, band, forward_backward, subarrays, spectrum_points.
+    band, forward_backward, subarrays, spectrum_points.
     """
 
     def __init__(

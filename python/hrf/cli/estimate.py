@@ -89,6 +89,7 @@ def estimate(
     force: bool,
     window: str | None,
     window_frames: int | None,
+    background: Path | None,
     **options: Any,
 ) -> None:
     """Estimate the angles in each frame of a recording.
@@ -106,7 +107,7 @@ def estimate(
     if (window == "frame") != (window_frames is None):
         raise HrfError("--window-frames goes with --window sliding or exponential, which need it")
     plot = plot and shared.check_plot(plot, force)
-    setup = load_station(station)
+    setup = load_station(station, background=background)
     points = SPECTRUM_POINTS if plot else 0
     run = Replay(
         setup,

@@ -46,7 +46,7 @@ class SnapshotFiles:
             len(station.subbands_hz(b)) > len(self.layout.subbands_hz(own))
             for b, own in zip(station.bands, self.layout.bands, strict=True)
         )
-        if self.is_unsplit:
+        if self.is_unsplit and any(station.subbands_needed(band) > 1 for band in station.bands):
             warn(
                 f"{paths[0]}: a band is too wide for one steering vector, and these arrays do not "
                 "keep its subcarriers apart; (frame, antenna, symbol, subcarrier) is more accurate"

@@ -1,0 +1,115 @@
+id: hrf_estimator
+label: HRF Estimator
+category: '[Hybrid Radar Fusion]/Parts'
+
+parameters:
+- id: station
+  label: Station File
+  dtype: file_open
+  default: station.toml
+- id: bands
+  label: Bands
+  dtype: int
+  default: 5
+  hide: part
+- id: method
+  label: Method
+  dtype: string
+  default: auto
+  options: [auto, fml, fml-nulled, fused-music, naive-music, bartlett, capon, music, root-music, esprit]
+- id: targets
+  label: Targets
+  dtype: raw
+  default: "'auto'"
+- id: angle_slots
+  label: Angle Slots
+  dtype: int
+  default: 4
+  hide: part
+- id: spectrum_points
+  label: Spectrum Points
+  dtype: int
+  default: 0
+  hide: part
+- id: false_alarm_rate
+  label: False-Alarm Rate
+  dtype: real
+  default: '1e-3'
+  category: Method
+  hide: part
+- id: published
+  label: Paper's Own Steps
+  dtype: bool
+  default: 'False'
+  category: Method
+  hide: part
+- id: band
+  label: One Band
+  dtype: string
+  default: ''
+  category: Method
+  hide: part
+- id: forward_backward
+  label: Forward-Backward
+  dtype: bool
+  default: 'False'
+  category: Method
+  hide: part
+- id: subarrays
+  label: Subarrays
+  dtype: int
+  default: 1
+  category: Method
+  hide: part
+
+inputs:
+- label: cov
+  dtype: byte
+  multiplicity: ${ bands }
+- domain: message
+  id: config
+  optional: true
+
+outputs:
+- label: angles
+  dtype: float
+  vlen: ${ angle_slots }
+  optional: true
+- label: spectrum
+  dtype: float
+  vlen: ${ max(spectrum_points, 1) }
+  optional: true
+  hide: ${ spectrum_points == 0 }
+- domain: message
+  id: aoa
+  optional: true
+
+asserts:
+- ${ bands >= 1 }
+- ${ angle_slots >= 1 }
+
+templates:
+  imports: from gnuradio import hrf
+  make: |-
+    hrf.estimator(
+        hrf.load_station(${station}).expect(bands=${bands}),
+        method=${method}, targets=${targets},
+        angle_slots=${angle_slots}, spectrum_points=${spectrum_points},
+        false_alarm_rate=${false_alarm_rate}, published=${published}, band=${band},
+        forward_backward=${forward_backward}, subarrays=${subarrays})
+  callbacks:
+  - set_method(${method})
+  - set_targets(${targets})
+
+documentation: |-
+  Fuses the bands' covariances into angles.
+
+  cov: one stream for each band, in the station file's order. Bands must match the file.
+  angles: the targets' angles in degrees, ascending and padded with NaN, one item a frame. Each item carries the whole result as the tag hrf_aoa.
+  spectrum: dB over the field of view, if Spectrum Points is set.
+  aoa: the result as a message.
+  config: a dictionary or pair that sets method or targets while running.
+
+  Targets is 'auto' or a count. The False-Alarm Rate is the chance that a frame of noise shows a target. One Band, Forward-Backward and Subarrays are for bartlett, capon, music, root-music and esprit.
+
+file_format: 1

@@ -1,0 +1,128 @@
+id: hrf_receiver
+label: HRF Receiver
+category: '[Hybrid Radar Fusion]'
+
+parameters:
+- id: station
+  label: Station File
+  dtype: file_open
+  default: station.toml
+- id: channels
+  label: Channels
+  dtype: int
+  default: 8
+  hide: part
+- id: method
+  label: Method
+  dtype: string
+  default: auto
+  options: [auto, fml, fml-nulled, fused-music, naive-music, bartlett, capon, music, root-music, esprit]
+- id: targets
+  label: Targets
+  dtype: raw
+  default: "'auto'"
+- id: window
+  label: Window
+  dtype: enum
+  default: frame
+  options: [frame, sliding, exponential]
+  option_labels: [Each frame, Sliding, Exponential]
+  hide: part
+- id: window_frames
+  label: Window (frames)
+  dtype: int
+  default: 8
+  hide: ${ 'all' if window == 'frame' else 'none' }
+- id: angle_slots
+  label: Angle Slots
+  dtype: int
+  default: 4
+  hide: part
+- id: spectrum_points
+  label: Spectrum Points
+  dtype: int
+  default: 0
+  hide: part
+- id: false_alarm_rate
+  label: False-Alarm Rate
+  dtype: real
+  default: '1e-3'
+  category: Method
+  hide: part
+- id: published
+  label: Paper's Own Steps
+  dtype: bool
+  default: 'False'
+  category: Method
+  hide: part
+- id: band
+  label: One Band
+  dtype: string
+  default: ''
+  category: Method
+  hide: part
+- id: forward_backward
+  label: Forward-Backward
+  dtype: bool
+  default: 'False'
+  category: Method
+  hide: part
+- id: subarrays
+  label: Subarrays
+  dtype: int
+  default: 1
+  category: Method
+  hide: part
+
+inputs:
+- label: ch
+  dtype: complex
+  multiplicity: ${ channels }
+- domain: message
+  id: config
+  optional: true
+
+outputs:
+- label: angles
+  dtype: float
+  vlen: ${ angle_slots }
+  optional: true
+- label: spectrum
+  dtype: float
+  vlen: ${ max(spectrum_points, 1) }
+  optional: true
+  hide: ${ spectrum_points == 0 }
+- domain: message
+  id: aoa
+  optional: true
+
+asserts:
+- ${ 2 <= channels <= 64 }
+- ${ angle_slots >= 1 }
+
+templates:
+  imports: from gnuradio import hrf
+  make: |-
+    hrf.receiver(
+        hrf.load_station(${station}).expect(channels=${channels}),
+        window='${window}', window_frames=${window_frames},
+        method=${method}, targets=${targets},
+        angle_slots=${angle_slots}, spectrum_points=${spectrum_points},
+        false_alarm_rate=${false_alarm_rate}, published=${published}, band=${band},
+        forward_backward=${forward_backward}, subarrays=${subarrays})
+  callbacks:
+  - set_method(${method})
+  - set_targets(${targets})
+
+documentation: |-
+  Finds the angles of targets and users in multi-channel OFDM. It is the Front End and the Estimator together.
+
+  ch: one sample-aligned stream for each element. Channels must match the station file.
+  angles: the targets' angles in degrees, ascending and padded with NaN, one item a frame. Each item carries the whole result as the tag hrf_aoa.
+  spectrum: dB over the field of view, if Spectrum Points is set.
+  aoa: the result as a message.
+  config: a dictionary or pair that sets method or targets while running.
+
+  Targets is 'auto' or a count. The False-Alarm Rate is the chance that a frame of noise shows a target. One Band, Forward-Backward and Subarrays are for bartlett, capon, music, root-music and esprit.
+
+file_format: 1

@@ -1,0 +1,51 @@
+id: hrf_scene_source
+label: HRF Scene Source
+category: '[Hybrid Radar Fusion]'
+flags: [throttle]
+
+parameters:
+- id: station
+  label: Station File
+  dtype: file_open
+  default: station.toml
+- id: scene
+  label: Scene File
+  dtype: file_open
+  default: scene.toml
+- id: frames
+  label: Frames
+  dtype: int
+  default: 0
+  hide: part
+- id: seed
+  label: Seed
+  dtype: int
+  default: 0
+  hide: part
+- id: channels
+  label: Channels
+  dtype: int
+  default: 8
+  hide: part
+
+outputs:
+- label: ch
+  dtype: complex
+  multiplicity: ${ channels }
+
+asserts:
+- ${ 2 <= channels <= 64 }
+
+templates:
+  imports: from gnuradio import hrf
+  make: |-
+    hrf.scene_source(
+        hrf.load_station(${station}).expect(channels=${channels}),
+        ${scene}, frames=${frames}, seed=${seed})
+
+documentation: |-
+  Simulates a scene: one stream for each element. With Frames at 0 it never ends.
+
+  It runs slower than a radio, so it needs no throttle. `hrf init --scene` writes a scene file.
+
+file_format: 1

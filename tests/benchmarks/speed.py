@@ -1,0 +1,191 @@
+"""Speed, as ratios of medians measured in turn in one run. The angles are checked too."""
+
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import numpy as np
+from gnuradio import blocks, fft, gr, hrf
+from gnuradio.hrf.estimation import make_engine
+from gnuradio.hrf.native import native
+from gnuradio.hrf.options import Options, Window
+from gnuradio.hrf.snapshots import SnapshotAccumulator, as_bytes
+
+from support import scenes
+from support.files import write_station
+
+ROUNDS = 5
+FRAMES = 6000
+LOOP_FRAMES = 50
+BUFFER_BYTES = 512 << 10
+STATION = hrf.load_station(scenes.station_data())
+FRAME_SAMPLES = STATION.ofdm.frame_samples
+FML = {"method": "fml", "targets": 3}
+
+
+def in_turn(runs):
+    """The median of what each returns."""
+    rounds = [[run() for run in runs.values()] for _ in range(ROUNDS)]
+    return dict(zip(runs, map(statistics.median, zip(*rounds, strict=True)), strict=True))
+
+
+def check(angles_deg):
+    errors = np.abs(np.asarray(angles_deg)[:, :3] - scenes.TARGETS_DEG)
+    assert np.mean(errors < 0.1) > 0.99, "the angles are wrong"
+
+
+def with_large_buffer(block, ports=1):
+    for port in range(ports):
+        item_bytes = block.output_signature().sizeof_stream_item(port)
+        block.set_min_output_buffer(port, BUFFER_BYTES // item_bytes)
+    return block
+
+
+def memory_source(flowgraph, iq):
+    heads = []
+    for channel in iq:
+        head = with_large_buffer(blocks.head(gr.sizeof_gr_complex, FRAMES * FRAME_SAMPLES))
+        flowgraph.connect(with_large_buffer(blocks.vector_source_c(channel, True)), head)
+        heads.append(head)
+    return heads
+
+
+def file_source(paths):
+    loop = native.file_extent(offset_bytes=0, samples=LOOP_FRAMES * FRAME_SAMPLES)
+    extents = [loop] * (FRAMES // LOOP_FRAMES)
+    files = [native.sample_file(path=str(path), datatype="cf32", extents=extents) for path in paths]
+    source = with_large_buffer(native.sample_source(files, []), len(paths))
+    return [(source, port) for port in range(len(paths))]
+
+
+def rate_msps(flowgraph):
+    start = time.perf_counter()
+    flowgraph.run()
+    return FRAMES * FRAME_SAMPLES / (time.perf_counter() - start) / 1e6
+
+
+def stock(make_source):
+    flowgraph = gr.top_block()
+    for channel in make_source(flowgraph):
+        flowgraph.connect(
+            channel,
+            with_large_buffer(blocks.keep_m_in_n(gr.sizeof_gr_complex, 256, 320, 64)),
+            with_large_buffer(blocks.stream_to_vector(gr.sizeof_gr_complex, 256)),
+            with_large_buffer(fft.fft_vcc(256, True, [], False, 1)),
+            blocks.null_sink(256 * gr.sizeof_gr_complex),
+        )
+    return rate_msps(flowgraph)
+
+
+def chain(make_source, station=STATION, **options):
+    flowgraph, receiver = gr.top_block(), hrf.receiver(station, **options)
+    for port, channel in enumerate(make_source(flowgraph)):
+        flowgraph.connect(channel, (receiver, port))
+    sink = blocks.vector_sink_f(4)
+    flowgraph.connect(receiver, blocks.tag_gate(16), sink)
+    rate = rate_msps(flowgraph)
+    check(np.reshape(sink.data(), (-1, 4)))
+    return rate
+
+
+def compare_chains(iq, folder):
+    paths = [folder / f"ch{n}.cf32" for n in range(len(iq))]
+    for path, channel in zip(paths, iq, strict=True):
+        channel.tofile(path)
+    acquiring = scenes.station_data(ofdm={"start_sample": None})
+    sources = {
+        "memory": lambda graph: memory_source(graph, iq),
+        "files": lambda _: file_source(paths),
+    }
+    print("Whole chain, 8 channels, in MS/s on each and over stock prefix removal and FFT")
+    for name, source in sources.items():
+        rates = in_turn(
+            {
+                "stock": lambda source=source: stock(source),
+                "fml": lambda source=source: chain(source, **FML),
+                "defaults": lambda source=source: chain(source),
+                "acquiring": lambda source=source: chain(source, acquiring),
+            }
+        )
+        cells = [f"{key} {rate:.0f} ({rate / rates['stock']:.2f}x)" for key, rate in rates.items()]
+        print(f"  from {name}: {', '.join(cells)}")
+
+
+def frame_time_us(items, **options):
+    engine = make_engine(STATION, Options(**options))
+    start = time.perf_counter()
+    lines, _ = engine.estimate(items)
+    elapsed_s = time.perf_counter() - start
+    assert np.mean([len(json.loads(line)["targets"]) == 3 for line in lines]) > 0.98
+    return elapsed_s / len(lines) * 1e6
+
+
+def compare_methods():
+    print("Estimator alone, in microseconds a frame")
+    rng = np.random.default_rng(0)
+    for name, place in {
+        "steady": lambda: scenes.TARGETS_DEG,
+        "unrelated": lambda: scenes.spread_targets(rng, 3),
+    }.items():
+        snapshots = scenes.stack([scenes.draw(rng, place()) for _ in range(500)])
+        items = SnapshotAccumulator(STATION, [3], Window()).process(snapshots.values())
+        items = [as_bytes(band) for band in items]
+        times = in_turn(
+            {
+                "fml": lambda items=items: frame_time_us(items, **FML),
+                "auto": lambda items=items: frame_time_us(items),
+            }
+        )
+        print(
+            f"  {name} frames: fml {times['fml']:.0f}, auto {times['auto']:.0f} "
+            f"({times['auto'] / times['fml']:.2f}x)"
+        )
+
+
+def peak_memory_mb(arguments):
+    # A child starts with its parent's peak, so a small go-between starts the command.
+    script = (
+        "import resource, subprocess, sys;"
+        "subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True);"
+        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    command = [
+        sys.executable,
+        "-c",
+        script,
+        sys.executable,
+        "-m",
+        "gnuradio.hrf",
+        *map(str, arguments),
+    ]
+    return int(subprocess.check_output(command)) / 1024
+
+
+def compare_lengths(iq, folder):
+    station, path = write_station(folder, scenes.station_data()), folder / "long.cf32"
+    print("Peak memory of hrf estimate")
+    for loops in (4, 40):
+        with path.open("wb") as file:
+            for _ in range(loops):
+                file.write(iq.T.tobytes())
+        peak_mb = peak_memory_mb(["estimate", path, "--station", station])
+        print(f"  {loops * LOOP_FRAMES} frames, {path.stat().st_size >> 20} MiB: {peak_mb:.0f} MB")
+
+
+def main():
+    iq = hrf.Simulator(STATION, scenes.scene(snr_db=10)).iq(LOOP_FRAMES)
+    with tempfile.TemporaryDirectory() as folder:
+        compare_chains(iq, Path(folder))
+        compare_methods()
+        compare_lengths(iq, Path(folder))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,40 @@
+"""Runs arrays through blocks."""
+
+import pmt
+from gnuradio import blocks, gr, hrf
+
+
+def tag(offset, key, value):
+    made = gr.tag_t()
+    made.offset, made.key, made.value = offset, pmt.intern(key), value
+    return made
+
+
+def time_tag(offset, seconds, fraction_s):
+    return tag(
+        offset, "rx_time", pmt.make_tuple(pmt.from_uint64(seconds), pmt.from_double(fraction_s))
+    )
+
+
+def feed(flowgraph, iq, block, tags=(), most_items=None):
+    for port, channel in enumerate(iq):
+        source = blocks.vector_source_c(channel, False, 1, list(tags))
+        if most_items:
+            source.set_max_noutput_items(most_items + port)
+        flowgraph.connect(source, (block, port))
+
+
+def tagged_results(sink):
+    return [hrf.Result.from_pmt(own.value) for own in sink.tags() if str(own.key) == "hrf_aoa"]
+
+
+def receive(station, iq, tags=(), most_items=None, **options):
+    flowgraph, receiver, sink = (
+        gr.top_block(),
+        hrf.receiver(station, **options),
+        blocks.vector_sink_f(4),
+    )
+    feed(flowgraph, iq, receiver, tags, most_items)
+    flowgraph.connect(receiver, sink)
+    flowgraph.run()
+    return tagged_results(sink)
