@@ -212,7 +212,7 @@ def test_classical_methods_work_on_any_one_band(method, band):
 def test_smoothing_restores_coherent_paths(method):
     frames = Frames(20, targets=2, users_deg=(-30,), coherent=True, snr_db=15, direct_db=6)
     options = {"method": method, "targets": 2, "band": "ue1"}
-    assert not frames.estimate(**options).rms_deg < 1
+    assert np.mean((abs(frames.estimate(**options).errors_deg) < 1).all(axis=1)) < 0.5
     smoothed = frames.estimate(**options, subarrays=3, forward_backward=True)
     assert smoothed.right_count == 1
     assert smoothed.rms_deg < 0.3

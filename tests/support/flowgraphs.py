@@ -20,7 +20,9 @@ def feed(flowgraph, iq, block, tags=(), most_items=None):
     for port, channel in enumerate(iq):
         source = blocks.vector_source_c(channel, False, 1, list(tags))
         if most_items:
-            source.set_max_noutput_items(most_items + port)
+            cutter = blocks.copy(gr.sizeof_gr_complex)
+            cutter.set_max_noutput_items(most_items + port)
+            flowgraph.connect(source, source := cutter)
         flowgraph.connect(source, (block, port))
 
 

@@ -31,7 +31,7 @@ void warn_of_front_end(const frame_info& info, int elements, result& out)
             out.warnings.push_back("channel " + std::to_string(n) + " is clipping");
 }
 
-void distrust_if_unlocked(result& out)
+void distrust_if_unlocked(result& out, std::size_t front_end_warnings)
 {
     const auto loud = [](const path_estimate& path) { return path.snr_db > loudest_unlocked_db; };
     if ((out.info.flags & frame_flags::unlocked) &&
@@ -39,6 +39,8 @@ void distrust_if_unlocked(result& out)
          std::any_of(out.users.begin(), out.users.end(), loud))) {
         out.targets.clear();
         out.users.clear();
+        out.silent_users.clear();
+        out.warnings.resize(front_end_warnings);
     }
 }
 
@@ -156,11 +158,12 @@ void engine::state::run(result& out)
         is_auto ? spectral_answer{automatic.run(count), {}} : run_fixed_method(count);
     if (is_auto)
         out.method = answer.found.nulled.any() ? "fml-nulled" : "fml";
+    const std::size_t front_end_warnings = out.warnings.size();
     report(fit, answer.found, {test, count, is_auto}, out);
     if (is_classical(options.method) && out.silent_users.size() > 0)
         out.silent_users.assign(out.users.empty() && setup.uplinks[options.band],
                                 setup.bands[options.band].name);
-    distrust_if_unlocked(out);
+    distrust_if_unlocked(out, front_end_warnings);
     if (setup.display)
         out.spectrum_db = answer.cost ? cost_spectrum(setup, *answer.cost)
                                       : likelihood_spectrum(fit, answer.found);

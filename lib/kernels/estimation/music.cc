@@ -86,9 +86,14 @@ public:
             if (present[band] && !coordinates.empty())
                 coordinates.erase(coordinates.begin() + pick_user(d_fit, band, coordinates));
         coordinates.resize(std::min<std::size_t>(coordinates.size(), count));
-        for (const double coordinate : coordinates)
+        for (const double& coordinate : coordinates) {
+            double reach = d_setup.array.beamwidth() / 8;
+            for (const double& other : coordinates)
+                if (&other != &coordinate)
+                    reach = std::min(reach, d_setup.array.distance(coordinate, other) / 3);
             found.sources.push_back(
-                target_source(d_setup, weighted_minimum(bands, coordinate), bands));
+                target_source(d_setup, weighted_minimum(bands, coordinate, reach), bands));
+        }
     }
 
     //! A user's minimum may merge with a target's, so the likelihood picks it out first.
@@ -103,7 +108,7 @@ public:
     }
 
 private:
-    double weighted_minimum(const band_set& bands, double coordinate) const
+    double weighted_minimum(const band_set& bands, double coordinate, double reach) const
     {
         cost_function cost(d_setup);
         for (std::size_t i = 0; i < d_slices.size(); ++i) {
@@ -114,7 +119,7 @@ private:
                 adjoint_product(response, product(d_spaces[i].error_form, response))(0).real();
             cost.add(d_slices[i].frequency, d_spaces[i].noise / std::max(variance, 1e-100));
         }
-        return cost.minimum_near(coordinate, d_setup.array.beamwidth() / 8, d_setup.array.whole());
+        return cost.minimum_near(coordinate, reach, d_setup.array.whole());
     }
 
     model_fit& d_fit;

@@ -3,7 +3,7 @@
 #include "kernels/require.h"
 
 #include <algorithm>
-#include <numeric>
+
 #include <utility>
 
 namespace gr::hrf
@@ -11,9 +11,9 @@ namespace gr::hrf
 namespace
 {
 
-// A match must stand this far above the filter's output around it. One path of unrelated data
-// fades like Rayleigh noise, so it gets there with a chance of about exp(-ratio).
-constexpr double peak_ratio = 14;
+// Unrelated data reaches a match's height with a chance of about exp(-nats) at each lag.
+constexpr double nats_to_acquire = 13;
+constexpr double nats_to_hold = 6;
 constexpr int shortest_preamble = 32;
 
 int block_size(int length)
@@ -27,9 +27,9 @@ int block_size(int length)
 } // namespace
 
 preamble_timing::preamble_timing(const ofdm_grid& grid)
-    : timing(grid), d_length(grid.preamble.size()), d_block(block_size(d_length)),
-      d_forward(d_block), d_inverse(d_block, false), d_trial_power(d_block),
-      d_spectra(grid.elements, std::vector<cf32>(d_block))
+    : timing(grid), d_correlation(grid), d_length(grid.preamble.size()),
+      d_block(block_size(d_length)), d_forward(d_block), d_inverse(d_block, false),
+      d_trial_power(d_block), d_spectra(grid.elements, std::vector<cf32>(d_block))
 {
     require(d_length >= shortest_preamble, "a preamble needs at least ", shortest_preamble,
             " samples, not ", d_length);
@@ -46,6 +46,30 @@ preamble_timing::preamble_timing(const ofdm_grid& grid)
     }
 }
 
+void preamble_timing::weigh_bins()
+{
+    // Dividing by the received spectrum keeps strong neighbouring bands out of the filter.
+    std::vector<double> running(d_block + 1);
+    for (int bin = 0; bin < d_block; ++bin) {
+        running[bin + 1] = running[bin];
+        for (const auto& spectrum : d_spectra)
+            running[bin + 1] += std::norm(cf64(spectrum[bin]));
+    }
+    const int reach = std::max(d_block / d_grid.fft_size, 8);
+    const auto& filter = d_filters[d_filters.size() / 2];
+    std::vector<double> weights(d_block);
+    double output_power = 1e-300;
+    for (int bin = 0; bin < d_block; ++bin) {
+        const int low = std::max(bin - reach, 0), high = std::min(bin + reach + 1, d_block);
+        weights[bin] =
+            (high - low) / (running[high] - running[low] + 1e-9 * running.back() + 1e-100);
+        output_power += weights[bin] * std::norm(filter[bin]);
+    }
+    for (auto& spectrum : d_spectra)
+        for (int bin = 0; bin < d_block; ++bin)
+            spectrum[bin] = cf32(cf64(spectrum[bin]) * (weights[bin] / std::sqrt(output_power)));
+}
+
 void preamble_timing::filter_block(const sample_view& samples, std::int64_t first,
                                    std::int64_t count, double* power)
 {
@@ -57,6 +81,7 @@ void preamble_timing::filter_block(const sample_view& samples, std::int64_t firs
                        [](cf32 x) { return std::isfinite(std::norm(x)) ? x : cf32{}; });
         std::copy_n(d_forward.run(block), d_block, d_spectra[channel].begin());
     }
+    weigh_bins();
     for (const auto& filter : d_filters) {
         std::fill_n(d_trial_power.begin(), count, 0);
         for (const auto& spectrum : d_spectra) {
@@ -81,20 +106,32 @@ std::optional<std::int64_t> preamble_timing::search(const sample_view& samples, 
     const std::int64_t stride = d_block - d_length + 1;
     for (std::int64_t done = 0; done < lags; done += stride)
         filter_block(samples, low + done, std::min(stride, lags - done), &d_power[done]);
-    d_running.assign(lags + 1, 0);
-    std::partial_sum(d_power.begin(), d_power.end(), d_running.begin() + 1);
+    d_running.assign(lags + 1, {});
+    for (std::int64_t lag = 0; lag < lags; ++lag)
+        d_running[lag + 1] = {d_running[lag].first + d_power[lag],
+                              d_running[lag].second + d_power[lag] * d_power[lag]};
 
     const auto inside = [&](std::int64_t lag) { return std::clamp<std::int64_t>(lag, 0, lags); };
-    const auto level = [&](std::int64_t first, std::int64_t last) {
+    // The filter's output is gamma-distributed, and steadier the more paths it holds.
+    const auto nats_over = [&](double power, std::int64_t first,
+                               std::int64_t last) -> std::optional<double> {
         const std::int64_t count = inside(last) - inside(first);
-        return count < d_length / 2 ? 0
-                                    : (d_running[inside(last)] - d_running[inside(first)]) / count;
+        if (count < d_length / 2)
+            return {};
+        const auto &low_sums = d_running[inside(first)], &high_sums = d_running[inside(last)];
+        const double mean = (high_sums.first - low_sums.first) / count, ratio = power / mean;
+        if (!(ratio > 2))
+            return 0;
+        const double variance = (high_sums.second - low_sums.second) / count - mean * mean;
+        const double shape = std::clamp(0.7 * mean * mean / variance, 1.0, double(d_grid.elements));
+        return shape * (ratio - 1 - std::log(ratio));
     };
     const int echoes = d_grid.shortest_cp() + 1;
+    const double needed = d_tracking ? nats_to_hold : nats_to_acquire;
     for (std::int64_t lag = 0; lag < std::min(high - low, lags); ++lag) {
-        const double around = std::max(level(lag - 2 * d_length, lag - echoes),
-                                       level(lag + echoes, lag + 2 * d_length));
-        if (around > 0 && d_power[lag] > peak_ratio * around &&
+        const auto after = nats_over(d_power[lag], lag + echoes, lag + 2 * d_length);
+        if (after.value_or(0) > needed &&
+            nats_over(d_power[lag], lag - 2 * d_length, lag - echoes).value_or(INFINITY) > needed &&
             d_power[lag] >= *std::max_element(d_power.begin() + inside(lag - d_length),
                                               d_power.begin() + inside(lag + d_length)))
             return low + lag;
@@ -124,8 +161,9 @@ timing::outcome preamble_timing::find(const sample_view& samples)
         const std::int64_t end = plan.start + d_grid.frame_samples();
         if (end - lookback() > samples.end)
             return {{}, samples.end + 1};
-        // A path may come a little before the strongest one, and much later.
-        plan.advance = std::max<std::int64_t>(d_grid.shortest_cp() / 4, end - samples.end);
+        // The preamble's strongest path need not be the first, nor the strongest of all.
+        d_correlation.compute(samples, plan.start, end - d_grid.fft_size);
+        plan.advance = d_correlation.safest_advance(plan, samples);
         expected_start = end;
         d_tracking = plan.locked;
         return {plan};

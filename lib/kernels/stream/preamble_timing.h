@@ -1,6 +1,7 @@
 #pragma once
 
 #include "fft.h"
+#include "prefix_correlation.h"
 #include "timing.h"
 
 namespace gr::hrf
@@ -14,17 +15,20 @@ public:
     outcome find(const sample_view& samples) override;
 
 private:
+    void weigh_bins();
     void filter_block(const sample_view& samples, std::int64_t first, std::int64_t count,
                       double* power);
     //! The first match that starts in [low, high), from the samples before `limit`.
     std::optional<std::int64_t> search(const sample_view& samples, std::int64_t low,
                                        std::int64_t high, std::int64_t limit);
 
+    prefix_correlation d_correlation;
     int d_length, d_block;
     fft d_forward, d_inverse;
     //! The preamble's spectra, for half-step frequency offsets; they would cancel one filter.
     std::vector<std::vector<cf32>> d_filters;
-    std::vector<double> d_power, d_trial_power, d_running;
+    std::vector<double> d_power, d_trial_power;
+    std::vector<std::pair<double, double>> d_running; //!< sums of the power and its square
     std::vector<std::vector<cf32>> d_spectra;
     bool d_tracking = false;
 };

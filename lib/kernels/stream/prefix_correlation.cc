@@ -61,6 +61,8 @@ void prefix_correlation::compute(const sample_view& samples, std::int64_t begin,
 std::pair<int, int> prefix_correlation::quiet_advances(std::int64_t start, int symbols) const
 {
     const int length = d_grid.shortest_cp(), width = std::max(length / 8, 1);
+    if (length == 0)
+        return {0, 0};
     std::vector<double> mismatch;
     for (int advance = 0; advance + width <= length; ++advance) {
         sum total;
@@ -75,6 +77,14 @@ std::pair<int, int> prefix_correlation::quiet_advances(std::int64_t start, int s
     while (high + 1 < int(mismatch.size()) && mismatch[high + 1] <= quiet)
         ++high;
     return {low, high + width};
+}
+
+int prefix_correlation::safest_advance(const frame_plan& plan, const sample_view& samples) const
+{
+    const auto [least, most] = quiet_advances(plan.start, plan.symbols);
+    const std::int64_t overhang = plan.start + d_grid.symbol_start(plan.symbols) - samples.end;
+    return std::min(std::max<std::int64_t>((least + most) / 2, overhang),
+                    plan.start + d_grid.body_start(0) - samples.begin);
 }
 
 } // namespace gr::hrf

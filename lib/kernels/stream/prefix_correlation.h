@@ -44,6 +44,9 @@ public:
      */
     std::pair<int, int> quiet_advances(std::int64_t start, int symbols) const;
 
+    //! The middle of those, as far as the samples allow.
+    int safest_advance(const frame_plan& plan, const sample_view& samples) const;
+
 private:
     const ofdm_grid& d_grid;
     std::int64_t d_begin = 0, d_count = 0;

@@ -13,6 +13,7 @@ constexpr double contrast_to_acquire = 20;
 constexpr double contrast_to_hold = 6;
 // A correlation coefficient that locks by itself; repetitive preambles have little contrast.
 constexpr double certain_correlation = 0.75;
+constexpr int certain_samples = 96;
 // Below this, one symbol's prefix is too noisy to tell where a burst starts or ends.
 constexpr double readable_correlation = 0.3;
 constexpr double share_of_a_good_symbol = 0.4;
@@ -124,7 +125,8 @@ bool prefix_timing::is_locked(const symbol_run& run) const
     }
     if (count < std::min(shortest_burst, d_grid.symbols()))
         return false;
-    if (std::abs(inside.product) > certain_correlation * inside.energy)
+    if (count * length >= std::min(certain_samples, d_grid.symbols() * length) &&
+        std::abs(inside.product) > certain_correlation * inside.energy)
         return true;
     if (outside_count < 2)
         return false;
@@ -149,10 +151,7 @@ timing::outcome prefix_timing::plan_frame(const symbol_run& run, const sample_vi
     plan.symbols = run.last;
     plan.fresh = std::exchange(d_fresh, false);
     const std::int64_t end = run.start + d_grid.symbol_start(run.last);
-    const auto [least, most] = d_correlation.quiet_advances(run.start, run.last);
-    plan.advance = std::max<std::int64_t>((least + most) / 2, end - samples.end);
-    plan.advance =
-        std::min<std::int64_t>(plan.advance, run.start + d_grid.body_start(0) - samples.begin);
+    plan.advance = d_correlation.safest_advance(plan, samples);
     if (end - plan.advance > samples.end)
         return {{}, samples.end + 1};
     expected_start = end;

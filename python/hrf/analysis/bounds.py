@@ -2,16 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import HrfError, suggest
-from ..geometry import Floats
+from ..geometry import Floats, steering
 from ..native import estimator_config, native, refusals
 from ..options import Options
 from ..snapshots import by_band
-from ..station import Station
+from ..station import Band, Station
 from ..station_file import StationLike, load_station
 
 _USES = ("hybrid", "monostatic", "bistatic")
@@ -38,6 +39,15 @@ def _independent_powers(
             np.diag([*(echoes * seen), *(direct * (user is band) for user in station.uplinks)])
         )
     return powers
+
+
+def _at_centre(station: Station, band: Band, angles_deg: list[float], powers: ArrayLike) -> Any:
+    """The kernels take a source's phase at the array's centre, not at the origin."""
+    if np.shape(powers) != (len(angles_deg),) * 2:
+        raise HrfError(f"source_covariances: {band.name}: must be {len(angles_deg)} square")
+    frequency_hz = np.concatenate(station.subbands_hz(band)).mean()
+    turn = steering([np.mean(station.positions_m, axis=0)], frequency_hz, angles_deg)
+    return turn * np.asarray(powers) * turn.conj().T
 
 
 def crb(
@@ -82,11 +92,15 @@ def crb(
         )
     else:
         powers = by_band(station, source_covariances, "source_covariances")
+    angles_deg = [*targets_deg, *users_deg]
     with refusals(station):
         information = native.fisher_information(
             estimator_config(station, Options()),
-            [*targets_deg, *users_deg],
-            [np.asarray(power, complex) for power in powers],
+            angles_deg,
+            [
+                _at_centre(station, band, angles_deg, power)
+                for band, power in zip(station.bands, powers, strict=True)
+            ],
             counts,
         )
 
