@@ -118,7 +118,7 @@ def _explain(error: jsonschema.ValidationError, root: Schema) -> str:
 def validate(data: Any, schema: Schema, source: str) -> dict[str, Any]:
     """The data, tidied. Every format that uses this is at version 1."""
     version = data.get("version", 1) if isinstance(data, dict) else 1
-    if version != 1:
+    if isinstance(version, int) and version != 1:
         raise HrfError(f"{source}: version: this release reads version 1, not {version!r}")
     tidied = _tidy(data, schema, source, [])
     for error in jsonschema.Draft7Validator(schema).iter_errors(tidied):

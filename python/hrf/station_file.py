@@ -1,5 +1,6 @@
 """Reads and checks a station file."""
 
+import unicodedata
 from collections.abc import Mapping
 from itertools import combinations
 from pathlib import Path
@@ -252,7 +253,7 @@ class _Reader:
         return tuple(sorted(found))
 
     def band(self, entry: dict[str, Any], ofdm: Ofdm | None, view_deg: tuple[float, float]) -> Band:
-        if not entry["name"].isprintable():
+        if any(unicodedata.category(letter) in ("Cc", "Cs") for letter in entry["name"]):
             self.refuse("band.name", f"{entry['name']!r} holds a control character")
         where = f"band {entry['name']}"
         size = ofdm.fft_size if ofdm else MAX_FFT_SIZE

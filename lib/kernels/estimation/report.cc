@@ -198,7 +198,7 @@ private:
                 continue;
             ++modelled;
             drowned += residuals[user.user_of].misfit / d_fit.bands[user.user_of].snapshots >
-                       weakest_gain / 4;
+                       std::max(weakest_gain / 4, 1.0);
         }
         return !d_test.accepts_all() && drowned > 0 && 2 * drowned >= modelled;
     }

@@ -96,6 +96,16 @@ void preamble_timing::filter_block(const sample_view& samples, std::int64_t firs
     }
 }
 
+bool preamble_timing::fades(const sample_view& samples, std::int64_t start) const
+{
+    // The tail of a burst stands out against the silence after it, as a match would.
+    double halves[2] = {};
+    for (int channel = 0; channel < d_grid.elements; ++channel)
+        for (int i = 0; i < d_length; ++i)
+            halves[2 * i / d_length] += std::norm(*samples.at(channel, start + i));
+    return halves[1] < halves[0] / 3;
+}
+
 std::optional<std::int64_t> preamble_timing::search(const sample_view& samples, std::int64_t low,
                                                     std::int64_t high, std::int64_t limit)
 {
@@ -133,7 +143,8 @@ std::optional<std::int64_t> preamble_timing::search(const sample_view& samples, 
         if (after.value_or(0) > needed &&
             nats_over(d_power[lag], lag - 2 * d_length, lag - echoes).value_or(INFINITY) > needed &&
             d_power[lag] >= *std::max_element(d_power.begin() + inside(lag - d_length),
-                                              d_power.begin() + inside(lag + d_length)))
+                                              d_power.begin() + inside(lag + d_length)) &&
+            !fades(samples, low + lag))
             return low + lag;
     }
     return {};

@@ -84,6 +84,8 @@ def load_scene(scene: Scene | PathLike) -> Scene:
         return scene
     path = Path(scene)
     data = validate(read_toml(path), _SCHEMA, str(path))
+    if not data:
+        raise HrfError(f"{path}: it is empty; for noise alone, write [scene]")
     placed = {
         key: _placed(data.get(key, []), f"{path}: {key}") for key in ("target", "clutter", "user")
     }
