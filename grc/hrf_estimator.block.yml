@@ -12,6 +12,11 @@ parameters:
   dtype: int
   default: 5
   hide: part
+- id: vlen
+  label: Shown Vector Length
+  dtype: int
+  default: 1
+  hide: part
 - id: method
   label: Method
   dtype: string
@@ -30,6 +35,16 @@ parameters:
   label: Spectrum Points
   dtype: int
   default: 0
+  hide: part
+- id: health
+  label: Health
+  dtype: bool
+  default: 'False'
+  hide: part
+- id: live
+  label: Skip When Behind
+  dtype: bool
+  default: 'False'
   hide: part
 - id: false_alarm_rate
   label: False-Alarm Rate
@@ -65,6 +80,7 @@ parameters:
 inputs:
 - label: cov
   dtype: byte
+  vlen: ${ vlen }
   multiplicity: ${ bands }
 - domain: message
   id: config
@@ -95,6 +111,7 @@ templates:
         hrf.load_station(${station}).expect(bands=${bands}),
         method=${method}, targets=${targets},
         angle_slots=${angle_slots}, spectrum_points=${spectrum_points},
+        health=${health}, live=${live},
         false_alarm_rate=${false_alarm_rate}, published=${published}, band=${band},
         forward_backward=${forward_backward}, subarrays=${subarrays})
   callbacks:
@@ -110,6 +127,7 @@ documentation: |-
   aoa: the result as a message.
   config: a dictionary or pair that sets method or targets while running.
 
+  Health adds each channel's and band's power to the result. Skip When Behind is for a live radio.
   Targets is 'auto' or a count. The False-Alarm Rate is the chance that a frame of noise shows a target. One Band, Forward-Backward and Subarrays are for bartlett, capon, music, root-music and esprit.
 
 file_format: 1

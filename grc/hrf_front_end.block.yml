@@ -17,6 +17,11 @@ parameters:
   dtype: int
   default: 5
   hide: part
+- id: vlen
+  label: Shown Vector Length
+  dtype: int
+  default: 1
+  hide: part
 - id: window
   label: Window
   dtype: enum
@@ -38,6 +43,7 @@ inputs:
 outputs:
 - label: cov
   dtype: byte
+  vlen: ${ vlen }
   multiplicity: ${ bands }
 
 asserts:
@@ -56,6 +62,6 @@ documentation: |-
   ch: one sample-aligned stream for each element.
   cov: one covariance item a frame for each band, in the station file's order.
 
-  Channels and Bands only draw the ports; they must match the station file.
+  Channels and Bands only draw the ports; they must match the station file. To connect stock blocks such as ZeroMQ's, set Shown Vector Length to hrf.covariance_dtype(elements).itemsize.
 
 file_format: 1

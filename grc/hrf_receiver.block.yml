@@ -43,6 +43,16 @@ parameters:
   dtype: int
   default: 0
   hide: part
+- id: health
+  label: Health
+  dtype: bool
+  default: 'False'
+  hide: part
+- id: live
+  label: Skip When Behind
+  dtype: bool
+  default: 'False'
+  hide: part
 - id: false_alarm_rate
   label: False-Alarm Rate
   dtype: real
@@ -108,6 +118,7 @@ templates:
         window='${window}', window_frames=${window_frames},
         method=${method}, targets=${targets},
         angle_slots=${angle_slots}, spectrum_points=${spectrum_points},
+        health=${health}, live=${live},
         false_alarm_rate=${false_alarm_rate}, published=${published}, band=${band},
         forward_backward=${forward_backward}, subarrays=${subarrays})
   callbacks:
@@ -123,6 +134,7 @@ documentation: |-
   aoa: the result as a message.
   config: a dictionary or pair that sets method or targets while running.
 
+  Health adds each channel's and band's power to the result. Skip When Behind is for a live radio.
   Targets is 'auto' or a count. The False-Alarm Rate is the chance that a frame of noise shows a target. One Band, Forward-Backward and Subarrays are for bartlett, capon, music, root-music and esprit.
 
 file_format: 1

@@ -16,6 +16,11 @@ parameters:
   dtype: int
   default: 5
   hide: part
+- id: vlen
+  label: Shown Vector Length
+  dtype: int
+  default: 1
+  hide: part
 - id: window
   label: Window
   dtype: enum
@@ -32,6 +37,7 @@ parameters:
 outputs:
 - label: cov
   dtype: byte
+  vlen: ${ vlen }
   multiplicity: ${ bands }
 
 templates:

@@ -1,13 +1,13 @@
+#include "backlog.h"
 #include "kernels/estimation/engine.h"
 #include "kernels/require.h"
 #include "ports.h"
-#include "record.h"
-#include "tags.h"
+#include "result_ports.h"
 
 #include <gnuradio/hrf/estimator.h>
 
 #include <algorithm>
-#include <limits>
+#include <cstring>
 #include <mutex>
 
 namespace gr::hrf
@@ -15,35 +15,20 @@ namespace gr::hrf
 namespace
 {
 
-gr::io_signature::sptr output_ports(int angle_slots, int spectrum_points)
-{
-    require(angle_slots >= 1, "angle_slots must be at least 1, not ", angle_slots);
-    std::vector<int> sizes{int(sizeof(float)) * angle_slots};
-    if (spectrum_points > 0)
-        sizes.push_back(sizeof(float) * spectrum_points);
-    return gr::io_signature::makev(0, sizes.size(), sizes);
-}
-
-class estimator_impl : public estimator
+class estimator_impl : public estimator, public result_ports
 {
 public:
-    estimator_impl(const estimator_config& config, int angle_slots)
-        : gr::sync_block("hrf_estimator",
-                         port_for_each(config.bands,
-                                       [&](const band_config& band) {
-                                           return covariance_item_bytes(
-                                               config.array.positions_m.size(),
-                                               band.frequencies_hz.size());
-                                       }),
-                         output_ports(angle_slots, config.spectrum_points)),
-          d_engine(config), d_angle_slots(angle_slots), d_items(config.bands.size())
+    estimator_impl(const estimator_config& config, int angle_slots, bool live)
+        : gr::block("hrf_estimator",
+                    port_for_each(config.bands,
+                                  [&](const band_config& band) {
+                                      return covariance_item_bytes(config.array.positions_m.size(),
+                                                                   band.frequencies_hz.size());
+                                  }),
+                    signature(angle_slots, config.spectrum_points)),
+          result_ports(angle_slots), d_engine(config), d_live(live), d_items(config.bands.size()),
+          d_used(config.bands.size())
     {
-        set_tag_propagation_policy(TPP_DONT);
-        size_output_buffers(*this);
-        // A buffer keeps the tags of as many items as it holds, and a record is several KiB.
-        const long item_bytes = sizeof(float) * angle_slots;
-        set_max_output_buffer(0, whole_pages(64, item_bytes, 1));
-        message_port_register_out(d_result_port);
         message_port_register_in(pmt::mp("config"));
         set_msg_handler(pmt::mp("config"),
                         [this](const pmt::pmt_t& message) { on_config(message); });
@@ -59,39 +44,70 @@ public:
         change([&](estimator_options& options) { options.targets = targets; });
     }
 
-    int work(int noutput_items, gr_vector_const_void_star& inputs,
-             gr_vector_void_star& outputs) override
+    void forecast(int, gr_vector_int& required) override
     {
-        for (int item = 0; item < noutput_items; ++item) {
-            for (std::size_t band = 0; band < inputs.size(); ++band)
-                d_items[band] = static_cast<const char*>(inputs[band]) +
-                                std::size_t(item) * input_signature()->sizeof_stream_item(band);
-            std::unique_lock lock(d_mutex);
-            const result found = d_engine.estimate(d_items.data());
-            lock.unlock();
+        std::fill(required.begin(), required.end(), 1);
+    }
 
-            const pmt::pmt_t record = to_record(found);
-            message_port_pub(d_result_port, record);
-            if (!outputs.empty())
-                write_angles(found, record, item, static_cast<float*>(outputs[0]));
-            if (outputs.size() > 1)
-                std::copy(found.spectrum_db.begin(), found.spectrum_db.end(),
-                          static_cast<float*>(outputs[1]) + item * found.spectrum_db.size());
+    int general_work(int noutput_items, gr_vector_int& available, gr_vector_const_void_star& inputs,
+                     gr_vector_void_star& outputs) override
+    {
+        const bool behind = d_live && backlog::is_pressing(*this, available[0]);
+        // Returning often lets a slow method notice its backlog, and the flowgraph stop.
+        noutput_items = std::min(noutput_items, d_live ? 4 : 32);
+        std::fill(d_used.begin(), d_used.end(), 0);
+        int produced = 0;
+        while (produced < noutput_items && align(available, inputs)) {
+            frame_info info = info_of(0);
+            get_tags_in_window(d_tags, 0, d_used[0], d_used[0] + 1);
+            bool newest = false;
+            for (std::size_t band = 0; band < inputs.size(); ++band)
+                newest |= ++d_used[band] == available[band];
+            if (behind && !newest) {
+                d_backlog.skip(info);
+                note_beam_tags(d_tags);
+                continue;
+            }
+            d_backlog.carry_into(info);
+            std::unique_lock lock(d_mutex);
+            result found = d_engine.estimate(d_items.data(), &info);
+            lock.unlock();
+            d_backlog.report_in(found);
+            publish(found, d_tags, produced++, outputs);
         }
-        return noutput_items;
+        for (std::size_t band = 0; band < inputs.size(); ++band)
+            consume(band, d_used[band]);
+        return produced;
     }
 
 private:
-    void write_angles(const result& found, const pmt::pmt_t& record, int item, float* angles)
+    frame_info info_of(std::size_t band) const
     {
-        for (std::size_t slot = 0; slot < d_angle_slots; ++slot)
-            angles[item * d_angle_slots + slot] = slot < found.targets.size()
-                                                      ? found.targets[slot].angle_deg
-                                                      : std::numeric_limits<float>::quiet_NaN();
-        add_item_tag(0, nitems_written(0) + item, tag_keys::aoa, record);
-        get_tags_in_window(d_tags, 0, item, item + 1);
-        for (const gr::tag_t& tag : d_tags)
-            add_item_tag(0, nitems_written(0) + item, tag.key, tag.value, tag.srcid);
+        frame_info info;
+        std::memcpy(&info, d_items[band], sizeof info);
+        return info;
+    }
+
+    //! Points at the next frame that all bands have; sockets may start or drop them apart.
+    bool align(const gr_vector_int& available, const gr_vector_const_void_star& inputs)
+    {
+        std::uint64_t frame = 0;
+        for (std::size_t agreed = 0, band = 0; agreed < inputs.size();) {
+            if (d_used[band] == available[band])
+                return false;
+            d_items[band] = static_cast<const char*>(inputs[band]) +
+                            std::size_t(d_used[band]) * input_signature()->sizeof_stream_item(band);
+            const frame_info info = info_of(band);
+            const std::uint64_t own = info.version == frame_info{}.version ? info.frame : frame;
+            if (own < frame) {
+                ++d_used[band];
+                continue;
+            }
+            agreed = own > frame ? 1 : agreed + 1;
+            frame = own;
+            band = (band + 1) % inputs.size();
+        }
+        return true;
     }
 
     template <typename Edit>
@@ -118,6 +134,8 @@ private:
     void on_config(const pmt::pmt_t& message)
     {
         try {
+            if (pmt::eq(pmt::car(message), pmt::mp("beam")))
+                return schedule_beam(pmt::cdr(message));
             change([&](estimator_options& options) {
                 if (pmt::is_symbol(pmt::car(message)))
                     return apply(pmt::car(message), pmt::cdr(message), options);
@@ -129,19 +147,20 @@ private:
         }
     }
 
-    const pmt::pmt_t d_result_port = pmt::mp("aoa");
     std::mutex d_mutex;
     engine d_engine;
-    std::size_t d_angle_slots;
+    bool d_live;
+    backlog d_backlog;
     std::vector<const void*> d_items;
+    std::vector<int> d_used;
     std::vector<gr::tag_t> d_tags;
 };
 
 } // namespace
 
-estimator::sptr estimator::make(const estimator_config& config, int angle_slots)
+estimator::sptr estimator::make(const estimator_config& config, int angle_slots, bool live)
 {
-    return gnuradio::make_block_sptr<estimator_impl>(config, angle_slots);
+    return gnuradio::make_block_sptr<estimator_impl>(config, angle_slots, live);
 }
 
 } // namespace gr::hrf

@@ -15,19 +15,6 @@ namespace
 
 constexpr std::int64_t smallest_buffer_samples = 65536; // hand-offs dominate below this
 
-std::optional<time_mark> read_time(const gr::tag_t& tag)
-{
-    if (!pmt::is_tuple(tag.value) || pmt::length(tag.value) != 2)
-        return {};
-    const pmt::pmt_t seconds = pmt::tuple_ref(tag.value, 0),
-                     fraction = pmt::tuple_ref(tag.value, 1);
-    const bool whole =
-        pmt::is_uint64(seconds) || (pmt::is_integer(seconds) && pmt::to_long(seconds) >= 0);
-    if (!whole || !(pmt::is_real(fraction) || pmt::is_integer(fraction)))
-        return {};
-    return time_mark{std::int64_t(tag.offset), pmt::to_uint64(seconds), pmt::to_double(fraction)};
-}
-
 } // namespace
 
 bool iq_block::start()
@@ -85,9 +72,10 @@ void iq_block::read_tags(std::int64_t end)
         if (same_sample())
             continue;
         d_waiting_tags.push_back(tag);
-        if (pmt::eq(tag.key, tag_keys::rx_time))
-            if (const auto mark = read_time(tag))
-                d_reader->note_time(*mark);
+        if (const auto mark = read_time(tag))
+            d_reader->note_time(*mark);
+        else if (const auto frequency_hz = read_number(tag, tag_keys::rx_freq))
+            d_reader->note_frequency(tag.offset, *frequency_hz);
     }
 }
 
@@ -99,8 +87,8 @@ void iq_block::hand_over_tags(frame_reader::frame& frame)
     for (; !d_waiting_tags.empty() && d_waiting_tags.front().offset < end;
          d_waiting_tags.pop_front()) {
         const gr::tag_t& tag = d_frame_tags.emplace_back(d_waiting_tags.front());
-        if (pmt::eq(tag.key, tag_keys::rx_rate) && pmt::is_real(tag.value))
-            d_wrong_rate = std::abs(pmt::to_double(tag.value) / grid.sample_rate_hz - 1) > 1e-4;
+        if (const auto rate_hz = read_number(tag, tag_keys::rx_rate))
+            d_wrong_rate = std::abs(*rate_hz / grid.sample_rate_hz - 1) > 1e-4;
     }
     if (d_wrong_rate)
         frame.info.flags |= frame_flags::wrong_rate;

@@ -39,6 +39,11 @@ pmt::pmt_t vector_of(const Items& items, Convert convert)
 // PMT never frees a symbol, so no string here may hold a value that varies without bound.
 pmt::pmt_t strings(const std::vector<std::string>& texts) { return vector_of(texts, pmt::intern); }
 
+pmt::pmt_t numbers(const std::vector<double>& values)
+{
+    return values.empty() ? pmt::pmt_t{} : vector_of(values, pmt::from_double);
+}
+
 pmt::pmt_t to_pmt(const target_estimate& target)
 {
     return dictionary({{HRF_KEY("angle_deg"), pmt::from_double(target.angle_deg)},
@@ -133,9 +138,13 @@ pmt::pmt_t to_record(const result& found)
          {HRF_KEY("warnings"), strings(found.warnings)},
          {HRF_KEY("silent_users"),
           found.silent_users.empty() ? absent : strings(found.silent_users)},
-         {HRF_KEY("channel_noise_db"), found.channel_noise_db.empty()
-                                           ? absent
-                                           : vector_of(found.channel_noise_db, pmt::from_double)},
+         {HRF_KEY("channel_noise_db"), numbers(found.channel_noise_db)},
+         {HRF_KEY("channel_phase_deg"), numbers(found.channel_phase_deg)},
+         {HRF_KEY("channel_power_db"), numbers(found.channel_power_db)},
+         {HRF_KEY("band_power_db"), numbers(found.band_power_db)},
+         {HRF_KEY("beam"), found.beam.empty() ? absent : pmt::intern(found.beam)},
+         {HRF_KEY("skipped_frames"),
+          found.skipped_frames > 0 ? pmt::from_uint64(found.skipped_frames) : absent},
          {HRF_KEY("rx_time"),
           has(frame_flags::has_rx_time)
               ? pmt::make_tuple(pmt::from_uint64(info.seconds), pmt::from_double(info.fraction_s))

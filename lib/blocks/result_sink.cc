@@ -4,7 +4,8 @@
 #include <gnuradio/hrf/result_sink.h>
 #include <gnuradio/io_signature.h>
 
-#include <utility>
+#include <atomic>
+#include <deque>
 
 namespace gr::hrf
 {
@@ -16,13 +17,15 @@ constexpr std::size_t most_waiting = 256;
 class result_sink_impl : public result_sink
 {
 public:
-    explicit result_sink_impl(int angle_slots)
+    result_sink_impl(int angle_slots, std::size_t keep_newest)
         : gr::sync_block("hrf_result_sink",
                          gr::io_signature::make(1, 1, sizeof(float) * angle_slots),
-                         gr::io_signature::make(0, 0, 0))
+                         gr::io_signature::make(0, 0, 0)),
+          d_keep_newest(keep_newest)
     {
     }
 
+    std::uint64_t dropped() const override { return d_dropped; }
     bool start() override { return set_ended(false); }
     bool stop() override { return set_ended(true); }
 
@@ -33,7 +36,12 @@ public:
             std::string line = to_json(tag.value);
             gr::thread::scoped_lock lock(d_mutex);
             // Stopping the flowgraph interrupts this wait.
-            d_changed.wait(lock, [&] { return d_lines.size() < most_waiting; });
+            d_changed.wait(lock,
+                           [&] { return d_keep_newest > 0 || d_lines.size() < most_waiting; });
+            if (d_keep_newest > 0 && d_lines.size() == d_keep_newest) {
+                d_lines.pop_front();
+                ++d_dropped;
+            }
             d_lines.push_back(std::move(line));
             if (d_lines.size() == most_waiting / 2)
                 d_changed.notify_all();
@@ -49,7 +57,10 @@ public:
         if (d_ended && d_lines.empty())
             return {};
         d_changed.notify_all();
-        return std::exchange(d_lines, {});
+        std::vector lines(std::make_move_iterator(d_lines.begin()),
+                          std::make_move_iterator(d_lines.end()));
+        d_lines.clear();
+        return lines;
     }
 
 private:
@@ -64,15 +75,17 @@ private:
     std::vector<gr::tag_t> d_tags;
     gr::thread::mutex d_mutex;
     gr::thread::condition_variable d_changed;
-    std::vector<std::string> d_lines;
+    std::size_t d_keep_newest;
+    std::deque<std::string> d_lines;
+    std::atomic<std::uint64_t> d_dropped = 0;
     bool d_ended = false;
 };
 
 } // namespace
 
-result_sink::sptr result_sink::make(int angle_slots)
+result_sink::sptr result_sink::make(int angle_slots, std::size_t keep_newest)
 {
-    return gnuradio::make_block_sptr<result_sink_impl>(angle_slots);
+    return gnuradio::make_block_sptr<result_sink_impl>(angle_slots, keep_newest);
 }
 
 } // namespace gr::hrf

@@ -5,6 +5,29 @@
 namespace gr::hrf
 {
 
+std::optional<time_mark> read_time(const gr::tag_t& tag)
+{
+    if (!pmt::eq(tag.key, tag_keys::rx_time) || !pmt::is_tuple(tag.value) ||
+        pmt::length(tag.value) != 2)
+        return {};
+    const pmt::pmt_t seconds = pmt::tuple_ref(tag.value, 0),
+                     fraction = pmt::tuple_ref(tag.value, 1);
+    const bool whole =
+        pmt::is_uint64(seconds) || (pmt::is_integer(seconds) && pmt::to_long(seconds) >= 0);
+    if (!whole || !(pmt::is_real(fraction) || pmt::is_integer(fraction)) ||
+        !(std::abs(pmt::to_double(fraction)) < 1e12))
+        return {};
+    return time_mark{std::int64_t(tag.offset), pmt::to_uint64(seconds), pmt::to_double(fraction)};
+}
+
+std::optional<double> read_number(const gr::tag_t& tag, const pmt::pmt_t& key)
+{
+    if (!pmt::eq(tag.key, key) || !pmt::is_real(tag.value) ||
+        !std::isfinite(pmt::to_double(tag.value)))
+        return {};
+    return pmt::to_double(tag.value);
+}
+
 pmt::pmt_t frame_tag::to_pmt() const
 {
     return pmt::make_tuple(pmt::from_uint64(info.frame), pmt::from_uint64(symbols),

@@ -1,6 +1,9 @@
 #pragma once
 
+#include "kernels/stream/clock.h"
+
 #include <gnuradio/hrf/covariance_item.h>
+#include <gnuradio/tags.h>
 #include <pmt/pmt.h>
 
 #include <optional>
@@ -14,7 +17,13 @@ inline const pmt::pmt_t aoa = pmt::intern("hrf_aoa");
 inline const pmt::pmt_t frame = pmt::intern("hrf_frame");
 inline const pmt::pmt_t rx_time = pmt::intern("rx_time");
 inline const pmt::pmt_t rx_rate = pmt::intern("rx_rate");
+inline const pmt::pmt_t rx_freq = pmt::intern("rx_freq");
+inline const pmt::pmt_t beam = pmt::intern("hrf_beam");
 } // namespace tag_keys
+
+//! Empty unless the tag is a well-formed `rx_time`.
+std::optional<time_mark> read_time(const gr::tag_t& tag);
+std::optional<double> read_number(const gr::tag_t& tag, const pmt::pmt_t& key);
 
 //! The value of an `hrf_frame` tag.
 struct frame_tag {

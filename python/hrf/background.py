@@ -1,17 +1,14 @@
 """An empty scene's covariances, which hold the transmitter's leakage and static clutter."""
 
 import json
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .errors import HrfError
 from .files import PathLike, read_format, replacing
-from .items import UNLOCKED
 from .station import Band, Station
 
 _FORMAT = "gr-hrf background"
@@ -84,36 +81,6 @@ class Background:
                 replace(band, subbands=band.subbands or len(parts)) if has_clutter else band
             )
         return replace(station, bands=tuple(bands), background=self)
-
-
-class BackgroundSum:
-    """Adds up covariance items, leaving out frames that are spoiled."""
-
-    def __init__(self, station: Station) -> None:
-        self.station = station
-        self.frames = 0
-        self.sums: list[Any] = [0.0] * len(station.bands)
-
-    def add(self, items: Iterable[NDArray[Any]]) -> None:
-        bands = list(items)
-        covariances = [band["subbands"]["covariance"] for band in bands]
-        power = sum(np.abs(matrices).sum(axis=(1, 2, 3)) for matrices in covariances)
-        usable = np.isfinite(power) & (power > 0) & (bands[0]["flags"] & UNLOCKED == 0)
-        self.frames += int(usable.sum())
-        for index, matrices in enumerate(covariances):
-            self.sums[index] = self.sums[index] + matrices[usable].sum(axis=0)
-
-    def finish(self, source: str) -> Background:
-        if self.frames == 0:
-            raise HrfError(f"{source}: no usable frame to learn the background from")
-        bands = self.station.bands
-        return Background(
-            source=f"the background of {source}",
-            carrier_hz=self.station.carrier_hz,
-            frames=self.frames,
-            subcarriers={band.name: band.subcarriers for band in bands},
-            covariances={b.name: s / self.frames for b, s in zip(bands, self.sums, strict=True)},
-        )
 
 
 def load_background(background: Background | PathLike) -> Background:

@@ -73,6 +73,11 @@ class Estimator:
             matrices = _check_covariances(np.asarray(given, complex), size, band.name)
             if not 1 <= count < np.inf:
                 raise HrfError(f"snapshots: {band.name}: must be at least 1, not {count}")
+            if self.station.calibration:
+                factors = self.station.calibration.corrections(
+                    self.station.subband_offsets_hz(replace(band, subbands=1))
+                )
+                matrices = factors * matrices * factors.conj().T
             own = np.zeros(len(matrices), covariance_dtype(size))
             own["subbands"]["snapshots"] = count
             own["subbands"]["covariance"][:, 0] = matrices

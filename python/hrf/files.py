@@ -26,7 +26,7 @@ _BOOLEAN = re.compile(r"^(\s*[\w-]+\s*=\s*)(true|false)\b", re.IGNORECASE | re.M
 
 
 def example_path(name: str) -> str:
-    """Where the example `station.toml` or `scene.toml` is."""
+    """Where an example is: `station.toml`, `scene.toml`, or a USRP's such as `b210.toml`."""
     return str(Path(__file__).parent / "examples" / name)
 
 

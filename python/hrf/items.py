@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from .station import Station
+
 HAS_SAMPLE = 1
 HAS_TIME = 2
-UNLOCKED = 16
+UNTRUSTED = 16 | 32 | 256  # unlocked, at the wrong rate, or tuned away
 _ALIGNMENT = 512
 
 
@@ -29,3 +31,10 @@ def covariance_dtype(elements: int, subbands: int = 1) -> np.dtype[Any]:
     )
     size = -(-packed.itemsize // _ALIGNMENT) * _ALIGNMENT
     return np.dtype([*packed.descr, ("padding", "u1", (size - packed.itemsize,))])
+
+
+def item_dtypes(station: Station) -> list[np.dtype[Any]]:
+    """For each band."""
+    return [
+        covariance_dtype(station.elements, len(station.subbands_hz(band))) for band in station.bands
+    ]

@@ -1,5 +1,6 @@
 """Translates stations and options into the structs that the C++ kernels take."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
@@ -47,7 +48,25 @@ def ofdm_config(station: Station) -> Any:
     offset = _DEFAULT_OFFSET_SUBCARRIERS
     if ofdm.max_frequency_offset_hz is not None:
         offset = ofdm.max_frequency_offset_hz / rate_hz * ofdm.fft_size
+    corrections, lead_samples = [], 0
+    if station.calibration:
+        corrections = (
+            station.calibration.corrections(np.fft.fftfreq(ofdm.fft_size, 1 / rate_hz))
+            .ravel()
+            .tolist()
+        )
+        # Which channel the timing refers to is unknown, and a delay filter rings a little.
+        lead_samples = 2 + math.ceil(
+            min(
+                np.ptp([own.delay_s for own in station.calibration.channels]) * rate_hz,
+                ofdm.fft_size,
+            )
+        )
     return native.ofdm_config(
+        frames_on_clock=ofdm.frames_on_clock,
+        tuned_hz=[station.tuned_hz, station.carrier_hz],
+        corrections=corrections,
+        earliest_samples=lead_samples,
         elements=station.elements,
         sample_rate_hz=rate_hz,
         fft_size=ofdm.fft_size,
@@ -100,6 +119,7 @@ def estimator_config(station: Station, options: Options) -> Any:
                 frequencies_hz=[np.mean(part) for part in parts_hz],
                 spreads_hz=[np.std(part - part[0]) for part in parts_hz],
                 user_angle_deg=band.angle_deg,
+                calibrates=band.name == station.calibrate_from,
                 visible_targets=band.visible_targets,
                 background=learned.for_subbands(station, band).ravel().tolist() if learned else [],
             )
@@ -114,4 +134,5 @@ def estimator_config(station: Station, options: Options) -> Any:
         bands=bands,
         options=_estimator_options(station, options),
         spectrum_points=options.spectrum_points,
+        health=options.health,
     )

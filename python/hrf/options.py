@@ -50,3 +50,4 @@ class Options:
     forward_backward: bool = False
     subarrays: int = 1
     spectrum_points: int = 0
+    health: bool = False

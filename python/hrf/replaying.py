@@ -1,19 +1,17 @@
 """Runs recordings through the blocks, and snapshot files through their kernels."""
 
 from collections.abc import Generator, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing
 from typing import Any
 
 import numpy as np
 from gnuradio import blocks, gr
 from numpy.typing import NDArray
 
-from .background import Background, BackgroundSum
-from .blocks.chain import front_end, receiver
+from .blocks.chain import receiver
 from .blocks.sources import replay_source
-from .errors import HrfError
 from .estimation import make_engine
-from .items import covariance_dtype
+from .flowgraphs import ANGLE_SLOTS, POLL_S, connect_all, running
 from .native import native
 from .options import Options, Window
 from .recordings.inputs import Inputs, are_snapshots, input_paths
@@ -22,26 +20,6 @@ from .result import Result
 from .snapshots import as_bytes
 from .station import Station
 from .station_file import StationLike, load_station
-
-_POLL_S = 0.05
-_ANGLE_SLOTS = 16  # wide items make a short buffer, which keeps few tags
-
-
-@contextmanager
-def _running(flowgraph: Any, source: replay_source) -> Iterator[None]:
-    flowgraph.start()
-    try:
-        yield
-    finally:
-        flowgraph.stop()
-        flowgraph.wait()
-    if source.failure():
-        raise HrfError(source.failure())
-
-
-def _connect_all(flowgraph: Any, upstream: Any, downstream: Any, ports: int) -> None:
-    for port in range(ports):
-        flowgraph.connect((upstream, port), (downstream, port))
 
 
 class Replay:
@@ -60,7 +38,7 @@ class Replay:
         self.spectrum_db: NDArray[np.float32] | None = None
         """Of the last frame, once the batches have ended, if `spectrum_points` is set."""
         self._points = options.get("spectrum_points", 0)
-        paths = input_paths(inputs)
+        self.paths = paths = input_paths(inputs)
         if are_snapshots(paths):
             files = SnapshotFiles(paths, station, Window(window, window_frames))
             self.frames = files.frames
@@ -73,7 +51,7 @@ class Replay:
                 station,
                 window=window,
                 window_frames=window_frames,
-                angle_slots=_ANGLE_SLOTS,
+                angle_slots=ANGLE_SLOTS,
                 **options,
             )
             source = replay_source(station, paths, datatype=datatype)
@@ -92,14 +70,14 @@ class Replay:
     def _from_iq(
         self, source: replay_source, chain: receiver, channels: int
     ) -> Generator[list[str], None, None]:
-        flowgraph, sink = gr.top_block("hrf replay"), native.result_sink(_ANGLE_SLOTS)
-        _connect_all(flowgraph, source, chain, channels)
+        flowgraph, sink = gr.top_block("hrf replay"), native.result_sink(ANGLE_SLOTS, 0)
+        connect_all(flowgraph, source, chain, channels)
         flowgraph.connect(chain, sink)
         if self._points:
             probe = blocks.probe_signal_vf(self._points)
             flowgraph.connect((chain, 1), probe)
-        with _running(flowgraph, source):
-            while (lines := sink.take(_POLL_S)) is not None:
+        with running(flowgraph, source):
+            while (lines := sink.take(POLL_S)) is not None:
                 yield lines
             flowgraph.wait()
         if self._points:
@@ -119,44 +97,3 @@ def replay(station: StationLike, inputs: Inputs, **options: Any) -> Iterator[Res
                 yield from map(Result.from_json, lines)
 
     return results()
-
-
-class _BackgroundSink(gr.sync_block):
-    def __init__(self, total: BackgroundSum) -> None:
-        station = total.station
-        dtypes = [
-            covariance_dtype(station.elements, len(station.subbands_hz(band)))
-            for band in station.bands
-        ]
-        super().__init__("hrf_background", [(np.uint8, dtype.itemsize) for dtype in dtypes], None)
-        self._total, self._dtypes = total, dtypes
-
-    def work(self, inputs: list[Any], _: Any) -> int:
-        self._total.add(
-            items.view(dtype)[:, 0] for items, dtype in zip(inputs, self._dtypes, strict=True)
-        )
-        return len(inputs[0])
-
-
-def learn_background(
-    station: StationLike, inputs: Inputs, *, datatype: str | None = None
-) -> Background:
-    """From a recording, or snapshots, of the scene with no targets in it."""
-    station, paths = load_station(station).split_finely(), input_paths(inputs)
-    if are_snapshots(paths):
-        files = SnapshotFiles(paths, station, Window())
-        total = BackgroundSum(files.layout)
-        for items in files.items():
-            total.add(items)
-    else:
-        total, flowgraph = BackgroundSum(station), gr.top_block("hrf background")
-        source, front, sink = (
-            replay_source(station, paths, datatype=datatype),
-            front_end(station),
-            _BackgroundSink(total),
-        )
-        _connect_all(flowgraph, source, front, station.elements)
-        _connect_all(flowgraph, front, sink, len(station.bands))
-        with _running(flowgraph, source):
-            flowgraph.wait()
-    return total.finish(str(paths[0]))

@@ -41,6 +41,11 @@ class Result:
     warnings: tuple[str, ...]
     silent_users: tuple[str, ...] = ()
     channel_noise_db: tuple[float, ...] | None = None
+    channel_phase_deg: tuple[float, ...] | None = None
+    channel_power_db: tuple[float, ...] | None = None
+    band_power_db: tuple[float, ...] | None = None
+    beam: str | None = None
+    skipped_frames: int = 0
     rx_time: tuple[int, float] | None = None
     lost_samples: int | None = None
     frequency_offset_hz: float = 0.0

@@ -65,10 +65,12 @@ def _tidy(value: Any, schema: Schema, source: str, path: list[str | int]) -> Any
                 raise HrfError(f"{source}: {_key([*path, key])}: given twice")
             tidied[key] = _tidy(item, schema["properties"].get(key, {}), source, [*path, key])
         return tidied
+    if schema.get("or_one") and not isinstance(value, list | tuple):
+        value = [value]
     if isinstance(value, list | tuple) and "items" in schema:
         return [_tidy(item, schema["items"], source, [*path, i]) for i, item in enumerate(value)]
     if isinstance(value, str):
-        return value.strip().lower() if "enum" in schema else value.strip()
+        return value.strip().lower() if "enum" in schema or schema.get("lower") else value.strip()
     if isinstance(value, float) and schema.get("type") in ("number", "integer"):
         if not math.isfinite(value):
             raise HrfError(f"{source}: {_key(path)}: must be a finite number, not {value}")

@@ -100,6 +100,12 @@ class SnapshotAccumulator:
         return items
 
     def _band(self, band: Band, array: NDArray[Any]) -> NDArray[Any]:
+        if calibration := self.station.calibration:
+            offsets_hz = (self.station.spacing_hz or 0) * np.array(band.subcarriers or (0,))
+            factors = calibration.corrections(
+                offsets_hz if array.ndim == 4 else [offsets_hz.mean()]
+            )
+            array = array * (factors[:, None, :] if array.ndim == 4 else factors)
         if array.ndim == 4 and band.subcarriers:
             used = self.station.used_subcarriers(band)
             if used != band.subcarriers:

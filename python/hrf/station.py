@@ -8,9 +8,11 @@ import numpy as np
 
 from .errors import HrfError, suggest
 from .geometry import LIGHT_SPEED_MPS, Floats, centred
+from .usrp_settings import UsrpSettings
 
 if TYPE_CHECKING:
     from .background import Background
+    from .calibration import Calibration
 
 # The rms phase, across the array, by which a sub-band may stray from its steering vector.
 _MAX_SMEAR_RAD = 0.004
@@ -28,6 +30,9 @@ class Band:
     angle_deg: float | None = None
     visible_targets: tuple[int, ...] | None = None
     subbands: int | None = None
+    pilot_seed: int | None = None
+    pilots: bytes | None = field(default=None, repr=False)
+    """(symbol, subcarrier) complex64 values from a file."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +44,7 @@ class Ofdm:
     max_frequency_offset_hz: float | None
     keep_dc: bool
     preamble: tuple[complex, ...] = field(repr=False)
+    frames_on_clock: bool = False
 
     @property
     def symbols_per_frame(self) -> int:
@@ -64,6 +70,9 @@ class Station:
     phase_error_deg: float
     ofdm: Ofdm | None
     bands: tuple[Band, ...]
+    usrp: UsrpSettings | None = None
+    calibrate_from: str | None = None
+    calibration: "Calibration | None" = None
     background: "Background | None" = None
 
     @property
@@ -128,6 +137,13 @@ class Station:
         frequencies_hz = self.steering_frequencies_hz(self.used_subcarriers(band) or (0,))
         count = min(band.subbands or self.subbands_needed(band), len(frequencies_hz))
         return np.array_split(frequencies_hz, count)
+
+    def subband_offsets_hz(self, band: Band) -> Floats:
+        """The middle of each sub-band, from the carrier."""
+        offsets_hz = (self.spacing_hz or 0) * np.array(self.used_subcarriers(band) or (0,))
+        return np.array(
+            [part.mean() for part in np.array_split(offsets_hz, len(self.subbands_hz(band)))]
+        )
 
     def subbands_needed(self, band: Band) -> int:
         frequencies_hz = self.steering_frequencies_hz(self.used_subcarriers(band) or (0,))

@@ -1,15 +1,18 @@
 """Reads and checks a station file."""
 
+import io
 import unicodedata
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
 from typing import Any, NoReturn
 
 import numpy as np
 
-from . import geometry
+from . import geometry, usrp_settings
 from .background import Background, load_background
+from .calibration import Calibration, load_calibration
 from .errors import HrfError, warn
 from .files import PathLike, read_limited, read_toml
 from .schema import BOOLEAN, TEXT, integer, list_of, number, one_of, positive, table, validate
@@ -48,6 +51,8 @@ _SCHEMA = table(
         gain_error_db=number(0, 6),
         phase_error_deg=number(0, 45),
         background=TEXT,
+        calibration=TEXT,
+        calibrate_from=TEXT,
     ),
     ofdm=table(
         ["fft_size", "cp_length", "symbols_per_frame"],
@@ -60,7 +65,9 @@ _SCHEMA = table(
         preamble=TEXT,
         max_frequency_offset_hz=number(0, 1e12),
         keep_dc=BOOLEAN,
+        frames_on_clock=BOOLEAN,
     ),
+    usrp=usrp_settings.SCHEMA,
     band=list_of(
         table(
             ["name", "role"],
@@ -71,6 +78,8 @@ _SCHEMA = table(
             angle_deg=number(-360, 360),
             visible_targets=list_of(integer(0, MAX_TARGETS - 1), 0, MAX_TARGETS),
             subbands=integer(1, 256),
+            pilot_seed=integer(0, 2**63 - 1),
+            pilots=TEXT,
         ),
         1,
         MAX_BANDS,
@@ -86,19 +95,36 @@ StationLike = Station | PathLike | Mapping[str, Any]
 
 
 def load_station(
-    station: StationLike, *, background: Background | PathLike | None = None
+    station: StationLike,
+    *,
+    calibration: Calibration | PathLike | bool = True,
+    background: Background | PathLike | bool = True,
 ) -> Station:
     """From a TOML file, or from a dictionary laid out like one. A Station passes through.
 
-    `background` takes the place of the station's own.
+    A `calibration` or `background` takes the place of the station's own; False removes that.
     """
     if not isinstance(station, Station):
         if isinstance(station, Mapping):
             reader = _Reader(dict(station), "station", Path())
         else:
             reader = _Reader(read_toml(Path(station)), str(station), Path(station).parent)
-        station, background = reader.station(), background or reader.named_file("background")
-    return load_background(background).applied_to(station) if background else station
+        station = reader.station()
+        calibration = reader.named_file("calibration") if calibration is True else calibration
+        background = reader.named_file("background") if background is True else background
+    if calibration is not True:
+        station = replace(
+            station, calibration=load_calibration(calibration) if calibration else None
+        )
+        if station.calibration:
+            station.calibration.check_against(station)
+    if background is not True:
+        station = (
+            load_background(background).applied_to(station)
+            if background
+            else replace(station, background=None)
+        )
+    return station
 
 
 class _Reader:
@@ -112,8 +138,8 @@ class _Reader:
     def refuse(self, key: str, cause: str) -> NoReturn:
         raise HrfError(f"{self.source}: {key}: {cause}")
 
-    def named_file(self, key: str) -> Path | None:
-        return self.folder / self.array[key] if key in self.array else None
+    def named_file(self, key: str) -> Path | bool:
+        return self.folder / self.array[key] if key in self.array else False
 
     def station(self) -> Station:
         carrier_hz, rate_hz = self.radio["carrier_hz"], self.radio.get("sample_rate_hz")
@@ -142,7 +168,19 @@ class _Reader:
             phase_error_deg=self.array.get("phase_error_deg", 0.0),
             ofdm=ofdm,
             bands=bands,
+            usrp=usrp_settings.read_usrp(self.data["usrp"], len(positions_m), self.source)
+            if "usrp" in self.data
+            else None,
+            calibrate_from=self.calibrating_band(bands),
         )
+
+    def calibrating_band(self, bands: tuple[Band, ...]) -> str | None:
+        if "calibrate_from" not in self.array:
+            return None
+        names = {band.name.casefold(): band.name for band in bands if band.angle_deg is not None}
+        if self.array["calibrate_from"].casefold() not in names:
+            self.refuse("array.calibrate_from", "must name an uplink that has an angle_deg")
+        return names[self.array["calibrate_from"].casefold()]
 
     def size_key(self) -> str:
         kind = self.array["kind"]
@@ -217,6 +255,7 @@ class _Reader:
             start_sample=section.get("start_sample"),
             max_frequency_offset_hz=section.get("max_frequency_offset_hz"),
             keep_dc=section.get("keep_dc", False),
+            frames_on_clock=section.get("frames_on_clock", False),
             preamble=self.preamble(section["preamble"]) if "preamble" in section else (),
         )
         if ofdm.frame_samples * elements > MAX_FRAME_VALUES:
@@ -225,6 +264,8 @@ class _Reader:
                 f"a frame of {ofdm.frame_samples} samples on {elements} channels is over the "
                 f"limit of {MAX_FRAME_VALUES} in all; shorten it, and average over frames",
             )
+        if ofdm.frames_on_clock and ofdm.start_sample is None:
+            self.refuse("ofdm.start_sample", "missing, and frames_on_clock needs it; 0 is usual")
         if len(ofdm.preamble) > ofdm.frame_samples:
             self.refuse("ofdm.preamble", f"is longer than a frame, {ofdm.frame_samples} samples")
         return ofdm
@@ -266,7 +307,7 @@ class _Reader:
             if (angle_deg - view_deg[0]) % 360 > view_deg[1] - view_deg[0]:
                 self.refuse(f"{where}: angle_deg", f"{angle_deg} is outside the field of view")
         visible = entry.get("visible_targets")
-        return Band(
+        band = Band(
             name=entry["name"],
             uplink=entry["role"] == "uplink",
             subcarriers=self.indices(
@@ -278,7 +319,35 @@ class _Reader:
             angle_deg=angle_deg,
             visible_targets=None if visible is None else tuple(sorted(set(visible))),
             subbands=entry.get("subbands"),
+            pilot_seed=entry.get("pilot_seed"),
         )
+        return (
+            replace(band, pilots=self.pilots(entry["pilots"], band)) if "pilots" in entry else band
+        )
+
+    def pilots(self, name: str, band: Band) -> bytes:
+        key, shape = f"band {band.name}: pilots", (len(band.symbols), len(band.subcarriers))
+        if band.pilot_seed is not None:
+            self.refuse(key, "give it or pilot_seed, not both")
+        try:
+            content = read_limited(self.folder / name, 1 << 27)
+            values = (
+                np.load(io.BytesIO(content))
+                if content[1:6] == b"NUMPY"
+                else np.frombuffer(content, "<c8")
+            )
+            values = values.astype(np.complex64)
+        except ValueError as error:
+            self.refuse(key, f"{name} must be .npy or complex float32: {error}")
+        if values.shape not in (shape, (shape[0] * shape[1],)):
+            self.refuse(
+                key,
+                f"{name} has shape {values.shape}, and the band's (symbols, "
+                f"subcarriers) are {shape}",
+            )
+        if not (np.isfinite(values).all() and values.any()):
+            self.refuse(key, f"{name} must be finite, and not all zero")
+        return values.tobytes()
 
     def check_together(self, bands: tuple[Band, ...]) -> None:
         every = range(MAX_SYMBOLS)

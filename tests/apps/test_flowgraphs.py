@@ -1,5 +1,6 @@
 """grcc succeeds even when the module cannot be imported, so these run what it generates."""
 
+import os
 import re
 import subprocess
 import sys
@@ -26,13 +27,14 @@ def generated(tmp_path_factory):
     return folder
 
 
-def run_python(folder, *arguments):
+def run_python(folder, *arguments, **environment):
     done = subprocess.run(
         [sys.executable, *map(str, arguments)],
         cwd=folder,
         capture_output=True,
         text=True,
         timeout=60,
+        env=os.environ | environment,
     )
     assert done.returncode == 0, done.stderr
     return done.stdout
@@ -99,3 +101,71 @@ def test_simulated_scene(generated):
     assert found
     for frame, angles in found.items():
         np.testing.assert_allclose(angles, simulator.truth(frame).targets_deg, atol=0.4)
+
+
+def run_on_stand_in(generated, folder, scene, name, until, **parameters):
+    """With the N310's ready station, which these flowgraphs start from."""
+    np.save(folder / "iq.npy", hrf.simulate(hrf.example_path("n310.toml"), scene, 4)[0])
+    script = f"""
+        import sys, time
+        sys.path[:0] = [{str(generated)!r}, {str(ROOT / "tests")!r}]
+        from PyQt5 import Qt
+        from support import stand_in
+        from {name} import {name}
+        stand_in.install_from_environment()
+        application = Qt.QApplication([])
+        flowgraph = {name}(**{parameters!r})
+        flowgraph.start()
+        while not {until}:
+            application.processEvents()
+            time.sleep(0.01)
+        flowgraph.stop()
+        flowgraph.wait()
+    """
+    return run_python(folder, "-c", textwrap.dedent(script), HRF_STAND_IN='{"iq": "iq.npy"}')
+
+
+@pytest.mark.parametrize(
+    ("name", "parameters"),
+    [
+        ("hrf_live_receive", {"address": "tcp://127.0.0.1:*"}),
+        ("hrf_base_station", {}),
+        ("hrf_base_station", {"transmit": 1}),
+    ],
+)
+def test_the_live_flowgraphs(generated, tmp_path, name, parameters):
+    until = "flowgraph.display.widget.results" + " and flowgraph.sink.device.tags" * (
+        "transmit" in parameters
+    )
+    found = printed_angles(
+        run_on_stand_in(generated, tmp_path, scenes.scene((30,), (-20,)), name, until, **parameters)
+    )
+    assert found[min(found)] == pytest.approx([30], abs=0.2)
+
+
+def test_the_uplink_user(generated, tmp_path):
+    until = "(flowgraph.sink.device.tags and not print(flowgraph.sink.device.tags[-1].key))"
+    assert "tx_time" in run_on_stand_in(
+        generated, tmp_path, scenes.scene((), ()), "hrf_uplink_user", until, transmit=1
+    )
+
+
+def test_calibrate_then_record(generated, tmp_path):
+    faults = {"channel_phase_deg": [0, 70, -120, 20]}
+    run_on_stand_in(
+        generated,
+        tmp_path,
+        scenes.scene((), (0,), faults=faults),
+        "hrf_calibrate",
+        "(flowgraph.wait() or True)",
+    )
+    run_on_stand_in(
+        generated,
+        tmp_path,
+        scenes.scene((30,), (-20,), faults=faults),
+        "hrf_record",
+        "(flowgraph.wait() or True)",
+        duration=0.009,
+    )
+    station = hrf.load_station(hrf.example_path("n310.toml"), calibration=tmp_path / "cal.json")
+    assert next(hrf.replay(station, tmp_path / "take")).angles_deg == pytest.approx([30], abs=0.2)

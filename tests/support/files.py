@@ -62,3 +62,31 @@ def run_hrf(*arguments, folder=None, **environment):
         timeout=120,
         env=os.environ | environment,
     )
+
+
+def start_with_stand_in(
+    *arguments, folder=None, module="support.stand_in", before=None, **behaviour
+):
+    environment = os.environ | {
+        "PYTHONPATH": str(ROOT / "tests"),
+        "HRF_STAND_IN": json.dumps(behaviour),
+    }
+    command = [sys.executable, "-m", module, *map(str, arguments)]
+    return subprocess.Popen(
+        command,
+        cwd=folder,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        env=environment,
+        preexec_fn=before,
+    )
+
+
+def run_with_stand_in(*arguments, **settings):
+    with start_with_stand_in(*arguments, **settings) as process:
+        try:
+            output, errors = process.communicate(timeout=60)
+        finally:
+            process.kill()
+    return subprocess.CompletedProcess(process.args, process.returncode, output, errors)

@@ -31,6 +31,12 @@ struct ofdm_config {
     std::vector<std::complex<float>> preamble; //!< a frame's known first samples, if any
     double max_offset_subcarriers = 0;         //!< largest common frequency offset to remove
     std::vector<band_layout> bands;
+    //! `start_sample` is a tick of the radio's clock, modulo a frame, not a place in the stream.
+    bool frames_on_clock = false;
+    std::vector<double> tuned_hz; //!< the values of rx_freq that are right; empty allows any
+    //! (element, FFT bin) factors that undo the channels' responses, or nothing.
+    std::vector<std::complex<float>> corrections;
+    int earliest_samples = 0; //!< how far a channel may lead the frame's timing
 };
 
 enum class averaging { frame, sliding, exponential };
@@ -54,6 +60,7 @@ struct band_config {
     std::vector<double> frequencies_hz; //!< steering frequency of each sub-band
     std::vector<double> spreads_hz;     //!< rms width of each sub-band; 0 if narrowband
     std::optional<double> user_angle_deg;
+    bool calibrates = false;                         //!< the channels' phases follow this user
     std::optional<std::vector<int>> visible_targets; //!< empty optional: all of them
     //! Row-major covariance of the empty scene for each sub-band, or nothing.
     std::vector<std::complex<double>> background;
@@ -75,6 +82,7 @@ struct estimator_config {
     std::vector<band_config> bands;
     estimator_options options;
     int spectrum_points = 0; //!< 0: compute no spectrum
+    bool health = false;     //!< report each channel's and band's power
 };
 
 } // namespace gr::hrf

@@ -16,6 +16,8 @@ constexpr std::uint32_t after_gap = 8;
 constexpr std::uint32_t unlocked = 16;   //!< no symbol timing was found
 constexpr std::uint32_t wrong_rate = 32; //!< an rx_rate tag contradicts the station
 constexpr std::uint32_t leaking = 64;    //!< the bands are not quite orthogonal
+constexpr std::uint32_t retuned = 128;
+constexpr std::uint32_t wrong_frequency = 256; //!< an rx_freq tag contradicts the station
 } // namespace frame_flags
 
 //! Which frame a covariance belongs to, and what the front end noticed in it.

@@ -1,8 +1,8 @@
 #pragma once
 
+#include <gnuradio/block.h>
 #include <gnuradio/hrf/api.h>
 #include <gnuradio/hrf/config.h>
-#include <gnuradio/sync_block.h>
 
 namespace gr::hrf
 {
@@ -16,13 +16,17 @@ namespace gr::hrf
  * the first input.
  * Out 1 (optional, if `spectrum_points` is set): the spectrum in dB over the field of view.
  * Message out `aoa`: the same record as the tag.
- * Message in `config`: a dictionary or pair that sets `method` or `targets`.
+ * Message in `config`: a dictionary or pair that sets `method` or `targets`, or a
+ * transmitter's `beam` message.
+ *
+ * If `live`, it skips to the newest frame when it falls behind, and says so. Otherwise it
+ * holds the stream back. Frames that some band lacks are dropped.
  */
-class HRF_API estimator : virtual public gr::sync_block
+class HRF_API estimator : virtual public gr::block
 {
 public:
     using sptr = std::shared_ptr<estimator>;
-    static sptr make(const estimator_config& config, int angle_slots);
+    static sptr make(const estimator_config& config, int angle_slots, bool live = false);
 
     //! These throw std::invalid_argument, and change nothing, if the station rules it out.
     virtual void set_method(const std::string& method) = 0;

@@ -12,7 +12,8 @@ namespace
 
 constexpr double rejected_score = 4;
 constexpr double ample_degrees = 15;
-constexpr double small_array_error = 0.005; // the detector allows for this much anyway
+constexpr double hopeless_array_error = 0.25; // 30 degrees rms, past which angles are guesses
+constexpr double small_array_error = 0.005;   // the detector allows for this much anyway
 // A followed model is checked against rivals in case a simpler one now fits: soon after the
 // choices change, then ever less often.
 constexpr int most_frames_between_searches = 64;
@@ -170,9 +171,16 @@ bool automatic_search::explain_by_coherent_echoes(model& current)
 void automatic_search::model_direct_paths(model& current)
 {
     const band_set nulled = current.nulled & ~d_frame.unmodelled;
+    const bool array_is_faulty = misfitting(d_fit.setup.downlinks).any();
     model trial = with_modelled_users(current, nulled);
     band_set unfit = misfitting(nulled);
-    if (unfit.any() && explain_by_coherent_echoes(trial)) {
+    // A downlink has no direct path, so only the array can make it misfit. And a known angle
+    // that is a little off would be mended with a false echo.
+    const bool doubts_known_angle =
+        std::any_of(trial.sources.begin(), trial.sources.end(),
+                    [&](const source& path) { return path.known && unfit[path.user_of]; });
+    if (unfit.any() && !array_is_faulty && !doubts_known_angle &&
+        explain_by_coherent_echoes(trial)) {
         current = trial;
         return;
     }
@@ -214,6 +222,12 @@ model automatic_search::search_afresh(std::optional<int> targets)
         if (dominant[band] && !d_frame.unmodelled[band])
             array_error = std::min(array_error, match_direct_path(d_frame, band).error_variance);
     d_detector.expect_array_error(array_error);
+    if (array_error > hopeless_array_error) {
+        const model nothing{{}, dominant, true};
+        d_fit.evaluate(nothing);
+        d_frames_to_follow = 0;
+        return nothing;
+    }
 
     // Nulling a dominant path as measured loses a little, but no array error can upset it.
     model current = choose_noise(dominant, targets);
@@ -226,7 +240,7 @@ model automatic_search::search_afresh(std::optional<int> targets)
     const bool same_choices = d_previous && d_previous->nulled == current.nulled;
     d_frames_to_follow = is_plain ? most_frames_between_searches
                          : same_choices
-                             ? std::min(4 * d_frames_to_follow, most_frames_between_searches)
+                             ? std::min(4 * d_frames_to_follow + 1, most_frames_between_searches)
                              : 1;
     d_frames_followed = 0;
     return current;
@@ -237,7 +251,8 @@ model automatic_search::run(std::optional<int> targets)
     model current;
     if (!follow_previous(current))
         current = search_afresh(targets);
-    if (targets && current.target_count() < *targets && !d_fit.setup.named_targets())
+    if (targets && current.target_count() < *targets && !d_fit.setup.named_targets() &&
+        d_frames_to_follow > 0)
         try_count(current, *targets);
     d_previous = current;
     d_previous_bands = d_frame.bands;

@@ -221,7 +221,9 @@ void detector::complete(model& current, bool fit_noise)
     double cost = d_fit.refine(current);
     bool polished = false;
     int retreats = 0; // a source on the threshold could come and go for ever
-    for (int round = 0; round < most_rounds && retreats <= d_fit.setup.elements(); ++round) {
+    for (int round = 0; round < most_rounds && retreats <= d_fit.setup.elements() &&
+                        (round < 2 || !d_fit.out_of_budget());
+         ++round) {
         if (fit_noise) {
             fit_channel_noise(d_fit, current);
             cost = d_fit.evaluate(current);

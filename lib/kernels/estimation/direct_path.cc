@@ -8,15 +8,22 @@ namespace gr::hrf
 namespace
 {
 
-constexpr double dominance = 2; // over all the other paths and the noise together
-
 constexpr double removable_share = 0.9;
 constexpr double harmful_share = 0.005; // it matters this early where echoes correlate with it
 
-struct strongest_path {
-    cvector direction;
-    double power, rest;
-};
+//! Adds the share of a path's power that a direction's response misses.
+void add_mismatch(const slice& part, const cvector& direction, cost_function& mismatch)
+{
+    const cmatrix free = complement(part.nuisance);
+    mismatch.add(part.frequency, free - outer(direction), free);
+}
+
+double best_match(const station& setup, const cost_function& mismatch)
+{
+    return setup.coarse.peaks(-mismatch.on(setup.coarse), setup.array.whole())[0].coordinate;
+}
+
+} // namespace
 
 strongest_path find_strongest(const slice& part)
 {
@@ -42,20 +49,6 @@ strongest_path find_strongest(const slice& part)
     }
     return {direction, power, covariance.trace().real() - power};
 }
-
-//! Adds the share of a path's power that a direction's response misses.
-void add_mismatch(const slice& part, const cvector& direction, cost_function& mismatch)
-{
-    const cmatrix free = complement(part.nuisance);
-    mismatch.add(part.frequency, free - outer(direction), free);
-}
-
-double best_match(const station& setup, const cost_function& mismatch)
-{
-    return setup.coarse.peaks(-mismatch.on(setup.coarse), setup.array.whole())[0].coordinate;
-}
-
-} // namespace
 
 const band_set& find_direct_paths(frame_data& frame)
 {

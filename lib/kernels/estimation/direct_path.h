@@ -5,6 +5,16 @@
 namespace gr::hrf
 {
 
+//! A path dominates when it has this many times the power of all else, noise included.
+constexpr double dominance = 2;
+
+struct strongest_path {
+    cvector direction;
+    double power, rest;
+};
+
+strongest_path find_strongest(const slice& part);
+
 /*!
  * Measures the strongest path of each uplink slice, once a frame, and returns the bands
  * where it holds most of the power.

@@ -9,7 +9,9 @@
 #include "pruning.h"
 #include "published.h"
 #include "report.h"
+#include "self_calibration.h"
 #include "spectrum.h"
+#include "wiring.h"
 
 namespace gr::hrf
 {
@@ -23,12 +25,30 @@ void warn_of_front_end(const frame_info& info, int elements, result& out)
 {
     if (info.flags & frame_flags::after_gap)
         out.warnings.push_back("gap: samples were lost before this frame; see lost_samples");
+    if (info.flags & frame_flags::retuned)
+        out.warnings.push_back(
+            "the radio was retuned before this frame, which may have changed the channels' phases");
     if (info.flags & frame_flags::unlocked)
         out.warnings.push_back(
             "no symbol timing found: the signal is weak or absent, or [ofdm] does not describe it");
     for (int n = 0; n < elements; ++n)
         if (info.clipped_channels >> n & 1)
             out.warnings.push_back("channel " + std::to_string(n) + " is clipping");
+}
+
+void measure_health(const frame_data& frame, result& out)
+{
+    rvector channels = rvector::Zero(frame.setup.elements()),
+            bands = rvector::Zero(frame.setup.band_count());
+    for (const slice& part : frame.slices) {
+        const rvector powers = part.measured.diagonal().real();
+        channels += powers / frame.slices.size();
+        bands[part.band] += powers.mean() / frame.setup.frequency_index[part.band].size();
+    }
+    for (const auto& [powers, levels] :
+         {std::pair{&channels, &out.channel_power_db}, {&bands, &out.band_power_db}})
+        for (const double power : *powers)
+            levels->push_back(10 * std::log10(std::max(power, 1e-20)));
 }
 
 void distrust_if_unlocked(result& out, std::size_t front_end_warnings)
@@ -48,18 +68,21 @@ void distrust_if_unlocked(result& out, std::size_t front_end_warnings)
 
 struct engine::state {
     explicit state(const estimator_config& config)
-        : setup(config), learned(setup), frame(setup), fit(frame), test(setup, 1),
-          automatic(fit, test), search(fit, test)
+        : setup(config), health(config.health), calibration(setup), learned(setup), frame(setup),
+          fit(frame), test(setup, 1), automatic(fit, test), search(fit, test)
     {
     }
 
-    std::string prepare(const void* const* items, result& out);
+    std::string prepare(const void* const* items, const frame_info* info, result& out);
     std::vector<band_set> count_targets();
     model run_fml(int targets);
     spectral_answer run_fixed_method(std::optional<int> targets);
     void run(result& out);
 
     station setup;
+    bool health;
+    self_calibration calibration;
+    wiring_check wiring;
     background learned;
     frame_data frame;
     model_fit fit;
@@ -72,21 +95,28 @@ struct engine::state {
 };
 
 //! Returns why the frame cannot be used, or nothing.
-std::string engine::state::prepare(const void* const* items, result& out)
+std::string engine::state::prepare(const void* const* items, const frame_info* info, result& out)
 {
     const char* fault = frame.load(items);
+    if (info)
+        frame.info = *info;
     out.info = frame.info;
     warn_of_front_end(frame.info, setup.elements(), out);
     if (fault)
         return fault;
     if (frame.info.flags & frame_flags::wrong_rate)
         return "the stream's rx_rate contradicts the station's sample_rate_hz";
+    if (health)
+        measure_health(frame, out);
+    if (frame.info.flags & frame_flags::wrong_frequency)
+        return "the radio is tuned away from the station's frequency";
     remove_dead_channels(frame);
     for (const int n : frame.dead_channels)
         out.warnings.push_back("channel " + std::to_string(n) + " is dead, and is left out");
     if (setup.elements() - frame.dead_channels.size() < 2)
         return "fewer than two channels are alive";
 
+    calibration.apply(frame, out);
     if (is_classical(options.method)) {
         frame.keep_only(only(options.band));
         if (frame.slices.empty())
@@ -105,6 +135,7 @@ std::vector<band_set> engine::state::count_targets()
     result counted;
     report(fit, automatic.run({}), {test, {}, true}, counted);
     frame.set_equal_noise();
+    fit.renew_budget();
     // The fixed methods keep a dimension for the noise in every band.
     const std::size_t room = setup.elements() - 1 - (setup.uplinks & frame.bands).any();
     return setup.visibility(std::min(counted.targets.size(), room));
@@ -153,16 +184,23 @@ spectral_answer engine::state::run_fixed_method(std::optional<int> count)
 void engine::state::run(result& out)
 {
     const std::optional<int> count = options.targets ? options.targets : setup.named_targets();
+    fit.renew_budget();
     const bool is_auto = options.method == "auto";
     const spectral_answer answer =
         is_auto ? spectral_answer{automatic.run(count), {}} : run_fixed_method(count);
     if (is_auto)
         out.method = answer.found.nulled.any() ? "fml-nulled" : "fml";
     const std::size_t front_end_warnings = out.warnings.size();
-    report(fit, answer.found, {test, count, is_auto}, out);
+    const bool fits = report(fit, answer.found, {test, count, is_auto}, out);
     if (is_classical(options.method) && out.silent_users.size() > 0)
         out.silent_users.assign(out.users.empty() && setup.uplinks[options.band],
                                 setup.bands[options.band].name);
+    const bool has_known_user =
+        std::any_of(setup.bands.begin(), setup.bands.end(), [](const band_config& band) {
+            return band.user_angle_deg && !band.calibrates;
+        });
+    if (const std::string& finding = wiring.run(frame, !fits || has_known_user); !finding.empty())
+        out.warnings.push_back(finding);
     distrust_if_unlocked(out, front_end_warnings);
     if (setup.display)
         out.spectrum_db = answer.cost ? cost_spectrum(setup, *answer.cost)
@@ -187,11 +225,11 @@ void engine::set_options(const estimator_options& options)
     d_state->previous_fml.reset();
 }
 
-result engine::estimate(const void* const* items)
+result engine::estimate(const void* const* items, const frame_info* info)
 {
     result out;
     out.method = options().method == "auto" ? "fml" : options().method;
-    if (const std::string fault = d_state->prepare(items, out); fault.empty()) {
+    if (const std::string fault = d_state->prepare(items, info, out); fault.empty()) {
         d_state->run(out);
     } else {
         out.warnings.push_back(fault);

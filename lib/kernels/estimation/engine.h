@@ -23,7 +23,8 @@ public:
     void set_options(const estimator_options& options);
 
     //! `items` holds one covariance item for each band. It starts from the last frame's answer.
-    result estimate(const void* const* items);
+    //! `info`, if given, takes the place of the items' own.
+    result estimate(const void* const* items, const frame_info* info = nullptr);
 
 private:
     struct state;

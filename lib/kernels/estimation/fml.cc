@@ -86,6 +86,8 @@ bool fml_search::is_settled(const model& current)
 
 bool fml_search::try_instead(model& current, double& cost, model trial)
 {
+    if (d_fit.out_of_budget())
+        return false;
     const double trial_cost = d_fit.refine(trial);
     if (trial.sources.size() != current.sources.size() || !(trial_cost < cost - better_by_nats))
         return false;

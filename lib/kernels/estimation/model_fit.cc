@@ -21,6 +21,7 @@ double model_fit::evaluate(const model& candidate)
 {
     if (candidate.nulled.any())
         find_direct_paths(frame);
+    --d_budget;
     slices.resize(frame.slices.size());
     bands.assign(setup.band_count(), {});
     double total = 0, total_values = 0;

@@ -26,6 +26,13 @@ public:
     //! The same for the last frame's model; false if the maximum is not a few steps away.
     bool follow(model& candidate);
 
+    /*!
+     * On data that no model fits, a search could wander for seconds. So each frame has a budget
+     * of evaluations, many times what a good one needs, and searches stop early beyond it.
+     */
+    void renew_budget() { d_budget = 2500; }
+    bool out_of_budget() const { return d_budget < 0; }
+
     // These describe the model last evaluated or refined.
 
     double cost() const { return d_cost; }
@@ -53,6 +60,7 @@ private:
     double newton_step(const model& candidate, rmatrix& step);
     double noise(int band) const { return d_shared_noise > 0 ? d_shared_noise : bands[band].noise; }
 
+    int d_budget = 0;
     double d_cost = 0;
     double d_shared_noise = 0; //!< 0 when each band has its own
     std::vector<rvector> d_scans;

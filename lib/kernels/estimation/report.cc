@@ -27,6 +27,8 @@ public:
     {
     }
 
+    bool fits() const { return !d_poor_fit; }
+
     void run(const report_rules& rules)
     {
         measure();
@@ -272,12 +274,14 @@ private:
 
 } // namespace
 
-void report(model_fit& fit, const model& current, const report_rules& rules, result& out)
+bool report(model_fit& fit, const model& current, const report_rules& rules, result& out)
 {
-    reporter(fit, current, rules.test, out).run(rules);
+    reporter writer(fit, current, rules.test, out);
+    writer.run(rules);
     if (!fit.frame.equal_noise)
         for (const double power : fit.frame.channel_noise)
             out.channel_noise_db.push_back(decibels(power));
+    return writer.fits();
 }
 
 } // namespace gr::hrf

@@ -13,6 +13,7 @@ struct report_rules {
 };
 
 //! Fills in a result's targets, users and warnings from the model that the fit describes.
-void report(model_fit& fit, const model& current, const report_rules& rules, result& out);
+//! Returns false if the fit is poor.
+bool report(model_fit& fit, const model& current, const report_rules& rules, result& out);
 
 } // namespace gr::hrf

@@ -30,7 +30,11 @@ struct result {
     std::vector<user_estimate> users;
     std::vector<std::string> warnings;
     std::vector<std::string> silent_users;
-    std::vector<double> channel_noise_db; //!< only where the channels differ
+    std::vector<double> channel_noise_db;  //!< only where the channels differ
+    std::vector<double> channel_phase_deg; //!< what self-calibration removed
+    std::vector<double> channel_power_db, band_power_db;
+    std::uint64_t skipped_frames = 0;
+    std::string beam;
     std::vector<float> spectrum_db;
 };
 

@@ -79,14 +79,14 @@ void accumulator::process(const cf32* frame, std::size_t symbols, const frame_in
         sum += d_elements * d_elements;
     }
 
-    if (info.flags & frame_flags::after_gap) {
+    if (info.flags & (frame_flags::after_gap | frame_flags::retuned)) {
         d_average.clear();
         d_recent.clear();
         for (total& old : d_ring)
             old.clear();
     }
-    if (d_window.kind == averaging::frame || (info.flags & frame_flags::unlocked) ||
-        !frame_is_usable())
+    if (d_window.kind == averaging::frame ||
+        (info.flags & (frame_flags::unlocked | frame_flags::wrong_frequency)) || !frame_is_usable())
         return write(d_frame, info, item);
 
     if (d_window.kind == averaging::sliding) {

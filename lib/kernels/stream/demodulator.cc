@@ -44,7 +44,9 @@ HRF_VECTORISE void derotate(const cf32* __restrict samples, cf32 dc,
 } // namespace
 
 demodulator::demodulator(const ofdm_grid& grid)
-    : d_grid(grid), d_fft(grid.fft_size), d_bin_gains(grid.fft_size), d_rotation(grid.fft_size, 1)
+    : d_grid(grid), d_fft(grid.fft_size),
+      d_bin_gains(std::max<std::size_t>(grid.fft_size, grid.corrections.size())),
+      d_rotation(grid.fft_size, 1)
 {
     for (const band_layout& band : grid.bands) {
         auto& runs = d_runs.emplace_back();
@@ -70,11 +72,19 @@ int demodulator::rows(int band, int symbols) const
 void demodulator::prepare(const frame_plan& plan)
 {
     const int size = d_grid.fft_size;
-    if (plan.advance != d_advance) {
+    const int shift = d_grid.corrections.empty() ? 0 : std::lround(plan.offset_subcarriers);
+    if (plan.advance != d_advance || shift != d_shift) {
         // Undoes the phase slope of an early window, so that delay 0 stays the frame's start.
-        for (int bin = 0; bin < size; ++bin)
-            d_bin_gains[bin] = std::polar(1 / std::sqrt(size), 2 * pi * bin * plan.advance / size);
+        const cf64 step = std::polar(1.0, 2 * pi * plan.advance / size);
+        cf64 gain = 1 / std::sqrt(size);
+        for (int bin = 0; bin < size; ++bin, gain *= step) {
+            d_bin_gains[bin] = cf32(gain);
+            for (std::size_t row = 0; row < d_grid.corrections.size(); row += size)
+                d_bin_gains[row + bin] =
+                    cf32(gain) * d_grid.corrections[row + d_grid.bin(bin + shift)];
+        }
         d_advance = plan.advance;
+        d_shift = shift;
     }
     if (plan.offset_subcarriers != d_offset_subcarriers) {
         for (int i = 0; i < size; ++i)
@@ -124,6 +134,7 @@ const cf32* demodulator::transform(const sample_view& samples, const frame_plan&
 void demodulator::run(const sample_view& samples, const frame_plan& plan, cf32* const* bands)
 {
     prepare(plan);
+    const bool calibrated = !d_grid.corrections.empty();
     for (int channel = 0; channel < d_grid.elements; ++channel) {
         // Shifting the spectrum would smear the DC spur over its neighbours.
         const cf32 dc = plan.offset_subcarriers == 0 ? cf32{} : mean(samples, plan, channel);
@@ -136,10 +147,12 @@ void demodulator::run(const sample_view& samples, const frame_plan& plan, cf32* 
                 cf32* out = bands[band] + (std::size_t(row) * d_grid.elements + channel) *
                                               d_grid.bands[band].subcarriers.size();
                 for (const auto& [bin, column, count] : d_runs[band]) {
-                    if (plan.advance == 0)
+                    if (plan.advance == 0 && !calibrated)
                         scale(bins + bin, d_bin_gains[0].real(), count, out + column);
                     else
-                        multiply(bins + bin, &d_bin_gains[bin], count, out + column);
+                        multiply(bins + bin,
+                                 &d_bin_gains[calibrated * channel * d_grid.fft_size + bin], count,
+                                 out + column);
                 }
             }
         }

@@ -37,7 +37,7 @@ private:
     std::vector<std::vector<int>> d_row_of_symbol; //!< -1 where the band skips it
     std::vector<cf32> d_bin_gains, d_rotation, d_prefix;
     std::vector<float> d_fade;
-    int d_advance = -1;
+    int d_advance = -1, d_shift = 0;
     double d_offset_subcarriers = 0;
 };
 

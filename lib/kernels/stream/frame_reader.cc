@@ -16,23 +16,40 @@ frame_reader::frame_reader(const ofdm_config& config)
 
 void frame_reader::note_time(const time_mark& mark)
 {
-    if (!std::isfinite(mark.fraction_s))
-        return;
-    if (!d_marks.empty() && mark.sample > d_marks.back().sample) {
-        const time_mark& last = d_marks.back();
-        const long double elapsed_s = std::int64_t(mark.seconds - last.seconds) +
-                                      static_cast<long double>(mark.fraction_s - last.fraction_s);
-        const long double lost = elapsed_s * d_grid.sample_rate_hz - (mark.sample - last.sample);
-        // A clock that steps back was set anew. That breaks the stream but loses nothing known.
-        if (std::abs(lost) > 0.5)
-            d_gaps.push_back({mark.sample, std::llround(std::clamp(lost, 0.0L, 1e18L))});
+    if (!d_marks.empty()) {
+        if (const auto lost = d_marks.back().lost_before(mark, d_grid.sample_rate_hz))
+            d_gaps.push_back({mark.sample, *lost});
+    } else if (d_grid.frames_on_clock && d_grid.start_sample && d_next.frame == 0) {
+        d_timing->expected_start =
+            mark.sample +
+            mark.samples_to(*d_grid.start_sample, d_grid.frame_samples(), d_grid.sample_rate_hz);
     }
     d_marks.push_back(mark);
 }
 
+bool frame_reader::is_right(double frequency_hz) const
+{
+    return d_grid.tuned_hz.empty() ||
+           std::any_of(d_grid.tuned_hz.begin(), d_grid.tuned_hz.end(), [&](double right_hz) {
+               return std::abs(frequency_hz - right_hz) <= 1e-5 * right_hz;
+           });
+}
+
+void frame_reader::note_frequency(std::int64_t sample, double frequency_hz)
+{
+    // Channels may be tuned a fraction of a hertz apart.
+    if (!d_frequency_hz && sample == 0)
+        d_wrong_frequency = !is_right(frequency_hz);
+    else if (d_frequency_hz
+                 ? std::abs(frequency_hz - *d_frequency_hz) > 1e-7 * std::abs(frequency_hz)
+                 : !is_right(frequency_hz))
+        d_gaps.push_back({sample, 0, frequency_hz});
+    d_frequency_hz = frequency_hz;
+}
+
 void frame_reader::cross_gap()
 {
-    const auto [sample, lost] = d_gaps.front();
+    const auto [sample, lost, retuned_hz] = d_gaps.front();
     d_gaps.pop_front();
     std::int64_t& start = d_timing->expected_start;
     start -= lost;
@@ -42,7 +59,9 @@ void frame_reader::cross_gap()
     d_last_gap = sample;
     d_next.frame += skipped;
     d_next.lost_samples += lost;
-    d_next.flags |= frame_flags::after_gap;
+    d_next.flags |= retuned_hz ? frame_flags::retuned : frame_flags::after_gap;
+    if (retuned_hz)
+        d_wrong_frequency = !is_right(*retuned_hz);
 }
 
 frame_info frame_reader::describe(const frame_plan& plan)
@@ -55,12 +74,12 @@ frame_info frame_reader::describe(const frame_plan& plan)
     while (d_marks.size() > 1 && d_marks[1].sample <= sample)
         d_marks.pop_front();
     const bool marked = !d_marks.empty() && d_marks.front().sample <= sample;
-    const time_mark mark = marked ? d_marks.front() : time_mark{};
-    const long double since_s =
-        mark.fraction_s + static_cast<long double>(sample - mark.sample) / d_grid.sample_rate_hz;
+    const time_mark mark =
+        (marked ? d_marks.front() : time_mark{}).at(sample, d_grid.sample_rate_hz);
     info.sample = sample;
-    info.seconds = mark.seconds + std::int64_t(std::floor(since_s));
-    info.fraction_s = since_s - std::floor(since_s);
+    info.seconds = mark.seconds;
+    info.fraction_s = mark.fraction_s;
+    info.flags |= d_wrong_frequency ? frame_flags::wrong_frequency : 0;
     info.frequency_offset_hz = plan.offset_subcarriers * d_grid.sample_rate_hz / d_grid.fft_size;
     info.flags |= frame_flags::has_sample | frame_flags::has_time |
                   (marked ? frame_flags::has_rx_time : 0) |

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "clock.h"
 #include "frequency_offset.h"
 #include "leakage.h"
 #include "timing.h"
@@ -10,13 +11,6 @@
 
 namespace gr::hrf
 {
-
-//! A radio's clock reading at one sample of the stream.
-struct time_mark {
-    std::int64_t sample = 0;
-    std::uint64_t seconds = 0;
-    double fraction_s = 0;
-};
 
 /*!
  * Cuts a stream into frames and demodulates them. What it returns depends on the samples
@@ -40,6 +34,8 @@ public:
 
     //! Marks must ascend, and be given before the samples that they mark.
     void note_time(const time_mark& mark);
+    //! Likewise. A change breaks the stream, as a gap does.
+    void note_frequency(std::int64_t sample, double frequency_hz);
 
     //! Writes the next frame into `bands` as demodulator::run does, if the samples hold it.
     std::optional<frame> read(const sample_view& samples, cf32* const* bands);
@@ -54,8 +50,10 @@ private:
     struct gap {
         std::int64_t sample;
         std::int64_t lost;
+        std::optional<double> retuned_hz = {}; //!< set for a retune, which loses nothing
     };
 
+    bool is_right(double frequency_hz) const;
     void cross_gap();
     frame_info describe(const frame_plan& plan);
 
@@ -67,6 +65,8 @@ private:
     std::deque<time_mark> d_marks;
     std::deque<gap> d_gaps;
     std::int64_t d_last_gap = 0, d_needed_end = 0;
+    std::optional<double> d_frequency_hz; //!< the last noted
+    bool d_wrong_frequency = false;
     frame_info d_next;
 };
 

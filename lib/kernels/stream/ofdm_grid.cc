@@ -28,6 +28,8 @@ ofdm_grid::ofdm_grid(const ofdm_config& config) : ofdm_config(config), d_starts{
     require(!bands.empty() && bands.size() <= max_bands, "there must be 1 to ", max_bands,
             " bands, not ", bands.size());
     require(start_sample.value_or(0) >= 0, "start_sample must not be negative");
+    require(corrections.empty() || corrections.size() == std::size_t(elements) * fft_size,
+            "corrections must be elements by fft_size");
     for (const int length : cp_lengths) {
         require(length >= 0 && length <= fft_size, "a prefix must be 0 to ", fft_size,
                 " samples, not ", length);

@@ -23,6 +23,7 @@ public:
         frame_plan plan;
         plan.start = std::exchange(expected_start, end);
         plan.symbols = d_grid.symbols();
+        plan.advance = std::min(d_grid.earliest_samples, d_grid.shortest_cp() / 4);
         plan.fresh = std::exchange(d_first, false);
         return {plan};
     }

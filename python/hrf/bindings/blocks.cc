@@ -6,6 +6,8 @@
 #include <gnuradio/hrf/ofdm_demux.h>
 #include <gnuradio/hrf/result_sink.h>
 #include <gnuradio/hrf/sample_source.h>
+#include <gnuradio/hrf/sigmf_sink.h>
+#include <gnuradio/hrf/transmitter.h>
 
 namespace gr::hrf
 {
@@ -28,13 +30,19 @@ void bind_blocks(py::module& module)
     bind_block<ofdm_demux>(module, "ofdm_demux");
     bind_block<covariance>(module, "covariance");
     bind_block<front_end>(module, "front_end");
-    bind_block<estimator, gr::sync_block>(module, "estimator")
+    bind_block<estimator>(module, "estimator")
         .def("set_method", &estimator::set_method, may_wait)
         .def("set_targets", &estimator::set_targets, may_wait);
     bind_block<sample_source, gr::sync_block>(module, "sample_source")
         .def("failure", &sample_source::failure);
     bind_block<result_sink, gr::sync_block>(module, "result_sink")
-        .def("take", &result_sink::take, may_wait);
+        .def("take", &result_sink::take, may_wait)
+        .def("dropped", &result_sink::dropped);
+    bind_block<sigmf_sink, gr::sync_block>(module, "sigmf_sink")
+        .def("failure", &sigmf_sink::failure)
+        .def("samples_written", &sigmf_sink::samples_written)
+        .def("gaps", &sigmf_sink::gaps);
+    bind_block<transmitter, gr::sync_block>(module, "transmitter");
 }
 
 } // namespace gr::hrf

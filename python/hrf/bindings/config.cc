@@ -2,6 +2,9 @@
 
 #include <gnuradio/hrf/config.h>
 #include <gnuradio/hrf/sample_source.h>
+#include <gnuradio/hrf/sigmf_sink.h>
+#include <gnuradio/hrf/transmitter.h>
+#include <pybind11/functional.h>
 
 namespace gr::hrf
 {
@@ -40,7 +43,11 @@ void bind_config(py::module& module)
         .HRF_FIELD(ofdm_config, start_sample)
         .HRF_FIELD(ofdm_config, preamble)
         .HRF_FIELD(ofdm_config, max_offset_subcarriers)
-        .HRF_FIELD(ofdm_config, bands);
+        .HRF_FIELD(ofdm_config, bands)
+        .HRF_FIELD(ofdm_config, frames_on_clock)
+        .HRF_FIELD(ofdm_config, tuned_hz)
+        .HRF_FIELD(ofdm_config, corrections)
+        .HRF_FIELD(ofdm_config, earliest_samples);
     py::enum_<averaging>(module, "averaging")
         .value("frame", averaging::frame)
         .value("sliding", averaging::sliding)
@@ -60,6 +67,7 @@ void bind_config(py::module& module)
         .HRF_FIELD(band_config, spreads_hz)
         .HRF_FIELD(band_config, user_angle_deg)
         .HRF_FIELD(band_config, visible_targets)
+        .HRF_FIELD(band_config, calibrates)
         .HRF_FIELD(band_config, background);
     bind_struct<estimator_options>(module, "estimator_options")
         .HRF_FIELD(estimator_options, method)
@@ -73,7 +81,27 @@ void bind_config(py::module& module)
         .HRF_FIELD(estimator_config, array)
         .HRF_FIELD(estimator_config, bands)
         .HRF_FIELD(estimator_config, options)
-        .HRF_FIELD(estimator_config, spectrum_points);
+        .HRF_FIELD(estimator_config, spectrum_points)
+        .HRF_FIELD(estimator_config, health);
+    bind_struct<recording_config>(module, "recording_config")
+        .HRF_FIELD(recording_config, data_path)
+        .HRF_FIELD(recording_config, meta_path)
+        .HRF_FIELD(recording_config, channels)
+        .HRF_FIELD(recording_config, int16)
+        .HRF_FIELD(recording_config, sample_rate_hz)
+        .HRF_FIELD(recording_config, frequency_hz)
+        .HRF_FIELD(recording_config, global_json)
+        .HRF_FIELD(recording_config, capture_json)
+        .HRF_FIELD(recording_config, samples);
+    bind_struct<transmitter_config>(module, "transmitter_config")
+        .HRF_FIELD(transmitter_config, elements)
+        .HRF_FIELD(transmitter_config, sample_rate_hz)
+        .HRF_FIELD(transmitter_config, start_sample)
+        .HRF_FIELD(transmitter_config, streams)
+        .HRF_FIELD(transmitter_config, weights)
+        .HRF_FIELD(transmitter_config, clock)
+        .HRF_FIELD(transmitter_config, lead_s);
+
     bind_struct<file_extent>(module, "file_extent")
         .HRF_FIELD(file_extent, offset_bytes)
         .HRF_FIELD(file_extent, samples);

@@ -46,11 +46,16 @@ class estimator(native.estimator):
     """
 
     def __init__(
-        self, station: StationLike, *, angle_slots: int = DEFAULT_ANGLE_SLOTS, **options: Any
+        self,
+        station: StationLike,
+        *,
+        angle_slots: int = DEFAULT_ANGLE_SLOTS,
+        live: bool = False,
+        **options: Any,
     ) -> None:
         self.station = load_station(station)
         with refusals(self.station):
-            super().__init__(estimator_config(self.station, Options(**options)), angle_slots)
+            super().__init__(estimator_config(self.station, Options(**options)), angle_slots, live)
 
     def set_method(self, method: str) -> None:
         with refusals(self.station):
@@ -68,7 +73,7 @@ class receiver(gr.hier_block2):
     `spectrum_points` is set. The message ports are `aoa` (out) and `config` (in).
 
     Keywords, as docs/blocks.md describes them: method, targets, published, false_alarm_rate,
-    band, forward_backward, subarrays, spectrum_points.
+    band, forward_backward, subarrays, spectrum_points, health, live.
     """
 
     def __init__(

@@ -11,16 +11,22 @@ from gnuradio import gr
 
 from ..errors import HrfError
 from ..files import PathLike
-from ..items import covariance_dtype
+from ..items import item_dtypes
 from ..native import native
 from ..options import Window
-from ..recordings.inputs import Inputs, input_paths, open_recording
+from ..recordings.inputs import Inputs, input_paths, open_recording, warn_of_partial_frame
 from ..recordings.snapshot_files import SnapshotFiles
 from ..simulation.scene import Scene
 from ..snapshots import as_bytes
 from ..station_file import StationLike, load_station
 
 _WORK_DONE = -1
+
+
+def _tag(offset: int, key: str, value: Any) -> Any:
+    tag = gr.tag_t()
+    tag.offset, tag.key, tag.value = offset, pmt.intern(key), value
+    return tag
 
 
 def _time_tags(
@@ -31,12 +37,8 @@ def _time_tags(
     for sample, lost in [(0, 0), *sorted(gaps)] if gaps or start_s is not None else []:
         lost_so_far += lost
         time_s = max((start_s or 0) + (sample + lost_so_far) / Fraction(rate_hz), Fraction())
-        tag = gr.tag_t()
-        tag.offset, tag.key = sample, pmt.intern("rx_time")
-        tag.value = pmt.make_tuple(
-            pmt.from_uint64(math.floor(time_s)), pmt.from_double(float(time_s % 1))
-        )
-        tags.append(tag)
+        parts = pmt.from_uint64(math.floor(time_s)), pmt.from_double(float(time_s % 1))
+        tags.append(_tag(sample, "rx_time", pmt.make_tuple(*parts)))
     return tags
 
 
@@ -47,10 +49,17 @@ class replay_source(native.sample_source):
     """
 
     def __init__(
-        self, station: StationLike, inputs: Inputs, *, datatype: str | None = None
+        self,
+        station: StationLike,
+        inputs: Inputs,
+        *,
+        datatype: str | None = None,
+        whole_frames: bool = True,
     ) -> None:
         station = load_station(station)
         recording = open_recording(input_paths(inputs), station, datatype or None)
+        if whole_frames:
+            warn_of_partial_frame(recording, station)
         files = [
             native.sample_file(
                 path=bytes(file.path),
@@ -62,13 +71,13 @@ class replay_source(native.sample_source):
             )
             for file in recording.files
         ]
+        tags = _time_tags(recording.start_time_s, recording.gaps, station.require_grid()[1])
+        tags += [_tag(sample, "rx_freq", pmt.from_double(own)) for sample, own in recording.retunes]
         try:
-            super().__init__(
-                files, _time_tags(recording.start_time_s, recording.gaps, station.require_grid()[1])
-            )
+            super().__init__(files, sorted(tags, key=lambda tag: tag.offset))
         except ValueError as error:
             raise HrfError(str(error)) from None
-        self.samples = recording.samples
+        self.samples, self.device = recording.samples, recording.device
 
 
 class _IteratorSource(gr.sync_block):
@@ -139,10 +148,7 @@ class snapshot_source(_IteratorSource):
                 f"{station.source}: band: subbands: set it to 1 for snapshots "
                 "without a subcarrier axis"
             )
-        sizes = [
-            covariance_dtype(station.elements, len(station.subbands_hz(band))).itemsize
-            for band in station.bands
-        ]
+        sizes = [dtype.itemsize for dtype in item_dtypes(station)]
         pieces = ([as_bytes(band) for band in items] for items in files.items())
         super().__init__("hrf_snapshot_source", [(np.uint8, size) for size in sizes], pieces)
         self.set_min_output_buffer(128)  # whole pages, or the scheduler warns

@@ -71,9 +71,7 @@ def grc(files: tuple[str, ...], install: bool, folder: Path | None, force: bool)
         if folder.is_dir() and any(folder.glob("*.py")) and not force:
             raise HrfError(f"{folder}: it holds Python files that grcc might replace; give --force")
         folder.mkdir(parents=True, exist_ok=True)
-    elif sys.platform == "linux" and not (
-        os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
-    ):
+    elif not shared.has_screen():
         raise HrfError("the Companion needs a screen, and DISPLAY is not set")
 
     def extended(variable: str, first: Path) -> dict[str, str]:

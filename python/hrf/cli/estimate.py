@@ -9,88 +9,34 @@ import click
 
 from ..errors import HrfError
 from ..files import check_writable
-from ..options import WINDOWS
-from . import shared
+from . import estimating, shared
 
-
-def _choice(*words: str) -> Any:
-    return click.Choice(words, case_sensitive=False)
+output_option = click.option(
+    "--output", type=shared.FILE, required=True, help="The JSON file to write."
+)
 
 
 @click.command()
 @shared.inputs_argument
 @shared.station_option
+@estimating.options
+@shared.plot_option
 @click.option(
-    "--method",
-    metavar="NAME",
-    default="auto",
-    show_default=True,
-    help="auto, fml, fml-nulled, fused-music or naive-music; or on one band bartlett, "
-    "capon, music, root-music or esprit.",
-)
-@click.option(
-    "--targets",
-    metavar="COUNT|auto",
-    default="auto",
-    show_default=True,
-    help="How many targets there are.",
-)
-@click.option(
-    "--format", "form", type=_choice("table", "jsonl", "csv"), default="table", show_default=True
-)
-@click.option(
-    "--plot",
+    "--annotations",
     type=shared.FILE,
-    metavar="[FILE]",
-    is_flag=False,
-    flag_value=shared.SCREEN,
-    help="Plot the run: in a window, or to a .png, .pdf or .svg file.",
+    metavar="FILE.sigmf-meta",
+    help="Write the recording's metadata there, with the results as annotations.",
 )
 @shared.datatype_option
-@click.option(
-    "--window",
-    type=_choice(*WINDOWS),
-    help="How to average covariances over frames. [default: frame]",
-)
-@click.option(
-    "--window-frames", metavar="N", type=int, help="Length or time constant of that window."
-)
-@click.option(
-    "--false-alarm-rate",
-    metavar="P",
-    type=float,
-    default=1e-3,
-    show_default=True,
-    help="Chance that a frame of noise shows a target.",
-)
-@click.option(
-    "--background", type=shared.FILE, help="Leakage and clutter to remove, from `hrf background`."
-)
-@click.option(
-    "--published",
-    is_flag=True,
-    help="Run the paper's own steps, with only its misprints corrected.",
-)
-@click.option("--band", metavar="NAME", help="For a one-band method. [default: the first downlink]")
-@click.option("--forward-backward", is_flag=True, help="Averaging, for a one-band method.")
-@click.option(
-    "--subarrays",
-    metavar="N",
-    type=click.IntRange(1, 64),
-    default=1,
-    help="Spatial smoothing, for a one-band method.",
-)
 @shared.force_option
 def estimate(
     inputs: tuple[Path, ...],
     station: Path,
     form: str,
     plot: Path | None,
+    annotations: Path | None,
     force: bool,
-    window: str | None,
-    window_frames: int | None,
-    background: Path | None,
-    **options: Any,
+    **given: Any,
 ) -> None:
     """Estimate the angles in each frame of a recording.
 
@@ -98,41 +44,29 @@ def estimate(
     snapshots in .npz or .mat. Results go to standard output.
     """
     from ..analysis.plots import SPECTRUM_POINTS, Thinned, draw_run
-    from ..formats import CsvFormat, TableFormat
+    from ..recordings.annotations import Annotations
     from ..replaying import Replay
     from ..result import Result
-    from ..station_file import load_station
 
-    window = window or ("sliding" if window_frames else "frame")
-    if (window == "frame") != (window_frames is None):
-        raise HrfError("--window-frames goes with --window sliding or exponential, which need it")
     plot = plot and shared.check_plot(plot, force)
-    setup = load_station(station, background=background)
-    points = SPECTRUM_POINTS if plot else 0
-    run = Replay(
-        setup,
-        inputs,
-        window=window,
-        window_frames=window_frames or 1,
-        spectrum_points=points,
-        **options,
-    )
-    writer = TableFormat() if form == "table" else CsvFormat()
-    kept, count = Thinned(), 0
+    setup, options = estimating.resolve(station, given)
+    run = Replay(setup, inputs, spectrum_points=SPECTRUM_POINTS if plot else 0, **options)
+    notes = Annotations(run.paths, annotations, setup, force) if annotations else None
+    write, kept, count = estimating.result_writer(form), Thinned(), 0
     # On one terminal, the results themselves show the progress.
     with closing(run.batches), shared.progress_bar(run.frames, sys.stdout.isatty()) as progress:
         for lines in run.batches:
-            texts = (
-                line + "\n" if form == "jsonl" else writer.text(Result.from_json(line))
-                for line in lines
-            )
-            sys.stdout.write("".join(texts))
-            sys.stdout.flush()
+            write(lines)
             kept.add(lines if plot else ())
+            if notes:
+                for line in lines:
+                    notes.add(Result.from_json(line))
             count += len(lines)
             progress.update(len(lines))
     if count == 0:
         raise HrfError(f"{inputs[0]}: it holds no whole frame between its gaps and its ends")
+    if notes:
+        notes.save()
     if plot:
         shared.make_plot(
             plot,
@@ -144,19 +78,73 @@ def estimate(
 @click.command()
 @shared.inputs_argument
 @shared.station_option
-@click.option("--output", type=shared.FILE, required=True, help="The JSON file to write.")
+@click.option("--splitter", is_flag=True, help="Every channel was fed the same signal.")
+@click.option(
+    "--angle",
+    "angle_deg",
+    type=float,
+    metavar="DEG",
+    help="One source was at this angle, in the far field.",
+)
+@output_option
+@shared.datatype_option
+@shared.force_option
+def calibrate(
+    inputs: tuple[Path, ...],
+    station: Path,
+    splitter: bool,
+    angle_deg: float | None,
+    output: Path,
+    datatype: str | None,
+    force: bool,
+) -> None:
+    """Measure each channel's gain, phase and delay.
+
+    INPUT holds one source: a tone off the carrier or, to measure delays too, any wideband signal.
+    """
+    from ..learning import calibrate as measure
+
+    if splitter == (angle_deg is not None):
+        raise HrfError("give either --splitter or --angle DEG")
+    check_writable(output, force)
+    found = measure(station, inputs, angle_deg=angle_deg, datatype=datatype)
+    found.save(output, overwrite=force)
+    click.echo(f"{'channel':>7} {'gain_db':>8} {'phase_deg':>10} {'delay_ns':>9}")
+    for index, own in enumerate(found.channels):
+        click.echo(
+            f"{index:>7} {own.gain_db:>8.2f} {own.phase_deg:>10.2f} {own.delay_s * 1e9:>9.2f}"
+        )
+    click.echo(
+        f"Wrote {output}: SNR {found.quality.snr_db:.0f} dB, coherence "
+        f"{found.quality.coherence:.3f}",
+        err=True,
+    )
+
+
+@click.command()
+@shared.inputs_argument
+@shared.station_option
+@output_option
+@click.option("--calibration", type=shared.FILE, help="The one that the estimates will use.")
 @shared.datatype_option
 @shared.force_option
 def background(
-    inputs: tuple[Path, ...], station: Path, output: Path, datatype: str | None, force: bool
+    inputs: tuple[Path, ...],
+    station: Path,
+    output: Path,
+    calibration: Path | None,
+    datatype: str | None,
+    force: bool,
 ) -> None:
     """Learn leakage and static clutter from an empty scene.
 
     Record with the downlink on and no targets, then give the file to `hrf estimate --background`.
     """
-    from ..replaying import learn_background
+    from ..learning import learn_background
+    from ..station_file import load_station
 
     check_writable(output, force)
-    learned = learn_background(station, inputs, datatype=datatype)
+    setup = load_station(station, calibration=calibration or True, background=False)
+    learned = learn_background(setup, inputs, datatype=datatype)
     learned.save(output, overwrite=force)
     click.echo(f"Wrote {output}, from {learned.frames} frames", err=True)

@@ -11,12 +11,14 @@ from .. import __version__
 from ..errors import HrfError, HrfWarning
 from .companion import grc
 from .demo import demo
-from .estimate import background, estimate
+from .doctor import doctor
+from .estimate import background, calibrate, estimate
+from .live import live, record
 from .scenes import init, simulate
 
 
 @click.group(
-    commands=[background, demo, estimate, grc, init, simulate],
+    commands=[background, calibrate, demo, doctor, estimate, grc, init, live, record, simulate],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="gr-hrf")

@@ -8,23 +8,29 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ..errors import HrfError
 from ..files import check_writable, example_path, replacing
 from . import shared
 
 if TYPE_CHECKING:
     from ..simulation.simulator import Simulator
 
+DEVICES = ("b210", "x310-ubx", "x310-twinrx", "n310", "n320", "x410")
+
 
 @click.command()
 @click.argument("file", type=shared.FILE, required=False)
 @click.option("--scene", is_flag=True, help="Write a scene for the simulator instead.")
+@click.option(
+    "--device",
+    type=click.Choice(DEVICES, case_sensitive=False),
+    help="Write a station for this USRP.",
+)
 @shared.force_option
-def init(file: Path | None, scene: bool, force: bool) -> None:
+def init(file: Path | None, scene: bool, device: str | None, force: bool) -> None:
     """Write a commented station file, station.toml by default."""
     name = "scene.toml" if scene else "station.toml"
     with replacing(file or Path(name), force) as partial:
-        partial.write_bytes(Path(example_path(name)).read_bytes())
+        partial.write_bytes(Path(example_path(f"{device}.toml" if device else name)).read_bytes())
     click.echo(f"Wrote {file or name}", err=True)
 
 
@@ -88,9 +94,7 @@ def simulate(
     simulator = Simulator(
         station or example_path("station.toml"), scene or example_path("scene.toml"), seed
     )
-    stem = output.with_suffix("") if output.suffix.startswith(".sigmf") else output
-    if not stem.name:
-        raise HrfError(f"{output}: --output: give a name, not a folder")
+    stem = sigmf_paths(output)[0].with_suffix("")
     truth = stem.with_name(stem.name + ".truth.json")
     for path in (*sigmf_paths(stem), truth):
         check_writable(path, force)

@@ -25,6 +25,20 @@ datatype_option = click.option(
 force_option = click.option("--force", is_flag=True, help="Replace files that exist.")
 
 
+plot_option = click.option(
+    "--plot",
+    type=FILE,
+    metavar="[FILE]",
+    is_flag=False,
+    flag_value=SCREEN,
+    help="Plot it: in a window, or to a .png, .pdf or .svg file.",
+)
+
+
+def has_screen() -> bool:
+    return sys.platform != "linux" or any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY")))
+
+
 def progress_bar(frames: int, hidden: bool = False) -> Any:
     """Shown on a terminal only, and only for runs long enough to need it."""
     from tqdm import tqdm
@@ -43,12 +57,7 @@ def unused_name(path: Path) -> Path:
 def check_plot(path: Path, overwrite: bool) -> Path:
     """Where the plot will go: with no screen to show it on, to a new file."""
     if path == SCREEN:
-        has_screen = (
-            os.environ.get("DISPLAY")
-            or os.environ.get("WAYLAND_DISPLAY")
-            or sys.platform != "linux"
-        )
-        return SCREEN if has_screen else unused_name(Path("hrf-plot.png"))
+        return SCREEN if has_screen() else unused_name(Path("hrf-plot.png"))
     if path.suffix.lower() not in _PICTURES:
         raise HrfError(f"{path}: --plot: the name must end in {', '.join(_PICTURES)}")
     check_writable(path, overwrite)

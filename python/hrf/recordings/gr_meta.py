@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from fractions import Fraction
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -10,7 +10,7 @@ import pmt
 
 from ..errors import HrfError, warn
 from ..files import require_file
-from .recording import Recording, SampleFile, sample_bytes, whole_samples
+from .recording import Recording, SampleFile, sample_bytes, tunings, whole_samples
 
 _HEADER_BYTES = 149
 _MAX_EXTRA_BYTES = 1 << 20
@@ -105,7 +105,13 @@ def read_gr_meta(path: Path) -> Recording:
         [SampleFile(path, datatype, stride // value_bytes, extents)],
         # The sink's default rate, 1, says nothing.
         sample_rate_hz=first["rx_rate"] if first["rx_rate"] != 1 else None,
-        frequencies_hz=sorted({h["rx_freq"] for h, _ in headers if h.get("rx_freq")}),
+        **tunings(
+            zip(
+                accumulate((count for _, count in extents), initial=0),
+                (header.get("rx_freq") for header, _ in headers),
+                strict=False,
+            )
+        ),
         start_time_s=first["time_s"],
         gaps=_gaps([header for header, _ in headers], stride),
         keys=("files", "rx_rate", "rx_freq"),

@@ -67,7 +67,7 @@ def are_snapshots(paths: Sequence[Path]) -> bool:
     return not others
 
 
-def _warn_of_partial_frame(recording: Recording, station: Station) -> None:
+def warn_of_partial_frame(recording: Recording, station: Station) -> None:
     ofdm, _ = station.require_grid()
     usable = recording.samples - (ofdm.start_sample or 0)
     if usable < ofdm.frame_samples:
@@ -78,7 +78,7 @@ def _warn_of_partial_frame(recording: Recording, station: Station) -> None:
         )
     lost = sum(max(lost, 0) for sample, lost in recording.gaps if sample < recording.samples)
     left = (usable + lost) % ofdm.frame_samples
-    if ofdm.start_sample is not None and left:
+    if ofdm.start_sample is not None and not ofdm.frames_on_clock and left:
         warn(
             f"{recording.source}: truncated: its last {left} samples are less "
             "than a frame, and are not used"
@@ -102,5 +102,4 @@ def open_recording(paths: Sequence[Path], station: Station, datatype: str | None
     except OSError as error:
         raise HrfError(f"{error.filename or paths[0]}: {error.strerror}") from None
     recording.check_against(station)
-    _warn_of_partial_frame(recording, station)
     return recording

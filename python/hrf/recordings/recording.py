@@ -1,11 +1,12 @@
 """Where a recording's samples lie, and what its metadata says of them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 from ..errors import HrfError, warn
 from ..station import Station
@@ -46,6 +47,10 @@ class Recording:
     files: Sequence[SampleFile]
     sample_rate_hz: float | None = None
     frequencies_hz: Sequence[float] = ()
+    """Each file's first."""
+    retunes: Sequence[tuple[int, float]] = ()
+    """(sample, frequency from there on)."""
+    device: str | None = None
     start_time_s: Fraction | None = None
     gaps: Sequence[tuple[int, int]] = ()
     """(sample, lost just before it); negative where the clock was set back."""
@@ -84,6 +89,16 @@ class Recording:
                     f"radio.carrier_hz in {station.source} is {station.carrier_hz:.10g}; "
                     "behind a converter, set radio.tuned_hz"
                 )
+
+
+def tunings(changes: Iterable[tuple[int, float | None]]) -> dict[str, Any]:
+    """A Recording's fields, from each (sample, frequency) that a file states."""
+    stated = [(sample, own) for sample, own in changes if own]
+    steady = len({own for _, own in stated}) < 2
+    return {
+        "frequencies_hz": [own for _, own in stated[:1]],
+        "retunes": [] if steady else [(0, stated[0][1]), *stated[1:]],
+    }
 
 
 def whole_samples(size_bytes: int, stride_bytes: int, source: object) -> int:

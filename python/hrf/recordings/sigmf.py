@@ -14,7 +14,15 @@ from typing import Any
 
 from ..errors import HrfError, warn
 from .containers import Archive, Folder, Member
-from .recording import Recording, SampleFile, natural_key, sample_bytes, side_by_side, whole_samples
+from .recording import (
+    Recording,
+    SampleFile,
+    natural_key,
+    sample_bytes,
+    side_by_side,
+    tunings,
+    whole_samples,
+)
 
 META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
 ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
@@ -123,7 +131,11 @@ def _read_recording(meta: Member, stem: str, home: Folder | Archive, rate_hz: fl
         meta.source,
         [SampleFile(data.path, datatype, channels, extents)],
         sample_rate_hz=own_rate_hz,
-        frequencies_hz=sorted({own for c in captures if (own := c.get("core:frequency", float))}),
+        **tunings(
+            (start, own.get("core:frequency", float))
+            for start, own in zip(starts, captures, strict=True)
+        ),
+        device=general.get("core:hw", str),
         start_time_s=time and max(time[0] - starts[0] / Fraction(rate_hz), Fraction()),
         gaps=_gaps(captures, starts, own_rate_hz or rate_hz),
         keys=("core:num_channels", "core:sample_rate", "core:frequency"),

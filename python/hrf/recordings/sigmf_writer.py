@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..errors import HrfError
 from ..files import replacing
 from ..station import Station
 from .sigmf import DATA, META
@@ -15,8 +16,39 @@ from .sigmf import DATA, META
 _INT16_RMS = 2048  # leaves 24 dB for the peaks
 
 
-def sigmf_paths(stem: Path) -> tuple[Path, Path]:
+EXTENSIONS = [
+    {"name": "spatial", "version": "1.1.0", "optional": True},
+    {"name": "hrf", "version": "1.0.0", "optional": True},
+]
+
+
+def sigmf_paths(name: Path) -> tuple[Path, Path]:
+    """The metadata and the data, for a name with or without either's extension."""
+    stem = name.with_suffix("") if name.suffix in (META, DATA) else name
+    if not stem.name:
+        raise HrfError(f"{name}: give a name for the recording, not a folder")
     return stem.with_name(stem.name + META), stem.with_name(stem.name + DATA)
+
+
+def global_fields(station: Station, int16: bool) -> dict[str, Any]:
+    return {
+        "core:datatype": "ci16_le" if int16 else "cf32_le",
+        "core:sample_rate": station.sample_rate_hz,
+        "core:num_channels": station.elements,
+        "core:version": "1.2.0",
+        "core:recorder": "gr-hrf",
+        "core:extensions": EXTENSIONS,
+        "spatial:num_elements": station.elements,
+        "spatial:channel_index": 0,
+        "hrf:carrier_hz": station.carrier_hz,
+    }
+
+
+def geometry_fields(station: Station) -> dict[str, Any]:
+    """SigMF puts the boresight on +X, with +Y to its left."""
+    return {
+        "spatial:element_geometry": [{"point": [y, 0.0 - x, 0.0]} for x, y in station.positions_m]
+    }
 
 
 def write_sigmf(
@@ -47,13 +79,7 @@ def write_sigmf(
             lost_so_far += lost
             position = {"core:sample_start": sample, "core:global_index": sample + lost_so_far}
             captures.append({**position, "core:frequency": station.carrier_hz})
-        general = {
-            "core:datatype": "ci16_le" if int16 else "cf32_le",
-            "core:sample_rate": station.sample_rate_hz,
-            "core:num_channels": station.elements,
-            "core:version": "1.2.0",
-            "core:recorder": "gr-hrf",
-            "core:description": description,
-        }
+        captures[0] |= geometry_fields(station)
+        general = global_fields(station, int16) | {"core:description": description}
         document = {"global": general, "captures": captures, "annotations": []}
         meta.write_text(json.dumps(document, indent=2) + "\n")

@@ -58,6 +58,10 @@ class Impairments:
     phase_error_deg: float = 0.0
     """Rms over the channels; drawn once from the seed."""
     gain_error_db: float = 0.0
+    channel_phase_deg: Sequence[float] = ()
+    """Each channel's own, beside the random error; likewise the next three."""
+    channel_gain_db: Sequence[float] = ()
+    channel_delay_samples: Sequence[float] = ()
     channel_noise_db: Sequence[float] = ()
     band_noise_db: Mapping[str, float] = field(default_factory=dict)
     leakage_db: float | None = None

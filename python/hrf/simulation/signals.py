@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ..errors import HrfError, suggest
 from ..geometry import steering
+from ..pilots import band_pilots
 from ..station import Band, Station
 from .propagation import Path, Propagation
 from .scene import Scene
@@ -52,16 +53,23 @@ class Signals:
                 raise HrfError(
                     f"{scene.source}: impairments.{key}: the channels are 0 to {size - 1}"
                 )
-        if len(faults.channel_noise_db) not in (0, size):
-            raise HrfError(f"{scene.source}: impairments.channel_noise_db: needs {size} values")
+
+        def each(key: str) -> Complexes:
+            if len(values := getattr(faults, key)) not in (0, size):
+                raise HrfError(f"{scene.source}: impairments.{key}: needs {size} values")
+            return np.array(values if len(values) else [0] * size, float)
 
         gains_db, phases_deg = np.array(
             [[faults.gain_error_db], [faults.phase_error_deg]]
         ) * rng.standard_normal((2, size))
+        gains_db, phases_deg = (
+            gains_db + each("channel_gain_db"),
+            phases_deg + each("channel_phase_deg"),
+        )
         self.channel_gains = 10 ** (gains_db / 20) * np.exp(1j * np.radians(phases_deg))
+        self._channel_delays = each("channel_delay_samples")
         self.channel_gains[list(faults.dead_channels)] = 0
-        noise_db = np.array(faults.channel_noise_db if len(faults.channel_noise_db) else [0] * size)
-        self.noise_amplitudes = (10 ** (noise_db / 20)).astype(np.float32)
+        self.noise_amplitudes = (10 ** (each("channel_noise_db") / 20)).astype(np.float32)
         self._coupling = gaussian(rng, size).astype(complex)
         self._coupling /= np.sqrt(np.mean(np.abs(self._coupling) ** 2))
         find_band = self.propagation.find_band
@@ -73,7 +81,9 @@ class Signals:
         self.symbol_starts = np.concatenate([[0], np.cumsum(lengths)])
 
     def sent(self, band: Band, rng: np.random.Generator) -> Complexes:
-        """QPSK, (symbol, subcarrier). The first band opens with the preamble's whole symbols."""
+        """(symbol, subcarrier): the pilots, or QPSK. The first band opens with a preamble."""
+        if (pilots := band_pilots(band)) is not None:
+            return pilots
         shape = (len(band.symbols), len(band.subcarriers))
         symbols = np.exp(0.5j * np.pi * (np.arange(4) + 0.5))[rng.integers(4, size=shape)]
         for row, symbol in enumerate(band.symbols if band is self.station.bands[0] else ()):
@@ -87,7 +97,11 @@ class Signals:
     def _response(self, band: Band, angle_deg: float) -> Complexes:
         frequencies_hz = self.station.steering_frequencies_hz(band.subcarriers)
         ideal = steering(self.station.positions_m, frequencies_hz, angle_deg)
-        return (ideal * self.channel_gains).T[:, None, :]
+        return ideal.T[:, None, :] * self._channels(band)
+
+    def _channels(self, band: Band) -> Complexes:
+        cycles = np.outer(self._channel_delays, band.subcarriers) / self.ofdm.fft_size
+        return (self.channel_gains[:, None] * np.exp(-2j * np.pi * cycles))[:, None, :]
 
     def _carried(
         self, band: Band, path: Path, sent: Complexes, rng: np.random.Generator
@@ -115,7 +129,7 @@ class Signals:
         ]
         leakage_db = self.scene.impairments.leakage_db
         if leakage_db is not None and not band.uplink:
-            coupling = (self._coupling * self.channel_gains)[:, None, None]
+            coupling = self._coupling[:, None, None] * self._channels(band)
             found.append(Arrival(coupling, 10 ** (leakage_db / 20) * sent))
         for own_band, own in self._interferers:
             if own_band is band:

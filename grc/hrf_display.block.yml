@@ -1,0 +1,46 @@
+id: hrf_display
+label: HRF Display
+category: '[Hybrid Radar Fusion]'
+flags: [python, need_qt_gui]
+
+parameters:
+- id: station
+  label: Station File
+  dtype: file_open
+  default: station.toml
+- id: angle_slots
+  label: Angle Slots
+  dtype: int
+  default: 4
+  hide: part
+- id: spectrum_points
+  label: Spectrum Points
+  dtype: int
+  default: 361
+  hide: part
+- id: gui_hint
+  label: GUI Hint
+  dtype: gui_hint
+  hide: part
+
+inputs:
+- label: angles
+  dtype: float
+  vlen: ${ angle_slots }
+- label: spectrum
+  dtype: float
+  vlen: ${ max(spectrum_points, 1) }
+  hide: ${ spectrum_points == 0 }
+
+templates:
+  imports: from gnuradio import hrf
+  make: |-
+    hrf.display(${station}, angle_slots=${angle_slots}, spectrum_points=${spectrum_points})
+    ${gui_hint() % ('self.%s.widget' % id)}
+
+documentation: |-
+  Shows the bearings with their error bars, the fused spectrum, angle against time, and the power of each channel and band. It skips results rather than stall the stream.
+
+  Give the receiver the same Spectrum Points, and turn its Health on.
+
+file_format: 1

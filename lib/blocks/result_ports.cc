@@ -1,0 +1,68 @@
+#include "result_ports.h"
+
+#include "kernels/require.h"
+#include "ports.h"
+#include "record.h"
+#include "tags.h"
+
+namespace gr::hrf
+{
+
+gr::io_signature::sptr result_ports::signature(int angle_slots, int spectrum_points)
+{
+    require(angle_slots >= 1, "angle_slots must be at least 1, not ", angle_slots);
+    std::vector<int> sizes{int(sizeof(float)) * angle_slots};
+    if (spectrum_points > 0)
+        sizes.push_back(sizeof(float) * spectrum_points);
+    return gr::io_signature::makev(0, sizes.size(), sizes);
+}
+
+result_ports::result_ports(int angle_slots) : d_angle_slots(angle_slots)
+{
+    set_tag_propagation_policy(TPP_DONT);
+    size_output_buffers(*this);
+    // A buffer keeps the tags of as many items as it holds, and a record is several KiB.
+    set_max_output_buffer(0, whole_pages(64, sizeof(float) * angle_slots, 1));
+    message_port_register_out(d_result_port);
+}
+
+void result_ports::schedule_beam(const pmt::pmt_t& report)
+{
+    d_coming_beams.emplace_back(pmt::to_double(pmt::tuple_ref(report, 1)),
+                                pmt::symbol_to_string(pmt::tuple_ref(report, 0)));
+}
+
+void result_ports::note_beam_tags(const std::vector<gr::tag_t>& tags)
+{
+    for (const gr::tag_t& tag : tags)
+        if (pmt::eq(tag.key, tag_keys::beam) && pmt::is_symbol(tag.value))
+            d_beam = pmt::symbol_to_string(tag.value);
+}
+
+void result_ports::publish(result& found, const std::vector<gr::tag_t>& tags, int item,
+                           gr_vector_void_star& outputs)
+{
+    constexpr double rounding_s = 2e-6; // a double holds Unix time to a quarter of a microsecond
+    note_beam_tags(tags);
+    for (; !d_coming_beams.empty() &&
+           d_coming_beams.front().first <= found.info.seconds + found.info.fraction_s + rounding_s;
+         d_coming_beams.pop_front())
+        d_beam = d_coming_beams.front().second;
+    found.beam = d_beam;
+
+    const pmt::pmt_t record = to_record(found);
+    message_port_pub(d_result_port, record);
+    if (outputs.empty())
+        return;
+    float* angles = static_cast<float*>(outputs[0]) + item * d_angle_slots;
+    for (std::size_t slot = 0; slot < d_angle_slots; ++slot)
+        angles[slot] = slot < found.targets.size() ? found.targets[slot].angle_deg : NAN;
+    add_item_tag(0, nitems_written(0) + item, tag_keys::aoa, record);
+    for (const gr::tag_t& tag : tags)
+        add_item_tag(0, nitems_written(0) + item, tag.key, tag.value, tag.srcid);
+    if (outputs.size() > 1)
+        std::copy(found.spectrum_db.begin(), found.spectrum_db.end(),
+                  static_cast<float*>(outputs[1]) + item * found.spectrum_db.size());
+}
+
+} // namespace gr::hrf

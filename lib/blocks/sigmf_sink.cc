@@ -1,0 +1,223 @@
+#include "kernels/math/constants.h"
+#include "kernels/require.h"
+#include "ports.h"
+#include "tags.h"
+
+#include <gnuradio/hrf/sigmf_sink.h>
+#include <spdlog/fmt/chrono.h>
+
+#include <fcntl.h>
+
+#include <atomic>
+#include <cstring>
+#include <mutex>
+
+namespace gr::hrf
+{
+namespace
+{
+
+constexpr std::size_t write_bytes = 1 << 18;
+
+//! Returns how many bytes it wrote; fewer than asked leaves the cause in errno.
+std::size_t write_all(int descriptor, const void* data, std::size_t bytes)
+{
+    std::size_t done = 0;
+    while (done < bytes) {
+        const ssize_t wrote =
+            write(descriptor, static_cast<const char*>(data) + done, bytes - done);
+        if (wrote < 0 && errno != EINTR)
+            break;
+        done += std::max<ssize_t>(wrote, 0);
+    }
+    return done;
+}
+
+[[noreturn]] void fail(const std::string& path)
+{
+    throw std::runtime_error(path + ": " + std::strerror(errno));
+}
+
+struct capture {
+    std::uint64_t sample = 0, lost_so_far = 0;
+    double frequency_hz = 0;
+    std::optional<time_mark> time;
+
+    std::string to_json(const std::string& more) const
+    {
+        std::string text = fmt::format(
+            R"(    {{"core:sample_start": {}, "core:global_index": {}, "core:frequency": {})",
+            sample, sample + lost_so_far, frequency_hz);
+        if (time)
+            text += fmt::format(R"(, "core:datetime": "{:%Y-%m-%dT%H:%M:%S}.{:012}Z")",
+                                fmt::gmtime(std::time_t(time->seconds)),
+                                std::min(std::llround(time->fraction_s * 1e12), 999999999999LL));
+        return text + (more.empty() ? "}" : ", " + more + "}");
+    }
+};
+
+class sigmf_sink_impl : public sigmf_sink
+{
+public:
+    explicit sigmf_sink_impl(const recording_config& config)
+        : gr::sync_block("hrf_sigmf_sink", iq_ports(config.channels),
+                         gr::io_signature::make(0, 0, 0)),
+          d_config(config), d_stride(config.channels * (config.int16 ? 4 : 8)),
+          d_buffer(write_bytes / sizeof(cf32))
+    {
+        require(access(config.meta_path.c_str(), F_OK) != 0, config.meta_path, ": already exists");
+        d_descriptor =
+            open(config.data_path.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
+        require(d_descriptor >= 0, config.data_path, ": ", std::strerror(errno));
+        d_current.frequency_hz = config.frequency_hz;
+        save_metadata();
+    }
+
+    ~sigmf_sink_impl() override { close(d_descriptor); }
+
+    std::string failure() const override
+    {
+        const std::scoped_lock lock(d_mutex);
+        return d_failure;
+    }
+    std::uint64_t samples_written() const override { return d_written; }
+    std::uint64_t gaps() const override { return d_gaps; }
+
+    int work(int noutput_items, gr_vector_const_void_star& inputs, gr_vector_void_star&) override
+    {
+        const std::uint64_t count =
+            d_config.samples ? std::min<std::uint64_t>(noutput_items, d_config.samples - d_written)
+                             : noutput_items;
+        if (count == 0)
+            return WORK_DONE;
+        try {
+            note_tags(count);
+            write_samples(inputs, count);
+        } catch (const std::runtime_error& error) {
+            d_logger->error("recording stopped: {}", error.what());
+            const std::scoped_lock lock(d_mutex);
+            d_failure = error.what();
+            return WORK_DONE;
+        }
+        return count;
+    }
+
+private:
+    void begin_capture(std::uint64_t sample)
+    {
+        if (sample == d_current.sample)
+            return;
+        d_earlier += d_current.to_json(d_earlier.empty() ? d_config.capture_json : "") + ",\n";
+        d_current.sample = sample;
+        if (d_current.time)
+            d_current.time = d_current.time->at(sample, d_config.sample_rate_hz);
+    }
+
+    void note_tags(std::uint64_t count)
+    {
+        get_tags_in_window(d_tags, 0, 0, count);
+        bool changed = false;
+        for (const gr::tag_t& tag : d_tags) {
+            const std::uint64_t sample = d_written + tag.offset - nitems_read(0);
+            if (auto mark = read_time(tag)) {
+                mark->sample = sample;
+                const auto lost = d_current.time
+                                      ? d_current.time->lost_before(*mark, d_config.sample_rate_hz)
+                                      : 0;
+                if (!lost)
+                    continue;
+                d_gaps += d_current.time.has_value();
+                begin_capture(sample);
+                d_current.lost_so_far += *lost;
+                d_current.time = mark->at(sample, d_config.sample_rate_hz);
+                changed = true;
+            } else if (const auto frequency_hz = read_number(tag, tag_keys::rx_freq);
+                       frequency_hz && *frequency_hz != d_current.frequency_hz) {
+                begin_capture(sample);
+                d_current.frequency_hz = *frequency_hz;
+                changed = true;
+            }
+        }
+        if (changed)
+            save_metadata();
+    }
+
+    void save_metadata() const
+    {
+        const std::string text = fmt::format(
+            "{{\n  \"global\": {},\n  \"captures\": [\n{}{}\n  ],\n  \"annotations\": []\n}}\n",
+            d_config.global_json, d_earlier,
+            d_current.to_json(d_earlier.empty() ? d_config.capture_json : ""));
+        const std::string partial = fmt::format("{}.{}.partial", d_config.meta_path, getpid());
+        const int descriptor =
+            open(partial.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0666);
+        const bool whole =
+            descriptor >= 0 && write_all(descriptor, text.data(), text.size()) == text.size();
+        const int cause = errno;
+        close(descriptor);
+        if (whole && rename(partial.c_str(), d_config.meta_path.c_str()) == 0)
+            return;
+        unlink(partial.c_str());
+        errno = cause;
+        fail(d_config.meta_path);
+    }
+
+    void interleave(const gr_vector_const_void_star& inputs, std::size_t first, std::size_t count)
+    {
+        const std::size_t channels = inputs.size();
+        const auto to_int16 = [](float value) {
+            return std::int16_t(std::lrint(std::fmin(std::fmax(value, -1.0f), 1.0f) * 32767));
+        };
+        for (std::size_t channel = 0; channel < channels; ++channel) {
+            const cf32* samples = static_cast<const cf32*>(inputs[channel]) + first;
+            for (std::size_t i = 0; i < count && !d_config.int16; ++i)
+                d_buffer[i * channels + channel] = samples[i];
+            for (std::size_t i = 0; i < count && d_config.int16; ++i) {
+                const std::int16_t parts[2] = {to_int16(samples[i].real()),
+                                               to_int16(samples[i].imag())};
+                std::memcpy(reinterpret_cast<char*>(d_buffer.data()) + 4 * (i * channels + channel),
+                            parts, sizeof parts);
+            }
+        }
+    }
+
+    void write_samples(const gr_vector_const_void_star& inputs, std::size_t count)
+    {
+        for (std::size_t done = 0; done < count;) {
+            const std::size_t length = std::min(count - done, write_bytes / d_stride);
+            interleave(inputs, done, length);
+            const std::size_t wrote =
+                write_all(d_descriptor, d_buffer.data(), length * d_stride) / d_stride;
+            d_written += wrote;
+            done += wrote;
+            if (wrote < length) {
+                const int cause = errno;
+                [[maybe_unused]] const int ignored = ftruncate(d_descriptor, d_written * d_stride);
+                errno = cause;
+                fail(d_config.data_path);
+            }
+        }
+    }
+
+    const recording_config d_config;
+    const std::size_t d_stride;
+    std::vector<cf32> d_buffer;
+    int d_descriptor = -1;
+    std::vector<gr::tag_t> d_tags;
+    std::string d_earlier; //!< the captures before the current one
+    capture d_current;
+    std::atomic<std::uint64_t> d_written = 0, d_gaps = 0;
+    mutable std::mutex d_mutex;
+    std::string d_failure;
+};
+
+} // namespace
+
+sigmf_sink::sptr sigmf_sink::make(const recording_config& config)
+{
+    require(config.channels >= 1 && config.sample_rate_hz > 0,
+            "a recording needs a channel and a sample rate");
+    return gnuradio::make_block_sptr<sigmf_sink_impl>(config);
+}
+
+} // namespace gr::hrf

@@ -1,0 +1,88 @@
+"""Blocks that send samples to disk and results to other programs."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import pmt
+from gnuradio import gr
+
+from ..errors import HrfError
+from ..files import PathLike, check_writable
+from ..native import native
+from ..recordings.sigmf_writer import geometry_fields, global_fields, sigmf_paths
+from ..station_file import StationLike, load_station
+
+DEFAULT_ADDRESS = "tcp://127.0.0.1:5557"
+
+
+def recorder(
+    station: StationLike,
+    name: PathLike,
+    *,
+    duration_s: float = 0,
+    int16: bool = False,
+    device: str | None = None,
+    overwrite: bool = False,
+) -> Any:
+    """Records one stream for each element as NAME.sigmf-meta and NAME.sigmf-data.
+
+    It ends after `duration_s`, if that is set. `failure()` says why it ended early.
+    """
+    station = load_station(station, calibration=False, background=False)
+    if station.sample_rate_hz is None:
+        raise HrfError(f"{station.source}: radio.sample_rate_hz: missing, and a recording needs it")
+    meta, data = sigmf_paths(Path(name))
+    for path in (meta, data):
+        check_writable(path, overwrite)
+    for path in (meta, data):
+        path.unlink(missing_ok=True)
+    config = native.recording_config(
+        data_path=bytes(data),
+        meta_path=bytes(meta),
+        channels=station.elements,
+        int16=int16,
+        sample_rate_hz=station.sample_rate_hz,
+        frequency_hz=station.tuned_hz,
+        global_json=json.dumps(
+            global_fields(station, int16) | ({"core:hw": device} if device else {})
+        ),
+        capture_json=json.dumps(geometry_fields(station))[1:-1],
+        samples=round(duration_s * station.sample_rate_hz),
+    )
+    try:
+        return native.sigmf_sink(config)
+    except (ValueError, RuntimeError) as error:
+        raise HrfError(str(error)) from None
+
+
+class Publisher:
+    """A ZeroMQ PUB socket that sends one JSON object a message, and never waits."""
+
+    def __init__(self, address: str) -> None:
+        import zmq
+
+        self._socket: Any = zmq.Context.instance().socket(zmq.PUB)
+        self._socket.linger = 200
+        try:
+            self._socket.bind(f"tcp://127.0.0.1:{address}" if address.isdecimal() else address)
+        except zmq.ZMQError as error:
+            raise HrfError(f"{address}: cannot publish there: {error}") from None
+        self.address: str = self._socket.last_endpoint.decode()
+
+    def send(self, line: str) -> None:
+        self._socket.send_string(line)
+
+
+class result_publisher(gr.basic_block):
+    """Publishes the messages on `aoa` as JSON over ZeroMQ. `address` is where it is bound."""
+
+    def __init__(self, address: str = DEFAULT_ADDRESS) -> None:
+        self._publisher = Publisher(address)
+        super().__init__("hrf_result_publisher", None, None)
+        self.address = self._publisher.address
+        self.message_port_register_in(pmt.intern("aoa"))
+        self.set_msg_handler(pmt.intern("aoa"), self._publish)
+
+    def _publish(self, record: Any) -> None:
+        self._publisher.send(native.to_json(record))

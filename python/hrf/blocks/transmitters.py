@@ -1,0 +1,89 @@
+"""The base station's downlink and a user's uplink. They make samples; a sink sends them."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import HrfError
+from ..geometry import steering
+from ..native import native, refusals
+from ..pilots import band_pilots, modulate, seeded_qpsk
+from ..station import Band, Station
+from ..station_file import StationLike, load_station
+
+_MAX_STREAMS = 16
+
+
+def _transmitter(
+    station: Station,
+    band: Band,
+    weights: Any,
+    streams: int,
+    level: float,
+    clock: Callable[[], float] | None,
+) -> Any:
+    ofdm, rate_hz = station.require_grid()
+    if not 0 < level <= 1:
+        raise HrfError(f"level: must be above 0 and at most 1, not {level}")
+    frames = []
+    for stream in range(streams):
+        symbols = band_pilots(band, stream)
+        if symbols is None:
+            symbols = seeded_qpsk(
+                station.bands.index(band), stream, (len(band.symbols), len(band.subcarriers))
+            )
+        frames.append((level * modulate(station, band, symbols)).tolist())
+    config = native.transmitter_config(
+        elements=len(weights),
+        sample_rate_hz=rate_hz,
+        start_sample=ofdm.start_sample or 0,
+        streams=frames,
+        weights=np.ravel(weights).tolist(),
+        clock=clock,
+        lead_s=station.usrp.start_delay_s if station.usrp else 0.5,
+    )
+    with refusals(station):
+        return native.transmitter(config)
+
+
+def downlink_transmitter(
+    station: StationLike,
+    *,
+    weights: ArrayLike | None = None,
+    beam_deg: float | None = None,
+    level: float = 0.2,
+    clock: Callable[[], float] | None = None,
+) -> Any:
+    """The first downlink's pilots, one stream for each transmitting element.
+
+    `weights` are (element,) or (element, stream), and radiate |a^T w|^2. `beam_deg` steers
+    instead; with neither, element 0 sends alone. `level` is the rms for a weight of 1, with
+    full scale at 1. With the sink's `time_s` as `clock`, frames start on the radio's clock.
+    """
+    station = load_station(station, calibration=False, background=False)
+    band = next((band for band in station.bands if not band.uplink), None)
+    if band is None:
+        raise HrfError(f"{station.source}: band: there is no downlink to transmit")
+    count = (
+        min(len(station.usrp.tx_channels), station.elements) if station.usrp else station.elements
+    )
+    if weights is None and beam_deg is not None:
+        weights = (
+            steering(station.positions_m[:count], station.carrier_hz, beam_deg).conj() / count**0.5
+        )
+    matrix = np.eye(count, 1) if weights is None else np.asarray(weights, complex)
+    if matrix.ndim not in (1, 2) or len(matrix) != count:
+        raise HrfError(f"weights: shape {matrix.shape} must be ({count},) or ({count}, streams)")
+    return _transmitter(station, band, matrix, min(count, _MAX_STREAMS), level, clock)
+
+
+def uplink_transmitter(
+    station: StationLike, band: str, *, level: float = 0.2, clock: Callable[[], float] | None = None
+) -> Any:
+    """One user's pilots, as one stream. The keywords are those of `downlink_transmitter`."""
+    station = load_station(station, calibration=False, background=False)
+    if not station.band(band).uplink:
+        raise HrfError(f"{station.source}: band {band}: role: it is not an uplink")
+    return _transmitter(station, station.band(band), np.ones(1), 1, level, clock)

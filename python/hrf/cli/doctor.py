@@ -1,0 +1,139 @@
+"""Checks the install and, when asked, a radio. It imports nothing that may be broken."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+import click
+
+from ..errors import HrfError
+from ..radio.findings import Finding
+from . import shared
+from .companion import blocks_folder
+
+_PROBE_TIMEOUT_S = 180  # an FPGA image may have to load
+
+
+def _ask(code: str) -> tuple[bool, str]:
+    """Runs it in a new interpreter, since a broken import can crash one."""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=False)
+    lines = (done.stderr if done.returncode else done.stdout).strip().splitlines()
+    return done.returncode == 0, lines[-1] if lines else f"exit status {done.returncode}"
+
+
+def _imports() -> Iterator[Finding]:
+    has_numpy, numpy = _ask("import numpy; print(numpy.__version__)")
+    has_gnuradio, version = _ask("from gnuradio import gr; print(gr.version())")
+    if not has_gnuradio:
+        advice = "use GNU Radio's own Python, or a venv made from it with --system-site-packages"
+        if has_numpy and not numpy.startswith("1."):
+            advice = f"NumPy is {numpy}, and this GNU Radio may need 1.x: pip install 'numpy<2'"
+        yield Finding("fail", f"{sys.executable} cannot import GNU Radio: {version}", advice)
+        return
+    yield Finding("ok", f"{sys.executable} has GNU Radio {version}")
+    passes_arrays, cause = _ask("import pmt, numpy; pmt.to_python(pmt.to_pmt(numpy.ones(2)))")
+    yield (
+        Finding("ok", f"NumPy {numpy} works with it")
+        if passes_arrays
+        else Finding(
+            "fail", f"NumPy {numpy} does not work with it: {cause}", "pip install 'numpy<2'"
+        )
+    )
+    loads, cause = _ask("from gnuradio import hrf; hrf.receiver(hrf.example_path('station.toml'))")
+    if loads:
+        yield Finding("ok", "gr-hrf's blocks load, so it was built with GNU Radio's pybind11")
+    elif "unknown base type" in cause:
+        yield Finding(
+            "fail",
+            f"gr-hrf was built with another pybind11: {cause}",
+            "pip uninstall pybind11, install pybind11-dev and build again",
+        )
+    else:
+        yield Finding("fail", f"gr-hrf's blocks do not load: {cause}", "build and install it again")
+    for what, code, package in (
+        ("gr-uhd, for USRPs,", "from gnuradio import uhd", "gnuradio"),
+        ("pyuhd, for checking a radio,", "import uhd", "python3-uhd"),
+        (
+            "the display's Qt",
+            "import PyQt5.QtWidgets, pyqtgraph",
+            "python3-pyqt5 and python3-pyqtgraph",
+        ),
+    ):
+        loads, cause = _ask(code)
+        yield (
+            Finding("ok", f"{what} loads")
+            if loads
+            else Finding("warn", f"{what} does not load: {cause}", f"install {package}")
+        )
+
+
+def _companion() -> Finding:
+    try:
+        folder = blocks_folder()
+    except HrfError as error:
+        return Finding("fail", str(error))
+    if not shutil.which("gnuradio-companion"):
+        return Finding("warn", "gnuradio-companion is not on PATH", "install gnuradio")
+    listed = filter(None, os.environ.get("GRC_BLOCKS_PATH", "").split(os.pathsep))
+    prefixes = (f"{prefix}/share/gnuradio/grc/blocks" for prefix in ("/usr", "/usr/local"))
+    for place in (Path.home() / ".grc_gnuradio", *map(Path, (*listed, *prefixes))):
+        copies = {file: place / file.name for file in folder.glob("hrf*.yml")}
+        if any(copy.is_file() for copy in copies.values()):
+            if all(
+                copy.is_file() and copy.read_bytes() == file.read_bytes()
+                for file, copy in copies.items()
+            ):
+                return Finding("ok", f"the Companion finds the blocks in {place}")
+            return Finding(
+                "warn",
+                f"the blocks in {place} are of another version",
+                "run `hrf grc --install --force`",
+            )
+    return Finding(
+        "warn",
+        "the Companion does not find the blocks by itself",
+        "start it with `hrf grc`, or run `hrf grc --install`",
+    )
+
+
+def _device(station: Path) -> Iterator[Finding]:
+    command = [sys.executable, "-m", "gnuradio.hrf.radio.probe", str(station)]
+    try:
+        done = subprocess.run(
+            command, capture_output=True, text=True, check=False, timeout=_PROBE_TIMEOUT_S
+        )
+    except subprocess.TimeoutExpired:
+        yield Finding(
+            "fail", f"the radio did not answer in {_PROBE_TIMEOUT_S} s", "switch it off and on"
+        )
+        return
+    yield from (
+        Finding(**json.loads(line)) for line in done.stdout.splitlines() if line.startswith("{")
+    )
+    if done.returncode:
+        yield Finding(
+            "fail", f"UHD failed: {done.stderr.strip()[-200:]}", "see what uhd_usrp_probe says"
+        )
+
+
+@click.command()
+@click.option(
+    "--station",
+    type=shared.FILE,
+    help="Also check the radio in this station file. It only receives.",
+)
+def doctor(station: Path | None) -> None:
+    """Check the install and, with --station, a radio."""
+    failed = False
+    for findings in (_imports(), [_companion()], _device(station) if station else ()):
+        for finding in findings:
+            click.echo(
+                f"{finding.level:<5} {finding.text}"
+                + (f"\n      -> {finding.advice}" if finding.advice else "")
+            )
+            failed |= finding.level == "fail"
+    sys.exit(failed)

@@ -1,0 +1,216 @@
+"""The commands that use a radio."""
+
+import signal
+import time
+from collections import Counter
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ..errors import HrfError
+from ..files import check_writable
+from . import estimating, shared
+
+_TABLE_INTERVAL_S = 0.25
+
+duration_option = click.option(
+    "--duration",
+    type=click.FloatRange(0, 1e7),
+    metavar="SECONDS",
+    default=0,
+    help="Of signal. [default: until Ctrl-C]",
+)
+
+
+def _open_testbed(
+    station: Any, name: Path | None, duration_s: float, int16: bool, overwrite: bool
+) -> Any:
+    from ..blocks.outputs import recorder
+    from ..radio.live import Testbed
+    from ..recordings.sigmf_writer import sigmf_paths
+
+    for path in sigmf_paths(name) if name else ():
+        check_writable(path, overwrite)
+
+    testbed = Testbed(station)
+    if name:
+        device = testbed.source.device_name
+        testbed.record(
+            recorder(
+                station,
+                name,
+                duration_s=duration_s,
+                int16=int16,
+                device=device,
+                overwrite=overwrite,
+            )
+        )
+    click.echo(f"Receiving from {testbed.source.device_name}. Ctrl-C stops.", err=True)
+    return testbed
+
+
+def _run(testbed: Any, duration_s: float, poll: Callable[[], bool]) -> None:
+    # A flag, since Qt would swallow a KeyboardInterrupt.
+    interrupts: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda own, _: interrupts.append(own))
+    testbed.run(
+        round(duration_s * testbed.station.sample_rate_hz), lambda: poll() and not interrupts
+    )
+
+
+def _say_recorded(testbed: Any, name: Path) -> None:
+    samples, gaps = testbed.recorder.samples_written(), testbed.recorder.gaps()
+    click.echo(f"Recorded {samples} samples a channel, with {gaps} gaps, as {name}", err=True)
+
+
+class _Reporter:
+    """Prints and publishes results, and counts what went wrong."""
+
+    def __init__(self, form: str, address: str | None) -> None:
+        from ..blocks.outputs import Publisher
+
+        self._write = estimating.result_writer(form)
+        self._thinned = form == "table"
+        self._publisher = Publisher(address) if address else None
+        self._due_s = 0.0
+        self._counts: Counter[str] = Counter()
+
+    def report(self, lines: list[str]) -> None:
+        from ..result import Result
+
+        self._counts["results"] += len(lines)
+        for line in lines:
+            if self._publisher:
+                self._publisher.send(line)
+            if '"warnings": []' not in line:
+                result = Result.from_json(line)
+                self._counts["overflows"] += result.lost_samples is not None
+                self._counts["samples lost"] += result.lost_samples or 0
+                self._counts["retunes"] += any("was retuned" in own for own in result.warnings)
+                self._counts["frames skipped"] += result.skipped_frames
+        if not self._thinned:
+            self._write(lines)
+        elif lines and time.monotonic() >= self._due_s:
+            self._due_s = time.monotonic() + _TABLE_INTERVAL_S
+            self._write(lines[-1:])
+
+    def summary(self, dropped: int) -> str:
+        self._counts["results dropped by a slow reader"] = dropped
+        always = ("results", "overflows", "retunes", "frames skipped")
+        return ", ".join(
+            f"{self._counts[name]} {name}" for name in dict.fromkeys([*always, *+self._counts])
+        )
+
+
+@click.command()
+@shared.station_option
+@estimating.options
+@duration_option
+@click.option("--display", is_flag=True, help="Show the results in a window.")
+@click.option(
+    "--record", "name", type=shared.FILE, metavar="NAME", help="Also record the samples, as SigMF."
+)
+@click.option(
+    "--publish",
+    metavar="[PORT|ADDRESS]",
+    is_flag=False,
+    flag_value="5557",
+    help="Send each result as JSON over ZeroMQ; a port is on loopback. [5557]",
+)
+@click.option("--transmit", is_flag=True, help="Also transmit the downlink. Check that you may.")
+@click.option(
+    "--beam",
+    "beam_deg",
+    type=click.FloatRange(-360, 360),
+    metavar="DEG",
+    help="Steer that downlink.",
+)
+@shared.force_option
+def live(
+    station: Path,
+    form: str,
+    duration: float,
+    display: bool,
+    name: Path | None,
+    publish: str | None,
+    transmit: bool,
+    beam_deg: float | None,
+    force: bool,
+    **given: Any,
+) -> None:
+    """Estimate angles from a USRP as the samples arrive.
+
+    The table shows four results a second; jsonl and csv hold them all.
+    """
+    from ..blocks.chain import receiver
+    from ..flowgraphs import ANGLE_SLOTS, POLL_S
+
+    if beam_deg is not None and not transmit:
+        raise HrfError("--beam steers the downlink, so it needs --transmit")
+    if display and not shared.has_screen():
+        raise HrfError("--display needs a screen, and DISPLAY is not set")
+    setup, options = estimating.resolve(station, given)
+    receiver(setup, **options)  # refuses bad options before the radio or any file is touched
+    reporter = _Reporter(form, publish)
+    testbed = _open_testbed(setup, name, duration, False, force)
+    window = None
+    if display:
+        from ..gui.display import SPECTRUM_POINTS, open_window
+
+        testbed.receive(spectrum_points=SPECTRUM_POINTS, health=True, **options)
+        window = open_window(testbed.flowgraph, testbed.receiver, setup, ANGLE_SLOTS)
+    else:
+        testbed.receive(**options)
+    if transmit:
+        testbed.transmit(beam_deg=beam_deg)
+
+    def poll() -> bool:
+        lines = testbed.results.take(POLL_S / (5 if window else 1))
+        reporter.report(lines or [])
+        return lines is not None and (window is None or window())
+
+    try:
+        _run(testbed, duration, poll)
+    finally:
+        reporter.report(testbed.results.take(0) or [])
+        click.echo(reporter.summary(testbed.results.dropped()), err=True)
+        if name:
+            _say_recorded(testbed, name)
+
+
+@click.command()
+@shared.station_option
+@click.option(
+    "--output",
+    type=shared.FILE,
+    metavar="NAME",
+    required=True,
+    help="Writes NAME.sigmf-meta and NAME.sigmf-data.",
+)
+@duration_option
+@click.option(
+    "--datatype",
+    type=click.Choice(["cf32", "ci16"], case_sensitive=False),
+    default="cf32",
+    show_default=True,
+)
+@shared.force_option
+def record(station: Path, output: Path, duration: float, datatype: str, force: bool) -> None:
+    """Record a USRP's channels as SigMF."""
+    from ..flowgraphs import POLL_S
+    from ..station_file import load_station
+
+    setup = load_station(station, calibration=False, background=False)
+    testbed = _open_testbed(setup, output, duration, datatype == "ci16", force)
+
+    def poll() -> bool:
+        time.sleep(POLL_S)
+        return True
+
+    try:
+        _run(testbed, duration, poll)
+    finally:
+        _say_recorded(testbed, output)

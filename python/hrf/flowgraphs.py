@@ -1,0 +1,29 @@
+"""Small helpers for the flowgraphs that this module builds itself."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from .errors import HrfError
+
+POLL_S = 0.05
+ANGLE_SLOTS = 16  # wide items make a short buffer, which keeps few tags
+
+
+def connect_all(flowgraph: Any, upstream: Any, downstream: Any, ports: int) -> None:
+    for port in range(ports):
+        flowgraph.connect((upstream, port), (downstream, port))
+
+
+@contextmanager
+def running(flowgraph: Any, *fallible: Any) -> Iterator[None]:
+    """Stops it on the way out, then raises what any of these blocks gives as its failure()."""
+    flowgraph.start()
+    try:
+        yield
+    finally:
+        flowgraph.stop()
+        flowgraph.wait()
+    for block in fallible:
+        if block.failure():
+            raise HrfError(block.failure())

@@ -1,0 +1,1 @@
+"""The Qt display. Nothing else in the module touches Qt."""

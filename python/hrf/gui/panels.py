@@ -1,0 +1,205 @@
+"""What the display draws."""
+
+from collections import deque
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from PyQt5 import QtCore, QtWidgets  # isort: skip  # pyqtgraph uses whichever Qt is loaded
+
+import pyqtgraph as pg
+
+from ..geometry import direction
+from ..result import Result
+from ..station import Station
+
+_TARGET, _USER, _GRID, _GOOD, _BAD = "#ff6b57", "#57b0ff", "#555555", "#4cb86a", "#e6a700"
+_HISTORY = 400
+
+
+def _plot(title: str, x_label: str = "", y_label: str = "") -> Any:
+    plot = pg.PlotWidget(title=title)
+    plot.setLabels(
+        **{side: text for side, text in (("bottom", x_label), ("left", y_label)) if text}
+    )
+    plot.setMenuEnabled(False)
+    return plot
+
+
+def _dots(plot: Any, colour: str, size: int, symbol: str = "o") -> Any:
+    dots = pg.ScatterPlotItem(size=size, pen=None, brush=colour, symbol=symbol)
+    plot.addItem(dots)
+    return dots
+
+
+class Bearings:
+    """Seen from above, with the array at the centre. Arcs span two standard deviations each way."""
+
+    def __init__(self, station: Station) -> None:
+        self.widget = plot = _plot("Bearings: targets (red) and users (blue)")
+        plot.setAspectLocked()
+        plot.hideAxis("left")
+        plot.hideAxis("bottom")
+        low, high = station.field_of_view_deg
+        rim = direction(np.linspace(low, high, 181))
+        plot.plot(rim, pen=_GRID)
+        for angle_deg in range(-360, 361, 30):
+            if low <= angle_deg <= high and angle_deg > high - 360:
+                plot.plot(np.outer([0, 1], direction(angle_deg)), pen=_GRID)
+                self._label(f"{angle_deg}°", "#aaaaaa").setPos(*1.1 * direction(angle_deg))
+        corners = 1.2 * np.vstack([rim, [0, -0.05]])
+        plot.setRange(
+            xRange=(corners[:, 0].min(), corners[:, 0].max()),
+            yRange=(corners[:, 1].min(), corners[:, 1].max()),
+        )
+        self._layers = {
+            colour: (
+                plot.plot(pen=pg.mkPen(colour, width=2), connect="finite"),
+                _dots(plot, colour, 9),
+            )
+            for colour in (_TARGET, _USER)
+        }
+        self._labels: list[Any] = []
+
+    def _label(self, text: str, colour: str) -> Any:
+        label = pg.TextItem(text, colour, anchor=(0.5, 0.5))
+        self.widget.addItem(label)
+        return label
+
+    def show(self, result: Result) -> None:
+        captions = []
+        groups: list[tuple[str, Sequence[Any], float]] = [
+            (_TARGET, result.targets, 0.85),
+            (_USER, result.users, 0.62),
+        ]
+        for colour, paths, radius in groups:
+            strokes = [np.empty((0, 2))]
+            for path in paths:
+                arc = radius * direction(path.angle_deg + path.std_deg * np.linspace(-2, 2, 9))
+                strokes += [arc, np.array([[np.nan] * 2, [0, 0], arc[4], [np.nan] * 2])]
+                captions.append(
+                    (
+                        f"{getattr(path, 'band', '')} {path.angle_deg:.1f}°".strip(),
+                        colour,
+                        (radius + 0.09) * direction(path.angle_deg),
+                    )
+                )
+            lines, dots = self._layers[colour]
+            lines.setData(*np.vstack(strokes).T)
+            dots.setData(*(radius * direction([path.angle_deg for path in paths])).T)
+        self._labels += [self._label("", _GRID) for _ in captions[len(self._labels) :]]
+        for label in self._labels[len(captions) :]:
+            label.setText("")
+        for label, (text, colour, place) in zip(self._labels, captions, strict=False):
+            label.setText(text, colour)
+            label.setPos(*place)
+
+
+class Spectrum:
+    def __init__(self, station: Station) -> None:
+        self.widget = _plot("Fused spectrum", "angle (degrees)", "dB")
+        self._view_deg = station.field_of_view_deg
+        self.widget.setXRange(*self._view_deg)
+        self.curve = self.widget.plot(pen=_TARGET)
+
+    def show(self, spectrum_db: Any) -> None:
+        self.curve.setData(
+            np.linspace(*self._view_deg, len(spectrum_db)), spectrum_db, connect="finite"
+        )
+
+
+class History:
+    def __init__(self, station: Station) -> None:
+        self.widget = _plot("Angle against time", "seconds ago", "degrees")
+        self.widget.setYRange(*station.field_of_view_deg)
+        self.widget.invertX()
+        self.targets, self._users = _dots(self.widget, _TARGET, 4), _dots(self.widget, _USER, 3)
+
+    def show(self, results: Sequence[Result]) -> None:
+        now = results[-1]
+        ages = [
+            (now.time_s or now.frame) - (own.time_s if own.time_s is not None else own.frame)
+            for own in results
+        ]
+        for dots, name in ((self.targets, "targets"), (self._users, "users")):
+            points = [
+                (age, path.angle_deg)
+                for age, own in zip(ages, results, strict=True)
+                for path in getattr(own, name)
+            ]
+            dots.setData(*np.reshape(points, (-1, 2)).T)
+
+
+class Levels:
+    """Bars that turn amber for what a warning names."""
+
+    def __init__(self, title: str, names: Sequence[str]) -> None:
+        self.widget = _plot(title, y_label="dB")
+        self.widget.getAxis("bottom").setTicks([list(enumerate(names))])
+        self.bars = pg.BarGraphItem(x=range(len(names)), height=0, width=0.7)
+        self.widget.addItem(self.bars)
+        self.widget.setXRange(-0.5, len(names) - 0.5)
+
+    def show(self, levels_db: Sequence[float], troubled: Sequence[bool]) -> None:
+        top = 10 * np.ceil(max(levels_db) / 10 + 0.1)
+        floor = max(10 * np.floor(min(levels_db) / 10) - 10, top - 80)
+        heights = np.maximum(np.subtract(levels_db, floor), 1)
+        self.bars.setOpts(
+            y0=floor, height=heights, brushes=[_BAD if own else _GOOD for own in troubled]
+        )
+        self.widget.setYRange(floor, top, padding=0)
+
+
+class Dashboard(QtWidgets.QWidget):
+    def __init__(self, station: Station) -> None:
+        super().__init__()
+        self._station = station
+        self.results: deque[Result] = deque(maxlen=_HISTORY)
+        self.bearings, self.spectrum, self.history = (
+            Bearings(station),
+            Spectrum(station),
+            History(station),
+        )
+        self.channels = Levels("Channel power", [str(n) for n in range(station.elements)])
+        self.bands = Levels("Band power", [band.name for band in station.bands])
+        self.status = QtWidgets.QLabel("Waiting for results")
+        self.status.setTextFormat(QtCore.Qt.PlainText)  # type: ignore[attr-defined]
+        self.status.setWordWrap(True)
+        self.status.setMinimumHeight(36)
+        grid = QtWidgets.QGridLayout(self)
+        grid.addWidget(self.bearings.widget, 0, 0, 1, 2)
+        grid.addWidget(self.spectrum.widget, 0, 2)
+        grid.addWidget(self.channels.widget, 1, 0)
+        grid.addWidget(self.bands.widget, 1, 1)
+        grid.addWidget(self.history.widget, 1, 2)
+        grid.addWidget(self.status, 3, 0, 1, 3)
+        for column, stretch in enumerate((1, 1, 2)):
+            grid.setColumnStretch(column, stretch)
+        for panel in (self.bearings, self.spectrum, self.history, self.channels, self.bands):
+            panel.widget.setMinimumSize(220, 200)
+            panel.widget.setSizePolicy(QtWidgets.QSizePolicy.Ignored, QtWidgets.QSizePolicy.Ignored)
+        self.resize(1100, 700)
+
+    def show_results(self, results: Sequence[Result], spectrum_db: Any) -> None:
+        self.results.extend(results)
+        now = results[-1]
+        self.bearings.show(now)
+        self.history.show(self.results)
+        if spectrum_db is not None:
+            self.spectrum.show(spectrum_db)
+        warned = " | ".join(now.warnings)
+        if now.channel_power_db and now.band_power_db:
+            self.channels.show(
+                now.channel_power_db,
+                [f"channel {n} is" in warned for n in range(self._station.elements)],
+            )
+            self.bands.show(
+                now.band_power_db,
+                [
+                    b.name in now.silent_users or f"band {b.name} " in warned
+                    for b in self._station.bands
+                ],
+            )
+        beam = f", beam {now.beam}" if now.beam else ""
+        self.status.setText(f"Frame {now.frame}, {now.method}{beam}. {warned or 'No warnings.'}")

@@ -1,0 +1,1 @@
+"""USRPs. Nothing else in the module touches UHD."""

@@ -1,0 +1,44 @@
+"""The one place where gr-uhd is loaded. Tests put a stand-in here."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from typing import Any
+
+from ..errors import HrfError
+from ..station import Station
+from ..usrp_settings import UsrpSettings
+
+
+def load_uhd() -> Any:
+    if "uhd" in sys.modules:
+        raise HrfError(
+            "pyuhd is loaded, and gr-uhd cannot share a process with it; remove `import uhd`"
+        )
+    try:
+        return import_module("gnuradio.uhd")
+    except ImportError as error:
+        raise HrfError(f"gr-uhd cannot be loaded ({error}); run `hrf doctor`") from None
+
+
+def usrp_settings(station: Station) -> UsrpSettings:
+    if station.usrp is None or station.sample_rate_hz is None:
+        key = "usrp" if station.usrp is None else "radio.sample_rate_hz"
+        raise HrfError(
+            f"{station.source}: {key}: missing, and a radio needs it; `hrf "
+            "init --device` writes examples"
+        )
+    return station.usrp
+
+
+@contextmanager
+def blaming(station: Station, key: str, advice: str = "") -> Iterator[None]:
+    """Words what UHD throws as a fault of that key."""
+    try:
+        yield
+    except HrfError:
+        raise
+    except (RuntimeError, LookupError, ValueError) as error:
+        cause = " ".join(str(error).split())
+        raise HrfError(f"{station.source}: {key}: the radio refused it: {cause}{advice}") from None

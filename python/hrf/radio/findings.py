@@ -1,0 +1,11 @@
+"""What `hrf doctor` reports."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Finding:
+    level: str
+    """ok, warn or fail."""
+    text: str
+    advice: str = ""

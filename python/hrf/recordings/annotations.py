@@ -1,0 +1,87 @@
+"""Saves results as the annotations of a SigMF recording."""
+
+import heapq
+import json
+import os
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from ..errors import HrfError
+from ..files import check_writable, replacing
+from ..result import Result, TargetEstimate, UserEstimate
+from ..station import Station
+from .containers import Folder
+from .sigmf import DATA, META
+from .sigmf_writer import EXTENSIONS
+
+
+class Annotations:
+    """Writes a copy of a recording's metadata, with an annotation for each angle."""
+
+    def __init__(
+        self, inputs: Sequence[Path], output: Path, station: Station, overwrite: bool
+    ) -> None:
+        if len(inputs) != 1 or inputs[0].suffix != META:
+            raise HrfError(
+                f"{inputs[0]}: --annotations needs one SigMF recording, outside an archive"
+            )
+        if output.suffix != META or output.resolve().parent != inputs[0].resolve().parent:
+            raise HrfError(
+                f"{output}: --annotations: it must end in {META}, and lie beside the recording"
+            )
+        check_writable(output, overwrite)
+        self._document = Folder(inputs[0].parent).find(inputs[0].name).json()
+        if output.name != inputs[0].name:
+            self._document["global"].setdefault("core:dataset", inputs[0].stem + DATA)
+        self._output, self._overwrite = output, overwrite
+        self._frame_samples = station.require_grid()[0].frame_samples
+        self._rows = tempfile.TemporaryFile("w+")  # noqa: SIM115
+
+    def add(self, result: Result) -> None:
+        paths: list[tuple[str, TargetEstimate | UserEstimate]] = [
+            ("target", own) for own in result.targets
+        ]
+        for label, path in paths + [(f"user {own.band}", own) for own in result.users]:
+            row = {
+                "core:sample_start": (result.sample or 0)
+                + self._document["global"].get("core:offset", 0),
+                "core:sample_count": self._frame_samples,
+                "core:label": label,
+                "core:generator": "gr-hrf",
+                # Both are measured clockwise from the boresight.
+                "spatial:signal_azimuth": path.angle_deg % 360,
+                "hrf:std_deg": path.std_deg,
+                "hrf:snr_db": path.snr_db,
+            }
+            comment = {"core:comment": "; ".join(result.warnings)} if result.warnings else {}
+            print(json.dumps(row | comment), file=self._rows)
+
+    def save(self) -> None:
+        def start(row: dict[str, Any]) -> int:
+            return row.get("core:sample_start", 0)
+
+        others = [
+            row
+            for row in self._document.pop("annotations", [])
+            if row.get("core:generator") != "gr-hrf"
+        ]
+        declared = self._document["global"].setdefault("core:extensions", [])
+        declared += [
+            own
+            for own in EXTENSIONS
+            if own["name"] not in {known.get("name") for known in declared}
+        ]
+        self._rows.seek(0, os.SEEK_SET)
+        with (
+            self._rows,
+            replacing(self._output, self._overwrite) as partial,
+            partial.open("w") as file,
+        ):
+            file.write(json.dumps(self._document, indent=2)[:-2] + ',\n  "annotations": [')
+            for index, row in enumerate(
+                heapq.merge(sorted(others, key=start), map(json.loads, self._rows), key=start)
+            ):
+                file.write(("," if index else "") + "\n    " + json.dumps(row))
+            file.write("\n  ]\n}\n")

@@ -1,0 +1,211 @@
+import json
+import os
+import resource
+import signal
+import socket
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+import sigmf
+import zmq
+from gnuradio import hrf
+
+from support import scenes, stand_in
+from support.files import run_hrf, run_with_stand_in, start_with_stand_in, write_station
+
+pytestmark = pytest.mark.filterwarnings("ignore::gnuradio.hrf.errors.HrfWarning")
+
+
+@pytest.fixture
+def station(tmp_path):
+    return write_station(tmp_path, stand_in.station_data())
+
+
+def assert_replays(station, name, fewest_frames):
+    results = list(hrf.replay(station, name))
+    assert len(results) >= fewest_frames
+    np.testing.assert_allclose(
+        [result.angles_deg for result in results], [scenes.TARGETS_DEG] * len(results), atol=0.2
+    )
+
+
+def test_replay_gives_what_the_live_run_gave(tmp_path, station):
+    arguments = [
+        "live",
+        "--station",
+        station,
+        "--duration",
+        "0.004",
+        "--format",
+        "jsonl",
+        "--record",
+        tmp_path / "take",
+        "--transmit",
+    ]
+    done = run_with_stand_in(*arguments, overflows=[[50_000, 654_321]])
+    assert done.returncode == 0, done.stderr
+    assert "1 overflows, 0 retunes, 0 frames skipped, 654321 samples lost" in done.stderr
+    live = [hrf.Result.from_json(line) for line in done.stdout.splitlines()]
+    replayed = list(hrf.replay(station, tmp_path / "take"))
+    assert min(len(live), len(replayed)) >= 20
+    for then, now in zip(live, replayed, strict=False):
+        assert (now.frame, now.sample, now.targets, now.users, now.warnings) == (
+            then.frame,
+            then.sample,
+            then.targets,
+            then.users,
+            then.warnings,
+        )
+        assert now.rx_time == pytest.approx(then.rx_time, rel=0, abs=1e-9)
+
+    assert (
+        run_hrf(
+            "estimate",
+            tmp_path / "take",
+            "--station",
+            station,
+            "--annotations",
+            tmp_path / "noted.sigmf-meta",
+        ).returncode
+        == 0
+    )
+    for name in ("take", "noted"):
+        sigmf.fromfile(str(tmp_path / f"{name}.sigmf-meta")).validate()
+    noted = json.loads((tmp_path / "noted.sigmf-meta").read_text())
+    assert noted["captures"][0]["spatial:element_geometry"][1]["point"] == pytest.approx(
+        [0, -0.00625, 0], abs=1e-5
+    )
+    assert [row["spatial:signal_azimuth"] for row in noted["annotations"][1:4]] == pytest.approx(
+        [30, 60, 350], abs=0.2
+    )
+    assert list(hrf.replay(station, tmp_path / "noted.sigmf-meta")) == replayed
+
+
+@pytest.mark.parametrize(("ending", "status"), [(signal.SIGINT, 0), (signal.SIGKILL, -9)])
+def test_an_interrupted_recording_opens(tmp_path, station, ending, status):
+    data = tmp_path / "take.sigmf-data"
+    arguments = [
+        "record",
+        "--station",
+        station,
+        "--output",
+        tmp_path / "take",
+        "--datatype",
+        "ci16",
+    ]
+    with start_with_stand_in(
+        *arguments,
+        overflows=[[50_000, 777]],
+    ) as process:
+        while process.poll() is None and not (data.exists() and data.stat().st_size > 32 * 150_000):
+            time.sleep(0.01)
+        process.send_signal(ending)
+        assert process.wait(20) == status
+    assert_replays(station, tmp_path / "take", 12)
+
+
+def test_a_full_disk_leaves_all_that_was_written(tmp_path, station):
+    def limit_files():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (9_000_001, 9_000_001))
+
+    done = run_with_stand_in(
+        "record", "--station", station, "--output", tmp_path / "take", before=limit_files
+    )
+    assert done.returncode == 1
+    assert "Recorded 140625 samples" in done.stderr
+    assert "take.sigmf-data: File too large" in done.stderr.splitlines()[-1]
+    assert_replays(station, tmp_path / "take", 12)
+
+
+def test_a_recording_is_not_overwritten(tmp_path, station):
+    (tmp_path / "take.sigmf-data").write_text("mine")
+    assert (
+        "already exists"
+        in run_with_stand_in("record", "--station", station, "--output", tmp_path / "take").stderr
+    )
+    assert (tmp_path / "take.sigmf-data").read_text() == "mine"
+
+
+@pytest.mark.parametrize("silent_after", [0, 50_000])
+def test_a_silent_radio_ends_the_run_with_a_message(tmp_path, silent_after):
+    station = write_station(tmp_path, stand_in.station_data(timeout_s=0.3))
+    done = run_with_stand_in("live", "--station", station, silent_after=silent_after)
+    assert done.returncode == 1
+    assert "the radio has sent no samples for 0.3 s" in done.stderr.splitlines()[-1]
+
+
+def test_results_go_out_over_zeromq_with_the_display_open(station, monkeypatch):
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    monkeypatch.setenv("DISPLAY", ":offscreen")
+    with zmq.Context() as context, context.socket(zmq.SUB) as listener:
+        listener.subscribe("")
+        listener.connect(f"tcp://127.0.0.1:{port}")
+        with start_with_stand_in(
+            "live", "--station", station, "--publish", port, "--display"
+        ) as process:
+            received = listener.recv_json() if listener.poll(30_000) else None
+            process.terminate()
+            assert process.wait(20) == 0, process.stderr.read()
+    assert [target["angle_deg"] for target in received["targets"]] == pytest.approx(
+        scenes.TARGETS_DEG, abs=0.2
+    )
+
+
+@pytest.mark.parametrize(
+    ("behaviour", "last"),
+    [
+        ({}, ("ok", "0.00 degrees rms")),
+        ({"wander_deg": 40}, ("fail", "element 7 wanders")),
+        ({"unlocked": "lo_locked"}, ("fail", "did not lock")),
+    ],
+)
+def test_the_doctors_probe_uses_pyuhd_as_it_is_bound(tmp_path, behaviour, last):
+    usrp = {
+        "subdev": "A:0 B:0",
+        "antenna": "RX2",
+        "clock_source": "external",
+        "time_source": "external",
+        "lo_source": ["internal"] + ["external"] * 7,
+        "lo_export": [0],
+    }
+    station = write_station(tmp_path, stand_in.station_data(timeout_s=0.1, **usrp))
+    done = run_with_stand_in(station, module="support.pyuhd_stand_in", **behaviour)
+    assert done.returncode == 0, done.stderr
+    finding = json.loads(done.stdout.splitlines()[-1])
+    assert finding["level"] == last[0]
+    assert last[1] in finding["text"]
+
+
+def test_the_doctor_names_a_numpy_that_breaks_gnuradio(tmp_path):
+    (tmp_path / "numpy.py").write_text("__version__ = '2.1.0'")
+    done = run_hrf("doctor", PYTHONPATH=str(tmp_path))
+    assert done.returncode == 1
+    assert "numpy<2" in done.stdout
+
+
+@pytest.mark.parametrize(("command", "stream"), [("doctor", "stdout"), ("live", "stderr")])
+def test_real_uhd_reports_a_missing_radio(station, command, stream):
+    # UHD broadcasts when it looks for a device, so it gets a network of loopback alone.
+    isolated = [
+        "unshare",
+        "--net",
+        "--map-root-user",
+        "sh",
+        "-c",
+        'ip link set lo up && exec "$@"',
+        "sh",
+    ]
+    environment = os.environ | {"PATH": os.environ["PATH"] + ":/usr/sbin:/sbin"}
+    if subprocess.run([*isolated, "true"], capture_output=True, env=environment).returncode:
+        pytest.skip("cannot make a network namespace here")
+    arguments = [sys.executable, "-m", "gnuradio.hrf", command, "--station", station]
+    done = subprocess.run(
+        [*isolated, *arguments], capture_output=True, text=True, timeout=60, env=environment
+    )
+    assert done.returncode == 1
+    assert "No devices found" in getattr(done, stream)
+    assert done.stdout.count("fail ") == (command == "doctor")

@@ -1,0 +1,53 @@
+"""Runs the doctor's probe with pyuhd's device replaced. No device is ever looked for."""
+
+import json
+import os
+
+import numpy as np
+import uhd
+from gnuradio.hrf.radio import probe
+
+from .radio_model import Behaviour, RadioModel
+from .signatures import check_call
+
+SETTINGS = json.loads(os.environ.get("HRF_STAND_IN", "{}"))
+WANDER_DEG = SETTINGS.pop("wander_deg", 0)
+RENAMED = {
+    "set_rx_freq": "set_center_freq",
+    "get_rx_freq": "get_center_freq",
+    "get_rx_rate": "get_samp_rate",
+    "set_rx_rate": "set_samp_rate",
+    "get_master_clock_rate": "get_clock_rate",
+}
+
+
+class Streamer:
+    def issue_stream_cmd(self, command):
+        check_call(uhd.usrp.RXStreamer, "issue_stream_cmd", [command])
+        assert not command.stream_now
+
+    def recv(self, samples, *rest):
+        check_call(uhd.usrp.RXStreamer, "recv", [samples, *rest])
+        samples[:] = 0.1 * np.exp(0.1j * np.arange(samples.shape[1]))
+        samples[-1] *= np.exp(1j * np.radians(WANDER_DEG) * np.linspace(0, 1, samples.shape[1]))
+        return samples.shape[1]
+
+
+class Device:
+    def __init__(self, _):
+        self._model = RadioModel(Behaviour(**SETTINGS), uhd.types.TimeSpec)
+
+    def __getattr__(self, name):
+        def checked(*arguments):
+            check_call(uhd.libpyuhd.usrp.multi_usrp, name, arguments)
+            if name in ("get_rx_stream", "get_rx_num_channels"):
+                return Streamer() if arguments else 8
+            kept = arguments[:-1] if name.endswith("rx_rate") else arguments
+            return self._model.call(RENAMED.get(name, name.replace("_rx_", "_")), *kept)
+
+        return checked
+
+
+if __name__ == "__main__":
+    uhd.usrp.MultiUSRP = Device
+    probe.main()
