@@ -11,6 +11,9 @@ __version__ = "0.1.0"
 
 _MODULES = {
     "analysis.bounds": ["Bound", "crb"],
+    "analysis.planning": ["Plan", "plan"],
+    "beams.design": ["Beam", "BeamSettings", "Sector", "design_beam"],
+    "blocks.beams": ["beam_designer", "beam_scanner"],
     "background": ["Background"],
     "blocks.calibrator": ["calibrator"],
     "blocks.outputs": ["recorder", "result_publisher"],

@@ -28,7 +28,7 @@ class TableFormat:
         return "".join(lines)
 
 
-def _as_text(cell: str) -> str:
+def as_text(cell: str) -> str:
     """Keeps a spreadsheet from running it as a formula."""
     return f"'{cell}" if cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell
 
@@ -52,12 +52,10 @@ class CsvFormat:
 
     def text(self, result: Result) -> str:
         paths: list[list[object]] = [
-            ["target", _as_text(" ".join(t.bands)), t.angle_deg, t.std_deg, t.snr_db]
+            ["target", as_text(" ".join(t.bands)), t.angle_deg, t.std_deg, t.snr_db]
             for t in result.targets
         ]
-        paths += [
-            ["user", _as_text(u.band), u.angle_deg, u.std_deg, u.snr_db] for u in result.users
-        ]
+        paths += [["user", as_text(u.band), u.angle_deg, u.std_deg, u.snr_db] for u in result.users]
         buffer = io.StringIO()
         writer = csv.writer(buffer, lineterminator="\n")
         if self._header:
@@ -65,5 +63,5 @@ class CsvFormat:
             self._header = []
         frame = [result.frame, result.sample, result.time_s, result.method]
         for path in paths or [["none", None, None, None, None]]:
-            writer.writerow([*frame, *path, _as_text(" | ".join(result.warnings))])
+            writer.writerow([*frame, *path, as_text(" | ".join(result.warnings))])
         return buffer.getvalue()

@@ -53,3 +53,8 @@ def find_grating_lobe(
         return None
     first, second = angles_deg[pairs[len(pairs) // 4]]
     return float(first), float(second)
+
+
+def is_uniform_line(positions_m: ArrayLike) -> bool:
+    steps_m = np.diff(np.asarray(positions_m), axis=0)
+    return bool(np.abs(steps_m - steps_m[0]).max() <= 1e-6 * np.linalg.norm(steps_m[0]))

@@ -93,13 +93,14 @@ def _estimator_options(station: Station, options: Options) -> Any:
     method = method_name(options.method)
     if method not in native.method_names():
         raise HrfError(f"method: {method!r} is unknown; {suggest(method, native.method_names())}")
-    if options.band and method not in _CLASSICAL:
+    if options.band and method not in _CLASSICAL and not options.published:
         raise HrfError(f"band: {method} uses every band; only {', '.join(_CLASSICAL)} take one")
     first_downlink = next((band for band in station.bands if not band.uplink), station.bands[0])
     return native.estimator_options(
         method="fml" if options.published and method == "auto" else method,
         targets=target_count(options.targets),
         published=options.published,
+        iterations=min(options.iterations, 10_000),
         false_alarm_rate=options.false_alarm_rate,
         band=station.bands.index(station.band(options.band) if options.band else first_downlink),
         forward_backward=options.forward_backward,

@@ -44,6 +44,7 @@ class Options:
     method: str = "auto"
     targets: int | str | None = "auto"
     published: bool = False
+    iterations: int = 50
     false_alarm_rate: float = 1e-3
 
     band: str | None = None

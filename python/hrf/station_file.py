@@ -15,7 +15,18 @@ from .background import Background, load_background
 from .calibration import Calibration, load_calibration
 from .errors import HrfError, warn
 from .files import PathLike, read_limited, read_toml
-from .schema import BOOLEAN, TEXT, integer, list_of, number, one_of, positive, table, validate
+from .schema import (
+    BOOLEAN,
+    TEXT,
+    Schema,
+    integer,
+    list_of,
+    number,
+    one_of,
+    positive,
+    table,
+    validate,
+)
 from .station import Band, Ofdm, Station
 
 MAX_ELEMENTS = 64
@@ -125,6 +136,21 @@ def load_station(
             else replace(station, background=None)
         )
     return station
+
+
+def split_off_station(
+    path: Path, sections: dict[str, Schema], required: list[str]
+) -> tuple[Station, dict[str, Any]]:
+    """For a file with [radio] and [array] beside sections of its own, which are returned too."""
+    schema = {
+        **_SCHEMA,
+        "properties": _SCHEMA["properties"] | sections,
+        "required": ["radio", "array", *required],
+    }
+    data = validate(read_toml(path), schema, str(path))
+    own = {key: data.pop(key) for key in sections if key in data}
+    data.setdefault("band", [{"name": "dl", "role": "downlink"}])
+    return _Reader(data, str(path), path.parent).station(), own
 
 
 class _Reader:

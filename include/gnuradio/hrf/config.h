@@ -71,8 +71,9 @@ struct estimator_options {
     std::string method = "auto";
     std::optional<int> targets;     //!< empty: count them
     bool published = false;         //!< the paper's own steps, misprints corrected
+    int iterations = 50;            //!< the most that the published algorithms make
     double false_alarm_rate = 1e-3; //!< chance that a frame of noise shows a target
-    int band = 0;                   //!< the band that a classical method uses
+    int band = 0;                   //!< a classical method's band, or whose g to show
     bool forward_backward = false;  //!< classical methods only
     int subarrays = 1;              //!< spatial smoothing; classical methods only
 };

@@ -164,10 +164,10 @@ spectral_answer engine::state::run_fixed_method(std::optional<int> count)
     if (is_fml)
         answer.found = run_fml(targets.size());
     else if (method == "fml")
-        answer.found = published_fml(fit, targets);
+        answer.found = published_fml(fit, targets, options.iterations);
     else if (method == "fused-music")
-        answer =
-            options.published ? published_fused_music(frame, targets) : fused_music(fit, targets);
+        answer = options.published ? published_fused_music(frame, targets, options)
+                                   : fused_music(fit, targets);
     else if (method == "naive-music")
         answer = naive_music(fit, targets.size());
     else

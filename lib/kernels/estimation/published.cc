@@ -7,7 +7,7 @@ namespace gr::hrf
 namespace
 {
 
-constexpr int max_iterations = 50;
+constexpr int start_iterations = 50;
 constexpr double converged = 1e-6; // in the manifold's coordinate
 
 //! The direction in which one more source explains the most power.
@@ -26,10 +26,10 @@ double best_addition(model_fit& fit, const model& others, const source& path)
     return cost.minimum(path.bounds);
 }
 
-void alternate(model_fit& fit, model& current)
+void alternate(model_fit& fit, model& current, int iterations)
 {
     double change = INFINITY;
-    for (int iteration = 0; iteration < max_iterations && change > converged; ++iteration) {
+    for (int iteration = 0; iteration < iterations && change > converged; ++iteration) {
         change = 0;
         for (const bool users : {true, false}) {
             for (int i = 0; i < int(current.sources.size()); ++i) {
@@ -59,7 +59,7 @@ cmatrix oblique_misfit(const cmatrix& projector, const cmatrix& covariance, int 
 
 } // namespace
 
-model published_fml(model_fit& fit, const std::vector<band_set>& targets)
+model published_fml(model_fit& fit, const std::vector<band_set>& targets, int iterations)
 {
     model current;
     const auto add = [&](source path) {
@@ -69,15 +69,16 @@ model published_fml(model_fit& fit, const std::vector<band_set>& targets)
     };
     for (const band_set& bands : targets)
         add(target_source(fit.setup, 0, bands));
-    alternate(fit, current);
+    alternate(fit, current, start_iterations);
     for (int band = 0; band < fit.setup.band_count(); ++band)
         if (fit.setup.uplinks[band] && fit.frame.bands[band])
             add(user_source(fit.setup, band, 0));
-    alternate(fit, current);
+    alternate(fit, current, iterations);
     return current;
 }
 
-spectral_answer published_fused_music(const frame_data& frame, const std::vector<band_set>& targets)
+spectral_answer published_fused_music(const frame_data& frame, const std::vector<band_set>& targets,
+                                      const estimator_options& options)
 {
     const station& setup = frame.setup;
     const auto seen_in = [&](int band) {
@@ -93,8 +94,9 @@ spectral_answer published_fused_music(const frame_data& frame, const std::vector
         }
     }
     spectral_answer answer;
+    std::optional<cost_function> shown;
     std::vector<double> coordinates;
-    for (int iteration = 0; iteration < max_iterations && !downlink_cost.empty(); ++iteration) {
+    for (int iteration = 0; iteration < options.iterations && !downlink_cost.empty(); ++iteration) {
         answer = {{}, downlink_cost};
         for (int band = 0; band < setup.band_count(); ++band) {
             if (!setup.uplinks[band] || !frame.bands[band])
@@ -108,6 +110,8 @@ spectral_answer published_fused_music(const frame_data& frame, const std::vector
                                                                       part.frequency, coordinates)),
                                                  part.covariance, 1));
             const source user = user_source(setup, band, user_cost.minimum(setup.array.whole()));
+            if (band == options.band)
+                shown = user_cost;
             answer.found.sources.push_back(user);
             for (const slice& part : frame.slices)
                 if (part.band == band && seen_in(band) > 0)
@@ -127,6 +131,8 @@ spectral_answer published_fused_music(const frame_data& frame, const std::vector
     }
     for (const double coordinate : coordinates)
         answer.found.sources.push_back(target_source(setup, coordinate, frame.bands));
+    if (shown)
+        answer.cost = shown;
     return answer;
 }
 

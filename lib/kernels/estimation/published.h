@@ -9,10 +9,11 @@ namespace gr::hrf
 // target, the bands that see it.
 
 //! Algorithm 1: start as if there were no users, then alternate one-dimensional searches.
-model published_fml(model_fit& fit, const std::vector<band_set>& targets);
+model published_fml(model_fit& fit, const std::vector<band_set>& targets, int iterations);
 
-//! Algorithm 2: project, then fuse. The frame must hold a downlink.
-spectral_answer published_fused_music(const frame_data& frame,
-                                      const std::vector<band_set>& targets);
+//! Algorithm 2: project, then fuse. The frame must hold a downlink. The cost is h or,
+//! if the options name an uplink, its g.
+spectral_answer published_fused_music(const frame_data& frame, const std::vector<band_set>& targets,
+                                      const estimator_options& options);
 
 } // namespace gr::hrf

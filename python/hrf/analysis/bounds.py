@@ -15,7 +15,7 @@ from ..snapshots import by_band
 from ..station import Band, Station
 from ..station_file import StationLike, load_station
 
-_USES = ("hybrid", "monostatic", "bistatic")
+USES = ("monostatic", "bistatic", "hybrid")
 
 
 @dataclass(frozen=True)
@@ -73,8 +73,8 @@ def crb(
     hybrid (all). Users with an `angle_deg` in the station are known whatever `known_users` is.
     """
     station = load_station(station)
-    if use not in _USES:
-        raise HrfError(f"use: {use!r} is unknown; {suggest(use, _USES)}")
+    if use not in USES:
+        raise HrfError(f"use: {use!r} is unknown; {suggest(use, USES)}")
     if len(users_deg) != len(station.uplinks):
         raise HrfError(
             f"users_deg: {station.source} has {len(station.uplinks)} uplinks, not {len(users_deg)}"

@@ -40,7 +40,7 @@ class Thinned:
         ]
 
 
-def _literal(text: str) -> str:
+def literal(text: str) -> str:
     """Matplotlib would read dollar signs as mathematics."""
     return text.replace("$", r"\$")
 
@@ -58,7 +58,7 @@ def _draw_angles(
     )
     for index, band in enumerate(station.uplinks):
         found = [(r.frame, user) for r in results for user in r.users if user.band == band.name]
-        label = _literal(f"user {band.name}") if index < len(_USER_COLOURS) else ""
+        label = literal(f"user {band.name}") if index < len(_USER_COLOURS) else ""
         points(found, _USER_COLOURS[index % len(_USER_COLOURS)], "s", label)
     if truths:
         angles = [truth.targets_deg + truth.users_deg for truth in truths]
@@ -110,4 +110,4 @@ def draw_run(
         bbox_to_anchor=(1.02, 1),
         frameon=False,
     )
-    figure.suptitle(_literal(title))
+    figure.suptitle(literal(title))

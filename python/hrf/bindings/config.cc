@@ -74,6 +74,7 @@ void bind_config(py::module& module)
         .HRF_FIELD(estimator_options, targets)
         .HRF_FIELD(estimator_options, published)
         .HRF_FIELD(estimator_options, false_alarm_rate)
+        .HRF_FIELD(estimator_options, iterations)
         .HRF_FIELD(estimator_options, band)
         .HRF_FIELD(estimator_options, forward_backward)
         .HRF_FIELD(estimator_options, subarrays);

@@ -95,6 +95,10 @@ class _IteratorSource(gr.sync_block):
         self._waiting: Sequence[Any] = [()]
         self._tags = list(reversed(tags))
 
+    def tag_next_piece(self, key: str, value: Any) -> None:
+        self._tags.insert(0, _tag(self.nitems_written(0) + len(self._waiting[0]), key, value))
+        self._tags.sort(key=lambda tag: -tag.offset)
+
     def work(self, _: Any, outputs: list[Any]) -> int:
         try:
             while len(self._waiting[0]) == 0:
@@ -117,7 +121,10 @@ class _IteratorSource(gr.sync_block):
 
 
 class scene_source(_IteratorSource):
-    """Simulates a scene, one output for each element. With `frames` at 0 it never ends."""
+    """Simulates a scene, one output for each element. With `frames` at 0 it never ends.
+
+    The message port `weights` sets the downlink's beam, as a transmitter's does.
+    """
 
     def __init__(
         self, station: StationLike, scene: Scene | PathLike, *, frames: int = 0, seed: int = 0
@@ -133,6 +140,24 @@ class scene_source(_IteratorSource):
             "hrf_scene_source", [np.complex64] * simulator.station.elements, pieces, tags
         )
         self.simulator = simulator
+        self.message_port_register_in(pmt.intern("weights"))
+        self.set_msg_handler(pmt.intern("weights"), self._set_weights)
+
+    def _set_weights(self, message: Any) -> None:
+        named = pmt.is_pair(message)
+        vector, elements = pmt.cdr(message) if named else message, self.simulator.station.elements
+        if (
+            not pmt.is_c32vector(vector)
+            or pmt.length(vector) % elements
+            or not np.any(pmt.to_python(vector))
+        ):
+            gr.logger(self.name()).error(
+                f"weights refused: they must be {elements} complex values a stream"
+            )
+            return
+        self.simulator.set_beam(pmt.to_python(vector).reshape(elements, -1))
+        if named:
+            self.tag_next_piece("hrf_beam", pmt.car(message))
 
 
 class snapshot_source(_IteratorSource):

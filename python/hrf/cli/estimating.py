@@ -1,9 +1,8 @@
 """The options and the output that `hrf estimate` and `hrf live` share."""
 
-import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TextIO
 
 import click
 
@@ -95,8 +94,8 @@ def resolve(station: Path, given: dict[str, Any]) -> tuple["Station", dict[str, 
     return load_station(station, **files), rest
 
 
-def result_writer(form: str) -> Callable[[list[str]], None]:
-    """Prints JSON results to standard output in that format."""
+def result_writer(form: str, file: TextIO | None = None) -> Callable[[list[str]], None]:
+    """Prints JSON results in that format, to standard output by default."""
     from ..formats import CsvFormat, TableFormat
     from ..result import Result
 
@@ -107,7 +106,6 @@ def result_writer(form: str) -> Callable[[list[str]], None]:
             line + "\n" if form == "jsonl" else layout.text(Result.from_json(line))
             for line in lines
         )
-        sys.stdout.write("".join(texts))
-        sys.stdout.flush()
+        print(end="".join(texts), file=file, flush=True)
 
     return write

@@ -13,12 +13,30 @@ from .companion import grc
 from .demo import demo
 from .doctor import doctor
 from .estimate import background, calibrate, estimate
+from .experiments import batch, reproduce, sweep
 from .live import live, record
+from .planning import beam, bound
 from .scenes import init, simulate
 
 
 @click.group(
-    commands=[background, calibrate, demo, doctor, estimate, grc, init, live, record, simulate],
+    commands=[
+        batch,
+        beam,
+        bound,
+        reproduce,
+        sweep,
+        background,
+        calibrate,
+        demo,
+        doctor,
+        estimate,
+        grc,
+        init,
+        live,
+        record,
+        simulate,
+    ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="gr-hrf")

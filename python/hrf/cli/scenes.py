@@ -20,15 +20,16 @@ DEVICES = ("b210", "x310-ubx", "x310-twinrx", "n310", "n320", "x410")
 @click.command()
 @click.argument("file", type=shared.FILE, required=False)
 @click.option("--scene", is_flag=True, help="Write a scene for the simulator instead.")
+@click.option("--beam", is_flag=True, help="Write a spec for `hrf beam` instead.")
 @click.option(
     "--device",
     type=click.Choice(DEVICES, case_sensitive=False),
     help="Write a station for this USRP.",
 )
 @shared.force_option
-def init(file: Path | None, scene: bool, device: str | None, force: bool) -> None:
+def init(file: Path | None, scene: bool, beam: bool, device: str | None, force: bool) -> None:
     """Write a commented station file, station.toml by default."""
-    name = "scene.toml" if scene else "station.toml"
+    name = "scene.toml" if scene else "beam.toml" if beam else "station.toml"
     with replacing(file or Path(name), force) as partial:
         partial.write_bytes(Path(example_path(f"{device}.toml" if device else name)).read_bytes())
     click.echo(f"Wrote {file or name}", err=True)

@@ -39,11 +39,11 @@ def has_screen() -> bool:
     return sys.platform != "linux" or any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY")))
 
 
-def progress_bar(frames: int, hidden: bool = False) -> Any:
+def progress_bar(total: int, hidden: bool = False, unit: str = "frames") -> Any:
     """Shown on a terminal only, and only for runs long enough to need it."""
     from tqdm import tqdm
 
-    return tqdm(total=frames, unit=" frames", delay=0.3, leave=False, disable=hidden or None)
+    return tqdm(total=total, unit=f" {unit}", delay=0.3, leave=False, disable=hidden or None)
 
 
 def unused_name(path: Path) -> Path:

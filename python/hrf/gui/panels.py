@@ -70,7 +70,7 @@ class Bearings:
     def show(self, result: Result) -> None:
         captions = []
         groups: list[tuple[str, Sequence[Any], float]] = [
-            (_TARGET, result.targets, 0.85),
+            (_TARGET, result.targets, 0.8),
             (_USER, result.users, 0.62),
         ]
         for colour, paths, radius in groups:
@@ -78,13 +78,8 @@ class Bearings:
             for path in paths:
                 arc = radius * direction(path.angle_deg + path.std_deg * np.linspace(-2, 2, 9))
                 strokes += [arc, np.array([[np.nan] * 2, [0, 0], arc[4], [np.nan] * 2])]
-                captions.append(
-                    (
-                        f"{getattr(path, 'band', '')} {path.angle_deg:.1f}°".strip(),
-                        colour,
-                        (radius + 0.09) * direction(path.angle_deg),
-                    )
-                )
+                caption = getattr(path, "band", f"{path.angle_deg:.1f}°")
+                captions.append((caption, colour, (radius + 0.11) * direction(path.angle_deg)))
             lines, dots = self._layers[colour]
             lines.setData(*np.vstack(strokes).T)
             dots.setData(*(radius * direction([path.angle_deg for path in paths])).T)
@@ -114,6 +109,7 @@ class History:
         self.widget = _plot("Angle against time", "seconds ago", "degrees")
         self.widget.setYRange(*station.field_of_view_deg)
         self.widget.invertX()
+        self.widget.getAxis("left").setTickSpacing(30, 30)
         self.targets, self._users = _dots(self.widget, _TARGET, 4), _dots(self.widget, _USER, 3)
 
     def show(self, results: Sequence[Result]) -> None:
@@ -173,7 +169,9 @@ class Dashboard(QtWidgets.QWidget):
         grid.addWidget(self.channels.widget, 1, 0)
         grid.addWidget(self.bands.widget, 1, 1)
         grid.addWidget(self.history.widget, 1, 2)
-        grid.addWidget(self.status, 3, 0, 1, 3)
+        grid.addWidget(self.status, 2, 0, 1, 3)
+        grid.setRowStretch(0, 3)
+        grid.setRowStretch(1, 2)
         for column, stretch in enumerate((1, 1, 2)):
             grid.setColumnStretch(column, stretch)
         for panel in (self.bearings, self.spectrum, self.history, self.channels, self.bands):

@@ -137,7 +137,8 @@ class Propagation:
         else:
             snr = _ratio(snr_db)
         towards = steering(self.station.positions_m, self.station.carrier_hz, motion.angle_deg)
-        gain = 1 if user else complex(towards @ self.weights)
+        fields = np.atleast_1d(towards @ self.weights)  # one for each stream
+        gain = 1 if user else complex(np.linalg.norm(fields) * np.exp(1j * np.angle(fields[0])))
         return self._path(motion.angle_deg, snr, out_m + back_m, out_mps + back_mps, index, gain)
 
     def sees(self, band: Band, target: Target) -> bool:

@@ -49,6 +49,9 @@ class Link:
     """Of one element."""
     user_gain_dbi: float = 0.0
     noise_figure_db: float = 7.0
+    adc_bits: int | None = None
+    adc_backoff_db: float = 12.0
+    """How far the gain control keeps the rms of I and of Q below full scale."""
 
 
 @dataclass(frozen=True)

@@ -40,6 +40,8 @@ _SCHEMA = table(
         station_gain_dbi=_LEVEL,
         user_gain_dbi=_LEVEL,
         noise_figure_db=_LEVEL,
+        adc_bits=integer(2, 24),
+        adc_backoff_db=number(0, 100),
     ),
     target=list_of(_TARGET, 0, 256),
     clutter=list_of(_TARGET, 0, 256),

@@ -65,6 +65,10 @@ class Simulator:
     def _motions(self, frame: int) -> list[Motion]:
         return [Motion.of(target, self._scene_time_s(frame)) for target in self.scene.targets]
 
+    def set_beam(self, weights: Complexes) -> None:
+        """For the frames not yet made: (element,) or (element, stream), scaled to unit power."""
+        self._signals.propagation.weights = weights / np.linalg.norm(weights)
+
     def truth(self, frame: int = 0) -> Truth:
         motions = sorted(self._motions(frame), key=lambda motion: motion.angle_deg)
         users = self._signals.propagation.users

@@ -83,4 +83,9 @@ class Modulator:
         for channel in self.faults.clipped_channels:
             parts = samples[channel].view(np.float32)
             parts.clip(-_CLIP_OVER_RMS * parts.std(), _CLIP_OVER_RMS * parts.std(), out=parts)
+        link = self.signals.scene.link
+        if link.adc_bits and samples.size:
+            parts, levels = samples.view(np.float32), 2 ** (link.adc_bits - 1)
+            step = parts.std() * 10 ** (link.adc_backoff_db / 20) / levels
+            parts[:] = step * (np.clip(np.floor(parts / step), -levels, levels - 1) + 0.5)
         return samples

@@ -1,0 +1,1 @@
+"""Transmit beam design."""

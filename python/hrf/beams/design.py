@@ -1,0 +1,278 @@
+"""The paper's beam problems B1 and B2, as semidefinite programs, and weights to send."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..errors import HrfError, suggest, warn
+from ..geometry import LIGHT_SPEED_MPS, Floats, broadside_deg, centred, is_uniform_line, steering
+from ..station import Station
+from ..station_file import StationLike, load_station
+from .streams import one_stream, several_streams
+
+DESIGNS = ("minimax", "least-squares")
+_LARGEST_FOR_INTERIOR_POINT = 40  # real dimensions; beyond it a first-order solver is quicker
+
+
+@dataclass(frozen=True)
+class Sector:
+    center_deg: float
+    half_width_deg: float
+    level_db: float = 0.0
+
+    def distance_deg(self, angles_deg: ArrayLike) -> Any:
+        """Beyond its edge; negative inside."""
+        return (
+            np.abs((np.subtract(angles_deg, self.center_deg) + 180) % 360 - 180)
+            - self.half_width_deg
+        )
+
+
+@dataclass(frozen=True)
+class BeamSettings:
+    design: str = "minimax"
+    power: float = 1.0
+    ripple_db: float = 0.5
+    transition_deg: float = 8.0
+    antenna_power: float | None = None
+    streams: int | None = None
+    """1 asks for a single stream, which a uniform line allows."""
+
+
+@dataclass(frozen=True)
+class Beam:
+    station: Station
+    sectors: tuple[Sector, ...]
+    settings: BeamSettings
+    weights: NDArray[np.complex128]
+    """(element, stream)."""
+
+    @property
+    def covariance(self) -> NDArray[np.complex128]:
+        return self.weights @ self.weights.conj().T
+
+    def pattern(self, angles_deg: ArrayLike) -> Floats:
+        """The radiated power: the sum over streams of |a^T w|^2."""
+        responses = steering(self.station.positions_m, self.station.carrier_hz, angles_deg)
+        return np.sum(np.abs(responses @ self.weights) ** 2, axis=-1)
+
+    def measure(self) -> tuple[Floats, Floats, tuple[float, float], float]:
+        """Angles 0.1 degrees apart, the dB there against the strongest sector's level, the lowest
+        and highest deviation in the sectors, and the highest sidelobe.
+        """
+        mask = _Mask(self.station, self.sectors, self.settings.transition_deg, 0.1)
+        pattern_db = 10 * np.log10(self.pattern(mask.angles_deg) + 1e-30)
+        deviation_db = pattern_db[mask.inside] - 10 * np.log10(mask.levels[mask.inside])
+        minimax = self.settings.design == "minimax"
+        level_db = (
+            (deviation_db.min() + deviation_db.max()) / 2 if minimax else np.median(deviation_db)
+        )
+        ripple_db = (deviation_db.min() - level_db, deviation_db.max() - level_db)
+        return (
+            mask.angles_deg,
+            pattern_db - level_db,
+            ripple_db,
+            pattern_db[mask.outside].max(initial=-np.inf) - level_db,
+        )
+
+
+class _Mask:
+    """What is wanted in each direction, with the strongest sector at 1."""
+
+    def __init__(
+        self, station: Station, sectors: Sequence[Sector], transition_deg: float, step_deg: float
+    ) -> None:
+        middle_deg, facing_deg = (
+            np.mean(station.field_of_view_deg),
+            broadside_deg(station.positions_m),
+        )
+        reach_deg = 180 if facing_deg is None else 90
+        centre_deg = (
+            middle_deg
+            if facing_deg is None
+            else facing_deg + 180 * round((middle_deg - facing_deg) / 180)
+        )
+        edges = np.array(
+            [
+                own.center_deg + side * (own.half_width_deg + more)
+                for own in sectors
+                for side in (-1, 1)
+                for more in (0, transition_deg)
+            ]
+        )
+        offsets = np.r_[
+            np.linspace(-reach_deg, reach_deg, round(2 * reach_deg / step_deg) + 1),
+            (edges - centre_deg + 180) % 360 - 180,
+        ]
+        self.angles_deg = centre_deg + np.unique(offsets[np.abs(offsets) <= reach_deg].round(9))
+        distances = np.array([own.distance_deg(self.angles_deg) for own in sectors])
+        for index, own in enumerate(distances, start=1):
+            if own.min() > 1e-9:
+                raise HrfError(
+                    f"{station.source}: sector #{index}: it lies behind the array, "
+                    f"beyond {reach_deg} degrees"
+                )
+        levels = 10 ** (
+            (np.array([[own.level_db] for own in sectors]) - max(own.level_db for own in sectors))
+            / 10
+        )
+        self.levels = np.max(levels * (distances <= 1e-9), axis=0)
+        self.inside = self.levels > 0
+        self.outside = ~self.inside & (distances.min(axis=0) >= transition_deg - 1e-9)
+        self.ceilings = np.max(levels * (distances < transition_deg), axis=0)
+
+
+class _Program:
+    """A real semidefinite variable X, and the pattern as a linear function of it."""
+
+    def __init__(self, station: Station, mask: _Mask, antenna_share: float | None) -> None:
+        import cvxpy as cp
+
+        self.cp, size, positions_m = cp, station.elements, centred(station.positions_m)
+        # The covariance is B X B^H. An array that is its own mirror image needs half the columns.
+        identity = np.eye(size)
+        if np.allclose(positions_m, -positions_m[::-1], atol=1e-9):
+            self._basis = (identity + 1j * identity[::-1]) * np.exp(-0.25j * np.pi) / 2**0.5
+        else:
+            self._basis = np.hstack([identity, 1j * identity])
+        self.variable = cp.Variable((self._basis.shape[1],) * 2, PSD=True)
+
+        def powers(rows: Any) -> Any:
+            fields = rows @ self._basis
+            return np.real(fields[:, :, None] * fields[:, None, :].conj()).reshape(len(rows), -1)
+
+        # A pattern has few degrees of freedom, and saying so keeps the problem sparse.
+        dense = powers(steering(positions_m, station.carrier_hz, mask.angles_deg))
+        left, values, right = np.linalg.svd(dense, full_matrices=False)
+        kept = values > 1e-7 * values[0]
+        modes, flat = cp.Variable(int(kept.sum())), cp.vec(self.variable, order="C")
+        self.pattern = (left[:, kept] * values[kept]) @ modes
+        self.power = cp.trace(self.variable)
+        self._always = [modes == right[kept] @ flat]
+        if antenna_share is not None:
+            self._always.append(powers(identity) @ flat <= antenna_share * self.power)
+
+    def solve(self, cost: Any, constraints: list[Any]) -> bool:
+        # The small price on power stops currents that cancel in every real direction.
+        problem = self.cp.Problem(
+            self.cp.Minimize(cost + 1e-4 * self.power), self._always + constraints
+        )
+        small = self.variable.shape[0] <= _LARGEST_FOR_INTERIOR_POINT
+        settings = (
+            {"solver": "CLARABEL"}
+            if small
+            else {"solver": "SCS", "eps": 1e-5, "time_limit_secs": 60}
+        )
+        try:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Solution may be inaccurate")
+                problem.solve(**settings)
+        except self.cp.SolverError:
+            return False
+        return problem.status in ("optimal", "optimal_inaccurate")
+
+    @property
+    def covariance(self) -> NDArray[np.complex128]:
+        return self._basis @ self.variable.value @ self._basis.conj().T
+
+
+def _solve_minimax(program: _Program, mask: _Mask, settings: BeamSettings, source: str) -> None:
+    sidelobe, slack = program.cp.Variable(nonneg=True), 10 ** (settings.ripple_db / 10)
+    relative = program.pattern[mask.inside] / mask.levels[mask.inside]
+    ceiling = (
+        program.pattern[~mask.inside]
+        <= (slack * mask.ceilings * ~mask.outside + sidelobe * mask.outside)[~mask.inside]
+    )
+    if program.solve(
+        sidelobe,
+        [relative <= slack, relative >= 1 / slack, *[ceiling] * bool((~mask.inside).any())],
+    ):
+        return
+    widest = program.cp.Variable()
+    hint = "widen transition_deg"
+    if program.solve(widest, [relative >= 1, relative <= widest]) and widest.value > slack**2:
+        hint = f"raise ripple_db to {5 * np.log10(widest.value) + 0.1:.1f} or more"
+    limit = ", raise antenna_power" * (settings.antenna_power is not None)
+    raise HrfError(
+        f"{source}: beam: no beam of this array meets it; {hint}{limit}, "
+        "bring the sectors' levels closer or move them apart, or use more elements"
+    )
+
+
+def _check(station: Station, sectors: Sequence[Sector], settings: BeamSettings) -> None:
+    where = f"{station.source}: beam"
+    if settings.design not in DESIGNS:
+        raise HrfError(
+            f"{where}.design: {settings.design!r} is unknown; {suggest(settings.design, DESIGNS)}"
+        )
+    if not sectors:
+        raise HrfError(f"{station.source}: sector: missing")
+    if (
+        settings.antenna_power is not None
+        and settings.antenna_power * station.elements < settings.power * (1 - 1e-9)
+    ):
+        raise HrfError(
+            f"{where}.antenna_power: it must be at least power / elements, "
+            f"{settings.power / station.elements:.4g}"
+        )
+    if settings.streams == 1 and not is_uniform_line(station.positions_m):
+        raise HrfError(
+            f"{where}.streams: only a uniform line can send any pattern as one stream; leave it out"
+        )
+    for (i, first), (j, second) in combinations(enumerate(sectors, start=1), 2):
+        if (
+            first.distance_deg(second.center_deg) < second.half_width_deg
+            and first.level_db != second.level_db
+        ):
+            raise HrfError(
+                f"{station.source}: sector #{j}: it overlaps sector #{i} at "
+                "another level; move them apart"
+            )
+
+
+def design_beam(station: StationLike, sectors: Sequence[Sector], **settings: Any) -> Beam:
+    """The keywords are the fields of BeamSettings."""
+    station, chosen = (
+        load_station(station, calibration=False, background=False),
+        BeamSettings(**settings),
+    )
+    _check(station, sectors, chosen)
+    radius = (
+        np.linalg.norm(centred(station.positions_m), axis=1).max()
+        * station.carrier_hz
+        / LIGHT_SPEED_MPS
+    )
+    mask = _Mask(station, sectors, chosen.transition_deg, float(np.clip(2 / radius, 0.1, 1)))
+    program = _Program(station, mask, chosen.antenna_power and chosen.antenna_power / chosen.power)
+    if chosen.design == "minimax":
+        _solve_minimax(program, mask, chosen, station.source)
+    else:
+        counted = mask.inside | mask.outside
+        error = (
+            program.cp.norm(program.pattern[counted] - mask.levels[counted]) / counted.sum() ** 0.5
+        )
+        if not program.solve(error, []):
+            raise HrfError(
+                f"{station.source}: beam: the solver failed; widen the sectors or transition_deg"
+            )
+
+    weights = (one_stream if chosen.streams == 1 else several_streams)(program.covariance)
+    beam = Beam(
+        station, tuple(sectors), chosen, weights * chosen.power**0.5 / np.linalg.norm(weights)
+    )
+    if np.diag(beam.covariance).real.max() > 1.01 * (chosen.antenna_power or np.inf):
+        raise HrfError(
+            f"{station.source}: beam.streams: one stream would break "
+            "antenna_power; leave either out"
+        )
+    if (sidelobe_db := beam.measure()[3]) > -3:
+        warn(
+            f"{station.source}: beam: sidelobes reach {sidelobe_db:.1f} dB; raise ripple_db "
+            "or transition_deg, or use more elements"
+        )
+    return beam

@@ -1,0 +1,75 @@
+"""Runs every experiment of the paper's simulation section."""
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..beams.design import Beam, design_beam
+from ..beams.spec_file import design_from_file
+from ..files import example_path
+from . import paper_dynamics as dynamics
+from .paper_links import USER_COUNTS, link_bounds_rad2
+from .paper_setup import METHODS, ErrorTrials, Setting
+from .runner import Runner, Task
+from .scoring import chunks
+
+SNRS_DB = np.arange(-24.0, 11, 2)
+SETTINGS = [Setting(*own) for own in product((1, 2), (1, 3), (5, 10), (1, 2, 4, 8, 16))]
+_CHUNK_TRIALS = 50
+_MOST_DYNAMICS_TRIALS = 1000  # means of smooth curves, which settle long before that
+
+
+@dataclass(frozen=True)
+class Measurements:
+    errors_rad2: dict[Setting, Any]
+    """(SNR, trial, method)."""
+    convergence_deg: Any
+    spectra_db: Any
+    link_bounds_rad2: dict[int, tuple[Any, Any]]
+    beams: tuple[Beam, Beam]
+
+
+def paper_tasks(trials: int) -> list[Task]:
+    few = chunks(min(trials, _MOST_DYNAMICS_TRIALS), 10)
+    return [
+        *(dynamics.ConvergenceTrials(*chunk) for chunk in few),
+        *(dynamics.SpectrumTrials(*chunk) for chunk in few),
+        *(
+            ErrorTrials(setting, float(snr_db), *chunk)
+            for setting in SETTINGS
+            for snr_db in SNRS_DB
+            for chunk in chunks(trials, _CHUNK_TRIALS)
+        ),
+    ]
+
+
+def measure(runner: Runner, tasks: list[Task], advance: Callable[[int], Any]) -> Measurements:
+    answers: dict[type, bytearray] = {}
+    for answer, task in zip(runner.run(tasks, advance), tasks, strict=True):
+        answers.setdefault(type(task), bytearray()).extend(answer)
+    convergence, spectra, errors = (np.frombuffer(own, "<f4") for own in answers.values())
+    minimax = design_from_file(Path(example_path("beam.toml")))
+    return Measurements(
+        errors_rad2=dict(
+            zip(
+                SETTINGS, errors.reshape(len(SETTINGS), len(SNRS_DB), -1, len(METHODS)), strict=True
+            )
+        ),
+        convergence_deg=convergence.reshape(
+            -1, len(dynamics.ITERATING), len(dynamics.ITERATIONS), 3
+        ),
+        spectra_db=spectra.reshape(-1, len(dynamics.SPECTRA), len(dynamics.ANGLES_DEG)),
+        link_bounds_rad2={users: link_bounds_rad2(users) for users in USER_COUNTS},
+        beams=(
+            minimax,
+            design_beam(
+                minimax.station,
+                minimax.sectors,
+                **asdict(minimax.settings) | {"design": "least-squares"},
+            ),
+        ),
+    )

@@ -1,0 +1,138 @@
+"""The set-up of the paper's simulation section, with one choice for each thing that it leaves open.
+
+SNR is one echo over the noise, on one antenna and snapshot. Sources are independent and Gaussian,
+direct paths are as strong as an echo, and the downlink has as many snapshots as one user.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..analysis.bounds import crb
+from ..estimation import Estimator
+from ..geometry import steering
+from ..simulation.signals import gaussian
+from ..station import Station
+from ..station_file import load_station
+from .scoring import score
+
+RAD2_PER_DEG2 = np.radians(1) ** 2
+SNAPSHOTS = {1: 512, 2: 1024}
+"""For each band, by scenario."""
+_RAW = {"published": True, "false_alarm_rate": 1}
+METHODS: dict[str, dict[str, Any]] = {
+    "Algorithm 1": {"method": "fml", **_RAW},
+    "Algorithm 1, known users": {"method": "fml", **_RAW},
+    "Algorithm 2": {"method": "fused-music", **_RAW},
+    "naive MUSIC": {"method": "naive-music", **_RAW},
+    "default": {},
+}
+
+
+@dataclass(frozen=True)
+class Setting:
+    scenario: int
+    targets: int
+    elements: int
+    users: int
+
+    @property
+    def targets_deg(self) -> list[float]:
+        return [0.0, 30.0, 60.0][: self.targets]
+
+    @property
+    def users_deg(self) -> list[float]:
+        return np.linspace(-10, -70, self.users).tolist()
+
+    def station_data(self, known_users: bool = False) -> dict[str, Any]:
+        uplinks = [
+            {
+                "name": f"ue{index}",
+                "role": "uplink",
+                **({"angle_deg": angle_deg} if known_users else {}),
+            }
+            for index, angle_deg in enumerate(self.users_deg, start=1)
+        ]
+        array = {
+            "kind": "ula",
+            "elements": self.elements,
+            "spacing_wavelengths": 0.5,
+            "narrowband": True,
+        }
+        return {
+            "radio": {"carrier_hz": 24e9},
+            "array": array,
+            "band": [{"name": "dl", "role": "downlink"}, *uplinks],
+        }
+
+    def station(self, known_users: bool = False) -> Station:
+        if (self, known_users) not in _stations:
+            _stations[self, known_users] = load_station(self.station_data(known_users))
+        return _stations[self, known_users]
+
+    def bound_rad2(self, snr_db: float, use: str, known_users: bool = False) -> float:
+        found = crb(
+            self.station(),
+            self.targets_deg,
+            self.users_deg,
+            snr_db=snr_db,
+            snapshots=SNAPSHOTS[self.scenario],
+            use=use,
+            known_users=known_users,
+        )
+        return float(np.mean(found.targets_std_deg**2) * RAD2_PER_DEG2)
+
+    def draw(self, snr_db: float, first: int, count: int) -> dict[str, Any]:
+        """Sample covariances, drawn from their Wishart distribution without the snapshots."""
+        station, size, snapshots = self.station(), self.elements, SNAPSHOTS[self.scenario]
+        rng = np.random.default_rng(
+            [self.scenario, self.targets, size, self.users, round(10 * snr_db) + 1000, first]
+        )
+        covariances = {}
+        for band, user_deg in zip(
+            station.bands, [[], *([own] for own in self.users_deg)], strict=True
+        ):
+            responses = steering(
+                station.positions_m, station.carrier_hz, self.targets_deg + user_deg
+            ).T
+            root = np.linalg.cholesky(
+                10 ** (snr_db / 10) * responses @ responses.conj().T + np.eye(size)
+            )
+            factor = np.tril(gaussian(rng, count, size, size), -1).astype(complex)
+            factor[:, range(size), range(size)] = np.sqrt(
+                rng.gamma(snapshots - np.arange(size), size=(count, size))
+            )
+            covariances[band.name] = (
+                root @ factor @ (root @ factor).conj().swapaxes(1, 2) / snapshots
+            )
+        return covariances
+
+    def estimate(self, name: str, covariances: dict[str, Any], **more: Any) -> list[Any]:
+        estimator = Estimator(
+            self.station("known" in name), targets=self.targets, **METHODS[name], **more
+        )
+        return estimator.from_covariances(covariances, SNAPSHOTS[self.scenario])
+
+
+_stations: dict[tuple[Setting, bool], Station] = {}
+
+
+@dataclass(frozen=True)
+class ErrorTrials:
+    setting: Setting
+    snr_db: float
+    first: int
+    count: int
+
+    def run(self) -> bytes:
+        """(trial, method) squared errors in square radians."""
+        covariances, truth_deg = (
+            self.setting.draw(self.snr_db, self.first, self.count),
+            self.setting.targets_deg,
+        )
+        errors = [
+            [score(result, truth_deg)[0] for result in self.setting.estimate(name, covariances)]
+            for name in METHODS
+        ]
+        return (np.transpose(errors) * RAD2_PER_DEG2).astype("<f4").tobytes()
