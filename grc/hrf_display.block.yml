@@ -18,6 +18,11 @@ parameters:
   dtype: int
   default: 361
   hide: part
+- id: ranges
+  label: Range-Angle Map
+  dtype: bool
+  default: 'False'
+  hide: part
 - id: gui_hint
   label: GUI Hint
   dtype: gui_hint
@@ -29,18 +34,18 @@ inputs:
   vlen: ${ angle_slots }
 - label: spectrum
   dtype: float
-  vlen: ${ max(spectrum_points, 1) }
+  vlen: ${ max(spectrum_points * (64 if ranges else 1), 1) }
   hide: ${ spectrum_points == 0 }
 
 templates:
   imports: from gnuradio import hrf
   make: |-
-    hrf.display(${station}, angle_slots=${angle_slots}, spectrum_points=${spectrum_points})
+    hrf.display(${station}, angle_slots=${angle_slots}, spectrum_points=${spectrum_points}, ranges=${ranges})
     ${gui_hint() % ('self.%s.widget' % id)}
 
 documentation: |-
   Shows the bearings with their error bars, the fused spectrum, angle against time, and the power of each channel and band. It skips results rather than stall the stream.
 
-  Give the receiver the same Spectrum Points, and turn its Health on.
+  Give the receiver the same Spectrum Points, and turn its Health on. For pilot-ml, turn Range-Angle Map on: it also shows the tracks from above.
 
 file_format: 1

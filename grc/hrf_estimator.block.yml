@@ -36,6 +36,11 @@ parameters:
   dtype: int
   default: 0
   hide: part
+- id: track
+  label: Track
+  dtype: bool
+  default: 'False'
+  hide: part
 - id: health
   label: Health
   dtype: bool
@@ -111,7 +116,7 @@ templates:
         hrf.load_station(${station}).expect(bands=${bands}),
         method=${method}, targets=${targets},
         angle_slots=${angle_slots}, spectrum_points=${spectrum_points},
-        health=${health}, live=${live},
+        health=${health}, live=${live}, track=${track},
         false_alarm_rate=${false_alarm_rate}, published=${published}, band=${band},
         forward_backward=${forward_backward}, subarrays=${subarrays})
   callbacks:
@@ -123,7 +128,7 @@ documentation: |-
 
   cov: one stream for each band, in the station file's order. Bands must match the file.
   angles: the targets' angles in degrees, ascending and padded with NaN, one item a frame. Each item carries the whole result as the tag hrf_aoa.
-  spectrum: dB over the field of view, if Spectrum Points is set.
+  spectrum: dB over the field of view, if Spectrum Points is set. For pilot-ml it is a range-angle map of 64 rows.
   aoa: the result as a message.
   config: a dictionary or pair that sets method or targets while running.
 

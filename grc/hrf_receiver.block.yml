@@ -16,7 +16,7 @@ parameters:
   label: Method
   dtype: string
   default: auto
-  options: [auto, fml, fml-nulled, fused-music, naive-music, bartlett, capon, music, root-music, esprit]
+  options: [auto, fml, fml-nulled, fused-music, naive-music, pilot-ml, bartlett, capon, music, root-music, esprit]
 - id: targets
   label: Targets
   dtype: raw
@@ -42,6 +42,11 @@ parameters:
   label: Spectrum Points
   dtype: int
   default: 0
+  hide: part
+- id: track
+  label: Track
+  dtype: bool
+  default: 'False'
   hide: part
 - id: health
   label: Health
@@ -99,7 +104,7 @@ outputs:
   optional: true
 - label: spectrum
   dtype: float
-  vlen: ${ max(spectrum_points, 1) }
+  vlen: ${ max(spectrum_points * (64 if method == 'pilot-ml' else 1), 1) }
   optional: true
   hide: ${ spectrum_points == 0 }
 - domain: message
@@ -118,7 +123,7 @@ templates:
         window='${window}', window_frames=${window_frames},
         method=${method}, targets=${targets},
         angle_slots=${angle_slots}, spectrum_points=${spectrum_points},
-        health=${health}, live=${live},
+        health=${health}, live=${live}, track=${track},
         false_alarm_rate=${false_alarm_rate}, published=${published}, band=${band},
         forward_backward=${forward_backward}, subarrays=${subarrays})
   callbacks:
@@ -130,7 +135,7 @@ documentation: |-
 
   ch: one sample-aligned stream for each element. Channels must match the station file.
   angles: the targets' angles in degrees, ascending and padded with NaN, one item a frame. Each item carries the whole result as the tag hrf_aoa.
-  spectrum: dB over the field of view, if Spectrum Points is set.
+  spectrum: dB over the field of view, if Spectrum Points is set. For pilot-ml it is a range-angle map of 64 rows.
   aoa: the result as a message.
   config: a dictionary or pair that sets method or targets while running.
 

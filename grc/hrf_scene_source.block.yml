@@ -28,6 +28,11 @@ parameters:
   default: 8
   hide: part
 
+inputs:
+- domain: message
+  id: weights
+  optional: true
+
 outputs:
 - label: ch
   dtype: complex
@@ -47,5 +52,7 @@ documentation: |-
   Simulates a scene: one stream for each element. With Frames at 0 it never ends.
 
   It runs slower than a radio, so it needs no throttle. `hrf init --scene` writes a scene file.
+
+  weights: the downlink's beam, as the Downlink block takes it.
 
 file_format: 1

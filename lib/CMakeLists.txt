@@ -1,5 +1,6 @@
 file(GLOB stream_sources CONFIGURE_DEPENDS kernels/stream/*.cc)
-file(GLOB estimation_sources CONFIGURE_DEPENDS kernels/math/*.cc kernels/estimation/*.cc)
+file(GLOB estimation_sources CONFIGURE_DEPENDS kernels/math/*.cc kernels/estimation/*.cc
+    kernels/pilots/*.cc kernels/tracking/*.cc)
 file(GLOB block_sources CONFIGURE_DEPENDS blocks/*.cc)
 
 add_library(hrf-common INTERFACE)
@@ -10,7 +11,7 @@ target_compile_options(hrf-common INTERFACE -fno-math-errno -ffp-contract=fast
 target_link_libraries(hrf-common INTERFACE Eigen3::Eigen)
 
 add_library(hrf-estimation OBJECT ${estimation_sources})
-target_link_libraries(hrf-estimation PRIVATE hrf-common)
+target_link_libraries(hrf-estimation PRIVATE hrf-common Volk::volk)
 target_precompile_headers(hrf-estimation PRIVATE <Eigen/Core>)
 # The hot loops are vectorised on their own; the rest compiles far faster at this level.
 target_compile_options(hrf-estimation PRIVATE $<$<CONFIG:Release>:-O2 -ftree-vectorize>)

@@ -42,7 +42,8 @@ public:
         int used = 0, produced = 0;
         for (d_needed = 1; produced < noutput_items && used < available[0]; ++produced) {
             const std::uint64_t first = nitems_read(0) + used;
-            const frame_tag frame = frame_at(first, tag);
+            const frame_tag frame =
+                frame_tag::among(tag, d_tags.end(), first, d_symbols_per_frame, d_next_frame);
             const int items = std::max<int>(frame.symbols, 1);
             if (used + items > available[0]) {
                 d_needed = items;
@@ -62,18 +63,6 @@ public:
     }
 
 private:
-    frame_tag frame_at(std::uint64_t offset, std::vector<gr::tag_t>::const_iterator tag) const
-    {
-        for (; tag != d_tags.end() && tag->offset == offset; ++tag)
-            if (pmt::eq(tag->key, tag_keys::frame))
-                if (const auto frame = frame_tag::from_pmt(tag->value);
-                    frame && frame->symbols <= d_symbols_per_frame)
-                    return *frame;
-        frame_tag untagged{{}, d_symbols_per_frame};
-        untagged.info.frame = d_next_frame;
-        return untagged;
-    }
-
     accumulator d_accumulator;
     std::uint64_t d_symbols_per_frame;
     std::size_t d_item_samples;

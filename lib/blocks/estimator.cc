@@ -1,6 +1,6 @@
 #include "backlog.h"
 #include "kernels/estimation/engine.h"
-#include "kernels/require.h"
+
 #include "ports.h"
 #include "result_ports.h"
 
@@ -26,22 +26,15 @@ public:
                                                                    band.frequencies_hz.size());
                                   }),
                     signature(angle_slots, config.spectrum_points)),
-          result_ports(angle_slots), d_engine(config), d_live(live), d_items(config.bands.size()),
-          d_used(config.bands.size())
+          result_ports(angle_slots, config.tracking), d_engine(config), d_live(live),
+          d_items(config.bands.size()), d_used(config.bands.size())
     {
-        message_port_register_in(pmt::mp("config"));
-        set_msg_handler(pmt::mp("config"),
-                        [this](const pmt::pmt_t& message) { on_config(message); });
     }
 
-    void set_method(const std::string& method) override
-    {
-        change([&](estimator_options& options) { options.method = method; });
-    }
-
+    void set_method(const std::string& method) override { configure({method, {}}); }
     void set_targets(std::optional<int> targets) override
     {
-        change([&](estimator_options& options) { options.targets = targets; });
+        configure({{}, std::make_optional(targets)});
     }
 
     void forecast(int, gr_vector_int& required) override
@@ -110,41 +103,13 @@ private:
         return true;
     }
 
-    template <typename Edit>
-    void change(Edit edit)
+    void configure(const settings& changes) override
     {
         const std::scoped_lock lock(d_mutex);
         estimator_options options = d_engine.options();
-        edit(options);
+        options.method = changes.method.value_or(options.method);
+        options.targets = changes.targets.value_or(options.targets);
         d_engine.set_options(options);
-    }
-
-    static void apply(const pmt::pmt_t& key, const pmt::pmt_t& value, estimator_options& options)
-    {
-        if (pmt::eq(key, pmt::mp("method")))
-            options.method = pmt::symbol_to_string(value);
-        else if (!pmt::eq(key, pmt::mp("targets")))
-            require(false, "unknown key ", pmt::write_string(key), "; use method or targets");
-        else if (pmt::eq(value, pmt::mp("auto")))
-            options.targets.reset();
-        else
-            options.targets = std::clamp(pmt::to_long(value), -1L, 1L << 20);
-    }
-
-    void on_config(const pmt::pmt_t& message)
-    {
-        try {
-            if (pmt::eq(pmt::car(message), pmt::mp("beam")))
-                return schedule_beam(pmt::cdr(message));
-            change([&](estimator_options& options) {
-                if (pmt::is_symbol(pmt::car(message)))
-                    return apply(pmt::car(message), pmt::cdr(message), options);
-                for (pmt::pmt_t rest = message; pmt::is_pair(rest); rest = pmt::cdr(rest))
-                    apply(pmt::caar(rest), pmt::cdar(rest), options);
-            });
-        } catch (const std::exception& error) {
-            d_logger->error("config message refused, nothing changed: {}", error.what());
-        }
     }
 
     std::mutex d_mutex;

@@ -17,10 +17,9 @@ namespace
 
 using fields = std::initializer_list<std::pair<pmt::pmt_t, pmt::pmt_t>>;
 
-//! Leaves out the fields whose value is a null pointer.
-pmt::pmt_t dictionary(fields entries)
+//! Leaves out the fields whose value is a null pointer. The fields of `result` follow.
+pmt::pmt_t dictionary(fields entries, pmt::pmt_t result = pmt::make_dict())
 {
-    pmt::pmt_t result = pmt::make_dict();
     for (auto entry = std::rbegin(entries); entry != std::rend(entries); ++entry)
         if (entry->second)
             result = pmt::acons(entry->first, entry->second, result);
@@ -44,21 +43,82 @@ pmt::pmt_t numbers(const std::vector<double>& values)
     return values.empty() ? pmt::pmt_t{} : vector_of(values, pmt::from_double);
 }
 
-pmt::pmt_t to_pmt(const target_estimate& target)
+#define HRF_NUMBER(owner, name) {HRF_KEY(#name), pmt::from_double((owner).name)}
+
+pmt::pmt_t with_ranging(const std::optional<ranging>& where, const pmt::pmt_t& rest)
 {
-    return dictionary({{HRF_KEY("angle_deg"), pmt::from_double(target.angle_deg)},
-                       {HRF_KEY("std_deg"), pmt::from_double(target.std_deg)},
-                       {HRF_KEY("snr_db"), pmt::from_double(target.snr_db)},
-                       {HRF_KEY("bands"), strings(target.bands)}});
+    if (!where)
+        return rest;
+    return dictionary({HRF_NUMBER(*where, range_m), HRF_NUMBER(*where, range_std_m),
+                       HRF_NUMBER(*where, range_rate_mps), HRF_NUMBER(*where, range_rate_std_mps),
+                       HRF_NUMBER(*where, x_m), HRF_NUMBER(*where, y_m),
+                       HRF_NUMBER(*where, x_std_m), HRF_NUMBER(*where, y_std_m)},
+                      rest);
 }
 
-pmt::pmt_t to_pmt(const user_estimate& user)
+pmt::pmt_t bistatic_to_pmt(const bistatic_path& path)
 {
-    return dictionary({{HRF_KEY("band"), pmt::intern(user.band)},
-                       {HRF_KEY("angle_deg"), pmt::from_double(user.angle_deg)},
-                       {HRF_KEY("std_deg"), pmt::from_double(user.std_deg)},
-                       {HRF_KEY("snr_db"), pmt::from_double(user.snr_db)},
-                       {HRF_KEY("direct_path"), pmt::intern(user.direct_path)}});
+    return dictionary({{HRF_KEY("band"), pmt::intern(path.band)},
+                       HRF_NUMBER(path, excess_path_m),
+                       HRF_NUMBER(path, excess_path_std_m),
+                       HRF_NUMBER(path, doppler_hz),
+                       HRF_NUMBER(path, doppler_std_hz)});
+}
+
+pmt::pmt_t to_pmt(const target_estimate& target, bool ranged)
+{
+    const pmt::pmt_t none = ranged && !target.where ? pmt::PMT_NIL : pmt::pmt_t{};
+    const pmt::pmt_t rest =
+        dictionary({{HRF_KEY("range_m"), none},
+                    {HRF_KEY("range_rate_mps"), none},
+                    {HRF_KEY("velocity_mps"), numbers(target.velocity_mps)},
+                    {HRF_KEY("velocity_std_mps"), numbers(target.velocity_std_mps)},
+                    {HRF_KEY("bistatic"),
+                     ranged ? vector_of(target.bistatic, bistatic_to_pmt) : pmt::pmt_t{}}});
+    return dictionary({HRF_NUMBER(target, angle_deg),
+                       HRF_NUMBER(target, std_deg),
+                       HRF_NUMBER(target, snr_db),
+                       {HRF_KEY("bands"), strings(target.bands)}},
+                      with_ranging(target.where, rest));
+}
+
+pmt::pmt_t user_to_pmt(const user_estimate& user)
+{
+    return dictionary(
+        {{HRF_KEY("band"), pmt::intern(user.band)},
+         HRF_NUMBER(user, angle_deg),
+         HRF_NUMBER(user, std_deg),
+         HRF_NUMBER(user, snr_db),
+         {HRF_KEY("direct_path"), pmt::intern(user.direct_path)},
+         {HRF_KEY("range_m"), user.range_m ? pmt::from_double(user.range_m->first) : pmt::pmt_t{}},
+         {HRF_KEY("range_std_m"),
+          user.range_m ? pmt::from_double(user.range_m->second) : pmt::pmt_t{}}});
+}
+
+pmt::pmt_t track_to_pmt(const track_estimate& track)
+{
+    return dictionary(
+        {{HRF_KEY("id"), pmt::from_uint64(track.id)},
+         HRF_NUMBER(track, angle_deg),
+         HRF_NUMBER(track, std_deg),
+         HRF_NUMBER(track, step_deg),
+         {HRF_KEY("target"), track.target ? pmt::from_uint64(*track.target) : pmt::PMT_NIL}},
+        with_ranging(track.where, pmt::make_dict()));
+}
+
+target_estimate read_target(const pmt::pmt_t& target)
+{
+    const auto field = [&](const pmt::pmt_t& key) {
+        return pmt::dict_ref(target, key, pmt::PMT_NIL);
+    };
+    const auto number = [&](const pmt::pmt_t& key) { return pmt::to_double(field(key)); };
+    target_estimate found;
+    found.angle_deg = number(HRF_KEY("angle_deg"));
+    found.std_deg = number(HRF_KEY("std_deg"));
+    if (pmt::is_real(field(HRF_KEY("range_m"))))
+        found.where = {number(HRF_KEY("range_m")), number(HRF_KEY("range_std_m")),
+                       number(HRF_KEY("range_rate_mps")), number(HRF_KEY("range_rate_std_mps"))};
+    return found;
 }
 
 void write_string(const std::string& text, std::string& out)
@@ -123,7 +183,9 @@ pmt::pmt_t to_record(const result& found)
 {
     const frame_info& info = found.info;
     const auto has = [&](std::uint32_t flag) { return (info.flags & flag) != 0; };
-    const auto each = [](const auto& item) { return to_pmt(item); };
+    const auto each = [&](const target_estimate& target) {
+        return to_pmt(target, found.method == "pilot-ml");
+    };
     const pmt::pmt_t absent;
     return dictionary(
         {{HRF_KEY("frame"), pmt::from_uint64(info.frame)},
@@ -134,7 +196,7 @@ pmt::pmt_t to_record(const result& found)
                                  : pmt::PMT_NIL},
          {HRF_KEY("method"), pmt::intern(found.method)},
          {HRF_KEY("targets"), vector_of(found.targets, each)},
-         {HRF_KEY("users"), vector_of(found.users, each)},
+         {HRF_KEY("users"), vector_of(found.users, user_to_pmt)},
          {HRF_KEY("warnings"), strings(found.warnings)},
          {HRF_KEY("silent_users"),
           found.silent_users.empty() ? absent : strings(found.silent_users)},
@@ -154,6 +216,27 @@ pmt::pmt_t to_record(const result& found)
          {HRF_KEY("frequency_offset_hz"),
           info.frequency_offset_hz != 0 ? pmt::from_double(info.frequency_offset_hz) : absent},
          {HRF_KEY("version"), pmt::from_uint64(1)}});
+}
+
+pmt::pmt_t to_record(const result& found, std::optional<tracker>& tracking)
+{
+    return tracking ? with_tracks(to_record(found), *tracking) : to_record(found);
+}
+
+pmt::pmt_t with_tracks(const pmt::pmt_t& record, tracker& tracking)
+{
+    const pmt::pmt_t listed = pmt::dict_ref(record, HRF_KEY("targets"), pmt::PMT_NIL);
+    std::vector<target_estimate> targets;
+    for (std::size_t i = 0; i < pmt::length(listed); ++i)
+        targets.push_back(read_target(pmt::vector_ref(listed, i)));
+    const auto tracks = tracking.update(
+        pmt::to_uint64(pmt::dict_ref(record, HRF_KEY("frame"), pmt::PMT_NIL)), targets);
+    // A dictionary grows at its front, and the record's own fields should stay first.
+    pmt::pmt_t extended = dictionary({{HRF_KEY("tracks"), vector_of(tracks, track_to_pmt)}});
+    for (pmt::pmt_t rest = pmt::reverse(record); pmt::is_pair(rest); rest = pmt::cdr(rest))
+        if (!pmt::eq(pmt::caar(rest), HRF_KEY("tracks")))
+            extended = pmt::dcons(pmt::car(rest), extended);
+    return extended;
 }
 
 std::string to_json(const pmt::pmt_t& record)

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "kernels/estimation/result.h"
+#include "kernels/tracking/tracker.h"
 
 #include <pmt/pmt.h>
 
@@ -9,6 +9,9 @@ namespace gr::hrf
 
 //! The `hrf_aoa` record. Every form of a result derives from this one.
 pmt::pmt_t to_record(const result& found);
+pmt::pmt_t to_record(const result& found, std::optional<tracker>& tracking);
+//! Feeds a record's targets to the tracker, and adds its tracks to it.
+pmt::pmt_t with_tracks(const pmt::pmt_t& record, tracker& tracking);
 
 //! Numbers that are not finite become null.
 std::string to_json(const pmt::pmt_t& record);

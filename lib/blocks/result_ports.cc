@@ -17,19 +17,45 @@ gr::io_signature::sptr result_ports::signature(int angle_slots, int spectrum_poi
     return gr::io_signature::makev(0, sizes.size(), sizes);
 }
 
-result_ports::result_ports(int angle_slots) : d_angle_slots(angle_slots)
+result_ports::result_ports(int angle_slots, const std::optional<tracker_config>& tracking)
+    : d_tracker(tracking), d_angle_slots(angle_slots)
 {
     set_tag_propagation_policy(TPP_DONT);
     size_output_buffers(*this);
     // A buffer keeps the tags of as many items as it holds, and a record is several KiB.
     set_max_output_buffer(0, whole_pages(64, sizeof(float) * angle_slots, 1));
     message_port_register_out(d_result_port);
+    message_port_register_in(pmt::mp("config"));
+    set_msg_handler(pmt::mp("config"), [this](const pmt::pmt_t& message) {
+        try {
+            on_config(message);
+        } catch (const std::exception& error) {
+            d_logger->error("config message refused, nothing changed: {}", error.what());
+        }
+    });
 }
 
-void result_ports::schedule_beam(const pmt::pmt_t& report)
+void result_ports::on_config(const pmt::pmt_t& message)
 {
-    d_coming_beams.emplace_back(pmt::to_double(pmt::tuple_ref(report, 1)),
-                                pmt::symbol_to_string(pmt::tuple_ref(report, 0)));
+    settings changes;
+    for (pmt::pmt_t rest = pmt::is_symbol(pmt::car(message)) ? pmt::list1(message) : message;
+         pmt::is_pair(rest); rest = pmt::cdr(rest)) {
+        const std::string key = pmt::write_string(pmt::caar(rest));
+        const pmt::pmt_t value = pmt::cdar(rest);
+        require(key == "method" || key == "targets" || key == "beam", "unknown key ", key,
+                "; use method or targets");
+        if (key == "beam")
+            d_coming_beams.emplace_back(pmt::to_double(pmt::tuple_ref(value, 1)),
+                                        pmt::symbol_to_string(pmt::tuple_ref(value, 0)));
+        else if (key == "method")
+            changes.method = pmt::symbol_to_string(value);
+        else if (pmt::eq(value, pmt::mp("auto")))
+            changes.targets.emplace();
+        else
+            changes.targets = std::clamp(pmt::to_long(value), -1L, 1L << 20);
+    }
+    if (changes.method || changes.targets)
+        configure(changes);
 }
 
 void result_ports::note_beam_tags(const std::vector<gr::tag_t>& tags)
@@ -50,7 +76,7 @@ void result_ports::publish(result& found, const std::vector<gr::tag_t>& tags, in
         d_beam = d_coming_beams.front().second;
     found.beam = d_beam;
 
-    const pmt::pmt_t record = to_record(found);
+    const pmt::pmt_t record = to_record(found, d_tracker);
     message_port_pub(d_result_port, record);
     if (outputs.empty())
         return;

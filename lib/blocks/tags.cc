@@ -47,4 +47,16 @@ std::optional<frame_tag> frame_tag::from_pmt(const pmt::pmt_t& value)
     return tag;
 }
 
+frame_tag frame_tag::among(tag_iterator tag, tag_iterator end, std::uint64_t offset,
+                           std::uint64_t whole, std::uint64_t number)
+{
+    for (; tag != end && tag->offset == offset; ++tag)
+        if (pmt::eq(tag->key, tag_keys::frame))
+            if (const auto frame = from_pmt(tag->value); frame && frame->symbols <= whole)
+                return *frame;
+    frame_tag untagged{{}, whole};
+    untagged.info.frame = number;
+    return untagged;
+}
+
 } // namespace gr::hrf

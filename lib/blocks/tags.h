@@ -33,6 +33,11 @@ struct frame_tag {
 
     pmt::pmt_t to_pmt() const;
     static std::optional<frame_tag> from_pmt(const pmt::pmt_t& value);
+
+    using tag_iterator = std::vector<gr::tag_t>::const_iterator;
+    //! The one at `offset`, where the tags start; without one, a whole frame with that number.
+    static frame_tag among(tag_iterator tag, tag_iterator end, std::uint64_t offset,
+                           std::uint64_t whole, std::uint64_t number);
 };
 
 } // namespace gr::hrf

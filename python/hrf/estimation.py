@@ -11,6 +11,7 @@ from .errors import HrfError
 from .items import covariance_dtype
 from .native import estimator_config, native, refusals
 from .options import Options, Window
+from .pilot_ml import PilotEngine, check_arrays
 from .result import Result
 from .snapshots import Items, SnapshotAccumulator, as_bytes, by_band, count_frames, stamp
 from .station import Station
@@ -35,7 +36,12 @@ class Estimator:
         self.station = load_station(station)
         self._options = Options(**options)
         self._window = Window(window, window_frames)
-        self._engines = {self.station: make_engine(self.station, self._options)}
+        self._engines: dict[Station, Any] = {}
+        self._pilot_engine = None
+        if self._options.uses_pilots:
+            self._pilot_engine = PilotEngine(self.station, self._options, self._window)
+        else:
+            self._engines[self.station] = make_engine(self.station, self._options)
         self._accumulators: dict[tuple[int, ...], SnapshotAccumulator] = {}
         self._frames = 0
 
@@ -47,6 +53,9 @@ class Estimator:
         """
         arrays = [np.asarray(array) for array in by_band(self.station, snapshots, "snapshots")]
         count_frames(self.station, arrays, "snapshots")
+        if self._pilot_engine:
+            check_arrays(self.station, arrays, "snapshots")
+            return self._results(*self._pilot_engine.estimate(arrays))
         ranks = tuple(max(array.ndim, 3) for array in arrays)
         if ranks not in self._accumulators:
             self._accumulators[ranks] = SnapshotAccumulator(self.station, ranks, self._window)
@@ -91,7 +100,9 @@ class Estimator:
             self._engines[layout] = make_engine(layout, self._options)
         stamp(layout, items, self._frames)
         self._frames += len(items[0])
-        lines, spectra = self._engines[layout].estimate([as_bytes(band) for band in items])
+        return self._results(*self._engines[layout].estimate([as_bytes(band) for band in items]))
+
+    def _results(self, lines: list[str], spectra: list[Any]) -> list[Result]:
         results = [Result.from_json(line) for line in lines]
         if not self._options.spectrum_points:
             return results

@@ -3,7 +3,16 @@
 import csv
 import io
 
-from .result import Result
+from .result import Result, TargetEstimate, Track
+
+_RANGING = ("range_m", "range_std_m", "range_rate_mps", "range_rate_std_mps", "x_m", "y_m")
+
+
+def _cell(path: TargetEstimate | Track) -> str:
+    text = f"{path.angle_deg:7.2f} ±{path.std_deg:.2f}"
+    if path.range_m is not None:
+        text += f" {path.range_m:5.1f} m {path.range_rate_mps:+5.1f} m/s"
+    return f"#{path.id} {text.lstrip()}" if isinstance(path, Track) else text
 
 
 class TableFormat:
@@ -15,7 +24,7 @@ class TableFormat:
     def text(self, result: Result) -> str:
         header = f"{'frame':>6} {'time_s':>11}  {'method':<11}  targets | users (degrees)\n"
         time_s = "-" if result.time_s is None else f"{result.time_s:.6f}"
-        targets = "  ".join(f"{t.angle_deg:7.2f} ±{t.std_deg:.2f}" for t in result.targets)
+        targets = "  ".join(map(_cell, result.tracks or result.targets))
         users = "  ".join(f"{user.band} {user.angle_deg:.2f}" for user in result.users)
         lines = [header] if self._warnings is None else []
         lines.append(f"{result.frame:>6} {time_s:>11}  {result.method:<11}  {targets or '   none'}")
@@ -34,7 +43,7 @@ def as_text(cell: str) -> str:
 
 
 class CsvFormat:
-    """A row for each target and user; a frame with neither gets a row of kind none."""
+    """A row for each target, user and track; a frame without any gets a row of kind none."""
 
     def __init__(self) -> None:
         self._header = [
@@ -48,20 +57,29 @@ class CsvFormat:
             "std_deg",
             "snr_db",
             "warnings",
+            *_RANGING,
+            "track",
         ]
 
     def text(self, result: Result) -> str:
-        paths: list[list[object]] = [
-            ["target", as_text(" ".join(t.bands)), t.angle_deg, t.std_deg, t.snr_db]
-            for t in result.targets
+        paths: list[tuple[str, str | None, object]] = [
+            *(("target", " ".join(own.bands), own) for own in result.targets),
+            *(("user", own.band, own) for own in result.users),
+            *(("track", None, own) for own in result.tracks or ()),
         ]
-        paths += [["user", as_text(u.band), u.angle_deg, u.std_deg, u.snr_db] for u in result.users]
         buffer = io.StringIO()
         writer = csv.writer(buffer, lineterminator="\n")
         if self._header:
             writer.writerow(self._header)
             self._header = []
         frame = [result.frame, result.sample, result.time_s, result.method]
-        for path in paths or [["none", None, None, None, None]]:
-            writer.writerow([*frame, *path, as_text(" | ".join(result.warnings))])
+        warnings = as_text(" | ".join(result.warnings))
+        for kind, band, path in paths or [("none", None, None)]:
+            values = [
+                getattr(path, key, None)
+                for key in ("angle_deg", "std_deg", "snr_db", *_RANGING, "id")
+            ]
+            writer.writerow(
+                [*frame, kind, band and as_text(band), *values[:3], warnings, *values[3:]]
+            )
         return buffer.getvalue()

@@ -91,8 +91,10 @@ def window_config(window: Window) -> Any:
 
 def _estimator_options(station: Station, options: Options) -> Any:
     method = method_name(options.method)
-    if method not in native.method_names():
-        raise HrfError(f"method: {method!r} is unknown; {suggest(method, native.method_names())}")
+    if options.uses_pilots:
+        raise HrfError("method: pilot-ml needs IQ or snapshots, not covariances")
+    if method not in (names := [*native.method_names(), "pilot-ml"]):
+        raise HrfError(f"method: {method!r} is unknown; {suggest(method, names)}")
     if options.band and method not in _CLASSICAL and not options.published:
         raise HrfError(f"band: {method} uses every band; only {', '.join(_CLASSICAL)} take one")
     first_downlink = next((band for band in station.bands if not band.uplink), station.bands[0])
@@ -136,4 +138,5 @@ def estimator_config(station: Station, options: Options) -> Any:
         options=_estimator_options(station, options),
         spectrum_points=options.spectrum_points,
         health=options.health,
+        tracking=native.tracker_config() if options.track else None,
     )

@@ -7,6 +7,7 @@ from .errors import HrfError, suggest
 
 WINDOWS = ("frame", "sliding", "exponential")
 MAX_WINDOW_FRAMES = 100_000
+DEFAULT_ANGLE_SLOTS = 4
 
 
 def method_name(method: str) -> str:
@@ -52,3 +53,8 @@ class Options:
     subarrays: int = 1
     spectrum_points: int = 0
     health: bool = False
+    track: bool = False
+
+    @property
+    def uses_pilots(self) -> bool:
+        return method_name(self.method) == "pilot-ml"

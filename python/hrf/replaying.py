@@ -14,6 +14,7 @@ from .estimation import make_engine
 from .flowgraphs import ANGLE_SLOTS, POLL_S, connect_all, running
 from .native import native
 from .options import Options, Window
+from .pilot_ml import RANGE_BINS, PilotEngine
 from .recordings.inputs import Inputs, are_snapshots, input_paths
 from .recordings.snapshot_files import SnapshotFiles
 from .result import Result
@@ -40,11 +41,16 @@ class Replay:
         self._points = options.get("spectrum_points", 0)
         self.paths = paths = input_paths(inputs)
         if are_snapshots(paths):
-            files = SnapshotFiles(paths, station, Window(window, window_frames))
+            settings, averaging = Options(**options), Window(window, window_frames)
+            files = SnapshotFiles(paths, station, averaging, settings.uses_pilots)
             self.frames = files.frames
-            self.batches = self._from_snapshots(
-                files, make_engine(files.layout, Options(**options))
-            )
+            found: Iterator[Any]
+            if settings.uses_pilots:
+                found = map(PilotEngine(station, settings, averaging).estimate, files.arrays())
+            else:
+                engine = make_engine(files.layout, settings)
+                found = (engine.estimate([*map(as_bytes, own)]) for own in files.items())
+            self.batches = self._from_snapshots(found)
             """Lists of results, as JSON."""
         else:
             chain = receiver(
@@ -59,11 +65,8 @@ class Replay:
             self.frames = (source.samples - (ofdm.start_sample or 0)) // ofdm.frame_samples
             self.batches = self._from_iq(source, chain, station.elements)
 
-    def _from_snapshots(
-        self, files: SnapshotFiles, engine: Any
-    ) -> Generator[list[str], None, None]:
-        for items in files.items():
-            lines, spectra = engine.estimate([as_bytes(band) for band in items])
+    def _from_snapshots(self, found: Iterator[Any]) -> Generator[list[str], None, None]:
+        for lines, spectra in found:
             self.spectrum_db = np.array(spectra[-1], np.float32) if self._points else None
             yield lines
 
@@ -74,7 +77,7 @@ class Replay:
         connect_all(flowgraph, source, chain, channels)
         flowgraph.connect(chain, sink)
         if self._points:
-            probe = blocks.probe_signal_vf(self._points)
+            probe = blocks.probe_signal_vf(self._points * (RANGE_BINS if chain.uses_pilots else 1))
             flowgraph.connect((chain, 1), probe)
         with running(flowgraph, source):
             while (lines := sink.take(POLL_S)) is not None:

@@ -2,20 +2,59 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 
+@dataclass(frozen=True, kw_only=True)
+class _Ranging:
+    """None, except from pilot-ml."""
+
+    range_m: float | None = None
+    range_std_m: float | None = None
+    range_rate_mps: float | None = None
+    range_rate_std_mps: float | None = None
+    x_m: float | None = None
+    y_m: float | None = None
+    x_std_m: float | None = None
+    y_std_m: float | None = None
+
+
 @dataclass(frozen=True)
-class TargetEstimate:
+class BistaticPath:
+    """An uplink's echo, measured against its direct path."""
+
+    band: str
+    excess_path_m: float
+    excess_path_std_m: float
+    doppler_hz: float
+    doppler_std_hz: float
+
+
+@dataclass(frozen=True)
+class Track(_Ranging):
+    id: int
+    angle_deg: float
+    std_deg: float
+    step_deg: float
+    """From one frame to the next."""
+    target: int | None
+    """Its place in this frame's targets; None while it coasts."""
+
+
+@dataclass(frozen=True)
+class TargetEstimate(_Ranging):
     angle_deg: float
     std_deg: float
     snr_db: float
     bands: tuple[str, ...]
     """Those that see it."""
+    velocity_mps: tuple[float, float] | None = None
+    velocity_std_mps: tuple[float, float] | None = None
+    bistatic: tuple[BistaticPath, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -26,6 +65,8 @@ class UserEstimate:
     snr_db: float
     direct_path: str
     """How the fit treated it: modelled, known or nulled."""
+    range_m: float | None = None
+    range_std_m: float | None = None
 
 
 @dataclass(frozen=True)
@@ -49,6 +90,7 @@ class Result:
     rx_time: tuple[int, float] | None = None
     lost_samples: int | None = None
     frequency_offset_hz: float = 0.0
+    tracks: tuple[Track, ...] | None = None
     spectrum_db: NDArray[np.float32] | None = field(default=None, compare=False, repr=False)
 
     @property
@@ -59,10 +101,7 @@ class Result:
     @staticmethod
     def from_json(line: str) -> "Result":
         """From one line of `--format jsonl`."""
-        record = json.loads(line)
-        record["targets"] = [_build(TargetEstimate, target) for target in record["targets"]]
-        record["users"] = [_build(UserEstimate, user) for user in record["users"]]
-        return _build(Result, record)
+        return _build(Result, json.loads(line))
 
     @staticmethod
     def from_pmt(record: Any) -> "Result":
@@ -72,10 +111,20 @@ class Result:
         return Result.from_json(native.to_json(record))
 
 
-_Record = TypeVar("_Record", TargetEstimate, UserEstimate, Result)
+_Record = TypeVar("_Record")
+_PARTS = {
+    "targets": TargetEstimate,
+    "users": UserEstimate,
+    "tracks": Track,
+    "bistatic": BistaticPath,
+}
 
 
 def _build(kind: type[_Record], record: Mapping[str, Any]) -> _Record:
-    known: dict[str, Any] = {f.name: record[f.name] for f in fields(kind) if f.name in record}
-    known.update({key: tuple(value) for key, value in known.items() if isinstance(value, list)})
+    known = {}
+    for key, value in record.items():
+        if key in kind.__dataclass_fields__:  # type: ignore[attr-defined]
+            if isinstance(value, list):
+                value = tuple(_build(_PARTS[key], own) if key in _PARTS else own for own in value)
+            known[key] = value
     return kind(**known)

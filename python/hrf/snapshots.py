@@ -82,6 +82,22 @@ def stamp(station: Station, items: Items, first_frame: int) -> None:
                 band["flags"] = HAS_SAMPLE | HAS_TIME
 
 
+def prepare(station: Station, band: Band, array: NDArray[Any]) -> NDArray[np.complex64]:
+    """Calibrated, without the DC subcarrier, and as (frame, symbol, antenna, subcarrier)."""
+    if station.calibration:
+        offsets_hz = (station.spacing_hz or 0) * np.array(band.subcarriers or (0,))
+        factors = station.calibration.corrections(
+            offsets_hz if array.ndim == 4 else [offsets_hz.mean()]
+        )
+        array = array * (factors[:, None, :] if array.ndim == 4 else factors)
+    if array.ndim < 4:
+        array = array.reshape(-1, station.elements, 1, array.shape[-1])
+    elif (used := station.used_subcarriers(band)) != band.subcarriers:
+        array = array[..., np.isin(band.subcarriers, used)]
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.ascontiguousarray(array.swapaxes(1, 2), dtype=np.complex64)
+
+
 class SnapshotAccumulator:
     """Runs the covariance kernel over batches of frames, each band's of one rank."""
 
@@ -100,29 +116,14 @@ class SnapshotAccumulator:
         return items
 
     def _band(self, band: Band, array: NDArray[Any]) -> NDArray[Any]:
-        if calibration := self.station.calibration:
-            offsets_hz = (self.station.spacing_hz or 0) * np.array(band.subcarriers or (0,))
-            factors = calibration.corrections(
-                offsets_hz if array.ndim == 4 else [offsets_hz.mean()]
-            )
-            array = array * (factors[:, None, :] if array.ndim == 4 else factors)
-        if array.ndim == 4 and band.subcarriers:
-            used = self.station.used_subcarriers(band)
-            if used != band.subcarriers:
-                array = array[..., np.isin(band.subcarriers, used)]
-            sizes = subband_sizes(self.station, band)
-        else:
-            sizes = [array.shape[-1]]
-        if array.ndim < 4:
-            array = array.reshape(-1, self.station.elements, 1, array.shape[-1])
+        by_subcarrier = array.ndim == 4 and band.subcarriers
+        sizes = subband_sizes(self.station, band) if by_subcarrier else [array.shape[-1]]
         key = (band.name, tuple(sizes))
         if key not in self._kernels:
             with refusals(self.station):
                 window = window_config(self._window)
                 self._kernels[key] = native.accumulator(self.station.elements, sizes, window)
-        with np.errstate(over="ignore", invalid="ignore"):
-            frames = np.ascontiguousarray(array.swapaxes(1, 2), dtype=np.complex64)
-        item_bytes = self._kernels[key].process(frames)
+        item_bytes = self._kernels[key].process(prepare(self.station, band, array))
         return item_bytes.view(covariance_dtype(self.station.elements, len(sizes)))[:, 0]
 
 

@@ -73,12 +73,12 @@ def test_replay(generated, tmp_path, iq):
 
 
 def test_the_single_blocks(generated, tmp_path):
-    station = write_station(tmp_path, scenes.station_data(2, 0))
+    station = write_station(tmp_path, scenes.with_pilots(scenes.station_data(2, 0)))
     simulator = hrf.Simulator(station, scenes.scene((20,), (), snr_db=20))
     write_sigmf(tmp_path / "a", simulator.iq(2))
     np.savez(tmp_path / "a.npz", **simulator.snapshots(2))
     angles = re.findall(r"(\S+) ±", run_python(tmp_path, generated / "hrf_parts.py"))
-    np.testing.assert_allclose(np.array(angles, float), [20] * 6, atol=0.3)
+    np.testing.assert_allclose(np.array(angles, float), [20] * 8, atol=0.3)
 
 
 def test_simulated_scene(generated):
@@ -134,8 +134,9 @@ def run_on_stand_in(generated, folder, scene, name, until, **parameters):
     ],
 )
 def test_the_live_flowgraphs(generated, tmp_path, name, parameters):
-    until = "flowgraph.display.widget.results" + " and flowgraph.sink.device.tags" * (
-        "transmit" in parameters
+    until = (
+        "flowgraph.display.widget.results and flowgraph.printer.nitems_read(0)"
+        + " and flowgraph.sink.device.tags" * ("transmit" in parameters)
     )
     found = printed_angles(
         run_on_stand_in(generated, tmp_path, scenes.scene((30,), (-20,)), name, until, **parameters)
@@ -169,3 +170,58 @@ def test_calibrate_then_record(generated, tmp_path):
     )
     station = hrf.load_station(hrf.example_path("n310.toml"), calibration=tmp_path / "cal.json")
     assert next(hrf.replay(station, tmp_path / "take")).angles_deg == pytest.approx([30], abs=0.2)
+
+
+def displayed(generated, name, until):
+    script = f"""
+        import dataclasses, json, time
+        from PyQt5 import Qt
+        from {name} import {name}
+        application = Qt.QApplication([])
+        flowgraph = {name}()
+        results = flowgraph.display.widget.results
+        flowgraph.start()
+        while not ({until}):
+            application.processEvents()
+            time.sleep(0.005)
+        flowgraph.stop()
+        flowgraph.wait()
+        for result in results:
+            print(json.dumps(dataclasses.asdict(result)))
+    """
+    lines = run_python(generated, "-c", textwrap.dedent(script)).splitlines()
+    return [hrf.Result.from_json(line) for line in lines if line.startswith("{")]
+
+
+def test_the_scan_finds_what_an_omnidirectional_beam_misses(generated):
+    results = displayed(generated, "hrf_beam_scan", "results and results[-1].beam == 'sector +50'")
+    lit = [result for result in results if result.beam == "sector +30"]
+    assert np.mean([result.angles_deg == pytest.approx([30], abs=2) for result in lit]) > 0.8
+    assert (
+        np.mean(
+            [
+                bool(result.targets)
+                for result in results
+                if result.beam in ("sector -50", "sector -10")
+            ]
+        )
+        < 0.1
+    )
+    station, scene = map(hrf.example_path, ("scan-station.toml", "scan-scene.toml"))
+    assert (
+        np.mean(
+            [
+                bool(result.targets)
+                for result in hrf.estimate(station, hrf.Simulator(station, scene).snapshots(50))
+            ]
+        )
+        < 0.15
+    )
+
+
+def test_pilot_tracks(generated):
+    last = displayed(generated, "hrf_pilot_tracks", "results and results[-1].frame > 8")[-1]
+    truth = hrf.Simulator(hrf.example_path("station.toml"), hrf.example_path("scene.toml")).truth(
+        last.frame
+    )
+    assert [track.range_m for track in last.tracks] == pytest.approx(truth.range_m, abs=0.5)

@@ -9,6 +9,7 @@ from gnuradio.hrf.beams.streams import one_stream
 from gnuradio.hrf.flowgraphs import running
 from hypothesis import given
 from hypothesis import strategies as st
+
 from support import scenes
 from support.files import run_hrf
 
@@ -23,7 +24,9 @@ def radiated(weights):
 
 def assert_meets_the_mask(weights):
     pattern_db = 10 * np.log10(radiated(weights))
-    errors_db = np.concatenate([pattern_db[abs(ANGLES_DEG - middle) <= half] - level for middle, half, level in SECTORS])
+    errors_db = np.concatenate(
+        [pattern_db[abs(ANGLES_DEG - middle) <= half] - level for middle, half, level in SECTORS]
+    )
     outside = np.all([abs(ANGLES_DEG - middle) >= half + 8 for middle, half, _ in SECTORS], axis=0)
     assert np.ptp(errors_db) <= 1.4
     assert pattern_db[outside].max() - (errors_db.min() + errors_db.max()) / 2 <= -18
@@ -40,20 +43,32 @@ def test_the_command_meets_the_mask_as_radiated(tmp_path):
 
 @pytest.mark.parametrize("settings", [{"streams": 1}, {"antenna_power": 4 / 32}])
 def test_one_stream_and_the_antenna_limit(settings):
-    weights = hrf.design_beam(scenes.station_data(32), [hrf.Sector(*own) for own in SECTORS], power=4, **settings).weights
+    weights = hrf.design_beam(
+        scenes.station_data(32), [hrf.Sector(*own) for own in SECTORS], power=4, **settings
+    ).weights
     assert_meets_the_mask(weights)
     assert np.linalg.norm(weights) == pytest.approx(2)
-    assert weights.shape[1] == 1 if "streams" in settings else np.sum(abs(weights) ** 2, axis=1).max() < 1.01 * 4 / 32
+    assert (
+        weights.shape[1] == 1
+        if "streams" in settings
+        else np.sum(abs(weights) ** 2, axis=1).max() < 1.01 * 4 / 32
+    )
 
 
 @given(size=st.integers(2, 24), streams=st.integers(2, 5))
 def test_spectral_factorisation_keeps_any_pattern(size, streams):
     weights = scenes.gaussian(np.random.default_rng(size), size, streams)
-    np.testing.assert_allclose(radiated(one_stream(weights @ weights.conj().T)), radiated(weights), rtol=1e-3)
+    np.testing.assert_allclose(
+        radiated(one_stream(weights @ weights.conj().T)), radiated(weights), rtol=1e-3
+    )
 
 
 def test_least_squares_is_neither_zero_nor_mirrored():
-    pattern = radiated(hrf.design_beam(scenes.station_data(16), [hrf.Sector(35, 10)], design="least-squares").weights)
+    pattern = radiated(
+        hrf.design_beam(
+            scenes.station_data(16), [hrf.Sector(35, 10)], design="least-squares"
+        ).weights
+    )
     assert pattern[ANGLES_DEG == 35] > 50 * pattern[ANGLES_DEG < 0].max()
 
 

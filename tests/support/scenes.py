@@ -32,6 +32,10 @@ def station_data(elements=8, users=4, downlink=True, grid=True, ofdm=None, **arr
     return data
 
 
+def with_pilots(data):
+    return data | {"band": [band | {"pilot_seed": k} for k, band in enumerate(data["band"])]}
+
+
 def without_none(table):
     return {key: value for key, value in table.items() if value is not None}
 

@@ -78,12 +78,35 @@ struct estimator_options {
     int subarrays = 1;              //!< spatial smoothing; classical methods only
 };
 
+struct tracker_config {
+    int coast_frames = 30; //!< a track ends after this many frames without a target
+    double agility_deg =
+        0.005; //!< rms change, in one frame, of an angle's step from frame to frame
+};
+
 struct estimator_config {
     array_config array;
     std::vector<band_config> bands;
     estimator_options options;
     int spectrum_points = 0; //!< 0: compute no spectrum
     bool health = false;     //!< report each channel's and band's power
+    std::optional<tracker_config> tracking;
+};
+
+//! Rows of pilot-ml's range-angle map, which cover a quarter of the unambiguous range.
+constexpr int range_bins = 64;
+
+struct pilot_band {
+    double centre_hz = 0;
+    std::vector<int> subcarriers, symbols;
+    std::vector<double> offsets_hz, times_s; //!< of each subcarrier and symbol
+    std::vector<std::complex<float>> pilots; //!< (symbol, subcarrier); empty if divided out
+};
+
+struct pilot_config {
+    estimator_config estimator; //!< with one sub-band in each band
+    std::vector<pilot_band> bands;
+    double round_trip_s = 0; //!< the radio's own delay, which is no range
 };
 
 } // namespace gr::hrf

@@ -3,12 +3,12 @@
 #include "automatic.h"
 #include "background.h"
 #include "classical.h"
-#include "dead_channels.h"
 #include "direct_path.h"
 #include "options.h"
 #include "pruning.h"
 #include "published.h"
 #include "report.h"
+#include "screening.h"
 #include "self_calibration.h"
 #include "spectrum.h"
 #include "wiring.h"
@@ -20,36 +20,6 @@ namespace
 
 // Without timing, symbols overlap and each path leaks into every band, some 15 dB down.
 constexpr double loudest_unlocked_db = -3;
-
-void warn_of_front_end(const frame_info& info, int elements, result& out)
-{
-    if (info.flags & frame_flags::after_gap)
-        out.warnings.push_back("gap: samples were lost before this frame; see lost_samples");
-    if (info.flags & frame_flags::retuned)
-        out.warnings.push_back(
-            "the radio was retuned before this frame, which may have changed the channels' phases");
-    if (info.flags & frame_flags::unlocked)
-        out.warnings.push_back(
-            "no symbol timing found: the signal is weak or absent, or [ofdm] does not describe it");
-    for (int n = 0; n < elements; ++n)
-        if (info.clipped_channels >> n & 1)
-            out.warnings.push_back("channel " + std::to_string(n) + " is clipping");
-}
-
-void measure_health(const frame_data& frame, result& out)
-{
-    rvector channels = rvector::Zero(frame.setup.elements()),
-            bands = rvector::Zero(frame.setup.band_count());
-    for (const slice& part : frame.slices) {
-        const rvector powers = part.measured.diagonal().real();
-        channels += powers / frame.slices.size();
-        bands[part.band] += powers.mean() / frame.setup.frequency_index[part.band].size();
-    }
-    for (const auto& [powers, levels] :
-         {std::pair{&channels, &out.channel_power_db}, {&bands, &out.band_power_db}})
-        for (const double power : *powers)
-            levels->push_back(10 * std::log10(std::max(power, 1e-20)));
-}
 
 void distrust_if_unlocked(result& out, std::size_t front_end_warnings)
 {
@@ -68,7 +38,7 @@ void distrust_if_unlocked(result& out, std::size_t front_end_warnings)
 
 struct engine::state {
     explicit state(const estimator_config& config)
-        : setup(config), health(config.health), calibration(setup), learned(setup), frame(setup),
+        : setup(config), screen(config.health), calibration(setup), learned(setup), frame(setup),
           fit(frame), test(setup, 1), automatic(fit, test), search(fit, test)
     {
     }
@@ -80,7 +50,7 @@ struct engine::state {
     void run(result& out);
 
     station setup;
-    bool health;
+    screening screen;
     self_calibration calibration;
     wiring_check wiring;
     background learned;
@@ -97,25 +67,8 @@ struct engine::state {
 //! Returns why the frame cannot be used, or nothing.
 std::string engine::state::prepare(const void* const* items, const frame_info* info, result& out)
 {
-    const char* fault = frame.load(items);
-    if (info)
-        frame.info = *info;
-    out.info = frame.info;
-    warn_of_front_end(frame.info, setup.elements(), out);
-    if (fault)
+    if (std::string fault = screen.run(frame, items, info, out); !fault.empty())
         return fault;
-    if (frame.info.flags & frame_flags::wrong_rate)
-        return "the stream's rx_rate contradicts the station's sample_rate_hz";
-    if (health)
-        measure_health(frame, out);
-    if (frame.info.flags & frame_flags::wrong_frequency)
-        return "the radio is tuned away from the station's frequency";
-    remove_dead_channels(frame);
-    for (const int n : frame.dead_channels)
-        out.warnings.push_back("channel " + std::to_string(n) + " is dead, and is left out");
-    if (setup.elements() - frame.dead_channels.size() < 2)
-        return "fewer than two channels are alive";
-
     calibration.apply(frame, out);
     if (is_classical(options.method)) {
         frame.keep_only(only(options.band));

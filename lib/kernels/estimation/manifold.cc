@@ -144,6 +144,12 @@ double manifold::distance(double a, double b) const
     return std::abs(d_period > 0 ? std::remainder(a - b, d_period) : a - b);
 }
 
+bool manifold::is_in_view(double coordinate, double std) const
+{
+    const double slack = std::min(3 * std, d_beamwidth / 4) + 1e-9;
+    return interval{d_view.low - slack, d_view.high + slack}.holds(coordinate);
+}
+
 bool manifold::has_alias_in_view(double coordinate) const
 {
     const double period = d_period * spacing_allowance;

@@ -49,6 +49,8 @@ public:
     //! The same direction inside the bounds if there is one, or else the nearest bound.
     double confine(double coordinate, interval bounds) const;
     double distance(double a, double b) const;
+    //! Or so near it that noise may have put it outside.
+    bool is_in_view(double coordinate, double std) const;
     bool has_alias_in_view(double coordinate) const;
 
     //! Each element's phase, from the array's centre.

@@ -46,6 +46,8 @@ const std::vector<std::string>& method_names()
 void check_options(const station& setup, const estimator_options& options)
 {
     const std::string& method = options.method;
+    require(method != "pilot-ml", "method: pilot-ml needs the snapshots, not covariances, so it "
+                                  "cannot be chosen here or while running");
     std::string choices;
     for (const std::string& name : method_names())
         choices += (choices.empty() ? "" : ", ") + name;

@@ -1,6 +1,7 @@
 #include "report.h"
 
 #include "direct_path.h"
+#include "screening.h"
 #include "uncertainty.h"
 
 namespace gr::hrf
@@ -137,9 +138,7 @@ private:
 
     bool in_view(const measured_source& path) const
     {
-        const interval view = d_setup.array.view();
-        const double slack = std::min(3 * path.deviation, d_setup.array.beamwidth() / 4) + 1e-9;
-        return interval{view.low - slack, view.high + slack}.holds(path.coordinate);
+        return d_setup.array.is_in_view(path.coordinate, path.deviation);
     }
 
     void describe(const measured_source& path, path_estimate& out)
@@ -156,7 +155,7 @@ private:
         }
         out.snr_db = decibels(snapshots > 0 ? weighted / snapshots : 0);
         if (!path.known && d_setup.array.has_alias_in_view(path.coordinate))
-            warn("an angle is ambiguous: a grating lobe of it lies in the field of view");
+            warn(alias_warning);
     }
 
     void add_users()
@@ -234,13 +233,10 @@ private:
 
     void fit_count(std::vector<const measured_source*>& targets, std::size_t wanted)
     {
-        if (targets.size() < wanted)
-            warn("only " + std::to_string(targets.size()) + " of " + std::to_string(wanted) +
-                 " targets can be told from noise and from each other");
+        if (targets.size() != wanted)
+            warn(count_warning(targets.size(), wanted));
         if (targets.size() <= wanted)
             return;
-        warn("there are more sources than the " + std::to_string(wanted) +
-             " asked for; those that most bands see are reported");
         // Each band's vote is capped, or an interferer in one would beat a target in all.
         const auto rank = [](const measured_source* path) {
             double votes = 0;

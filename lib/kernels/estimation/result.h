@@ -2,6 +2,8 @@
 
 #include <gnuradio/hrf/covariance_item.h>
 
+#include <array>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -14,13 +16,31 @@ struct path_estimate {
     double snr_db = 0;
 };
 
+struct ranging {
+    double range_m = 0, range_std_m = 0;
+    double range_rate_mps = 0, range_rate_std_mps = 0;
+    double x_m = 0, y_m = 0, x_std_m = 0, y_std_m = 0;
+};
+
+//! An uplink's echo, against that user's direct path.
+struct bistatic_path {
+    std::string band;
+    double excess_path_m, excess_path_std_m;
+    double doppler_hz, doppler_std_hz;
+};
+
 struct target_estimate : path_estimate {
     std::vector<std::string> bands; //!< those that see it
+    // From pilot-ml only:
+    std::optional<ranging> where;
+    std::vector<bistatic_path> bistatic;
+    std::vector<double> velocity_mps, velocity_std_mps; //!< x and y, or nothing
 };
 
 struct user_estimate : path_estimate {
     std::string band;
-    std::string direct_path; //!< modelled, known or nulled
+    std::string direct_path;                          //!< modelled, known or nulled
+    std::optional<std::pair<double, double>> range_m; //!< and its deviation
 };
 
 struct result {

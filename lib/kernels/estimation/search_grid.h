@@ -29,9 +29,9 @@ public:
     std::vector<peak> peaks(const rvector& values, interval bounds) const;
     double value_at(const rvector& values, double coordinate) const;
 
-private:
     int nearest(double coordinate) const;
 
+private:
     const manifold& d_array;
     std::vector<double> d_coordinates;
     //! For each frequency, once used: a uniform line's cosines and sines, or all responses.

@@ -44,7 +44,7 @@ HRF_VECTORISE void derotate(const cf32* __restrict samples, cf32 dc,
 } // namespace
 
 demodulator::demodulator(const ofdm_grid& grid)
-    : d_grid(grid), d_fft(grid.fft_size),
+    : d_grid(grid), d_fft({grid.fft_size}),
       d_bin_gains(std::max<std::size_t>(grid.fft_size, grid.corrections.size())),
       d_rotation(grid.fft_size, 1)
 {

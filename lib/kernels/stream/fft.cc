@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <mutex>
+#include <numeric>
 
 namespace gr::hrf
 {
@@ -19,13 +20,14 @@ int alignment(const cf32* samples) { return fftwf_alignment_of(raw(samples)[0]);
 
 } // namespace
 
-fft::fft(int size, bool forward) : d_in(size), d_out(size)
+fft::fft(const std::vector<int>& shape, bool forward)
+    : d_in(std::accumulate(shape.begin(), shape.end(), 1, std::multiplies<>())), d_out(d_in.size())
 {
     // FFTW's planner is shared with every gr-fft block in the process.
     const std::scoped_lock lock(gr::fft::planner::mutex());
-    d_plan = fftwf_plan_dft_1d(size, raw(d_in.data()), raw(d_out.data()),
-                               forward ? FFTW_FORWARD : FFTW_BACKWARD,
-                               FFTW_ESTIMATE | FFTW_PRESERVE_INPUT);
+    d_plan =
+        fftwf_plan_dft(shape.size(), shape.data(), raw(d_in.data()), raw(d_out.data()),
+                       forward ? FFTW_FORWARD : FFTW_BACKWARD, FFTW_ESTIMATE | FFTW_PRESERVE_INPUT);
 }
 
 fft::~fft()

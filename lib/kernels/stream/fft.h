@@ -15,12 +15,13 @@ namespace gr::hrf
 class fft
 {
 public:
-    explicit fft(int size, bool forward = true);
+    //! `shape` is the size of each dimension, row-major.
+    explicit fft(const std::vector<int>& shape, bool forward = true);
     ~fft();
     fft(const fft&) = delete;
     fft& operator=(const fft&) = delete;
 
-    //! Room for `size` samples, which run() accepts as its input.
+    //! Room for one input, which run() accepts as its input.
     cf32* scratch() { return d_in.data(); }
     //! The result lasts until the next call.
     const cf32* run(const cf32* samples);

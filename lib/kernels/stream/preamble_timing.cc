@@ -28,7 +28,7 @@ int block_size(int length)
 
 preamble_timing::preamble_timing(const ofdm_grid& grid)
     : timing(grid), d_correlation(grid), d_length(grid.preamble.size()),
-      d_block(block_size(d_length)), d_forward(d_block), d_inverse(d_block, false),
+      d_block(block_size(d_length)), d_forward({d_block}), d_inverse({d_block}, false),
       d_trial_power(d_block), d_spectra(grid.elements, std::vector<cf32>(d_block))
 {
     require(d_length >= shortest_preamble, "a preamble needs at least ", shortest_preamble,

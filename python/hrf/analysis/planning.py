@@ -39,7 +39,7 @@ class Plan:
     other_power: float
 
     def quantisation_db(self, direct_change_db: Any = 0.0) -> Any:
-        """Over the thermal noise, with the direct paths that much stronger; -inf with no adc_bits."""
+        """Over the thermal noise, with direct paths that much stronger; -inf without adc_bits."""
         if self.scene.link.adc_bits is None:
             return np.full(np.shape(direct_change_db), -np.inf)[()]
         total = self.other_power + self.direct_power * 10 ** (np.asarray(direct_change_db) / 10)

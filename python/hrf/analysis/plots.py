@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..geometry import direction
+from ..pilot_ml import map_ranges_m
 from ..result import Result
 from ..station import Station
 
@@ -81,6 +83,36 @@ def _draw_angles(
     axes.set_title("Estimates, with bars of two standard deviations", fontsize="medium")
 
 
+def _draw_ranges(
+    map_axes: Any, above: Any, station: Station, results: Sequence[Result], map_db: Any
+) -> None:
+    ranges_m = map_ranges_m(station)
+    levels_db = np.reshape(map_db, (len(ranges_m), -1))
+    angles_deg = np.linspace(*station.field_of_view_deg, levels_db.shape[1])
+    image = map_axes.pcolormesh(angles_deg, ranges_m, levels_db, vmin=-35, vmax=0, rasterized=True)
+    map_axes.figure.colorbar(image, label="dB")
+    map_axes.set(xlabel="angle (degrees)", ylabel="range (m)")
+    map_axes.set_title(f"Range-angle map of frame {results[-1].frame}", fontsize="medium")
+
+    def places(paths: Sequence[Any]) -> Any:
+        ranged = [p.range_m * direction(p.angle_deg) for p in paths if p.range_m is not None]
+        return np.reshape(ranged, (-1, 2)).T
+
+    above.plot(*places([t for r in results for t in r.targets]), ".", color=_TARGET_COLOUR, ms=3)
+    above.plot(*places([u for r in results for u in r.users]), "s", color=_USER_COLOURS[0], ms=2)
+    tracks = [track for result in results for track in result.tracks or ()]
+    for number in {track.id for track in tracks}:
+        trail = places([track for track in tracks if track.id == number])
+        if trail.size:
+            above.plot(*trail, color=_TRUTH_COLOUR, lw=1)
+            above.annotate(f"#{number}", trail[:, -1], (4, 4), textcoords="offset points")
+    above.plot(0, 0, "k^")
+    above.set(xlabel="x (m)", ylabel="y (m)")
+    above.set_aspect("equal", "datalim")
+    above.set_title("From above, with any tracks in black", fontsize="medium")
+    above.grid(alpha=0.25)
+
+
 def draw_run(
     figure: Any,
     title: str,
@@ -91,6 +123,14 @@ def draw_run(
 ) -> None:
     figure.set_size_inches(10, 4.8)
     figure.set_layout_engine("constrained")
+    figure.suptitle(literal(title))
+    if results[-1].method == "pilot-ml":
+        figure.set_size_inches(10, 7.5)
+        panels = figure.subplot_mosaic("hh;ma")
+        _draw_angles(panels["h"], station, results, truths)
+        panels["h"].legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+        _draw_ranges(panels["m"], panels["a"], station, results, spectrum_db)
+        return
     history, spectrum = figure.subplots(1, 2, sharey=True, width_ratios=[3, 1])
     _draw_angles(history, station, results, truths)
     if spectrum_db is not None and results and math.isfinite(spectrum_db[0]):
@@ -110,4 +150,3 @@ def draw_run(
         bbox_to_anchor=(1.02, 1),
         frameon=False,
     )
-    figure.suptitle(literal(title))

@@ -4,9 +4,11 @@
 #include <gnuradio/hrf/estimator.h>
 #include <gnuradio/hrf/front_end.h>
 #include <gnuradio/hrf/ofdm_demux.h>
+#include <gnuradio/hrf/pilot_estimator.h>
 #include <gnuradio/hrf/result_sink.h>
 #include <gnuradio/hrf/sample_source.h>
 #include <gnuradio/hrf/sigmf_sink.h>
+#include <gnuradio/hrf/tracking.h>
 #include <gnuradio/hrf/transmitter.h>
 
 namespace gr::hrf
@@ -42,6 +44,9 @@ void bind_blocks(py::module& module)
         .def("failure", &sigmf_sink::failure)
         .def("samples_written", &sigmf_sink::samples_written)
         .def("gaps", &sigmf_sink::gaps);
+    bind_block<pilot_estimator>(module, "pilot_estimator")
+        .def("set_targets", &pilot_estimator::set_targets, may_wait);
+    bind_block<tracking, gr::sync_block>(module, "tracking");
     bind_block<transmitter, gr::sync_block>(module, "transmitter");
 }
 

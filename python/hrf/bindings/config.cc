@@ -83,7 +83,23 @@ void bind_config(py::module& module)
         .HRF_FIELD(estimator_config, bands)
         .HRF_FIELD(estimator_config, options)
         .HRF_FIELD(estimator_config, spectrum_points)
-        .HRF_FIELD(estimator_config, health);
+        .HRF_FIELD(estimator_config, health)
+        .HRF_FIELD(estimator_config, tracking);
+    bind_struct<tracker_config>(module, "tracker_config")
+        .HRF_FIELD(tracker_config, coast_frames)
+        .HRF_FIELD(tracker_config, agility_deg);
+    bind_struct<pilot_band>(module, "pilot_band")
+        .HRF_FIELD(pilot_band, centre_hz)
+        .HRF_FIELD(pilot_band, subcarriers)
+        .HRF_FIELD(pilot_band, symbols)
+        .HRF_FIELD(pilot_band, offsets_hz)
+        .HRF_FIELD(pilot_band, times_s)
+        .HRF_FIELD(pilot_band, pilots);
+    bind_struct<pilot_config>(module, "pilot_config")
+        .HRF_FIELD(pilot_config, estimator)
+        .HRF_FIELD(pilot_config, bands)
+        .HRF_FIELD(pilot_config, round_trip_s);
+
     bind_struct<recording_config>(module, "recording_config")
         .HRF_FIELD(recording_config, data_path)
         .HRF_FIELD(recording_config, meta_path)

@@ -3,12 +3,14 @@
 #include "blocks/record.h"
 #include "kernels/estimation/engine.h"
 #include "kernels/estimation/uncertainty.h"
+#include "kernels/pilots/pilot_engine.h"
 #include "kernels/require.h"
 #include "kernels/stream/accumulator.h"
 
 #include <pybind11/eigen.h>
 #include <pybind11/numpy.h>
 
+#include <cstring>
 #include <mutex>
 
 namespace gr::hrf
@@ -36,10 +38,77 @@ dense<std::uint8_t> accumulate(accumulator& kernel, const dense<cf32>& frames)
     return items;
 }
 
+//! Each frame's JSON record, and its spectrum.
+struct batch_results : std::pair<std::vector<std::string>, std::vector<std::vector<float>>> {
+    void add(result found, std::optional<tracker>& tracking)
+    {
+        first.push_back(to_json(to_record(found, tracking)));
+        second.push_back(std::move(found.spectrum_db));
+    }
+};
+
+class batch_pilot_estimator
+{
+public:
+    explicit batch_pilot_estimator(const pilot_config& config)
+        : d_config(config), d_engine(config), d_tracker(config.estimator.tracking)
+    {
+    }
+
+    //! Each band is (frame, symbol, element, subcarrier); each row of `infos` is a frame_info.
+    batch_results::pair estimate(const std::vector<dense<cf32>>& bands,
+                                 const dense<std::uint8_t>& infos)
+    {
+        require(bands.size() == d_config.bands.size() && infos.ndim() == 2 &&
+                    infos.shape(1) >= py::ssize_t(sizeof(frame_info)),
+                "there must be ", d_config.bands.size(), " bands");
+        std::vector<std::size_t> sizes;
+        for (const pilot_band& band : d_config.bands) {
+            sizes.push_back(band.symbols.size() * d_config.estimator.array.positions_m.size() *
+                            band.subcarriers.size());
+            require(std::size_t(bands[sizes.size() - 1].size()) == sizes.back() * infos.shape(0),
+                    "a band has the wrong size");
+        }
+        batch_results out;
+        std::vector<const cf32*> frames(bands.size());
+        const py::gil_scoped_release unlocked;
+        const std::scoped_lock lock(d_mutex);
+        for (py::ssize_t frame = 0; frame < infos.shape(0); ++frame) {
+            for (std::size_t band = 0; band < bands.size(); ++band)
+                frames[band] = bands[band].data() + frame * sizes[band];
+            frame_info info;
+            std::memcpy(&info, infos.data() + frame * infos.shape(1), sizeof info);
+            out.add(d_engine.estimate(frames.data(), info), d_tracker);
+        }
+        return out;
+    }
+
+private:
+    pilot_config d_config;
+    pilot_engine d_engine;
+    std::optional<tracker> d_tracker;
+    std::mutex d_mutex;
+};
+
+//! Paths are (band, target, angle_deg, delay_s, doppler_hz, amplitude). Returns a JSON record.
+std::string
+pilot_bound(const pilot_config& config,
+            const std::vector<std::tuple<int, int, double, double, double, cf64>>& listed,
+            int targets)
+{
+    std::vector<true_path> paths;
+    for (const auto& [band, target, angle_deg, delay_s, doppler_hz, amplitude] : listed)
+        paths.push_back({band, target, angle_deg, delay_s, doppler_hz, amplitude});
+    result found;
+    found.targets = pilot_engine(config).bound(paths, targets);
+    return to_json(to_record(found));
+}
+
 class batch_estimator
 {
 public:
-    explicit batch_estimator(const estimator_config& config) : d_engine(config)
+    explicit batch_estimator(const estimator_config& config)
+        : d_engine(config), d_tracker(config.tracking)
     {
         for (const band_config& band : config.bands)
             d_item_bytes.push_back(
@@ -47,7 +116,7 @@ public:
     }
 
     //! Each band's (frame, byte) items to each frame's JSON record and spectrum.
-    auto estimate(const std::vector<dense<std::uint8_t>>& bands)
+    batch_results::pair estimate(const std::vector<dense<std::uint8_t>>& bands)
     {
         require(bands.size() == d_item_bytes.size(), "there must be ", d_item_bytes.size(),
                 " bands");
@@ -56,22 +125,21 @@ public:
                         bands[band].shape(1) == d_item_bytes[band],
                     "band ", band, " must be (frame, ", d_item_bytes[band],
                     ") bytes, with as many frames as the others");
-        std::pair<std::vector<std::string>, std::vector<std::vector<float>>> out;
+        batch_results out;
         std::vector<const void*> items(bands.size());
         const py::gil_scoped_release unlocked;
         const std::scoped_lock lock(d_mutex);
         for (py::ssize_t frame = 0; frame < bands[0].shape(0); ++frame) {
             for (std::size_t band = 0; band < bands.size(); ++band)
                 items[band] = bands[band].data() + frame * d_item_bytes[band];
-            result found = d_engine.estimate(items.data());
-            out.first.push_back(to_json(to_record(found)));
-            out.second.push_back(std::move(found.spectrum_db));
+            out.add(d_engine.estimate(items.data()), d_tracker);
         }
         return out;
     }
 
 private:
     engine d_engine;
+    std::optional<tracker> d_tracker;
     std::mutex d_mutex;
     std::vector<py::ssize_t> d_item_bytes;
 };
@@ -103,6 +171,11 @@ void bind_kernels(py::module& module)
                   const std::vector<cmatrix>& powers, const std::vector<double>& snapshots) {
                    return fisher_information(station(config), angles_deg, powers, snapshots);
                });
+    py::class_<batch_pilot_estimator>(module, "pilot_engine")
+        .def(py::init<const pilot_config&>())
+        .def("estimate", &batch_pilot_estimator::estimate);
+    module.def("pilot_bound", &pilot_bound);
+    module.attr("range_bins") = range_bins;
     module.def("method_names", &method_names);
     module.def("to_json", &to_json);
     module.def("gram_sum", &gram_sum);

@@ -4,11 +4,12 @@ from typing import Any
 
 from gnuradio import blocks, gr
 
+from ..errors import HrfError
 from ..native import estimator_config, native, ofdm_config, refusals, subband_sizes, window_config
-from ..options import Options, Window, method_name, target_count
+from ..options import DEFAULT_ANGLE_SLOTS, Options, Window, method_name, target_count
+from ..pilot_ml import refuse_window
 from ..station_file import StationLike, load_station
-
-DEFAULT_ANGLE_SLOTS = 4
+from .pilot_blocks import pilot_estimator
 
 
 def ofdm_demux(station: StationLike) -> Any:
@@ -58,6 +59,8 @@ class estimator(native.estimator):
             super().__init__(estimator_config(self.station, Options(**options)), angle_slots, live)
 
     def set_method(self, method: str) -> None:
+        if Options(method).uses_pilots:
+            raise HrfError("method: pilot-ml has its own front end, so choose it before the start")
         with refusals(self.station):
             super().set_method(method_name(method))
 
@@ -73,7 +76,7 @@ class receiver(gr.hier_block2):
     `spectrum_points` is set. The message ports are `aoa` (out) and `config` (in).
 
     Keywords, as docs/blocks.md describes them: method, targets, published, false_alarm_rate,
-    band, forward_backward, subarrays, spectrum_points, health, live.
+    band, forward_backward, subarrays, spectrum_points, health, live, track.
     """
 
     def __init__(
@@ -86,8 +89,15 @@ class receiver(gr.hier_block2):
         **options: Any,
     ) -> None:
         self.station = load_station(station)
-        front = front_end(self.station, window=window, window_frames=window_frames)
-        fusion = estimator(self.station, angle_slots=angle_slots, **options)
+        self.uses_pilots = Options(options.get("method", "auto")).uses_pilots
+        fusion: Any
+        if self.uses_pilots:
+            refuse_window(Window(window, window_frames))
+            fusion = pilot_estimator(self.station, angle_slots=angle_slots, **options)
+            front = ofdm_demux(self.station)
+        else:
+            front = front_end(self.station, window=window, window_frames=window_frames)
+            fusion = estimator(self.station, angle_slots=angle_slots, **options)
         inputs, sizes = self.station.elements, fusion.output_signature().sizeof_stream_items()
         super().__init__(
             "hrf_receiver",

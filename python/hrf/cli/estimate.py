@@ -86,6 +86,13 @@ def estimate(
     metavar="DEG",
     help="One source was at this angle, in the far field.",
 )
+@click.option(
+    "--range",
+    "range_m",
+    type=float,
+    metavar="M",
+    help="The source was the downlink's echo from this range: measure the radio's own delay too.",
+)
 @output_option
 @shared.datatype_option
 @shared.force_option
@@ -94,6 +101,7 @@ def calibrate(
     station: Path,
     splitter: bool,
     angle_deg: float | None,
+    range_m: float | None,
     output: Path,
     datatype: str | None,
     force: bool,
@@ -107,13 +115,15 @@ def calibrate(
     if splitter == (angle_deg is not None):
         raise HrfError("give either --splitter or --angle DEG")
     check_writable(output, force)
-    found = measure(station, inputs, angle_deg=angle_deg, datatype=datatype)
+    found = measure(station, inputs, angle_deg=angle_deg, range_m=range_m, datatype=datatype)
     found.save(output, overwrite=force)
     click.echo(f"{'channel':>7} {'gain_db':>8} {'phase_deg':>10} {'delay_ns':>9}")
     for index, own in enumerate(found.channels):
         click.echo(
             f"{index:>7} {own.gain_db:>8.2f} {own.phase_deg:>10.2f} {own.delay_s * 1e9:>9.2f}"
         )
+    if found.round_trip_s is not None:
+        click.echo(f"round trip: {found.round_trip_s * 1e9:.2f} ns")
     click.echo(
         f"Wrote {output}: SNR {found.quality.snr_db:.0f} dB, coherence "
         f"{found.quality.coherence:.3f}",

@@ -56,6 +56,7 @@ _OPTIONS = [
         show_default=True,
         help="Chance that a frame of noise shows a target.",
     ),
+    click.option("--track", is_flag=True, help="Follow the targets, and give each a number."),
     click.option(
         "--published",
         is_flag=True,

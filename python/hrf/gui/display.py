@@ -7,8 +7,9 @@ import numpy as np
 from gnuradio import blocks, gr
 from PyQt5 import QtCore, QtWidgets
 
-from ..blocks.chain import DEFAULT_ANGLE_SLOTS
 from ..native import native
+from ..options import DEFAULT_ANGLE_SLOTS
+from ..pilot_ml import RANGE_BINS
 from ..result import Result
 from ..station import Station
 from ..station_file import StationLike, load_station
@@ -23,6 +24,7 @@ class display(gr.hier_block2):
     """Shows a receiver's angle stream (input 0) and, if `spectrum_points` is set, its spectrum.
 
     Put `widget` in a window. The health of channels and bands needs the receiver's `health`.
+    Set `ranges` for pilot-ml, to see its range-angle map and the scene from above.
     """
 
     def __init__(
@@ -31,7 +33,9 @@ class display(gr.hier_block2):
         *,
         angle_slots: int = DEFAULT_ANGLE_SLOTS,
         spectrum_points: int = 0,
+        ranges: bool = False,
     ) -> None:
+        spectrum_points *= RANGE_BINS if ranges else 1
         sizes = [gr.sizeof_float * count for count in (angle_slots, spectrum_points) if count]
         super().__init__(
             "hrf_display",
@@ -43,7 +47,7 @@ class display(gr.hier_block2):
         self._spectrum = blocks.probe_signal_vf(spectrum_points) if spectrum_points else None
         if self._spectrum:
             self.connect((self, 1), self._spectrum)
-        self.widget = Dashboard(load_station(station))
+        self.widget = Dashboard(load_station(station), ranges)
         self._timer = QtCore.QTimer(self.widget)
         self._timer.timeout.connect(self.refresh)
         self._timer.start(_REFRESH_MS)
@@ -59,7 +63,12 @@ def open_window(
 ) -> Callable[[], bool]:
     """Returns a function to call often, which is false once the window is closed."""
     application = QtWidgets.QApplication.instance() or QtWidgets.QApplication(["hrf"])
-    sink = display(station, angle_slots=angle_slots, spectrum_points=SPECTRUM_POINTS)
+    sink = display(
+        station,
+        angle_slots=angle_slots,
+        spectrum_points=SPECTRUM_POINTS,
+        ranges=receiver.uses_pilots,
+    )
     for port in (0, 1):
         flowgraph.connect((receiver, port), (sink, port))
     sink.widget.setWindowTitle("gr-hrf")

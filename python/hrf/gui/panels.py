@@ -5,48 +5,31 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-
-from PyQt5 import QtCore, QtWidgets  # isort: skip  # pyqtgraph uses whichever Qt is loaded
-
-import pyqtgraph as pg
+from PyQt5 import QtCore, QtWidgets
 
 from ..geometry import direction
 from ..result import Result
 from ..station import Station
+from .range_panels import RangeAngleMap, TopView
+from .style import BAD, GOOD, GRID, TARGET, USER, new_dots, new_plot, pg
 
-_TARGET, _USER, _GRID, _GOOD, _BAD = "#ff6b57", "#57b0ff", "#555555", "#4cb86a", "#e6a700"
 _HISTORY = 400
-
-
-def _plot(title: str, x_label: str = "", y_label: str = "") -> Any:
-    plot = pg.PlotWidget(title=title)
-    plot.setLabels(
-        **{side: text for side, text in (("bottom", x_label), ("left", y_label)) if text}
-    )
-    plot.setMenuEnabled(False)
-    return plot
-
-
-def _dots(plot: Any, colour: str, size: int, symbol: str = "o") -> Any:
-    dots = pg.ScatterPlotItem(size=size, pen=None, brush=colour, symbol=symbol)
-    plot.addItem(dots)
-    return dots
 
 
 class Bearings:
     """Seen from above, with the array at the centre. Arcs span two standard deviations each way."""
 
     def __init__(self, station: Station) -> None:
-        self.widget = plot = _plot("Bearings: targets (red) and users (blue)")
+        self.widget = plot = new_plot("Bearings: targets (red) and users (blue)")
         plot.setAspectLocked()
         plot.hideAxis("left")
         plot.hideAxis("bottom")
         low, high = station.field_of_view_deg
         rim = direction(np.linspace(low, high, 181))
-        plot.plot(rim, pen=_GRID)
+        plot.plot(rim, pen=GRID)
         for angle_deg in range(-360, 361, 30):
             if low <= angle_deg <= high and angle_deg > high - 360:
-                plot.plot(np.outer([0, 1], direction(angle_deg)), pen=_GRID)
+                plot.plot(np.outer([0, 1], direction(angle_deg)), pen=GRID)
                 self._label(f"{angle_deg}°", "#aaaaaa").setPos(*1.1 * direction(angle_deg))
         corners = 1.2 * np.vstack([rim, [0, -0.05]])
         plot.setRange(
@@ -56,9 +39,9 @@ class Bearings:
         self._layers = {
             colour: (
                 plot.plot(pen=pg.mkPen(colour, width=2), connect="finite"),
-                _dots(plot, colour, 9),
+                new_dots(plot, colour, 9),
             )
-            for colour in (_TARGET, _USER)
+            for colour in (TARGET, USER)
         }
         self._labels: list[Any] = []
 
@@ -67,23 +50,24 @@ class Bearings:
         self.widget.addItem(label)
         return label
 
-    def show(self, result: Result) -> None:
-        captions = []
+    def show(self, results: Sequence[Result]) -> None:
+        result, captions = results[-1], []
         groups: list[tuple[str, Sequence[Any], float]] = [
-            (_TARGET, result.targets, 0.8),
-            (_USER, result.users, 0.62),
+            (TARGET, result.tracks or result.targets, 0.8),
+            (USER, result.users, 0.62),
         ]
         for colour, paths, radius in groups:
             strokes = [np.empty((0, 2))]
             for path in paths:
                 arc = radius * direction(path.angle_deg + path.std_deg * np.linspace(-2, 2, 9))
                 strokes += [arc, np.array([[np.nan] * 2, [0, 0], arc[4], [np.nan] * 2])]
-                caption = getattr(path, "band", f"{path.angle_deg:.1f}°")
+                name = f"#{path.id} " if hasattr(path, "id") else ""
+                caption = getattr(path, "band", f"{name}{path.angle_deg:.1f}°")
                 captions.append((caption, colour, (radius + 0.11) * direction(path.angle_deg)))
             lines, dots = self._layers[colour]
             lines.setData(*np.vstack(strokes).T)
             dots.setData(*(radius * direction([path.angle_deg for path in paths])).T)
-        self._labels += [self._label("", _GRID) for _ in captions[len(self._labels) :]]
+        self._labels += [self._label("", GRID) for _ in captions[len(self._labels) :]]
         for label in self._labels[len(captions) :]:
             label.setText("")
         for label, (text, colour, place) in zip(self._labels, captions, strict=False):
@@ -93,10 +77,10 @@ class Bearings:
 
 class Spectrum:
     def __init__(self, station: Station) -> None:
-        self.widget = _plot("Fused spectrum", "angle (degrees)", "dB")
+        self.widget = new_plot("Fused spectrum", "angle (degrees)", "dB")
         self._view_deg = station.field_of_view_deg
         self.widget.setXRange(*self._view_deg)
-        self.curve = self.widget.plot(pen=_TARGET)
+        self.curve = self.widget.plot(pen=TARGET)
 
     def show(self, spectrum_db: Any) -> None:
         self.curve.setData(
@@ -106,11 +90,11 @@ class Spectrum:
 
 class History:
     def __init__(self, station: Station) -> None:
-        self.widget = _plot("Angle against time", "seconds ago", "degrees")
+        self.widget = new_plot("Angle against time", "seconds ago", "degrees")
         self.widget.setYRange(*station.field_of_view_deg)
         self.widget.invertX()
         self.widget.getAxis("left").setTickSpacing(30, 30)
-        self.targets, self._users = _dots(self.widget, _TARGET, 4), _dots(self.widget, _USER, 3)
+        self.targets, self._users = new_dots(self.widget, TARGET, 4), new_dots(self.widget, USER, 3)
 
     def show(self, results: Sequence[Result]) -> None:
         now = results[-1]
@@ -131,7 +115,7 @@ class Levels:
     """Bars that turn amber for what a warning names."""
 
     def __init__(self, title: str, names: Sequence[str]) -> None:
-        self.widget = _plot(title, y_label="dB")
+        self.widget = new_plot(title, y_label="dB")
         self.widget.getAxis("bottom").setTicks([list(enumerate(names))])
         self.bars = pg.BarGraphItem(x=range(len(names)), height=0, width=0.7)
         self.widget.addItem(self.bars)
@@ -142,21 +126,19 @@ class Levels:
         floor = max(10 * np.floor(min(levels_db) / 10) - 10, top - 80)
         heights = np.maximum(np.subtract(levels_db, floor), 1)
         self.bars.setOpts(
-            y0=floor, height=heights, brushes=[_BAD if own else _GOOD for own in troubled]
+            y0=floor, height=heights, brushes=[BAD if own else GOOD for own in troubled]
         )
         self.widget.setYRange(floor, top, padding=0)
 
 
 class Dashboard(QtWidgets.QWidget):
-    def __init__(self, station: Station) -> None:
+    def __init__(self, station: Station, ranges: bool = False) -> None:
         super().__init__()
         self._station = station
         self.results: deque[Result] = deque(maxlen=_HISTORY)
-        self.bearings, self.spectrum, self.history = (
-            Bearings(station),
-            Spectrum(station),
-            History(station),
-        )
+        self.bearings: Any = TopView(station) if ranges else Bearings(station)
+        self.spectrum: Any = RangeAngleMap(station) if ranges else Spectrum(station)
+        self.history = History(station)
         self.channels = Levels("Channel power", [str(n) for n in range(station.elements)])
         self.bands = Levels("Band power", [band.name for band in station.bands])
         self.status = QtWidgets.QLabel("Waiting for results")
@@ -182,7 +164,7 @@ class Dashboard(QtWidgets.QWidget):
     def show_results(self, results: Sequence[Result], spectrum_db: Any) -> None:
         self.results.extend(results)
         now = results[-1]
-        self.bearings.show(now)
+        self.bearings.show(self.results)
         self.history.show(self.results)
         if spectrum_db is not None:
             self.spectrum.show(spectrum_db)

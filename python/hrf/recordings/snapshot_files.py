@@ -7,9 +7,11 @@ import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import Any
 
 from ..errors import HrfError, warn
 from ..options import Window
+from ..pilot_ml import check_arrays
 from ..snapshots import Items, SnapshotAccumulator, by_band, count_frames
 from ..station import Station
 from .matlab import open_mat
@@ -31,13 +33,17 @@ _DAMAGE = (
 
 
 class SnapshotFiles:
-    def __init__(self, paths: Sequence[Path], station: Station, window: Window) -> None:
+    def __init__(
+        self, paths: Sequence[Path], station: Station, window: Window, for_pilots: bool = False
+    ) -> None:
         self._paths, self._station = paths, station
         self.frames = 0
         ranks: set[int] = set()
         for path in paths:
             with self._opened(path) as arrays:
                 self.frames += count_frames(station, arrays, str(path))
+                if for_pilots:
+                    check_arrays(station, arrays, str(path))
                 ranks.update(len(array.shape) for array in arrays)
         self._accumulator = SnapshotAccumulator(station, ranks, window)
         self.layout = self._accumulator.station
@@ -65,9 +71,12 @@ class SnapshotFiles:
 
     def items(self) -> Iterator[Items]:
         """Each band's covariance items, a batch of frames at a time."""
+        return map(self._accumulator.process, self.arrays())
+
+    def arrays(self) -> Iterator[Sequence[Any]]:
+        """Each band's snapshots, a batch of frames at a time."""
         for path in self._paths:
             with self._opened(path) as arrays:
                 values = sum(math.prod(with_frame_axis(array.shape)[1:]) for array in arrays)
                 count = min(max(_BATCH_VALUES // values, 1), 256)
-                for batch in zip(*(array.batches(count) for array in arrays), strict=True):
-                    yield self._accumulator.process(batch)
+                yield from zip(*(array.batches(count) for array in arrays), strict=True)

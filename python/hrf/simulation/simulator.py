@@ -2,13 +2,15 @@
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..analysis.bounds import Bound, crb
+from ..analysis.pilot_bound import pilot_crb
 from ..errors import HrfError
 from ..files import PathLike
+from ..result import TargetEstimate
 from ..station import Band
 from ..station_file import StationLike, load_station
 from .propagation import Motion
@@ -105,6 +107,16 @@ class Simulator:
             use=use,
         )
         return Bound(found.targets_std_deg[np.argsort(targets_deg)], found.users_std_deg)
+
+    def pilot_bound(self, frame: int = 0) -> list[TargetEstimate]:
+        """Each target's true values, with the CRB for known pilots as their deviations."""
+        paths, time_s = {}, self._scene_time_s(frame)
+        for band in self.station.bands:
+            scale = self._signals.noise_power(band) ** -0.5
+            found = self._signals.propagation.paths(band, time_s)
+            paths[band] = [replace(path, amplitude=path.amplitude * scale) for path in found]
+        bounds = pilot_crb(self.station, paths, len(self.scene.targets))
+        return sorted(bounds, key=lambda target: target.angle_deg)
 
     def snapshots(self, frames: int = 1) -> dict[str, Complexes]:
         """By band, (frame, antenna, symbol, subcarrier): well timed, and divided by the QPSK."""

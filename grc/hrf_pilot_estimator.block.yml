@@ -1,0 +1,93 @@
+id: hrf_pilot_estimator
+label: HRF Pilot Estimator
+category: '[Hybrid Radar Fusion]/Parts'
+
+parameters:
+- id: station
+  label: Station File
+  dtype: file_open
+  default: station.toml
+- id: bands
+  label: Bands
+  dtype: int
+  default: 5
+  hide: part
+- id: vlen
+  label: Shown Vector Length
+  dtype: int
+  default: 1
+  hide: part
+- id: targets
+  label: Targets
+  dtype: raw
+  default: "'auto'"
+- id: angle_slots
+  label: Angle Slots
+  dtype: int
+  default: 4
+  hide: part
+- id: spectrum_points
+  label: Spectrum Points
+  dtype: int
+  default: 0
+  hide: part
+- id: track
+  label: Track
+  dtype: bool
+  default: 'False'
+  hide: part
+- id: health
+  label: Health
+  dtype: bool
+  default: 'False'
+  hide: part
+- id: live
+  label: Skip When Behind
+  dtype: bool
+  default: 'False'
+  hide: part
+- id: false_alarm_rate
+  label: False-Alarm Rate
+  dtype: real
+  default: '1e-3'
+  hide: part
+
+inputs:
+- label: band
+  dtype: complex
+  vlen: ${ vlen }
+  multiplicity: ${ bands }
+
+outputs:
+- label: angles
+  dtype: float
+  vlen: ${ angle_slots }
+  optional: true
+- label: spectrum
+  dtype: float
+  vlen: ${ max(64 * spectrum_points, 1) }
+  optional: true
+  hide: ${ spectrum_points == 0 }
+- domain: message
+  id: aoa
+  optional: true
+
+templates:
+  imports: from gnuradio import hrf
+  make: |-
+    hrf.pilot_estimator(
+        hrf.load_station(${station}).expect(bands=${bands}),
+        targets=${targets}, false_alarm_rate=${false_alarm_rate},
+        angle_slots=${angle_slots}, spectrum_points=${spectrum_points},
+        health=${health}, live=${live}, track=${track})
+  callbacks:
+  - set_targets(${targets})
+
+documentation: |-
+  Finds each target's angle, range and speed from the bands' known pilots. It is the receiver's method pilot-ml.
+
+  band: the outputs of the OFDM Demux.
+  angles, aoa: as the receiver's.
+  spectrum: a range-angle map in dB, 64 ranges by Spectrum Points angles.
+
+file_format: 1

@@ -1,0 +1,84 @@
+#pragma once
+
+#include "kernels/estimation/manifold.h"
+#include "kernels/stream/gram.h"
+#include "pilot_grid.h"
+
+#include <optional>
+
+namespace gr::hrf
+{
+
+//! One path of one band.
+struct pilot_path {
+    //! The direction's coordinate, and the rates along the subcarriers and the symbols.
+    std::array<double, 3> place{};
+    cf64 amplitude = 0;
+    int target = -1; //!< whose angle it shares
+    std::array<double, 3> variance{};
+    double gain = 0; //!< the power that it alone explains, over the noise in one value
+};
+
+/*!
+ * Least squares of one band's pilots on paths. A path is the product of a response across the
+ * elements, one across the subcarriers and one across the symbols, so paths' inner products
+ * need no pass over the data.
+ */
+class band_fit
+{
+public:
+    band_fit(const manifold& array, int frequency, const pilot_band& layout);
+
+    //! Takes a frame, (symbol, element, subcarrier), and forgets the paths.
+    void load(const cf32* frame);
+    //! Removes whatever comes from these directions, from the data and the paths alike.
+    void null_directions(const cmatrix& columns);
+    //! Likewise whatever has this path's delay and Doppler.
+    void null_cell(const pilot_path& path);
+
+    //! Fits the amplitudes, and fills in the fields below. Returns the power left.
+    double evaluate();
+    //! Newton steps on the paths' places, each path's angle on its own.
+    void refine();
+    //! Only what follows from the places and amplitudes, for unit noise: for the bound.
+    void evaluate_ideal();
+
+    //! The share of one path's waveform that another has too.
+    double overlap(const pilot_path& a, const pilot_path& b) const;
+    //! What each element holds of a path's waveform, before any path is taken out.
+    cvector signature(const pilot_path& path) const;
+    //! Of the residual.
+    cmatrix covariance();
+    std::size_t snapshots() const { return subcarriers.size() * symbols.size(); }
+
+    const manifold& array;
+    const int frequency;
+    const grid_axis subcarriers, symbols;
+    std::vector<pilot_path> paths;
+    volk::vector<cf32> residual;
+    cmatrix free; //!< projector onto the directions that are not nulled
+    double noise = 1;
+    // For the three places of each path in turn:
+    rvector gradient;
+    rmatrix information;
+
+private:
+    struct factors {
+        cmatrix space, across, along; //!< responses and slopes: two columns for each path
+    };
+
+    factors responses() const;
+    void subtract(const cvector& space, const cvector& across, const cvector& along);
+    void remove_null_cell();
+    cmatrix correlations(const factors& parts);
+    cmatrix inner_products(const factors& parts) const;
+    void derive(const cmatrix& products, cmatrix* correlated, double& power);
+
+    volk::vector<cf32> d_data, d_row, d_sums;
+    std::vector<cf32> d_inverse_pilots;
+    std::optional<std::pair<cvector, cvector>> d_null_cell; //!< unit waveforms across and along
+    bool d_has_nulls = false;
+    gram d_gram;
+};
+
+} // namespace gr::hrf

@@ -1,0 +1,135 @@
+#include "band_search.h"
+
+#include "kernels/math/vectorise.h"
+#include "kernels/require.h"
+
+#include <numeric>
+
+namespace gr::hrf
+{
+namespace
+{
+
+// No beam of a cell exceeds its power on all elements, so only the strongest need beams.
+constexpr std::size_t cells_to_steer = 48;
+constexpr std::size_t max_map_values = 1 << 25;
+
+HRF_VECTORISE void add_power(const float* __restrict parts, std::size_t count,
+                             float* __restrict power)
+{
+    for (std::size_t i = 0; i < count; ++i)
+        power[i] += parts[2 * i] * parts[2 * i] + parts[2 * i + 1] * parts[2 * i + 1];
+}
+
+int checked_bins(const band_fit& fit, int delay_bins)
+{
+    require(std::size_t(delay_bins) * padded_size(fit.symbols) * fit.array.elements() <=
+                max_map_values,
+            "pilot-ml: a band spans too many subcarriers and symbols for this many elements");
+    return delay_bins;
+}
+
+} // namespace
+
+int padded_size(const grid_axis& axis)
+{
+    int size = 1;
+    while (axis.period > 0 && size < 2 * (axis.slots.back() + 1))
+        size *= 2;
+    return size;
+}
+
+cell_map::cell_map(const band_fit& fit, int delay_bins)
+    : d_fit(fit), d_delay_bins(checked_bins(fit, delay_bins)),
+      d_doppler_bins(padded_size(fit.symbols)), d_fft({d_doppler_bins, d_delay_bins}),
+      d_power(d_delay_bins * d_doppler_bins)
+{
+    d_values.resize(d_power.size() * fit.array.elements());
+}
+
+void cell_map::compute()
+{
+    const int elements = d_fit.array.elements(), width = d_fit.subcarriers.size();
+    std::fill(d_power.begin(), d_power.end(), 0);
+    for (int n = 0; n < elements; ++n) {
+        // The same slots are written each time, so the padding stays zero.
+        for (int symbol = 0; symbol < d_fit.symbols.size(); ++symbol) {
+            const cf32* row = &d_fit.residual[(symbol * elements + n) * width];
+            cf32* padded = d_fft.scratch() + d_fit.symbols.slots[symbol] * d_delay_bins;
+            for (int m = 0; m < width; ++m)
+                padded[d_fit.subcarriers.slots[m]] = row[m];
+        }
+        const cf32* cells = d_fft.run(d_fft.scratch());
+        std::copy_n(cells, d_power.size(), &d_values[n * d_power.size()]);
+        add_power(reinterpret_cast<const float*>(cells), d_power.size(), d_power.data());
+    }
+}
+
+cvector cell_map::values(int cell) const
+{
+    cvector found(d_fit.array.elements());
+    for (int n = 0; n < found.size(); ++n)
+        found[n] = d_values[n * d_power.size() + cell];
+    return found / std::sqrt(d_fit.snapshots());
+}
+
+pilot_path cell_map::path_at(int cell, double coordinate) const
+{
+    const auto rate = [](const grid_axis& axis, int bin, int bins) {
+        return axis.wrap(axis.period * bin / bins, -axis.period / 2);
+    };
+    return {{coordinate, rate(d_fit.subcarriers, cell % d_delay_bins, d_delay_bins),
+             rate(d_fit.symbols, cell / d_delay_bins, d_doppler_bins)}};
+}
+
+band_search::band_search(band_fit& fit, const search_grid& grid)
+    : d_fit(fit), d_grid(grid), d_map(fit, padded_size(fit.subcarriers)), d_best_cell(grid.size())
+{
+}
+
+void band_search::scan()
+{
+    rvector norms, beams;
+    d_grid.evaluate(d_fit.frequency, d_fit.free, norms);
+    d_grid.evaluate(d_fit.frequency, d_fit.covariance(), d_noise);
+    norms.array() += 1e-3; // on a nulled direction, there is nothing to divide
+    d_noise = (d_noise.array() + 1e-3 * d_fit.noise) / norms.array();
+    const rvector scale = d_noise.cwiseProduct(norms).cwiseInverse();
+
+    d_map.compute();
+    const auto& power = d_map.power();
+    const float floor = 1.2f * std::reduce(power.begin(), power.end()) / power.size() *
+                        (power.size() > 8 * cells_to_steer);
+    d_cells.clear();
+    for (int cell = 0; cell < int(power.size()); ++cell)
+        if (power[cell] >= floor)
+            d_cells.push_back(cell);
+    const auto kept = d_cells.begin() + std::min(cells_to_steer, d_cells.size());
+    std::nth_element(d_cells.begin(), kept, d_cells.end(),
+                     [&](int a, int b) { return power[a] > power[b]; });
+
+    d_profile.setZero(d_grid.size());
+    for (auto cell = d_cells.begin(); cell != kept; ++cell) {
+        d_grid.evaluate(d_fit.frequency, outer(d_map.values(*cell)), beams);
+        for (int i = 0; i < beams.size(); ++i) {
+            if (beams[i] * scale[i] > d_profile[i]) {
+                d_profile[i] = beams[i] * scale[i];
+                d_best_cell[i] = *cell;
+            }
+        }
+    }
+}
+
+pilot_path band_search::best_at(double coordinate) const
+{
+    return d_map.path_at(d_best_cell[d_grid.nearest(coordinate)], coordinate);
+}
+
+double band_search::unexplained() const
+{
+    rvector sorted = d_noise;
+    std::nth_element(sorted.begin(), sorted.begin() + sorted.size() / 2, sorted.end());
+    return d_noise.maxCoeff() / sorted[sorted.size() / 2] - 1;
+}
+
+} // namespace gr::hrf

@@ -1,0 +1,61 @@
+#pragma once
+
+#include "band_fit.h"
+#include "kernels/estimation/search_grid.h"
+#include "kernels/stream/fft.h"
+
+namespace gr::hrf
+{
+
+//! The delay-Doppler spectrum of a band's residual, on every element.
+class cell_map
+{
+public:
+    cell_map(const band_fit& fit, int delay_bins);
+    void compute();
+
+    int delay_bins() const { return d_delay_bins; }
+    int doppler_bins() const { return d_doppler_bins; }
+    //! Cells count along the delay first. The power is the sum over the elements.
+    const std::vector<float>& power() const { return d_power; }
+    //! Scaled so that noise keeps its power.
+    cvector values(int cell) const;
+    pilot_path path_at(int cell, double coordinate) const;
+
+private:
+    const band_fit& d_fit;
+    int d_delay_bins, d_doppler_bins;
+    fft d_fft;
+    volk::vector<cf32> d_values;
+    std::vector<float> d_power;
+};
+
+//! Looks through a band's residual for one more path.
+class band_search
+{
+public:
+    band_search(band_fit& fit, const search_grid& grid);
+
+    void scan();
+
+    //! In each direction, the power of the best cell over that direction's own noise.
+    const rvector& profile() const { return d_profile; }
+    //! The path in the best cell of a direction.
+    pilot_path best_at(double coordinate) const;
+    //! The residual's power in a direction, which holds interference and unequal noise too.
+    double noise_at(double coordinate) const { return d_grid.value_at(d_noise, coordinate); }
+    //! The most that a direction's residual has above the median one, over that median.
+    double unexplained() const;
+
+private:
+    band_fit& d_fit;
+    const search_grid& d_grid;
+    cell_map d_map;
+    rvector d_profile, d_noise;
+    std::vector<int> d_best_cell, d_cells;
+};
+
+//! Enough to put two bins in each resolution cell.
+int padded_size(const grid_axis& axis);
+
+} // namespace gr::hrf

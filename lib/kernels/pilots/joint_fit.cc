@@ -1,0 +1,106 @@
+#include "joint_fit.h"
+
+#include "kernels/math/decompositions.h"
+
+namespace gr::hrf
+{
+namespace
+{
+
+//! A band's own parameters, solved in terms of the angles that it shares.
+struct reduced_band {
+    std::vector<int> shared, own, targets;
+    rmatrix inverse;  //!< of the own parameters' information
+    rmatrix coupling; //!< how they move against each shared angle
+    rvector step;     //!< with the angles held
+};
+
+reduced_band reduce(const band_fit& band, rmatrix& information, rvector& gradient)
+{
+    reduced_band out;
+    for (int j = 0; j < band.gradient.size(); ++j) {
+        const int target = j % 3 == 0 ? band.paths[j / 3].target : -1;
+        (target >= 0 ? out.shared : out.own).push_back(j);
+        if (target >= 0)
+            out.targets.push_back(target);
+    }
+    out.inverse.setIdentity(out.own.size(), out.own.size());
+    if (!solve_definite(band.information(out.own, out.own), out.inverse))
+        out.inverse.setZero();
+    const rmatrix cross = band.information(out.own, out.shared);
+    const rvector own_gradient = band.gradient(out.own);
+    out.coupling = out.inverse.lazyProduct(cross);
+    out.step = out.inverse.lazyProduct(own_gradient);
+    information(out.targets, out.targets) += rmatrix(band.information(out.shared, out.shared) -
+                                                     cross.transpose().lazyProduct(out.coupling));
+    gradient(out.targets) +=
+        rvector(band.gradient(out.shared) - cross.transpose().lazyProduct(out.step));
+    return out;
+}
+
+} // namespace
+
+double joint_step(const std::vector<band_fit*>& bands, std::vector<pilot_target>& targets)
+{
+    const int count = targets.size();
+    rmatrix information = 1e-6 * rmatrix::Identity(count, count),
+            covariance = rmatrix::Identity(count, count);
+    rvector gradient = rvector::Zero(count);
+    std::vector<reduced_band> reduced;
+    for (const band_fit* band : bands)
+        reduced.push_back(reduce(*band, information, gradient));
+    if (!solve_definite(information, covariance))
+        return 0;
+    const manifold& array = bands[0]->array;
+    const auto limited = [](double step, double cell) {
+        return std::clamp(step, -cell / 4, cell / 4);
+    };
+    rvector step = covariance.lazyProduct(gradient);
+    double nats = gradient.dot(step) / 2;
+    for (int i = 0; i < count; ++i) {
+        step[i] = limited(step[i], array.beamwidth());
+        targets[i] = {array.confine(targets[i].coordinate + step[i], array.whole()),
+                      covariance(i, i)};
+    }
+
+    for (std::size_t index = 0; index < bands.size(); ++index) {
+        band_fit& band = *bands[index];
+        const reduced_band& part = reduced[index];
+        const rvector shared_step = step(part.targets), own_gradient = band.gradient(part.own);
+        const rmatrix shared_covariance = covariance(part.targets, part.targets);
+        const rvector own_step = part.step - part.coupling.lazyProduct(shared_step);
+        const rvector variances =
+            part.inverse.diagonal() + part.coupling.lazyProduct(shared_covariance)
+                                          .cwiseProduct(part.coupling)
+                                          .rowwise()
+                                          .sum();
+        const double cells[3] = {array.beamwidth(), band.subcarriers.cell, band.symbols.cell};
+        nats += own_gradient.dot(part.step) / 2;
+        for (int i = 0; i < own_step.size(); ++i) {
+            const int j = part.own[i];
+            band.paths[j / 3].place[j % 3] += limited(own_step[i], cells[j % 3]);
+            band.paths[j / 3].variance[j % 3] = variances[i];
+        }
+        for (pilot_path& path : band.paths) {
+            path.place[0] = path.target >= 0 ? targets[path.target].coordinate
+                                             : array.confine(path.place[0], array.whole());
+            path.variance[0] = path.target >= 0 ? targets[path.target].variance : path.variance[0];
+        }
+    }
+    return nats;
+}
+
+void refine_jointly(const std::vector<band_fit*>& bands, std::vector<pilot_target>& targets)
+{
+    for (band_fit* band : bands)
+        for (pilot_path& path : band->paths)
+            path.place[0] = path.target >= 0 ? targets[path.target].coordinate : path.place[0];
+    for (int iteration = 0; iteration < 8; ++iteration) {
+        for (band_fit* band : bands)
+            band->evaluate();
+        if (joint_step(bands, targets) < 0.2)
+            return;
+    }
+}
+
+} // namespace gr::hrf

@@ -1,0 +1,23 @@
+#pragma once
+
+#include "band_fit.h"
+
+namespace gr::hrf
+{
+
+struct pilot_target {
+    double coordinate;
+    double variance = 0;
+};
+
+/*!
+ * One Newton step on all bands at once, with the paths of a target sharing its angle. Sets all
+ * the variances, and returns the likelihood that the step should gain. The bands must have been
+ * evaluated with their paths at the targets' angles.
+ */
+double joint_step(const std::vector<band_fit*>& bands, std::vector<pilot_target>& targets);
+
+//! Repeats it to convergence.
+void refine_jointly(const std::vector<band_fit*>& bands, std::vector<pilot_target>& targets);
+
+} // namespace gr::hrf

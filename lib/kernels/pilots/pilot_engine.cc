@@ -1,0 +1,280 @@
+#include "pilot_engine.h"
+
+#include "geometry.h"
+#include "kernels/estimation/screening.h"
+#include "kernels/require.h"
+#include "pilot_search.h"
+
+#include <cstring>
+
+namespace gr::hrf
+{
+
+struct pilot_engine::state {
+    explicit state(const pilot_config& config)
+        : config(config), setup(config.estimator), frame(setup), screen(config.estimator.health),
+          search(setup, config.bands),
+          items(setup.band_count(),
+                std::vector<double>(covariance_item_bytes(setup.elements(), 1) / sizeof(double)))
+    {
+    }
+
+    std::string load(const cf32* const* frames, const frame_info& info, result& out);
+    double deviation_deg(double coordinate, double variance) const;
+    double snr_db(const pilot_band_state& band, const pilot_path& path) const;
+    void add_path(const pilot_band_state& band, const pilot_path& path, double offset_hz,
+                  target_estimate& target) const;
+    target_estimate describe(int index, double offset_hz) const;
+    void report(result& out) const;
+    std::vector<float> range_angle_map(const cf32* const* frames);
+
+    pilot_config config;
+    station setup;
+    frame_data frame;
+    screening screen;
+    pilot_search search;
+    std::vector<std::vector<double>> items;
+    std::optional<cell_map> display_map;
+};
+
+std::string pilot_engine::state::load(const cf32* const* frames, const frame_info& info,
+                                      result& out)
+{
+    // The checks on a frame's health work on covariances, so it makes those too.
+    std::vector<const void*> pointers;
+    for (pilot_band_state& band : search.bands) {
+        auto& item = items[band.index];
+        std::fill(item.begin(), item.end(), 0);
+        std::memcpy(item.data(), &info, sizeof info);
+        pointers.push_back(item.data());
+        if (!frames[band.index])
+            continue;
+        band.fit.load(frames[band.index]);
+        double* values = item.data() + sizeof info / sizeof(double);
+        *values = band.fit.snapshots();
+        Eigen::Map<cmatrix>(reinterpret_cast<cf64*>(values + 1), setup.elements(),
+                            setup.elements()) = band.fit.covariance().conjugate();
+    }
+    if (std::string fault = screen.run(frame, pointers.data(), nullptr, out); !fault.empty())
+        return std::count(frames, frames + setup.band_count(), nullptr)
+                   ? "the frame is cut short, and pilot-ml needs all of it"
+                   : fault;
+    if (info.flags & frame_flags::unlocked)
+        return "without timing, the pilots cannot be found";
+    for (pilot_band_state& band : search.bands)
+        band.used = frame.bands[band.index];
+    for (const slice& part : frame.slices)
+        if (part.nuisance.cols() > 0)
+            search.bands[part.band].fit.null_directions(part.nuisance);
+    return {};
+}
+
+double pilot_engine::state::deviation_deg(double coordinate, double variance) const
+{
+    const double from_array =
+        setup.phase_variance / setup.elements() / std::pow(setup.array.phase_slope(), 2);
+    return setup.array.std_deg(coordinate, std::sqrt(variance + from_array));
+}
+
+double pilot_engine::state::snr_db(const pilot_band_state& band, const pilot_path& path) const
+{
+    return 10 * std::log10(std::norm(path.amplitude) / band.fit.noise + 1e-12);
+}
+
+void pilot_engine::state::add_path(const pilot_band_state& band, const pilot_path& path,
+                                   double offset_hz, target_estimate& target) const
+{
+    const grid_axis &across = band.fit.subcarriers, &along = band.fit.symbols;
+    const auto doppler_hz = [&](double rate) { return along.wrap(rate, -along.period / 2); };
+    if (across.period == 0 || along.period == 0 || path.gain < 0.8 * band.cell_threshold)
+        return;
+    if (setup.downlinks[band.index] && !target.where) {
+        const double half_wavelength_m = light_speed_mps / config.bands[band.index].centre_hz / 2;
+        ranging& where = target.where.emplace();
+        where.range_m = light_speed_mps / 2 *
+                        across.wrap(-path.place[1] - config.round_trip_s, -across.cell / 4);
+        where.range_std_m = light_speed_mps / 2 * std::sqrt(path.variance[1]);
+        // The station's own echo has no frequency offset, so what the front end removed was
+        // Doppler.
+        where.range_rate_mps = -half_wavelength_m * doppler_hz(path.place[2] + offset_hz);
+        where.range_rate_std_mps = half_wavelength_m * std::sqrt(path.variance[2]);
+        place(target.angle_deg, target.std_deg, where);
+    } else if (const pilot_path* direct = band.direct()) {
+        target.bistatic.push_back(
+            {setup.bands[band.index].name,
+             light_speed_mps * across.wrap(direct->place[1] - path.place[1], -across.cell),
+             light_speed_mps * std::sqrt(path.variance[1] + direct->variance[1]),
+             doppler_hz(path.place[2] - direct->place[2]),
+             std::sqrt(path.variance[2] + direct->variance[2])});
+    }
+}
+
+target_estimate pilot_engine::state::describe(int index, double offset_hz) const
+{
+    const auto [coordinate, variance] = search.targets[index];
+    target_estimate target;
+    target.angle_deg = setup.array.angle_deg(coordinate);
+    target.std_deg = deviation_deg(coordinate, variance);
+    double gains = 1e-30, weighted_db = 0;
+    for (const pilot_band_state& band : search.bands) {
+        if (const pilot_path* path = band.path_of(index)) {
+            target.bands.push_back(setup.bands[band.index].name);
+            add_path(band, *path, offset_hz, target);
+            weighted_db += path->gain * snr_db(band, *path);
+            gains += path->gain;
+        }
+    }
+    target.snr_db = weighted_db / gains;
+    return target;
+}
+
+void pilot_engine::state::report(result& out) const
+{
+    const auto in_view = [&](double coordinate, double variance) {
+        return setup.array.is_in_view(coordinate, std::sqrt(variance));
+    };
+    for (const pilot_band_state& band : search.bands) {
+        const band_config& own = setup.bands[band.index];
+        const pilot_path* direct = band.used ? band.direct() : nullptr;
+        if (band.wrong_pilots)
+            out.warnings.push_back("band " + own.name +
+                                   " holds a signal that its pilots do not explain, and is left "
+                                   "out; check the pilots and the frame's start");
+        else if (own.uplink && !direct)
+            out.silent_users.push_back(own.name);
+        if (!own.uplink || !direct || !in_view(direct->place[0], direct->variance[0]))
+            continue;
+        user_estimate& user = out.users.emplace_back();
+        user.angle_deg = own.user_angle_deg.value_or(setup.array.angle_deg(direct->place[0]));
+        user.std_deg =
+            own.user_angle_deg ? 0 : deviation_deg(direct->place[0], direct->variance[0]);
+        user.snr_db = snr_db(band, *direct);
+        user.band = own.name;
+        user.direct_path = band.nulled ? "nulled" : "modelled";
+    }
+    for (int index = 0; index < int(search.targets.size()); ++index)
+        if (in_view(search.targets[index].coordinate, search.targets[index].variance))
+            out.targets.push_back(describe(index, out.info.frequency_offset_hz));
+
+    const std::size_t wanted = config.estimator.options.targets.value_or(out.targets.size());
+    if (out.targets.size() != wanted)
+        out.warnings.push_back(count_warning(out.targets.size(), wanted));
+    std::sort(out.targets.begin(), out.targets.end(), [](const auto& a, const auto& b) {
+        return std::pair(a.where.has_value(), a.snr_db) > std::pair(b.where.has_value(), b.snr_db);
+    });
+    out.targets.resize(std::min(wanted, out.targets.size()));
+    std::sort(out.targets.begin(), out.targets.end(),
+              [](const auto& a, const auto& b) { return a.angle_deg < b.angle_deg; });
+    for (const target_estimate& target : out.targets) {
+        if (setup.array.has_alias_in_view(setup.array.coordinate(target.angle_deg))) {
+            out.warnings.push_back(alias_warning);
+            break;
+        }
+    }
+    solve_geometry(out, light_speed_mps / config.bands[0].centre_hz);
+}
+
+std::vector<float> pilot_engine::state::range_angle_map(const cf32* const* frames)
+{
+    int index = 0;
+    while (setup.downlinks.any() && !setup.downlinks[index])
+        ++index;
+    band_fit& fit = search.bands[index].fit;
+    if (!frames[index])
+        return std::vector<float>(range_bins * setup.display->size(), NAN);
+    if (!display_map)
+        display_map.emplace(fit, std::max(padded_size(fit.subcarriers), 4 * range_bins));
+    fit.load(frames[index]);
+    display_map->compute();
+    const int bins = display_map->delay_bins(), dopplers = display_map->doppler_bins();
+    rmatrix map = rmatrix::Zero(setup.display->size(), range_bins);
+    rvector beams;
+    std::vector<int> cells(dopplers);
+    for (int row = 0; row < range_bins; ++row) {
+        const double cycles =
+            (row + 0.5) / (4 * range_bins) +
+            (fit.subcarriers.period > 0 ? config.round_trip_s / fit.subcarriers.period : 0);
+        const int bin = (bins - std::lround(cycles * bins) % bins) % bins;
+        for (int doppler = 0; doppler < dopplers; ++doppler)
+            cells[doppler] = doppler * bins + bin;
+        const auto strongest = cells.begin() + std::min(dopplers, 6);
+        std::nth_element(cells.begin(), strongest, cells.end(), [&](int a, int b) {
+            return display_map->power()[a] > display_map->power()[b];
+        });
+        for (auto cell = cells.begin(); cell != strongest; ++cell) {
+            setup.display->evaluate(fit.frequency, outer(display_map->values(*cell)), beams);
+            map.col(row) = map.col(row).cwiseMax(beams);
+        }
+    }
+    const Eigen::ArrayXf levels =
+        (10 * (map.reshaped().array() / map.maxCoeff()).max(1e-12).log10()).cast<float>();
+    return {levels.begin(), levels.end()};
+}
+
+pilot_engine::pilot_engine(const pilot_config& config)
+{
+    require(config.bands.size() == config.estimator.bands.size(), "each band needs its pilots");
+    for (const band_config& band : config.estimator.bands)
+        require(band.frequencies_hz.size() == 1, "pilot-ml takes each band whole");
+    const double rate = config.estimator.options.false_alarm_rate;
+    require(rate > 0 && rate < 1, "false_alarm_rate: must be above 0 and below 1, not ", rate);
+    d_state = std::make_unique<state>(config);
+    d_state->search.set_false_alarm_rate(rate);
+    set_targets(config.estimator.options.targets);
+}
+
+pilot_engine::~pilot_engine() = default;
+
+void pilot_engine::set_targets(std::optional<int> targets)
+{
+    require(targets.value_or(0) >= 0 && targets.value_or(0) <= max_targets,
+            "targets: must be 0 to ", max_targets, " or auto, not ", targets.value_or(0));
+    d_state->config.estimator.options.targets = targets;
+}
+
+result pilot_engine::estimate(const cf32* const* frames, const frame_info& info)
+{
+    result out;
+    out.method = "pilot-ml";
+    const std::string fault = d_state->load(frames, info, out);
+    if (fault.empty()) {
+        d_state->search.run(d_state->config.estimator.options.targets);
+        d_state->report(out);
+    } else {
+        out.warnings.push_back(fault);
+    }
+    if (const auto& display = d_state->setup.display)
+        out.spectrum_db = fault.empty() ? d_state->range_angle_map(frames)
+                                        : std::vector<float>(range_bins * display->size(), NAN);
+    return out;
+}
+
+std::vector<target_estimate> pilot_engine::bound(const std::vector<true_path>& paths, int targets)
+{
+    pilot_search& search = d_state->search;
+    search.targets.assign(targets, {0});
+    std::vector<band_fit*> fits;
+    for (pilot_band_state& band : search.bands) {
+        band.fit.paths.clear();
+        for (const true_path& path : paths) {
+            if (path.band != band.index)
+                continue;
+            const double coordinate = d_state->setup.array.coordinate(path.angle_deg);
+            if (path.target >= 0)
+                search.targets.at(path.target).coordinate = coordinate;
+            band.fit.paths.push_back(
+                {{coordinate, -path.delay_s, path.doppler_hz}, path.amplitude, path.target});
+        }
+        band.fit.evaluate_ideal();
+        band.cell_threshold = 0;
+        fits.push_back(&band.fit);
+    }
+    joint_step(fits, search.targets);
+    std::vector<target_estimate> found;
+    for (int index = 0; index < targets; ++index)
+        found.push_back(d_state->describe(index, 0));
+    search.set_false_alarm_rate(d_state->config.estimator.options.false_alarm_rate);
+    return found;
+}
+
+} // namespace gr::hrf

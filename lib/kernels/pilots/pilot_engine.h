@@ -1,0 +1,37 @@
+#pragma once
+
+#include "kernels/estimation/result.h"
+
+#include <gnuradio/hrf/config.h>
+
+#include <memory>
+
+namespace gr::hrf
+{
+
+//! A path as the bound takes it. A direct path's target is -1.
+struct true_path {
+    int band, target;
+    double angle_deg, delay_s, doppler_hz;
+    std::complex<double> amplitude; //!< over the noise, at the middle of the array and the band
+};
+
+//! Maximum likelihood over angle, delay and Doppler, from the bands' pilots: method pilot-ml.
+class pilot_engine
+{
+public:
+    explicit pilot_engine(const pilot_config& config);
+    ~pilot_engine();
+
+    void set_targets(std::optional<int> targets);
+    //! `frames` holds each band's (symbol, element, subcarrier) values; null for a band cut short.
+    result estimate(const std::complex<float>* const* frames, const frame_info& info);
+    //! The Cramer-Rao bound of this model, as the deviations of a result's targets, in their order.
+    std::vector<target_estimate> bound(const std::vector<true_path>& paths, int targets);
+
+private:
+    struct state;
+    std::unique_ptr<state> d_state;
+};
+
+} // namespace gr::hrf

@@ -1,0 +1,35 @@
+#pragma once
+
+#include "kernels/math/matrix.h"
+
+#include <gnuradio/hrf/config.h>
+
+namespace gr::hrf
+{
+
+/*!
+ * One direction of a band's grid, along which a path's phase turns at a steady rate: its
+ * subcarriers, where the rate is minus the delay in seconds, or its symbols, where it is the
+ * Doppler shift in hertz.
+ */
+struct grid_axis {
+    //! `places` ascend, in hertz or seconds; `indices` count subcarriers or symbols.
+    grid_axis(const std::vector<int>& indices, const std::vector<double>& places);
+
+    int size() const { return offsets.size(); }
+    //! Two columns: exp(j 2 pi rate offset), and its derivative.
+    cmatrix response(double rate) const;
+    //! The same rate within a period from `lowest`.
+    double wrap(double rate, double lowest) const
+    {
+        return period > 0 ? rate - period * std::floor((rate - lowest) / period) : 0;
+    }
+
+    rvector offsets;        //!< from their mean
+    std::vector<int> slots; //!< on an even grid that holds them all
+    double period = 0;      //!< of the rate; 0 for a single place, which measures none
+    double cell = 0;        //!< its resolution
+    double roughness = 0;   //!< rms phase slope times the period
+};
+
+} // namespace gr::hrf

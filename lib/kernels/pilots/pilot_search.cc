@@ -1,0 +1,354 @@
+#include "pilot_search.h"
+
+#include "kernels/math/decompositions.h"
+#include "thresholds.h"
+
+#include <utility>
+
+namespace gr::hrf
+{
+namespace
+{
+
+constexpr int max_paths = max_targets + 4;
+constexpr double grid_loss = 0.65; // the least of a peak that the search's grid shows
+constexpr double leak_share = 0.02;
+constexpr double same_angle = 20;    // squared standard deviations
+constexpr double harmless_leak = 45; // over the noise, spread over the elements
+constexpr double strong_target = 60;
+
+} // namespace
+
+const pilot_path* pilot_band_state::path_of(int target) const
+{
+    const auto found = std::find_if(fit.paths.begin(), fit.paths.end(),
+                                    [&](const pilot_path& path) { return path.target == target; });
+    return used && found != fit.paths.end() ? &*found : nullptr;
+}
+
+pilot_search::pilot_search(const station& setup, const std::vector<pilot_band>& layouts)
+    : d_setup(setup)
+{
+    for (int index = 0; index < setup.band_count(); ++index)
+        bands.emplace_back(setup, index, layouts.at(index));
+}
+
+void pilot_search::set_false_alarm_rate(double rate)
+{
+    std::vector<const band_fit*> all;
+    // Half of the rate goes to the bands' own tests, and half to the fused one.
+    const double share = bands.size() > 1 ? rate / 2 : rate;
+    for (pilot_band_state& band : bands) {
+        band.threshold = cell_threshold({&band.fit}, share / bands.size(), true);
+        band.cell_threshold = cell_threshold({&band.fit}, 0.003, false);
+        all.push_back(&band.fit);
+    }
+    d_fused_threshold = bands.size() > 1 ? cell_threshold(all, share, true) : INFINITY;
+    d_hinted_threshold = cell_threshold(all, std::max(rate, 0.02), true);
+}
+
+std::vector<band_fit*> pilot_search::fits()
+{
+    std::vector<band_fit*> used;
+    for (pilot_band_state& band : bands)
+        if (band.used)
+            used.push_back(&band.fit);
+    return used;
+}
+
+double pilot_search::leak_at(const pilot_band_state& band, const pilot_path& path) const
+{
+    // An array error leaks an echo into other directions, at its own delay and Doppler.
+    const double share = std::max(leak_share, 3 * (d_setup.gain_variance + d_setup.phase_variance));
+    double leak = 0;
+    for (int i = 0; i < int(band.fit.paths.size()); ++i) {
+        const pilot_path& other = band.fit.paths[i];
+        if (&other != &path && i != band.direct_index)
+            leak += share * other.gain * band.fit.overlap(path, other);
+    }
+    return leak;
+}
+
+bool pilot_search::add_path(pilot_band_state& band)
+{
+    band_fit& fit = band.fit;
+    band.search.scan();
+    const peak best = d_setup.coarse.peaks(band.search.profile(), d_setup.array.whole())[0];
+    if (best.value < grid_loss * band.threshold || fit.paths.size() >= max_paths)
+        return false;
+    const auto before = fit.paths;
+    // Its own power counts in its direction's noise, by one part in the snapshots.
+    const double noise =
+        band.search.noise_at(best.coordinate) * std::max(1 - best.value / fit.snapshots(), 0.0);
+    const double old_noise = fit.noise;
+    fit.paths.push_back(band.search.best_at(best.coordinate));
+    fit.refine();
+    const double gained = (old_noise - fit.noise) * fit.snapshots() * fit.free.trace().real();
+    if (gained > band.threshold * std::max(noise, 0.9 * fit.noise) +
+                     leak_at(band, fit.paths.back()) * fit.noise)
+        return true;
+    fit.paths = before;
+    fit.evaluate();
+    return false;
+}
+
+void pilot_search::extract(pilot_band_state& band)
+{
+    while (add_path(band)) {
+    }
+    double explained = 0;
+    for (const pilot_path& path : band.fit.paths)
+        explained += std::norm(path.amplitude) * d_setup.elements() / band.fit.noise;
+    const double left = band.search.unexplained();
+    band.wrong_pilots =
+        !band.nulled && left > 0.3 + 8 / std::sqrt(band.fit.snapshots()) && left > 3 * explained;
+    band.used = !band.wrong_pilots;
+}
+
+bool pilot_search::needs_null(pilot_band_state& band, const cmatrix& covariance) const
+{
+    // Does the direct path's cell hold more than its own response and the known targets'?
+    band_fit& fit = band.fit;
+    std::vector<double> known{fit.paths[0].place[0]};
+    for (const pilot_target& target : targets)
+        known.push_back(target.coordinate);
+    cmatrix responses = d_setup.array.steer(fit.frequency, known), slope(d_setup.elements(), 2);
+    d_setup.array.steer(fit.frequency, known[0], &slope(0, 0), &slope(0, 1));
+    const rvector values = hermitian_eigen(covariance).values;
+    const double noise = values[int(fit.free.trace().real() + 0.5) - 1], strongest = values[0];
+    if (strongest < 2 * (values.sum() - strongest))
+        return false;
+    const cmatrix others = complement(product(fit.free, side_by_side(responses, slope.col(1))));
+    const double direct_power = std::norm(fit.paths[0].amplitude) * d_setup.elements();
+    const bool steady = strongest - direct_power < values.sum() - strongest + 1e-3 * strongest;
+    return !steady || others.trace().real() < 1.5 ||
+           product(others, fit.signature(fit.paths[0])).squaredNorm() > harmless_leak * noise;
+}
+
+void pilot_search::extract_uplink(pilot_band_state& band)
+{
+    band_fit& fit = band.fit;
+    const cmatrix covariance = fit.covariance();
+    if (add_path(band)) {
+        band.direct_index = 0;
+        if (needs_null(band, covariance)) {
+            band.nulled = fit.paths[0];
+            band.direct_index = -1;
+            fit.paths.clear();
+            fit.null_directions(hermitian_eigen(covariance).vectors.col(0));
+            fit.null_cell(*band.nulled);
+            fit.evaluate();
+        }
+    }
+    extract(band);
+    if (!band.nulled)
+        choose_direct(band);
+}
+
+double pilot_search::mismatch(const pilot_path& path, const pilot_target& target) const
+{
+    const double slack = 0.01 * d_setup.array.beamwidth(); // array errors bias bands differently
+    return std::pow(d_setup.array.distance(path.place[0], target.coordinate), 2) /
+           (path.variance[0] + target.variance + slack * slack);
+}
+
+void pilot_search::choose_direct(pilot_band_state& band) const
+{
+    // At the known angle, or else the strongest, with a path at a target's angle marked down.
+    const auto& known_deg = d_setup.bands[band.index].user_angle_deg;
+    double best = -INFINITY;
+    for (int i = 0; i < int(band.fit.paths.size()); ++i) {
+        const pilot_path& path = band.fit.paths[i];
+        const bool like_echo =
+            std::any_of(targets.begin(), targets.end(), [&](const pilot_target& target) {
+                return mismatch(path, target) < same_angle;
+            });
+        const double claim =
+            known_deg ? -d_setup.array.distance(path.place[0], d_setup.array.coordinate(*known_deg))
+                      : path.gain / (like_echo ? 10 : 1);
+        if (claim > best) {
+            best = claim;
+            band.direct_index = i;
+        }
+    }
+}
+
+bool pilot_search::is_leftover(const pilot_band_state& band, const pilot_path& path) const
+{
+    // Paths that merge in an uplink leave remainders near their own angles.
+    const auto near = [&](double coordinate) {
+        return d_setup.array.distance(path.place[0], coordinate) < 0.5 * d_setup.array.beamwidth();
+    };
+    double strongest = 0;
+    for (const pilot_path& other : band.fit.paths)
+        if (other.target >= 0 && band.fit.overlap(path, other) > 0.2)
+            strongest = std::max(strongest, other.gain);
+    return (band.direct() && near(band.direct()->place[0])) || path.gain < 0.1 * strongest ||
+           std::any_of(
+               targets.begin(), targets.end(),
+               [&](const pilot_target& target) { return near(target.coordinate); });
+}
+
+void pilot_search::join(pilot_band_state& band)
+{
+    auto& paths = band.fit.paths;
+    std::vector<std::tuple<double, int, int>> pairs;
+    for (int i = 0; i < int(paths.size()); ++i)
+        for (int target = 0; target < int(targets.size()) && i != band.direct_index; ++target)
+            if (const double distance = mismatch(paths[i], targets[target]); distance < same_angle)
+                pairs.emplace_back(distance + std::log(paths[i].variance[0]), i, target);
+    std::sort(pairs.begin(), pairs.end());
+    for (const auto& [cost, i, target] : pairs) {
+        if (paths[i].target >= 0 || band.path_of(target))
+            continue;
+        paths[i].target = target;
+        pilot_target& own = targets[target];
+        const double share = own.variance / (own.variance + paths[i].variance[0]);
+        if (std::abs(paths[i].place[0] - own.coordinate) < d_setup.array.beamwidth())
+            own = {own.coordinate + share * (paths[i].place[0] - own.coordinate),
+                   (1 - share) * own.variance};
+    }
+    const bool uplink = d_setup.uplinks[band.index];
+    for (int i = 0; i < int(paths.size()) && targets.size() < max_targets; ++i) {
+        if (paths[i].target >= 0 || i == band.direct_index ||
+            (uplink && is_leftover(band, paths[i])))
+            continue;
+        paths[i].target = targets.size();
+        targets.push_back({paths[i].place[0], paths[i].variance[0]});
+    }
+}
+
+void pilot_search::add_faint_paths()
+{
+    // Knowing the direction lowers a band's threshold. A weak target's paths are all faint.
+    std::vector<double> strongest(targets.size());
+    for (const band_fit* fit : fits())
+        for (const pilot_path& path : fit->paths)
+            if (path.target >= 0)
+                strongest[path.target] = std::max(strongest[path.target], path.gain);
+    for (pilot_band_state& band : bands) {
+        std::vector<pilot_path> added;
+        for (int target = 0; target < int(targets.size()) && band.used; ++target) {
+            pilot_path path = band.search.best_at(targets[target].coordinate);
+            const double power = d_setup.coarse.value_at(band.search.profile(), path.place[0]);
+            const bool repeated =
+                std::any_of(added.begin(), added.end(), [&](const pilot_path& other) {
+                    return band.fit.overlap(path, other) > 0.2 &&
+                           d_setup.array.distance(path.place[0], other.place[0]) <
+                               d_setup.array.beamwidth();
+                });
+            if (band.path_of(target) || repeated ||
+                power < band.cell_threshold * (strongest[target] > strong_target ? 1 : 0.45) +
+                            leak_at(band, path))
+                continue;
+            path.target = target;
+            added.push_back(path);
+        }
+        band.fit.paths.insert(band.fit.paths.end(), added.begin(), added.end());
+        band.stale = !added.empty();
+    }
+}
+
+bool pilot_search::add_weak_target(double threshold)
+{
+    rvector fused = rvector::Zero(d_setup.coarse.size());
+    for (pilot_band_state& band : bands) {
+        if (band.used && std::exchange(band.stale, false)) {
+            band.fit.evaluate();
+            band.search.scan();
+        }
+        // A band that is left out counts as plain noise would.
+        fused += band.used ? band.search.profile()
+                           : rvector::Constant(fused.size(), 0.6 * band.cell_threshold);
+    }
+    const peak best = d_setup.coarse.peaks(fused, d_setup.array.whole())[0];
+    if (best.value < 0.82 * threshold || targets.size() >= max_targets)
+        return false;
+
+    const auto old_targets = targets;
+    std::vector<std::vector<pilot_path>> old_paths;
+    for (pilot_band_state& band : bands) {
+        old_paths.push_back(band.fit.paths);
+        band.fit.paths.push_back(band.search.best_at(best.coordinate));
+        band.fit.paths.back().target = targets.size();
+    }
+    targets.push_back({best.coordinate});
+    refine_jointly(fits(), targets);
+    double total = 0;
+    for (pilot_band_state& band : bands) {
+        const pilot_path& path = band.fit.paths.back();
+        // One band's leftover must not pass for a target that all see.
+        const double gain =
+            path.gain * band.fit.noise / band.search.noise_at(path.place[0]) - leak_at(band, path);
+        total +=
+            band.used ? std::clamp(gain, 0.0, 1.1 * band.threshold) : 0.6 * band.cell_threshold;
+    }
+    const bool accepted = total > threshold;
+    for (pilot_band_state& band : bands) {
+        band.stale = accepted;
+        if (!accepted)
+            band.fit.paths = old_paths[band.index];
+    }
+    if (!accepted)
+        targets = old_targets;
+    return accepted;
+}
+
+void pilot_search::order_by_range()
+{
+    // Targets at one angle cannot be told apart by it, but the farther has the longer bistatic
+    // path.
+    const auto downlink = std::find_if(bands.begin(), bands.end(), [&](const auto& band) {
+        return d_setup.downlinks[band.index];
+    });
+    for (pilot_band_state& band : bands) {
+        if (downlink == bands.end() || !band.direct())
+            continue;
+        const auto delay = [](const pilot_band_state& in, const pilot_path& path) {
+            return in.fit.subcarriers.wrap((in.direct() ? in.direct()->place[1] : 0) -
+                                               path.place[1],
+                                           -in.fit.subcarriers.cell);
+        };
+        for (pilot_path& first : band.fit.paths) {
+            for (pilot_path& second : band.fit.paths) {
+                const pilot_path *near = downlink->path_of(first.target),
+                                 *far = downlink->path_of(second.target);
+                if (first.target >= 0 && second.target >= 0 && near && far &&
+                    mismatch(first, targets[second.target]) < same_angle &&
+                    delay(*downlink, *near) < delay(*downlink, *far) &&
+                    delay(band, first) > delay(band, second))
+                    std::swap(first.target, second.target);
+            }
+        }
+    }
+}
+
+void pilot_search::run(std::optional<int> wanted)
+{
+    targets.clear();
+    for (const bool uplinks : {false, true}) {
+        for (pilot_band_state& band : bands) {
+            if (d_setup.uplinks[band.index] != uplinks)
+                continue;
+            band.wrong_pilots = band.stale = false;
+            band.direct_index = -1;
+            band.nulled.reset();
+            if (!band.used)
+                continue;
+            band.fit.evaluate();
+            uplinks ? extract_uplink(band) : extract(band);
+            if (band.used)
+                join(band);
+        }
+    }
+    if (fits().empty())
+        return;
+    order_by_range();
+    add_faint_paths();
+    refine_jointly(fits(), targets);
+    while (add_weak_target(int(targets.size()) < wanted.value_or(0) ? d_hinted_threshold
+                                                                    : d_fused_threshold)) {
+    }
+}
+
+} // namespace gr::hrf

@@ -1,0 +1,76 @@
+#pragma once
+
+#include "band_search.h"
+#include "joint_fit.h"
+#include "kernels/estimation/station.h"
+
+#include <deque>
+
+namespace gr::hrf
+{
+
+//! One band as the search sees it.
+struct pilot_band_state {
+    pilot_band_state(const station& setup, int index, const pilot_band& layout)
+        : index(index), fit(setup.array, setup.frequency_index[index][0], layout),
+          search(fit, setup.coarse)
+    {
+    }
+
+    //! The direct path, whether it is fitted or nulled; null if the user is silent.
+    const pilot_path* direct() const
+    {
+        return nulled ? &*nulled : direct_index >= 0 ? &fit.paths[direct_index] : nullptr;
+    }
+    const pilot_path* path_of(int target) const;
+
+    int index;
+    band_fit fit;
+    band_search search;
+    double threshold = 0;      //!< for a path anywhere
+    double cell_threshold = 0; //!< for a path in a known direction
+    bool used = true;
+    bool wrong_pilots = false;
+    bool stale = false; //!< the last scan is of another residual
+    int direct_index = -1;
+    std::optional<pilot_path> nulled;
+};
+
+/*!
+ * Finds the paths of all bands, and which of them are one target's.
+ *
+ * Strong paths are found band by band, and joined by their angles. Targets too weak for any
+ * one band are then found in the sum of the bands' best cells.
+ */
+class pilot_search
+{
+public:
+    pilot_search(const station& setup, const std::vector<pilot_band>& layouts);
+    void set_false_alarm_rate(double rate);
+
+    //! The bands must be loaded. With `wanted`, weaker targets are accepted up to that count.
+    void run(std::optional<int> wanted);
+
+    std::deque<pilot_band_state> bands;
+    std::vector<pilot_target> targets;
+
+private:
+    std::vector<band_fit*> fits();
+    double leak_at(const pilot_band_state& band, const pilot_path& path) const;
+    bool add_path(pilot_band_state& band);
+    void extract(pilot_band_state& band);
+    void extract_uplink(pilot_band_state& band);
+    bool needs_null(pilot_band_state& band, const cmatrix& covariance) const;
+    void choose_direct(pilot_band_state& band) const;
+    double mismatch(const pilot_path& path, const pilot_target& target) const;
+    void join(pilot_band_state& band);
+    bool is_leftover(const pilot_band_state& band, const pilot_path& path) const;
+    void add_faint_paths();
+    bool add_weak_target(double threshold);
+    void order_by_range();
+
+    const station& d_setup;
+    double d_fused_threshold = 0, d_hinted_threshold = 0;
+};
+
+} // namespace gr::hrf

@@ -1,0 +1,191 @@
+#include "tracker.h"
+
+#include "kernels/pilots/geometry.h"
+#include "kernels/require.h"
+
+#include <algorithm>
+#include <cmath>
+
+namespace gr::hrf
+{
+namespace
+{
+
+constexpr double gate = 25;
+constexpr int hits_to_confirm = 3;
+constexpr double first_step_deg = 1, first_step_m = 1, first_step_mps = 1;
+constexpr double metres_per_degree = 2; // turns the agility into that of a range, and of its rate
+// Targets this close bias each other's estimates, or merge, for most arrays.
+constexpr double merge_deg = 4;
+constexpr std::size_t max_tracks = 64;
+
+double turn_deg(double to, double from) { return std::remainder(to - from, 360); }
+double squared(double value) { return value * value; }
+
+} // namespace
+
+void steady_filter::predict(double frames, double agility)
+{
+    const double noise = agility * agility * frames;
+    value += frames * step;
+    variance += frames * (2 * covariance + frames * step_variance) + noise * frames * frames / 3;
+    covariance += frames * step_variance + noise * frames / 2;
+    step_variance += noise;
+}
+
+void steady_filter::update(double innovation, double measured_variance)
+{
+    const double total = variance + measured_variance + 1e-12;
+    value += variance / total * innovation;
+    step += covariance / total * innovation;
+    step_variance -= covariance * covariance / total;
+    covariance *= 1 - variance / total;
+    variance *= 1 - variance / total;
+}
+
+tracker::tracker(const tracker_config& config) : d_config(config)
+{
+    require(config.coast_frames >= 0 && config.agility_deg > 0,
+            "coast_frames must not be negative, and agility_deg must be positive");
+}
+
+double tracker::distance(const track& own, const target_estimate& target) const
+{
+    const double angle = squared(turn_deg(target.angle_deg, own.angle.value)) /
+                         (own.angle.variance + squared(target.std_deg));
+    if (!own.range_and_rate || !target.where)
+        return angle;
+    const auto& [range, rate] = *own.range_and_rate;
+    return (angle +
+            squared(target.where->range_m - range.value) /
+                (range.variance + squared(target.where->range_std_m)) +
+            squared(target.where->range_rate_mps - rate.value) /
+                (rate.variance + squared(target.where->range_rate_std_mps))) /
+           1.5;
+}
+
+void tracker::correct(track& own, const target_estimate& target) const
+{
+    own.surprise += (distance(own, target) - own.surprise) / 4;
+    own.angle.update(turn_deg(target.angle_deg, own.angle.value), squared(target.std_deg));
+    if (!target.where)
+        return;
+    const ranging& where = *target.where;
+    if (!own.range_and_rate) {
+        own.range_and_rate = {
+            steady_filter(where.range_m, where.range_std_m, first_step_m),
+            steady_filter(where.range_rate_mps, where.range_rate_std_mps, first_step_mps)};
+        return;
+    }
+    auto& [range, rate] = *own.range_and_rate;
+    range.update(where.range_m - range.value, squared(where.range_std_m));
+    rate.update(where.range_rate_mps - rate.value, squared(where.range_rate_std_mps));
+}
+
+std::vector<bool> tracker::assign(const std::vector<target_estimate>& targets)
+{
+    std::vector<bool> taken(targets.size()), held(d_tracks.size());
+    // Two tracks that only the angle tells apart, and that nearly meet, coast past each other.
+    for (std::size_t i = 0; i < d_tracks.size(); ++i) {
+        for (std::size_t j = 0; j < i; ++j) {
+            const track &a = d_tracks[i], &b = d_tracks[j];
+            if (!a.id || !b.id || (a.range_and_rate && b.range_and_rate) ||
+                std::abs(turn_deg(a.angle.value, b.angle.value)) > merge_deg)
+                continue;
+            const double middle = b.angle.value + turn_deg(a.angle.value, b.angle.value) / 2;
+            std::vector<std::size_t> near;
+            for (std::size_t k = 0; k < targets.size(); ++k)
+                if (std::abs(turn_deg(targets[k].angle_deg, middle)) < merge_deg)
+                    near.push_back(k);
+            const bool resolved =
+                near.size() >= 2 && std::abs(turn_deg(a.angle.value, b.angle.value)) >
+                                        4 * (targets[near[0]].std_deg + targets[near[1]].std_deg);
+            if (resolved || near.empty())
+                continue;
+            held[i] = held[j] = true;
+            for (const std::size_t k : near)
+                taken[k] = true;
+        }
+    }
+
+    std::vector<std::tuple<bool, double, std::size_t, std::size_t>> pairs;
+    for (std::size_t i = 0; i < d_tracks.size(); ++i)
+        for (std::size_t k = 0; k < targets.size() && !held[i]; ++k)
+            if (const double apart = distance(d_tracks[i], targets[k]); apart < gate)
+                pairs.emplace_back(
+                    d_tracks[i].id == 0,
+                    apart + std::log(d_tracks[i].angle.variance + squared(targets[k].std_deg)), i,
+                    k);
+    std::sort(pairs.begin(), pairs.end());
+    for (const auto& [tentative, cost, i, k] : pairs) {
+        if (taken[k] || d_tracks[i].target)
+            continue;
+        taken[k] = true;
+        d_tracks[i].target = k;
+    }
+    for (std::size_t i = 0; i < d_tracks.size(); ++i)
+        d_tracks[i].missed -= held[i] ? 0.8 : 0; // a crossing may last longer than a miss
+    return taken;
+}
+
+std::vector<track_estimate> tracker::update(std::uint64_t frame,
+                                            const std::vector<target_estimate>& targets)
+{
+    const double frames = frame > d_frame ? frame - d_frame : 1;
+    d_frame = frame;
+    for (track& own : d_tracks) {
+        // A track that keeps being surprised is turning, so it is let off its leash.
+        const double agility = d_config.agility_deg * std::max(squared(own.surprise / 2), 1.0);
+        own.angle.predict(frames, agility);
+        if (own.range_and_rate)
+            for (steady_filter& filter : *own.range_and_rate)
+                filter.predict(frames, agility * metres_per_degree);
+        own.target.reset();
+        own.missed += 1; // frames lost in a gap are no evidence against it
+    }
+
+    const std::vector<bool> taken = assign(targets);
+    for (track& own : d_tracks) {
+        if (!own.target)
+            continue;
+        correct(own, targets[*own.target]);
+        own.missed = 0;
+        if (++own.hits >= hits_to_confirm && own.id == 0)
+            own.id = ++d_last_id;
+    }
+    const auto ended = [&](const track& own) {
+        return own.missed > (own.id ? d_config.coast_frames : 1);
+    };
+    d_tracks.erase(std::remove_if(d_tracks.begin(), d_tracks.end(), ended), d_tracks.end());
+    for (std::size_t k = 0; k < targets.size() && d_tracks.size() < max_tracks; ++k) {
+        if (taken[k])
+            continue;
+        track& born = d_tracks.emplace_back(track{{targets[k].angle_deg, 1e3, first_step_deg}});
+        correct(born, targets[k]);
+    }
+
+    std::vector<track_estimate> found;
+    for (const track& own : d_tracks) {
+        if (own.id == 0)
+            continue;
+        const double shown_deg = own.target ? targets[*own.target].angle_deg : 0;
+        track_estimate& out =
+            found.emplace_back(track_estimate{own.id,
+                                              shown_deg + turn_deg(own.angle.value, shown_deg),
+                                              std::sqrt(own.angle.variance),
+                                              own.angle.step,
+                                              {},
+                                              own.target});
+        if (own.range_and_rate) {
+            const auto& [range, rate] = *own.range_and_rate;
+            out.where = {range.value, std::sqrt(range.variance), rate.value,
+                         std::sqrt(rate.variance)};
+            place(out.angle_deg, out.std_deg, *out.where);
+        }
+    }
+    std::sort(found.begin(), found.end(),
+              [](const auto& a, const auto& b) { return a.angle_deg < b.angle_deg; });
+    return found;
+}
+
+} // namespace gr::hrf

@@ -1,0 +1,64 @@
+#pragma once
+
+#include "kernels/estimation/result.h"
+
+#include <gnuradio/hrf/config.h>
+
+namespace gr::hrf
+{
+
+//! One quantity and its change from frame to frame, by a constant-rate Kalman filter.
+struct steady_filter {
+    steady_filter(double value, double std, double step_std)
+        : value(value), variance(std * std), step_variance(step_std * step_std)
+    {
+    }
+
+    void predict(double frames, double agility);
+    void update(double innovation, double measured_variance);
+
+    double value, step = 0;
+    double variance, covariance = 0, step_variance;
+};
+
+struct track_estimate {
+    std::uint64_t id;
+    double angle_deg, std_deg, step_deg;
+    std::optional<ranging> where;
+    std::optional<std::size_t> target; //!< in this frame; empty while coasting
+};
+
+/*!
+ * Follows targets through frames. Time counts in frames, so it needs no clock. Tracks whose
+ * targets merge into one estimate coast through each other.
+ */
+class tracker
+{
+public:
+    explicit tracker(const tracker_config& config);
+    //! The confirmed tracks, by angle.
+    std::vector<track_estimate> update(std::uint64_t frame,
+                                       const std::vector<target_estimate>& targets);
+
+private:
+    struct track {
+        steady_filter angle;
+        std::optional<std::array<steady_filter, 2>> range_and_rate = {};
+        std::uint64_t id = 0; //!< 0 until confirmed
+        int hits = 1;
+        double missed = 0;
+        double surprise = 1; //!< the recent squared innovations, over their variance
+        std::optional<std::size_t> target = {};
+    };
+
+    //! Squared standard deviations, per quantity.
+    double distance(const track& own, const target_estimate& target) const;
+    void correct(track& own, const target_estimate& target) const;
+    std::vector<bool> assign(const std::vector<target_estimate>& targets);
+
+    tracker_config d_config;
+    std::vector<track> d_tracks;
+    std::uint64_t d_frame = 0, d_last_id = 0;
+};
+
+} // namespace gr::hrf
