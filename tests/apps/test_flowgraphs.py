@@ -77,7 +77,18 @@ def test_the_single_blocks(generated, tmp_path):
     simulator = hrf.Simulator(station, scenes.scene((20,), (), snr_db=20))
     write_sigmf(tmp_path / "a", simulator.iq(2))
     np.savez(tmp_path / "a.npz", **simulator.snapshots(2))
-    angles = re.findall(r"(\S+) ±", run_python(tmp_path, generated / "hrf_parts.py"))
+    script = f"""
+        import sys, time
+        sys.path.insert(0, {str(generated)!r})
+        from hrf_parts import hrf_parts
+        flowgraph = hrf_parts()
+        flowgraph.start()
+        while any(getattr(flowgraph, f"printer_{{k}}").nitems_read(0) < 2 for k in range(4)):
+            time.sleep(0.01)
+        flowgraph.stop()
+        flowgraph.wait()
+    """
+    angles = re.findall(r"(\S+) ±", run_python(tmp_path, "-c", textwrap.dedent(script)))
     np.testing.assert_allclose(np.array(angles, float), [20] * 8, atol=0.3)
 
 
@@ -116,7 +127,7 @@ def run_on_stand_in(generated, folder, scene, name, until, **parameters):
         application = Qt.QApplication([])
         flowgraph = {name}(**{parameters!r})
         flowgraph.start()
-        while not {until}:
+        while not ({until}):
             application.processEvents()
             time.sleep(0.01)
         flowgraph.stop()

@@ -95,10 +95,15 @@ def chain(make_source, station=STATION, **options):
     return rate
 
 
-def compare_chains(iq, folder):
+def write_channels(iq, folder):
     paths = [folder / f"ch{n}.cf32" for n in range(len(iq))]
     for path, channel in zip(paths, iq, strict=True):
         channel.tofile(path)
+    return paths
+
+
+def compare_chains(iq, folder):
+    paths = write_channels(iq, folder)
     acquiring = scenes.station_data(ofdm={"start_sample": None})
     sources = {
         "memory": lambda graph: memory_source(graph, iq),

@@ -8,7 +8,7 @@ from gnuradio.hrf.experiments import paper, paper_claims, paper_outputs
 from gnuradio.hrf.experiments.paper_setup import ErrorTrials, Setting
 from gnuradio.hrf.experiments.runner import Runner
 
-from support import scenes
+from support import oracles, scenes
 from support.files import ROOT, run_hrf, write_sigmf, write_station
 from support.tasks import Marking
 
@@ -109,7 +109,7 @@ def test_drawn_covariances_behave_like_snapshots():
     np.testing.assert_allclose(errors[[0, 1, 4]], setting.bound_rad2(6, "hybrid"), rtol=0.3)
 
 
-def test_every_experiment_gives_its_files_and_claims(tmp_path):
+def test_every_experiment_gives_its_files_and_claims(tmp_path, rng):
     found = paper.measure(Runner(tmp_path), paper.paper_tasks(2), lambda _: None)
     paper_outputs.write_outputs(found, tmp_path)
     assert all(
@@ -119,9 +119,7 @@ def test_every_experiment_gives_its_files_and_claims(tmp_path):
     )
     rows = [line.split(" | ") for line in paper_claims.claims_table(found).splitlines()[2:]]
     assert {row[-1] for row in rows} == {"yes |", "no |"}
-    # One uplink like the downlink can at most halve the bound.
-    assert all(
-        2 < float(row[3]) < 3.02
-        for row in rows
-        if row[1] == "hybrid bound below monostatic" and row[0].endswith("1, 10, 1")
-    )
+    trial = scenes.draw(rng, [0], [-10], elements=10, direct_db=0, count=20_000)
+    gain_db = 10 * np.log10(oracles.crb_deg2(trial, bands=["dl"]) / oracles.crb_deg2(trial))
+    claim = ["| 2, 1, 10, 1", "hybrid bound below monostatic"]
+    assert [float(row[3]) for row in rows if row[:2] == claim] == pytest.approx(gain_db, abs=0.15)

@@ -137,5 +137,6 @@ def numpy_search(snapshots, count):
             waves = [np.exp(1j * rate * axis) for axis, rate in zip(axes, rates, strict=True)]
             left = left - sums[0, 0, 0] / left.size * np.einsum("a,b,c", *waves)
             sines.append((rates[0] / np.pi + 1) % 2 - 1)
-        found.append(sorted(sines[-count:]))
-    return np.degrees(np.arcsin(np.mean(found, axis=0)))
+        found += sines
+    fused = [np.median([own for own in found if abs(own - sine) < 0.02]) for sine in found[:count]]
+    return np.degrees(np.arcsin(sorted(fused)))

@@ -10,8 +10,7 @@ namespace gr::hrf
 namespace
 {
 
-// No beam of a cell exceeds its power on all elements, so only the strongest need beams.
-constexpr std::size_t cells_to_steer = 48;
+constexpr double snapshots_share = 0.1; // a score above this share of the snapshots is saturating
 constexpr std::size_t max_map_values = 1 << 25;
 
 HRF_VECTORISE void add_power(const float* __restrict parts, std::size_t count,
@@ -118,6 +117,20 @@ void band_search::scan()
             }
         }
     }
+}
+
+peak band_search::strongest() const
+{
+    // A strong path is most of its direction's noise, so its sidelobes score as high as it does.
+    const rvector powers = (d_profile.array() >= d_profile.maxCoeff() / 2 &&
+                            d_profile.array() > snapshots_share * d_fit.snapshots())
+                               .select(d_profile.cwiseProduct(d_noise), 0);
+    const interval all = d_fit.array.whole();
+    if (powers.maxCoeff() == 0)
+        return d_grid.peaks(d_profile, all)[0];
+    peak best = d_grid.peaks(powers, all)[0];
+    best.value = d_profile[d_grid.nearest(best.coordinate)];
+    return best;
 }
 
 pilot_path band_search::best_at(double coordinate) const

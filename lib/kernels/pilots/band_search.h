@@ -40,6 +40,8 @@ public:
 
     //! In each direction, the power of the best cell over that direction's own noise.
     const rvector& profile() const { return d_profile; }
+    //! The direction of the next path, and its score.
+    peak strongest() const;
     //! The path in the best cell of a direction.
     pilot_path best_at(double coordinate) const;
     //! The residual's power in a direction, which holds interference and unequal noise too.
@@ -54,6 +56,9 @@ private:
     rvector d_profile, d_noise;
     std::vector<int> d_best_cell, d_cells;
 };
+
+//! No beam of a cell exceeds its power on all elements, so only the strongest cells get beams.
+constexpr std::size_t cells_to_steer = 64;
 
 //! Enough to put two bins in each resolution cell.
 int padded_size(const grid_axis& axis);

@@ -16,6 +16,8 @@ constexpr double leak_share = 0.02;
 constexpr double same_angle = 20;    // squared standard deviations
 constexpr double harmless_leak = 45; // over the noise, spread over the elements
 constexpr double strong_target = 60;
+constexpr double dominant_share = 0.75; // of a band's strongest eigenvalue, in a path worth nulling
+constexpr double fused_grid_loss = 0.72; // as grid_loss, for a sum over bands
 
 } // namespace
 
@@ -36,14 +38,14 @@ pilot_search::pilot_search(const station& setup, const std::vector<pilot_band>& 
 void pilot_search::set_false_alarm_rate(double rate)
 {
     std::vector<const band_fit*> all;
-    // Half of the rate goes to the bands' own tests, and half to the fused one.
+    // The bands' own tests mostly fire when the fused one does, so they take little of the rate.
     const double share = bands.size() > 1 ? rate / 2 : rate;
     for (pilot_band_state& band : bands) {
         band.threshold = cell_threshold({&band.fit}, share / bands.size(), true);
         band.cell_threshold = cell_threshold({&band.fit}, 0.003, false);
         all.push_back(&band.fit);
     }
-    d_fused_threshold = bands.size() > 1 ? cell_threshold(all, share, true) : INFINITY;
+    d_fused_threshold = bands.size() > 1 ? cell_threshold(all, 0.9 * rate, true) : INFINITY;
     d_hinted_threshold = cell_threshold(all, std::max(rate, 0.02), true);
 }
 
@@ -73,7 +75,7 @@ bool pilot_search::add_path(pilot_band_state& band)
 {
     band_fit& fit = band.fit;
     band.search.scan();
-    const peak best = d_setup.coarse.peaks(band.search.profile(), d_setup.array.whole())[0];
+    const peak best = band.search.strongest();
     if (best.value < grid_loss * band.threshold || fit.paths.size() >= max_paths)
         return false;
     const auto before = fit.paths;
@@ -116,10 +118,10 @@ bool pilot_search::needs_null(pilot_band_state& band, const cmatrix& covariance)
     d_setup.array.steer(fit.frequency, known[0], &slope(0, 0), &slope(0, 1));
     const rvector values = hermitian_eigen(covariance).values;
     const double noise = values[int(fit.free.trace().real() + 0.5) - 1], strongest = values[0];
-    if (strongest < 2 * (values.sum() - strongest))
+    const double direct_power = std::norm(fit.paths[0].amplitude) * d_setup.elements();
+    if (strongest < 2 * (values.sum() - strongest) || direct_power < dominant_share * strongest)
         return false;
     const cmatrix others = complement(product(fit.free, side_by_side(responses, slope.col(1))));
-    const double direct_power = std::norm(fit.paths[0].amplitude) * d_setup.elements();
     const bool steady = strongest - direct_power < values.sum() - strongest + 1e-3 * strongest;
     return !steady || others.trace().real() < 1.5 ||
            product(others, fit.signature(fit.paths[0])).squaredNorm() > harmless_leak * noise;
@@ -262,7 +264,7 @@ bool pilot_search::add_weak_target(double threshold)
                            : rvector::Constant(fused.size(), 0.6 * band.cell_threshold);
     }
     const peak best = d_setup.coarse.peaks(fused, d_setup.array.whole())[0];
-    if (best.value < 0.82 * threshold || targets.size() >= max_targets)
+    if (best.value < fused_grid_loss * threshold || targets.size() >= max_targets)
         return false;
 
     const auto old_targets = targets;

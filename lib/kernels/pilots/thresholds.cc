@@ -1,5 +1,7 @@
 #include "thresholds.h"
 
+#include "band_search.h"
+
 namespace gr::hrf
 {
 namespace
@@ -7,19 +9,42 @@ namespace
 
 constexpr double step = 0.1;
 
-//! The distribution of one band's best cell, from the Euler characteristic of its noise field.
+constexpr double on_grid = 0.85; // what the grid shows, on average, of a peak
+
+//! The chance that noise on this many elements exceeds a power.
+double noise_exceeds(int elements, double power)
+{
+    double term = std::exp(-std::max(power, 0.0)), sum = 0;
+    for (int k = 0; k < elements; term *= std::max(power, 0.0) / ++k)
+        sum += term;
+    return sum;
+}
+
+//! The distribution of the best peak that the search finds in one direction of a band's noise.
 rvector best_cell_density(const band_fit& band, double largest)
 {
+    const int elements = band.array.elements();
+    const double cells = double(padded_size(band.subcarriers)) * padded_size(band.symbols);
+    double weakest_steered = 0;
+    while (noise_exceeds(elements, weakest_steered) * cells > cells_to_steer)
+        weakest_steered += step;
     const double across = band.subcarriers.roughness, along = band.symbols.roughness;
-    const auto below = [&](double power) {
-        const double peaks = across * along > 0
-                                 ? across * along / pi * std::max(power - 0.5, 0.5)
-                                 : (across + along) * std::sqrt(std::max(power, 0.5) / pi);
-        return std::exp(-peaks * std::exp(-power)) * -std::expm1(-power);
+    // From the Euler characteristic of the noise field.
+    const auto peaks_above = [&](double power) {
+        return std::exp(-power) * (across * along > 0
+                                       ? across * along / pi * std::max(power - 0.5, 0.5)
+                                       : (across + along) * std::sqrt(std::max(power, 0.5) / pi));
     };
     rvector density(int(largest / step));
-    for (int i = 0; i < density.size(); ++i)
-        density[i] = std::max(below((i + 0.5) * step) - below(std::max(i - 0.5, 0.0) * step), 0.0);
+    double found = 0, below = 1;
+    for (int i = density.size() - 1; i >= 0; --i) {
+        const double low = std::max(i - 0.5, 0.0) * step;
+        found += std::max(peaks_above(low) - peaks_above(low + step), 0.0) *
+                 noise_exceeds(elements - 1, weakest_steered - on_grid * low);
+        const double lower = std::exp(-found) * -std::expm1(-low);
+        density[i] = std::max(std::min(below, -std::expm1(-low - step)) - lower, 0.0);
+        below = lower;
+    }
     return density;
 }
 

@@ -9,6 +9,7 @@ import click
 
 from .. import __version__
 from ..errors import HrfError, HrfWarning
+from .bench import bench
 from .companion import grc
 from .demo import demo
 from .doctor import doctor
@@ -23,6 +24,7 @@ from .scenes import init, simulate
     commands=[
         batch,
         beam,
+        bench,
         bound,
         reproduce,
         sweep,

@@ -1,0 +1,141 @@
+"""The kernels beside OpenBLAS, NumPy and, where it can be imported, doa-py."""
+
+import os
+import time
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import numpy as np
+from gnuradio import hrf
+from gnuradio.hrf.native import native, window_config
+from gnuradio.hrf.options import Window
+from scipy.linalg.blas import cherk
+from scipy.signal import find_peaks
+
+from support import scenes
+
+from .speed import STATION, in_turn
+
+
+def seconds(work, repeats=1):
+    start = time.perf_counter()
+    for _ in range(repeats):
+        work()
+    return (time.perf_counter() - start) / repeats
+
+
+def compare_covariances(rng):
+    for size in (4, 8, 16):
+        frames = scenes.gaussian(rng, 8, 1, size, 1024).astype(np.complex64)
+        kernel = native.accumulator(size, [1024], window_config(Window()))
+        # One long call, so that Python's overhead does not count against it.
+        columns = np.asfortranarray(np.hstack(frames[:, 0]))
+        rows = np.asfortranarray(columns.T)
+        found = kernel.process(frames).view(hrf.covariance_dtype(size))["subbands"]["covariance"]
+        assert np.allclose(np.triu(found.sum(axis=(0, 1, 2)) * 1024), cherk(1, columns), atol=0.1)
+        times = in_turn(
+            {
+                "ours": lambda k=kernel, f=frames: seconds(lambda: k.process(f), 300),
+                "columns": lambda a=columns: seconds(lambda: cherk(1, a), 300),
+                "rows": lambda a=rows: seconds(lambda: cherk(1, a, trans=2), 300),
+            }
+        )
+        ratio = min(times["columns"], times["rows"]) / times["ours"]
+        print(
+            f"Covariance, {size} antennas: {8192e-6 / times['ours']:.0f} MS/s, {ratio:.1f}x cherk"
+        )
+
+
+def report(name, truth_deg, ours, theirs):
+    """Each returns the angles of its frames; theirs may be only the first frames."""
+    found = ours(), theirs()
+    times = in_turn({"ours": lambda: seconds(ours), "theirs": lambda: seconds(theirs)})
+    our_s, their_s = (own / len(angles) for own, angles in zip(times.values(), found, strict=True))
+    shared = len(found[1])
+    errors = [scenes.rms(np.subtract(own[:shared], truth_deg[:shared])) for own in found]
+    print(
+        f"{name}: {our_s * 1e6:.0f} us a frame, {their_s / our_s:.1f}x; "
+        f"rms error {errors[0]:.3f} against {errors[1]:.3f} degrees"
+    )
+
+
+def compare_music(rng):
+    try:
+        from doa_py.algorithm import music
+        from doa_py.arrays import UniformLinearArray
+    except ImportError:
+        print("MUSIC: doa-py cannot be imported, so it is left out")
+        return
+    trials = [scenes.draw(rng, scenes.moving_targets(rng, 2), ()) for _ in range(500)]
+    snapshots, grid_deg = scenes.stack(trials), np.linspace(-90, 90, 1801)
+    estimator = hrf.Estimator(scenes.station_data(users=0, grid=False), method="music", targets=2)
+    array = UniformLinearArray(8, 3e8 / scenes.CARRIER_HZ / 2)
+
+    def theirs(frame):
+        spectrum = music(frame, 2, array, scenes.CARRIER_HZ, grid_deg)
+        peaks = find_peaks(spectrum)[0]
+        return np.sort(-grid_deg[peaks[np.argsort(spectrum[peaks])[-2:]]])  # its sign is opposite
+
+    report(
+        "Covariance and MUSIC, beside doa-py",
+        [trial.targets_deg for trial in trials],
+        lambda: [result.angles_deg for result in estimator.from_snapshots(snapshots)],
+        lambda: [theirs(frame) for frame in snapshots["dl"][:200]],
+    )
+
+
+GRID_DEG = np.arange(-89, 89, 0.25)
+GRID = scenes.line_steering(8, GRID_DEG)
+
+
+def best_direction(covariances, others_deg):
+    """The angle that explains most beside each band's other sources, refined by a parabola."""
+    fixed = np.exp(1j * np.pi * np.arange(8)[:, None] * np.sin(np.radians(others_deg))[:, None])
+    free = np.eye(8) - fixed @ np.linalg.pinv(fixed)
+    beams = free @ GRID
+    gains = (beams.conj() * (covariances @ beams)).real.sum(axis=1)
+    return gains / ((abs(beams) ** 2).sum(axis=1) + 1e-6)
+
+
+def peak_deg(gains):
+    at = np.clip(gains.argmax(), 1, len(gains) - 2)
+    left, middle, right = gains[at - 1 : at + 2]
+    return GRID_DEG[at] + 0.125 * (left - right) / (left - 2 * middle + right)
+
+
+def numpy_algorithm_1(covariances, count=3):
+    """Alternating projection, started from the downlink, over all directions at once."""
+    downlink, uplinks = covariances[:1], covariances[1:]
+    targets = []
+    for _ in range(count):
+        targets.append(peak_deg(best_direction(downlink, np.array([targets]))[0]))
+    for _ in range(50):
+        before = np.array(targets)
+        users = [peak_deg(own) for own in best_direction(uplinks, np.tile(targets, (4, 1)))]
+        for index in range(count):
+            others = np.delete(targets, index)
+            with_users = np.column_stack([np.tile(others, (4, 1)), users])
+            gains = best_direction(downlink, others[None]), best_direction(uplinks, with_users)
+            targets[index] = peak_deg(np.vstack(gains).sum(axis=0))
+        if abs(targets - before).max() < 0.003:
+            break
+    return sorted(targets)
+
+
+def compare_fml(rng):
+    trials = [scenes.draw(rng, scenes.spread_targets(rng, 3)) for _ in range(400)]
+    data = {name: own.astype(complex) for name, own in scenes.stack(trials).items()}
+    covariances = {name: own @ own.conj().swapaxes(1, 2) / 1024 for name, own in data.items()}
+    by_frame = np.stack(list(covariances.values()), axis=1)
+    estimator = hrf.Estimator(STATION, method="fml", targets=3, false_alarm_rate=1)
+    report(
+        "FML on unrelated frames, beside NumPy",
+        [trial.targets_deg for trial in trials],
+        lambda: [result.angles_deg for result in estimator.from_covariances(covariances, 1024)],
+        lambda: [numpy_algorithm_1(frame) for frame in by_frame[:50]],
+    )
+
+
+if __name__ == "__main__":
+    for compare in (compare_covariances, compare_music, compare_fml):
+        compare(np.random.default_rng(7))
