@@ -14,6 +14,8 @@ namespace
 {
 
 constexpr std::int64_t smallest_buffer_samples = 65536; // hand-offs dominate below this
+// Nothing is handed on until a call returns, so a long one leaves the other threads idle.
+constexpr std::int64_t samples_a_call = smallest_buffer_samples / 2;
 
 } // namespace
 
@@ -116,6 +118,9 @@ int iq_block::general_work(int noutput_items, gr_vector_int& available,
     };
     const int bands = outputs.size();
     bool exhausted = false;
+    const std::int64_t frames =
+        std::max<std::int64_t>(samples_a_call / d_reader->grid().frame_samples(), 1);
+    noutput_items = std::min<std::int64_t>(noutput_items, frames * output_multiple());
     for (int room = noutput_items; room >= output_multiple(); room -= output_multiple()) {
         for (int band = 0; band < bands; ++band)
             d_destinations[band] = destination(band, output(band));

@@ -1,5 +1,6 @@
 """The kernels beside OpenBLAS, NumPy and, where it can be imported, doa-py."""
 
+import json
 import os
 import time
 
@@ -7,8 +8,10 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import numpy as np
 from gnuradio import hrf
+from gnuradio.hrf.estimation import make_engine
 from gnuradio.hrf.native import native, window_config
-from gnuradio.hrf.options import Window
+from gnuradio.hrf.options import Options, Window
+from gnuradio.hrf.snapshots import SnapshotAccumulator, as_bytes
 from scipy.linalg.blas import cherk
 from scipy.signal import find_peaks
 
@@ -125,13 +128,18 @@ def numpy_algorithm_1(covariances, count=3):
 def compare_fml(rng):
     trials = [scenes.draw(rng, scenes.spread_targets(rng, 3)) for _ in range(400)]
     data = {name: own.astype(complex) for name, own in scenes.stack(trials).items()}
-    covariances = {name: own @ own.conj().swapaxes(1, 2) / 1024 for name, own in data.items()}
-    by_frame = np.stack(list(covariances.values()), axis=1)
-    estimator = hrf.Estimator(STATION, method="fml", targets=3, false_alarm_rate=1)
+    by_frame = np.stack([own @ own.conj().swapaxes(1, 2) / 1024 for own in data.values()], axis=1)
+    items = [*map(as_bytes, SnapshotAccumulator(STATION, [3], Window()).process(data.values()))]
+    engine = make_engine(STATION, Options("fml", 3, false_alarm_rate=1))
+
+    def ours():
+        records = map(json.loads, engine.estimate(items)[0])
+        return [[target["angle_deg"] for target in record["targets"]] for record in records]
+
     report(
         "FML on unrelated frames, beside NumPy",
         [trial.targets_deg for trial in trials],
-        lambda: [result.angles_deg for result in estimator.from_covariances(covariances, 1024)],
+        ours,
         lambda: [numpy_algorithm_1(frame) for frame in by_frame[:50]],
     )
 

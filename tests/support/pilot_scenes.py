@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.fft import fftn
 
 from .scenes import CARRIER_HZ, LIGHT_SPEED_MPS, SUBCARRIERS, USERS_DEG, gaussian, line_steering
 
@@ -117,26 +118,37 @@ def structured_crb(frame):
     return np.column_stack([deviations[:count], downlink[:, :2]]) * scales
 
 
+AXES = [np.arange(size) - (size - 1) / 2 for size in (8, 32, 32)]
+
+
+def fit_path(data, rates):
+    """Newton steps on a path's three phase slopes; returns them, and the path."""
+    for _ in range(2):
+        sums = data
+        for axis, rate in zip(AXES, rates, strict=True):
+            moments = np.exp(-1j * rate * axis) * (-1j * axis) ** np.arange(3)[:, None]
+            sums = np.tensordot(sums, moments, (0, 1))
+        first, second = (sums[tuple(k * np.eye(3, dtype=int))] for k in (1, 2))
+        value = sums[0, 0, 0].conj()
+        rates = rates - (value * first).real / ((value * second).real + abs(first) ** 2)
+    space, along, across = (np.exp(1j * r * axis) for axis, r in zip(AXES, rates, strict=True))
+    wave = space[:, None, None] * np.outer(along, across)
+    return rates, np.vdot(wave, data) / data.size * wave
+
+
 def numpy_search(snapshots, count):
-    """The targets' angles: each band's strongest paths by FFT, Newton steps and subtraction."""
-    axes = [np.arange(size) - (size - 1) / 2 for size in (8, 32, 32)]
-    found = []
-    for name, data in snapshots.items():
-        left, sines = data, []
+    """The targets' angles. In each band: find a path by FFT, refit them all, subtract, repeat."""
+    sines = []
+    for name, left in snapshots.items():
+        paths = []
         for _ in range(count + (name != "dl")):
-            cube = abs(np.fft.fftn(left, (16, 64, 64)))
-            rates = 2 * np.pi * np.divide(np.unravel_index(cube.argmax(), cube.shape), cube.shape)
-            for _ in range(4):
-                sums = left
-                for axis, rate in zip(axes, rates, strict=True):
-                    moments = np.exp(-1j * rate * axis) * (-1j * axis) ** np.arange(3)[:, None]
-                    sums = np.tensordot(sums, moments, (0, 1))
-                first, second = (sums[tuple(k * np.eye(3, dtype=int))] for k in (1, 2))
-                value = sums[0, 0, 0].conj()
-                rates -= (value * first).real / ((value * second).real + abs(first) ** 2)
-            waves = [np.exp(1j * rate * axis) for axis, rate in zip(axes, rates, strict=True)]
-            left = left - sums[0, 0, 0] / left.size * np.einsum("a,b,c", *waves)
-            sines.append((rates[0] / np.pi + 1) % 2 - 1)
-        found += sines
-    fused = [np.median([own for own in found if abs(own - sine) < 0.02]) for sine in found[:count]]
+            cube = abs(fftn(left.astype(np.complex64), (16, 64, 64)))
+            cycles = np.divide(np.unravel_index(cube.argmax(), cube.shape), cube.shape)
+            paths.insert(0, (2 * np.pi * cycles, 0))
+            for index in [*range(len(paths))] * 2:
+                rates, path = paths[index]
+                paths[index] = fit_path(left + path, rates)
+                left = left + path - paths[index][1]
+        sines += [(rates[0] / np.pi + 1) % 2 - 1 for rates, _ in paths]
+    fused = [np.median([own for own in sines if abs(own - sine) < 0.02]) for sine in sines[:count]]
     return np.degrees(np.arcsin(sorted(fused)))

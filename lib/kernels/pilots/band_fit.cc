@@ -12,15 +12,37 @@ namespace
 constexpr int max_steps = 20;
 constexpr double converged_nats = 0.3; // the step that gains less is still taken
 
-//! values += factor * row
-HRF_VECTORISE void add_scaled(const cf32* __restrict row, cf32 factor, std::size_t count,
-                              cf32* __restrict values)
+//! out = start + the sum of `count` rows, each times its factor. `start` may be null, or `out`.
+HRF_VECTORISE void combine(const cf32* start, const cf32* rows, const cf32* factors, int count,
+                           std::size_t width, cf32* out)
 {
+    constexpr int block = 4; // quads whose sums stay in registers
     std::size_t i = 0;
-    for (const quad factors = HRF_QUAD_OF(factor); i + quad_size <= count; i += quad_size)
-        HRF_QUAD_OUT(values + i) += HRF_QUAD_TIMES(HRF_QUAD(row + i), factors);
-    for (; i < count; ++i)
-        values[i] += row[i] * factor;
+    for (; i + block * quad_size <= width; i += block * quad_size) {
+        quad by_real[block] = {}, by_imag[block] = {};
+        for (int k = 0; k < count; ++k) {
+#pragma GCC unroll 4
+            for (int j = 0; j < block; ++j) {
+                const quad values = HRF_QUAD(rows + k * width + i + j * quad_size);
+                by_real[j] += values * factors[k].real();
+                by_imag[j] += values * factors[k].imag();
+            }
+        }
+        const cf32 unit(0, 1);
+        const quad turn = HRF_QUAD_OF(unit);
+#pragma GCC unroll 4
+        for (int j = 0; j < block; ++j) {
+            const quad sum = by_real[j] + HRF_QUAD_TIMES(by_imag[j], turn);
+            HRF_QUAD_OUT(out + i + j * quad_size) =
+                start ? sum + HRF_QUAD(start + i + j * quad_size) : sum;
+        }
+    }
+    for (; i < width; ++i) {
+        cf32 sum = 0;
+        for (int k = 0; k < count; ++k)
+            sum += rows[k * width + i] * factors[k];
+        out[i] = start ? start[i] + sum : sum;
+    }
 }
 
 HRF_VECTORISE double power_of(const cf32* values, std::size_t rows, std::size_t width)
@@ -35,10 +57,8 @@ HRF_VECTORISE double power_of(const cf32* values, std::size_t rows, std::size_t 
 cmatrix sum_symbols(const volk::vector<cf32>& frame, const cvector& along, int subcarriers,
                     volk::vector<cf32>& sums)
 {
-    std::fill(sums.begin(), sums.end(), cf32{});
-    for (int symbol = 0; symbol < along.size(); ++symbol)
-        add_scaled(&frame[symbol * sums.size()], cf32(std::conj(along[symbol])), sums.size(),
-                   sums.data());
+    const Eigen::VectorXcf factors = along.conjugate().cast<cf32>();
+    combine(nullptr, frame.data(), factors.data(), factors.size(), sums.size(), sums.data());
     return Eigen::Map<Eigen::MatrixXcf>(sums.data(), subcarriers, sums.size() / subcarriers)
         .cast<cf64>();
 }
@@ -49,7 +69,7 @@ band_fit::band_fit(const manifold& array, int frequency, const pilot_band& layou
     : array(array), frequency(frequency), subcarriers(layout.subcarriers, layout.offsets_hz),
       symbols(layout.symbols, layout.times_s), residual(snapshots() * array.elements()),
       free(cmatrix::Identity(array.elements(), array.elements())), d_data(residual.size()),
-      d_row(array.elements() * subcarriers.size()), d_sums(d_row.size()), d_gram(array.elements())
+      d_sums(array.elements() * subcarriers.size()), d_gram(array.elements())
 {
     require(layout.pilots.empty() || layout.pilots.size() == snapshots(),
             "pilots must be symbols by subcarriers");
@@ -78,13 +98,13 @@ void band_fit::null_directions(const cmatrix& columns)
     const cmatrix basis = span_of(product(free, columns));
     const std::size_t width = subcarriers.size();
     for (int k = 0; k < basis.cols(); ++k) {
-        for (std::size_t first = 0; first < d_data.size(); first += d_row.size()) {
-            std::fill_n(d_sums.begin(), width, cf32{});
+        const Eigen::VectorXcf weights = basis.col(k).conjugate().cast<cf32>(),
+                               back = -weights.conjugate();
+        for (cf32* symbol = d_data.data(); symbol != d_data.data() + d_data.size();
+             symbol += d_sums.size()) {
+            combine(nullptr, symbol, weights.data(), weights.size(), width, d_sums.data());
             for (int n = 0; n < array.elements(); ++n)
-                add_scaled(&d_data[first + n * width], cf32(std::conj(basis(n, k))), width,
-                           d_sums.data());
-            for (int n = 0; n < array.elements(); ++n)
-                add_scaled(d_sums.data(), cf32(-basis(n, k)), width, &d_data[first + n * width]);
+                combine(symbol + n * width, d_sums.data(), &back[n], 1, width, symbol + n * width);
         }
     }
     subtract_outer(basis, basis, free);
@@ -113,14 +133,22 @@ band_fit::factors band_fit::responses() const
     return parts;
 }
 
-void band_fit::subtract(const cvector& space, const cvector& across, const cvector& along)
+void band_fit::subtract(const cf32* from, const cmatrix& space, const cmatrix& across,
+                        const cmatrix& along)
 {
-    for (int n = 0; n < space.size(); ++n)
-        for (int m = 0; m < across.size(); ++m)
-            d_row[n * across.size() + m] = cf32(space[n] * across[m]);
-    for (int symbol = 0; symbol < along.size(); ++symbol)
-        add_scaled(d_row.data(), cf32(-along[symbol]), d_row.size(),
-                   &residual[symbol * d_row.size()]);
+    const std::size_t width = d_sums.size();
+    d_rows.resize(width * space.cols());
+    for (int k = 0; k < space.cols(); ++k) {
+        const Eigen::VectorXcf wave = across.col(k).cast<cf32>(),
+                               levels = space.col(k).cast<cf32>();
+        for (int n = 0; n < levels.size(); ++n)
+            combine(nullptr, wave.data(), &levels[n], 1, wave.size(),
+                    &d_rows[k * width + n * wave.size()]);
+    }
+    const Eigen::MatrixXcf factors = -along.transpose().cast<cf32>();
+    for (int symbol = 0; symbol < along.rows(); ++symbol)
+        combine(from + symbol * width, d_rows.data(), factors.data() + symbol * space.cols(),
+                space.cols(), width, &residual[symbol * width]);
 }
 
 void band_fit::remove_null_cell()
@@ -129,6 +157,7 @@ void band_fit::remove_null_cell()
         return;
     const auto& [across, along] = *d_null_cell;
     subtract(
+        residual.data(),
         adjoint_product(across, sum_symbols(residual, along, across.size(), d_sums)).transpose(),
         across, along);
 }
@@ -221,12 +250,13 @@ double band_fit::evaluate()
 {
     // Starting from the last amplitudes keeps a strong path's rounding out of the sums.
     const factors parts = responses();
-    residual = d_data;
+    const auto plain = Eigen::seqN(0, paths.size(), 2);
+    cmatrix space = parts.space(Eigen::all, plain);
     for (int i = 0; i < int(paths.size()); ++i)
-        subtract(paths[i].amplitude * parts.space.col(2 * i), parts.across.col(2 * i),
-                 parts.along.col(2 * i));
+        space.col(i) *= paths[i].amplitude;
+    subtract(d_data.data(), space, parts.across(Eigen::all, plain), parts.along(Eigen::all, plain));
     remove_null_cell();
-    double power = power_of(residual.data(), symbols.size(), d_row.size());
+    double power = power_of(residual.data(), symbols.size(), d_sums.size());
     cmatrix correlated = correlations(parts);
     derive(inner_products(parts), &correlated, power);
     return std::max(power, 1e-30);
@@ -277,11 +307,11 @@ double band_fit::overlap(const pilot_path& a, const pilot_path& b) const
                      symbols.response(a.place[2] - b.place[2]).col(0).mean());
 }
 
-cvector band_fit::signature(const pilot_path& path) const
+cvector band_fit::signature(const pilot_path& path, const volk::vector<cf32>& frame) const
 {
     volk::vector<cf32> sums(d_sums.size());
     const cmatrix plane =
-        sum_symbols(d_data, symbols.response(path.place[2]).col(0), subcarriers.size(), sums);
+        sum_symbols(frame, symbols.response(path.place[2]).col(0), subcarriers.size(), sums);
     return adjoint_product(subcarriers.response(path.place[1]).col(0), plane).transpose() /
            std::sqrt(snapshots());
 }
@@ -290,7 +320,7 @@ cmatrix band_fit::covariance()
 {
     cmatrix sum = cmatrix::Zero(array.elements(), array.elements());
     const std::size_t width = subcarriers.size();
-    d_gram.add({residual.data(), std::size_t(symbols.size()), width, d_row.size(), width},
+    d_gram.add({residual.data(), std::size_t(symbols.size()), width, d_sums.size(), width},
                sum.data());
     return sum.conjugate() / snapshots();
 }

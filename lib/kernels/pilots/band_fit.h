@@ -45,8 +45,9 @@ public:
 
     //! The share of one path's waveform that another has too.
     double overlap(const pilot_path& a, const pilot_path& b) const;
-    //! What each element holds of a path's waveform, before any path is taken out.
-    cvector signature(const pilot_path& path) const;
+    //! What each element holds of a path's waveform, in data() or the residual.
+    cvector signature(const pilot_path& path, const volk::vector<cf32>& frame) const;
+    const volk::vector<cf32>& data() const { return d_data; }
     //! Of the residual.
     cmatrix covariance();
     std::size_t snapshots() const { return subcarriers.size() * symbols.size(); }
@@ -68,13 +69,15 @@ private:
     };
 
     factors responses() const;
-    void subtract(const cvector& space, const cvector& across, const cvector& along);
+    //! Leaves in `residual` what `from` holds beside these paths, one in each column.
+    void subtract(const cf32* from, const cmatrix& space, const cmatrix& across,
+                  const cmatrix& along);
     void remove_null_cell();
     cmatrix correlations(const factors& parts);
     cmatrix inner_products(const factors& parts) const;
     void derive(const cmatrix& products, cmatrix* correlated, double& power);
 
-    volk::vector<cf32> d_data, d_row, d_sums;
+    volk::vector<cf32> d_data, d_rows, d_sums;
     std::vector<cf32> d_inverse_pilots;
     std::optional<std::pair<cvector, cvector>> d_null_cell; //!< unit waveforms across and along
     bool d_has_nulls = false;

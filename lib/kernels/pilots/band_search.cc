@@ -3,14 +3,13 @@
 #include "kernels/math/vectorise.h"
 #include "kernels/require.h"
 
-#include <numeric>
-
 namespace gr::hrf
 {
 namespace
 {
 
 constexpr double snapshots_share = 0.1; // a score above this share of the snapshots is saturating
+constexpr float plain_on_one_element = 20; // a cell over the mean, which noise never reaches
 constexpr std::size_t max_map_values = 1 << 25;
 
 HRF_VECTORISE void add_power(const float* __restrict parts, std::size_t count,
@@ -18,6 +17,18 @@ HRF_VECTORISE void add_power(const float* __restrict parts, std::size_t count,
 {
     for (std::size_t i = 0; i < count; ++i)
         power[i] += parts[2 * i] * parts[2 * i] + parts[2 * i + 1] * parts[2 * i + 1];
+}
+
+HRF_VECTORISE void keep_best(const double* __restrict beams, const double* __restrict scale,
+                             int count, std::int64_t cell, double* __restrict best,
+                             std::int64_t* __restrict cells)
+{
+    for (int i = 0; i < count; ++i) {
+        const double score = beams[i] * scale[i], old = best[i];
+        const std::int64_t old_cell = cells[i];
+        cells[i] = score > old ? cell : old_cell;
+        best[i] = score > old ? score : old;
+    }
 }
 
 int checked_bins(const band_fit& fit, int delay_bins)
@@ -46,11 +57,12 @@ cell_map::cell_map(const band_fit& fit, int delay_bins)
     d_values.resize(d_power.size() * fit.array.elements());
 }
 
-void cell_map::compute()
+void cell_map::compute(int first, int end)
 {
     const int elements = d_fit.array.elements(), width = d_fit.subcarriers.size();
-    std::fill(d_power.begin(), d_power.end(), 0);
-    for (int n = 0; n < elements; ++n) {
+    if (first == 0)
+        std::fill(d_power.begin(), d_power.end(), 0);
+    for (int n = first; n < end; ++n) {
         // The same slots are written each time, so the padding stays zero.
         for (int symbol = 0; symbol < d_fit.symbols.size(); ++symbol) {
             const cf32* row = &d_fit.residual[(symbol * elements + n) * width];
@@ -58,8 +70,8 @@ void cell_map::compute()
             for (int m = 0; m < width; ++m)
                 padded[d_fit.subcarriers.slots[m]] = row[m];
         }
-        const cf32* cells = d_fft.run(d_fft.scratch());
-        std::copy_n(cells, d_power.size(), &d_values[n * d_power.size()]);
+        cf32* cells = &d_values[n * d_power.size()];
+        d_fft.run_into(cells);
         add_power(reinterpret_cast<const float*>(cells), d_power.size(), d_power.data());
     }
 }
@@ -86,7 +98,7 @@ band_search::band_search(band_fit& fit, const search_grid& grid)
 {
 }
 
-void band_search::scan()
+void band_search::scan(bool only_strong)
 {
     rvector norms, beams;
     d_grid.evaluate(d_fit.frequency, d_fit.free, norms);
@@ -95,10 +107,24 @@ void band_search::scan()
     d_noise = (d_noise.array() + 1e-3 * d_fit.noise) / norms.array();
     const rvector scale = d_noise.cwiseProduct(norms).cwiseInverse();
 
-    d_map.compute();
+    const auto steer = [&](int cell, const cvector& values) {
+        d_grid.evaluate(d_fit.frequency, outer(values), beams);
+        keep_best(beams.data(), scale.data(), beams.size(), cell, d_profile.data(),
+                  d_best_cell.data());
+    };
+    d_profile.setZero(d_grid.size());
     const auto& power = d_map.power();
-    const float floor = 1.2f * std::reduce(power.begin(), power.end()) / power.size() *
-                        (power.size() > 8 * cells_to_steer);
+    const Eigen::Map<const Eigen::ArrayXf> powers(power.data(), power.size());
+    d_map.compute(0, 1);
+    const float top = powers.maxCoeff();
+    d_is_partial = only_strong && top > plain_on_one_element * powers.mean();
+    if (d_is_partial) {
+        const int cell = std::find(power.begin(), power.end(), top) - power.begin();
+        return steer(cell, d_fit.signature(d_map.path_at(cell, 0), d_fit.residual));
+    }
+
+    d_map.compute(1, d_fit.array.elements());
+    const float floor = 1.2f * powers.mean() * (power.size() > 8 * cells_to_steer);
     d_cells.clear();
     for (int cell = 0; cell < int(power.size()); ++cell)
         if (power[cell] >= floor)
@@ -107,16 +133,8 @@ void band_search::scan()
     std::nth_element(d_cells.begin(), kept, d_cells.end(),
                      [&](int a, int b) { return power[a] > power[b]; });
 
-    d_profile.setZero(d_grid.size());
-    for (auto cell = d_cells.begin(); cell != kept; ++cell) {
-        d_grid.evaluate(d_fit.frequency, outer(d_map.values(*cell)), beams);
-        for (int i = 0; i < beams.size(); ++i) {
-            if (beams[i] * scale[i] > d_profile[i]) {
-                d_profile[i] = beams[i] * scale[i];
-                d_best_cell[i] = *cell;
-            }
-        }
-    }
+    for (auto cell = d_cells.begin(); cell != kept; ++cell)
+        steer(*cell, d_map.values(*cell));
 }
 
 peak band_search::strongest() const

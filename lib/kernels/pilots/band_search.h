@@ -12,7 +12,8 @@ class cell_map
 {
 public:
     cell_map(const band_fit& fit, int delay_bins);
-    void compute();
+    //! For these elements; the power adds to that of the ones before `first`.
+    void compute(int first, int end);
 
     int delay_bins() const { return d_delay_bins; }
     int doppler_bins() const { return d_doppler_bins; }
@@ -36,7 +37,10 @@ class band_search
 public:
     band_search(band_fit& fit, const search_grid& grid);
 
-    void scan();
+    //! With `only_strong`, a cell that one element shows plainly hides the others, which is
+    //! quicker.
+    void scan(bool only_strong = false);
+    bool is_partial() const { return d_is_partial; }
 
     //! In each direction, the power of the best cell over that direction's own noise.
     const rvector& profile() const { return d_profile; }
@@ -54,7 +58,9 @@ private:
     const search_grid& d_grid;
     cell_map d_map;
     rvector d_profile, d_noise;
-    std::vector<int> d_best_cell, d_cells;
+    std::vector<std::int64_t> d_best_cell;
+    std::vector<int> d_cells;
+    bool d_is_partial = false;
 };
 
 //! No beam of a cell exceeds its power on all elements, so only the strongest cells get beams.

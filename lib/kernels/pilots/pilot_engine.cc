@@ -185,7 +185,7 @@ std::vector<float> pilot_engine::state::range_angle_map(const cf32* const* frame
     if (!display_map)
         display_map.emplace(fit, std::max(padded_size(fit.subcarriers), 4 * range_bins));
     fit.load(frames[index]);
-    display_map->compute();
+    display_map->compute(0, setup.elements());
     const int bins = display_map->delay_bins(), dopplers = display_map->doppler_bins();
     rmatrix map = rmatrix::Zero(setup.display->size(), range_bins);
     rvector beams;

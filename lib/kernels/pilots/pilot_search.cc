@@ -73,8 +73,18 @@ double pilot_search::leak_at(const pilot_band_state& band, const pilot_path& pat
 
 bool pilot_search::add_path(pilot_band_state& band)
 {
-    band_fit& fit = band.fit;
+    band.search.scan(true);
+    if (try_strongest(band))
+        return true;
+    if (!band.search.is_partial())
+        return false;
     band.search.scan();
+    return try_strongest(band);
+}
+
+bool pilot_search::try_strongest(pilot_band_state& band)
+{
+    band_fit& fit = band.fit;
     const peak best = band.search.strongest();
     if (best.value < grid_loss * band.threshold || fit.paths.size() >= max_paths)
         return false;
@@ -124,7 +134,8 @@ bool pilot_search::needs_null(pilot_band_state& band, const cmatrix& covariance)
     const cmatrix others = complement(product(fit.free, side_by_side(responses, slope.col(1))));
     const bool steady = strongest - direct_power < values.sum() - strongest + 1e-3 * strongest;
     return !steady || others.trace().real() < 1.5 ||
-           product(others, fit.signature(fit.paths[0])).squaredNorm() > harmless_leak * noise;
+           product(others, fit.signature(fit.paths[0], fit.data())).squaredNorm() >
+               harmless_leak * noise;
 }
 
 void pilot_search::extract_uplink(pilot_band_state& band)

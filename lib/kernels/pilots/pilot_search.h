@@ -58,6 +58,7 @@ private:
     std::vector<band_fit*> fits();
     double leak_at(const pilot_band_state& band, const pilot_path& path) const;
     bool add_path(pilot_band_state& band);
+    bool try_strongest(pilot_band_state& band);
     void extract(pilot_band_state& band);
     void extract_uplink(pilot_band_state& band);
     bool needs_null(pilot_band_state& band, const cmatrix& covariance) const;

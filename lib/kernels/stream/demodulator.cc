@@ -20,6 +20,13 @@ HRF_VECTORISE void multiply(const cf32* __restrict values, const cf32* __restric
         out[i] = values[i] * gains[i];
 }
 
+void prefetch(const cf32* samples, int count)
+{
+    constexpr int line_samples = 64 / sizeof(cf32);
+    for (int i = 0; i < count; i += line_samples)
+        __builtin_prefetch(samples + i);
+}
+
 HRF_VECTORISE void scale(const cf32* __restrict values, float gain, int count, cf32* __restrict out)
 {
     for (int i = 0; i < count; ++i)
@@ -139,6 +146,13 @@ void demodulator::run(const sample_view& samples, const frame_plan& plan, cf32* 
         // Shifting the spectrum would smear the DC spur over its neighbours.
         const cf32 dc = plan.offset_subcarriers == 0 ? cf32{} : mean(samples, plan, channel);
         for (int symbol = 0; symbol < plan.symbols; ++symbol) {
+            // The samples come from another core's cache, and an FFT's strides hide that they are
+            // in order.
+            const bool last = symbol + 1 == plan.symbols;
+            if (!last || channel + 1 < d_grid.elements)
+                prefetch(
+                    samples.at(channel + last, d_grid.window_start(plan, last ? 0 : symbol + 1)),
+                    d_grid.fft_size);
             const cf32* bins = transform(samples, plan, channel, symbol, dc);
             for (std::size_t band = 0; band < d_runs.size(); ++band) {
                 const int row = d_row_of_symbol[band][symbol];

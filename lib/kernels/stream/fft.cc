@@ -36,6 +36,14 @@ fft::~fft()
     fftwf_destroy_plan(d_plan);
 }
 
+void fft::run_into(cf32* out)
+{
+    if (alignment(out) == alignment(d_out.data()))
+        fftwf_execute_dft(d_plan, raw(d_in.data()), raw(out));
+    else
+        std::copy_n(run(d_in.data()), d_out.size(), out);
+}
+
 const cf32* fft::run(const cf32* samples)
 {
     if (alignment(samples) != alignment(d_in.data())) {

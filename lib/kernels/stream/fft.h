@@ -25,6 +25,8 @@ public:
     cf32* scratch() { return d_in.data(); }
     //! The result lasts until the next call.
     const cf32* run(const cf32* samples);
+    //! From scratch() to a place of the caller's.
+    void run_into(cf32* out);
 
 private:
     volk::vector<cf32> d_in, d_out;

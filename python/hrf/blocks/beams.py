@@ -26,7 +26,7 @@ class _Designer(gr.basic_block):
     ) -> None:
         self.station = load_station(station, calibration=False, background=False)
         super().__init__(name, None, None)
-        self._settings = {
+        self._settings: dict[str, Any] = {
             "streams": 1 if is_uniform_line(self.station.positions_m) else None
         } | settings
         self._solver = ThreadPoolExecutor(1, "hrf beams")

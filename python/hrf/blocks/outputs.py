@@ -63,7 +63,7 @@ class Publisher:
         import zmq
 
         self._socket: Any = zmq.Context.instance().socket(zmq.PUB)
-        self._socket.linger = 200
+        self._socket.setsockopt(zmq.LINGER, 200)
         try:
             self._socket.bind(f"tcp://127.0.0.1:{address}" if address.isdecimal() else address)
         except zmq.ZMQError as error:

@@ -9,8 +9,8 @@ import pmt
 from gnuradio import gr
 
 from ..formats import TableFormat
+from ..options import DEFAULT_ANGLE_SLOTS
 from ..result import Result
-from .chain import DEFAULT_ANGLE_SLOTS
 
 
 class result_printer(gr.sync_block):

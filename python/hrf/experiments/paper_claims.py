@@ -6,7 +6,7 @@ of 1.26), or by 2 dB for an SNR, which is the step between points.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -43,7 +43,7 @@ class _Sample:
         return self._means[setting][:, list(METHODS).index(method)]
 
     def mse(self, setting: Setting, method: str, snr_db: float) -> float:
-        return 10 ** (np.interp(snr_db, SNRS_DB, self.mse_db(setting, method)) / 10)
+        return 10 ** (float(np.interp(snr_db, SNRS_DB, self.mse_db(setting, method))) / 10)
 
     def snr_for(self, setting: Setting, method: str, mse_rad2: float) -> float:
         return _last_fall(SNRS_DB, self.mse_db(setting, method), _db(mse_rad2))
@@ -168,8 +168,8 @@ def _error_claims() -> Iterator[_Claim]:
             f"Algorithm 1 over the bound from {snr_db} dB up, mean of all K",
             0,
             "dB",
-            lambda s, own, snr=snr_db: s.excess_db(own, snr),
-        )  # type: ignore[misc]
+            partial(_Sample.excess_db, snr_db=snr_db),
+        )
         yield _Claim(
             setting,
             "gain for each doubling of K, up to 16",
@@ -221,8 +221,8 @@ def _error_claims() -> Iterator[_Claim]:
             f"naive MUSIC at {snr_db} dB",
             paper,
             "rad²",
-            lambda s, own, snr=snr_db: s.mse(own, NAIVE, snr),
-        )  # type: ignore[misc]
+            partial(_Sample.mse, method=NAIVE, snr_db=snr_db),
+        )
     for users, paper in ((1, 0.4), (2, 0.6)):
         yield _Claim(
             Setting(2, 1, 10, users),

@@ -4,6 +4,8 @@ One target of 1 square metre at 36 m on broadside, users at 100 m, 10 antennas a
 a band. The other link settings are the simulator's defaults.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ..analysis.bounds import crb
@@ -21,7 +23,7 @@ RATIOS_DB = np.arange(-120.0, 1)
 def link_bounds_rad2(users: int) -> tuple[Floats, Floats]:
     """For each of POWERS_DBM; and at 40 dBm, for each of RATIOS_DB."""
     setting = Setting(2, 1, 10, users)
-    data = setting.station_data() | {
+    data: dict[str, Any] = setting.station_data() | {
         "ofdm": {"fft_size": 1024, "cp_length": 256, "symbols_per_frame": 32, "keep_dc": True}
     }
     data["radio"]["sample_rate_hz"] = 1024 * 240e3
