@@ -3,7 +3,7 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -111,7 +111,6 @@ class Result:
         return Result.from_json(native.to_json(record))
 
 
-_Record = TypeVar("_Record")
 _PARTS = {
     "targets": TargetEstimate,
     "users": UserEstimate,
@@ -120,11 +119,14 @@ _PARTS = {
 }
 
 
-def _build(kind: type[_Record], record: Mapping[str, Any]) -> _Record:
-    known = {}
-    for key, value in record.items():
-        if key in kind.__dataclass_fields__:  # type: ignore[attr-defined]
-            if isinstance(value, list):
-                value = tuple(_build(_PARTS[key], own) if key in _PARTS else own for own in value)
-            known[key] = value
-    return kind(**known)
+def _build(kind: Any, record: Mapping[str, Any]) -> Any:
+    names = kind.__dataclass_fields__
+    known = {key: value for key, value in record.items() if key in names}
+    for key, value in known.items():
+        if type(value) is list:
+            part = _PARTS.get(key)
+            known[key] = tuple([_build(part, own) for own in value] if part else value)
+    # A frozen class's own __init__ takes longer than estimating the frame does.
+    made = object.__new__(kind)
+    made.__dict__.update(known)
+    return made

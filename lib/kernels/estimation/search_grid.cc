@@ -19,11 +19,13 @@ std::vector<double> even_coordinates(const manifold& array, int points_per_beamw
     return coordinates;
 }
 
+constexpr int block = 16; // enough sums at once to hide each one's latency
+
 //! The real part of a polynomial in exp(j phase), by Horner's rule.
 HRF_VECTORISE void sum_lags(const cf64* lags, int count, const double* __restrict cosines,
                             const double* __restrict sines, int size, double* __restrict values)
 {
-    constexpr int block = 8;
+
     for (int first = 0; first < size; first += block) {
         double re[block] = {}, im[block] = {};
         for (int lag = count - 1; lag >= 0; --lag) {
@@ -66,7 +68,7 @@ void search_grid::evaluate(int frequency, const cmatrix& form, rvector& values) 
 
     rmatrix& steps = d_steps[frequency];
     if (steps.size() == 0) {
-        steps.setZero(size() + 8, 2);
+        steps.setZero(size() + block, 2);
         for (int i = 0; i < size(); ++i) {
             const double phase = d_array.phase_step(frequency) * d_coordinates[i];
             steps.row(i) << std::cos(phase), std::sin(phase);

@@ -290,6 +290,8 @@ void band_fit::refine()
                 paths[j / 3].place[j % 3] += share * step(j);
             for (pilot_path& path : paths)
                 path.place[0] = array.confine(path.place[0], array.whole());
+            if (last) // too small a step to show in the residual
+                break;
             power = evaluate();
         }
         if (last || before - power < 0.02 * noise)

@@ -38,14 +38,14 @@ pilot_search::pilot_search(const station& setup, const std::vector<pilot_band>& 
 void pilot_search::set_false_alarm_rate(double rate)
 {
     std::vector<const band_fit*> all;
-    // The bands' own tests mostly fire when the fused one does, so they take little of the rate.
+    // The shares add up to over 1, since an uplink without a user reports its first path as one.
     const double share = bands.size() > 1 ? rate / 2 : rate;
     for (pilot_band_state& band : bands) {
         band.threshold = cell_threshold({&band.fit}, share / bands.size(), true);
         band.cell_threshold = cell_threshold({&band.fit}, 0.003, false);
         all.push_back(&band.fit);
     }
-    d_fused_threshold = bands.size() > 1 ? cell_threshold(all, 0.9 * rate, true) : INFINITY;
+    d_fused_threshold = bands.size() > 1 ? cell_threshold(all, 0.75 * rate, true) : INFINITY;
     d_hinted_threshold = cell_threshold(all, std::max(rate, 0.02), true);
 }
 

@@ -90,7 +90,7 @@ def _draw_ranges(
     levels_db = np.reshape(map_db, (len(ranges_m), -1))
     angles_deg = np.linspace(*station.field_of_view_deg, levels_db.shape[1])
     image = map_axes.pcolormesh(angles_deg, ranges_m, levels_db, vmin=-35, vmax=0, rasterized=True)
-    map_axes.figure.colorbar(image, label="dB")
+    map_axes.figure.colorbar(image, cax=map_axes.inset_axes([1.02, 0, 0.04, 1]), label="dB")
     map_axes.set(xlabel="angle (degrees)", ylabel="range (m)")
     map_axes.set_title(f"Range-angle map of frame {results[-1].frame}", fontsize="medium")
 
