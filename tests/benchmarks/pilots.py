@@ -49,6 +49,7 @@ def plot(rng, path):
     levels_db, rows = np.arange(-34, 1, 2), []
     for snr_db in levels_db:
         frames = trials.lone_targets(rng, 150, snr_db)
+        bound = np.mean([trials.papers_crb_deg2(frame) for frame in frames])
         rows.append(
             [
                 np.nanmean(
@@ -57,8 +58,14 @@ def plot(rng, path):
                 for method, rate in (("fml", 1), ("pilot-ml", 0.999))
             ]
             + [
-                np.mean([trials.papers_crb_deg2(frame) for frame in frames]),
-                np.mean([pilot_scenes.structured_crb(frame)[0, 0] ** 2 for frame in frames[:30]]),
+                bound,
+                bound
+                * np.mean(
+                    [
+                        pilot_scenes.structured_crb(own)[0, 0] ** 2 / trials.papers_crb_deg2(own)
+                        for own in frames[:15]
+                    ]
+                ),
             ]
         )
     axes = Figure((7, 4.2), layout="constrained").subplots()

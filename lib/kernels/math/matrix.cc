@@ -16,6 +16,7 @@ typedef double pair __attribute__((vector_size(32), aligned(8), may_alias));
 HRF_INLINE cf64 dot(const cf64* a, const cf64* b, Eigen::Index size)
 {
     pair straight{}, crossed{};
+#pragma GCC unroll 4
     for (Eigen::Index i = 0; i + 1 < size; i += 2) {
         const pair left = *reinterpret_cast<const pair*>(a + i);
         const pair right = *reinterpret_cast<const pair*>(b + i);
@@ -65,9 +66,18 @@ HRF_VECTORISE void product(const cmatrix& a, const cmatrix& b, cmatrix& out)
 HRF_VECTORISE void adjoint_product(const cmatrix& a, const cmatrix& b, cmatrix& out)
 {
     out.resize(a.cols(), b.cols());
-    for (Eigen::Index j = 0; j < b.cols(); ++j)
-        for (Eigen::Index i = 0; i < a.cols(); ++i)
-            out(i, j) = dot(a.data() + i * a.rows(), b.data() + j * a.rows(), a.rows());
+    const auto run = [&](auto rows) __attribute__((always_inline)) {
+        for (Eigen::Index j = 0; j < b.cols(); ++j)
+            for (Eigen::Index i = 0; i < a.cols(); ++i)
+                out(i, j) = dot(a.data() + i * rows, b.data() + j * rows, rows);
+    };
+    // A known length unrolls, and these are the usual arrays.
+    if (a.rows() == 8)
+        run(std::integral_constant<Eigen::Index, 8>());
+    else if (a.rows() == 4)
+        run(std::integral_constant<Eigen::Index, 4>());
+    else
+        run(a.rows());
 }
 
 HRF_VECTORISE void subtract_product(const cmatrix& a, const cmatrix& b, cmatrix& out)

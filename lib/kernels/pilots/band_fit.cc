@@ -12,36 +12,41 @@ namespace
 constexpr int max_steps = 20;
 constexpr double converged_nats = 0.3; // the step that gains less is still taken
 
-//! out = start + the sum of `count` rows, each times its factor. `start` may be null, or `out`.
+/*!
+ * Each of `Outputs` rows of `out` = that row of `start` + the sum of `count` rows, each times its
+ * factor. `start` may be null, or `out`. An output's factors are adjacent.
+ */
+template <int Outputs = 1>
 HRF_VECTORISE void combine(const cf32* start, const cf32* rows, const cf32* factors, int count,
                            std::size_t width, cf32* out)
 {
-    constexpr int block = 4; // quads whose sums stay in registers
+    constexpr int sums = 4, block = sums / Outputs; // quads that stay in registers
     std::size_t i = 0;
     for (; i + block * quad_size <= width; i += block * quad_size) {
-        quad by_real[block] = {}, by_imag[block] = {};
+        quad by_real[sums] = {}, by_imag[sums] = {};
         for (int k = 0; k < count; ++k) {
 #pragma GCC unroll 4
-            for (int j = 0; j < block; ++j) {
-                const quad values = HRF_QUAD(rows + k * width + i + j * quad_size);
-                by_real[j] += values * factors[k].real();
-                by_imag[j] += values * factors[k].imag();
+            for (int j = 0; j < sums; ++j) {
+                const quad values = HRF_QUAD(rows + k * width + i + j % block * quad_size);
+                by_real[j] += values * factors[j / block * count + k].real();
+                by_imag[j] += values * factors[j / block * count + k].imag();
             }
         }
-        const cf32 unit(0, 1);
-        const quad turn = HRF_QUAD_OF(unit);
 #pragma GCC unroll 4
-        for (int j = 0; j < block; ++j) {
-            const quad sum = by_real[j] + HRF_QUAD_TIMES(by_imag[j], turn);
-            HRF_QUAD_OUT(out + i + j * quad_size) =
-                start ? sum + HRF_QUAD(start + i + j * quad_size) : sum;
+        for (int j = 0; j < sums; ++j) {
+            const std::size_t at = j / block * width + i + j % block * quad_size;
+            const quad sum =
+                by_real[j] + HRF_SWAP_PARTS(by_imag[j]) * quad{-1, 1, -1, 1, -1, 1, -1, 1};
+            HRF_QUAD_OUT(out + at) = start ? sum + HRF_QUAD(start + at) : sum;
         }
     }
     for (; i < width; ++i) {
-        cf32 sum = 0;
-        for (int k = 0; k < count; ++k)
-            sum += rows[k * width + i] * factors[k];
-        out[i] = start ? start[i] + sum : sum;
+        for (int output = 0; output < Outputs; ++output) {
+            cf32 sum = start ? start[output * width + i] : cf32{};
+            for (int k = 0; k < count; ++k)
+                sum += rows[k * width + i] * factors[output * count + k];
+            out[output * width + i] = sum;
+        }
     }
 }
 
@@ -165,18 +170,21 @@ void band_fit::remove_null_cell()
 cmatrix band_fit::correlations(const factors& parts)
 {
     // For each path: the residual against its response, and against that's three slopes.
-    cmatrix found(4, paths.size());
+    const int elements = array.elements();
+    cmatrix found(4, paths.size()), planes, waves, both;
+    Eigen::MatrixXcf sums(subcarriers.size(), 2 * elements);
     for (int i = 0; i < int(paths.size()); ++i) {
-        for (const int slope : {0, 1}) {
-            const cmatrix plane =
-                sum_symbols(residual, parts.along.col(2 * i + slope), subcarriers.size(), d_sums);
-            const cmatrix both = product(adjoint_product(parts.across.middleCols(2 * i, 2), plane),
-                                         parts.space.middleCols(2 * i, 2).conjugate());
-            if (slope)
-                found(3, i) = both(0, 0);
-            else
-                found.col(i).head(3) << both(0, 0), both(0, 1), both(1, 0);
-        }
+        const Eigen::MatrixXcf factors = parts.along.middleCols(2 * i, 2).conjugate().cast<cf32>();
+        combine<2>(nullptr, residual.data(), factors.data(), symbols.size(), d_sums.size(),
+                   sums.data());
+        planes = sums.cast<cf64>();
+        waves = parts.across.middleCols(2 * i, 2);
+        adjoint_product(waves, planes, both);
+        const auto towards = [&](int space, int across, int along) {
+            return parts.space.col(2 * i + space)
+                .dot(both.row(across).segment(along * elements, elements));
+        };
+        found.col(i) << towards(0, 0, 0), towards(1, 0, 0), towards(0, 1, 0), towards(0, 0, 1);
     }
     return found;
 }

@@ -100,13 +100,9 @@ band_search::band_search(band_fit& fit, const search_grid& grid)
 
 void band_search::scan(bool only_strong)
 {
-    rvector norms, beams;
+    rvector norms, beams, scale;
     d_grid.evaluate(d_fit.frequency, d_fit.free, norms);
-    d_grid.evaluate(d_fit.frequency, d_fit.covariance(), d_noise);
     norms.array() += 1e-3; // on a nulled direction, there is nothing to divide
-    d_noise = (d_noise.array() + 1e-3 * d_fit.noise) / norms.array();
-    const rvector scale = d_noise.cwiseProduct(norms).cwiseInverse();
-
     const auto steer = [&](int cell, const cvector& values) {
         d_grid.evaluate(d_fit.frequency, outer(values), beams);
         keep_best(beams.data(), scale.data(), beams.size(), cell, d_profile.data(),
@@ -119,10 +115,15 @@ void band_search::scan(bool only_strong)
     const float top = powers.maxCoeff();
     d_is_partial = only_strong && top > plain_on_one_element * powers.mean();
     if (d_is_partial) {
+        d_noise.setConstant(norms.size(), d_fit.noise);
+        scale = (d_fit.noise * norms).cwiseInverse();
         const int cell = std::find(power.begin(), power.end(), top) - power.begin();
         return steer(cell, d_fit.signature(d_map.path_at(cell, 0), d_fit.residual));
     }
 
+    d_grid.evaluate(d_fit.frequency, d_fit.covariance(), d_noise);
+    d_noise = (d_noise.array() + 1e-3 * d_fit.noise) / norms.array();
+    scale = d_noise.cwiseProduct(norms).cwiseInverse();
     d_map.compute(1, d_fit.array.elements());
     const float floor = 1.2f * powers.mean() * (power.size() > 8 * cells_to_steer);
     d_cells.clear();
