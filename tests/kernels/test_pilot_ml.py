@@ -104,6 +104,23 @@ def test_from_iq_in_any_pieces(pilot_iq):
     assert_placed(results)
 
 
+@pytest.mark.parametrize(
+    ("array", "scene"),
+    [
+        ({}, {"faults": {"leakage_db": 50}}),
+        ({}, {"faults": {"dead_channels": [0]}}),
+        ({}, {"offsets_hz": (14e3, -14e3, 9e3, 0), "direct_path_db": 30}),
+        ({"narrowband": None}, {"direct_path_db": 50}),
+        ({"kind": "uca", "spacing_wavelengths": None, "radius_m": 0.008}, {}),
+    ],
+)
+def test_other_arrays_and_impairments(array, scene):
+    data = scenes.with_pilots(scenes.station_data(**array))
+    assert_placed(
+        receive(data, hrf.Simulator(data, scenes.scene(**scene)).iq(3), method="pilot-ml")
+    )
+
+
 def test_pilots_from_a_file(tmp_path, rng):
     np.save(tmp_path / "dl.npy", np.exp(2j * np.pi * rng.random((32, 32))))
     data = scenes.station_data(users=0)

@@ -13,7 +13,7 @@ namespace gr::hrf
 struct pilot_engine::state {
     explicit state(const pilot_config& config)
         : config(config), setup(config.estimator), frame(setup), screen(config.estimator.health),
-          search(setup, config.bands),
+          search(setup, config),
           items(setup.band_count(),
                 std::vector<double>(covariance_item_bytes(setup.elements(), 1) / sizeof(double)))
     {

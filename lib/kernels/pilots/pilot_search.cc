@@ -19,6 +19,14 @@ constexpr double strong_target = 60;
 constexpr double dominant_share = 0.75; // of a band's strongest eigenvalue, in a path worth nulling
 constexpr double fused_grid_loss = 0.72; // as grid_loss, for a sum over bands
 
+void null_first_path(band_fit& fit, const cmatrix& covariance)
+{
+    fit.null_directions(hermitian_eigen(covariance).vectors.col(0));
+    fit.null_cell(fit.paths[0]);
+    fit.paths.clear();
+    fit.evaluate();
+}
+
 } // namespace
 
 const pilot_path* pilot_band_state::path_of(int target) const
@@ -28,18 +36,18 @@ const pilot_path* pilot_band_state::path_of(int target) const
     return used && found != fit.paths.end() ? &*found : nullptr;
 }
 
-pilot_search::pilot_search(const station& setup, const std::vector<pilot_band>& layouts)
-    : d_setup(setup)
+pilot_search::pilot_search(const station& setup, const pilot_config& config)
+    : d_setup(setup), d_round_trip_s(config.round_trip_s)
 {
     for (int index = 0; index < setup.band_count(); ++index)
-        bands.emplace_back(setup, index, layouts.at(index));
+        bands.emplace_back(setup, index, config.bands.at(index));
 }
 
 void pilot_search::set_false_alarm_rate(double rate)
 {
     std::vector<const band_fit*> all;
     // The shares add up to over 1, since an uplink without a user reports its first path as one.
-    const double share = bands.size() > 1 ? rate / 2 : rate;
+    const double share = bands.size() > 1 ? rate / 3 : rate;
     for (pilot_band_state& band : bands) {
         band.threshold = cell_threshold({&band.fit}, share / bands.size(), true);
         band.cell_threshold = cell_threshold({&band.fit}, 0.003, false);
@@ -67,6 +75,17 @@ double pilot_search::leak_at(const pilot_band_state& band, const pilot_path& pat
         const pilot_path& other = band.fit.paths[i];
         if (&other != &path && i != band.direct_index)
             leak += share * other.gain * band.fit.overlap(path, other);
+    }
+    if (const pilot_path* direct = band.direct(); direct && direct != &path) {
+        // One steering vector misses how a direct path's response turns across the band.
+        const band_config& own = d_setup.bands[band.index];
+        const double squint =
+            d_setup.array.phase_slope() * own.spreads_hz[0] / own.frequencies_hz[0];
+        const grid_axis& across = band.fit.subcarriers;
+        const double cells =
+            std::abs(across.wrap(path.place[1] - direct->place[1], -across.period / 2)) /
+            (across.cell + 1e-300);
+        leak += squint * squint * direct->gain / std::max(cells * cells, 1.0);
     }
     return leak;
 }
@@ -138,6 +157,26 @@ bool pilot_search::needs_null(pilot_band_state& band, const cmatrix& covariance)
                harmless_leak * noise;
 }
 
+void pilot_search::extract_downlink(pilot_band_state& band)
+{
+    band_fit& fit = band.fit;
+    if (add_path(band)) {
+        // The transmitter's leakage has no range and no speed, and comes from no direction.
+        const pilot_path first = fit.paths[0];
+        const bool at_the_array = fit.overlap(first, {{0, -d_round_trip_s, 0}}) > 0.8;
+        if (at_the_array && std::norm(first.amplitude) * fit.snapshots() * d_setup.elements() <
+                                0.9 * fit.signature(first, fit.data()).squaredNorm()) {
+            fit.refine();
+            const auto paths = std::exchange(fit.paths, {});
+            fit.evaluate();
+            const cmatrix covariance = fit.covariance();
+            fit.paths = paths;
+            null_first_path(fit, covariance);
+        }
+    }
+    extract(band);
+}
+
 void pilot_search::extract_uplink(pilot_band_state& band)
 {
     band_fit& fit = band.fit;
@@ -147,10 +186,7 @@ void pilot_search::extract_uplink(pilot_band_state& band)
         if (needs_null(band, covariance)) {
             band.nulled = fit.paths[0];
             band.direct_index = -1;
-            fit.paths.clear();
-            fit.null_directions(hermitian_eigen(covariance).vectors.col(0));
-            fit.null_cell(*band.nulled);
-            fit.evaluate();
+            null_first_path(fit, covariance);
         }
     }
     extract(band);
@@ -349,7 +385,7 @@ void pilot_search::run(std::optional<int> wanted)
             if (!band.used)
                 continue;
             band.fit.evaluate();
-            uplinks ? extract_uplink(band) : extract(band);
+            uplinks ? extract_uplink(band) : extract_downlink(band);
             if (band.used)
                 join(band);
         }

@@ -45,7 +45,7 @@ struct pilot_band_state {
 class pilot_search
 {
 public:
-    pilot_search(const station& setup, const std::vector<pilot_band>& layouts);
+    pilot_search(const station& setup, const pilot_config& config);
     void set_false_alarm_rate(double rate);
 
     //! The bands must be loaded. With `wanted`, weaker targets are accepted up to that count.
@@ -60,6 +60,7 @@ private:
     bool add_path(pilot_band_state& band);
     bool try_strongest(pilot_band_state& band);
     void extract(pilot_band_state& band);
+    void extract_downlink(pilot_band_state& band);
     void extract_uplink(pilot_band_state& band);
     bool needs_null(pilot_band_state& band, const cmatrix& covariance) const;
     void choose_direct(pilot_band_state& band) const;
@@ -71,6 +72,7 @@ private:
     void order_by_range();
 
     const station& d_setup;
+    double d_round_trip_s;
     double d_fused_threshold = 0, d_hinted_threshold = 0;
 };
 
