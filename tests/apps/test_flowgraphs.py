@@ -186,13 +186,18 @@ def test_calibrate_then_record(generated, tmp_path):
 def displayed(generated, name, until):
     script = f"""
         import dataclasses, json, time
+        from gnuradio import blocks, hrf
         from PyQt5 import Qt
         from {name} import {name}
         application = Qt.QApplication([])
         flowgraph = {name}()
-        results = flowgraph.display.widget.results
+        # The display drops results when it is busy, so what it keeps depends on timing.
+        results, store = [], blocks.message_debug()
+        flowgraph.msg_connect(flowgraph.receiver, "aoa", store, "store")
         flowgraph.start()
-        while not ({until}):
+        while not (flowgraph.display.widget.results and ({until})):
+            for index in range(len(results), store.num_messages()):
+                results.append(hrf.Result.from_pmt(store.get_message(index)))
             application.processEvents()
             time.sleep(0.005)
         flowgraph.stop()
@@ -205,7 +210,9 @@ def displayed(generated, name, until):
 
 
 def test_the_scan_finds_what_an_omnidirectional_beam_misses(generated):
-    results = displayed(generated, "hrf_beam_scan", "results and results[-1].beam == 'sector +50'")
+    results = displayed(
+        generated, "hrf_beam_scan", "sum(r.beam == 'sector +30' for r in results) >= 40"
+    )
     lit = [result for result in results if result.beam == "sector +30"]
     assert np.mean([result.angles_deg == pytest.approx([30], abs=2) for result in lit]) > 0.8
     assert (
