@@ -1,5 +1,8 @@
 """Arrays in the x-y plane. Angles run from +y towards +x."""
 
+from collections.abc import Iterable
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -58,3 +61,9 @@ def find_grating_lobe(
 def is_uniform_line(positions_m: ArrayLike) -> bool:
     steps_m = np.diff(np.asarray(positions_m), axis=0)
     return bool(np.abs(steps_m - steps_m[0]).max() <= 1e-6 * np.linalg.norm(steps_m[0]))
+
+
+def places_m(paths: Iterable[Any]) -> Floats:
+    """A row of x and a row of y, for the targets, users or tracks that have a range."""
+    ranged = [own.range_m * direction(own.angle_deg) for own in paths if own.range_m is not None]
+    return np.reshape(ranged, (-1, 2)).T

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..geometry import direction
+from ..geometry import places_m
 from ..pilot_ml import map_ranges_m
 from ..result import Result
 from ..station import Station
@@ -94,15 +94,11 @@ def _draw_ranges(
     map_axes.set(xlabel="angle (degrees)", ylabel="range (m)")
     map_axes.set_title(f"Range-angle map of frame {results[-1].frame}", fontsize="medium")
 
-    def places(paths: Sequence[Any]) -> Any:
-        ranged = [p.range_m * direction(p.angle_deg) for p in paths if p.range_m is not None]
-        return np.reshape(ranged, (-1, 2)).T
-
-    above.plot(*places([t for r in results for t in r.targets]), ".", color=_TARGET_COLOUR, ms=3)
-    above.plot(*places([u for r in results for u in r.users]), "s", color=_USER_COLOURS[0], ms=2)
+    above.plot(*places_m([t for r in results for t in r.targets]), ".", color=_TARGET_COLOUR, ms=3)
+    above.plot(*places_m([u for r in results for u in r.users]), "s", color=_USER_COLOURS[0], ms=2)
     tracks = [track for result in results for track in result.tracks or ()]
     for number in {track.id for track in tracks}:
-        trail = places([track for track in tracks if track.id == number])
+        trail = places_m([track for track in tracks if track.id == number])
         if trail.size:
             above.plot(*trail, color=_TRUTH_COLOUR, lw=1)
             above.annotate(f"#{number}", trail[:, -1], (4, 4), textcoords="offset points")

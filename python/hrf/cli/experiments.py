@@ -98,7 +98,7 @@ def _parse_values(text: str) -> tuple[str, list[float]]:
 
 @click.command()
 @click.argument("scene", type=shared.FILE)
-@click.option("--station", type=shared.FILE, help="The station file. [default: the example]")
+@shared.example_station_option
 @click.option(
     "--vary",
     metavar="KEY=VALUES",

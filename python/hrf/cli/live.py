@@ -191,12 +191,7 @@ def live(
     help="Writes NAME.sigmf-meta and NAME.sigmf-data.",
 )
 @duration_option
-@click.option(
-    "--datatype",
-    type=click.Choice(["cf32", "ci16"], case_sensitive=False),
-    default="cf32",
-    show_default=True,
-)
+@shared.written_datatype_option
 @shared.force_option
 def record(station: Path, output: Path, duration: float, datatype: str, force: bool) -> None:
     """Record a USRP's channels as SigMF."""

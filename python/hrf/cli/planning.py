@@ -40,7 +40,7 @@ def beam(spec: Path, output: Path, plot: Path | None, force: bool) -> None:
 
 @click.command()
 @click.argument("scene", type=shared.FILE)
-@click.option("--station", type=shared.FILE, help="The station file. [default: the example]")
+@shared.example_station_option
 @shared.plot_option
 @shared.force_option
 def bound(scene: Path, station: Path | None, plot: Path | None, force: bool) -> None:

@@ -59,7 +59,7 @@ def write_recording(
 
 @click.command()
 @click.argument("scene", type=shared.FILE, required=False)
-@click.option("--station", type=shared.FILE, help="The station file. [default: the example]")
+@shared.example_station_option
 @click.option(
     "--output",
     type=shared.FILE,
@@ -69,12 +69,7 @@ def write_recording(
 )
 @click.option("--frames", type=click.IntRange(1, 10**6), metavar="N", default=20, show_default=True)
 @click.option("--seed", type=click.IntRange(0), metavar="N", default=0, show_default=True)
-@click.option(
-    "--datatype",
-    type=click.Choice(["cf32", "ci16"], case_sensitive=False),
-    default="cf32",
-    show_default=True,
-)
+@shared.written_datatype_option
 @shared.force_option
 def simulate(
     scene: Path | None,

@@ -22,6 +22,15 @@ datatype_option = click.option(
     metavar="TYPE",
     help="Of raw files: cf32, ci16, ci8, cu8 and others. [default: by extension]",
 )
+example_station_option = click.option(
+    "--station", type=FILE, help="The station file. [default: the example]"
+)
+written_datatype_option = click.option(
+    "--datatype",
+    type=click.Choice(["cf32", "ci16"], case_sensitive=False),
+    default="cf32",
+    show_default=True,
+)
 force_option = click.option("--force", is_flag=True, help="Replace files that exist.")
 
 

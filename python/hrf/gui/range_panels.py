@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..geometry import direction
+from ..geometry import places_m
 from ..pilot_ml import map_ranges_m
 from ..result import Result
 from ..station import Station
@@ -39,14 +39,10 @@ class TopView:
         self._labels: list[Any] = []
 
     def show(self, results: Sequence[Result]) -> None:
-        def places(paths: Sequence[Any]) -> Any:
-            ranged = [p.range_m * direction(p.angle_deg) for p in paths if p.range_m is not None]
-            return np.reshape(ranged, (-1, 2)).T
-
         now = results[-1]
-        self.trails.setData(*places([p for own in results for p in own.tracks or own.targets]))
-        self._targets.setData(*places(now.tracks or now.targets))
-        self._users.setData(*places(now.users))
+        self.trails.setData(*places_m([p for own in results for p in own.tracks or own.targets]))
+        self._targets.setData(*places_m(now.tracks or now.targets))
+        self._users.setData(*places_m(now.users))
         tracks = [track for track in now.tracks or () if track.range_m is not None]
         for _ in tracks[len(self._labels) :]:
             self._labels.append(pg.TextItem("", TARGET, anchor=(0, 1)))
