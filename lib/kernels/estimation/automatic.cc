@@ -28,7 +28,7 @@ automatic_search::automatic_search(model_fit& fit, const significance& test)
 band_set automatic_search::misfitting(const band_set& bands)
 {
     band_set found;
-    const auto residuals = summarise_residuals(d_fit);
+    const auto& residuals = summarise_residuals(d_fit);
     for (std::size_t band = 0; band < residuals.size(); ++band)
         found[band] = bands[band] && residuals[band].misfit_score() > rejected_score;
     return found;

@@ -183,7 +183,7 @@ bool detector::extend(model& current)
 
 bool detector::narrow_visibility(model& current)
 {
-    const auto evidence = weigh_sources(d_fit, current.sources.size(), d_leak_share);
+    const auto& evidence = weigh_sources(d_fit, current.sources.size(), d_leak_share);
     // A band gives up one source at a time, since two that overlap each look needless.
     std::vector<std::pair<double, source*>> worst(d_fit.bands.size(), {0, nullptr});
     for (std::size_t i = 0; i < evidence.size(); ++i) {

@@ -27,7 +27,7 @@ private:
     //! The scans of what a model leaves, scored against noise.
     struct survey {
         std::vector<rvector> scans;
-        std::vector<residual_summary> residuals;
+        per_band<residual_summary> residuals;
         bool independent;
     };
 

@@ -1,6 +1,9 @@
 #include "evidence.h"
 
 #include "kernels/math/statistics.h"
+#include "model_fit.h"
+
+#include <utility>
 
 namespace gr::hrf
 {
@@ -39,9 +42,12 @@ double residual_summary::misfit_score() const
     return chi_square_score(2 * misfit, 2 * misfit_values);
 }
 
-std::vector<residual_summary> summarise_residuals(model_fit& fit)
+const per_band<residual_summary>& summarise_residuals(model_fit& fit)
 {
-    std::vector<residual_summary> bands(fit.bands.size());
+    auto& bands = fit.memo.residuals;
+    if (!bands.empty())
+        return bands;
+    bands.resize(fit.bands.size());
     for (slice_fit& own : fit.slices) {
         const auto& apart = own.separate();
         const double snapshots = own.part->snapshots,
@@ -65,13 +71,15 @@ std::vector<residual_summary> summarise_residuals(model_fit& fit)
 
 roughness residual_roughness(model_fit& fit, bool independent)
 {
+    auto& known = fit.memo.roughnesses[independent];
+    if (known)
+        return *known;
     // John's test of sphericity, summed over the slices.
-    roughness found;
+    roughness& found = known.emplace();
     double statistic = 0;
-    std::vector<double> excess(fit.bands.size());
-    cmatrix matrix;
+    per_band<double> excess(fit.bands.size());
     for (slice_fit& own : fit.slices) {
-        own.residual_matrix(independent, matrix);
+        const cmatrix& matrix = own.residual_matrix(independent);
         const double snapshots = independent ? own.separate().snapshots : own.part->snapshots;
         const double dims = own.free_dims, level = matrix.trace().real() / dims;
         const double scatter = matrix.squaredNorm() / (level * level) - dims;
@@ -82,7 +90,7 @@ roughness residual_roughness(model_fit& fit, bool independent)
                         fit.bands[band].snapshots;
     }
     found.score = chi_square_score(statistic, found.degrees);
-    const auto residuals = summarise_residuals(fit);
+    const auto& residuals = summarise_residuals(fit);
     for (std::size_t band = 0; band < excess.size(); ++band)
         if (excess[band] > 0)
             found.excess = std::max(found.excess, std::sqrt(excess[band]) * fit.bands[band].noise /
@@ -90,15 +98,19 @@ roughness residual_roughness(model_fit& fit, bool independent)
     return found;
 }
 
-std::vector<source_evidence> weigh_sources(model_fit& fit, int count, double leak_share)
+namespace
+{
+
+void measure_sources(model_fit& fit, int count, std::vector<source_evidence>& found)
 {
     struct sums {
         double snapshots = 0, gain = 0, independent_gain = 0, power = 0, independent_snapshots = 0,
                exposure = 0;
     };
-    const auto residuals = summarise_residuals(fit);
-    std::vector<source_evidence> found(count);
-    std::vector<sums> totals(count);
+    const auto& residuals = summarise_residuals(fit);
+    found.clear();
+    found.resize(count);
+    boost::container::small_vector<sums, max_targets> totals(count);
     for (auto own = fit.slices.begin(); own != fit.slices.end();) {
         const int band = own->part->band;
         const residual_summary& rest = residuals[band];
@@ -123,22 +135,55 @@ std::vector<source_evidence> weigh_sources(model_fit& fit, int count, double lea
             if (total.snapshots == 0)
                 continue;
             const double gain = total.gain / total.snapshots, floor = rest.noise + rest.smear_power;
-            const double leak = leak_share * std::max(rest.echo_power - gain, 0.0);
+
             const double independent =
                 power_score(total.independent_gain / total.snapshots, total.independent_snapshots,
                             floor, rest.free_values);
-            const double plain = power_score(gain, total.snapshots, floor + leak, rest.free_values);
+            const double plain = power_score(gain, total.snapshots, floor, rest.free_values);
             source_evidence& evidence = found[i];
             evidence.independent.entries.push_back({band, total.snapshots, independent});
             evidence.scores.entries.push_back(
                 {band, total.snapshots, std::max(independent, plain)});
             evidence.snr.push_back(total.power / total.snapshots / rest.noise);
+            evidence.explained.push_back(gain);
             evidence.exposure.push_back(total.exposure / total.snapshots);
             evidence.power = std::max(evidence.power, total.power / total.snapshots);
             evidence.gain = std::max(evidence.gain, gain / rest.noise - 1);
         }
     }
-    return found;
+}
+
+void allow_for_leaks(const per_band<residual_summary>& residuals, double leak_share,
+                     source_evidence& evidence)
+{
+    for (std::size_t i = 0; i < evidence.explained.size(); ++i) {
+        auto& [band, snapshots, score] = evidence.scores.entries[i];
+        const residual_summary& rest = residuals[band];
+        const double gain = evidence.explained[i],
+                     leak = leak_share * std::max(rest.echo_power - gain, 0.0);
+        score = std::max(
+            evidence.independent.entries[i].score,
+            power_score(gain, snapshots, rest.noise + rest.smear_power + leak, rest.free_values));
+    }
+}
+
+} // namespace
+
+const std::vector<source_evidence>& weigh_sources(model_fit& fit, int count, double leak_share)
+{
+    evidence_memo& memo = fit.memo;
+    if (int(memo.sources.size()) != count) {
+        measure_sources(fit, count, memo.sources);
+        memo.leak_share = 0;
+    }
+    if (leak_share == 0)
+        return memo.sources;
+    if (std::exchange(memo.leak_share, leak_share) != leak_share) {
+        memo.leaky_sources = memo.sources;
+        for (source_evidence& evidence : memo.leaky_sources)
+            allow_for_leaks(summarise_residuals(fit), leak_share, evidence);
+    }
+    return memo.leaky_sources;
 }
 
 } // namespace gr::hrf

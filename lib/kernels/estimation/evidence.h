@@ -1,9 +1,17 @@
 #pragma once
 
-#include "model_fit.h"
+#include "station.h"
+
+#include <boost/container/small_vector.hpp>
 
 namespace gr::hrf
 {
+
+class model_fit;
+
+//! Allocates nothing for the usual number of bands.
+template <typename Value>
+using per_band = boost::container::small_vector<Value, 8>;
 
 //! A score for each of some bands (see statistics.h), and their fusion.
 struct band_scores {
@@ -20,7 +28,7 @@ struct band_scores {
 
     static constexpr double seen_score = 3.5;
 
-    std::vector<entry> entries;
+    per_band<entry> entries;
 };
 
 //! Decides which scores mean a source, at a set false-alarm rate.
@@ -55,8 +63,6 @@ struct residual_summary {
     double misfit_score() const;
 };
 
-std::vector<residual_summary> summarise_residuals(model_fit& fit);
-
 //! How far the residual is from white noise.
 struct roughness {
     double score = 0;
@@ -64,17 +70,16 @@ struct roughness {
     double excess = 0;  //!< the largest unexplained power of any band, over its noise
 };
 
-roughness residual_roughness(model_fit& fit, bool independent);
-
 struct source_evidence {
     //! By the waveform that it alone has, or by power beyond what array errors could leak.
     band_scores scores;
     band_scores independent; //!< by its own waveform alone
     // For each of the bands that `scores` lists:
-    std::vector<double> snr;
-    std::vector<double> exposure; //!< the share of its response that the other sources leave free
-    double power = 0;             //!< its greatest in any band, on one antenna
-    double gain = 0; //!< the most power that it alone explains in a band, over the noise
+    per_band<double> snr;
+    per_band<double> explained; //!< the power that it alone explains
+    per_band<double> exposure;  //!< the share of its response that the other sources leave free
+    double power = 0;           //!< its greatest in any band, on one antenna
+    double gain = 0;            //!< the most power that it alone explains in a band, over the noise
 
     /*!
      * Whether other sources so overlap it, in its `entry`th band, that a low score is no sign
@@ -89,7 +94,27 @@ struct source_evidence {
     }
 };
 
+//! What has been worked out about one evaluation of a model. Several stages ask the same.
+struct evidence_memo {
+    per_band<residual_summary> residuals;
+    std::optional<roughness> roughnesses[2];
+    std::vector<source_evidence> sources, leaky_sources;
+    double leak_share = 0; //!< of `leaky_sources`
+
+    void clear()
+    {
+        residuals.clear();
+        roughnesses[0] = roughnesses[1] = {};
+        sources.clear();
+        leak_share = 0;
+    }
+};
+
+// These describe the model last evaluated. What they refer to lasts until the next evaluation.
+
+const per_band<residual_summary>& summarise_residuals(model_fit& fit);
+roughness residual_roughness(model_fit& fit, bool independent);
 //! `leak_share` is the share of the other echoes' power that array errors may leak.
-std::vector<source_evidence> weigh_sources(model_fit& fit, int count, double leak_share);
+const std::vector<source_evidence>& weigh_sources(model_fit& fit, int count, double leak_share);
 
 } // namespace gr::hrf

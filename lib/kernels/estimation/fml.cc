@@ -71,7 +71,7 @@ bool fml_search::is_settled(const model& current)
 {
     // If every source is real and only noise is left, no other model can be much likelier.
     double weakest = INFINITY;
-    const auto evidence = weigh_sources(d_fit, current.sources.size(), 0);
+    const auto& evidence = weigh_sources(d_fit, current.sources.size(), 0);
     for (std::size_t i = 0; i < evidence.size(); ++i) {
         const bool real = d_test.margin(evidence[i].scores) >= 0;
         if (!real && !current.sources[i].is_user())

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "evidence.h"
+#include "model_fit.h"
 
 namespace gr::hrf
 {

@@ -22,6 +22,7 @@ double model_fit::evaluate(const model& candidate)
     if (candidate.nulled.any())
         find_direct_paths(frame);
     --d_budget;
+    memo.clear();
     slices.resize(frame.slices.size());
     bands.assign(setup.band_count(), {});
     double total = 0, total_values = 0;
@@ -136,19 +137,17 @@ const std::vector<rvector>& model_fit::scan_bands(const search_grid& grid, const
     d_scans.resize(bands.size());
     for (int band = 0; band < int(bands.size()); ++band)
         d_scans[band].setZero(wanted[band] && bands[band].free_dims >= 2 ? grid.size() : 0);
-    const auto on_grid = [&](const slice_fit& own, rvector& values) {
+    const auto on_grid = [&](const slice_fit& own, const cmatrix& form, rvector& values) {
         if (!frame.equal_noise)
-            d_form = frame.channel_scale.asDiagonal() * d_form * frame.channel_scale.asDiagonal();
-        grid.evaluate(own.part->frequency, d_form, values);
+            d_form = frame.channel_scale.asDiagonal() * form * frame.channel_scale.asDiagonal();
+        grid.evaluate(own.part->frequency, frame.equal_noise ? form : d_form, values);
     };
     for (slice_fit& own : slices) {
         const int band = own.part->band;
         if (d_scans[band].size() == 0)
             continue;
-        own.residual_matrix(independent, d_form);
-        on_grid(own, d_numerator);
-        own.free_projector(d_form);
-        on_grid(own, d_denominator);
+        on_grid(own, own.residual_matrix(independent), d_numerator);
+        on_grid(own, own.free_projector(), d_denominator);
         // On top of a source, the ratio is 0/0.
         const double guard = 1e-7 * setup.elements();
         d_scans[band].array() += own.part->snapshots / bands[band].snapshots *

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "evidence.h"
 #include "slice_fit.h"
 
 namespace gr::hrf
@@ -52,6 +53,7 @@ public:
     const station& setup;
     std::vector<slice_fit> slices;
     std::vector<band_total> bands;
+    evidence_memo memo;
 
 private:
     static constexpr int max_steps = 40;

@@ -41,13 +41,11 @@ scoring_step score_channels(model_fit& fit)
     const int size = fit.setup.elements();
     rmatrix information = prior_precision * rmatrix::Identity(size, size);
     rvector slope = -prior_precision * fit.frame.channel_noise.array().log();
-    cmatrix projector;
     for (slice_fit& own : fit.slices) {
         if (own.free_dims < 2)
             continue;
-        own.residual_matrix(true, projector);
-        const rvector powers = projector.diagonal().real();
-        own.free_projector(projector);
+        const rvector powers = own.residual_matrix(true).diagonal().real();
+        const cmatrix& projector = own.free_projector();
         const rvector shares = projector.diagonal().real();
         const double snapshots = own.separate().snapshots;
         // Each slice's own level is unknown, which the second terms take out.

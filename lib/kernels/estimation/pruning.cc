@@ -53,7 +53,7 @@ bool drop_unsupported(model_fit& fit, model& current, const significance& test, 
 {
     for (bool dropped = false;; dropped = true) {
         const int count = current.sources.size();
-        const auto evidence = weigh_sources(fit, count, leak_share);
+        const auto& evidence = weigh_sources(fit, count, leak_share);
         int weakest = -1;
         double lowest = 0;
         for (int i = 0; i < count; ++i) {
@@ -72,7 +72,8 @@ bool drop_unsupported(model_fit& fit, model& current, const significance& test, 
 
         bool replaced = false;
         for (int i = 0; i < count && refit && !replaced; ++i) {
-            if (!current.sources[i].is_target() || test.margin(evidence[i].independent) >= 0 ||
+            if (!current.sources[i].is_target() ||
+                test.margin(weigh_sources(fit, count, leak_share)[i].independent) >= 0 ||
                 !has_close_neighbour(fit.setup.array, current, i))
                 continue;
             model rest;

@@ -15,12 +15,11 @@ double best_addition(model_fit& fit, const model& others, const source& path)
 {
     fit.evaluate(others);
     cost_function cost(fit.setup);
-    cmatrix residual, projector;
+
     for (slice_fit& own : fit.slices) {
         if (!path.bands[own.part->band])
             continue;
-        own.residual_matrix(false, residual);
-        own.free_projector(projector);
+        const cmatrix &residual = own.residual_matrix(false), &projector = own.free_projector();
         cost.add(own.part->frequency, -own.part->snapshots * residual, projector);
     }
     return cost.minimum(path.bounds);

@@ -32,6 +32,7 @@ public:
 
     void run(const report_rules& rules)
     {
+
         measure();
         add_users();
         for (const measured_source& path : d_sources)
@@ -74,7 +75,7 @@ private:
 
     void collect(const model& fitted, double apparent_error)
     {
-        const auto evidence = weigh_sources(d_fit, fitted.sources.size(), 0);
+        const auto& evidence = weigh_sources(d_fit, fitted.sources.size(), 0);
         const rvector deviations =
             coordinate_deviations(d_fit, fitted, error_at_least(apparent_error));
         for (std::size_t i = 0; i < evidence.size(); ++i)
@@ -105,7 +106,7 @@ private:
     //! Fits each nulled direct path alone, and returns the array error that they show.
     double measure_nulled_users()
     {
-        const auto residuals = summarise_residuals(d_fit);
+        const auto& residuals = summarise_residuals(d_fit);
         std::vector<double> errors;
         for (int band = 0; band < d_setup.band_count(); ++band) {
             if (!d_model.nulled[band])
@@ -192,7 +193,7 @@ private:
         for (const measured_source& path : d_sources)
             if (path.is_target())
                 weakest_gain = std::min(weakest_gain, path.evidence.gain);
-        const auto residuals = summarise_residuals(d_fit);
+        const auto& residuals = summarise_residuals(d_fit);
         int drowned = 0, modelled = 0;
         for (const measured_source& user : d_sources) {
             if (!user.is_user() || d_model.nulled[user.user_of])
@@ -264,7 +265,7 @@ private:
     const significance& d_test;
     const model& d_model;
     result& d_out;
-    std::vector<measured_source> d_sources;
+    boost::container::small_vector<measured_source, max_targets> d_sources;
     bool d_poor_fit = false;
 };
 

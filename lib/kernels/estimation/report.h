@@ -1,6 +1,6 @@
 #pragma once
 
-#include "evidence.h"
+#include "model_fit.h"
 #include "result.h"
 
 namespace gr::hrf

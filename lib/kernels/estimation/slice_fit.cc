@@ -10,7 +10,7 @@ namespace gr::hrf
 void slice_fit::project(const frame_data& frame, const slice& own, const model& candidate)
 {
     part = &own;
-    d_solved = d_separated = false;
+    d_solved = d_separated = d_has_residual[0] = d_has_residual[1] = d_has_projector = false;
     const int size = frame.setup.elements(), band = own.band;
     const int held = std::count_if(candidate.sources.begin(), candidate.sources.end(),
                                    [&](const source& s) { return s.bands[band]; });
@@ -116,24 +116,32 @@ const slice_fit::independence& slice_fit::separate()
     return out;
 }
 
-void slice_fit::residual_matrix(bool independent, cmatrix& out)
+const cmatrix& slice_fit::residual_matrix(bool independent)
 {
+    independent = independent && (separate(), d_regressed);
+    cmatrix& out = d_residuals[independent];
+    if (std::exchange(d_has_residual[independent], true))
+        return out;
     out = part->covariance;
-    if (independent && (separate(), d_regressed)) {
+    if (independent) {
         subtract_outer(d_independence.factor, d_independence.factor, out);
         out *= part->snapshots / d_independence.snapshots;
-        return;
+        return out;
     }
     cmatrix free_image = d_image;
     subtract_product(basis, core, free_image);
     subtract_outer(basis, d_image, out);
     subtract_outer(free_image, basis, out);
+    return out;
 }
 
-void slice_fit::free_projector(cmatrix& out) const
+const cmatrix& slice_fit::free_projector()
 {
-    out.setIdentity(basis.rows(), basis.rows());
-    subtract_outer(basis, basis, out);
+    if (!std::exchange(d_has_projector, true)) {
+        d_projector.setIdentity(basis.rows(), basis.rows());
+        subtract_outer(basis, basis, d_projector);
+    }
+    return d_projector;
 }
 
 void slice_fit::add_curvature(const cmatrix& powers, double weight, rmatrix& total)

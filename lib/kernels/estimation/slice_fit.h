@@ -42,8 +42,8 @@ public:
     const independence& separate();
 
     //! P R P, or its independent part, rescaled for the snapshots that the regression used.
-    void residual_matrix(bool independent, cmatrix& out);
-    void free_projector(cmatrix& out) const;
+    const cmatrix& residual_matrix(bool independent);
+    const cmatrix& free_projector();
 
     //! Adds weight * 2 Re(dA^H P dA o powers^T), the Fisher form, at the members' places.
     void add_curvature(const cmatrix& powers, double weight, rmatrix& total);
@@ -64,10 +64,11 @@ public:
     cmatrix core;  //!< Q^H R Q
 
 private:
-    cmatrix d_triangle, d_image, d_scratch, d_inverse;
+    cmatrix d_triangle, d_image, d_scratch, d_inverse, d_residuals[2], d_projector;
     amplitudes d_amplitudes;
     independence d_independence;
     bool d_solved = false, d_separated = false, d_regressed = false;
+    bool d_has_residual[2] = {}, d_has_projector = false;
 };
 
 } // namespace gr::hrf

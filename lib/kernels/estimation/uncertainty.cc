@@ -53,7 +53,7 @@ rvector coordinate_deviations(model_fit& fit, const model& current, const array_
 
 double apparent_error_variance(model_fit& fit)
 {
-    const auto residuals = summarise_residuals(fit);
+    const auto& residuals = summarise_residuals(fit);
     double misfit = 0, values = 0, exposure = 0;
     for (const residual_summary& rest : residuals) {
         misfit += rest.misfit;

@@ -25,21 +25,40 @@ constexpr int quad_size = 4;
      HRF_SWAP_PARTS(a) * (__builtin_shufflevector(b, b, 1, 1, 3, 3, 5, 5, 7, 7) *                  \
                           quad{-1, 1, -1, 1, -1, 1, -1, 1}))
 
-//! The sum of a conj(b), in single precision.
+//! A sum of a conj(b), in single precision.
+class correlation
+{
+public:
+    HRF_INLINE void add(const cf32* a, const cf32* b, int count)
+    {
+        int i = 0;
+        for (; i + quad_size <= count; i += quad_size) {
+            d_straight += HRF_QUAD(a + i) * HRF_QUAD(b + i);
+            d_crossed += HRF_QUAD(a + i) * HRF_SWAP_PARTS(HRF_QUAD(b + i));
+        }
+        for (; i < count; ++i)
+            d_rest += a[i] * std::conj(b[i]);
+    }
+
+    HRF_INLINE cf32 total() const
+    {
+        cf32 sum = d_rest;
+        for (int lane = 0; lane < 2 * quad_size; lane += 2)
+            sum += cf32(d_straight[lane] + d_straight[lane + 1],
+                        d_crossed[lane + 1] - d_crossed[lane]);
+        return sum;
+    }
+
+private:
+    quad d_straight{}, d_crossed{};
+    cf32 d_rest = 0;
+};
+
 HRF_INLINE cf32 correlate(const cf32* a, const cf32* b, int count)
 {
-    quad straight{}, crossed{};
-    int i = 0;
-    for (; i + quad_size <= count; i += quad_size) {
-        straight += HRF_QUAD(a + i) * HRF_QUAD(b + i);
-        crossed += HRF_QUAD(a + i) * HRF_SWAP_PARTS(HRF_QUAD(b + i));
-    }
-    cf32 sum = 0;
-    for (int lane = 0; lane < 2 * quad_size; lane += 2)
-        sum += cf32(straight[lane] + straight[lane + 1], crossed[lane + 1] - crossed[lane]);
-    for (; i < count; ++i)
-        sum += a[i] * std::conj(b[i]);
-    return sum;
+    correlation sum;
+    sum.add(a, b, count);
+    return sum.total();
 }
 
 } // namespace gr::hrf

@@ -6,6 +6,8 @@
 
 #include <optional>
 
+#include <volk/volk_alloc.hh>
+
 namespace gr::hrf
 {
 

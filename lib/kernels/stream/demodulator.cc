@@ -4,33 +4,57 @@
 
 #include <algorithm>
 #include <numeric>
+#include <utility>
 
 namespace gr::hrf
 {
 namespace
 {
 
-HRF_VECTORISE void multiply(const cf32* __restrict values, const cf32* __restrict gains, int count,
-                            cf32* __restrict out)
+//! Copies each run of bins to its band's row for this channel. No `gains` means `scale` alone.
+HRF_VECTORISE void split(const cf32* __restrict bins, const cf32* __restrict gains, float scale,
+                         const std::vector<demodulator::placement>& places, int channel)
 {
-    int i = 0;
-    for (; i + quad_size <= count; i += quad_size)
-        HRF_QUAD_OUT(out + i) = HRF_QUAD_TIMES(HRF_QUAD(values + i), HRF_QUAD(gains + i));
-    for (; i < count; ++i)
-        out[i] = values[i] * gains[i];
+    for (const auto [bin, count, first, element_stride] : places) {
+        const cf32* values = bins + bin;
+        cf32* __restrict out = first + channel * element_stride;
+        int i = 0;
+        if (gains) {
+            for (; i + quad_size <= count; i += quad_size)
+                HRF_QUAD_OUT(out + i) =
+                    HRF_QUAD_TIMES(HRF_QUAD(values + i), HRF_QUAD(gains + bin + i));
+            for (; i < count; ++i)
+                out[i] = values[i] * gains[bin + i];
+        } else {
+#pragma GCC unroll 4
+            for (; i + quad_size <= count; i += quad_size)
+                HRF_QUAD_OUT(out + i) = HRF_QUAD(values + i) * scale;
+            for (; i < count; ++i)
+                out[i] = values[i] * scale;
+        }
+    }
 }
 
 void prefetch(const cf32* samples, int count)
 {
     constexpr int line_samples = 64 / sizeof(cf32);
+#pragma GCC unroll 4
     for (int i = 0; i < count; i += line_samples)
         __builtin_prefetch(samples + i);
 }
 
-HRF_VECTORISE void scale(const cf32* __restrict values, float gain, int count, cf32* __restrict out)
+HRF_VECTORISE cf32 sum_of(const cf32* samples, int count)
 {
-    for (int i = 0; i < count; ++i)
-        out[i] = values[i] * gain;
+    quad even{}, odd{};
+    int i = 0;
+    for (; i + 2 * quad_size <= count; i += 2 * quad_size) {
+        even += HRF_QUAD(samples + i);
+        odd += HRF_QUAD(samples + i + quad_size);
+    }
+    even += odd;
+    return std::accumulate(
+        samples + i, samples + count,
+        cf32(even[0] + even[2] + even[4] + even[6], even[1] + even[3] + even[5] + even[7]));
 }
 
 HRF_VECTORISE void derotate(const cf32* __restrict samples, cf32 dc,
@@ -53,7 +77,7 @@ HRF_VECTORISE void derotate(const cf32* __restrict samples, cf32 dc,
 demodulator::demodulator(const ofdm_grid& grid)
     : d_grid(grid), d_fft({grid.fft_size}),
       d_bin_gains(std::max<std::size_t>(grid.fft_size, grid.corrections.size())),
-      d_rotation(grid.fft_size, 1)
+      d_rotation(grid.fft_size, 1), d_dc(grid.elements)
 {
     for (const band_layout& band : grid.bands) {
         auto& runs = d_runs.emplace_back();
@@ -94,8 +118,10 @@ void demodulator::prepare(const frame_plan& plan)
         d_shift = shift;
     }
     if (plan.offset_subcarriers != d_offset_subcarriers) {
+        const cf64 step = std::polar(1.0, -2 * pi * plan.offset_subcarriers / size);
+        cf64 turn = 1;
         for (int i = 0; i < size; ++i)
-            d_rotation[i] = std::polar(1.0, -2 * pi * plan.offset_subcarriers * i / size);
+            d_rotation[i] = cf32(std::exchange(turn, turn * step));
         d_offset_subcarriers = plan.offset_subcarriers;
     }
     if (plan.taper != int(d_fade.size())) {
@@ -106,31 +132,38 @@ void demodulator::prepare(const frame_plan& plan)
     }
 }
 
-cf32 demodulator::mean(const sample_view& samples, const frame_plan& plan, int channel) const
+void demodulator::measure_dc(const sample_view& samples, const frame_plan& plan)
 {
-    cf64 sum = 0;
-    for (int symbol = 0; symbol < plan.symbols; ++symbol) {
-        const cf32* window = samples.at(channel, d_grid.window_start(plan, symbol));
-        sum += std::reduce(window, window + d_grid.fft_size);
+    for (int channel = 0; channel < d_grid.elements; ++channel) {
+        cf64 sum = 0;
+        for (int symbol = 0; symbol < plan.symbols; ++symbol)
+            sum += sum_of(samples.at(channel, d_grid.window_start(plan, symbol)), d_grid.fft_size);
+        d_dc[channel] = cf32(sum / (double(plan.symbols) * d_grid.fft_size));
     }
-    return cf32(sum / (double(plan.symbols) * d_grid.fft_size));
+}
+
+demodulator::window demodulator::window_of(const frame_plan& plan, int symbol) const
+{
+    const std::int64_t start = d_grid.window_start(plan, symbol);
+    if (plan.offset_subcarriers == 0)
+        return {start, 1, 1};
+    const double cycles = plan.offset_subcarriers * (start - plan.start) / d_grid.fft_size;
+    return {start, cf32(std::polar(1.0, -2 * pi * cycles)),
+            cf32(std::polar(1.0, -2 * pi * (cycles - plan.offset_subcarriers)))};
 }
 
 const cf32* demodulator::transform(const sample_view& samples, const frame_plan& plan, int channel,
-                                   int symbol, cf32 dc)
+                                   const window& at)
 {
-    const std::int64_t start = d_grid.window_start(plan, symbol);
-    const cf32* window = samples.at(channel, start);
+    const cf32* body = samples.at(channel, at.start);
     if (plan.offset_subcarriers == 0 && plan.taper == 0)
-        return d_fft.run(window);
+        return d_fft.run(body);
     const int size = d_grid.fft_size;
-    const double cycles = plan.offset_subcarriers * (start - plan.start) / size;
-    const cf32 first(std::polar(1.0, -2 * pi * cycles));
-    derotate(window, dc, d_rotation.data(), first, size, d_fft.scratch());
+    derotate(body, d_dc[channel], d_rotation.data(), at.turn, size, d_fft.scratch());
     if (plan.taper > 0) {
         const int from = size - plan.taper;
-        const cf32 earlier(std::polar(1.0, -2 * pi * (cycles - plan.offset_subcarriers)));
-        derotate(window - plan.taper, dc, &d_rotation[from], earlier, plan.taper, d_prefix.data());
+        derotate(body - plan.taper, d_dc[channel], &d_rotation[from], at.prefix_turn, plan.taper,
+                 d_prefix.data());
         cf32* tail = d_fft.scratch() + from;
         for (int i = 0; i < plan.taper; ++i)
             tail[i] += d_fade[i] * (d_prefix[i] - tail[i]);
@@ -138,37 +171,43 @@ const cf32* demodulator::transform(const sample_view& samples, const frame_plan&
     return d_fft.run(d_fft.scratch());
 }
 
+void demodulator::place(int symbol, cf32* const* bands)
+{
+    d_places.clear();
+    for (std::size_t band = 0; band < d_runs.size(); ++band) {
+        const std::ptrdiff_t row = d_row_of_symbol[band][symbol],
+                             width = d_grid.bands[band].subcarriers.size();
+        if (row >= 0)
+            for (const auto& [bin, column, count] : d_runs[band])
+                d_places.push_back(
+                    {bin, count, bands[band] + row * d_grid.elements * width + column, width});
+    }
+}
+
 void demodulator::run(const sample_view& samples, const frame_plan& plan, cf32* const* bands)
 {
     prepare(plan);
-    const bool calibrated = !d_grid.corrections.empty();
-    for (int channel = 0; channel < d_grid.elements; ++channel) {
-        // Shifting the spectrum would smear the DC spur over its neighbours.
-        const cf32 dc = plan.offset_subcarriers == 0 ? cf32{} : mean(samples, plan, channel);
-        for (int symbol = 0; symbol < plan.symbols; ++symbol) {
+    // Shifting the spectrum would smear the DC spur over its neighbours.
+    if (plan.offset_subcarriers != 0)
+        measure_dc(samples, plan);
+    else
+        std::fill(d_dc.begin(), d_dc.end(), cf32{});
+    const bool calibrated = !d_grid.corrections.empty(), flat = plan.advance == 0 && !calibrated;
+    for (int symbol = 0; symbol < plan.symbols; ++symbol) {
+        place(symbol, bands);
+        if (d_places.empty())
+            continue;
+        const window at = window_of(plan, symbol);
+        const std::int64_t next = d_grid.window_start(plan, std::min(symbol + 1, plan.symbols - 1));
+        for (int channel = 0; channel < d_grid.elements; ++channel) {
             // The samples come from another core's cache, and an FFT's strides hide that they are
             // in order.
-            const bool last = symbol + 1 == plan.symbols;
-            if (!last || channel + 1 < d_grid.elements)
-                prefetch(
-                    samples.at(channel + last, d_grid.window_start(plan, last ? 0 : symbol + 1)),
-                    d_grid.fft_size);
-            const cf32* bins = transform(samples, plan, channel, symbol, dc);
-            for (std::size_t band = 0; band < d_runs.size(); ++band) {
-                const int row = d_row_of_symbol[band][symbol];
-                if (row < 0)
-                    continue;
-                cf32* out = bands[band] + (std::size_t(row) * d_grid.elements + channel) *
-                                              d_grid.bands[band].subcarriers.size();
-                for (const auto& [bin, column, count] : d_runs[band]) {
-                    if (plan.advance == 0 && !calibrated)
-                        scale(bins + bin, d_bin_gains[0].real(), count, out + column);
-                    else
-                        multiply(bins + bin,
-                                 &d_bin_gains[calibrated * channel * d_grid.fft_size + bin], count,
-                                 out + column);
-                }
-            }
+            prefetch(channel + 1 < d_grid.elements ? samples.at(channel + 1, at.start)
+                                                   : samples.at(0, next),
+                     d_grid.fft_size);
+            split(transform(samples, plan, channel, at),
+                  flat ? nullptr : &d_bin_gains[calibrated * channel * d_grid.fft_size],
+                  d_bin_gains[0].real(), d_places, channel);
         }
     }
 }
@@ -177,10 +216,11 @@ std::vector<double> demodulator::power_spectrum(const sample_view& samples, cons
 {
     prepare(plan);
     std::vector<double> power(d_grid.fft_size);
-    for (int channel = 0; channel < d_grid.elements; ++channel) {
-        const cf32 dc = mean(samples, plan, channel);
-        for (int symbol = 0; symbol < plan.symbols; ++symbol) {
-            const cf32* bins = transform(samples, plan, channel, symbol, dc);
+    measure_dc(samples, plan);
+    for (int symbol = 0; symbol < plan.symbols; ++symbol) {
+        const window at = window_of(plan, symbol);
+        for (int channel = 0; channel < d_grid.elements; ++channel) {
+            const cf32* bins = transform(samples, plan, channel, at);
             for (int bin = 0; bin < d_grid.fft_size; ++bin)
                 power[bin] += std::norm(cf64(bins[bin]));
         }

@@ -10,6 +10,13 @@ namespace gr::hrf
 class demodulator
 {
 public:
+    //! Where a run of adjacent bins of one symbol goes.
+    struct placement {
+        int bin, count;
+        cf32* first; //!< for channel 0
+        std::ptrdiff_t element_stride;
+    };
+
     explicit demodulator(const ofdm_grid& grid);
 
     //! Writes each band as (symbol, element, subcarrier), leaving out the symbols it skips.
@@ -26,16 +33,25 @@ private:
         int bin, column, count;
     };
 
+    //! A symbol's FFT window, and what undoes the frequency offset there and one period earlier.
+    struct window {
+        std::int64_t start;
+        cf32 turn, prefix_turn;
+    };
+
     void prepare(const frame_plan& plan);
-    cf32 mean(const sample_view& samples, const frame_plan& plan, int channel) const;
+    void measure_dc(const sample_view& samples, const frame_plan& plan);
+    void place(int symbol, cf32* const* bands);
+    window window_of(const frame_plan& plan, int symbol) const;
     const cf32* transform(const sample_view& samples, const frame_plan& plan, int channel,
-                          int symbol, cf32 dc);
+                          const window& at);
 
     const ofdm_grid& d_grid;
     fft d_fft;
     std::vector<std::vector<bin_run>> d_runs;
     std::vector<std::vector<int>> d_row_of_symbol; //!< -1 where the band skips it
-    std::vector<cf32> d_bin_gains, d_rotation, d_prefix;
+    std::vector<placement> d_places;
+    std::vector<cf32> d_bin_gains, d_rotation, d_prefix, d_dc;
     std::vector<float> d_fade;
     int d_advance = -1, d_shift = 0;
     double d_offset_subcarriers = 0;

@@ -17,11 +17,10 @@ constexpr int frames_between_searches = 256;
 HRF_VECTORISE cf64 correlate_channels(const sample_view& samples, std::int64_t first,
                                       const ofdm_grid& grid, int width)
 {
-    cf64 product = 0;
+    correlation product;
     for (int channel = 0; channel < grid.elements; ++channel)
-        product += correlate(samples.at(channel, first + grid.fft_size), samples.at(channel, first),
-                             width);
-    return product;
+        product.add(samples.at(channel, first + grid.fft_size), samples.at(channel, first), width);
+    return product.total();
 }
 
 } // namespace

@@ -5,118 +5,29 @@
 
 #include <algorithm>
 #include <cmath>
-#include <cstring>
 
 namespace gr::hrf
 {
 namespace
 {
 
-constexpr std::size_t chunk = 512;            // snapshots that stay in the first-level cache
-constexpr std::size_t row_stride = chunk + 8; // not a power of two, to spread over cache sets
-constexpr std::size_t probe = 16;             // snapshots that choose the pivot and slopes
+using namespace gram_kernel;
 
-template <int Lanes>
-struct simd {
-    typedef float real __attribute__((vector_size(4 * Lanes)));
-    typedef int index __attribute__((vector_size(4 * Lanes)));
-};
+constexpr std::size_t gathered_stride = block_size * chunk_blocks + 8;
 
-struct job {
-    cf32* rows;
-    int elements;
-    std::size_t count; // padded with zeros to whole vectors
-    int pivot;
-    float scale;
-    const cf32* slopes;
-    cf64* products; // (elements + 1) squared; the lower triangle is written
-};
-
-//! Sums the even lanes into the real part and the odd ones into the imaginary part.
-template <int Lanes>
-HRF_INLINE cf64 sum_pairs(const typename simd<Lanes>::real& value)
+//! The sum of left conj(right) over a block, in doubles, as the samples may have any scale.
+HRF_VECTORISE cf64 inner(const cf32* left, const cf32* right)
 {
-    if constexpr (Lanes == 4) {
-        return {value[0] + value[2], value[1] + value[3]};
-    } else {
-        typename simd<Lanes / 2>::real halves[2];
-        std::memcpy(halves, &value, sizeof value);
-        return sum_pairs<Lanes / 2>(halves[0] + halves[1]);
+    typedef double pair __attribute__((vector_size(32)));
+    pair straight{}, crossed{};
+    for (std::size_t i = 0; i < block_size; i += 2) {
+        const pair a{left[i].real(), left[i].imag(), left[i + 1].real(), left[i + 1].imag()};
+        const pair b{right[i].real(), right[i].imag(), right[i + 1].real(), right[i + 1].imag()};
+        straight += a * b;
+        crossed += a * pair{b[1], b[0], b[3], b[2]};
     }
-}
-
-template <int Lanes>
-HRF_INLINE void run(const job& work)
-{
-    using real = typename simd<Lanes>::real;
-    typename simd<Lanes>::index swap{};
-    real sign{};
-    for (int lane = 0; lane < Lanes; ++lane) {
-        swap[lane] = lane ^ 1;
-        sign[lane] = lane % 2 ? 1 : -1;
-    }
-    const std::size_t vectors = work.count * 2 / Lanes;
-    const auto row = [&](int n) { return reinterpret_cast<real*>(work.rows + n * row_stride); };
-
-    real* pivot = row(work.pivot);
-    const float scale = work.scale;
-    for (std::size_t v = 0; v < vectors; ++v)
-        pivot[v] *= scale;
-    for (int n = 0; n < work.elements; ++n) {
-        if (n == work.pivot)
-            continue;
-        real* values = row(n);
-        const float along = work.slopes[n].real();
-        const real across = sign * work.slopes[n].imag();
-        for (std::size_t v = 0; v < vectors; ++v)
-            values[v] =
-                values[v] * scale - pivot[v] * along - __builtin_shuffle(pivot[v], swap) * across;
-    }
-
-    for (int i = 0; i < work.elements; i += 2) {
-        for (int j = 0; j <= i; j += 2) {
-            const real* left[2] = {row(i), row(i + 1)};
-            const real* right[2] = {row(j), row(j + 1)};
-            real straight[4] = {}, crossed[4] = {};
-            for (std::size_t v = 0; v < vectors; ++v) {
-#pragma GCC unroll 4
-                for (int k = 0; k < 4; ++k) {
-                    straight[k] += left[k / 2][v] * right[k % 2][v];
-                    crossed[k] += left[k / 2][v] * __builtin_shuffle(right[k % 2][v], swap);
-                }
-            }
-#pragma GCC unroll 4
-            for (int k = 0; k < 4; ++k) {
-                const cf64 re = sum_pairs<Lanes>(straight[k]), im = sum_pairs<Lanes>(crossed[k]);
-                work.products[(i + k / 2) * (work.elements + 1) + j + k % 2] = {
-                    re.real() + re.imag(), im.imag() - im.real()};
-            }
-        }
-    }
-}
-
-#ifdef __x86_64__
-__attribute__((target("avx512f"))) void run_avx512(const job& work) { run<16>(work); }
-__attribute__((target("avx2,fma"))) void run_avx2(const job& work) { run<8>(work); }
-#endif
-
-void dispatch([[maybe_unused]] int lanes, const job& work)
-{
-#ifdef __x86_64__
-    if (lanes == 16)
-        return run_avx512(work);
-    if (lanes == 8)
-        return run_avx2(work);
-#endif
-    run<4>(work);
-}
-
-cf64 inner(const cf32* left, const cf32* right)
-{
-    cf64 sum = 0;
-    for (std::size_t i = 0; i < probe; ++i)
-        sum += cf64(left[i]) * std::conj(cf64(right[i]));
-    return sum;
+    return {(straight[0] + straight[2]) + (straight[1] + straight[3]),
+            (crossed[1] + crossed[3]) - (crossed[0] + crossed[2])};
 }
 
 } // namespace
@@ -133,51 +44,71 @@ int widest_lanes()
 }
 
 gram::gram(int elements, int lanes)
-    : d_elements(elements), d_lanes(lanes), d_storage((elements + 2) * row_stride),
-      d_slopes(elements), d_products((elements + 1) * (elements + 1))
+    : d_elements(elements), d_lanes(lanes), d_rows((elements + 2) * row_floats), d_slopes(elements),
+      d_products((elements + 1) * (elements + 1))
 {
     require((lanes == 4 || lanes == 8 || lanes == 16) && lanes <= widest_lanes(),
             "this processor has no vectors of ", lanes, " floats");
 }
 
-cf32* gram::row(int element)
-{
-    // VOLK may be told to align less than the widest vector needs.
-    const auto address = reinterpret_cast<std::uintptr_t>(d_storage.data());
-    return d_storage.data() + (-address % 64) / sizeof(cf32) + element * row_stride;
-}
-
 void gram::add(const snapshot_view& snapshots, cf64* sum)
 {
-    cf32* const rows = row(0);
+    // Whole blocks are read where they lie.
+    const std::size_t whole = snapshots.width / block_size * block_size;
+    for (std::size_t symbol = 0; symbol < snapshots.symbols; ++symbol)
+        for (std::size_t column = 0; column < whole; column += block_size)
+            append({snapshots.data + symbol * snapshots.symbol_stride + column,
+                    snapshots.element_stride},
+                   sum);
+    if (whole < snapshots.width) {
+        snapshot_view rest = snapshots;
+        rest.data += whole;
+        rest.width -= whole;
+        gather(rest, sum);
+    }
+    if (!d_blocks.empty())
+        flush(sum);
+}
+
+void gram::gather(const snapshot_view& snapshots, cf64* sum)
+{
+    d_gathered.resize(d_elements * gathered_stride);
+    // Each waiting block has a place of its own, so none is overwritten before it is summed.
+    const auto place = [&] { return d_gathered.data() + d_blocks.size() * block_size; };
     std::size_t filled = 0;
     for (std::size_t symbol = 0; symbol < snapshots.symbols; ++symbol) {
         const cf32* first = snapshots.data + symbol * snapshots.symbol_stride;
-        for (std::size_t done = 0; done < snapshots.width;) {
-            const std::size_t count = std::min(snapshots.width - done, chunk - filled);
+        for (std::size_t column = 0; column < snapshots.width; ++column) {
+            cf32* const out = place();
             for (int n = 0; n < d_elements; ++n)
-                std::copy_n(first + n * snapshots.element_stride + done, count,
-                            rows + n * row_stride + filled);
-            done += count;
-            filled += count;
-            if (filled == chunk) {
-                flush(filled, sum);
+                out[n * gathered_stride + filled] = first[n * snapshots.element_stride + column];
+            if (++filled == block_size) {
+                append({out, gathered_stride}, sum);
                 filled = 0;
             }
         }
     }
-    if (filled > 0)
-        flush(filled, sum);
+    if (filled == 0)
+        return;
+    for (int n = 0; n < d_elements; ++n)
+        std::fill_n(place() + n * gathered_stride + filled, block_size - filled, cf32{});
+    append({place(), gathered_stride}, sum);
 }
 
-void gram::flush(std::size_t count, cf64* sum)
+void gram::append(const block& next, cf64* sum)
 {
-    const std::size_t padded = (count + probe - 1) / probe * probe;
+    d_blocks.push_back(next);
+    if (d_blocks.size() == chunk_blocks)
+        flush(sum);
+}
+
+void gram::flush(cf64* sum)
+{
+    const block probe = d_blocks.front(); // chooses the pivot and the slopes
     int pivot = 0;
     double pivot_power = 0;
     for (int n = 0; n < d_elements; ++n) {
-        std::fill(row(n) + count, row(n) + padded, cf32{});
-        const double power = inner(row(n), row(n)).real();
+        const double power = inner(probe.of(n), probe.of(n)).real();
         if (power > pivot_power) {
             pivot = n;
             pivot_power = power;
@@ -188,10 +119,14 @@ void gram::flush(std::size_t count, cf64* sum)
     const float scale =
         usable ? std::ldexp(1.0f, std::clamp(-std::ilogb(pivot_power) / 2, -100, 100)) : 1;
     for (int n = 0; n < d_elements; ++n)
-        d_slopes[n] = usable && n != pivot ? cf32(inner(row(n), row(pivot)) / pivot_power) : cf32{};
+        d_slopes[n] =
+            usable && n != pivot ? cf32(inner(probe.of(n), probe.of(pivot)) / pivot_power) : cf32{};
 
-    dispatch(d_lanes,
-             {row(0), d_elements, padded, pivot, scale, d_slopes.data(), d_products.data()});
+    float* rows =
+        d_rows.data() + -reinterpret_cast<std::uintptr_t>(d_rows.data()) % 64 / sizeof(float);
+    run(d_lanes, {d_blocks.data(), d_blocks.size(), d_elements, pivot, scale, d_slopes.data(), rows,
+                  d_products.data()});
+    d_blocks.clear();
 
     const auto product = [&](int i, int j) {
         return i >= j ? d_products[i * (d_elements + 1) + j]

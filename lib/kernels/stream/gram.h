@@ -1,8 +1,6 @@
 #pragma once
 
-#include "kernels/math/constants.h"
-
-#include <volk/volk_alloc.hh>
+#include "gram_kernel.h"
 
 #include <vector>
 
@@ -36,12 +34,15 @@ public:
     void add(const snapshot_view& snapshots, cf64* sum);
 
 private:
-    void flush(std::size_t count, cf64* sum);
-    cf32* row(int element);
+    void gather(const snapshot_view& snapshots, cf64* sum);
+    void append(const gram_kernel::block& next, cf64* sum);
+    void flush(cf64* sum);
 
     int d_elements;
     int d_lanes;
-    volk::vector<cf32> d_storage;
+    std::vector<gram_kernel::block> d_blocks; //!< those waiting to be summed
+    std::vector<float> d_rows;
+    std::vector<cf32> d_gathered;
     std::vector<cf32> d_slopes;
     std::vector<cf64> d_products;
 };

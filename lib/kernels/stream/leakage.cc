@@ -10,14 +10,25 @@ namespace
 // Squared. Below it, what leaks through a guard of a few subcarriers is lost in the noise.
 constexpr double harmful_correlation = 0.04;
 
-HRF_VECTORISE void subtract_turned(const cf32* late, const cf32* early, cf32 turn, int count,
-                                   cf32* out)
+//! Writes (element, symbol, sample): each clean end of a prefix, taken from its copy.
+HRF_VECTORISE void subtract_prefixes(const ofdm_grid& grid, const sample_view& samples,
+                                     const frame_plan& plan, int first_symbol, cf32* __restrict out)
 {
-    int i = 0;
-    for (const quad turns = HRF_QUAD_OF(turn); i + quad_size <= count; i += quad_size)
-        HRF_QUAD_OUT(out + i) = HRF_QUAD(late + i) - HRF_QUAD_TIMES(HRF_QUAD(early + i), turns);
-    for (; i < count; ++i)
-        out[i] = late[i] - turn * early[i];
+    const int width = grid.probe_width(plan);
+    const cf32 turn(std::polar(1.0, 2 * pi * plan.offset_subcarriers));
+    const quad turns = HRF_QUAD_OF(turn);
+    for (int channel = 0; channel < grid.elements; ++channel) {
+        for (int symbol = first_symbol; symbol < plan.symbols; ++symbol, out += width) {
+            const cf32* early = samples.at(channel, grid.window_start(plan, symbol) - width);
+            const cf32* late = early + grid.fft_size;
+            int i = 0;
+            for (; i + quad_size <= width; i += quad_size)
+                HRF_QUAD_OUT(out + i) =
+                    HRF_QUAD(late + i) - HRF_QUAD_TIMES(HRF_QUAD(early + i), turns);
+            for (; i < width; ++i)
+                out[i] = late[i] - turn * early[i];
+        }
+    }
 }
 
 } // namespace
@@ -30,16 +41,8 @@ bool leakage_control::bands_leak(const sample_view& samples, const frame_plan& p
     const std::size_t count = std::size_t(plan.symbols - first_symbol) * width;
     if (size < 2 || count < 16)
         return false;
-    const cf32 turn(std::polar(1.0, 2 * pi * plan.offset_subcarriers));
     d_differences.resize(size * count);
-    cf32* out = d_differences.data();
-    for (int channel = 0; channel < size; ++channel) {
-        for (int symbol = first_symbol; symbol < plan.symbols; ++symbol) {
-            const cf32* early = samples.at(channel, d_grid.window_start(plan, symbol) - width);
-            subtract_turned(early + d_grid.fft_size, early, turn, width, out);
-            out += width;
-        }
-    }
+    subtract_prefixes(d_grid, samples, plan, first_symbol, d_differences.data());
     d_products.assign(size * size, 0);
     d_gram.add({d_differences.data(), 1, count, 0, count}, d_products.data());
     double correlation = 0;

@@ -48,9 +48,10 @@ public:
     }
     int cp_length(int symbol) const { return cp_lengths[symbol % symbols()]; }
     std::int64_t body_start(int symbol) const { return symbol_start(symbol) + cp_length(symbol); }
+    //! Of one of the plan's own symbols.
     std::int64_t window_start(const frame_plan& plan, int symbol) const
     {
-        return plan.start + body_start(symbol) - plan.advance;
+        return plan.start + d_starts[symbol] + cp_lengths[symbol] - plan.advance;
     }
     //! How many samples of a prefix, just before its window, are taken to be clean.
     int probe_width(const frame_plan& plan) const
