@@ -21,29 +21,58 @@ public:
                                   })),
           iq_block(config, 1)
     {
-        for (const band_layout& band : config.bands) {
+        for (const band_layout& band : config.bands)
             d_accumulators.emplace_back(config.elements, band.subband_sizes, window);
-            d_snapshots.emplace_back(band.symbols.size() * config.elements *
-                                     band.subcarriers.size());
-        }
+        for (int member = 0; member < d_team.size(); ++member)
+            d_workspaces.emplace_back(config);
+        d_sums.resize(d_jobs.size() * config.bands.size());
     }
 
 private:
-    cf32* destination(int band, char*) override { return d_snapshots[band].data(); }
+    //! One frame's snapshots, which are summed while they are still in this core's cache.
+    struct workspace {
+        explicit workspace(const ofdm_config& config) : kernel(config.elements)
+        {
+            for (const band_layout& band : config.bands)
+                bands.push_back(storage
+                                    .emplace_back(band.symbols.size() * config.elements *
+                                                  band.subcarriers.size())
+                                    .data());
+        }
 
-    int emit(int band, const frame_reader::frame& frame, char* output,
-             std::uint64_t offset) override
+        gram kernel;
+        std::deque<volk::vector<cf32>> storage;
+        std::vector<cf32*> bands;
+    };
+
+    std::vector<cf64>& sums(const job& frame, int band)
     {
-        d_accumulators[band].process(d_snapshots[band].data(), d_reader->rows(band, frame),
-                                     frame.info, output);
-        if (band == 0)
-            for (const gr::tag_t& tag : d_frame_tags)
-                add_item_tag(0, offset, tag.key, tag.value, tag.srcid);
-        return 1;
+        return d_sums[frame.index * d_accumulators.size() + band];
+    }
+
+    int items(int, const frame_plan&) const override { return 1; }
+
+    void transform(int member, const job& frame, const sample_view& samples) override
+    {
+        workspace& own = d_workspaces[member];
+        d_demodulators[member].run(samples, frame.plan, own.bands.data());
+        for (std::size_t band = 0; band < d_accumulators.size(); ++band)
+            d_accumulators[band].sum(own.bands[band], d_grid.rows(band, frame.plan), own.kernel,
+                                     sums(frame, band));
+    }
+
+    void emit(const job& frame, const std::vector<gr::tag_t>& tags) override
+    {
+        for (std::size_t band = 0; band < d_accumulators.size(); ++band)
+            d_accumulators[band].average(sums(frame, band), d_grid.rows(band, frame.plan),
+                                         frame.info, frame.outputs[band]);
+        for (const gr::tag_t& tag : tags)
+            add_item_tag(0, frame.offsets[0], tag.key, tag.value, tag.srcid);
     }
 
     std::vector<accumulator> d_accumulators;
-    std::vector<volk::vector<cf32>> d_snapshots;
+    std::deque<workspace> d_workspaces;
+    std::vector<std::vector<cf64>> d_sums;
 };
 
 } // namespace

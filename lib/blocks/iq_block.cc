@@ -13,9 +13,11 @@ namespace gr::hrf
 namespace
 {
 
-constexpr std::int64_t smallest_buffer_samples = 65536; // hand-offs dominate below this
-// Nothing is handed on until a call returns, so a long one leaves the other threads idle.
+// Hand-offs dominate below this size, and above it the buffers outgrow the shared cache.
+constexpr std::int64_t smallest_buffer_samples = 131072;
+// Nothing is handed on until a call returns, so a longer one leaves the source idle.
 constexpr std::int64_t samples_a_call = smallest_buffer_samples / 2;
+constexpr int most_threads = 8;
 
 } // namespace
 
@@ -23,17 +25,27 @@ bool iq_block::start()
 {
     // A restarted flowgraph has new buffers, which count from 0 again.
     if (std::int64_t(nitems_read(0)) < d_consumed) {
-        d_reader = std::make_unique<frame_reader>(ofdm_config(d_reader->grid()));
+        d_reader = std::make_unique<frame_reader>(d_grid);
         d_waiting_tags.clear();
         d_tags_read = d_consumed = 0;
     }
     return true;
 }
 
-iq_block::iq_block(const ofdm_config& config, int items_per_frame)
-    : d_reader(std::make_unique<frame_reader>(config)), d_channels(config.elements),
-      d_destinations(config.bands.size()), d_produced(config.bands.size())
+bool iq_block::stop()
 {
+    d_team.dismiss();
+    return true;
+}
+
+iq_block::iq_block(const ofdm_config& config, int items_per_frame)
+    : d_grid(config), d_jobs(std::max<std::int64_t>(samples_a_call / d_grid.frame_samples(), 1)),
+      d_team(std::min<int>(d_jobs.size(), most_threads)),
+      d_reader(std::make_unique<frame_reader>(config)), d_channels(config.elements),
+      d_produced(config.bands.size())
+{
+    for (int member = 0; member < d_team.size(); ++member)
+        d_demodulators.emplace_back(d_grid);
     set_tag_propagation_policy(TPP_DONT);
     set_output_multiple(items_per_frame);
     size_output_buffers(*this);
@@ -83,17 +95,37 @@ void iq_block::read_tags(std::int64_t end)
 
 void iq_block::hand_over_tags(frame_reader::frame& frame)
 {
-    const ofdm_grid& grid = d_reader->grid();
-    const std::uint64_t end = frame.plan.start + grid.symbol_start(frame.plan.symbols);
+    const std::uint64_t end = frame.plan.start + d_grid.symbol_start(frame.plan.symbols);
     d_frame_tags.clear();
     for (; !d_waiting_tags.empty() && d_waiting_tags.front().offset < end;
          d_waiting_tags.pop_front()) {
         const gr::tag_t& tag = d_frame_tags.emplace_back(d_waiting_tags.front());
         if (const auto rate_hz = read_number(tag, tag_keys::rx_rate))
-            d_wrong_rate = std::abs(*rate_hz / grid.sample_rate_hz - 1) > 1e-4;
+            d_wrong_rate = std::abs(*rate_hz / d_grid.sample_rate_hz - 1) > 1e-4;
     }
     if (d_wrong_rate)
         frame.info.flags |= frame_flags::wrong_rate;
+}
+
+bool iq_block::find(int index, const sample_view& samples, const gr_vector_void_star& outputs)
+{
+    const auto found = d_reader->read(samples);
+    if (!found)
+        return false;
+    job& frame = d_jobs[index];
+    frame.info = found->info;
+    frame.plan = found->plan;
+    frame.index = index;
+    frame.outputs.resize(outputs.size());
+    frame.offsets.resize(outputs.size());
+    for (std::size_t band = 0; band < outputs.size(); ++band) {
+        frame.outputs[band] =
+            static_cast<char*>(outputs[band]) +
+            std::size_t(d_produced[band]) * output_signature()->sizeof_stream_item(band);
+        frame.offsets[band] = nitems_written(band) + d_produced[band];
+        d_produced[band] += items(band, frame.plan);
+    }
+    return true;
 }
 
 int iq_block::general_work(int noutput_items, gr_vector_int& available,
@@ -112,34 +144,34 @@ int iq_block::general_work(int noutput_items, gr_vector_int& available,
     const sample_view samples{d_channels.data(), first, first, first + count, closed};
 
     std::fill(d_produced.begin(), d_produced.end(), 0);
-    const auto output = [&](int band) {
-        return static_cast<char*>(outputs[band]) +
-               std::size_t(d_produced[band]) * output_signature()->sizeof_stream_item(band);
-    };
-    const int bands = outputs.size();
+    const int room = std::min<int>(noutput_items / output_multiple(), d_jobs.size());
+    int frames = 0;
     bool exhausted = false;
-    const std::int64_t frames =
-        std::max<std::int64_t>(samples_a_call / d_reader->grid().frame_samples(), 1);
-    noutput_items = std::min<std::int64_t>(noutput_items, frames * output_multiple());
-    for (int room = noutput_items; room >= output_multiple(); room -= output_multiple()) {
-        for (int band = 0; band < bands; ++band)
-            d_destinations[band] = destination(band, output(band));
-        auto frame = d_reader->read(samples, d_destinations.data());
-        if (!frame) {
-            exhausted = closed;
-            break;
+    std::mutex reading;
+    // Frames are found one after another, each by the thread that goes on to transform it.
+    const auto take_frame = [&](int member) {
+        std::unique_lock lock(reading);
+        if (exhausted || frames == room || (exhausted = !find(frames, samples, outputs)))
+            return false;
+        const job& frame = d_jobs[frames++];
+        lock.unlock();
+        transform(member, frame, samples);
+        return true;
+    };
+    d_team.run(std::min<std::int64_t>(count / d_grid.frame_samples(), room), [&](int member) {
+        while (take_frame(member)) {
         }
-        hand_over_tags(*frame);
-        for (int band = 0; band < bands; ++band)
-            d_produced[band] +=
-                emit(band, *frame, output(band), nitems_written(band) + d_produced[band]);
+    });
+    for (int index = 0; index < frames; ++index) {
+        hand_over_tags(d_jobs[index]);
+        emit(d_jobs[index], d_frame_tags);
     }
 
     d_consumed = std::clamp(d_reader->keep_from(), first, first + count);
     consume_each(d_consumed - first);
-    for (int band = 0; band < bands; ++band)
+    for (std::size_t band = 0; band < outputs.size(); ++band)
         produce(band, d_produced[band]);
-    return exhausted ? WORK_DONE : WORK_CALLED_PRODUCE;
+    return closed && exhausted ? WORK_DONE : WORK_CALLED_PRODUCE;
 }
 
 } // namespace gr::hrf

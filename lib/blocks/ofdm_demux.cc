@@ -26,31 +26,48 @@ public:
     }
 
 private:
-    cf32* destination(int, char* output) override { return reinterpret_cast<cf32*>(output); }
-
-    int emit(int band, const frame_reader::frame& frame, char* output,
-             std::uint64_t offset) override
+    // A burst may end before a band's symbols. Its tag still needs an item to ride on.
+    int items(int band, const frame_plan& plan) const override
     {
-        const ofdm_grid& grid = d_reader->grid();
-        const int rows = d_reader->rows(band, frame);
-        add_item_tag(band, offset, tag_keys::frame,
+        return std::max(d_grid.rows(band, plan), 1);
+    }
+
+    void transform(int member, const job& frame, const sample_view& samples) override
+    {
+        cf32* bands[max_bands];
+        for (std::size_t band = 0; band < frame.outputs.size(); ++band) {
+            bands[band] = reinterpret_cast<cf32*>(frame.outputs[band]);
+            if (d_grid.rows(band, frame.plan) == 0)
+                std::fill_n(bands[band], d_grid.elements * d_grid.bands[band].subcarriers.size(),
+                            cf32{});
+        }
+        d_demodulators[member].run(samples, frame.plan, bands);
+    }
+
+    void emit(const job& frame, const std::vector<gr::tag_t>& tags) override
+    {
+        for (std::size_t band = 0; band < frame.outputs.size(); ++band)
+            tag_band(band, frame, tags);
+    }
+
+    void tag_band(int band, const job& frame, const std::vector<gr::tag_t>& tags)
+    {
+        const int rows = d_grid.rows(band, frame.plan);
+        add_item_tag(band, frame.offsets[band], tag_keys::frame,
                      frame_tag{frame.info, std::uint64_t(rows)}.to_pmt());
 
-        const auto& symbols = grid.bands[band].symbols;
-        for (gr::tag_t tag : d_frame_tags) {
+        const auto& symbols = d_grid.bands[band].symbols;
+        for (gr::tag_t tag : tags) {
             const auto is_earlier = [&](int symbol) {
-                return frame.plan.start + grid.symbol_start(symbol + 1) <= std::int64_t(tag.offset);
+                return frame.plan.start + d_grid.symbol_start(symbol + 1) <=
+                       std::int64_t(tag.offset);
             };
-            tag.offset = offset + (std::partition_point(symbols.begin(), symbols.begin() + rows,
-                                                        is_earlier) -
-                                   symbols.begin());
+            tag.offset =
+                frame.offsets[band] +
+                (std::partition_point(symbols.begin(), symbols.begin() + rows, is_earlier) -
+                 symbols.begin());
             add_item_tag(band, tag);
         }
-        if (rows > 0)
-            return rows;
-        // A burst ended before this band's symbols. Its tag still needs an item to ride on.
-        std::fill_n(output, output_signature()->sizeof_stream_item(band), 0);
-        return 1;
     }
 };
 

@@ -76,7 +76,7 @@ void result_ports::publish(result& found, const std::vector<gr::tag_t>& tags, in
         d_beam = d_coming_beams.front().second;
     found.beam = d_beam;
 
-    const pmt::pmt_t record = to_record(found, d_tracker);
+    const pmt::pmt_t record = to_record(found, d_tracker, d_keeper.open());
     message_port_pub(d_result_port, record);
     if (outputs.empty())
         return;

@@ -2,6 +2,7 @@
 
 #include "kernels/tracking/tracker.h"
 
+#include "record_keeper.h"
 #include <gnuradio/block.h>
 
 #include <deque>
@@ -39,6 +40,7 @@ private:
     const pmt::pmt_t d_result_port = pmt::mp("aoa");
     std::size_t d_angle_slots;
     std::string d_beam;
+    record_keeper d_keeper;
     std::deque<std::pair<double, std::string>> d_coming_beams;
 };
 

@@ -27,3 +27,16 @@ def running(flowgraph: Any, *fallible: Any) -> Iterator[None]:
     for block in fallible:
         if block.failure():
             raise HrfError(block.failure())
+
+
+@contextmanager
+def releasing(block: Any) -> Iterator[None]:
+    """Takes a hierarchical block apart on the way out.
+
+    One with message ports owns itself, so GNU Radio would never free its buffers, and the
+    system has only a few thousand of them to give.
+    """
+    try:
+        yield
+    finally:
+        block.disconnect_all()

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from .blocks.chain import receiver
 from .blocks.sources import replay_source
 from .estimation import make_engine
-from .flowgraphs import ANGLE_SLOTS, POLL_S, connect_all, running
+from .flowgraphs import ANGLE_SLOTS, POLL_S, connect_all, releasing, running
 from .native import native
 from .options import Options, Window
 from .pilot_ml import RANGE_BINS, PilotEngine
@@ -79,7 +79,7 @@ class Replay:
         if self._points:
             probe = blocks.probe_signal_vf(self._points * (RANGE_BINS if chain.uses_pilots else 1))
             flowgraph.connect((chain, 1), probe)
-        with running(flowgraph, source):
+        with releasing(chain), running(flowgraph, source):
             while (lines := sink.take(POLL_S)) is not None:
                 yield lines
             flowgraph.wait()

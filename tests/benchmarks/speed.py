@@ -91,6 +91,7 @@ def chain(make_source, station=STATION, **options):
     sink = blocks.vector_sink_f(4)
     flowgraph.connect(receiver, blocks.tag_gate(16), sink)
     rate = rate_msps(flowgraph)
+    receiver.disconnect_all()
     check(np.reshape(sink.data(), (-1, 4)))
     return rate
 

@@ -1,4 +1,9 @@
+import gc
+import os
 import time
+from contextlib import closing
+from itertools import islice
+from pathlib import Path
 
 import numpy as np
 import pmt
@@ -80,6 +85,43 @@ def test_separate_blocks_and_the_array_api_match_the_receiver(station, iq):
     for found, result in zip(hrf.estimate(station, snapshots, **window), expected, strict=True):
         assert (found.sample, found.time_s) == (result.sample, pytest.approx(result.time_s))
         np.testing.assert_allclose(found.angles_deg, result.angles_deg, atol=1e-4)
+
+
+@pytest.mark.parametrize("start_sample", [0, None])
+def test_results_do_not_depend_on_the_number_of_cores(start_sample):
+    station = scenes.station_data(ofdm={"start_sample": start_sample})
+    iq = hrf.Simulator(station, scenes.scene(faults={"frequency_offset_hz": 30e3})).iq(40)
+    window = {"window": "sliding", "window_frames": 3}
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cores)})
+    try:
+        alone = receive(station, iq, **window)
+    finally:
+        os.sched_setaffinity(0, cores)
+    assert len(alone) == 40
+    assert receive(station, iq, **window) == alone
+
+
+def test_records_that_a_sink_keeps_stay_whole(station, iq):
+    results = receive(station, np.tile(iq, 100), method="fml", targets=3)
+    assert [result.frame for result in results] == list(range(600))
+    np.testing.assert_allclose(
+        [r.angles_deg for r in results], [scenes.TARGETS_DEG] * 600, atol=0.15
+    )
+
+
+@pytest.mark.parametrize("stops_early", [False, True])
+def test_a_replay_gives_its_buffers_and_threads_back(tmp_path, station, iq, stops_early):
+    np.tile(iq, 5).T.tofile(path := tmp_path / "take.cf32")
+
+    def held():
+        with closing(hrf.replay(station, path)) as results:
+            assert len(list(islice(results, 1 if stops_early else None))) in (1, 30)
+        gc.collect()
+        return gr.buffer_ncurrently_allocated(), len(list(Path("/proc/self/task").iterdir()))
+
+    first = held()
+    assert np.less_equal([held() for _ in range(3)][-1], first).all()
 
 
 def test_a_gap_empties_the_window(station, iq):

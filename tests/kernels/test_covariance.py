@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from gnuradio import hrf
-from gnuradio.hrf.native import native
+from gnuradio.hrf.native import native, window_config
 from gnuradio.hrf.options import Window
 from gnuradio.hrf.snapshots import SnapshotAccumulator
 from hypothesis import given
@@ -38,6 +38,16 @@ def test_noise_survives_under_a_path_80_db_up(rng, lanes, count):
         for total in (native.gram_sum(snapshots, lanes), exact_sum(snapshots))
     )
     np.testing.assert_allclose(found, expected, rtol=1e-3)
+
+
+@given(symbols=st.integers(1, 70), widths=st.lists(st.integers(1, 50), min_size=1, max_size=3))
+def test_sub_bands_of_any_width_match_numpy(symbols, widths):
+    frame = gaussian(np.random.default_rng(symbols), symbols, 5, sum(widths)).astype(np.complex64)
+    item = native.accumulator(5, widths, window_config(Window())).process(frame[None])
+    found = item.view(hrf.covariance_dtype(5, len(widths)))["subbands"]["covariance"][0, 0]
+    for own, part in zip(found, np.split(frame, np.cumsum(widths)[:-1], axis=2), strict=True):
+        snapshots = np.hstack(part)
+        np.testing.assert_allclose(own, exact_sum(snapshots) / snapshots.shape[1], atol=1e-5)
 
 
 def accumulate(frames, window):

@@ -47,7 +47,7 @@ void accumulator::total::add(const total& other)
 accumulator::accumulator(int elements, std::vector<int> subband_sizes, const window_config& window)
     : d_elements(checked_elements(elements)), d_subband_sizes(std::move(subband_sizes)),
       d_subcarriers(std::accumulate(d_subband_sizes.begin(), d_subband_sizes.end(), 0)),
-      d_window(window), d_gram(elements)
+      d_window(window)
 {
     require(!d_subband_sizes.empty() &&
                 *std::min_element(d_subband_sizes.begin(), d_subband_sizes.end()) > 0,
@@ -70,15 +70,29 @@ std::size_t accumulator::item_bytes() const
 void accumulator::process(const cf32* frame, std::size_t symbols, const frame_info& info,
                           void* item)
 {
-    d_frame.clear();
-    d_frame.symbols = d_frame.squared_weights = symbols;
-    cf64* sum = d_frame.sums.data();
-    for (const std::size_t width : d_subband_sizes) {
-        d_gram.add({frame, symbols, width, d_elements * d_subcarriers, d_subcarriers}, sum);
-        frame += width;
-        sum += d_elements * d_elements;
-    }
+    if (!d_gram)
+        d_gram.emplace(d_elements);
+    sum(frame, symbols, *d_gram, d_frame.sums);
+    average(d_frame.sums, symbols, info, item);
+}
 
+void accumulator::sum(const cf32* frame, std::size_t symbols, gram& kernel,
+                      std::vector<cf64>& sums) const
+{
+    sums.assign(d_subband_sizes.size() * d_elements * d_elements, 0);
+    cf64* own = sums.data();
+    for (const std::size_t width : d_subband_sizes) {
+        kernel.add({frame, symbols, width, d_elements * d_subcarriers, d_subcarriers}, own);
+        frame += width;
+        own += d_elements * d_elements;
+    }
+}
+
+void accumulator::average(const std::vector<cf64>& sums, std::size_t symbols,
+                          const frame_info& info, void* item)
+{
+    d_frame.sums = sums;
+    d_frame.symbols = d_frame.squared_weights = symbols;
     if (info.flags & (frame_flags::after_gap | frame_flags::retuned)) {
         d_average.clear();
         d_recent.clear();

@@ -5,6 +5,8 @@
 #include <gnuradio/hrf/config.h>
 #include <gnuradio/hrf/covariance_item.h>
 
+#include <optional>
+
 namespace gr::hrf
 {
 
@@ -25,6 +27,11 @@ public:
      */
     void process(const cf32* frame, std::size_t symbols, const frame_info& info, void* item);
 
+    // The two halves of process(). Threads may share the first, each with a kernel of its own.
+    void sum(const cf32* frame, std::size_t symbols, gram& kernel, std::vector<cf64>& sums) const;
+    void average(const std::vector<cf64>& sums, std::size_t symbols, const frame_info& info,
+                 void* item);
+
 private:
     struct total {
         std::vector<cf64> sums;
@@ -44,7 +51,7 @@ private:
     std::vector<int> d_subband_sizes;
     std::size_t d_subcarriers;
     window_config d_window;
-    gram d_gram;
+    std::optional<gram> d_gram;
     total d_frame, d_average;
     // The sliding sum never subtracts, so a loud frame leaves no rounding error behind.
     std::vector<total> d_ring; //!< new frames before d_next, suffix sums of old ones from it on

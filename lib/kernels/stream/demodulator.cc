@@ -35,13 +35,43 @@ HRF_VECTORISE void split(const cf32* __restrict bins, const cf32* __restrict gai
     }
 }
 
-void prefetch(const cf32* samples, int count)
+/*!
+ * Asks for the samples two FFTs ahead. They come from afar, and an FFT's strides hide that they
+ * are in order. A whole window at once would be more than a core can await, and stall it.
+ */
+class prefetcher
 {
-    constexpr int line_samples = 64 / sizeof(cf32);
+public:
+    prefetcher(const ofdm_grid& grid, const sample_view& samples, const frame_plan& plan)
+        : d_grid(grid), d_samples(samples), d_plan(plan)
+    {
+        for (int half = 0; half < 4; ++half)
+            fetch_half();
+    }
+
+    void fetch_half()
+    {
+        constexpr int line_samples = 64 / sizeof(cf32);
+        if (d_symbol == d_plan.symbols)
+            return;
+        const int count = d_grid.fft_size / 2;
+        const cf32* first =
+            d_samples.at(d_half / 2, d_grid.window_start(d_plan, d_symbol) + d_half % 2 * count);
 #pragma GCC unroll 4
-    for (int i = 0; i < count; i += line_samples)
-        __builtin_prefetch(samples + i);
-}
+        for (int i = 0; i < count; i += line_samples)
+            __builtin_prefetch(first + i);
+        if (++d_half == 2 * d_grid.elements) {
+            d_half = 0;
+            ++d_symbol;
+        }
+    }
+
+private:
+    const ofdm_grid& d_grid;
+    const sample_view& d_samples;
+    const frame_plan& d_plan;
+    int d_symbol = 0, d_half = 0;
+};
 
 HRF_VECTORISE cf32 sum_of(const cf32* samples, int count)
 {
@@ -92,12 +122,6 @@ demodulator::demodulator(const ofdm_grid& grid)
         for (int row = 0; row < int(band.symbols.size()); ++row)
             row_of_symbol[band.symbols[row]] = row;
     }
-}
-
-int demodulator::rows(int band, int symbols) const
-{
-    const auto& used = d_grid.bands[band].symbols;
-    return std::lower_bound(used.begin(), used.end(), symbols) - used.begin();
 }
 
 void demodulator::prepare(const frame_plan& plan)
@@ -193,20 +217,15 @@ void demodulator::run(const sample_view& samples, const frame_plan& plan, cf32* 
     else
         std::fill(d_dc.begin(), d_dc.end(), cf32{});
     const bool calibrated = !d_grid.corrections.empty(), flat = plan.advance == 0 && !calibrated;
+    prefetcher ahead(d_grid, samples, plan);
     for (int symbol = 0; symbol < plan.symbols; ++symbol) {
         place(symbol, bands);
-        if (d_places.empty())
-            continue;
         const window at = window_of(plan, symbol);
-        const std::int64_t next = d_grid.window_start(plan, std::min(symbol + 1, plan.symbols - 1));
         for (int channel = 0; channel < d_grid.elements; ++channel) {
-            // The samples come from another core's cache, and an FFT's strides hide that they are
-            // in order.
-            prefetch(channel + 1 < d_grid.elements ? samples.at(channel + 1, at.start)
-                                                   : samples.at(0, next),
-                     d_grid.fft_size);
-            split(transform(samples, plan, channel, at),
-                  flat ? nullptr : &d_bin_gains[calibrated * channel * d_grid.fft_size],
+            ahead.fetch_half();
+            const cf32* bins = transform(samples, plan, channel, at);
+            ahead.fetch_half();
+            split(bins, flat ? nullptr : &d_bin_gains[calibrated * channel * d_grid.fft_size],
                   d_bin_gains[0].real(), d_places, channel);
         }
     }

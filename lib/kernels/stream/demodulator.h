@@ -22,9 +22,6 @@ public:
     //! Writes each band as (symbol, element, subcarrier), leaving out the symbols it skips.
     void run(const sample_view& samples, const frame_plan& plan, cf32* const* bands);
 
-    //! How many of a band's symbols lie among a frame's first `symbols`.
-    int rows(int band, int symbols) const;
-
     //! The energy in each FFT bin, over all channels and symbols.
     std::vector<double> power_spectrum(const sample_view& samples, const frame_plan& plan);
 

@@ -87,8 +87,7 @@ frame_info frame_reader::describe(const frame_plan& plan)
     return info;
 }
 
-std::optional<frame_reader::frame> frame_reader::read(const sample_view& samples,
-                                                      cf32* const* bands)
+std::optional<frame_reader::frame> frame_reader::read(const sample_view& samples)
 {
     while (true) {
         sample_view view = samples;
@@ -103,7 +102,7 @@ std::optional<frame_reader::frame> frame_reader::read(const sample_view& samples
             plan->offset_subcarriers = d_offset.estimate(view, *plan);
             if (d_leakage.adjust(view, *plan))
                 d_next.flags |= frame_flags::leaking;
-            d_demodulator.run(view, *plan, bands);
+
             frame found{describe(*plan), *plan};
             found.info.clipped_channels = clipped_channels(d_grid, view, *plan);
             return found;

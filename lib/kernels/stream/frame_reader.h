@@ -13,8 +13,8 @@ namespace gr::hrf
 {
 
 /*!
- * Cuts a stream into frames and demodulates them. What it returns depends on the samples
- * and their time marks alone, not on how many it is shown at once.
+ * Cuts a stream into frames, and plans how to demodulate each. What it returns depends on the
+ * samples and their time marks alone, not on how many it is shown at once.
  */
 class frame_reader
 {
@@ -26,19 +26,13 @@ public:
 
     explicit frame_reader(const ofdm_config& config);
 
-    const ofdm_grid& grid() const { return d_grid; }
-    int rows(int band, const frame& found) const
-    {
-        return d_demodulator.rows(band, found.plan.symbols);
-    }
-
     //! Marks must ascend, and be given before the samples that they mark.
     void note_time(const time_mark& mark);
     //! Likewise. A change breaks the stream, as a gap does.
     void note_frequency(std::int64_t sample, double frequency_hz);
 
-    //! Writes the next frame into `bands` as demodulator::run does, if the samples hold it.
-    std::optional<frame> read(const sample_view& samples, cf32* const* bands);
+    //! The next frame, if the samples hold it.
+    std::optional<frame> read(const sample_view& samples);
 
     //! Earlier samples are not needed again.
     std::int64_t keep_from() const { return d_timing->expected_start - d_timing->lookback(); }

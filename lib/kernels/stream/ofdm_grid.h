@@ -62,6 +62,12 @@ public:
     int shortest_cp() const { return d_shortest_cp; }
     //! Symbols after which the prefix lengths repeat.
     int period() const { return d_period; }
+    //! How many of a band's symbols the plan holds.
+    int rows(int band, const frame_plan& plan) const
+    {
+        const auto& used = bands[band].symbols;
+        return std::lower_bound(used.begin(), used.end(), plan.symbols) - used.begin();
+    }
     int bin(int subcarrier) const { return (subcarrier % fft_size + fft_size) % fft_size; }
 
 private:

@@ -9,7 +9,7 @@ from gnuradio import blocks, gr
 
 from ..blocks.chain import receiver
 from ..files import PathLike
-from ..flowgraphs import ANGLE_SLOTS, POLL_S, running
+from ..flowgraphs import ANGLE_SLOTS, POLL_S, releasing, running
 from ..native import native
 from ..simulation.scene import Scene, Target, User
 from ..simulation.simulator import Simulator
@@ -42,7 +42,7 @@ def sustained_frames_per_s(
     for port, channel in enumerate(iq):
         flowgraph.connect(blocks.vector_source_c(channel, True), (chain, port))
     flowgraph.connect(chain, sink)
-    with running(flowgraph):
+    with releasing(chain), running(flowgraph):
         while not sink.take(POLL_S):
             pass
         start_s, count = time.perf_counter(), 0

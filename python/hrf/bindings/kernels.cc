@@ -101,7 +101,8 @@ pilot_bound(const pilot_config& config,
         paths.push_back({band, target, angle_deg, delay_s, doppler_hz, amplitude});
     result found;
     found.targets = pilot_engine(config).bound(paths, targets);
-    return to_json(to_record(found));
+    std::optional<tracker> untracked;
+    return to_json(to_record(found, untracked));
 }
 
 class batch_estimator

@@ -1,5 +1,6 @@
 """The C++ blocks, set up from a station. Like all GNU Radio blocks, they are called to be made."""
 
+from contextlib import suppress
 from typing import Any
 
 from gnuradio import blocks, gr
@@ -118,6 +119,17 @@ class receiver(gr.hier_block2):
         self.message_port_register_hier_in("config")
         self.msg_connect(fusion, "aoa", self, "aoa")
         self.msg_connect(self, "config", fusion, "config")
+
+    def disconnect_all(self) -> None:
+        """Lets its buffers be freed, once its flowgraph has stopped for good."""
+        # GNU Radio's own leaves the message connections, through which the block owns itself.
+        for edge in (
+            (self._estimator, "aoa", self, "aoa"),
+            (self, "config", self._estimator, "config"),
+        ):
+            with suppress(RuntimeError):  # it removes an input's edge, then looks for an output
+                self.msg_disconnect(*edge)
+        self._impl.disconnect_all()
 
     def set_method(self, method: str) -> None:
         self._estimator.set_method(method)
