@@ -1,8 +1,8 @@
 """One frame's result, as typed values."""
 
 import json
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -119,14 +119,24 @@ _PARTS = {
 }
 
 
-def _build(kind: Any, record: Mapping[str, Any]) -> Any:
-    names = kind.__dataclass_fields__
-    known = {key: value for key, value in record.items() if key in names}
-    for key, value in known.items():
-        if type(value) is list:
+@cache
+def _field_names(kind: Any) -> tuple[frozenset[str], frozenset[str]]:
+    """All of them, and those that hold tuples."""
+    own = fields(kind)
+    return frozenset(each.name for each in own), frozenset(
+        each.name for each in own if "tuple" in str(each.type)
+    )
+
+
+def _build(kind: Any, record: dict[str, Any]) -> Any:
+    names, sequences = _field_names(kind)
+    if not names.issuperset(record):
+        record = {key: value for key, value in record.items() if key in names}
+    for key in sequences.intersection(record) if sequences else ():
+        if (value := record[key]) is not None:
             part = _PARTS.get(key)
-            known[key] = tuple([_build(part, own) for own in value] if part else value)
+            record[key] = tuple([_build(part, own) for own in value] if part else value)
     # A frozen class's own __init__ takes longer than estimating the frame does.
     made = object.__new__(kind)
-    made.__dict__.update(known)
+    object.__setattr__(made, "__dict__", record)
     return made

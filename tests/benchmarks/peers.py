@@ -1,4 +1,4 @@
-"""The kernels beside OpenBLAS, NumPy and, where it can be imported, doa-py."""
+"""The kernels beside OpenBLAS, NumPy and, where they can be imported, gr-aoa and doa-py."""
 
 import json
 import os
@@ -7,7 +7,7 @@ import time
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import numpy as np
-from gnuradio import hrf
+from gnuradio import blocks, gr, hrf
 from gnuradio.hrf.estimation import make_engine
 from gnuradio.hrf.native import native, window_config
 from gnuradio.hrf.options import Options, Window
@@ -17,7 +17,8 @@ from scipy.signal import find_peaks
 
 from support import scenes
 
-from .speed import STATION, in_turn
+from .speed import STATION, in_turn, memory_source
+from .stock import with_large_buffer
 
 
 def seconds(work, repeats=1):
@@ -56,10 +57,59 @@ def report(name, truth_deg, ours, theirs):
     our_s, their_s = (own / len(angles) for own, angles in zip(times.values(), found, strict=True))
     shared = len(found[1])
     errors = [scenes.rms(np.subtract(own[:shared], truth_deg[:shared])) for own in found]
+    print_lead(name, our_s, their_s, errors)
+
+
+def print_lead(name, our_s, their_s, errors):
     print(
         f"{name}: {our_s * 1e6:.0f} us a frame, {their_s / our_s:.1f}x; "
         f"rms error {errors[0]:.3f} against {errors[1]:.3f} degrees"
     )
+
+
+def highest_peaks(spectrum):
+    peaks = find_peaks(spectrum)[0]
+    return peaks[np.argsort(spectrum[peaks])[-2:]]
+
+
+def compare_music_flowgraphs(rng):
+    try:
+        from gnuradio import aoa
+    except ImportError:
+        print("MUSIC: gr-aoa cannot be imported, so it is left out")
+        return
+    trials = [scenes.draw(rng, scenes.moving_targets(rng, 2), ()) for _ in range(500)]
+    iq = np.hstack(scenes.stack(trials)["dl"]).astype(np.complex64)
+    # A band of every subcarrier has the covariance of the samples themselves.
+    station = scenes.station_data(users=0, ofdm={"cp_length": 0, "symbols_per_frame": 4})
+    station["band"][0]["subcarriers"] = [[-128, 127]]
+
+    def ours():
+        return [hrf.receiver(station, method="music", targets=2)], 4
+
+    def theirs():
+        chain = aoa.correlate(8, 1024, 0, 0), aoa.MUSIC_lin_array(0.5, 2, 8, 1800)
+        return [*map(with_large_buffer, chain)], 1800
+
+    def run(make, frames, keep=False):
+        flowgraph, (chain, width) = gr.top_block(), make()
+        sink = blocks.vector_sink_f(width) if keep else blocks.null_sink(4 * width)
+        for port, channel in enumerate(memory_source(flowgraph, iq, frames * 1024)):
+            flowgraph.connect(channel, (chain[0], port))
+        flowgraph.connect(*chain, sink)
+        elapsed_s = seconds(flowgraph.run)
+        return np.reshape(sink.data(), (-1, width)) if keep else elapsed_s / frames
+
+    spectra = run(theirs, len(trials), keep=True)
+    found = (
+        run(ours, len(trials), keep=True)[:, :2],
+        [np.sort(90 - highest_peaks(own) / 10) for own in spectra],
+    )
+    errors = [
+        scenes.rms(np.subtract(own, [trial.targets_deg for trial in trials])) for own in found
+    ]
+    times = in_turn({"ours": lambda: run(ours, 20000), "theirs": lambda: run(theirs, 3000)})
+    print_lead("Covariance and MUSIC in flowgraphs, beside gr-aoa", *times.values(), errors)
 
 
 def compare_music(rng):
@@ -76,8 +126,7 @@ def compare_music(rng):
 
     def theirs(frame):
         spectrum = music(frame, 2, array, scenes.CARRIER_HZ, grid_deg)
-        peaks = find_peaks(spectrum)[0]
-        return np.sort(-grid_deg[peaks[np.argsort(spectrum[peaks])[-2:]]])  # its sign is opposite
+        return np.sort(-grid_deg[highest_peaks(spectrum)])  # its sign is opposite
 
     report(
         "Covariance and MUSIC, beside doa-py",
@@ -145,5 +194,5 @@ def compare_fml(rng):
 
 
 if __name__ == "__main__":
-    for compare in (compare_covariances, compare_music, compare_fml):
+    for compare in (compare_covariances, compare_music_flowgraphs, compare_music, compare_fml):
         compare(np.random.default_rng(7))

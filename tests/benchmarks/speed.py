@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import statistics
 import subprocess
 import sys
@@ -12,7 +13,7 @@ from pathlib import Path
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import numpy as np
-from gnuradio import blocks, fft, gr, hrf
+from gnuradio import blocks, gr, hrf
 from gnuradio.hrf.estimation import make_engine
 from gnuradio.hrf.native import native
 from gnuradio.hrf.options import Options, Window
@@ -21,10 +22,12 @@ from gnuradio.hrf.snapshots import SnapshotAccumulator, as_bytes
 from support import scenes
 from support.files import write_station
 
-ROUNDS = 5
-FRAMES = 6000
+from .stock import connect_stock, with_large_buffer
+
+ROUNDS = 9
+FRAMES = 6000  # one second of the radio's time
 LOOP_FRAMES = 50
-BUFFER_BYTES = 512 << 10
+
 STATION = hrf.load_station(scenes.station_data())
 FRAME_SAMPLES = STATION.ofdm.frame_samples
 FML = {"method": "fml", "targets": 3}
@@ -41,17 +44,12 @@ def check(angles_deg):
     assert np.mean(errors < 0.1) > 0.99, "the angles are wrong"
 
 
-def with_large_buffer(block, ports=1):
-    for port in range(ports):
-        item_bytes = block.output_signature().sizeof_stream_item(port)
-        block.set_min_output_buffer(port, BUFFER_BYTES // item_bytes)
-    return block
-
-
-def memory_source(flowgraph, iq):
+def memory_source(flowgraph, iq, samples=None):
     heads = []
     for channel in iq:
-        head = with_large_buffer(blocks.head(gr.sizeof_gr_complex, FRAMES * FRAME_SAMPLES))
+        head = with_large_buffer(
+            blocks.head(gr.sizeof_gr_complex, samples or FRAMES * FRAME_SAMPLES)
+        )
         flowgraph.connect(with_large_buffer(blocks.vector_source_c(channel, True)), head)
         heads.append(head)
     return heads
@@ -73,14 +71,7 @@ def rate_msps(flowgraph):
 
 def stock(make_source):
     flowgraph = gr.top_block()
-    for channel in make_source(flowgraph):
-        flowgraph.connect(
-            channel,
-            with_large_buffer(blocks.keep_m_in_n(gr.sizeof_gr_complex, 256, 320, 64)),
-            with_large_buffer(blocks.stream_to_vector(gr.sizeof_gr_complex, 256)),
-            with_large_buffer(fft.fft_vcc(256, True, [], False, 1)),
-            blocks.null_sink(256 * gr.sizeof_gr_complex),
-        )
+    connect_stock(flowgraph, make_source(flowgraph))
     return rate_msps(flowgraph)
 
 
@@ -103,6 +94,11 @@ def write_channels(iq, folder):
     return paths
 
 
+def print_rates(name, rates):
+    cells = [f"{key} {rate:.0f} ({rate / rates['stock']:.2f}x)" for key, rate in rates.items()]
+    print(f"  {name}: {', '.join(cells)}")
+
+
 def compare_chains(iq, folder):
     paths = write_channels(iq, folder)
     acquiring = scenes.station_data(ofdm={"start_sample": None})
@@ -112,16 +108,74 @@ def compare_chains(iq, folder):
     }
     print("Whole chain, 8 channels, in MS/s on each and over stock prefix removal and FFT")
     for name, source in sources.items():
-        rates = in_turn(
-            {
-                "stock": lambda source=source: stock(source),
-                "fml": lambda source=source: chain(source, **FML),
-                "defaults": lambda source=source: chain(source),
-                "acquiring": lambda source=source: chain(source, acquiring),
-            }
+        runs = {
+            "stock": lambda source=source: stock(source),
+            "fml": lambda source=source: chain(source, **FML),
+            "defaults": lambda source=source: chain(source),
+            "acquiring": lambda source=source: chain(source, acquiring),
+        }
+        print_rates(f"from {name}", in_turn(runs))
+
+
+def command_rate_msps(arguments, output):
+    """Of a whole Python process, from its start to its end."""
+    # An installed package starts from compiled files, whatever this shell says.
+    compiled = {
+        "PYTHONDONTWRITEBYTECODE": "",
+        "PYTHONPYCACHEPREFIX": str(output.parent / "compiled"),
+    }
+    with output.open("w") as file:
+        start = time.perf_counter()
+        subprocess.run(
+            [sys.executable, "-m", *map(str, arguments)],
+            stdout=file,
+            check=True,
+            env=os.environ | compiled,
         )
-        cells = [f"{key} {rate:.0f} ({rate / rates['stock']:.2f}x)" for key, rate in rates.items()]
-        print(f"  from {name}: {', '.join(cells)}")
+    return FRAMES * FRAME_SAMPLES / (time.perf_counter() - start) / 1e6
+
+
+def compare_commands(iq, folder):
+    station, output = write_station(folder, scenes.station_data()), folder / "results"
+    integers = np.round(iq.T.copy().view(np.float32) * 30000 / abs(iq).max()).astype("<i2")
+    recordings = {
+        "a cf32 file for each channel": {f"long{n}.cf32": own for n, own in enumerate(iq)},
+        "one interleaved ci16 file": {"long.ci16": integers},
+    }
+    print(f"The same for `hrf estimate` and for a stock script, start-up included, {FRAMES} frames")
+    for name, contents in recordings.items():
+        paths = [folder / own for own in contents]
+        for path, samples in zip(paths, contents.values(), strict=True):
+            with path.open("wb") as file:
+                file.writelines([samples.tobytes()] * (FRAMES // LOOP_FRAMES))
+        os.sync()
+
+        def estimate(*options, paths=paths):
+            rate = command_rate_msps(
+                ["gnuradio.hrf", "estimate", *paths, "--station", station, *options], output
+            )
+            lines = output.read_text().splitlines()
+            if "jsonl" in options:
+                found = [hrf.Result.from_json(line).angles_deg for line in lines]
+            else:
+                found = [re.findall(r"(\S+) ±", line) for line in lines if "±" in line]
+            assert len(found) == FRAMES
+            check([[*map(float, own), np.nan, np.nan, np.nan][:3] for own in found])
+            return rate
+
+        runs = {
+            "stock": lambda paths=paths: command_rate_msps(
+                ["benchmarks.stock", station, *paths], output
+            ),
+            "fml": lambda: estimate("--method", "fml", "--targets", 3),
+            "fml as jsonl": lambda: estimate(
+                "--method", "fml", "--targets", 3, "--format", "jsonl"
+            ),
+            "defaults": estimate,
+        }
+        print_rates(name, in_turn(runs))
+        for path in paths:
+            path.unlink()
 
 
 def frame_time_us(items, **options):
@@ -189,6 +243,7 @@ def main():
     iq = hrf.Simulator(STATION, scenes.scene(snr_db=10)).iq(LOOP_FRAMES)
     with tempfile.TemporaryDirectory() as folder:
         compare_chains(iq, Path(folder))
+        compare_commands(iq, Path(folder))
         compare_methods()
         compare_lengths(iq, Path(folder))
 

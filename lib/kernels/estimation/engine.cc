@@ -34,6 +34,16 @@ void distrust_if_unlocked(result& out, std::size_t front_end_warnings)
     }
 }
 
+bool has_jumped(const manifold& array, const model& before, const model& after)
+{
+    return std::any_of(after.sources.begin(), after.sources.end(), [&](const source& now) {
+        return std::none_of(before.sources.begin(), before.sources.end(), [&](const source& then) {
+            return then.bands == now.bands &&
+                   array.distance(then.coordinate, now.coordinate) < array.beamwidth() / 2;
+        });
+    });
+}
+
 } // namespace
 
 struct engine::state {
@@ -62,6 +72,7 @@ struct engine::state {
     estimator_options options;
     std::optional<model> previous_fml;
     band_set previous_bands;
+    int fml_jumps = 0; //!< frames in a row that were unlike the one before
 };
 
 //! Returns why the frame cannot be used, or nothing.
@@ -103,7 +114,13 @@ model engine::state::run_fml(int targets)
     const bool same_question = previous_fml && previous_fml->target_count() == targets &&
                                previous_bands == frame.bands &&
                                previous_fml->nulled == blank.nulled;
-    previous_fml = search.run(blank, targets, same_question ? &*previous_fml : nullptr);
+    model found =
+        search.run(blank, targets, same_question && fml_jumps < 2 ? &*previous_fml : nullptr);
+    // While each frame is unlike the last, as under a scanning beam, a warm start only costs time.
+    fml_jumps = same_question && has_jumped(setup.array, *previous_fml, found)
+                    ? std::min(fml_jumps + 1, 2)
+                    : 0;
+    previous_fml = std::move(found);
     previous_bands = frame.bands;
     return *previous_fml;
 }

@@ -12,101 +12,94 @@ typedef double pair __attribute__((vector_size(32), aligned(8), may_alias));
 
 #define HRF_SWAPPED(value) (pair{(value)[1], (value)[0], (value)[3], (value)[2]})
 
+#define HRF_PAIR(pointer) (*reinterpret_cast<const pair*>(pointer))
+
+template <Eigen::Index Size>
+using fixed = std::integral_constant<Eigen::Index, Size>;
+
+//! Calls `run` with the length. One known when compiling unrolls, and these are the usual arrays.
+template <typename Run>
+HRF_INLINE auto with_length(Eigen::Index length, Run run)
+{
+    return length == 8 ? run(fixed<8>()) : length == 4 ? run(fixed<4>()) : run(length);
+}
+
 //! a^H b
 HRF_INLINE cf64 dot(const cf64* a, const cf64* b, Eigen::Index size)
 {
     pair straight{}, crossed{};
 #pragma GCC unroll 4
     for (Eigen::Index i = 0; i + 1 < size; i += 2) {
-        const pair left = *reinterpret_cast<const pair*>(a + i);
-        const pair right = *reinterpret_cast<const pair*>(b + i);
-        straight += left * right;
-        crossed += left * HRF_SWAPPED(right);
+        const pair right = HRF_PAIR(b + i);
+        straight += HRF_PAIR(a + i) * right;
+        crossed += HRF_PAIR(a + i) * HRF_SWAPPED(right);
     }
-    const cf64 sum{(straight[0] + straight[2]) + (straight[1] + straight[3]),
-                   (crossed[0] + crossed[2]) - (crossed[1] + crossed[3])};
+    const pair sums = __builtin_shufflevector(straight, crossed, 0, 4, 2, 6) +
+                      __builtin_shufflevector(straight, crossed, 1, 5, 3, 7) * pair{1, -1, 1, -1};
+    const auto both =
+        __builtin_shufflevector(sums, sums, 0, 1) + __builtin_shufflevector(sums, sums, 2, 3);
+    const cf64 sum{both[0], both[1]};
     return size % 2 ? sum + std::conj(a[size - 1]) * b[size - 1] : sum;
 }
 
-//! out += sign * columns * weights, with the weights `stride` apart and maybe conjugated.
-template <int Sign, bool Conjugate>
+//! How combine() joins its sum to the output.
+enum class join { assign, subtract };
+
+//! Rows [0, 2 Pairs) of combine().
+template <join How, bool Conjugate, int Pairs>
+HRF_INLINE void combine_pairs(const cf64* columns, Eigen::Index rows, Eigen::Index count,
+                              const cf64* weights, Eigen::Index stride, cf64* out)
+{
+    constexpr double turn = Conjugate ? -1 : 1;
+    pair along[Pairs] = {}, across[Pairs] = {};
+    for (Eigen::Index k = 0; k < count; ++k, columns += rows, weights += stride) {
+#pragma GCC unroll 4
+        for (int p = 0; p < Pairs; ++p) {
+            along[p] += HRF_PAIR(columns + 2 * p) * weights->real();
+            across[p] += HRF_PAIR(columns + 2 * p) * weights->imag();
+        }
+    }
+#pragma GCC unroll 4
+    for (int p = 0; p < Pairs; ++p) {
+        const pair sum = along[p] + HRF_SWAPPED(across[p]) * pair{-turn, turn, -turn, turn};
+        pair& own = *reinterpret_cast<pair*>(out + 2 * p);
+        own = How == join::assign ? sum : own - sum;
+    }
+}
+
+//! Joins columns * weights to `out`, with the weights `stride` apart and maybe conjugated.
+template <join How, bool Conjugate>
 HRF_INLINE void combine(const cf64* columns, Eigen::Index rows, Eigen::Index count,
                         const cf64* weights, Eigen::Index stride, cf64* out)
 {
-    constexpr double turn = Conjugate ? -1 : 1;
-    for (Eigen::Index i = 0; i + 1 < rows; i += 2) {
-        pair along{}, across{};
-        for (Eigen::Index k = 0; k < count; ++k) {
-            const pair column = *reinterpret_cast<const pair*>(columns + k * rows + i);
-            along += column * weights[k * stride].real();
-            across += column * weights[k * stride].imag();
-        }
-        *reinterpret_cast<pair*>(out + i) +=
-            double(Sign) * (along + HRF_SWAPPED(across) * pair{-turn, turn, -turn, turn});
-    }
-    if (rows % 2) {
+    Eigen::Index i = 0;
+    for (; i + 8 <= rows; i += 8)
+        combine_pairs<How, Conjugate, 4>(columns + i, rows, count, weights, stride, out + i);
+    for (; i + 4 <= rows; i += 4)
+        combine_pairs<How, Conjugate, 2>(columns + i, rows, count, weights, stride, out + i);
+    for (; i + 2 <= rows; i += 2)
+        combine_pairs<How, Conjugate, 1>(columns + i, rows, count, weights, stride, out + i);
+    if (i < rows) {
         cf64 sum = 0;
         for (Eigen::Index k = 0; k < count; ++k)
-            sum += columns[k * rows + rows - 1] *
+            sum += columns[k * rows + i] *
                    (Conjugate ? std::conj(weights[k * stride]) : weights[k * stride]);
-        out[rows - 1] += double(Sign) * sum;
+        out[i] = How == join::assign ? sum : out[i] - sum;
     }
 }
 
-} // namespace
-
-HRF_VECTORISE void product(const cmatrix& a, const cmatrix& b, cmatrix& out)
-{
-    out.setZero(a.rows(), b.cols());
-    for (Eigen::Index j = 0; j < b.cols(); ++j)
-        combine<1, false>(a.data(), a.rows(), a.cols(), b.data() + j * b.rows(), 1,
-                          out.data() + j * a.rows());
-}
-
-HRF_VECTORISE void adjoint_product(const cmatrix& a, const cmatrix& b, cmatrix& out)
-{
-    out.resize(a.cols(), b.cols());
-    const auto run = [&](auto rows) __attribute__((always_inline)) {
-        for (Eigen::Index j = 0; j < b.cols(); ++j)
-            for (Eigen::Index i = 0; i < a.cols(); ++i)
-                out(i, j) = dot(a.data() + i * rows, b.data() + j * rows, rows);
-    };
-    // A known length unrolls, and these are the usual arrays.
-    if (a.rows() == 8)
-        run(std::integral_constant<Eigen::Index, 8>());
-    else if (a.rows() == 4)
-        run(std::integral_constant<Eigen::Index, 4>());
-    else
-        run(a.rows());
-}
-
-HRF_VECTORISE void subtract_product(const cmatrix& a, const cmatrix& b, cmatrix& out)
-{
-    for (Eigen::Index j = 0; j < b.cols(); ++j)
-        combine<-1, false>(a.data(), a.rows(), a.cols(), b.data() + j * b.rows(), 1,
-                           out.data() + j * a.rows());
-}
-
-HRF_VECTORISE void subtract_outer(const cmatrix& a, const cmatrix& b, cmatrix& out)
-{
-    for (Eigen::Index j = 0; j < b.rows(); ++j)
-        combine<-1, true>(a.data(), a.rows(), a.cols(), b.data() + j, b.rows(),
-                          out.data() + j * a.rows());
-}
-
-HRF_VECTORISE bool orthonormalise(cmatrix& basis, int index, cf64* coefficients)
+HRF_INLINE bool orthonormalise(cf64* basis, Eigen::Index rows, int index, cf64* coefficients)
 {
     constexpr double dependent_power = 1e-11;
-    const Eigen::Index rows = basis.rows();
-    cf64* column = basis.data() + index * rows;
+    cf64* column = basis + index * rows;
     const double original = dot(column, column, rows).real();
     std::fill_n(coefficients, index + 1, cf64{});
     double power = original;
     // Heavy cancellation leaves the column short of orthogonal; a second pass mends that.
     for (int pass = 0; pass < 2 && index > 0; ++pass) {
         for (int k = 0; k < index; ++k) {
-            const cf64 along = dot(basis.data() + k * rows, column, rows);
-            combine<-1, false>(basis.data() + k * rows, rows, 1, &along, 1, column);
+            const cf64 along = dot(basis + k * rows, column, rows);
+            combine<join::subtract, false>(basis + k * rows, rows, 1, &along, 1, column);
             coefficients[k] += along;
         }
         power = dot(column, column, rows).real();
@@ -116,8 +109,68 @@ HRF_VECTORISE bool orthonormalise(cmatrix& basis, int index, cf64* coefficients)
     if (!(power > dependent_power * original))
         return false;
     coefficients[index] = std::sqrt(power);
-    basis.col(index) *= 1 / std::sqrt(power);
+    const double scale = 1 / std::sqrt(power);
+    for (Eigen::Index i = 0; i < rows; ++i)
+        column[i] *= scale;
     return true;
+}
+
+} // namespace
+
+HRF_VECTORISE void product(const cmatrix& a, const cmatrix& b, cmatrix& out)
+{
+    out.resize(a.rows(), b.cols());
+    const cf64 *left = a.data(), *right = b.data();
+    cf64* result = out.data();
+    const Eigen::Index inner = a.cols(), columns = b.cols();
+    with_length(a.rows(), [&](auto rows) __attribute__((always_inline)) {
+        for (Eigen::Index j = 0; j < columns; ++j)
+            combine<join::assign, false>(left, rows, inner, right + j * inner, 1,
+                                         result + j * rows);
+    });
+}
+
+HRF_VECTORISE void adjoint_product(const cmatrix& a, const cmatrix& b, cmatrix& out)
+{
+    out.resize(a.cols(), b.cols());
+    const cf64 *left = a.data(), *right = b.data();
+    cf64* result = out.data();
+    const Eigen::Index height = a.cols(), columns = b.cols();
+    with_length(a.rows(), [&](auto rows) __attribute__((always_inline)) {
+        for (Eigen::Index j = 0; j < columns; ++j)
+            for (Eigen::Index i = 0; i < height; ++i)
+                *result++ = dot(left + i * rows, right + j * rows, rows);
+    });
+}
+
+HRF_VECTORISE void subtract_product(const cmatrix& a, const cmatrix& b, cmatrix& out)
+{
+    const cf64 *left = a.data(), *right = b.data();
+    cf64* result = out.data();
+    const Eigen::Index inner = a.cols(), columns = b.cols();
+    with_length(a.rows(), [&](auto rows) __attribute__((always_inline)) {
+        for (Eigen::Index j = 0; j < columns; ++j)
+            combine<join::subtract, false>(left, rows, inner, right + j * inner, 1,
+                                           result + j * rows);
+    });
+}
+
+HRF_VECTORISE void subtract_outer(const cmatrix& a, const cmatrix& b, cmatrix& out)
+{
+    const cf64 *left = a.data(), *right = b.data();
+    cf64* result = out.data();
+    const Eigen::Index inner = a.cols(), columns = b.rows();
+    with_length(a.rows(), [&](auto rows) __attribute__((always_inline)) {
+        for (Eigen::Index j = 0; j < columns; ++j)
+            combine<join::subtract, true>(left, rows, inner, right + j, columns, result + j * rows);
+    });
+}
+
+HRF_VECTORISE bool orthonormalise(cmatrix& basis, int index, cf64* coefficients)
+{
+    return with_length(basis.rows(), [&](auto rows) __attribute__((always_inline)) {
+        return orthonormalise(basis.data(), rows, index, coefficients);
+    });
 }
 
 cmatrix outer(const cmatrix& a)
