@@ -1,9 +1,11 @@
 #include "iq_block.h"
 
+#include "kernels/stream/clipping.h"
 #include "ports.h"
 #include "tags.h"
 
 #include <gnuradio/block_detail.h>
+#include <gnuradio/buffer.h>
 #include <gnuradio/buffer_reader.h>
 
 #include <algorithm>
@@ -19,6 +21,12 @@ constexpr std::int64_t smallest_buffer_samples = 131072;
 constexpr std::int64_t samples_a_call = smallest_buffer_samples / 2;
 constexpr int most_threads = 8;
 
+//! The usual kind does; a custom one may move its items between calls.
+bool stays_put(const gr::buffer_sptr& buffer)
+{
+    return buffer->get_mapping_type() == gr::buffer_mapping_type::double_mapped;
+}
+
 } // namespace
 
 bool iq_block::start()
@@ -27,8 +35,14 @@ bool iq_block::start()
     if (std::int64_t(nitems_read(0)) < d_consumed) {
         d_reader = std::make_unique<frame_reader>(d_grid);
         d_waiting_tags.clear();
-        d_tags_read = d_consumed = 0;
+        d_tags_read = d_consumed = d_waiting = 0;
+        std::fill(d_promised.begin(), d_promised.end(), 0);
     }
+    d_buffers_stay_put = true;
+    for (int port = 0; port < detail()->ninputs(); ++port)
+        d_buffers_stay_put &= stays_put(detail()->input(port)->buffer());
+    for (int port = 0; port < detail()->noutputs(); ++port)
+        d_buffers_stay_put &= stays_put(detail()->output(port));
     return true;
 }
 
@@ -40,9 +54,10 @@ bool iq_block::stop()
 
 iq_block::iq_block(const ofdm_config& config, int items_per_frame)
     : d_grid(config), d_jobs(std::max<std::int64_t>(samples_a_call / d_grid.frame_samples(), 1)),
-      d_team(std::min<int>(d_jobs.size(), most_threads)),
+      d_team(std::min<int>(d_jobs.size(), most_threads),
+             [this](int member) { transform_frames(member); }),
       d_reader(std::make_unique<frame_reader>(config)), d_channels(config.elements),
-      d_produced(config.bands.size())
+      d_promised(config.bands.size())
 {
     for (int member = 0; member < d_team.size(); ++member)
         d_demodulators.emplace_back(d_grid);
@@ -59,8 +74,8 @@ iq_block::iq_block(const ofdm_config& config, int items_per_frame)
 void iq_block::forecast(int, gr_vector_int& required)
 {
     const std::int64_t first = nitems_read(0);
-    const bool skipping = d_reader->keep_from() > first;
-    const int wanted = skipping ? 1 : std::max<std::int64_t>(d_reader->needed_end() - first, 1);
+    const bool has_work = d_waiting > 0 || d_reader->keep_from() > first;
+    const int wanted = has_work ? 1 : std::max<std::int64_t>(d_reader->needed_end() - first, 1);
     // The last frame of a stream must not wait for samples that will never come.
     for (std::size_t i = 0; i < required.size(); ++i)
         required[i] = detail()->input(i)->done() ? 1 : wanted;
@@ -107,25 +122,77 @@ void iq_block::hand_over_tags(frame_reader::frame& frame)
         frame.info.flags |= frame_flags::wrong_rate;
 }
 
-bool iq_block::find(int index, const sample_view& samples, const gr_vector_void_star& outputs)
+iq_block::job* iq_block::find()
 {
-    const auto found = d_reader->read(samples);
+    if (!d_call || d_call->exhausted || d_waiting >= d_call->room)
+        return nullptr;
+    const auto found = d_reader->read(d_call->samples);
+    d_call->exhausted = !found;
     if (!found)
-        return false;
-    job& frame = d_jobs[index];
+        return nullptr;
+    job& frame = waiting(d_waiting++);
     frame.info = found->info;
     frame.plan = found->plan;
-    frame.index = index;
-    frame.outputs.resize(outputs.size());
-    frame.offsets.resize(outputs.size());
-    for (std::size_t band = 0; band < outputs.size(); ++band) {
-        frame.outputs[band] =
-            static_cast<char*>(outputs[band]) +
-            std::size_t(d_produced[band]) * output_signature()->sizeof_stream_item(band);
-        frame.offsets[band] = nitems_written(band) + d_produced[band];
-        d_produced[band] += items(band, frame.plan);
+    frame.index = &frame - d_jobs.data();
+    frame.channels = d_channels;
+
+    frame.done = false;
+    frame.outputs.clear();
+    frame.offsets.clear();
+    for (std::size_t band = 0; band < d_promised.size(); ++band) {
+        frame.outputs.push_back(static_cast<char*>(d_call->outputs[band]) +
+                                std::size_t(d_promised[band]) *
+                                    output_signature()->sizeof_stream_item(band));
+        frame.offsets.push_back(nitems_written(band) + d_promised[band]);
+        d_promised[band] += items(band, frame.plan);
     }
-    return true;
+    return &frame;
+}
+
+void iq_block::transform_frames(int member)
+{
+    // Frames are found one after another, each by the thread that goes on to transform it.
+    std::unique_lock lock(d_mutex);
+    while (job* frame = find()) {
+        sample_view samples = d_call->samples;
+        samples.channels = frame->channels.data();
+        lock.unlock();
+        transform(member, *frame, samples);
+        frame->info.clipped_channels = clipped_channels(d_grid, samples, frame->plan);
+        lock.lock();
+        frame->done = true;
+        d_job_done.notify_one();
+    }
+}
+
+int iq_block::close_call(bool& exhausted)
+{
+    std::unique_lock lock(d_mutex);
+    const int most = std::min(d_waiting, d_call->room);
+    // Waiting for the helpers' last frames would idle this core. The next call collects them.
+    const int fewest = d_buffers_stay_put ? std::min(most, 1) : most;
+    exhausted = d_call->exhausted;
+    d_call.reset();
+    int done = 0;
+    d_job_done.wait(lock, [&] {
+        while (done < most && waiting(done).done)
+            ++done;
+        return done >= fewest;
+    });
+    return done;
+}
+
+void iq_block::emit_oldest()
+{
+    job& frame = waiting(0);
+    hand_over_tags(frame);
+    emit(frame, d_frame_tags);
+    for (std::size_t band = 0; band < d_promised.size(); ++band) {
+        produce(band, items(band, frame.plan));
+        d_promised[band] -= items(band, frame.plan);
+    }
+    d_oldest = (d_oldest + 1) % d_jobs.size();
+    --d_waiting;
 }
 
 int iq_block::general_work(int noutput_items, gr_vector_int& available,
@@ -141,37 +208,23 @@ int iq_block::general_work(int noutput_items, gr_vector_int& available,
         closed |= input->done() && input->items_available() == count;
     }
     read_tags(first + count);
-    const sample_view samples{d_channels.data(), first, first, first + count, closed};
-
-    std::fill(d_produced.begin(), d_produced.end(), 0);
     const int room = std::min<int>(noutput_items / output_multiple(), d_jobs.size());
-    int frames = 0;
-    bool exhausted = false;
-    std::mutex reading;
-    // Frames are found one after another, each by the thread that goes on to transform it.
-    const auto take_frame = [&](int member) {
-        std::unique_lock lock(reading);
-        if (exhausted || frames == room || (exhausted = !find(frames, samples, outputs)))
-            return false;
-        const job& frame = d_jobs[frames++];
-        lock.unlock();
-        transform(member, frame, samples);
-        return true;
-    };
-    d_team.run(std::min<std::int64_t>(count / d_grid.frame_samples(), room), [&](int member) {
-        while (take_frame(member)) {
-        }
-    });
-    for (int index = 0; index < frames; ++index) {
-        hand_over_tags(d_jobs[index]);
-        emit(d_jobs[index], d_frame_tags);
-    }
+    std::unique_lock lock(d_mutex);
+    d_call.emplace(call{{d_channels.data(), first, first, first + count, closed}, outputs, room});
+    lock.unlock();
+    d_team.wake(std::min<std::int64_t>(count / d_grid.frame_samples(), room) - 1);
+    transform_frames(0);
+    bool exhausted;
+    for (int done = close_call(exhausted); done > 0; --done)
+        emit_oldest();
 
-    d_consumed = std::clamp(d_reader->keep_from(), first, first + count);
+    std::int64_t keep_from = d_reader->keep_from();
+    if (d_waiting > 0)
+        keep_from =
+            std::min(keep_from, d_grid.window_start(waiting(0).plan, 0) - waiting(0).plan.taper);
+    d_consumed = std::clamp(keep_from, first, first + count);
     consume_each(d_consumed - first);
-    for (std::size_t band = 0; band < outputs.size(); ++band)
-        produce(band, d_produced[band]);
-    return closed && exhausted ? WORK_DONE : WORK_CALLED_PRODUCE;
+    return closed && exhausted && d_waiting == 0 ? WORK_DONE : WORK_CALLED_PRODUCE;
 }
 
 } // namespace gr::hrf

@@ -21,55 +21,35 @@ int usable_cores()
 
 } // namespace
 
-team::team(int most_members) : d_size(std::max(std::min(most_members, usable_cores()), 1)) {}
-
-void team::run(int members, const task& work)
+team::team(int most_members, std::function<void(int)> work)
+    : d_size(std::max(std::min(most_members, usable_cores()), 1)), d_work(std::move(work))
 {
-    const int wanted = std::min(members, d_size) - 1;
-    if (wanted <= 0)
-        return work(0);
-    while (int(d_helpers.size()) < wanted)
-        d_helpers.emplace_back(&team::help, this, d_helpers.size() + 1);
-    std::unique_lock lock(d_mutex);
-    d_work = &work;
-    d_vacancies = wanted;
-    lock.unlock();
-    for (int woken = 0; woken < wanted; ++woken)
-        d_posted.notify_one();
-    lock.lock();
-    work_as(0, lock);
-    d_finished.wait(lock, [&] { return d_running == 0; });
-    if (d_failure)
-        std::rethrow_exception(std::exchange(d_failure, nullptr));
 }
 
-void team::work_as(int member, std::unique_lock<std::mutex>& lock)
+void team::wake(int helpers)
 {
-    ++d_running;
+    helpers = std::min(helpers, d_size - 1);
+    if (helpers <= 0)
+        return;
+    while (int(d_helpers.size()) < helpers)
+        d_helpers.emplace_back(&team::help, this, d_helpers.size() + 1);
+    std::unique_lock lock(d_mutex);
+    d_vacancies = helpers;
     lock.unlock();
-    std::exception_ptr failure;
-    try {
-        (*d_work)(member);
-    } catch (...) {
-        failure = std::current_exception();
-    }
-    lock.lock();
-    d_vacancies = 0;
-    --d_running;
-    if (failure)
-        d_failure = failure;
+    for (int woken = 0; woken < helpers; ++woken)
+        d_wanted.notify_one();
 }
 
 void team::help(int member)
 {
-    std::unique_lock lock(d_mutex);
     while (true) {
-        d_posted.wait(lock, [&] { return d_dismissed || d_vacancies > 0; });
+        std::unique_lock lock(d_mutex);
+        d_wanted.wait(lock, [&] { return d_dismissed || d_vacancies > 0; });
         if (d_dismissed)
             return;
         --d_vacancies;
-        work_as(member, lock);
-        d_finished.notify_one();
+        lock.unlock();
+        d_work(member);
     }
 }
 
@@ -78,7 +58,7 @@ void team::dismiss()
     std::unique_lock lock(d_mutex);
     d_dismissed = true;
     lock.unlock();
-    d_posted.notify_all();
+    d_wanted.notify_all();
     for (std::thread& helper : d_helpers)
         helper.join();
     d_helpers.clear();

@@ -1,7 +1,6 @@
 #pragma once
 
 #include <condition_variable>
-#include <exception>
 #include <functional>
 #include <mutex>
 #include <thread>
@@ -11,39 +10,32 @@ namespace gr::hrf
 {
 
 /*!
- * Shares work between the calling thread and helpers. Unlike OpenMP, it neither
- * spins nor waits for a helper that has not begun, as other blocks may hold every core.
+ * Threads that help a block's own. Unlike OpenMP's, they do not spin and nobody waits for them
+ * to begin, as other blocks may hold every core.
  */
 class team
 {
 public:
-    using task = std::function<void(int member)>;
-
-    //! Has no more members than there are cores to run on. The caller is member 0.
-    explicit team(int most_members);
+    //! The block's thread is member 0. There are no more members than cores to run on.
+    team(int most_members, std::function<void(int member)> work);
     ~team() { dismiss(); }
 
     int size() const { return d_size; }
-    /*!
-     * Runs `work` here, and on each of up to `members` - 1 helpers that wakes before that ends.
-     * So `work` must go on until nothing is left to do. Returns when all have finished.
-     */
-    void run(int members, const task& work);
-    //! Ends the helpers' threads, until run() next needs them.
+    //! Has up to this many helpers run the work once, some time soon.
+    void wake(int helpers);
+    //! Lets the helpers finish, and ends their threads until wake() next needs them.
     void dismiss();
 
 private:
     void help(int member);
-    void work_as(int member, std::unique_lock<std::mutex>& lock);
 
     int d_size;
+    std::function<void(int)> d_work;
     std::vector<std::thread> d_helpers;
     std::mutex d_mutex;
-    std::condition_variable d_posted, d_finished;
-    const task* d_work = nullptr;
-    int d_vacancies = 0, d_running = 0;
+    std::condition_variable d_wanted;
+    int d_vacancies = 0;
     bool d_dismissed = false;
-    std::exception_ptr d_failure;
 };
 
 } // namespace gr::hrf

@@ -1,7 +1,5 @@
 #include "frame_reader.h"
 
-#include "clipping.h"
-
 #include <algorithm>
 #include <cmath>
 
@@ -103,9 +101,7 @@ std::optional<frame_reader::frame> frame_reader::read(const sample_view& samples
             if (d_leakage.adjust(view, *plan))
                 d_next.flags |= frame_flags::leaking;
 
-            frame found{describe(*plan), *plan};
-            found.info.clipped_channels = clipped_channels(d_grid, view, *plan);
-            return found;
+            return frame{describe(*plan), *plan};
         }
         if (d_gaps.empty())
             return {};
