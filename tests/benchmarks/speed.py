@@ -25,6 +25,7 @@ from support.files import write_station
 from .stock import connect_stock, with_large_buffer
 
 ROUNDS = 9
+STOLEN = 7  # column of /proc/stat
 FRAMES = 6000  # one second of the radio's time
 LOOP_FRAMES = 50
 
@@ -33,10 +34,18 @@ FRAME_SAMPLES = STATION.ofdm.frame_samples
 FML = {"method": "fml", "targets": 3}
 
 
-def in_turn(runs):
+def in_turn(runs, rounds=ROUNDS):
     """The median of what each returns."""
-    rounds = [[run() for run in runs.values()] for _ in range(ROUNDS)]
-    return dict(zip(runs, map(statistics.median, zip(*rounds, strict=True)), strict=True))
+    before = processor_ticks()
+    found = [[run() for run in runs.values()] for _ in range(rounds)]
+    ticks = processor_ticks() - before
+    if (stolen := ticks[STOLEN] / max(ticks.sum(), 1)) > 0.03:
+        print(f"  (this machine's host took away {stolen:.0%} of its time during the next row)")
+    return dict(zip(runs, map(statistics.median, zip(*found, strict=True)), strict=True))
+
+
+def processor_ticks():
+    return np.array(Path("/proc/stat").read_text().split()[1 : STOLEN + 2], int)
 
 
 def check(angles_deg):
@@ -173,7 +182,7 @@ def compare_commands(iq, folder):
             ),
             "defaults": estimate,
         }
-        print_rates(name, in_turn(runs))
+        print_rates(name, in_turn(runs, 5))
         for path in paths:
             path.unlink()
 

@@ -80,8 +80,8 @@ struct estimator_options {
 
 struct tracker_config {
     int coast_frames = 30; //!< a track ends after this many frames without a target
-    double agility_deg =
-        0.005; //!< rms change, in one frame, of an angle's step from frame to frame
+    //! The rms change, in one frame, of an angle's step from frame to frame.
+    double agility_deg = 0.005;
 };
 
 struct estimator_config {

@@ -21,19 +21,36 @@ HRF_VECTORISE void sum_channels(const sample_view& samples, const ofdm_grid& gri
             running += {product, energy / 2.0};
         *sums++ = running;
     };
+    constexpr int quads = 2; // enough sums at once to hide each one's latency
+    const int lag = grid.fft_size, channels = grid.elements;
     std::int64_t n = first;
-    for (; n + quad_size <= first + count; n += quad_size) {
-        quad straight{}, crossed{}, energy{};
-        for (int channel = 0; channel < grid.elements; ++channel) {
-            const quad early = HRF_QUAD(samples.at(channel, n)),
-                       late = HRF_QUAD(samples.at(channel, n + grid.fft_size));
-            straight += late * early;
-            crossed += late * HRF_SWAP_PARTS(early);
-            energy += late * late + early * early;
+    for (; n + quads * quad_size <= first + count; n += quads * quad_size) {
+        quad straight[quads] = {}, crossed[quads] = {}, energy[quads] = {};
+        for (int channel = 0; channel < channels; ++channel) {
+            const cf32* values = samples.at(channel, n);
+#pragma GCC unroll 2
+            for (int q = 0; q < quads; ++q) {
+                const quad early = HRF_QUAD(values + q * quad_size),
+                           late = HRF_QUAD(values + q * quad_size + lag);
+                straight[q] += late * early;
+                crossed[q] += late * HRF_SWAP_PARTS(early);
+                energy[q] += late * late + early * early;
+            }
         }
-        for (int lane = 0; lane < 2 * quad_size; lane += 2)
-            append({straight[lane] + straight[lane + 1], crossed[lane + 1] - crossed[lane]},
-                   energy[lane] + energy[lane + 1]);
+        // Through memory, which is cheaper than picking lanes one by one.
+        float parts[3][quads * quad_size];
+        const auto add_pairs = [&](const quad* terms, float sign,
+                                   float* out) __attribute__((always_inline)) {
+            HRF_QUAD_OUT(out) =
+                __builtin_shufflevector(terms[0], terms[1], 1, 3, 5, 7, 9, 11, 13, 15) +
+                sign * __builtin_shufflevector(terms[0], terms[1], 0, 2, 4, 6, 8, 10, 12, 14);
+        };
+        add_pairs(straight, 1, parts[0]);
+        add_pairs(crossed, -1, parts[1]);
+        add_pairs(energy, 1, parts[2]);
+#pragma GCC unroll 1
+        for (int i = 0; i < quads * quad_size; ++i)
+            append({parts[0][i], parts[1][i]}, parts[2][i]);
     }
     for (; n < first + count; ++n) {
         cf32 product = 0;

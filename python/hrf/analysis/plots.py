@@ -117,16 +117,34 @@ def draw_run(
     spectrum_db: Any,
     truths: Sequence["Truth"] = (),
 ) -> None:
-    figure.set_size_inches(10, 4.8)
     figure.set_layout_engine("constrained")
     figure.suptitle(literal(title))
-    if results[-1].method == "pilot-ml":
-        figure.set_size_inches(10, 7.5)
-        panels = figure.subplot_mosaic("hh;ma")
-        _draw_angles(panels["h"], station, results, truths)
-        panels["h"].legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
-        _draw_ranges(panels["m"], panels["a"], station, results, spectrum_db)
-        return
+    lay_out = _with_ranges if results[-1].method == "pilot-ml" else _with_spectrum
+    lay_out(figure, station, results, spectrum_db, truths)
+
+
+def _with_ranges(
+    figure: Any,
+    station: Station,
+    results: Sequence[Result],
+    spectrum_db: Any,
+    truths: Sequence["Truth"],
+) -> None:
+    figure.set_size_inches(10, 7.5)
+    panels = figure.subplot_mosaic("hh;ma")
+    _draw_angles(panels["h"], station, results, truths)
+    panels["h"].legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    _draw_ranges(panels["m"], panels["a"], station, results, spectrum_db)
+
+
+def _with_spectrum(
+    figure: Any,
+    station: Station,
+    results: Sequence[Result],
+    spectrum_db: Any,
+    truths: Sequence["Truth"],
+) -> None:
+    figure.set_size_inches(10, 4.8)
     history, spectrum = figure.subplots(1, 2, sharey=True, width_ratios=[3, 1])
     _draw_angles(history, station, results, truths)
     if spectrum_db is not None and results and math.isfinite(spectrum_db[0]):

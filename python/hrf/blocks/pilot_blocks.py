@@ -8,6 +8,8 @@ from ..options import DEFAULT_ANGLE_SLOTS, Options, target_count
 from ..pilot_ml import pilot_config
 from ..station_file import StationLike, load_station
 
+_TRACKING = native.tracker_config()
+
 
 class pilot_estimator(native.pilot_estimator):
     """The outputs of `ofdm_demux` in; what `estimator` gives out, with ranges and speeds.
@@ -38,7 +40,10 @@ class pilot_estimator(native.pilot_estimator):
 
 
 def tracker(
-    *, angle_slots: int = DEFAULT_ANGLE_SLOTS, coast_frames: int = 30, agility_deg: float = 0.005
+    *,
+    angle_slots: int = DEFAULT_ANGLE_SLOTS,
+    coast_frames: int = _TRACKING.coast_frames,
+    agility_deg: float = _TRACKING.agility_deg,
 ) -> Any:
     """An estimator's angle stream in; the same out, with `tracks` in each record and message.
 

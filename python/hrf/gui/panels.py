@@ -11,7 +11,7 @@ from ..geometry import direction
 from ..result import Result
 from ..station import Station
 from .range_panels import RangeAngleMap, TopView
-from .style import BAD, GOOD, GRID, TARGET, USER, new_dots, new_plot, pg
+from .style import BAD, GOOD, GRID, TARGET, USER, Labels, new_dots, new_plot, pg
 
 _HISTORY = 400
 
@@ -27,10 +27,12 @@ class Bearings:
         low, high = station.field_of_view_deg
         rim = direction(np.linspace(low, high, 181))
         plot.plot(rim, pen=GRID)
-        for angle_deg in range(-360, 361, 30):
-            if low <= angle_deg <= high and angle_deg > high - 360:
-                plot.plot(np.outer([0, 1], direction(angle_deg)), pen=GRID)
-                self._label(f"{angle_deg}°", "#aaaaaa").setPos(*1.1 * direction(angle_deg))
+        spokes_deg = [
+            own for own in range(-360, 361, 30) if low <= own <= high and own > high - 360
+        ]
+        for angle_deg in spokes_deg:
+            plot.plot(np.outer([0, 1], direction(angle_deg)), pen=GRID)
+        Labels(plot).show([(f"{own}°", "#aaaaaa", 1.1 * direction(own)) for own in spokes_deg])
         corners = 1.2 * np.vstack([rim, [0, -0.05]])
         plot.setRange(
             xRange=(corners[:, 0].min(), corners[:, 0].max()),
@@ -43,12 +45,7 @@ class Bearings:
             )
             for colour in (TARGET, USER)
         }
-        self._labels: list[Any] = []
-
-    def _label(self, text: str, colour: str) -> Any:
-        label = pg.TextItem(text, colour, anchor=(0.5, 0.5))
-        self.widget.addItem(label)
-        return label
+        self._labels = Labels(plot)
 
     def show(self, results: Sequence[Result]) -> None:
         result, captions = results[-1], []
@@ -67,12 +64,7 @@ class Bearings:
             lines, dots = self._layers[colour]
             lines.setData(*np.vstack(strokes).T)
             dots.setData(*(radius * direction([path.angle_deg for path in paths])).T)
-        self._labels += [self._label("", GRID) for _ in captions[len(self._labels) :]]
-        for label in self._labels[len(captions) :]:
-            label.setText("")
-        for label, (text, colour, place) in zip(self._labels, captions, strict=False):
-            label.setText(text, colour)
-            label.setPos(*place)
+        self._labels.show(captions)
 
 
 class Spectrum:

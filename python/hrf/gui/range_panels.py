@@ -9,7 +9,7 @@ from ..geometry import places_m
 from ..pilot_ml import map_ranges_m
 from ..result import Result
 from ..station import Station
-from .style import TARGET, USER, new_dots, new_plot, pg
+from .style import TARGET, USER, Labels, new_dots, new_plot, pg
 
 
 class RangeAngleMap:
@@ -36,7 +36,7 @@ class TopView:
         new_dots(plot, "#ffffff", 10, "t1").setData([0], [0])
         self.trails, self._targets = new_dots(plot, "#8a4238", 3), new_dots(plot, TARGET, 9)
         self._users = new_dots(plot, USER, 9, "s")
-        self._labels: list[Any] = []
+        self._labels = Labels(plot, anchor=(0, 1))
 
     def show(self, results: Sequence[Result]) -> None:
         now = results[-1]
@@ -44,11 +44,4 @@ class TopView:
         self._targets.setData(*places_m(now.tracks or now.targets))
         self._users.setData(*places_m(now.users))
         tracks = [track for track in now.tracks or () if track.range_m is not None]
-        for _ in tracks[len(self._labels) :]:
-            self._labels.append(pg.TextItem("", TARGET, anchor=(0, 1)))
-            self.widget.addItem(self._labels[-1])
-        for label in self._labels[len(tracks) :]:
-            label.setText("")
-        for label, track in zip(self._labels, tracks, strict=False):
-            label.setText(f"#{track.id}")
-            label.setPos(track.x_m, track.y_m)
+        self._labels.show([(f"#{own.id}", TARGET, (own.x_m, own.y_m)) for own in tracks])

@@ -1,5 +1,6 @@
 """The look that all panels share."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import PyQt5.QtWidgets  # noqa: F401  # pyqtgraph uses whichever Qt is loaded
@@ -22,3 +23,22 @@ def new_dots(plot: Any, colour: str, size: int, symbol: str = "o") -> Any:
     dots = pg.ScatterPlotItem(size=size, pen=None, brush=colour, symbol=symbol)
     plot.addItem(dots)
     return dots
+
+
+class Labels:
+    """Texts on a plot. It reuses its items, since making them is slow."""
+
+    def __init__(self, plot: Any, anchor: tuple[float, float] = (0.5, 0.5)) -> None:
+        self._plot, self._anchor = plot, anchor
+        self._items: list[Any] = []
+
+    def show(self, captions: Sequence[tuple[str, str, Any]]) -> None:
+        """Each is a text, its colour and its place."""
+        for _ in captions[len(self._items) :]:
+            self._items.append(pg.TextItem("", anchor=self._anchor))
+            self._plot.addItem(self._items[-1])
+        for item in self._items[len(captions) :]:
+            item.setText("")
+        for item, (text, colour, place) in zip(self._items, captions, strict=False):
+            item.setText(text, colour)
+            item.setPos(*place)
