@@ -15,6 +15,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 import numpy as np
 from gnuradio import blocks, gr, hrf
 from gnuradio.hrf.estimation import make_engine
+from gnuradio.hrf.flowgraphs import running
 from gnuradio.hrf.native import native
 from gnuradio.hrf.options import Options, Window
 from gnuradio.hrf.snapshots import SnapshotAccumulator, as_bytes
@@ -53,14 +54,17 @@ def check(angles_deg):
     assert np.mean(errors < 0.1) > 0.99, "the angles are wrong"
 
 
+def endless_source(iq):
+    return [with_large_buffer(blocks.vector_source_c(channel, True)) for channel in iq]
+
+
 def memory_source(flowgraph, iq, samples=None):
     heads = []
-    for channel in iq:
-        head = with_large_buffer(
-            blocks.head(gr.sizeof_gr_complex, samples or FRAMES * FRAME_SAMPLES)
+    for source in endless_source(iq):
+        heads.append(
+            with_large_buffer(blocks.head(gr.sizeof_gr_complex, samples or FRAMES * FRAME_SAMPLES))
         )
-        flowgraph.connect(with_large_buffer(blocks.vector_source_c(channel, True)), head)
-        heads.append(head)
+        flowgraph.connect(source, heads[-1])
     return heads
 
 
@@ -72,7 +76,16 @@ def file_source(paths):
     return [(source, port) for port in range(len(paths))]
 
 
-def rate_msps(flowgraph):
+def rate_msps(flowgraph, channels):
+    """Of FRAMES frames from start to end; or, from an endless source, of a second on the way."""
+    if isinstance(channels[0], blocks.vector_source_c):
+        with running(flowgraph):
+            marks = []
+            for pause_s in (0.1, 1):
+                time.sleep(pause_s)
+                marks.append((min(own.nitems_written(0) for own in channels), time.perf_counter()))
+        samples, elapsed_s = np.diff(marks, axis=0)[0]
+        return samples / elapsed_s / 1e6
     start = time.perf_counter()
     flowgraph.run()
     return FRAMES * FRAME_SAMPLES / (time.perf_counter() - start) / 1e6
@@ -80,17 +93,17 @@ def rate_msps(flowgraph):
 
 def stock(make_source):
     flowgraph = gr.top_block()
-    connect_stock(flowgraph, make_source(flowgraph))
-    return rate_msps(flowgraph)
+    connect_stock(flowgraph, channels := make_source(flowgraph))
+    return rate_msps(flowgraph, channels)
 
 
 def chain(make_source, station=STATION, **options):
     flowgraph, receiver = gr.top_block(), hrf.receiver(station, **options)
-    for port, channel in enumerate(make_source(flowgraph)):
+    for port, channel in enumerate(channels := make_source(flowgraph)):
         flowgraph.connect(channel, (receiver, port))
     sink = blocks.vector_sink_f(4)
     flowgraph.connect(receiver, blocks.tag_gate(16), sink)
-    rate = rate_msps(flowgraph)
+    rate = rate_msps(flowgraph, channels)
     receiver.disconnect_all()
     check(np.reshape(sink.data(), (-1, 4)))
     return rate
@@ -112,7 +125,8 @@ def compare_chains(iq, folder):
     paths = write_channels(iq, folder)
     acquiring = scenes.station_data(ofdm={"start_sample": None})
     sources = {
-        "memory": lambda graph: memory_source(graph, iq),
+        "memory": lambda _: endless_source(iq),
+        "memory through head blocks": lambda graph: memory_source(graph, iq),
         "files": lambda _: file_source(paths),
     }
     print("Whole chain, 8 channels, in MS/s on each and over stock prefix removal and FFT")
