@@ -31,8 +31,8 @@ bool stays_put(const gr::buffer_sptr& buffer)
 
 bool iq_block::start()
 {
-    // A restarted flowgraph has new buffers, which count from 0 again.
-    if (std::int64_t(nitems_read(0)) < d_consumed) {
+    // After stop() or lock() the buffers are empty, and count from 0 again.
+    if (nitems_read(0) == 0 && d_tags_read > 0) {
         d_reader = std::make_unique<frame_reader>(d_grid);
         d_waiting_tags.clear();
         d_tags_read = d_consumed = d_waiting = 0;

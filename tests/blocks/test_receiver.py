@@ -9,6 +9,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, hrf
+from gnuradio.hrf.flowgraphs import connect_all, running
 
 from support import oracles, scenes
 from support.flowgraphs import feed, receive, tag, tagged_results, time_tag
@@ -100,6 +101,46 @@ def test_results_do_not_depend_on_the_number_of_cores(start_sample):
         os.sched_setaffinity(0, cores)
     assert len(alone) == 40
     assert receive(station, iq, **window) == alone
+
+
+def test_acquired_timing_comes_back_after_each_pause(iq):
+    station = scenes.station_data(ofdm={"start_sample": None})
+    flowgraph, receiver, sink = gr.top_block(), hrf.receiver(station), blocks.vector_sink_f(4)
+    source, split = (
+        blocks.vector_source_c(iq.T.ravel(), True, 8),
+        blocks.vector_to_streams(gr.sizeof_gr_complex, 8),
+    )
+    flowgraph.connect(source, split)
+    connect_all(flowgraph, split, receiver, 8)
+    flowgraph.connect(receiver, sink)
+    with running(flowgraph):
+        for _ in range(6):
+            while sink.nitems_read(0) < 20:
+                time.sleep(0.001)
+            flowgraph.lock()
+            flowgraph.unlock()
+    results = tagged_results(sink)
+    assert [result.frame for result in results].count(0) >= 6
+    found = [result.angles_deg for result in results]
+    np.testing.assert_allclose(found, [scenes.TARGETS_DEG] * len(found), atol=0.15)
+
+
+def test_a_stopped_flowgraph_starts_again_from_frame_0(station, iq):
+    flowgraph, receiver, sink = gr.top_block(), hrf.receiver(station), blocks.vector_sink_f(4)
+    sources = [blocks.vector_source_c(channel, True) for channel in iq]
+    for port, source in enumerate(sources):
+        flowgraph.connect(source, (receiver, port))
+    flowgraph.connect(receiver, sink)
+    for _ in range(3):
+        with running(flowgraph):
+            while len(sink.data()) < 4 * 20:
+                time.sleep(0.001)
+        results = tagged_results(sink)
+        assert [result.frame for result in results] == list(range(len(results)))
+        np.testing.assert_allclose(results[0].angles_deg, scenes.TARGETS_DEG, atol=0.1)
+        sink.reset()
+        for source in sources:
+            source.rewind()
 
 
 def test_records_that_a_sink_keeps_stay_whole(station, iq):

@@ -49,7 +49,7 @@ def _draw_errors(found: Measurements, scenario: int, targets: int, figure: Any) 
         )
         axes.grid(alpha=0.25)
         axes.label_outer()
-    figure.axes[4].legend(fontsize="small")
+    figure.axes[4].legend(loc="upper left", bbox_to_anchor=(1.02, 1), frameon=False)
     figure.suptitle(f"Scenario {scenario}, q = {targets}")
 
 

@@ -1,0 +1,39 @@
+"""The names that users' programs and flowgraphs can depend on. As a script, it prints them."""
+
+import inspect
+
+import click
+import yaml
+from gnuradio import hrf
+from gnuradio.hrf.cli.main import hrf as command_group
+
+from support.files import ROOT
+
+
+def parameters(function):
+    """Its parameters' names; those that can be given by place carry it."""
+    try:
+        listed = inspect.signature(function).parameters.values()
+    except ValueError:
+        return []
+    return [
+        own.name if own.kind is own.KEYWORD_ONLY else f"{own.name}@{place}"
+        for place, own in enumerate(listed)
+        if own.kind not in (own.VAR_KEYWORD, own.VAR_POSITIONAL)
+    ]
+
+
+def surface():
+    names = {f"hrf.{name}": parameters(getattr(hrf, name)) for name in hrf.__all__}
+    for name, command in sorted(command_group.commands.items()):
+        options = [own for own in command.params if isinstance(own, click.Option)]
+        names[f"hrf {name}"] = [flag for own in options for flag in own.opts]
+    for path in sorted((ROOT / "grc").glob("*.yml")):
+        block = yaml.safe_load(path.read_text())
+        names[block["id"]] = [own["id"] for own in block.get("parameters", [])]
+    return names
+
+
+if __name__ == "__main__":
+    for owner, parts in surface().items():
+        print(f"{owner}:", *parts)
