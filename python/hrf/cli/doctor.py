@@ -49,8 +49,9 @@ def _imports() -> Iterator[Finding]:
     elif "unknown base type" in cause:
         yield Finding(
             "fail",
-            f"gr-hrf was built with another pybind11: {cause}",
-            "pip uninstall pybind11, install pybind11-dev and build again",
+            f"gr-hrf was built with another pybind11 or compiler: {cause}",
+            "pip uninstall pybind11, install pybind11-dev and build again "
+            "with GNU Radio's compiler",
         )
     else:
         yield Finding("fail", f"gr-hrf's blocks do not load: {cause}", "build and install it again")

@@ -108,7 +108,8 @@ class Levels:
 
     def __init__(self, title: str, names: Sequence[str]) -> None:
         self.widget = new_plot(title, y_label="dB")
-        self.widget.getAxis("bottom").setTicks([list(enumerate(names))])
+        step = -(-len(names) // 10)  # more names than ten would run together
+        self.widget.getAxis("bottom").setTicks([list(enumerate(names))[::step]])
         self.bars = pg.BarGraphItem(x=range(len(names)), height=0, width=0.7)
         self.widget.addItem(self.bars)
         self.widget.setXRange(-0.5, len(names) - 0.5)
