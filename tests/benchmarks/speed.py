@@ -27,7 +27,10 @@ from .stock import connect_stock, with_large_buffer
 
 ROUNDS = 9
 STOLEN = 7  # column of /proc/stat
-FRAMES = 6000  # one second of the radio's time
+# A shared host changes speed within seconds, so many short turns beat a few long ones.
+CHAIN_ROUNDS = 21
+FRAMES = 3000
+RECORDED_FRAMES = 6000  # one second of the radio's time
 LOOP_FRAMES = 50
 
 STATION = hrf.load_station(scenes.station_data())
@@ -77,11 +80,11 @@ def file_source(paths):
 
 
 def rate_msps(flowgraph, channels):
-    """Of FRAMES frames from start to end; or, from an endless source, of a second on the way."""
+    """Of FRAMES frames from start to end; or, from an endless source, of a while on the way."""
     if isinstance(channels[0], blocks.vector_source_c):
         with running(flowgraph):
             marks = []
-            for pause_s in (0.1, 1):
+            for pause_s in (0.1, 0.5):
                 time.sleep(pause_s)
                 marks.append((min(own.nitems_written(0) for own in channels), time.perf_counter()))
         samples, elapsed_s = np.diff(marks, axis=0)[0]
@@ -137,7 +140,7 @@ def compare_chains(iq, folder):
             "defaults": lambda source=source: chain(source),
             "acquiring": lambda source=source: chain(source, acquiring),
         }
-        print_rates(f"from {name}", in_turn(runs))
+        print_rates(f"from {name}", in_turn(runs, CHAIN_ROUNDS))
 
 
 def command_rate_msps(arguments, output):
@@ -155,7 +158,7 @@ def command_rate_msps(arguments, output):
             check=True,
             env=os.environ | compiled,
         )
-    return FRAMES * FRAME_SAMPLES / (time.perf_counter() - start) / 1e6
+    return RECORDED_FRAMES * FRAME_SAMPLES / (time.perf_counter() - start) / 1e6
 
 
 def compare_commands(iq, folder):
@@ -165,12 +168,12 @@ def compare_commands(iq, folder):
         "a cf32 file for each channel": {f"long{n}.cf32": own for n, own in enumerate(iq)},
         "one interleaved ci16 file": {"long.ci16": integers},
     }
-    print(f"The same for `hrf estimate` and for a stock script, start-up included, {FRAMES} frames")
+    print("The same for `hrf estimate` and for a stock script, start-up included")
     for name, contents in recordings.items():
         paths = [folder / own for own in contents]
         for path, samples in zip(paths, contents.values(), strict=True):
             with path.open("wb") as file:
-                file.writelines([samples.tobytes()] * (FRAMES // LOOP_FRAMES))
+                file.writelines([samples.tobytes()] * (RECORDED_FRAMES // LOOP_FRAMES))
         os.sync()
 
         def estimate(*options, paths=paths):
@@ -182,7 +185,7 @@ def compare_commands(iq, folder):
                 found = [hrf.Result.from_json(line).angles_deg for line in lines]
             else:
                 found = [re.findall(r"(\S+) ±", line) for line in lines if "±" in line]
-            assert len(found) == FRAMES
+            assert len(found) == RECORDED_FRAMES
             check([[*map(float, own), np.nan, np.nan, np.nan][:3] for own in found])
             return rate
 
@@ -196,7 +199,7 @@ def compare_commands(iq, folder):
             ),
             "defaults": estimate,
         }
-        print_rates(name, in_turn(runs, 5))
+        print_rates(name, in_turn(runs))
         for path in paths:
             path.unlink()
 
