@@ -67,7 +67,7 @@ private:
             d_accumulators[band].average(sums(frame, band), d_grid.rows(band, frame.plan),
                                          frame.info, frame.outputs[band]);
         for (const gr::tag_t& tag : tags)
-            add_item_tag(0, frame.offsets[0], tag.key, tag.value, tag.srcid);
+            add_item_tag(0, nitems_written(0), tag.key, tag.value, tag.srcid);
     }
 
     std::vector<accumulator> d_accumulators;

@@ -135,15 +135,12 @@ iq_block::job* iq_block::find()
     frame.plan = found->plan;
     frame.index = &frame - d_jobs.data();
     frame.channels = d_channels;
-
     frame.done = false;
     frame.outputs.clear();
-    frame.offsets.clear();
     for (std::size_t band = 0; band < d_promised.size(); ++band) {
         frame.outputs.push_back(static_cast<char*>(d_call->outputs[band]) +
                                 std::size_t(d_promised[band]) *
                                     output_signature()->sizeof_stream_item(band));
-        frame.offsets.push_back(nitems_written(band) + d_promised[band]);
         d_promised[band] += items(band, frame.plan);
     }
     return &frame;

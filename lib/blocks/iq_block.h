@@ -20,11 +20,9 @@ public:
 
 protected:
     struct job : frame_reader::frame {
-        int index;                          //!< in d_jobs
-        std::vector<const cf32*> channels;  //!< of the call that found it
-        std::vector<char*> outputs;         //!< its first item on each band's output
-        std::vector<std::uint64_t> offsets; //!< and that item's number
-
+        int index;                         //!< in d_jobs
+        std::vector<const cf32*> channels; //!< of the call that found it
+        std::vector<char*> outputs;        //!< its first item on each band's output
         bool done;
     };
 
@@ -35,6 +33,7 @@ protected:
     //! The part of a frame's work that needs no other frame. Each team member runs it at once.
     virtual void transform(int member, const job& frame, const sample_view& samples) = 0;
     //! The rest, in order. `tags` are the inputs' up to the frame's end, once for all channels.
+    //! The frame's items start at nitems_written().
     virtual void emit(const job& frame, const std::vector<gr::tag_t>& tags) = 0;
 
     const ofdm_grid d_grid;

@@ -53,7 +53,7 @@ private:
     void tag_band(int band, const job& frame, const std::vector<gr::tag_t>& tags)
     {
         const int rows = d_grid.rows(band, frame.plan);
-        add_item_tag(band, frame.offsets[band], tag_keys::frame,
+        add_item_tag(band, nitems_written(band), tag_keys::frame,
                      frame_tag{frame.info, std::uint64_t(rows)}.to_pmt());
 
         const auto& symbols = d_grid.bands[band].symbols;
@@ -63,7 +63,7 @@ private:
                        std::int64_t(tag.offset);
             };
             tag.offset =
-                frame.offsets[band] +
+                nitems_written(band) +
                 (std::partition_point(symbols.begin(), symbols.begin() + rows, is_earlier) -
                  symbols.begin());
             add_item_tag(band, tag);

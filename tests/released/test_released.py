@@ -5,10 +5,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from click.testing import CliRunner
 from gnuradio import blocks, gr, hrf
-from gnuradio.hrf.cli.main import hrf as command
 
+from support.files import run_hrf
 from support.flowgraphs import tagged_results
 from support.surface import surface
 
@@ -85,7 +84,7 @@ def test_a_background():
 
 
 def test_a_beam_spec(tmp_path):
-    arguments = ["beam", STORED / "beam.toml", "--output", tmp_path / "beam.npz"]
-    CliRunner().invoke(command, [*map(str, arguments)], catch_exceptions=False)
+    done = run_hrf("beam", STORED / "beam.toml", "--output", tmp_path / "beam.npz")
+    assert done.returncode == 0, done.stderr
     with np.load(tmp_path / "beam.npz") as beam:
         assert np.sum(abs(beam["weights"]) ** 2) == pytest.approx(1, rel=1e-3)

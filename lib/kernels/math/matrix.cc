@@ -88,6 +88,20 @@ HRF_INLINE void combine(const cf64* columns, Eigen::Index rows, Eigen::Index cou
     }
 }
 
+//! Joins a b, or a b^H, to `out`, which has that size.
+template <join How, bool Adjoint>
+HRF_INLINE void multiply(const cmatrix& a, const cmatrix& b, cmatrix& out)
+{
+    const cf64 *left = a.data(), *right = b.data();
+    cf64* result = out.data();
+    const Eigen::Index inner = a.cols(), columns = Adjoint ? b.rows() : b.cols();
+    with_length(a.rows(), [&](auto rows) __attribute__((always_inline)) {
+        for (Eigen::Index j = 0; j < columns; ++j)
+            combine<How, Adjoint>(left, rows, inner, right + j * (Adjoint ? 1 : inner),
+                                  Adjoint ? columns : 1, result + j * rows);
+    });
+}
+
 HRF_INLINE bool orthonormalise(cf64* basis, Eigen::Index rows, int index, cf64* coefficients)
 {
     constexpr double dependent_power = 1e-11;
@@ -120,14 +134,7 @@ HRF_INLINE bool orthonormalise(cf64* basis, Eigen::Index rows, int index, cf64* 
 HRF_VECTORISE void product(const cmatrix& a, const cmatrix& b, cmatrix& out)
 {
     out.resize(a.rows(), b.cols());
-    const cf64 *left = a.data(), *right = b.data();
-    cf64* result = out.data();
-    const Eigen::Index inner = a.cols(), columns = b.cols();
-    with_length(a.rows(), [&](auto rows) __attribute__((always_inline)) {
-        for (Eigen::Index j = 0; j < columns; ++j)
-            combine<join::assign, false>(left, rows, inner, right + j * inner, 1,
-                                         result + j * rows);
-    });
+    multiply<join::assign, false>(a, b, out);
 }
 
 HRF_VECTORISE void adjoint_product(const cmatrix& a, const cmatrix& b, cmatrix& out)
@@ -145,25 +152,12 @@ HRF_VECTORISE void adjoint_product(const cmatrix& a, const cmatrix& b, cmatrix& 
 
 HRF_VECTORISE void subtract_product(const cmatrix& a, const cmatrix& b, cmatrix& out)
 {
-    const cf64 *left = a.data(), *right = b.data();
-    cf64* result = out.data();
-    const Eigen::Index inner = a.cols(), columns = b.cols();
-    with_length(a.rows(), [&](auto rows) __attribute__((always_inline)) {
-        for (Eigen::Index j = 0; j < columns; ++j)
-            combine<join::subtract, false>(left, rows, inner, right + j * inner, 1,
-                                           result + j * rows);
-    });
+    multiply<join::subtract, false>(a, b, out);
 }
 
 HRF_VECTORISE void subtract_outer(const cmatrix& a, const cmatrix& b, cmatrix& out)
 {
-    const cf64 *left = a.data(), *right = b.data();
-    cf64* result = out.data();
-    const Eigen::Index inner = a.cols(), columns = b.rows();
-    with_length(a.rows(), [&](auto rows) __attribute__((always_inline)) {
-        for (Eigen::Index j = 0; j < columns; ++j)
-            combine<join::subtract, true>(left, rows, inner, right + j, columns, result + j * rows);
-    });
+    multiply<join::subtract, true>(a, b, out);
 }
 
 HRF_VECTORISE bool orthonormalise(cmatrix& basis, int index, cf64* coefficients)
