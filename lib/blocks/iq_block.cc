@@ -59,8 +59,7 @@ iq_block::iq_block(const ofdm_config& config, int items_per_frame)
       d_reader(std::make_unique<frame_reader>(config)), d_channels(config.elements),
       d_promised(config.bands.size())
 {
-    for (int member = 0; member < d_team.size(); ++member)
-        d_demodulators.emplace_back(d_grid);
+
     set_tag_propagation_policy(TPP_DONT);
     set_output_multiple(items_per_frame);
     size_output_buffers(*this);
@@ -101,10 +100,7 @@ void iq_block::read_tags(std::int64_t end)
         if (same_sample())
             continue;
         d_waiting_tags.push_back(tag);
-        if (const auto mark = read_time(tag))
-            d_reader->note_time(*mark);
-        else if (const auto frequency_hz = read_number(tag, tag_keys::rx_freq))
-            d_reader->note_frequency(tag.offset, *frequency_hz);
+        note_tag(tag, *d_reader);
     }
 }
 

@@ -39,7 +39,6 @@ protected:
     const ofdm_grid d_grid;
     std::vector<job> d_jobs; //!< a ring
     team d_team;
-    std::deque<demodulator> d_demodulators; //!< one for each member
 
 private:
     //! What the team may draw new frames from, while general_work() runs.

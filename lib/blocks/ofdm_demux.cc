@@ -23,6 +23,8 @@ public:
                                   })),
           iq_block(config, config.cp_lengths.size())
     {
+        for (int member = 0; member < d_team.size(); ++member)
+            d_demodulators.emplace_back(d_grid);
     }
 
 private:
@@ -69,6 +71,8 @@ private:
             add_item_tag(band, tag);
         }
     }
+
+    std::deque<demodulator> d_demodulators; //!< one for each member
 };
 
 } // namespace

@@ -1,6 +1,8 @@
 #pragma once
 
 #include <gnuradio/block.h>
+#include <gnuradio/hrf/config.h>
+#include <gnuradio/hrf/covariance_item.h>
 #include <gnuradio/io_signature.h>
 
 #include <unistd.h>
@@ -22,6 +24,13 @@ gr::io_signature::sptr port_for_each(const Parts& parts, Size item_bytes)
     for (const auto& part : parts)
         sizes.push_back(item_bytes(part));
     return gr::io_signature::makev(sizes.size(), sizes.size(), sizes);
+}
+
+inline gr::io_signature::sptr covariance_ports(const ofdm_config& config)
+{
+    return port_for_each(config.bands, [&](const band_layout& band) {
+        return covariance_item_bytes(config.elements, band.subband_sizes.size());
+    });
 }
 
 inline gr::io_signature::sptr iq_ports(int channels)

@@ -28,6 +28,14 @@ std::optional<double> read_number(const gr::tag_t& tag, const pmt::pmt_t& key)
     return pmt::to_double(tag.value);
 }
 
+void note_tag(const gr::tag_t& tag, frame_reader& reader)
+{
+    if (const auto mark = read_time(tag))
+        reader.note_time(*mark);
+    else if (const auto frequency_hz = read_number(tag, tag_keys::rx_freq))
+        reader.note_frequency(tag.offset, *frequency_hz);
+}
+
 pmt::pmt_t frame_tag::to_pmt() const
 {
     return pmt::make_tuple(pmt::from_uint64(info.frame), pmt::from_uint64(symbols),

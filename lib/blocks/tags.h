@@ -1,6 +1,6 @@
 #pragma once
 
-#include "kernels/stream/clock.h"
+#include "kernels/stream/frame_reader.h"
 
 #include <gnuradio/hrf/covariance_item.h>
 #include <gnuradio/tags.h>
@@ -24,6 +24,8 @@ inline const pmt::pmt_t beam = pmt::intern("hrf_beam");
 //! Empty unless the tag is a well-formed `rx_time`.
 std::optional<time_mark> read_time(const gr::tag_t& tag);
 std::optional<double> read_number(const gr::tag_t& tag, const pmt::pmt_t& key);
+//! Tells the reader of a time or a frequency, if the tag gives one.
+void note_tag(const gr::tag_t& tag, frame_reader& reader);
 
 //! The value of an `hrf_frame` tag.
 struct frame_tag {

@@ -8,13 +8,14 @@ import numpy as np
 from gnuradio import blocks, gr
 from numpy.typing import NDArray
 
-from .blocks.chain import receiver
-from .blocks.sources import replay_source
+from .blocks.chain import estimator, ofdm_demux
+from .blocks.pilot_blocks import pilot_estimator
+from .blocks.sources import file_front_end, replay_source
 from .estimation import make_engine
-from .flowgraphs import ANGLE_SLOTS, POLL_S, connect_all, releasing, running
+from .flowgraphs import ANGLE_SLOTS, POLL_S, connect_all, running
 from .native import native
 from .options import Options, Window
-from .pilot_ml import RANGE_BINS, PilotEngine
+from .pilot_ml import RANGE_BINS, PilotEngine, refuse_window
 from .recordings.inputs import Inputs, are_snapshots, input_paths
 from .recordings.snapshot_files import SnapshotFiles
 from .result import Result
@@ -40,8 +41,9 @@ class Replay:
         """Of the last frame, once the batches have ended, if `spectrum_points` is set."""
         self._points = options.get("spectrum_points", 0)
         self.paths = paths = input_paths(inputs)
+        averaging = Window(window, window_frames)
         if are_snapshots(paths):
-            settings, averaging = Options(**options), Window(window, window_frames)
+            settings = Options(**options)
             files = SnapshotFiles(paths, station, averaging, settings.uses_pilots)
             self.frames = files.frames
             found: Iterator[Any]
@@ -53,17 +55,25 @@ class Replay:
             self.batches = self._from_snapshots(found)
             """Lists of results, as JSON."""
         else:
-            chain = receiver(
-                station,
-                window=window,
-                window_frames=window_frames,
-                angle_slots=ANGLE_SLOTS,
-                **options,
-            )
-            source = replay_source(station, paths, datatype=datatype)
             ofdm, _ = station.require_grid()
+            flowgraph = gr.top_block("hrf replay")
+            source: Any
+            fusion: Any
+            if Options(options.get("method", "auto")).uses_pilots:
+                refuse_window(averaging)
+                fusion = pilot_estimator(station, angle_slots=ANGLE_SLOTS, **options)
+                source, front = (
+                    replay_source(station, paths, datatype=datatype),
+                    ofdm_demux(station),
+                )
+                connect_all(flowgraph, source, front, station.elements)
+                self._points *= RANGE_BINS
+            else:
+                fusion = estimator(station, angle_slots=ANGLE_SLOTS, **options)
+                source = front = file_front_end(station, paths, averaging, datatype)
+            connect_all(flowgraph, front, fusion, len(station.bands))
             self.frames = (source.samples - (ofdm.start_sample or 0)) // ofdm.frame_samples
-            self.batches = self._from_iq(source, chain, station.elements)
+            self.batches = self._from_iq(flowgraph, source, fusion)
 
     def _from_snapshots(self, found: Iterator[Any]) -> Generator[list[str], None, None]:
         for lines, spectra in found:
@@ -71,15 +81,14 @@ class Replay:
             yield lines
 
     def _from_iq(
-        self, source: replay_source, chain: receiver, channels: int
+        self, flowgraph: Any, source: Any, fusion: Any
     ) -> Generator[list[str], None, None]:
-        flowgraph, sink = gr.top_block("hrf replay"), native.result_sink(ANGLE_SLOTS, 0)
-        connect_all(flowgraph, source, chain, channels)
-        flowgraph.connect(chain, sink)
+        sink = native.result_sink(ANGLE_SLOTS, 0)
+        flowgraph.connect(fusion, sink)
         if self._points:
-            probe = blocks.probe_signal_vf(self._points * (RANGE_BINS if chain.uses_pilots else 1))
-            flowgraph.connect((chain, 1), probe)
-        with releasing(chain), running(flowgraph, source):
+            probe = blocks.probe_signal_vf(self._points)
+            flowgraph.connect((fusion, 1), probe)
+        with running(flowgraph, source):
             while (lines := sink.take(POLL_S)) is not None:
                 yield lines
             flowgraph.wait()

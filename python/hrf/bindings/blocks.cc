@@ -1,4 +1,5 @@
 #include "bindings.h"
+#include "blocks/file_front_end.h"
 
 #include <gnuradio/hrf/covariance.h>
 #include <gnuradio/hrf/estimator.h>
@@ -32,6 +33,7 @@ void bind_blocks(py::module& module)
     bind_block<ofdm_demux>(module, "ofdm_demux");
     bind_block<covariance>(module, "covariance");
     bind_block<front_end>(module, "front_end");
+    bind_block<file_front_end>(module, "file_front_end").def("failure", &file_front_end::failure);
     bind_block<estimator>(module, "estimator")
         .def("set_method", &estimator::set_method, may_wait)
         .def("set_targets", &estimator::set_targets, may_wait);

@@ -12,12 +12,14 @@ from gnuradio import gr
 from ..errors import HrfError
 from ..files import PathLike
 from ..items import item_dtypes
-from ..native import native
+from ..native import native, ofdm_config, refusals, window_config
 from ..options import Window
 from ..recordings.inputs import Inputs, input_paths, open_recording, warn_of_partial_frame
+from ..recordings.recording import Recording
 from ..recordings.snapshot_files import SnapshotFiles
 from ..simulation.scene import Scene
 from ..snapshots import as_bytes
+from ..station import Station
 from ..station_file import StationLike, load_station
 
 _WORK_DONE = -1
@@ -42,6 +44,23 @@ def _time_tags(
     return tags
 
 
+def _files_and_tags(recording: Recording, station: Station) -> tuple[list[Any], list[Any]]:
+    files = [
+        native.sample_file(
+            path=bytes(file.path),
+            datatype=file.datatype,
+            channels=file.channels,
+            extents=[
+                native.file_extent(offset_bytes=at, samples=count) for at, count in file.extents
+            ],
+        )
+        for file in recording.files
+    ]
+    tags = _time_tags(recording.start_time_s, recording.gaps, station.require_grid()[1])
+    tags += [_tag(sample, "rx_freq", pmt.from_double(own)) for sample, own in recording.retunes]
+    return files, sorted(tags, key=lambda tag: tag.offset)
+
+
 class replay_source(native.sample_source):
     """Streams a SigMF, raw or file_meta_sink recording, one output for each element.
 
@@ -60,24 +79,26 @@ class replay_source(native.sample_source):
         recording = open_recording(input_paths(inputs), station, datatype or None)
         if whole_frames:
             warn_of_partial_frame(recording, station)
-        files = [
-            native.sample_file(
-                path=bytes(file.path),
-                datatype=file.datatype,
-                channels=file.channels,
-                extents=[
-                    native.file_extent(offset_bytes=at, samples=count) for at, count in file.extents
-                ],
-            )
-            for file in recording.files
-        ]
-        tags = _time_tags(recording.start_time_s, recording.gaps, station.require_grid()[1])
-        tags += [_tag(sample, "rx_freq", pmt.from_double(own)) for sample, own in recording.retunes]
         try:
-            super().__init__(files, sorted(tags, key=lambda tag: tag.offset))
+            super().__init__(*_files_and_tags(recording, station))
         except ValueError as error:
             raise HrfError(str(error)) from None
         self.samples, self.device = recording.samples, recording.device
+
+
+class file_front_end(native.file_front_end):
+    """`replay_source` and `front_end` in one block, which is faster but passes on no tags."""
+
+    def __init__(
+        self, station: Station, inputs: Inputs, window: Window, datatype: str | None = None
+    ) -> None:
+        recording = open_recording(input_paths(inputs), station, datatype or None)
+        warn_of_partial_frame(recording, station)
+        with refusals(station):
+            super().__init__(
+                *_files_and_tags(recording, station), ofdm_config(station), window_config(window)
+            )
+        self.samples = recording.samples
 
 
 class _IteratorSource(gr.sync_block):

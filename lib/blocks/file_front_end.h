@@ -1,0 +1,25 @@
+#pragma once
+
+#include <gnuradio/block.h>
+#include <gnuradio/hrf/config.h>
+#include <gnuradio/hrf/sample_source.h>
+
+namespace gr::hrf
+{
+
+/*!
+ * Gives the items of a sample_source and a front_end, without the tags. Each of its threads
+ * transforms the samples that it read itself, so none has to travel between cores.
+ */
+class HRF_API file_front_end : virtual public gr::block
+{
+public:
+    using sptr = std::shared_ptr<file_front_end>;
+    static sptr make(const std::vector<sample_file>& files, const std::vector<gr::tag_t>& tags,
+                     const ofdm_config& config, const window_config& window);
+
+    //! Why it stopped early; empty if it did not.
+    virtual std::string failure() const = 0;
+};
+
+} // namespace gr::hrf

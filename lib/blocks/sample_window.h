@@ -1,0 +1,51 @@
+#pragma once
+
+#include "kernels/stream/ofdm_grid.h"
+#include "sample_files.h"
+
+#include <volk/volk_alloc.hh>
+
+namespace gr::hrf
+{
+
+//! One thread's copy of some of a recording's samples.
+class sample_window
+{
+public:
+    explicit sample_window(const sample_files& files)
+        : d_files(files), d_storage(files.channels()), d_channels(files.channels())
+    {
+    }
+
+    //! Empties it.
+    void end_at(std::int64_t end) { d_begin = d_end = end; }
+
+    //! Reads what it lacks from `begin` on. The view lasts until the next call.
+    sample_view from(std::int64_t begin)
+    {
+        begin = std::clamp<std::int64_t>(begin, 0, d_begin);
+        if (const std::size_t size = d_end - begin + line; size > d_storage[0].size()) {
+            for (volk::vector<cf32>& channel : d_storage)
+                channel.resize(size + size / 8);
+            d_begin = d_end;
+        }
+        // Samples keep their place in a cache line, as they do in a stream.
+        const std::int64_t origin = (d_end - std::int64_t(d_storage[0].size()) + line - 1) & -line;
+        for (std::size_t channel = 0; channel < d_channels.size(); ++channel)
+            d_channels[channel] = d_storage[channel].data() + (begin - origin);
+        d_files.read(begin, d_begin, d_channels.data(), d_scratch);
+        d_begin = begin;
+        return {d_channels.data(), begin, begin, d_end, d_end == d_files.samples()};
+    }
+
+private:
+    static constexpr std::int64_t line = 64 / sizeof(cf32);
+
+    const sample_files& d_files;
+    std::vector<volk::vector<cf32>> d_storage;
+    std::vector<cf32*> d_channels;
+    std::vector<char> d_scratch;
+    std::int64_t d_begin = 0, d_end = 0;
+};
+
+} // namespace gr::hrf
