@@ -79,9 +79,10 @@ public:
         std::unique_lock lock(d_mutex);
         if (d_emitted == d_claimed)
             return WORK_DONE;
-        d_changed.wait(lock, [&] { return in_ring(d_emitted).done; });
+        d_changed.wait(lock, [&] { return in_ring(d_emitted).state == stretch::done; });
         int produced = 0;
-        while (produced < noutput_items && d_emitted < d_claimed && in_ring(d_emitted).done) {
+        while (produced < noutput_items && d_emitted < d_claimed &&
+               in_ring(d_emitted).state == stretch::done) {
             stretch& oldest = in_ring(d_emitted);
             lock.unlock();
             for (; produced < noutput_items && d_next_frame < oldest.frames.size(); ++d_next_frame)
@@ -99,7 +100,7 @@ private:
     struct stretch {
         std::vector<frame_reader::frame> frames; //!< those that end in it
         std::vector<band_covariances::sums> sums;
-        bool done;
+        enum { reading, read, done } state;
     };
 
     stretch& in_ring(std::int64_t number) { return d_ring[number % d_ring.size()]; }
@@ -122,14 +123,20 @@ private:
             d_claimed - d_emitted == std::int64_t(d_ring.size()))
             return false;
         const std::int64_t number = d_claimed++, likely_begin = d_claimed_end - d_overlap;
-        d_claimed_end = next_end();
-        d_windows[member].end_at(d_claimed_end);
         stretch& own = in_ring(number);
-        own.done = false;
+        own.state = stretch::reading;
         own.frames.clear();
+        sample_window& window = d_windows[member];
+        window.end_at(d_claimed_end = next_end());
         lock.unlock();
-
-        const sample_view samples = read_and_find(number, likely_begin, d_windows[member]);
+        try {
+            window.from(likely_begin);
+        } catch (const std::runtime_error&) {
+            // It is tried again in turn, so that the earliest failure is the one reported.
+        }
+        if (!await_turn(number))
+            return true;
+        const sample_view samples = take_turn(number, window);
         own.sums.resize(own.frames.size());
         for (std::size_t i = 0; i < own.frames.size(); ++i) {
             auto& [info, plan] = own.frames[i];
@@ -137,40 +144,49 @@ private:
             info.clipped_channels = clipped_channels(d_grid, samples, plan);
         }
         lock.lock();
-        own.done = true;
+        own.state = stretch::done;
         d_changed.notify_all();
         return true;
     }
 
-    sample_view read_and_find(std::int64_t number, std::int64_t likely_begin, sample_window& window)
+    /*!
+     * A thread that is still reading an earlier stretch has probably lost its core. Reading that
+     * again is quicker than waiting, so it is left empty. Returns false if that befell this one.
+     */
+    bool await_turn(std::int64_t number)
+    {
+        std::unique_lock lock(d_mutex);
+        if (number < d_emitted || in_ring(number).state != stretch::reading)
+            return false;
+        in_ring(number).state = stretch::read;
+        std::int64_t first = number;
+        while (first > d_found && in_ring(first - 1).state == stretch::reading)
+            in_ring(--first).state = stretch::done;
+        if (first < number)
+            d_changed.notify_all();
+        d_changed.wait(lock, [&] { return d_found == first; });
+        return true;
+    }
+
+    sample_view take_turn(std::int64_t number, sample_window& window)
     {
         sample_view samples{};
-        std::string failure;
+        std::string failure = this->failure();
         try {
-            window.from(likely_begin);
-            if (await_turn(number)) {
+            if (failure.empty()) {
                 samples = window.from(d_reader.keep_from());
                 find_frames(samples, in_ring(number).frames);
             }
         } catch (const std::runtime_error& error) {
-            if (await_turn(number))
-                failure = error.what();
+            failure = error.what();
         }
         const std::scoped_lock lock(d_mutex);
-        d_failure += failure;
+        d_failure = failure;
         d_frame_end = d_reader.needed_end();
         d_overlap = std::max<std::int64_t>(samples.end - d_reader.keep_from(), 0);
-        ++d_found;
+        d_found = number + 1;
         d_changed.notify_all();
         return samples;
-    }
-
-    //! Returns whether all the stretches before it could be read.
-    bool await_turn(std::int64_t number)
-    {
-        std::unique_lock lock(d_mutex);
-        d_changed.wait(lock, [&] { return d_found == number; });
-        return d_failure.empty();
     }
 
     void find_frames(const sample_view& samples, std::vector<frame_reader::frame>& frames)

@@ -13,6 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from support import scenes
+from support.files import write_preamble
 from support.flowgraphs import time_tag
 
 WINDOW = window_config(Window("sliding", 3))
@@ -21,6 +22,7 @@ GRIDS = [
     {},
     {"start_sample": None},
     {"start_sample": 31_003},
+    {"start_sample": None, "preamble": True},
     {"symbols_per_frame": 3},
     {"symbols_per_frame": 5, "start_sample": None},
     {"symbols_per_frame": 140, "start_sample": None},
@@ -62,12 +64,14 @@ def write_in_extents(path, iq, datatype, cuts):
 def test_it_gives_the_items_of_a_source_and_a_front_end(
     tmp_path_factory, grid, gaps, silence, datatype, channels_a_file, cuts
 ):
+    folder = tmp_path_factory.mktemp("files")
+    if "preamble" in grid:
+        grid = grid | {"preamble": write_preamble(folder, np.random.default_rng(0))}
     station = hrf.load_station(scenes.station_data(elements=4, users=1, ofdm=grid))
     gaps = sorted(gaps.items())
     faults = {"gaps": gaps, "silence_samples": silence, "frequency_offset_hz": 30e3}
     scene = scenes.scene([10], [-30], faults=faults)
     iq = hrf.Simulator(station, scene).iq(2 + 220_000 // (station.ofdm.frame_samples + silence))
-    folder = tmp_path_factory.mktemp("files")
     files = [
         write_in_extents(folder / str(n), iq[n : n + channels_a_file, :SAMPLES], datatype, cuts)
         for n in range(0, 4, channels_a_file)
@@ -80,7 +84,7 @@ def test_it_gives_the_items_of_a_source_and_a_front_end(
     flowgraph, front = gr.top_block(), native.front_end(ofdm_config(station), WINDOW)
     connect_all(flowgraph, native.sample_source(files, tags), front, 4)
     expected = items_of(flowgraph, front)
-    assert len(expected[0]) > 0 or len(gaps) > 1
+    assert len(expected[0]) > 0
     found = native.file_front_end(files, tags, ofdm_config(station), WINDOW)
     assert items_of(gr.top_block(), found) == expected
 

@@ -3,7 +3,7 @@ import pytest
 from gnuradio import hrf
 
 from support import scenes
-from support.files import shared_data
+from support.files import shared_data, write_preamble
 from support.flowgraphs import receive
 from support.trials import simulate_iq
 
@@ -105,11 +105,8 @@ def test_leakage_between_bands_with_no_guard_is_no_target():
 
 @pytest.mark.parametrize("faults", [{}, {"silence_samples": 5000, "frequency_offset_hz": 70e3}])
 def test_a_preamble_gives_the_frame_start(tmp_path, rng, faults):
-    spectra = np.zeros((2, 256), complex)
-    spectra[:, -92:-60] = np.exp(2j * np.pi * rng.random((2, 32)))
-    np.fft.ifft(spectra)[:, np.arange(-64, 256)].astype("<c8").tofile(tmp_path / "preamble.cf32")
     station = scenes.station_data(
-        ofdm={"start_sample": None, "preamble": str(tmp_path / "preamble.cf32")}
+        ofdm={"start_sample": None, "preamble": write_preamble(tmp_path, rng)}
     )
     station["band"][1]["symbols"] = [[8, 20]]
     outcome = run(station, delay_samples=4321, **faults)

@@ -52,6 +52,14 @@ def write_sigmf(stem, iq, captures=None, **general):
     return meta
 
 
+def write_preamble(folder, rng):
+    """Two symbols on the downlink of `scenes.station_data`."""
+    spectra, path = np.zeros((2, 256), complex), folder / "preamble.cf32"
+    spectra[:, -92:-60] = np.exp(2j * np.pi * rng.random((2, 32)))
+    np.fft.ifft(spectra)[:, np.arange(-64, 256)].astype("<c8").tofile(path)
+    return str(path)
+
+
 def run_hrf(*arguments, folder=None, **environment):
     command = [sys.executable, "-m", "gnuradio.hrf", *map(str, arguments)]
     return subprocess.run(
