@@ -24,13 +24,14 @@ public:
     sample_view from(std::int64_t begin)
     {
         begin = std::clamp<std::int64_t>(begin, 0, d_begin);
-        if (const std::size_t size = d_end - begin + line; size > d_storage[0].size()) {
+        if (const std::size_t size = d_end - begin + line_samples; size > d_storage[0].size()) {
             for (volk::vector<cf32>& channel : d_storage)
                 channel.resize(size + size / 8);
             d_begin = d_end;
         }
         // Samples keep their place in a cache line, as they do in a stream.
-        const std::int64_t origin = (d_end - std::int64_t(d_storage[0].size()) + line - 1) & -line;
+        const std::int64_t origin =
+            (d_end - std::int64_t(d_storage[0].size()) + line_samples - 1) & -line_samples;
         for (std::size_t channel = 0; channel < d_channels.size(); ++channel)
             d_channels[channel] = d_storage[channel].data() + (begin - origin);
         d_files.read(begin, d_begin, d_channels.data(), d_scratch);
@@ -39,8 +40,6 @@ public:
     }
 
 private:
-    static constexpr std::int64_t line = 64 / sizeof(cf32);
-
     const sample_files& d_files;
     std::vector<volk::vector<cf32>> d_storage;
     std::vector<cf32*> d_channels;

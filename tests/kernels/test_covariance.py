@@ -7,9 +7,8 @@ from gnuradio.hrf.snapshots import SnapshotAccumulator
 from hypothesis import given
 from hypothesis import strategies as st
 
+from support.processor import LANES
 from support.scenes import gaussian, line_steering, station_data
-
-LANES = [lanes for lanes in (4, 8, 16) if lanes <= native.widest_lanes()]
 
 
 def exact_sum(snapshots):

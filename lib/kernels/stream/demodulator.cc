@@ -35,44 +35,6 @@ HRF_VECTORISE void split(const cf32* __restrict bins, const cf32* __restrict gai
     }
 }
 
-/*!
- * Asks for the samples two FFTs ahead. They come from afar, and an FFT's strides hide that they
- * are in order. A whole window at once would be more than a core can await, and stall it.
- */
-class prefetcher
-{
-public:
-    prefetcher(const ofdm_grid& grid, const sample_view& samples, const frame_plan& plan)
-        : d_grid(grid), d_samples(samples), d_plan(plan)
-    {
-        for (int half = 0; half < 4; ++half)
-            fetch_half();
-    }
-
-    void fetch_half()
-    {
-        constexpr int line_samples = 64 / sizeof(cf32);
-        if (d_symbol == d_plan.symbols)
-            return;
-        const int count = d_grid.fft_size / 2;
-        const cf32* first =
-            d_samples.at(d_half / 2, d_grid.window_start(d_plan, d_symbol) + d_half % 2 * count);
-#pragma GCC unroll 4
-        for (int i = 0; i < count; i += line_samples)
-            __builtin_prefetch(first + i);
-        if (++d_half == 2 * d_grid.elements) {
-            d_half = 0;
-            ++d_symbol;
-        }
-    }
-
-private:
-    const ofdm_grid& d_grid;
-    const sample_view& d_samples;
-    const frame_plan& d_plan;
-    int d_symbol = 0, d_half = 0;
-};
-
 HRF_VECTORISE cf32 sum_of(const cf32* samples, int count)
 {
     quad even{}, odd{};
@@ -105,7 +67,7 @@ HRF_VECTORISE void derotate(const cf32* __restrict samples, cf32 dc,
 } // namespace
 
 demodulator::demodulator(const ofdm_grid& grid)
-    : d_grid(grid), d_fft({grid.fft_size}),
+    : d_grid(grid), d_fft(grid.fft_size),
       d_bin_gains(std::max<std::size_t>(grid.fft_size, grid.corrections.size())),
       d_rotation(grid.fft_size, 1), d_dc(grid.elements)
 {
@@ -169,10 +131,12 @@ void demodulator::measure_dc(const sample_view& samples, const frame_plan& plan)
 demodulator::window demodulator::window_of(const frame_plan& plan, int symbol) const
 {
     const std::int64_t start = d_grid.window_start(plan, symbol);
+    const std::int64_t next_start =
+        d_grid.window_start(plan, std::min(symbol + 1, plan.symbols - 1));
     if (plan.offset_subcarriers == 0)
-        return {start, 1, 1};
+        return {start, next_start, 1, 1};
     const double cycles = plan.offset_subcarriers * (start - plan.start) / d_grid.fft_size;
-    return {start, cf32(std::polar(1.0, -2 * pi * cycles)),
+    return {start, next_start, cf32(std::polar(1.0, -2 * pi * cycles)),
             cf32(std::polar(1.0, -2 * pi * (cycles - plan.offset_subcarriers)))};
 }
 
@@ -180,8 +144,10 @@ const cf32* demodulator::transform(const sample_view& samples, const frame_plan&
                                    const window& at)
 {
     const cf32* body = samples.at(channel, at.start);
+    const cf32* upcoming = channel + 1 < d_grid.elements ? samples.at(channel + 1, at.start)
+                                                         : samples.at(0, at.next_start);
     if (plan.offset_subcarriers == 0 && plan.taper == 0)
-        return d_fft.run(body);
+        return d_fft.run(body, upcoming);
     const int size = d_grid.fft_size;
     derotate(body, d_dc[channel], d_rotation.data(), at.turn, size, d_fft.scratch());
     if (plan.taper > 0) {
@@ -192,7 +158,7 @@ const cf32* demodulator::transform(const sample_view& samples, const frame_plan&
         for (int i = 0; i < plan.taper; ++i)
             tail[i] += d_fade[i] * (d_prefix[i] - tail[i]);
     }
-    return d_fft.run(d_fft.scratch());
+    return d_fft.run(d_fft.scratch(), upcoming);
 }
 
 void demodulator::place(int symbol, cf32* const* bands)
@@ -217,14 +183,12 @@ void demodulator::run(const sample_view& samples, const frame_plan& plan, cf32* 
     else
         std::fill(d_dc.begin(), d_dc.end(), cf32{});
     const bool calibrated = !d_grid.corrections.empty(), flat = plan.advance == 0 && !calibrated;
-    prefetcher ahead(d_grid, samples, plan);
+
     for (int symbol = 0; symbol < plan.symbols; ++symbol) {
         place(symbol, bands);
         const window at = window_of(plan, symbol);
         for (int channel = 0; channel < d_grid.elements; ++channel) {
-            ahead.fetch_half();
             const cf32* bins = transform(samples, plan, channel, at);
-            ahead.fetch_half();
             split(bins, flat ? nullptr : &d_bin_gains[calibrated * channel * d_grid.fft_size],
                   d_bin_gains[0].real(), d_places, channel);
         }

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "fft.h"
 #include "ofdm_grid.h"
+#include "symbol_fft.h"
 
 namespace gr::hrf
 {
@@ -32,7 +32,7 @@ private:
 
     //! A symbol's FFT window, and what undoes the frequency offset there and one period earlier.
     struct window {
-        std::int64_t start;
+        std::int64_t start, next_start;
         cf32 turn, prefix_turn;
     };
 
@@ -44,7 +44,7 @@ private:
                           const window& at);
 
     const ofdm_grid& d_grid;
-    fft d_fft;
+    symbol_fft d_fft;
     std::vector<std::vector<bin_run>> d_runs;
     std::vector<std::vector<int>> d_row_of_symbol; //!< -1 where the band skips it
     std::vector<placement> d_places;

@@ -1,8 +1,5 @@
 #include "gram.h"
 
-#include "kernels/math/vectorise.h"
-#include "kernels/require.h"
-
 #include <algorithm>
 #include <cmath>
 
@@ -32,23 +29,10 @@ HRF_VECTORISE cf64 inner(const cf32* left, const cf32* right)
 
 } // namespace
 
-int widest_lanes()
-{
-#ifdef __x86_64__
-    if (__builtin_cpu_supports("avx512f"))
-        return 16;
-    if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
-        return 8;
-#endif
-    return 4;
-}
-
 gram::gram(int elements, int lanes)
-    : d_elements(elements), d_lanes(lanes), d_rows((elements + 2) * row_floats), d_slopes(elements),
-      d_products((elements + 1) * (elements + 1))
+    : d_elements(elements), d_lanes(checked_lanes(lanes)), d_rows((elements + 2) * row_floats),
+      d_slopes(elements), d_products((elements + 1) * (elements + 1))
 {
-    require((lanes == 4 || lanes == 8 || lanes == 16) && lanes <= widest_lanes(),
-            "this processor has no vectors of ", lanes, " floats");
 }
 
 void gram::add(const snapshot_view& snapshots, cf64* sum)

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "gram_kernel.h"
+#include "kernels/math/vectorise.h"
 
 #include <vector>
 
@@ -15,9 +16,6 @@ struct snapshot_view {
     std::size_t symbol_stride;
     std::size_t element_stride;
 };
-
-//! Floats in the widest vector that this processor runs: 4, 8 or 16.
-int widest_lanes();
 
 /*!
  * Sums y y^H over snapshots at single-precision speed and near double-precision accuracy.

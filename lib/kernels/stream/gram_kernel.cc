@@ -115,21 +115,17 @@ struct kernel {
     }
 };
 
-#ifdef __x86_64__
-__attribute__((target("avx512f"))) void run_avx512(const job& work) { kernel<16>{work}.run(); }
-__attribute__((target("avx2,fma"))) void run_avx2(const job& work) { kernel<8>{work}.run(); }
-#endif
+HRF_AVX512 void run_avx512(const job& work) { kernel<16>{work}.run(); }
+HRF_AVX2 void run_avx2(const job& work) { kernel<8>{work}.run(); }
 
 } // namespace
 
-void run([[maybe_unused]] int lanes, const job& work)
+void run(int lanes, const job& work)
 {
-#ifdef __x86_64__
     if (lanes == 16)
         return run_avx512(work);
     if (lanes == 8)
         return run_avx2(work);
-#endif
     kernel<4>{work}.run();
 }
 

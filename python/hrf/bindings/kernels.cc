@@ -6,6 +6,7 @@
 #include "kernels/pilots/pilot_engine.h"
 #include "kernels/require.h"
 #include "kernels/stream/accumulator.h"
+#include "kernels/stream/symbol_fft.h"
 
 #include <pybind11/eigen.h>
 #include <pybind11/numpy.h>
@@ -157,6 +158,13 @@ dense<cf64> gram_sum(const dense<cf32>& snapshots, int lanes)
     return sum;
 }
 
+dense<cf32> symbol_bins(const dense<cf32>& samples, int lanes)
+{
+    require(samples.ndim() == 1 && samples.size() > 0, "samples must be a vector");
+    symbol_fft transform(samples.size(), lanes);
+    return dense<cf32>(samples.size(), transform.run(samples.data(), samples.data()));
+}
+
 } // namespace
 
 void bind_kernels(py::module& module)
@@ -180,6 +188,7 @@ void bind_kernels(py::module& module)
     module.def("method_names", &method_names);
     module.def("to_json", &to_json);
     module.def("gram_sum", &gram_sum);
+    module.def("symbol_bins", &symbol_bins);
     module.def("widest_lanes", &widest_lanes);
 }
 
