@@ -53,6 +53,14 @@ def test_raw_types(tmp_path, rng, name, datatype, dtype, zero, scale, interleave
     )
 
 
+@pytest.mark.parametrize("channels", [3, 4, 7, 8, 13, 64])
+def test_any_number_of_channels_is_taken_apart(tmp_path, rng, channels):
+    values = rng.integers(-30000, 30000, (10243, channels, 2)).astype("<i2")
+    values.tofile(path := tmp_path / "take.ci16")
+    station = scenes.station_data(channels, 0, ofdm={"start_sample": 3})
+    np.testing.assert_array_equal(read(station, path), (values / 32768 @ [1, 1j]).T)
+
+
 def test_a_shell_glob_is_put_in_channel_order(tmp_path):
     for channel in range(12):
         np.full(10240, channel, np.complex64).tofile(tmp_path / f"ch{channel}.cf32")

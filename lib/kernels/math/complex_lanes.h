@@ -3,6 +3,8 @@
 #include "constants.h"
 #include "vectorise.h"
 
+#include <utility>
+
 namespace gr::hrf
 {
 
@@ -24,6 +26,32 @@ constexpr int quad_size = 4;
     ((a) * __builtin_shufflevector(b, b, 0, 0, 2, 2, 4, 4, 6, 6) +                                 \
      HRF_SWAP_PARTS(a) * (__builtin_shufflevector(b, b, 1, 1, 3, 3, 5, 5, 7, 7) *                  \
                           quad{-1, 1, -1, 1, -1, 1, -1, 1}))
+
+//! Swaps the blocks of `Span` by `Span` complex values that lie off each pair's diagonal.
+template <int Span, typename Vector, int... Lane>
+HRF_INLINE void transpose_blocks(Vector* rows, std::integer_sequence<int, Lane...> indices)
+{
+    constexpr int lanes = sizeof...(Lane);
+#pragma GCC unroll 8
+    for (int i = 0; i < lanes / 2; ++i) {
+        if (i & Span)
+            continue;
+        const auto upper = rows[i], lower = rows[i + Span];
+        rows[i] = __builtin_shufflevector(upper, lower,
+                                          (Lane & 2 * Span ? Lane + lanes - 2 * Span : Lane)...);
+        rows[i + Span] = __builtin_shufflevector(
+            upper, lower, (Lane & 2 * Span ? Lane + lanes : Lane + 2 * Span)...);
+    }
+    if constexpr (4 * Span < lanes)
+        transpose_blocks<2 * Span>(rows, indices);
+}
+
+//! Of a square of complex values, each row of which is a vector of `Lanes` floats.
+template <int Lanes, typename Vector>
+HRF_INLINE void transpose(Vector* rows)
+{
+    transpose_blocks<1>(rows, std::make_integer_sequence<int, Lanes>());
+}
 
 //! A sum of a conj(b), in single precision.
 class correlation

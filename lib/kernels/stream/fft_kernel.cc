@@ -1,6 +1,6 @@
 #include "fft_kernel.h"
 
-#include "kernels/math/vectorise.h"
+#include "kernels/math/complex_lanes.h"
 
 #include <utility>
 
@@ -72,23 +72,6 @@ struct transform<std::integer_sequence<int, Lane...>> {
         }
     }
 
-    template <int Span = 1>
-    static HRF_INLINE void transpose(values* rows)
-    {
-#pragma GCC unroll 8
-        for (int i = 0; i < width; ++i) {
-            if (i & Span)
-                continue;
-            const values upper = rows[i], lower = rows[i + Span];
-            rows[i] = __builtin_shufflevector(
-                upper, lower, (Lane & 2 * Span ? Lane + lanes - 2 * Span : Lane)...);
-            rows[i + Span] = __builtin_shufflevector(
-                upper, lower, (Lane & 2 * Span ? Lane + lanes : Lane + 2 * Span)...);
-        }
-        if constexpr (2 * Span < width)
-            transpose<2 * Span>(rows);
-    }
-
     HRF_INLINE void first_pass(const cf32* in, const cf32* twiddles, cf32* out)
     {
         const int step = size / width;
@@ -99,7 +82,7 @@ struct transform<std::integer_sequence<int, Lane...>> {
             for (int k = 1; k < width; ++k, twiddles += 2 * width)
                 rows[k] = rows[k] * HRF_VALUES(twiddles) +
                           HRF_SWAPPED(rows[k]) * HRF_VALUES(twiddles + width);
-            transpose(rows);
+            transpose<lanes>(rows);
 #pragma GCC unroll 8
             for (int k = 0; k < width; ++k, out += width)
                 HRF_VALUES_OUT(out) = rows[k];

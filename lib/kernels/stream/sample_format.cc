@@ -1,6 +1,6 @@
 #include "sample_format.h"
 
-#include "kernels/math/vectorise.h"
+#include "kernels/math/complex_lanes.h"
 #include "kernels/require.h"
 
 #include <algorithm>
@@ -32,6 +32,31 @@ HRF_VECTORISE void to_floats(const Value* __restrict values, std::size_t count,
         out[i] = to_float(values[i]);
 }
 
+//! Writes `count` samples of each channel, from its sample `first` on.
+HRF_VECTORISE void deinterleave(const float* values, std::size_t count, int channels,
+                                cf32* const* outputs, std::size_t first)
+{
+    const int grouped = channels / quad_size * quad_size;
+    const std::size_t whole = count / quad_size * quad_size;
+    for (int channel = 0; channel < grouped; channel += quad_size) {
+        cf32* out[quad_size];
+        for (int k = 0; k < quad_size; ++k)
+            out[k] = outputs[channel + k] + first;
+        for (std::size_t i = 0; i < whole; i += quad_size) {
+            alignas(32) quad rows[quad_size];
+            for (int k = 0; k < quad_size; ++k)
+                rows[k] = HRF_QUAD(values + 2 * ((i + k) * channels + channel));
+            transpose<2 * quad_size>(rows);
+            for (int k = 0; k < quad_size; ++k)
+                HRF_QUAD_OUT(out[k] + i) = rows[k];
+        }
+    }
+    for (int channel = 0; channel < channels; ++channel)
+        for (std::size_t i = channel < grouped ? whole : 0; i < count; ++i)
+            outputs[channel][first + i] = {values[2 * (i * channels + channel)],
+                                           values[2 * (i * channels + channel) + 1]};
+}
+
 template <typename Value>
 void split(const char* bytes, std::size_t count, int channels, cf32* const* outputs)
 {
@@ -39,17 +64,12 @@ void split(const char* bytes, std::size_t count, int channels, cf32* const* outp
     if (channels == 1)
         return to_floats(values, 2 * count, reinterpret_cast<float*>(outputs[0]));
     constexpr std::size_t tile_samples = 2048; // stays in the first-level cache
-    float tile[2 * tile_samples];
+    alignas(64) float tile[2 * tile_samples];
     const std::size_t rows = tile_samples / channels;
     for (std::size_t done = 0; done < count; done += rows) {
         const std::size_t length = std::min(rows, count - done);
         to_floats(values + 2 * done * channels, 2 * length * channels, tile);
-        for (int channel = 0; channel < channels; ++channel) {
-            cf32* out = outputs[channel] + done;
-            for (std::size_t i = 0; i < length; ++i)
-                out[i] = {tile[2 * (i * channels + channel)],
-                          tile[2 * (i * channels + channel) + 1]};
-        }
+        deinterleave(tile, length, channels, outputs, done);
     }
 }
 
