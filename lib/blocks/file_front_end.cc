@@ -16,17 +16,24 @@ namespace
 {
 
 constexpr std::int64_t stretch_bytes = 1 << 19; // stays in the second-level cache
-constexpr std::int64_t team_bytes = 1 << 26;    // of frames, in all threads together
+constexpr std::int64_t budget_bytes = 1
+                                      << 26; // for the threads' frames, and again for waiting sums
 constexpr int most_threads = 8;
 constexpr int stretches_a_call = 8;
+
+std::int64_t item_bytes(const ofdm_grid& grid)
+{
+    std::int64_t bytes = 0;
+    for (const band_layout& band : grid.bands)
+        bytes += covariance_item_bytes(grid.elements, band.subband_sizes.size());
+    return bytes;
+}
 
 //! Of its samples or of its items, whichever is more.
 std::int64_t frame_bytes(const ofdm_grid& grid)
 {
-    std::int64_t item_bytes = 0;
-    for (const band_layout& band : grid.bands)
-        item_bytes += covariance_item_bytes(grid.elements, band.subband_sizes.size());
-    return std::max<std::int64_t>(grid.frame_samples() * grid.elements * sizeof(cf32), item_bytes);
+    return std::max<std::int64_t>(grid.frame_samples() * grid.elements * sizeof(cf32),
+                                  item_bytes(grid));
 }
 
 /*!
@@ -42,12 +49,14 @@ public:
           d_grid(grid), d_files(files),
           d_stretch_frames(std::max<std::int64_t>(stretch_bytes / frame_bytes(grid), 1)),
           d_reader(grid), d_tags(tags.begin(), tags.end()),
-          d_team(std::min<std::int64_t>(team_bytes / frame_bytes(grid), most_threads),
+          d_team(std::min<std::int64_t>(budget_bytes / frame_bytes(grid), most_threads),
                  [this](int member) {
                      while (work_on_stretch(member)) {
                      }
                  }),
-          d_covariances(d_grid, window, d_team.size()), d_ring(2 * stretches_a_call * d_team.size())
+          d_covariances(d_grid, window, d_team.size()),
+          d_ring(std::clamp<std::int64_t>(budget_bytes / (d_stretch_frames * item_bytes(grid)),
+                                          d_team.size(), 2 * stretches_a_call * d_team.size()))
     {
         require(d_files.channels() == grid.elements, "the files hold ", d_files.channels(),
                 " channels, not ", grid.elements);
@@ -73,27 +82,15 @@ public:
     int general_work(int noutput_items, gr_vector_int&, gr_vector_const_void_star&,
                      gr_vector_void_star& outputs) override
     {
-        d_team.wake(d_team.size() - 1);
-        for (int count = 0; count < stretches_a_call && work_on_stretch(0); ++count) {
-        }
-        std::unique_lock lock(d_mutex);
-        if (d_emitted == d_claimed)
-            return WORK_DONE;
-        d_changed.wait(lock, [&] { return in_ring(d_emitted).state == stretch::done; });
-        int produced = 0;
-        while (produced < noutput_items && d_emitted < d_claimed &&
-               in_ring(d_emitted).state == stretch::done) {
-            stretch& oldest = in_ring(d_emitted);
-            lock.unlock();
-            for (; produced < noutput_items && d_next_frame < oldest.frames.size(); ++d_next_frame)
-                emit(oldest, outputs, produced++);
-            lock.lock();
-            if (d_next_frame == oldest.frames.size()) {
-                d_next_frame = 0;
-                ++d_emitted;
+        // The scheduler rests a source that gives nothing, so a long lead-in must not return.
+        while (true) {
+            boost::this_thread::interruption_point();
+            d_team.wake(d_team.size() - 1);
+            for (int count = 0; count < stretches_a_call && work_on_stretch(0); ++count) {
             }
+            if (const int produced = emit_finished(noutput_items, outputs))
+                return produced;
         }
-        return produced;
     }
 
 private:
@@ -196,6 +193,29 @@ private:
             note_tag(d_tags.front(), d_reader);
         while (const auto frame = d_reader.read(samples))
             frames.push_back(*frame);
+    }
+
+    //! Waits for the oldest stretch. Returns how many items it wrote, or WORK_DONE.
+    int emit_finished(int room, const gr_vector_void_star& outputs)
+    {
+        std::unique_lock lock(d_mutex);
+        if (d_emitted == d_claimed)
+            return WORK_DONE;
+        const auto oldest_is_done = [&] { return in_ring(d_emitted).state == stretch::done; };
+        d_changed.wait(lock, oldest_is_done);
+        int produced = 0;
+        while (produced < room && d_emitted < d_claimed && oldest_is_done()) {
+            const stretch& oldest = in_ring(d_emitted);
+            lock.unlock();
+            for (; produced < room && d_next_frame < oldest.frames.size(); ++d_next_frame)
+                emit(oldest, outputs, produced++);
+            lock.lock();
+            if (d_next_frame == oldest.frames.size()) {
+                d_next_frame = 0;
+                ++d_emitted;
+            }
+        }
+        return produced;
     }
 
     void emit(const stretch& oldest, const gr_vector_void_star& outputs, std::size_t item)
