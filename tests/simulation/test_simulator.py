@@ -107,3 +107,47 @@ def test_a_faulty_scene_file_is_refused(tmp_path, text, message):
     (tmp_path / "scene.toml").write_text(text)
     with pytest.raises(hrf.HrfError, match=rf"scene\.toml: .*{message}"):
         hrf.Simulator(STATION, tmp_path / "scene.toml")
+
+
+def covariance(target=None, snr_db=60, **faults):
+    scene = hrf.Scene(
+        [target] if target else [], snr_db=snr_db, impairments=hrf.Impairments(**faults)
+    )
+    data = np.moveaxis(hrf.Simulator(STATION, scene).snapshots(20)["dl"], 1, 0).reshape(8, -1)
+    return data @ data.conj().T / data.shape[1]
+
+
+def assert_response(found, expected):
+    response = np.linalg.eigh(found)[1][:, -1]
+    np.testing.assert_allclose(response / response[0], expected / expected[0], atol=1e-3)
+
+
+def test_coupling_falls_and_turns_with_distance():
+    apart = abs(np.subtract.outer(range(8), range(8)))
+    coupling = np.where(apart, 0.1 * (-1.0) ** apart / np.maximum(apart, 1), 1)
+    expected = coupling @ scenes.line_steering(8, [20])[:, 0]
+    assert_response(covariance(hrf.Target(20), coupling_db=-20), expected)
+
+
+def test_a_near_source_has_a_spherical_wavefront():
+    spot = 6 * np.array([np.sin(np.radians(25)), np.cos(np.radians(25))])
+    distances = np.hypot(spot[0] - (np.arange(8) - 3.5) / 2, spot[1])
+    found = covariance(hrf.Target(25, 6 * WAVELENGTH_M), near_field=True)
+    assert_response(found, np.exp(-2j * np.pi * distances) / distances)
+
+
+def test_a_spread_source_decorrelates_across_the_array():
+    row = abs(covariance(hrf.Target(0), angular_spread_deg=3)[0])
+    expected = np.exp(-((np.pi * np.arange(8) * np.radians(3)) ** 2) / 2)
+    np.testing.assert_allclose(row / row[0], expected, atol=0.02)
+
+
+def test_mixed_noise_is_correlated_by_the_stated_amount():
+    found = covariance(noise_mixing=0.2)
+    assert scenes.rms(abs(found[~np.eye(8, dtype=bool)])) == pytest.approx(0.2 / 2, rel=0.3)
+
+
+def test_an_iq_image_lies_at_the_mirrored_subcarriers():
+    scene = hrf.Scene([hrf.Target(20)], snr_db=70, impairments=hrf.Impairments(iq_image_db=-30))
+    bins = np.fft.fft(hrf.Simulator(STATION, scene).iq().reshape(8, 32, 320)[..., 64:])
+    assert power_db(bins[..., 61:93]) - power_db(bins[..., -92:-60]) == pytest.approx(-30, abs=0.1)

@@ -12,7 +12,7 @@ import numpy as np
 from ..analysis.bounds import crb
 from ..estimation import Estimator
 from ..geometry import steering
-from ..simulation.signals import gaussian
+from ..simulation.hardware import gaussian
 from ..station import Station
 from ..station_file import load_station
 from .scoring import score

@@ -24,6 +24,7 @@ _CHUNK_TRIALS = 25
 # These shape IQ, and a sweep draws snapshots.
 _IQ_ONLY = {
     "dc_spur_db",
+    "iq_image_db",
     "delay_samples",
     "frequency_offset_hz",
     "clock_error_ppm",

@@ -1,7 +1,7 @@
 """The paths from each transmitter to the array: angle, level, delay and Doppler."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,6 +22,8 @@ class Path:
     doppler_hz: float
     index: int | None
     """Its place among the targets and then the uplinks; None if it is no part of the truth."""
+    range_m: float = math.inf
+    """Of its last leg, to the array's centre."""
 
 
 @dataclass(frozen=True)
@@ -120,7 +122,8 @@ class Propagation:
         else:
             snr = _ratio(self.scene.snr_db + self.scene.direct_path_db)
         index = len(self.scene.targets) + self.station.uplinks.index(band)
-        return self._path(user.angle_deg, snr, user.range_m, 0, index)
+        path = self._path(user.angle_deg, snr, user.range_m, 0, index)
+        return replace(path, range_m=user.range_m)
 
     def _echo(
         self, band: Band, user: User | None, target: Target, time_s: float, index: int | None
@@ -139,7 +142,8 @@ class Propagation:
         towards = steering(self.station.positions_m, self.station.carrier_hz, motion.angle_deg)
         fields = np.atleast_1d(towards @ self.weights)  # one for each stream
         gain = 1 if user else complex(np.linalg.norm(fields) * np.exp(1j * np.angle(fields[0])))
-        return self._path(motion.angle_deg, snr, out_m + back_m, out_mps + back_mps, index, gain)
+        path = self._path(motion.angle_deg, snr, out_m + back_m, out_mps + back_mps, index, gain)
+        return replace(path, range_m=back_m)
 
     def sees(self, band: Band, target: Target) -> bool:
         if band.uplink and band.name not in self.users:

@@ -82,6 +82,17 @@ class Impairments:
     """After each burst."""
     gaps: Sequence[tuple[int, int]] = ()
     """(sample, lost): that many are lost just before that sample of the recording."""
+    iq_image_db: float | None = None
+    """Each channel's mirror image, against its signal, with a phase of its own."""
+    # These shape snapshots too.
+    coupling_db: float | None = None
+    """Between the two nearest elements. It falls and turns with the distance."""
+    noise_mixing: float = 0.0
+    """m: the noise passes through I + m G / sqrt(elements), for a complex Gaussian G."""
+    angular_spread_deg: float = 0.0
+    """Rms, of every path."""
+    near_field: bool = False
+    """Wavefronts are spheres around each target and user, not planes."""
 
 
 @dataclass(frozen=True)

@@ -69,6 +69,11 @@ _SCHEMA = table(
         burst_frames=integer(1, 10**9),
         silence_samples=integer(0, 10**6),
         gaps=list_of(list_of(integer(1, 10**12), 2, 2, "[[sample, lost], ...]"), 0, 10_000),
+        iq_image_db=number(-200, 0),
+        coupling_db=number(-200, 0),
+        noise_mixing=number(0, 10),
+        angular_spread_deg=number(0, 90),
+        near_field={"type": "boolean"},
     ),
 )
 

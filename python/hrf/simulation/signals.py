@@ -1,26 +1,17 @@
 """What each path carries in one frame, on the OFDM grid and at every antenna."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..errors import HrfError, suggest
-from ..geometry import steering
 from ..pilots import band_pilots
 from ..station import Band, Station
+from .hardware import Complexes, Hardware, gaussian
 from .propagation import Path, Propagation
 from .scene import Scene
 
-Complexes = NDArray[Any]
 _SOURCES = ("physical", "independent", "coherent")
-
-
-def gaussian(rng: np.random.Generator, *shape: int) -> Complexes:
-    """Circular, with unit power."""
-    parts = rng.standard_normal((*shape, 2), dtype=np.float32) * np.float32(0.5**0.5)
-    return parts.view(np.complex64)[..., 0]
 
 
 @dataclass(frozen=True)
@@ -28,7 +19,7 @@ class Arrival:
     """One waveform as it reaches the array, before its delay."""
 
     response: Complexes
-    """(element, 1, subcarrier), or (element, symbol, subcarrier) for noise."""
+    """(element, 1, subcarrier), or (element, symbol, subcarrier) if it varies."""
     waveform: Complexes
     """(symbol, subcarrier)."""
     delay_s: float = 0.0
@@ -47,34 +38,11 @@ class Signals:
         self.scene = scene
         self.ofdm, self.rate_hz = station.require_grid()
         self.propagation = Propagation(station, scene)
-        faults, size = scene.impairments, station.elements
-        for key in ("dead_channels", "clipped_channels"):
-            if any(not 0 <= channel < size for channel in getattr(faults, key)):
-                raise HrfError(
-                    f"{scene.source}: impairments.{key}: the channels are 0 to {size - 1}"
-                )
-
-        def each(key: str) -> Complexes:
-            if len(values := getattr(faults, key)) not in (0, size):
-                raise HrfError(f"{scene.source}: impairments.{key}: needs {size} values")
-            return np.array(values if len(values) else [0] * size, float)
-
-        gains_db, phases_deg = np.array(
-            [[faults.gain_error_db], [faults.phase_error_deg]]
-        ) * rng.standard_normal((2, size))
-        gains_db, phases_deg = (
-            gains_db + each("channel_gain_db"),
-            phases_deg + each("channel_phase_deg"),
-        )
-        self.channel_gains = 10 ** (gains_db / 20) * np.exp(1j * np.radians(phases_deg))
-        self._channel_delays = each("channel_delay_samples")
-        self.channel_gains[list(faults.dead_channels)] = 0
-        self.noise_amplitudes = (10 ** (each("channel_noise_db") / 20)).astype(np.float32)
-        self._coupling = gaussian(rng, size).astype(complex)
-        self._coupling /= np.sqrt(np.mean(np.abs(self._coupling) ** 2))
+        self.hardware = Hardware(station, scene, rng)
         find_band = self.propagation.find_band
         self._raised_db = {
-            find_band(name, "band_noise_db"): db for name, db in faults.band_noise_db.items()
+            find_band(name, "band_noise_db"): db
+            for name, db in scene.impairments.band_noise_db.items()
         }
         self._interferers = [(find_band(own.band, "interferer"), own) for own in scene.interferers]
         lengths = np.array(self.ofdm.cp_lengths) + self.ofdm.fft_size
@@ -94,15 +62,6 @@ class Signals:
             symbols[row] = np.exp(1j * np.angle(spectrum[list(band.subcarriers)]))
         return symbols
 
-    def _response(self, band: Band, angle_deg: float) -> Complexes:
-        frequencies_hz = self.station.steering_frequencies_hz(band.subcarriers)
-        ideal = steering(self.station.positions_m, frequencies_hz, angle_deg)
-        return ideal.T[:, None, :] * self._channels(band)
-
-    def _channels(self, band: Band) -> Complexes:
-        cycles = np.outer(self._channel_delays, band.subcarriers) / self.ofdm.fft_size
-        return (self.channel_gains[:, None] * np.exp(-2j * np.pi * cycles))[:, None, :]
-
     def _carried(
         self, band: Band, path: Path, sent: Complexes, rng: np.random.Generator
     ) -> Complexes:
@@ -119,7 +78,7 @@ class Signals:
         user = self.propagation.users.get(band.name)
         found = [
             Arrival(
-                self._response(band, path.angle_deg),
+                self.hardware.response(band, path.angle_deg, rng, path.range_m),
                 path.amplitude * self._carried(band, path, sent, rng),
                 path.delay_s if self.scene.sources == "physical" else 0.0,
                 user.frequency_offset_hz if user else 0.0,
@@ -129,17 +88,13 @@ class Signals:
         ]
         leakage_db = self.scene.impairments.leakage_db
         if leakage_db is not None and not band.uplink:
-            coupling = self._coupling[:, None, None] * self._channels(band)
-            found.append(Arrival(coupling, 10 ** (leakage_db / 20) * sent))
+            found.append(Arrival(self.hardware.leakage(band), 10 ** (leakage_db / 20) * sent))
         for own_band, own in self._interferers:
             if own_band is band:
                 waveform = 10 ** (own.snr_db / 20) * gaussian(rng, *sent.shape)
-                found.append(Arrival(self._response(band, own.angle_deg), waveform))
+                found.append(Arrival(self.hardware.response(band, own.angle_deg, rng), waveform))
         if extra := max(10 ** (self._raised_db.get(band, 0) / 10) - 1, 0):
-            noise = (
-                gaussian(rng, self.station.elements, *sent.shape)
-                * self.noise_amplitudes[:, None, None]
-            )
+            noise = self.hardware.noise(rng, *sent.shape)
             found.append(Arrival(noise, np.full(sent.shape, extra**0.5)))
         return found
 
@@ -149,4 +104,4 @@ class Signals:
         return arrival.waveform * np.exp(-2j * np.pi * cycles)
 
     def noise_power(self, band: Band) -> float:
-        return 10 ** (self._raised_db.get(band, 0) / 10) * float(np.mean(self.noise_amplitudes**2))
+        return 10 ** (self._raised_db.get(band, 0) / 10) * self.hardware.noise_power

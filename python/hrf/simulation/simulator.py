@@ -13,10 +13,11 @@ from ..files import PathLike
 from ..result import TargetEstimate
 from ..station import Band
 from ..station_file import StationLike, load_station
+from .hardware import Complexes
 from .propagation import Motion
 from .scene import Scene
 from .scene_file import load_scene
-from .signals import Arrival, Complexes, Signals, gaussian
+from .signals import Arrival, Signals
 from .waveform import Modulator
 
 MAX_LEAD_SAMPLES = 1 << 22
@@ -124,12 +125,11 @@ class Simulator:
         for frame in range(frames):
             bands, rng = self._draw(frame)
             for band, (sent, arrivals) in bands.items():
-                noise = gaussian(rng, self.station.elements, *sent.shape)
+                noise = self._signals.hardware.noise(rng, *sent.shape)
                 signal = sum(
                     own.response * (self._signals.delayed(band, own) / sent) for own in arrivals
                 )
-                received = signal + noise * self._signals.noise_amplitudes[:, None, None]
-                found[band.name].append(received.astype(np.complex64))
+                found[band.name].append((signal + noise).astype(np.complex64))
         return {name: np.array(arrays) for name, arrays in found.items()}
 
     def stream(self, frames: int | None = None) -> Iterator[Complexes]:

@@ -4,7 +4,8 @@ import numpy as np
 import scipy.fft
 
 from ..station import Band
-from .signals import Arrival, Complexes, Signals, gaussian
+from .hardware import Complexes
+from .signals import Arrival, Signals
 
 _CLIP_OVER_RMS = 1.5
 
@@ -76,7 +77,8 @@ class Modulator:
 
     def _received(self, clean: Complexes, first: int, rng: np.random.Generator) -> Complexes:
         samples = self._shifted(clean, first, self.faults.frequency_offset_hz)
-        samples = samples + gaussian(rng, *clean.shape) * self.signals.noise_amplitudes[:, None]
+        hardware = self.signals.hardware
+        samples = hardware.with_images(samples + hardware.noise(rng, clean.shape[1]))
         if self.faults.dc_spur_db is not None:
             level = (10 ** (self.faults.dc_spur_db / 10) / self.ofdm.fft_size) ** 0.5
             samples += level * np.exp(1j * np.arange(len(samples)) ** 2)[:, None]

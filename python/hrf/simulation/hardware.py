@@ -1,0 +1,105 @@
+"""The simulated array and its receivers, with the scene's impairments."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import HrfError
+from ..geometry import LIGHT_SPEED_MPS, centred, direction, steering
+from ..station import Band, Station
+from .scene import Scene
+
+Complexes = NDArray[Any]
+
+
+def gaussian(rng: np.random.Generator, *shape: int) -> Complexes:
+    """Circular, with unit power."""
+    parts = rng.standard_normal((*shape, 2), dtype=np.float32) * np.float32(0.5**0.5)
+    return parts.view(np.complex64)[..., 0]
+
+
+class Hardware:
+    """The random errors are drawn once, from `rng`."""
+
+    def __init__(self, station: Station, scene: Scene, rng: np.random.Generator) -> None:
+        self._station = station
+        self._faults = faults = scene.impairments
+        size = station.elements
+        for key in ("dead_channels", "clipped_channels"):
+            if any(not 0 <= channel < size for channel in getattr(faults, key)):
+                raise HrfError(
+                    f"{scene.source}: impairments.{key}: the channels are 0 to {size - 1}"
+                )
+
+        def each(key: str) -> Complexes:
+            if len(values := getattr(faults, key)) not in (0, size):
+                raise HrfError(f"{scene.source}: impairments.{key}: needs {size} values")
+            return np.array(values if len(values) else [0] * size, float)
+
+        gains_db = faults.gain_error_db * rng.standard_normal(size) + each("channel_gain_db")
+        phases_deg = faults.phase_error_deg * rng.standard_normal(size) + each("channel_phase_deg")
+        self._gains = 10 ** (gains_db / 20) * np.exp(1j * np.radians(phases_deg))
+        self._gains[list(faults.dead_channels)] = 0
+        self._delay_samples = each("channel_delay_samples")
+        self._leakage = gaussian(rng, size).astype(complex)
+        self._leakage /= np.sqrt(np.mean(np.abs(self._leakage) ** 2))
+        self._noise_amplitudes = (10 ** (each("channel_noise_db") / 20)).astype(np.float32)
+        self._noise_mixer = self._noise_amplitudes[:, None] * (
+            np.eye(size) + faults.noise_mixing * gaussian(rng, size, size) / math.sqrt(size)
+        )
+        self.noise_power = float(np.sum(np.abs(self._noise_mixer) ** 2)) / size
+        self._image_phases = np.exp(2j * np.pi * rng.random((size, 1)))
+        self._coupling = None if faults.coupling_db is None else self._couple(faults.coupling_db)
+
+    def _couple(self, nearest_db: float) -> Complexes:
+        places_m = centred(self._station.positions_m)
+        apart_m = np.linalg.norm(places_m[:, None] - places_m, axis=2)
+        turns = np.exp(-2j * np.pi * apart_m * self._station.carrier_hz / LIGHT_SPEED_MPS)
+        np.fill_diagonal(apart_m, np.inf)
+        return np.eye(len(places_m)) + 10 ** (nearest_db / 20) * apart_m.min() / apart_m * turns
+
+    def _channels(self, band: Band) -> Complexes:
+        cycles = np.outer(self._delay_samples, band.subcarriers)
+        turns = np.exp(-2j * np.pi * cycles / self._station.require_grid()[0].fft_size)
+        return (self._gains[:, None] * turns)[:, None, :]
+
+    def response(
+        self, band: Band, angle_deg: float, rng: np.random.Generator, range_m: float = math.inf
+    ) -> Complexes:
+        """(element, 1, subcarrier); with an angular spread, a direction for every symbol."""
+        station, faults = self._station, self._faults
+        frequencies_hz = station.steering_frequencies_hz(band.subcarriers)
+        angles_deg = np.full((1, len(frequencies_hz)), angle_deg, float)
+        if faults.angular_spread_deg:
+            shape = (len(band.symbols), len(frequencies_hz))
+            angles_deg = angles_deg + faults.angular_spread_deg * rng.standard_normal(shape)
+        if faults.near_field and math.isfinite(range_m):
+            spots_m = range_m * direction(angles_deg)[..., None, :]
+            paths_m = np.linalg.norm(spots_m - centred(station.positions_m), axis=-1).clip(1e-6)
+            cycles = (range_m - paths_m) * frequencies_hz[:, None] / LIGHT_SPEED_MPS
+            arriving = range_m / paths_m * np.exp(2j * np.pi * cycles)
+        else:
+            arriving = steering(station.positions_m, frequencies_hz, angles_deg)
+        if self._coupling is not None:
+            arriving = arriving @ self._coupling.T
+        return np.moveaxis(arriving, -1, 0) * self._channels(band)
+
+    def leakage(self, band: Band) -> Complexes:
+        """The response to the station's own transmitter."""
+        return self._leakage[:, None, None] * self._channels(band)
+
+    def noise(self, rng: np.random.Generator, *shape: int) -> Complexes:
+        """(element, *shape)."""
+        white = gaussian(rng, self._station.elements, *shape)
+        if self._faults.noise_mixing:
+            return np.tensordot(self._noise_mixer.astype(np.complex64), white, 1)
+        return white * self._noise_amplitudes.reshape(-1, *[1] * len(shape))
+
+    def with_images(self, samples: Complexes) -> Complexes:
+        """(element, sample), through mixers whose I and Q are out of balance."""
+        if self._faults.iq_image_db is None:
+            return samples
+        images = 10 ** (self._faults.iq_image_db / 20) * self._image_phases
+        return samples + images.astype(np.complex64) * samples.conj()
