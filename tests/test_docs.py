@@ -27,3 +27,14 @@ def test_python_examples_print_the_example_scenes_angles():
     for code in re.findall(r"(?s)```python\n(.*?)```", (ROOT / "docs/blocks.md").read_text()):
         output = subprocess.check_output([sys.executable, "-c", code], text=True, timeout=60)
         assert re.search(r"(29\.9|30\.0).*(59\.|60\.)", output)
+
+
+def test_every_warning_code_is_listed_with_its_verdict():
+    source = (ROOT / "lib/kernels/estimation/warning.h").read_text()
+    manual = (ROOT / "docs/results.md").read_text()
+    listed = re.findall(r"(?m)^\| `([a-z-]+)` \| (yes|no) \|", manual)
+    defined = re.findall(r'\{"([a-z-]+)", (true|false)\}', source)
+    assert len(defined) > 20
+    assert sorted(listed) == sorted(
+        (code, "no" if bad == "true" else "yes") for code, bad in defined
+    )

@@ -39,8 +39,8 @@ public:
     {
         found.skipped_frames = std::exchange(d_frames, 0);
         if (found.skipped_frames > 0)
-            found.warnings.push_back(
-                "frames were skipped before this one, to keep up; see skipped_frames");
+            found.warn(warn::skipped_frames,
+                       "frames were skipped before this one, to keep up; see skipped_frames");
     }
 
 private:

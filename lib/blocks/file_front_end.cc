@@ -136,7 +136,7 @@ private:
         const sample_view samples = take_turn(number, window);
         own.sums.resize(own.frames.size());
         for (std::size_t i = 0; i < own.frames.size(); ++i) {
-            auto& [info, plan] = own.frames[i];
+            auto& [info, plan, delays_samples] = own.frames[i];
             d_covariances.sum(member, samples, plan, own.sums[i]);
             info.clipped_channels = clipped_channels(d_grid, samples, plan);
         }
@@ -224,8 +224,10 @@ private:
         for (std::size_t band = 0; band < outputs.size(); ++band)
             d_items.push_back(static_cast<char*>(outputs[band]) +
                               item * output_signature()->sizeof_stream_item(band));
-        d_covariances.average(oldest.sums[d_next_frame], oldest.frames[d_next_frame],
-                              d_items.data());
+        const frame_reader::frame& frame = oldest.frames[d_next_frame];
+        d_covariances.average(oldest.sums[d_next_frame], frame, d_items.data());
+        if (!frame.delays_samples.empty())
+            add_item_tag(0, delays_tag(frame, nitems_written(0) + item));
     }
 
     const ofdm_grid d_grid;

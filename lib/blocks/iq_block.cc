@@ -114,6 +114,8 @@ void iq_block::hand_over_tags(frame_reader::frame& frame)
         if (const auto rate_hz = read_number(tag, tag_keys::rx_rate))
             d_wrong_rate = std::abs(*rate_hz / d_grid.sample_rate_hz - 1) > 1e-4;
     }
+    if (!frame.delays_samples.empty())
+        d_frame_tags.push_back(delays_tag(frame, std::max<std::int64_t>(frame.plan.start, 0)));
     if (d_wrong_rate)
         frame.info.flags |= frame_flags::wrong_rate;
 }
@@ -127,8 +129,7 @@ iq_block::job* iq_block::find()
     if (!found)
         return nullptr;
     job& frame = waiting(d_waiting++);
-    frame.info = found->info;
-    frame.plan = found->plan;
+    static_cast<frame_reader::frame&>(frame) = *found;
     frame.index = &frame - d_jobs.data();
     frame.channels = d_channels;
     frame.done = false;

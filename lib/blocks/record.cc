@@ -43,7 +43,7 @@ struct builder {
         for (auto entry = std::rbegin(entries); entry != std::rend(entries); ++entry) {
             if (!entry->second)
                 continue;
-            if (!entry->second->is_symbol())
+            if (!entry->second->is_symbol() && !entry->second->is_bool())
                 listed(entry->second);
             result = listed(pmt::dcons(listed(pmt::cons(entry->first, entry->second)), result));
         }
@@ -152,7 +152,12 @@ struct builder {
              {HRF_KEY("method"), pmt::intern(found.method)},
              {HRF_KEY("targets"), each(found.targets, found.method == "pilot-ml")},
              {HRF_KEY("users"), each(found.users)},
-             {HRF_KEY("warnings"), strings(found.warnings)},
+             {HRF_KEY("warnings"),
+              vector_of(found.warnings, [](const warning& own) { return pmt::intern(own.text); })},
+             {HRF_KEY("warning_codes"),
+              vector_of(found.warnings,
+                        [](const warning& own) { return pmt::intern(own.kind.code); })},
+             {HRF_KEY("trusted"), pmt::from_bool(found.trusted())},
              {HRF_KEY("silent_users"),
               found.silent_users.empty() ? absent : strings(found.silent_users)},
              {HRF_KEY("channel_noise_db"), numbers(found.channel_noise_db)},

@@ -39,6 +39,8 @@ void write(const pmt::pmt_t& value, std::string& out)
         write_string(pmt::symbol_to_string(value), out);
     } else if (value->is_real() && std::isfinite(pmt::to_double(value))) {
         write_real(pmt::to_double(value), out);
+    } else if (value->is_bool()) {
+        out += pmt::to_bool(value) ? "true" : "false";
     } else if (value->is_uint64()) {
         out += std::to_string(pmt::to_uint64(value));
     } else if (value->is_vector() || value->is_tuple()) {

@@ -1,5 +1,6 @@
 #include "result_ports.h"
 
+#include "kernels/estimation/screening.h"
 #include "kernels/require.h"
 #include "ports.h"
 #include "record.h"
@@ -75,6 +76,9 @@ void result_ports::publish(result& found, const std::vector<gr::tag_t>& tags, in
          d_coming_beams.pop_front())
         d_beam = d_coming_beams.front().second;
     found.beam = d_beam;
+    for (const gr::tag_t& tag : tags)
+        if (pmt::eq(tag.key, tag_keys::delays) && pmt::is_f32vector(tag.value))
+            name_late_channels(pmt::f32vector_elements(tag.value), found);
 
     const pmt::pmt_t record = to_record(found, d_tracker, d_keeper.open());
     message_port_pub(d_result_port, record);

@@ -36,6 +36,15 @@ void note_tag(const gr::tag_t& tag, frame_reader& reader)
         reader.note_frequency(tag.offset, *frequency_hz);
 }
 
+gr::tag_t delays_tag(const frame_reader::frame& frame, std::uint64_t offset)
+{
+    gr::tag_t tag;
+    tag.offset = offset;
+    tag.key = tag_keys::delays;
+    tag.value = pmt::init_f32vector(frame.delays_samples.size(), frame.delays_samples);
+    return tag;
+}
+
 pmt::pmt_t frame_tag::to_pmt() const
 {
     return pmt::make_tuple(pmt::from_uint64(info.frame), pmt::from_uint64(symbols),

@@ -19,6 +19,7 @@ inline const pmt::pmt_t rx_time = pmt::intern("rx_time");
 inline const pmt::pmt_t rx_rate = pmt::intern("rx_rate");
 inline const pmt::pmt_t rx_freq = pmt::intern("rx_freq");
 inline const pmt::pmt_t beam = pmt::intern("hrf_beam");
+inline const pmt::pmt_t delays = pmt::intern("hrf_delays");
 } // namespace tag_keys
 
 //! Empty unless the tag is a well-formed `rx_time`.
@@ -26,6 +27,9 @@ std::optional<time_mark> read_time(const gr::tag_t& tag);
 std::optional<double> read_number(const gr::tag_t& tag, const pmt::pmt_t& key);
 //! Tells the reader of a time or a frequency, if the tag gives one.
 void note_tag(const gr::tag_t& tag, frame_reader& reader);
+
+//! How many samples each channel of the frame is late.
+gr::tag_t delays_tag(const frame_reader::frame& frame, std::uint64_t offset);
 
 //! The value of an `hrf_frame` tag.
 struct frame_tag {

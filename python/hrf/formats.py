@@ -2,6 +2,7 @@
 
 import csv
 import io
+from itertools import zip_longest
 
 from .result import Result, TargetEstimate, Track
 
@@ -28,11 +29,15 @@ class TableFormat:
         users = "  ".join(f"{user.band} {user.angle_deg:.2f}" for user in result.users)
         lines = [header] if self._warnings is None else []
         lines.append(f"{result.frame:>6} {time_s:>11}  {result.method:<11}  {targets or '   none'}")
-        lines.append(f" | {users}\n" if users else "\n")
+        lines.append(f" | {users}" if users else "")
+        lines.append("\n" if result.trusted else "  UNTRUSTED\n")
         if result.warnings and result.warnings == self._warnings:
             lines[-1] = lines[-1].replace("\n", "  (warned as above)\n")
         else:
-            lines.extend(f"{'':>6} warning: {warning}\n" for warning in result.warnings)
+            lines.extend(
+                f"{'':>6} warning: {warning}{f' [{code}]' if code else ''}\n"
+                for warning, code in zip_longest(result.warnings, result.warning_codes)
+            )
         self._warnings = result.warnings
         return "".join(lines)
 
@@ -59,6 +64,8 @@ class CsvFormat:
             "warnings",
             *_RANGING,
             "track",
+            "trusted",
+            "warning_codes",
         ]
 
     def text(self, result: Result) -> str:
@@ -74,12 +81,13 @@ class CsvFormat:
             self._header = []
         frame = [result.frame, result.sample, result.time_s, result.method]
         warnings = as_text(" | ".join(result.warnings))
+        verdict = [str(result.trusted).lower(), as_text(" ".join(result.warning_codes))]
         for kind, band, path in paths or [("none", None, None)]:
             values = [
                 getattr(path, key, None)
                 for key in ("angle_deg", "std_deg", "snr_db", *_RANGING, "id")
             ]
             writer.writerow(
-                [*frame, kind, band and as_text(band), *values[:3], warnings, *values[3:]]
+                [*frame, kind, band and as_text(band), *values[:3], warnings, *values[3:], *verdict]
             )
         return buffer.getvalue()

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .errors import HrfError, suggest
+from .geometry import LIGHT_SPEED_MPS
 from .options import Options, Window, method_name, target_count
 from .station import Band, Station
 
@@ -67,6 +68,9 @@ def ofdm_config(station: Station) -> Any:
         tuned_hz=[station.tuned_hz, station.carrier_hz],
         corrections=corrections,
         earliest_samples=lead_samples,
+        aperture_samples=math.hypot(*np.ptp(station.positions_m, axis=0))
+        * rate_hz
+        / LIGHT_SPEED_MPS,
         elements=station.elements,
         sample_rate_hz=rate_hz,
         fft_size=ofdm.fft_size,

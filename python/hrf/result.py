@@ -92,6 +92,10 @@ class Result:
     frequency_offset_hz: float = 0.0
     tracks: tuple[Track, ...] | None = None
     spectrum_db: NDArray[np.float32] | None = field(default=None, compare=False, repr=False)
+    trusted: bool = True
+    """False if the angles may be further off than their error bars, or a target may be false."""
+    warning_codes: tuple[str, ...] = ()
+    """A stable code for each of the warnings."""
 
     @property
     def angles_deg(self) -> list[float]:
@@ -101,7 +105,12 @@ class Result:
     @staticmethod
     def from_json(line: str) -> "Result":
         """From one line of `--format jsonl`."""
-        return _build(Result, json.loads(line))
+        record = json.loads(line)
+        if "trusted" not in record:
+            # The first release stored no verdict, so any warning of its own counts against it.
+            count = len(record.get("warnings", ()))
+            record |= {"trusted": not count, "warning_codes": ["uncoded"] * count}
+        return _build(Result, record)
 
     @staticmethod
     def from_pmt(record: Any) -> "Result":

@@ -1,4 +1,4 @@
-"""Error over the bound, and on the measured data. Prints Markdown."""
+"""Error over the bound, and on an independently simulated recording. Prints Markdown."""
 
 import json
 
@@ -46,19 +46,6 @@ def main():
         frames = Frames(FRAMES, **scene)
         excesses = [frames.estimate(**options).excess_db for options in METHODS.values()]
         print_row(name, *("misses targets" if np.isnan(db) else f"{db:.1f}" for db in excesses))
-
-    methods = ("auto", "fml", "music", "esprit")
-    print_header("Median / mean error, degrees", *methods)
-    for name in ("usrp-n210", "wifi-office"):
-        folder, cells = shared_data(name), []
-        truth = json.loads((folder / "truth.json").read_text())["angle_deg"]
-        for method in methods:
-            results = hrf.replay(
-                folder / "station.toml", folder / "snapshots.npz", method=method, targets=1
-            )
-            errors = abs(np.ravel([result.angles_deg for result in results]) - truth)
-            cells.append(f"{np.median(errors):.1f} / {errors.mean():.1f}")
-        print_row(name, *cells)
 
     folder = shared_data("scene")
     results = hrf.replay(folder / "station.toml", folder / "scene", method="fml", targets=3)

@@ -20,8 +20,8 @@ from gnuradio.hrf.native import native
 from gnuradio.hrf.options import Options, Window
 from gnuradio.hrf.snapshots import SnapshotAccumulator, as_bytes
 
-from support import scenes
-from support.files import write_station
+from support import measured, scenes
+from support.files import DATA, write_station
 
 from .stock import connect_stock, with_large_buffer
 
@@ -204,35 +204,50 @@ def compare_commands(iq, folder):
             path.unlink()
 
 
-def frame_time_us(items, **options):
-    engine = make_engine(STATION, Options(**options))
+def frame_time_us(items, is_right, station=STATION, **options):
+    engine = make_engine(station, Options(**options))
     start = time.perf_counter()
     lines, _ = engine.estimate(items)
     elapsed_s = time.perf_counter() - start
-    assert np.mean([len(json.loads(line)["targets"]) == 3 for line in lines]) > 0.98
+    assert np.mean([is_right(json.loads(line)) for line in lines]) > 0.98
     return elapsed_s / len(lines) * 1e6
 
 
 def compare_methods():
     print("Estimator alone, in microseconds a frame")
     rng = np.random.default_rng(0)
-    for name, place in {
-        "steady": lambda: scenes.TARGETS_DEG,
-        "unrelated": lambda: scenes.spread_targets(rng, 3),
-    }.items():
-        snapshots = scenes.stack([scenes.draw(rng, place()) for _ in range(500)])
+
+    def drawn(place, **scene):
+        snapshots = scenes.stack([scenes.draw(rng, place(), **scene) for _ in range(500)])
         items = SnapshotAccumulator(STATION, [3], Window()).process(snapshots.values())
-        items = [as_bytes(band) for band in items]
+        return [as_bytes(band) for band in items]
+
+    def has_three(record):
+        return len(record["targets"]) == 3
+
+    for name, items in {
+        "steady": drawn(lambda: scenes.TARGETS_DEG),
+        "steady, flawed": drawn(
+            lambda: scenes.TARGETS_DEG, snr_db=5, array_seed=1, **scenes.FLAWED
+        ),
+        "unrelated": drawn(lambda: scenes.spread_targets(rng, 3)),
+    }.items():
         times = in_turn(
             {
-                "fml": lambda items=items: frame_time_us(items, **FML),
-                "auto": lambda items=items: frame_time_us(items),
+                "fml": lambda items=items: frame_time_us(items, has_three, **FML),
+                "auto": lambda items=items: frame_time_us(items, has_three),
             }
         )
         print(
             f"  {name} frames: fml {times['fml']:.0f}, auto {times['auto']:.0f} "
             f"({times['auto'] / times['fml']:.2f}x)"
         )
+    for path in sorted((DATA / "streets").glob("*.npz")):
+        file, snapshots = measured.street(path.parent, path.stem, 100)
+        sums = SnapshotAccumulator(hrf.load_station(file), [4] * len(snapshots), Window())
+        items = [as_bytes(band) for band in sums.process(snapshots.values())]
+        time_us = frame_time_us(items, lambda record: not record["trusted"], sums.station)
+        print(f"  {path.stem}, which no model fits: auto {time_us:.0f}")
 
 
 def peak_memory_mb(arguments):

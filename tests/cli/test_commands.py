@@ -184,3 +184,20 @@ def test_bench_states_a_rate_that_agrees_with_its_frame_rate(tmp_path):
     assert channels == 4
     assert rate == pytest.approx(frames * 10240 / 1e6, abs=0.06)
     assert ratio == pytest.approx(rate / 61.44, abs=0.01)
+
+
+def test_every_format_gives_the_verdict_and_the_codes(tmp_path, iq):
+    station = write_station(tmp_path, scenes.station_data())
+    faulty = np.hstack([iq[:, : 2 * 10240], np.full((8, 10240), np.nan)])
+    take = write_sigmf(tmp_path / "take", faulty)
+    table, lines, rows = (
+        run_hrf("estimate", take, "--station", station, "--format", form).stdout.splitlines()
+        for form in ("table", "jsonl", "csv")
+    )
+    assert ["UNTRUSTED" in line for line in table[1:4]] == [False, False, True]
+    assert table[4].endswith("[unusable-frame]")
+    verdicts = [(own["trusted"], own["warning_codes"]) for own in map(json.loads, lines)]
+    assert verdicts == [(True, []), (True, []), (False, ["unusable-frame"])]
+    first, *_, last = csv.DictReader(rows)
+    assert (first["trusted"], first["warning_codes"]) == ("true", "")
+    assert (last["trusted"], last["warning_codes"]) == ("false", "unusable-frame")

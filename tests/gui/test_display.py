@@ -30,3 +30,15 @@ def test_it_shows_the_newest_results_without_having_held_the_stream(application,
     )
     assert np.argmin(board.channels.bars.opts["height"]) == 3
     assert (board.spectrum.curve.getData()[1][[90, 120, 150]] > -3).all()
+
+
+def test_it_marks_untrusted_frames(application, station, iq):
+    flowgraph, receiver, display = gr.top_block(), hrf.receiver(station), hrf.display(station)
+    feed(flowgraph, iq[[0, 1, 5, 3, 4, 2, 6, 7]], receiver)
+    flowgraph.connect(receiver, display)
+    flowgraph.run()
+    display.refresh()
+    board = display.widget
+    assert "UNTRUSTED" in board.status.text()
+    assert "[channel-order]" in board.status.text()
+    assert len(board.history.untrusted.getData()[0]) > len(board.history.targets.getData()[0]) == 0

@@ -153,7 +153,12 @@ def test_a_stated_calibration_error_widens_the_error_bars():
 
 
 def test_a_poor_fit_is_warned_of_and_a_good_one_is_not():
-    assert Frames(20, snr_db=10, phase_error_deg=30).estimate().warned("poor fit") == 1
+    assert Frames(20, snr_db=10, phase_error_deg=60).estimate().warned("poor fit") == 1
+    # Some draws of 30 degrees are no worse than a real array, and then the bars must hold.
+    outcome = Frames(100, snr_db=10, phase_error_deg=30).estimate()
+    assert outcome.warned("poor fit") > 0.3
+    assert outcome.trusted().right_count == 1
+    assert outcome.trusted().coverage >= 0.75
     assert Frames(20, snr_db=10).estimate(method="fml", targets=2).warned("poor fit") == 1
     assert Frames(50, snr_db=10).estimate().warned("") == 0
 
@@ -192,7 +197,7 @@ def test_learned_leakage_is_removed(tmp_path, station):
     )
     assert cured.right_count >= 0.98
     assert 20 * np.log10(cured.rms_deg / clean.rms_deg) <= 3
-    assert simulate_snapshots(station, scenes.scene(snr_db=0, **leaking), 5).right_count == 0
+    assert simulate_snapshots(station, scenes.scene(snr_db=0, **leaking), 5).coded("poor-fit") == 1
 
 
 def test_learned_clutter_is_no_target(tmp_path, station):

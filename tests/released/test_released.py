@@ -88,3 +88,10 @@ def test_a_beam_spec(tmp_path):
     assert done.returncode == 0, done.stderr
     with np.load(tmp_path / "beam.npz") as beam:
         assert np.sum(abs(beam["weights"]) ** 2) == pytest.approx(1, rel=1e-3)
+
+
+def test_results_without_a_verdict_get_one():
+    record = json.loads((STORED / "results.jsonl").read_text().splitlines()[0])
+    assert hrf.Result.from_json(json.dumps(record)).trusted
+    warned = hrf.Result.from_json(json.dumps(record | {"warnings": ["poor fit"]}))
+    assert (warned.trusted, warned.warning_codes) == (False, ("uncoded",))

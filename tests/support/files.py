@@ -12,8 +12,11 @@ import pytest
 ROOT = Path(__file__).parents[2]
 
 
+DATA = ROOT / os.environ.get("HRF_TEST_DATA", "../shared/data")
+
+
 def shared_data(name):
-    folder = ROOT / os.environ.get("HRF_TEST_DATA", "../shared/data") / name
+    folder = DATA / name
     if not folder.is_dir():
         pytest.skip(f"no test data in {folder}; set HRF_TEST_DATA")
     return folder

@@ -5,7 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.fft import fftn
 
-from .scenes import CARRIER_HZ, LIGHT_SPEED_MPS, SUBCARRIERS, USERS_DEG, gaussian, line_steering
+from .scenes import (
+    CARRIER_HZ,
+    LIGHT_SPEED_MPS,
+    SUBCARRIERS,
+    USERS_DEG,
+    draw_flaws,
+    gaussian,
+    line_steering,
+)
 
 WAVELENGTH_M = LIGHT_SPEED_MPS / CARRIER_HZ
 SPACING_HZ, SYMBOL_S = 240e3, 320 / 61.44e6
@@ -36,13 +44,13 @@ class Frame:
     """For each band, rows of angle, delay, Doppler and amplitude: targets, then the user."""
 
 
-def draw(rng, targets, snr_db=0.0, direct_db=20.0, *, cross_mps=0.0, phase_error_deg=0.0):
-    """Each user's clock is off by an unknown time and frequency."""
+def draw(rng, targets, snr_db=0.0, direct_db=20.0, *, cross_mps=0.0, **flaws):
+    """Each user's clock is off by an unknown time and frequency. `flaws` are `draw_flaws`'."""
     targets = np.reshape(sorted(map(tuple, targets)), (-1, 3)).astype(float)
     angles, ranges, rates = targets.T
     positions = ranges[:, None] * towards(angles)
     velocities = rates[:, None] * towards(angles) + cross_mps * towards(angles + 90)
-    errors = np.exp(1j * np.radians(phase_error_deg) * rng.standard_normal((8, 1, 1)))
+    mixing, colour = draw_flaws(rng, 8, **flaws)
     frame = Frame({}, targets, [])
     for band, name in enumerate(NAMES):
         offsets = positions - (USER_RANGE_M * towards(USERS_DEG[band - 1]) if band else 0)
@@ -63,7 +71,11 @@ def draw(rng, targets, snr_db=0.0, direct_db=20.0, *, cross_mps=0.0, phase_error
             ]
         )
         signal = sum(path[3] * response(band, *path[:3]) for path in frame.paths[band])
-        frame.snapshots[name] = (errors * signal + gaussian(rng, 8, 32, 32)).astype(np.complex64)
+        signal = np.broadcast_to(signal, (8, 32, 32))
+        received = np.tensordot(mixing, signal, 1) + np.tensordot(
+            colour, gaussian(rng, 8, 32, 32), 1
+        )
+        frame.snapshots[name] = received.astype(np.complex64)
     return frame
 
 

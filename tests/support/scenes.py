@@ -9,6 +9,7 @@ LIGHT_SPEED_MPS = 299_792_458.0
 CARRIER_HZ = 24e9
 TARGETS_DEG = (0.0, 30.0, 60.0)
 USERS_DEG = (-10.0, -24.0, -38.0, -52.0)
+FLAWED = {"gain_error_db": 1, "phase_error_deg": 5, "coupling_db": -15, "noise_mixing": 0.2}
 SUBCARRIERS = ([-92, -61], [-54, -23], [2, 33], [40, 71], [78, 109])
 
 
@@ -54,6 +55,21 @@ def moving_targets(rng, count=3):
     return (np.array([5.0, 30.0, 55.0]) + rng.uniform(-5, 5, 3))[:count]
 
 
+def draw_flaws(
+    rng, elements, gain_error_db=None, phase_error_deg=0.0, coupling_db=None, noise_mixing=0.0
+):
+    """The matrices that an array's signals and its noise pass through."""
+    gains_db = 0 if gain_error_db is None else gain_error_db * rng.standard_normal(elements)
+    phases_rad = np.radians(phase_error_deg) * rng.standard_normal(elements)
+    mixing, colour = np.diag(10 ** (gains_db / 20) * np.exp(1j * phases_rad)), np.eye(elements)
+    if coupling_db is not None:
+        coupling = 10 ** (coupling_db / 20) * np.exp(2j * np.pi * rng.random())
+        mixing = mixing @ (colour + coupling * (np.eye(elements, k=1) + np.eye(elements, k=-1)))
+    if noise_mixing:
+        colour = colour + noise_mixing * gaussian(rng, elements, elements) / np.sqrt(elements)
+    return mixing, colour
+
+
 @dataclass
 class Trial:
     snapshots: dict
@@ -76,15 +92,18 @@ def draw(
     downlink=True,
     seen=None,
     silent=(),
-    phase_error_deg=0.0,
-    gain_error_db=0.0,
     noise_db=0.0,
     steer=None,
+    array_seed=None,
+    **flaws,
 ):
-    """One frame. `seen` maps a band to its targets; `steer` maps angles to responses."""
+    """One frame. `seen` maps a band to its targets; `steer` maps angles to responses.
+
+    The array's flaws are drawn afresh, unless `array_seed` fixes them.
+    """
     steer = steer or (lambda angles: line_steering(elements, angles))
-    gains = 10 ** (gain_error_db * rng.standard_normal(elements) / 20)
-    gains = gains * np.exp(1j * np.radians(phase_error_deg) * rng.standard_normal(elements))
+    flaw_rng = rng if array_seed is None else np.random.default_rng(array_seed)
+    mixing, colour = draw_flaws(flaw_rng, elements, **{"gain_error_db": 0} | flaws)
     angles = np.array([*targets_deg, *users_deg])
     levels_db = np.array(
         [*np.broadcast_to(snr_db, len(targets_deg))]
@@ -100,7 +119,7 @@ def draw(
             waveforms = np.exp(2j * np.pi * rng.random((len(held), 1))) * waveforms[:1]
         waveforms *= 10 ** (levels_db[held, None] / 20)
         noise = gaussian(rng, elements, count) * 10 ** (np.reshape(noise_db, (-1, 1)) / 20)
-        trial.snapshots[name] = (gains[:, None] * steer(angles[held]) @ waveforms + noise).astype(
+        trial.snapshots[name] = (mixing @ steer(angles[held]) @ waveforms + colour @ noise).astype(
             np.complex64
         )
         trial.sources[name] = held, waveforms

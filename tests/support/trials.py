@@ -51,6 +51,23 @@ class Outcome:
             ]
         )
 
+    def trusted(self):
+        """Only the frames that are."""
+        kept = [index for index, result in enumerate(self.results) if result.trusted]
+        return Outcome([self.results[i] for i in kept], [self.trials[i] for i in kept])
+
+    @property
+    def trusted_share(self):
+        return np.mean([result.trusted for result in self.results])
+
+    @property
+    def false_targets(self):
+        pairs = zip(self.results, self.trials, strict=True)
+        return np.mean([max(len(r.targets) - len(t.targets_deg), 0) for r, t in pairs])
+
+    def coded(self, code):
+        return np.mean([code in result.warning_codes for result in self.results])
+
     def warned(self, words):
         return np.mean(
             [any(words in warning for warning in result.warnings) for result in self.results]

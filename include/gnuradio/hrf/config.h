@@ -36,7 +36,8 @@ struct ofdm_config {
     std::vector<double> tuned_hz; //!< the values of rx_freq that are right; empty allows any
     //! (element, FFT bin) factors that undo the channels' responses, or nothing.
     std::vector<std::complex<float>> corrections;
-    int earliest_samples = 0; //!< how far a channel may lead the frame's timing
+    int earliest_samples = 0;    //!< how far a channel may lead the frame's timing
+    double aperture_samples = 0; //!< the time that a wave takes to cross the array
 };
 
 enum class averaging { frame, sliding, exponential };

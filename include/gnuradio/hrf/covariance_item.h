@@ -18,6 +18,10 @@ constexpr std::uint32_t wrong_rate = 32; //!< an rx_rate tag contradicts the sta
 constexpr std::uint32_t leaking = 64;    //!< the bands are not quite orthogonal
 constexpr std::uint32_t retuned = 128;
 constexpr std::uint32_t wrong_frequency = 256; //!< an rx_freq tag contradicts the station
+constexpr std::uint32_t mirrored = 512;        //!< the power lies in the bands' mirror images
+constexpr std::uint32_t unaligned_band = 1024; //!< a strong band's symbols start elsewhere
+constexpr std::uint32_t late_channels = 2048;  //!< an hrf_delays tag says which, and how late
+constexpr std::uint32_t images_checked = 4096; //!< any IQ images have been removed
 } // namespace frame_flags
 
 //! Which frame a covariance belongs to, and what the front end noticed in it.

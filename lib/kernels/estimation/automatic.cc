@@ -1,263 +1,537 @@
 #include "automatic.h"
 
+#include "assumptions.h"
+#include "cost_function.h"
 #include "direct_path.h"
 #include "kernels/math/decompositions.h"
-#include "noise_profile.h"
-#include "pruning.h"
+#include "twins.h"
+
+#include <utility>
 
 namespace gr::hrf
 {
 namespace
 {
 
-constexpr double rejected_score = 4;
-constexpr double ample_degrees = 15;
-constexpr double hopeless_array_error = 0.25; // 30 degrees rms, past which angles are guesses
-constexpr double small_array_error = 0.005;   // the detector allows for this much anyway
-// A followed model is checked against rivals in case a simpler one now fits: soon after the
-// choices change, then ever less often.
+// Limits on the work. They bound the time, and decide nothing where a model fits.
+constexpr int steps_to_follow = 4, steps_for_a_trial = 8;
+constexpr int sources_ahead = 2; // coherent echoes may pay only once they are all in
 constexpr int most_frames_between_searches = 64;
+constexpr int evaluations_for_each_element = 20, after_giving_up = 4;
 
 } // namespace
 
-automatic_search::automatic_search(model_fit& fit, const significance& test)
-    : d_fit(fit), d_frame(fit.frame), d_test(test), d_detector(fit, test), d_search(fit, test)
+void automatic_search::restart()
 {
+    d_price_nats = d_fit.prices.nats;
+    d_previous.reset();
+    d_frames_to_follow = 0;
+    d_gave_up = false;
 }
 
-band_set automatic_search::misfitting(const band_set& bands)
+double automatic_search::total_nats(const explanation& own, double repeated_share) const
 {
-    band_set found;
-    const auto& residuals = summarise_residuals(d_fit);
-    for (std::size_t band = 0; band < residuals.size(); ++band)
-        found[band] = bands[band] && residuals[band].misfit_score() > rejected_score;
+    // The noise's colour is much the same in every band, so bands repeat its evidence (Kish).
+    const auto& parts = d_fit.frame.slices;
+    double nats = own.cost;
+    for (const source& path : own.sources) {
+        const auto held = std::count_if(parts.begin(), parts.end(),
+                                        [&](const slice& part) { return path.bands[part.band]; });
+        nats += d_price_nats + assumed::repeat_nats * repeated_share * (held - 1);
+    }
+    return nats;
+}
+
+double automatic_search::lead_nats(const explanation& trial, const explanation& over) const
+{
+    const double repeated = std::min(trial.repeated_share, over.repeated_share);
+    return total_nats(over, repeated) - total_nats(trial, repeated);
+}
+
+bool automatic_search::is_better(const explanation& trial, const explanation& than) const
+{
+    return lead_nats(trial, than) > assumed::membership_nats / 2;
+}
+
+//! The fit describes `best` afterwards.
+bool automatic_search::try_instead(explanation& best, explanation trial)
+{
+    d_fit.refine(trial, steps_for_a_trial);
+    tidy(trial);
+    const bool better = is_better(trial, best);
+    if (better)
+        best = std::move(trial);
+    else
+        d_fit.evaluate_with(best, best.sizes);
+    return better;
+}
+
+//! Takes each band's least useful source out of it, if that one earns nothing there.
+bool automatic_search::prune_bands(explanation& current)
+{
+    bool pruned = false;
+    for (int band = 0; band < d_setup.band_count(); ++band) {
+        source* weakest = nullptr;
+        double least_nats = 0;
+        for (source& path : current.sources) {
+            const int index = &path - current.sources.data();
+            if (!path.bands[band] || d_fit.is_fused(index))
+                continue;
+            const double nats = d_fit.measure(index, only(band)).gain_nats;
+            if (nats <= least_nats) {
+                least_nats = nats;
+                weakest = &path;
+            }
+        }
+        if (weakest)
+            weakest->bands.reset(band);
+        pruned |= weakest != nullptr;
+    }
+    current.remove([](const source& path) { return path.bands.none(); });
+    return pruned;
+}
+
+//! The score's small-sample bias adds up over many slices, so a source must also earn on its own.
+bool automatic_search::prune_source(explanation& current)
+{
+    for (int i = current.sources.size() - 1;
+         i >= 0 && current.sizes.is_white() && d_fit.slices.size() > 1; --i) {
+        if (!current.sources[i].known && d_fit.gain_nats(i) < d_price_nats) {
+            current.sources.erase(current.sources.begin() + i);
+            return true;
+        }
+    }
+    return false;
+}
+
+bool automatic_search::tidy(explanation& current)
+{
+    for (bool tidied = false;; tidied = true) {
+        bool changed = false;
+        for (; prune_bands(current); changed = true)
+            d_fit.evaluate_with(current, current.sizes);
+        changed |= merge_twins(d_fit, current) || prune_source(current);
+        if (!changed)
+            return tidied;
+        d_fit.refine(current, steps_for_a_trial);
+    }
+}
+
+automatic_search::lead automatic_search::best_lead(bool coherent)
+{
+    rvector total = rvector::Zero(d_setup.coarse.size());
+    rvector echoes;
+    for (const rvector& gains : d_fit.scan(coherent ? &echoes : nullptr))
+        if (gains.size() > 0)
+            total += gains;
+    if (coherent)
+        total += echoes;
+    const peak best = d_setup.coarse.peaks(total, d_setup.array.whole())[0];
+    return {best.coordinate, best.value};
+}
+
+//! Adds it to every band with room; false if there is none.
+bool automatic_search::add_source(explanation& current, double coordinate)
+{
+    const manifold& array = d_setup.array;
+    source added{{coordinate}, {}, array.whole()};
+    for (int band = 0; band < d_setup.band_count(); ++band)
+        added.bands[band] = d_fit.room(band) > 0;
+    // Two sources on one spot cannot be pulled apart, so start them a grid step away.
+    for (const source& other : current.sources) {
+        const double offset = array.offset(other.coordinate, added.coordinate);
+        if (std::abs(offset) >= d_setup.coarse.step())
+            continue;
+        if (other.is_user() && (added.bands & ~other.bands).any())
+            added.bands &= ~other.bands;
+        else if ((added.bands & other.bands).any())
+            added.coordinate = array.confine(
+                other.coordinate + std::copysign(d_setup.coarse.step(), offset), added.bounds);
+    }
+    if (added.bands.none() || current.target_count() >= max_targets + int(d_setup.uplinks.count()))
+        return false;
+    for (const source& other : current.sources)
+        added.tilt += other.tilt / current.sources.size();
+    current.sources.push_back(added);
+    return true;
+}
+
+//! Adds sources while they pay. One may pay only with the next, so it looks past near misses.
+bool automatic_search::grow(explanation& best)
+{
+    bool grown = false, moved = false;
+    explanation chain = best;
+    for (int misses = 0; misses <= sources_ahead && !d_fit.is_spent(); ++misses) {
+        const bool may_hide = d_fit.slack_nats() > d_price_nats;
+        const lead next = best_lead(may_hide);
+        if ((!may_hide && next.gain_nats < d_price_nats / 2) || !add_source(chain, next.coordinate))
+            break;
+        const double before_nats = chain.cost;
+        d_fit.refine(chain, steps_for_a_trial);
+        explanation trial = chain;
+        const bool tidied = tidy(trial);
+        moved = !is_better(trial, best);
+        if (!moved) {
+            const bool is_new = trial.sources.size() > best.sources.size();
+            best = trial;
+            grown = true;
+            if (is_new) {
+                chain = trial;
+                misses = -1;
+                continue;
+            }
+        }
+        // With no target to vouch for the array, its seeming error may be all coherent echoes.
+        const bool unvouched = best.target_count() == 0 && best.sizes.response > 0;
+        if (!unvouched && chain.cost > before_nats - (may_hide ? -d_price_nats : d_price_nats) / 2)
+            break;
+        misses -= chain.cost < before_nats - d_price_nats;
+        moved = true;
+        if (tidied)
+            d_fit.evaluate_with(chain, chain.sizes);
+    }
+    if (moved)
+        d_fit.evaluate_with(best, best.sizes);
+    return grown;
+}
+
+//! Removes a source that the others, or larger errors, can stand in for.
+bool automatic_search::shrink(explanation& best)
+{
+    for (int i = best.sources.size() - 1; i >= 0 && !d_fit.is_spent(); --i) {
+        const source_measure own = d_fit.measure(i, d_fit.frame.bands);
+        // This only saves time: no larger error or neighbour can take over so much.
+        if (own.gain_nats * own.exposure > 10 * d_price_nats * best.sources[i].bands.count())
+            continue;
+        explanation trial = best;
+        trial.sources.erase(trial.sources.begin() + i);
+        if (try_instead(best, trial))
+            return true;
+    }
+    return false;
+}
+
+//! Tries the targets in the bands that lack them.
+bool automatic_search::offer_bands(explanation& best)
+{
+    const bool may_hide = d_fit.slack_nats() > d_price_nats;
+    const auto& scans = d_fit.scan();
+    explanation trial = best;
+    bool offered = false;
+    for (int band = 0; band < d_setup.band_count(); ++band) {
+        int room = d_fit.room(band);
+        for (source& path : trial.sources) {
+            const int user = trial.user_index(band);
+            if (room == 0 || path.is_user() || path.bands[band] ||
+                (user >= 0 &&
+                 d_setup.array.distance(path.coordinate, trial.sources[user].coordinate) <
+                     d_setup.coarse.step()) ||
+                !(may_hide || d_setup.coarse.value_at(scans[band], path.coordinate) >
+                                  3 * assumed::membership_nats))
+                continue;
+            path.bands.set(band);
+            offered = true;
+            --room;
+        }
+    }
+    return offered && try_instead(best, trial);
+}
+
+bool automatic_search::try_channel_noise(explanation& best)
+{
+    explanation trial = best;
+    if (best.channel_noise.size() > 0)
+        trial.channel_noise.resize(0);
+    else if (!best.sizes.is_white())
+        trial.channel_noise.setOnes(d_setup.elements());
+    else
+        return false;
+    return try_instead(best, trial);
+}
+
+bool automatic_search::try_tilt(explanation& best)
+{
+    if (d_setup.array.is_line() || (!best.tilted && d_fit.slack_nats() < d_price_nats))
+        return false;
+    explanation trial = best;
+    trial.tilted = !best.tilted;
+    for (source& path : trial.sources)
+        path.tilt = 0;
+    return try_instead(best, trial);
+}
+
+void automatic_search::improve(explanation& best)
+{
+    grow(best);
+    while (!d_fit.is_spent() &&
+           (offer_bands(best) | shrink(best) | try_channel_noise(best) | try_tilt(best)) &&
+           grow(best)) {
+    }
+}
+
+//! The peaks of each band's MUSIC spectrum. One source at a time finds no way into a full array.
+explanation automatic_search::seed_from_subspaces(explanation start)
+{
+    const manifold& array = d_setup.array;
+    d_fit.evaluate_with(start, start.sizes);
+    for (int band = 0; band < d_setup.band_count(); ++band) {
+        cost_function spectrum(d_setup);
+        int count = 0;
+        for (const slice_model& own : d_fit.slices) {
+            if (own.data.part->band != band)
+                continue;
+            const eigensystem found = hermitian_eigen(own.data.covariance);
+            const int dims = own.data.dims;
+            const int signals = dims - noise_dimensions(found.values.head(dims), own.snapshots());
+            cmatrix form = outer(found.vectors.rightCols(array.elements() - signals));
+            own.data.unshape_form(form);
+            spectrum.add(own.data.part->frequency, form);
+            count = std::max(count, signals);
+        }
+        if (count == 0)
+            continue;
+        for (const peak& top : d_setup.fine.peaks(-spectrum.on(d_setup.fine), array.whole())) {
+            if (--count < 0)
+                break;
+            const auto same =
+                std::find_if(start.sources.begin(), start.sources.end(), [&](const source& path) {
+                    return path.is_user() == path.bands[band] &&
+                           array.distance(path.coordinate, top.coordinate) < array.beamwidth() / 6;
+                });
+            if (same != start.sources.end())
+                same->bands.set(band);
+            else if (start.target_count() < max_targets)
+                start.sources.push_back({{top.coordinate}, only(band), array.whole()});
+        }
+    }
+    d_fit.refine(start, steps_for_a_trial);
+    tidy(start);
+    return start;
+}
+
+explanation automatic_search::search()
+{
+    const explanation users = seed_users();
+    explanation best = users;
+    improve(best);
+    bool misfits = false;
+    for (int i = 0; i < int(best.sources.size()); ++i)
+        misfits |= d_fit.measure(i, d_fit.frame.bands).error > 0;
+    if (!d_fit.is_spent() && (misfits || best.sizes.scatter > 0 ||
+                              best.sizes.colour > 2 * assumed::typical_noise_colour)) {
+        explanation rival = seed_from_subspaces(users);
+        improve(rival);
+        if (is_better(rival, best))
+            best = rival;
+        else
+            d_fit.evaluate_with(best, best.sizes);
+    }
+    name_users(best);
+    return best;
+}
+
+//! Whether a source is far weaker, or absent, in all bands but this one.
+bool automatic_search::belongs_to(int source, int band, double snr) const
+{
+    for (int other = 0; other < d_setup.band_count(); ++other) {
+        const source_measure there = d_fit.measure(source, only(other));
+        if (other != band && there.snr > assumed::leak_ceiling * snr &&
+            there.gain_nats > assumed::seen_nats)
+            return false;
+    }
+    return true;
+}
+
+//! An uplink's user is the strongest source that belongs to it.
+void automatic_search::name_users(explanation& current)
+{
+    const int count = current.sources.size();
+    bool renamed = false;
+    for (int band = 0; band < d_setup.band_count(); ++band) {
+        if (!d_setup.uplinks[band] || d_setup.bands[band].user_angle_deg ||
+            d_fit.frame.cluttered[band])
+            continue;
+        const int former = current.user_index(band);
+        int user = -1;
+        double strongest =
+            former < 0 ? 0 : assumed::dominance * d_fit.measure(former, only(band)).snr;
+        for (int i = 0; i < count; ++i) {
+            const double snr = current.sources[i].is_user() ? 0 : d_fit.measure(i, only(band)).snr;
+            if (snr > std::max(strongest, 0.0) && belongs_to(i, band, snr)) {
+                strongest = snr;
+                user = i;
+            }
+        }
+        if (user < 0)
+            continue;
+        if (former >= 0)
+            current.sources[former].user_of = -1;
+        // What it spills into other bands stays a source of its own.
+        source spill = current.sources[user];
+        for (int other = 0; other < d_setup.band_count(); ++other)
+            spill.bands[other] =
+                other != band && d_fit.measure(user, only(other)).gain_nats > d_price_nats;
+        if (spill.bands.any())
+            current.sources.push_back(spill);
+        current.sources[user].user_of = band;
+        current.sources[user].bands = only(band);
+        renamed = true;
+    }
+    if (renamed && d_fit.is_spent()) {
+        d_fit.evaluate_with(current, current.sizes);
+    } else if (renamed) {
+        d_fit.refine(current);
+        tidy(current);
+    }
+}
+
+explanation automatic_search::seed_users()
+{
+    explanation start;
+    start.tilted = d_previous && d_previous->tilted;
+    const band_set dominant = find_direct_paths(d_fit.frame);
+    for (int band = 0; band < d_setup.band_count(); ++band) {
+        if (!d_fit.frame.bands[band] || d_fit.frame.cluttered[band])
+            continue;
+        if (d_setup.bands[band].user_angle_deg)
+            start.sources.push_back(user_source(d_setup, band, 0));
+        else if (dominant[band])
+            start.sources.push_back(
+                user_source(d_setup, band, match_direct_path(d_fit.frame, band).coordinate));
+    }
+    d_fit.refine(start, 1);
+    return start;
+}
+
+//! The last frame's explanation, if this frame gives no reason for another.
+std::optional<explanation> automatic_search::follow()
+{
+    explanation current = *d_previous;
+    if (!d_fit.refine(current, steps_to_follow) || d_fit.is_surprising(current))
+        return {};
+    const manifold& array = d_setup.array;
+    for (int i = 0; i < int(current.sources.size()); ++i) {
+        const source& path = current.sources[i];
+        const source_measure own = d_fit.measure(i, d_fit.frame.bands);
+        // Any doubt costs only a search. A target can slide onto a direct path, and push its user
+        // elsewhere.
+        if (d_fit.gain_nats(i) < 1.5 * d_price_nats || own.error > assumed::poor_response_error ||
+            array.distance(path.coordinate, d_previous->sources[i].coordinate) >
+                array.beamwidth() / (path.is_user() ? 4 : 2))
+            return {};
+    }
+    tidy(current);
+    if (current.sources.size() != d_previous->sources.size())
+        return {};
+    if (best_lead(false).gain_nats > d_price_nats)
+        return {};
+    return current;
+}
+
+//! Where no model fitted the last frame, a short search is enough to notice that one does now.
+explanation automatic_search::search_briefly()
+{
+    d_fit.allow(after_giving_up * std::max(d_setup.elements(), 8));
+    explanation found = search();
+    d_gave_up = d_fit.is_spent();
+    if (d_gave_up) {
+        explanation last = *d_previous;
+        d_fit.allow(steps_to_follow);
+        d_fit.refine(last, 2);
+        if (is_better(last, found))
+            found = last;
+        d_fit.evaluate_with(found, found.sizes);
+    }
     return found;
 }
 
-bool automatic_search::follow_previous(model& current)
+explanation automatic_search::run(bool learn)
 {
-    if (!d_previous || d_previous_bands != d_frame.bands || d_fit.setup.named_targets() ||
-        ++d_frames_followed >= d_frames_to_follow)
-        return false;
-    current = *d_previous;
-    if (current.nulled.any() && (current.nulled & ~find_direct_paths(d_frame)).any())
-        return false;
-    if ((d_channel_noise.array() != 1).any())
-        d_frame.set_channel_noise(d_channel_noise);
-    if (!d_fit.follow(current))
-        return false;
-    // A target can slide onto a direct path, and push its user elsewhere.
-    const manifold& array = d_fit.setup.array;
-    for (std::size_t i = 0; i < current.sources.size(); ++i)
-        if (current.sources[i].is_user() &&
-            array.distance(current.sources[i].coordinate, d_previous->sources[i].coordinate) >
-                array.beamwidth() / 4)
-            return false;
-    // A band with no dimension to spare would hide a change.
-    if (std::all_of(d_fit.bands.begin(), d_fit.bands.end(),
-                    [](const auto& band) { return band.free_dims < 3; }))
-        return false;
-    if (!d_frame.equal_noise)
-        fit_channel_noise(d_fit, current);
-    else if (channel_noise_misfit(d_fit) > rejected_score)
-        return false;
-    const band_set unfit = misfitting(d_fit.setup.uplinks & ~current.nulled);
-    if (unfit.any() && (unfit & find_direct_paths(d_frame)).any())
-        return false;
-    if (!(d_frame.info.flags & frame_flags::leaking))
-        return d_detector.is_complete(current);
-    // Faint leaks come and go, which is no reason to start again.
-    d_detector.complete(current, false);
-    return current.target_count() == d_previous->target_count();
+    const int budget = evaluations_for_each_element * std::max(d_setup.elements(), 8);
+    d_fit.allow(budget);
+    std::optional<explanation> found;
+    if (d_previous && d_previous_bands == d_fit.frame.bands &&
+        ++d_frames_followed <= d_frames_to_follow)
+        found = d_gave_up ? search_briefly() : follow();
+    if (!found) {
+        d_fit.allow(budget);
+        found = search();
+        // A followed answer is checked by a full search: soon at first, then ever less often.
+        const bool same = std::exchange(d_gave_up, d_fit.is_spent())
+                              ? d_gave_up
+                              : d_previous && d_previous->sources.size() == found->sources.size();
+        d_frames_to_follow =
+            same ? std::min(4 * d_frames_to_follow + 3, most_frames_between_searches) : d_gave_up;
+        d_frames_followed = 0;
+    }
+    d_fit.allow(budget);
+    if (learn)
+        d_fit.learn(*found);
+    d_previous = found;
+    d_previous_bands = d_fit.frame.bands;
+    return *found;
 }
 
-model automatic_search::find_sources(const band_set& nulled, std::optional<int> targets,
-                                     bool fit_noise)
+explanation automatic_search::fit_given(const model& sources)
 {
-    model current{{}, nulled, true};
-    if (d_fit.setup.named_targets()) {
-        current = d_search.run(current, *targets);
-        if (fit_noise)
-            fit_channel_noise(d_fit, current);
-        return current;
-    }
-    if (fit_noise) {
-        d_fit.evaluate(current);
-        fit_channel_noise(d_fit, current);
-    }
-    add_missing_users(d_fit, current);
-    d_detector.complete(current, fit_noise);
-    return current;
-}
-
-double automatic_search::penalised_cost(const model& current)
-{
-    // The Gaussian likelihood with the sources' covariances free, and Schwarz's penalty.
-    double cost = 0, snapshots = 0, parameters = current.sources.size();
-    cmatrix factor;
-    for (slice_fit& own : d_fit.slices) {
-        whitener(own.core, factor);
-        cost += own.part->snapshots * (own.free_dims * std::log(own.residual / own.free_dims) -
-                                       2 * factor.diagonal().real().array().log().sum() +
-                                       d_frame.channel_noise.array().log().sum());
-        cost += own.members.size() * own.members.size() * std::log(own.part->snapshots + 1) / 2;
-        snapshots += own.part->snapshots;
-    }
-    if (!d_frame.equal_noise)
-        parameters += d_fit.setup.elements() - 1;
-    return cost + parameters * std::log(snapshots + 1) / 2;
-}
-
-model automatic_search::choose_noise(const band_set& nulled, std::optional<int> targets)
-{
-    d_frame.set_equal_noise();
-    model equal = find_sources(nulled, targets, false);
-    const roughness rest = residual_roughness(d_fit, true);
-    if (rest.degrees >= ample_degrees && channel_noise_misfit(d_fit) < rejected_score)
-        return equal;
-
-    const double equal_cost = penalised_cost(equal);
-    model unequal = find_sources(nulled, targets, true);
-    if (!d_frame.equal_noise && penalised_cost(unequal) < equal_cost)
+    explanation found{sources, {}, {}, 0};
+    d_fit.refine(found);
+    explanation unequal = found;
+    unequal.channel_noise.setOnes(d_setup.elements());
+    if (!found.sizes.is_white() && (d_fit.refine(unequal), unequal.cost < found.cost))
         return unequal;
-    d_frame.set_equal_noise();
-    d_fit.evaluate(equal);
-    return equal;
+    d_fit.evaluate_with(found, found.sizes);
+    return found;
 }
 
-model automatic_search::with_modelled_users(const model& current, const band_set& bands)
+explanation automatic_search::reduce(explanation found, int count)
 {
-    model trial = current;
-    trial.nulled &= ~bands;
-    // Nulling hid the echoes that are coherent with the direct path, so try them all.
-    if (!d_fit.setup.named_targets())
-        for (source& path : trial.sources)
-            if (path.is_target())
-                path.bands |= bands;
-    for (int band = 0; band < d_fit.setup.band_count(); ++band)
-        if (bands[band])
-            trial.sources.push_back(
-                user_source(d_fit.setup, band, match_direct_path(d_frame, band).coordinate));
-    d_fit.refine(trial);
-    return trial;
-}
-
-bool automatic_search::explain_by_coherent_echoes(model& current)
-{
-    const auto total_misfit = [&] {
-        double total = 0;
-        for (const residual_summary& rest : summarise_residuals(d_fit))
-            total += rest.misfit;
-        return total;
-    };
-    const double before = total_misfit();
-    const int known = current.sources.size();
-    if (d_fit.setup.named_targets())
-        current = d_search.run({{}, current.nulled, true}, current.target_count());
-    else
-        d_detector.complete(current, false);
-    if (misfitting(d_frame.bands).any())
-        return false;
-    // Enough extra sources would fit an array error too. Ask how unlikely this fit is by chance.
-    const int added = std::max<int>(current.sources.size() - known, 0);
-    double spare = -added;
-    for (int band = 0; band < d_fit.setup.band_count(); ++band)
-        if (d_fit.setup.uplinks[band] && d_frame.bands[band])
-            spare += 2 * d_fit.bands[band].free_dims - 1;
-    const double shrunk = total_misfit() / before;
-    return shrunk < 0.05 && -spare / 2 * std::log(shrunk) > 6 + 1.5 * added;
-}
-
-void automatic_search::model_direct_paths(model& current)
-{
-    const band_set nulled = current.nulled & ~d_frame.unmodelled;
-    const bool array_is_faulty = misfitting(d_fit.setup.downlinks).any();
-    model trial = with_modelled_users(current, nulled);
-    band_set unfit = misfitting(nulled);
-    // A downlink has no direct path, so only the array can make it misfit. And a known angle
-    // that is a little off would be mended with a false echo.
-    const bool doubts_known_angle =
-        std::any_of(trial.sources.begin(), trial.sources.end(),
-                    [&](const source& path) { return path.known && unfit[path.user_of]; });
-    if (unfit.any() && !array_is_faulty && !doubts_known_angle &&
-        explain_by_coherent_echoes(trial)) {
-        current = trial;
-        return;
-    }
-    if (unfit.any() && unfit != nulled) {
-        trial = with_modelled_users(current, nulled & ~unfit);
-        unfit = misfitting(nulled & ~unfit);
-    }
-    if (unfit.any()) {
-        d_fit.evaluate(current);
-        return;
-    }
-    current = trial;
-    if (!d_fit.setup.named_targets())
-        d_detector.complete(current, false);
-}
-
-void automatic_search::try_count(model& current, int targets)
-{
-    // Paths too close or too coherent to be counted can still be fitted, if the fit is exact.
-    for (const band_set& nulled : {current.nulled & d_frame.unmodelled, current.nulled}) {
-        model trial = d_search.run({{}, nulled, true}, targets);
-        drop_unsupported(d_fit, trial, d_test, 0, true);
-        if (trial.target_count() > current.target_count() && misfitting(d_frame.bands).none()) {
-            current = trial;
-            return;
-        }
-        if (nulled == current.nulled)
+    // On a sound fit the extra sources are real, and would pull the others if left out.
+    const bool doubtful =
+        !d_fit.is_exact() && (found.sizes.scatter > 0 || !d_fit.has_spare_dimensions() ||
+                              found.sizes.response > assumed::typical_response_error / 2);
+    while (doubtful) {
+        std::vector<std::tuple<int, double, int>> ranks;
+        for (int i = 0; i < int(found.sources.size()); ++i)
+            if (const source& path = found.sources[i];
+                path.is_target() && d_setup.array.view().holds(path.coordinate))
+                ranks.emplace_back(path.bands.count(), d_fit.measure(i, path.bands).snr, i);
+        if (int(ranks.size()) <= count)
             break;
+        found.sources.erase(found.sources.begin() +
+                            std::get<2>(*std::min_element(ranks.begin(), ranks.end())));
+        d_fit.refine(found);
     }
-    d_fit.evaluate(current);
+    return found;
 }
 
-model automatic_search::search_afresh(std::optional<int> targets)
+explanation automatic_search::extend(explanation found, int count, const model& hint)
 {
-    const band_set dominant = find_direct_paths(d_frame);
-    // One user's own multipath says nothing of the array, so take the least error.
-    double array_error = (dominant & ~d_frame.unmodelled).count() > 1 ? INFINITY : 0;
-    for (int band = 0; band < d_fit.setup.band_count() && array_error > small_array_error; ++band)
-        if (dominant[band] && !d_frame.unmodelled[band])
-            array_error = std::min(array_error, match_direct_path(d_frame, band).error_variance);
-    d_detector.expect_array_error(array_error);
-    if (array_error > hopeless_array_error) {
-        const model nothing{{}, dominant, true};
-        d_fit.evaluate(nothing);
-        d_frames_to_follow = 0;
-        return nothing;
+    const auto is_sound = [&](explanation& trial) {
+        d_fit.refine(trial, steps_for_a_trial);
+        while (merge_twins(d_fit, trial))
+            d_fit.refine(trial, steps_for_a_trial);
+        explanation plain = trial;
+        d_fit.evaluate_with(plain, textbook);
+        for (int i = 0; i < int(trial.sources.size()); ++i)
+            if (trial.sources[i].is_target() && d_fit.gain_nats(i) < d_price_nats)
+                return false;
+        return true;
+    };
+    while (found.target_count() < count) {
+        d_fit.evaluate_with(found, found.sizes);
+        explanation trial = found;
+        if (!add_source(trial, best_lead(true).coordinate) || !is_sound(trial) ||
+            trial.target_count() <= found.target_count())
+            break;
+        found = trial;
     }
-
-    // Nulling a dominant path as measured loses a little, but no array error can upset it.
-    model current = choose_noise(dominant, targets);
-    if ((dominant & ~d_frame.unmodelled).any())
-        model_direct_paths(current);
-    if (d_fit.setup.named_targets())
-        drop_unsupported(d_fit, current, d_test, 0, true);
-
-    const bool is_plain = current.nulled.none() && d_frame.equal_noise;
-    const bool same_choices = d_previous && d_previous->nulled == current.nulled;
-    d_frames_to_follow = is_plain ? most_frames_between_searches
-                         : same_choices
-                             ? std::min(4 * d_frames_to_follow + 1, most_frames_between_searches)
-                             : 1;
-    d_frames_followed = 0;
-    return current;
-}
-
-model automatic_search::run(std::optional<int> targets)
-{
-    model current;
-    if (!follow_previous(current))
-        current = search_afresh(targets);
-    if (targets && current.target_count() < *targets && !d_fit.setup.named_targets() &&
-        d_frames_to_follow > 0)
-        try_count(current, *targets);
-    d_previous = current;
-    d_previous_bands = d_frame.bands;
-    d_channel_noise = d_frame.channel_noise;
-    return current;
+    explanation other{hint, {}, found.channel_noise, 0};
+    if (is_sound(other) &&
+        std::pair(-other.target_count(), other.cost) < std::pair(-found.target_count(), found.cost))
+        found = other;
+    d_fit.evaluate_with(found, found.sizes);
+    return found;
 }
 
 } // namespace gr::hrf

@@ -1,48 +1,71 @@
 #pragma once
 
-#include "detector.h"
+#include "frame_model.h"
 
 namespace gr::hrf
 {
 
-/*!
- * Fused maximum likelihood that chooses its own model: the sources, each band's noise,
- * whether the channels' noise is equal, and whether each direct path is nulled as measured
- * or modelled by its steering vector.
- */
+//! Looks for the explanation of a frame with the greatest evidence.
 class automatic_search
 {
 public:
-    automatic_search(model_fit& fit, const significance& test);
+    explicit automatic_search(frame_model& fit) : d_fit(fit), d_setup(fit.setup) {}
 
+    //! Forgets the last frame, and takes the fit's prices.
+    void restart();
+
+    //! From the last frame's answer, if it still holds. The fit describes what is returned.
+    //! With `learn`, the fit expects the same errors of the next frame.
+    explanation run(bool learn);
+    //! Fits these sources in the bands that they have.
+    explanation fit_given(const model& sources);
+    //! With no more than `count` targets, unless the frame leaves no doubt of the others.
+    explanation reduce(explanation found, int count);
     /*!
-     * `targets`, if given, is tried where fewer are found; surplus sources stay in the model,
-     * where they keep interference off the others. The fit describes the model returned.
+     * With more targets, up to `count`, as long as each would be found on a textbook array.
+     * `hint` is another method's answer for that count.
      */
-    model run(std::optional<int> targets);
-    void forget() { d_previous.reset(); }
+    explanation extend(explanation found, int count, const model& hint);
+
+    //! How far the score of one is above the other's.
+    double lead_nats(const explanation& trial, const explanation& over) const;
+    //! Whether the search ran out of evaluations.
+    bool gave_up() const { return d_gave_up; }
 
 private:
-    bool follow_previous(model& current);
-    model find_sources(const band_set& nulled, std::optional<int> targets, bool fit_noise);
-    model choose_noise(const band_set& nulled, std::optional<int> targets);
-    double penalised_cost(const model& current);
-    model with_modelled_users(const model& current, const band_set& bands);
-    band_set misfitting(const band_set& bands);
-    bool explain_by_coherent_echoes(model& current);
-    void model_direct_paths(model& current);
-    model search_afresh(std::optional<int> targets);
-    void try_count(model& current, int targets);
+    struct lead {
+        double coordinate, gain_nats;
+    };
 
-    model_fit& d_fit;
-    frame_data& d_frame;
-    const significance& d_test;
-    detector d_detector;
-    fml_search d_search;
-    std::optional<model> d_previous;
-    rvector d_channel_noise;
+    double total_nats(const explanation& own, double repeated_share) const;
+    bool is_better(const explanation& trial, const explanation& than) const;
+    bool try_instead(explanation& best, explanation trial);
+    std::optional<explanation> follow();
+    explanation search();
+    explanation search_briefly();
+    explanation seed_users();
+    explanation seed_from_subspaces(explanation start);
+    void improve(explanation& best);
+    bool grow(explanation& best);
+    bool shrink(explanation& best);
+    bool offer_bands(explanation& best);
+    bool try_channel_noise(explanation& best);
+    bool try_tilt(explanation& best);
+    lead best_lead(bool coherent);
+    bool add_source(explanation& current, double coordinate);
+    bool prune_bands(explanation& current);
+    bool prune_source(explanation& current);
+    bool tidy(explanation& current);
+    bool belongs_to(int source, int band, double snr) const;
+    void name_users(explanation& current);
+
+    frame_model& d_fit;
+    const station& d_setup;
+    double d_price_nats = 0;
+    std::optional<explanation> d_previous;
     band_set d_previous_bands;
-    int d_frames_followed = 0, d_frames_to_follow = 1;
+    bool d_gave_up = false;
+    int d_frames_followed = 0, d_frames_to_follow = 0;
 };
 
 } // namespace gr::hrf

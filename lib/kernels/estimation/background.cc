@@ -1,6 +1,8 @@
 #include "background.h"
 
+#include "assumptions.h"
 #include "cost_function.h"
+#include "direct_path.h"
 #include "kernels/math/decompositions.h"
 #include "kernels/require.h"
 
@@ -8,10 +10,6 @@ namespace gr::hrf
 {
 namespace
 {
-
-// Channels' noise may differ by this much, so a weaker eigenvalue is not taken for clutter.
-constexpr double clutter_over_noise = 2;
-constexpr double same_path = 0.9; // squared correlation
 
 //! The eigenvectors that stand clear of the noise, in at most half the dimensions.
 eigensystem above_noise(const cmatrix& covariance)
@@ -22,7 +20,7 @@ eigensystem above_noise(const cmatrix& covariance)
         hermitian_eigen(scale.asDiagonal() * covariance * scale.asDiagonal()).values;
     const int size = covariance.rows();
     int count = 0;
-    while (count < size / 2 && levels[count] > clutter_over_noise * levels[size / 2])
+    while (count < size / 2 && levels[count] > assumed::clutter_over_noise * levels[size / 2])
         ++count;
     const eigensystem all = hermitian_eigen(covariance);
     return {all.values, all.vectors.leftCols(count)};
@@ -38,20 +36,31 @@ double mismatch(const station& setup, int frequency, const cvector& direction)
 
 } // namespace
 
-background::background(const station& setup) : d_patterns(setup.band_count())
+cmatrix stored_background(const station& setup, int band, int subband)
+{
+    const int size = setup.elements();
+    const band_config& config = setup.bands[band];
+    require(config.background.size() == config.frequencies_hz.size() * size * size,
+            "the background of band ", config.name, " has the wrong size");
+    cmatrix covariance =
+        Eigen::Map<const cmatrix>(&config.background[subband * size * size], size, size)
+            .conjugate();
+    require(covariance.allFinite(), "the background of band ", config.name, " is not finite");
+    covariance.diagonal().array() += 1e-12 * covariance.trace().real() + 1e-100;
+    return covariance;
+}
+
+background::background(const station& setup, const cvector& correction)
+    : d_patterns(setup.band_count())
 {
     const int size = setup.elements();
     for (int band = 0; band < setup.band_count(); ++band) {
         const band_config& config = setup.bands[band];
-        require(config.background.empty() ||
-                    config.background.size() == config.frequencies_hz.size() * size * size,
-                "the background of band ", config.name, " has the wrong size");
-        for (std::size_t first = 0; first < config.background.size(); first += size * size) {
-            cmatrix covariance =
-                Eigen::Map<const cmatrix>(&config.background[first], size, size).conjugate();
-            require(covariance.allFinite(), "the background of band ", config.name,
-                    " is not finite");
-            covariance.diagonal().array() += 1e-12 * covariance.trace().real() + 1e-100;
+        for (std::size_t part = 0;
+             part < config.frequencies_hz.size() && !config.background.empty(); ++part) {
+            const cmatrix covariance = correction.asDiagonal() *
+                                       stored_background(setup, band, part) *
+                                       correction.conjugate().asDiagonal();
             const eigensystem found = above_noise(covariance);
             d_patterns[band].push_back({found.vectors, found.values[0] > 100 * found.values[1],
                                         found.values[0] / found.values[size / 2]});
@@ -67,10 +76,10 @@ background::background(const station& setup) : d_patterns(setup.band_count())
             bool is_leakage = false;
             for (int other = 0; other < setup.band_count(); ++other)
                 for (const pattern& leakage : d_patterns[other])
-                    is_leakage |=
-                        setup.downlinks[other] && leakage.dominant &&
-                        leakage.directions.cols() > 0 &&
-                        std::norm(leakage.directions.col(0).dot(own.directions.col(0))) > same_path;
+                    is_leakage |= setup.downlinks[other] && leakage.dominant &&
+                                  leakage.directions.cols() > 0 &&
+                                  std::norm(leakage.directions.col(0).dot(own.directions.col(0))) >
+                                      assumed::same_path;
             if (!is_leakage) {
                 const int frequency = setup.frequency_index[band][&own - d_patterns[band].data()];
                 if (own.directions.cols() > 1 ||
@@ -96,11 +105,13 @@ void background::remove(frame_data& frame) const
             const cvector now = product(part.measured, product(part.measured, directions.col(0)))
                                     .col(0)
                                     .normalized();
-            if (std::norm(now.dot(directions.col(0))) > same_path)
+            if (std::norm(now.dot(directions.col(0))) > assumed::same_path)
                 directions.col(0) = now;
         }
         part.nuisance = side_by_side(part.nuisance, directions);
     }
+    if (d_with_clutter.any())
+        frame.cluttered = d_with_clutter & find_direct_paths(frame);
 }
 
 } // namespace gr::hrf

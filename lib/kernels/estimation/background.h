@@ -5,11 +5,15 @@
 namespace gr::hrf
 {
 
+//! One sub-band of the empty scene. Throws std::invalid_argument if the station's is faulty.
+cmatrix stored_background(const station& setup, int band, int subband);
+
 //! Nulls what an empty scene held: the transmitter's leakage and static clutter.
 class background
 {
 public:
-    explicit background(const station& setup);
+    //! `correction` is a factor for each channel.
+    background(const station& setup, const cvector& correction);
     void remove(frame_data& frame) const;
 
 private:

@@ -42,7 +42,7 @@ double cost_function::at(double coordinate) const
     };
     double total = 0;
     for (const term& own : d_terms) {
-        d_setup->array.steer(own.frequency, coordinate, response.data());
+        d_setup->array.steer(own.frequency, {coordinate}, response.data());
         total += form(own.numerator) /
                  (own.denominator.size() > 0 ? form(own.denominator) + own.guard : 1);
     }

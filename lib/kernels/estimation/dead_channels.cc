@@ -1,16 +1,13 @@
 #include "dead_channels.h"
 
+#include "assumptions.h"
+
 #include <algorithm>
 
 namespace gr::hrf
 {
 namespace
 {
-
-constexpr double silent_share = 1e-4;
-// Coherent paths can cancel on one antenna in one band, but hardly in several.
-constexpr double deaf_share_in_one_band = 0.002;
-constexpr double deaf_share_in_several = 0.01;
 
 constexpr int fewest_after_clipping = 5;
 
@@ -37,7 +34,8 @@ void remove_dead_channels(frame_data& frame)
         }
     }
     const double level = typical(power);
-    const double deaf = (frame.bands.count() > 1 ? deaf_share_in_several : deaf_share_in_one_band) *
+    const double deaf = (frame.bands.count() > 1 ? assumed::deaf_share_in_several
+                                                 : assumed::deaf_share_in_one_band) *
                         typical(shared);
     double chance = 0; // what noise alone puts in `shared`, for each unit of a channel's power
     for (const slice& part : frame.slices)
@@ -46,7 +44,8 @@ void remove_dead_channels(frame_data& frame)
     for (int n = 0; n < size; ++n) {
         // Several sources can cancel a live channel's correlations, but not change its power.
         const bool stands_out = std::abs(power[n] / level - 1) > 0.15;
-        if (power[n] < silent_share * level || (signal_present && shared[n] < deaf && stands_out))
+        if (power[n] < assumed::silent_share * level ||
+            (signal_present && shared[n] < deaf && stands_out))
             frame.dead_channels.push_back(n);
     }
 
@@ -69,6 +68,28 @@ void remove_dead_channels(frame_data& frame)
             part.nuisance = side_by_side(part.nuisance, cvector::Unit(size, n));
         }
     }
+}
+
+std::optional<int> lone_channel(const frame_data& frame)
+{
+    const int size = frame.setup.elements();
+    rvector power = rvector::Zero(size);
+    for (const slice& part : frame.slices)
+        power += part.measured.diagonal().real();
+    int loudest;
+    const double most = power.maxCoeff(&loudest);
+    if ((power.array() * assumed::lone_channel_ratio > most).count() > 1)
+        return {};
+    // By chance, each squared correlation times the snapshots has a mean and a variance of 1.
+    double shared = 0;
+    for (const slice& part : frame.slices)
+        shared += part.snapshots * ((part.measured.col(loudest).cwiseAbs2().array() /
+                                     part.measured.diagonal().real().array())
+                                            .sum() /
+                                        part.measured(loudest, loudest).real() -
+                                    1);
+    const double count = frame.slices.size() * (size - 1);
+    return shared < count + 8 * std::sqrt(count) ? std::optional(loudest) : std::nullopt;
 }
 
 } // namespace gr::hrf

@@ -12,4 +12,7 @@ namespace gr::hrf
  */
 void remove_dead_channels(frame_data& frame);
 
+//! A channel that is far louder than all the others, and shares nothing with any of them.
+std::optional<int> lone_channel(const frame_data& frame);
+
 } // namespace gr::hrf

@@ -1,5 +1,6 @@
 #include "direct_path.h"
 
+#include "assumptions.h"
 #include "cost_function.h"
 #include "kernels/math/decompositions.h"
 
@@ -7,9 +8,6 @@ namespace gr::hrf
 {
 namespace
 {
-
-constexpr double removable_share = 0.9;
-constexpr double harmful_share = 0.005; // it matters this early where echoes correlate with it
 
 //! Adds the share of a path's power that a direction's response misses.
 void add_mismatch(const slice& part, const cvector& direction, cost_function& mismatch)
@@ -60,7 +58,7 @@ const band_set& find_direct_paths(frame_data& frame)
             continue;
         const strongest_path path = find_strongest(part);
         part.direct = path.direction;
-        lead[part.band] += part.snapshots * (path.power - dominance * path.rest);
+        lead[part.band] += part.snapshots * (path.power - assumed::dominance * path.rest);
         stands_out[part.band] +=
             part.snapshots * (path.power - 4 * path.rest / (frame.setup.elements() - 1));
     }
@@ -98,10 +96,11 @@ void remove_direct_path_smear(frame_data& frame)
 {
     const station& setup = frame.setup;
     for (slice& part : frame.slices) {
+        part.covariance = part.measured;
         if (part.smear == 0 || !setup.uplinks[part.band])
             continue;
         const strongest_path path = find_strongest(part);
-        if (path.power < dominance * path.rest ||
+        if (path.power < assumed::dominance * path.rest ||
             path.power * part.smear < 1e-4 * path.rest / setup.elements())
             continue;
         cost_function mismatch(setup);
@@ -115,11 +114,11 @@ void remove_direct_path_smear(frame_data& frame)
         // Its share of the most that the covariance could hold in that direction.
         const double share =
             smear.dot(product(hermitian_inverse(part.measured), smear).col(0)).real();
-        if (share < removable_share)
-            subtract_outer(smear, smear, part.measured);
+        if (share < assumed::removable_smear)
+            subtract_outer(smear, smear, part.covariance);
         else
             frame.unmodelled.set(part.band);
-        if (share > harmful_share && part.nuisance.cols() + 4 < setup.elements())
+        if (share > assumed::harmful_smear)
             part.direct_smear = smear;
     }
 }

@@ -5,9 +5,6 @@
 namespace gr::hrf
 {
 
-//! A path dominates when it has this many times the power of all else, noise included.
-constexpr double dominance = 2;
-
 struct strongest_path {
     cvector direction;
     double power, rest;
@@ -26,7 +23,8 @@ direct_path_match match_direct_path(frame_data& frame, int band);
 
 /*!
  * One steering vector cannot describe a path across a sub-band, and what it misses of a
- * strong direct path can outweigh the echoes. Subtracts that part, and keeps it for nulling.
+ * strong direct path can outweigh the echoes. Keeps that part for whitening or nulling, and
+ * fills in each slice's `covariance` without it.
  */
 void remove_direct_path_smear(frame_data& frame);
 

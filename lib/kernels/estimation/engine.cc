@@ -1,16 +1,19 @@
 #include "engine.h"
 
+#include "assumptions.h"
 #include "automatic.h"
 #include "background.h"
 #include "classical.h"
 #include "direct_path.h"
+#include "fml.h"
 #include "options.h"
-#include "pruning.h"
 #include "published.h"
 #include "report.h"
 #include "screening.h"
 #include "self_calibration.h"
+#include "source_price.h"
 #include "spectrum.h"
+#include "twins.h"
 #include "wiring.h"
 
 namespace gr::hrf
@@ -18,12 +21,13 @@ namespace gr::hrf
 namespace
 {
 
-// Without timing, symbols overlap and each path leaks into every band, some 15 dB down.
-constexpr double loudest_unlocked_db = -3;
+constexpr int frames_between_rivals = 64; // bounds the time, while nothing changes
 
 void distrust_if_unlocked(result& out, std::size_t front_end_warnings)
 {
-    const auto loud = [](const path_estimate& path) { return path.snr_db > loudest_unlocked_db; };
+    const auto loud = [](const path_estimate& path) {
+        return path.snr_db > assumed::loudest_unlocked_db;
+    };
     if ((out.info.flags & frame_flags::unlocked) &&
         (std::any_of(out.targets.begin(), out.targets.end(), loud) ||
          std::any_of(out.users.begin(), out.users.end(), loud))) {
@@ -48,15 +52,24 @@ bool has_jumped(const manifold& array, const model& before, const model& after)
 
 struct engine::state {
     explicit state(const estimator_config& config)
-        : setup(config), screen(config.health), calibration(setup), learned(setup), frame(setup),
-          fit(frame), test(setup, 1), automatic(fit, test), search(fit, test)
+        : setup(config), screen(config.health), calibration(setup),
+          learned(setup, cvector::Ones(setup.elements())), frame(setup), fit(frame), judge(frame),
+          automatic(judge), search(fit, [this](const model& found, bool followed) {
+              return is_settled(found, followed);
+          })
     {
     }
 
-    std::string prepare(const void* const* items, const frame_info* info, result& out);
+    std::optional<warning> prepare(const void* const* items, const frame_info* info, result& out);
+    explanation with_users(const model& found);
+    bool is_settled(const model& found, bool followed);
+    bool is_outdone(explanation& found);
     std::vector<band_set> count_targets();
     model run_fml(int targets);
     spectral_answer run_fixed_method(std::optional<int> targets);
+    void drop_unsupported(explanation& found, bool refit);
+    void weigh_alike(explanation& found);
+    explanation run_automatic(std::optional<int> targets);
     void run(result& out);
 
     station setup;
@@ -64,51 +77,110 @@ struct engine::state {
     self_calibration calibration;
     wiring_check wiring;
     background learned;
+    bool background_is_turned = false;
     frame_data frame;
     model_fit fit;
-    significance test;
+    frame_model judge;
     automatic_search automatic;
     fml_search search;
     estimator_options options;
     std::optional<model> previous_fml;
     band_set previous_bands;
+    bool was_outdone = false;
+    int frames_until_rival = 0;
     int fml_jumps = 0; //!< frames in a row that were unlike the one before
 };
 
 //! Returns why the frame cannot be used, or nothing.
-std::string engine::state::prepare(const void* const* items, const frame_info* info, result& out)
+std::optional<warning> engine::state::prepare(const void* const* items, const frame_info* info,
+                                              result& out)
 {
-    if (std::string fault = screen.run(frame, items, info, out); !fault.empty())
+    if (auto fault = screen.run(frame, items, info, out))
         return fault;
     calibration.apply(frame, out);
+    if (!background_is_turned) {
+        if (const auto correction = calibration.background_correction(setup)) {
+            learned = background(setup, *correction);
+            background_is_turned = true;
+        }
+    }
     if (is_classical(options.method)) {
         frame.keep_only(only(options.band));
         if (frame.slices.empty())
-            return "the samples of band " + setup.bands[options.band].name + " are all zero";
-    } else if (!options.published) {
+            return warning{warn::unusable, "the samples of band " + setup.bands[options.band].name +
+                                               " are all zero"};
+    }
+    if (is_classical(options.method) || options.published) {
+        for (slice& part : frame.slices)
+            part.covariance = part.measured;
+    } else {
         learned.remove(frame);
         remove_direct_path_smear(frame);
     }
-    frame.set_equal_noise();
+    judge.load();
+    fit.renew_budget();
     return {};
+}
+
+//! A fixed method's answer, with a source for each direct path that it nulled.
+explanation engine::state::with_users(const model& found)
+{
+    explanation whole{found, {}, {}, 0};
+    whole.remove(
+        [&](const source& path) { return path.is_user() && frame.cluttered[path.user_of]; });
+    for (int band = 0; band < setup.band_count(); ++band)
+        if (found.nulled[band] && !frame.cluttered[band])
+            whole.sources.push_back(
+                user_source(setup, band, match_direct_path(frame, band).coordinate));
+    return whole;
+}
+
+//! If every target is real and nothing is left over, no other model can be much likelier.
+bool engine::state::is_settled(const model& found, bool followed)
+{
+    explanation whole = with_users(found);
+    judge.evaluate(whole);
+    const double needed_nats = std::max(judge.prices.nats, assumed::plain_nats);
+    for (int i = 0; i < int(whole.sources.size()); ++i)
+        if (whole.sources[i].is_target() && judge.gain_nats(i) < needed_nats)
+            return false;
+    if (!judge.has_spare_dimensions())
+        return false;
+    // Errors can hide a wrong answer, so they pass only where an earlier search needed them too.
+    return judge.slack_nats() < needed_nats || (followed && !judge.is_surprising(whole) &&
+                                                !judge.is_poor(whole.sizes.response, whole.sizes));
+}
+
+//! Whether the automatic search explains the frame far better than a fixed method has.
+bool engine::state::is_outdone(explanation& found)
+{
+    const double margin_nats =
+        assumed::outdone_prices * std::max(judge.prices.nats, assumed::plain_nats);
+    if (!std::isfinite(judge.prices.nats) || judge.slack_nats() < margin_nats)
+        return false;
+    if (--frames_until_rival < 0 || (!was_outdone && judge.is_surprising(found))) {
+        was_outdone = automatic.lead_nats(automatic.run(false), found) > margin_nats;
+        judge.evaluate_with(found, found.sizes);
+        frames_until_rival = was_outdone ? frames_between_rivals / 16 : frames_between_rivals;
+    }
+    return was_outdone;
 }
 
 //! For each target that the automatic search finds, the bands that see it.
 std::vector<band_set> engine::state::count_targets()
 {
     result counted;
-    report(fit, automatic.run({}), {test, {}, true}, counted);
-    frame.set_equal_noise();
-    fit.renew_budget();
+    report(judge, automatic.run(true), {{}, true, false}, counted);
     // The fixed methods keep a dimension for the noise in every band.
     const std::size_t room = setup.elements() - 1 - (setup.uplinks & frame.bands).any();
-    return setup.visibility(std::min(counted.targets.size(), room));
+    return setup.visibility(std::min({counted.targets.size(), room, std::size_t(max_targets)}));
 }
 
 model engine::state::run_fml(int targets)
 {
     model blank;
     blank.nulled = options.method == "fml-nulled" ? setup.uplinks & frame.bands
+                   : options.method == "auto"     ? find_direct_paths(frame)
                    : frame.unmodelled.any()       ? frame.unmodelled & find_direct_paths(frame)
                                                   : band_set{};
     const bool same_question = previous_fml && previous_fml->target_count() == targets &&
@@ -129,52 +201,126 @@ spectral_answer engine::state::run_fixed_method(std::optional<int> count)
 {
     const std::vector<band_set> targets = count ? setup.visibility(*count) : count_targets();
     const std::string& method = options.method;
-    const bool is_fml = (method == "fml" || method == "fml-nulled") && !options.published;
-    spectral_answer answer;
-    if (is_fml)
-        answer.found = run_fml(targets.size());
-    else if (method == "fml")
-        answer.found = published_fml(fit, targets, options.iterations);
-    else if (method == "fused-music")
-        answer = options.published ? published_fused_music(frame, targets, options)
-                                   : fused_music(fit, targets);
-    else if (method == "naive-music")
-        answer = naive_music(fit, targets.size());
-    else
-        answer =
-            classical(fit, options,
-                      std::count_if(targets.begin(), targets.end(),
-                                    [&](const band_set& bands) { return bands[options.band]; }));
-    if (!is_fml)
-        fit.evaluate(answer.found);
-    drop_unsupported(fit, answer.found, test, 0, is_fml);
-    return answer;
+    if ((method == "fml" || method == "fml-nulled") && !options.published)
+        return {run_fml(targets.size()), {}};
+    if (method == "fml")
+        return {published_fml(fit, targets, options.iterations), {}};
+    if (method == "fused-music")
+        return options.published ? published_fused_music(frame, targets, options)
+                                 : fused_music(fit, targets);
+    if (method == "naive-music")
+        return naive_music(fit, targets.size());
+    return classical(fit, options,
+                     std::count_if(targets.begin(), targets.end(),
+                                   [&](const band_set& bands) { return bands[options.band]; }));
+}
+
+//! Leaves out twins, and the sources that even a textbook array would not show.
+void engine::state::drop_unsupported(explanation& found, bool refit)
+{
+    while (std::isfinite(judge.prices.nats)) {
+        judge.evaluate(found);
+        const auto doubtful = [&](int i) { return judge.gain_nats(i) < judge.prices.nats; };
+        int weakest = -1;
+        bool any = false;
+        for (int i = 0; i < int(found.sources.size()); ++i)
+            any |= doubtful(i);
+        if (any) {
+            const error_sizes sizes = found.sizes;
+            judge.evaluate_with(found, textbook);
+            double least_nats = judge.prices.nats;
+            for (int i = 0; i < int(found.sources.size()); ++i) {
+                const double nats = judge.gain_nats(i);
+                if (nats < least_nats) {
+                    least_nats = nats;
+                    weakest = i;
+                }
+            }
+            judge.evaluate_with(found, sizes);
+        }
+        if (weakest >= 0) {
+            if (found.sources[weakest].is_user())
+                found.nulled.reset(found.sources[weakest].user_of);
+            found.sources.erase(found.sources.begin() + weakest);
+        } else if (!merge_twins(judge, found)) {
+            return;
+        }
+        if (refit) {
+            model rest = found;
+            rest.remove(
+                [&](const source& path) { return path.is_user() && found.nulled[path.user_of]; });
+            fit.refine(rest);
+            found = with_users(rest);
+        }
+    }
+    judge.evaluate(found);
+}
+
+//! A faint source's power in each band is too noisy to weigh the bands by; fml weighs them alike.
+void engine::state::weigh_alike(explanation& found)
+{
+    bool is_faint = false;
+    for (int i = 0; i < int(found.sources.size()); ++i)
+        is_faint |= judge.is_fused(i);
+    const auto [quietest, loudest] = std::minmax_element(
+        judge.slices.begin(), judge.slices.end(),
+        [](const slice_model& a, const slice_model& b) { return a.noise < b.noise; });
+    if (!is_faint || judge.slack_nats() > assumed::plain_nats || found.channel_noise.size() > 0 ||
+        found.tilted || frame.unmodelled.any() ||
+        loudest->noise > assumed::equal_noise * quietest->noise)
+        return;
+    fit.refine(found);
+    judge.evaluate_with(found, found.sizes);
+}
+
+explanation engine::state::run_automatic(std::optional<int> count)
+{
+    if (setup.named_targets()) {
+        explanation found = with_users(run_fml(*count));
+        found.nulled.reset();
+        drop_unsupported(found, false);
+        return automatic.fit_given(found);
+    }
+    const explanation found = automatic.run(true);
+    if (found.target_count() >= count.value_or(0))
+        return count ? automatic.reduce(found, *count) : found;
+    explanation hint = with_users(run_fml(*count));
+    hint.nulled.reset();
+    return automatic.extend(found, *count, hint);
 }
 
 void engine::state::run(result& out)
 {
     const std::optional<int> count = options.targets ? options.targets : setup.named_targets();
-    fit.renew_budget();
     const bool is_auto = options.method == "auto";
-    const spectral_answer answer =
-        is_auto ? spectral_answer{automatic.run(count), {}} : run_fixed_method(count);
-    if (is_auto)
-        out.method = answer.found.nulled.any() ? "fml-nulled" : "fml";
+    spectral_answer answer;
+    explanation found;
+    bool is_poor = false;
+    if (is_auto) {
+        found = run_automatic(count);
+        weigh_alike(found);
+        is_poor = automatic.gave_up() && !count;
+    } else {
+        answer = run_fixed_method(count);
+        found = with_users(answer.found);
+        drop_unsupported(found, !answer.cost && !options.published);
+        is_poor = is_outdone(found);
+        if (count)
+            judge.learn(found);
+    }
     const std::size_t front_end_warnings = out.warnings.size();
-    const bool fits = report(fit, answer.found, {test, count, is_auto}, out);
+    report(judge, found, {count, is_auto, is_poor}, out);
     if (is_classical(options.method) && out.silent_users.size() > 0)
         out.silent_users.assign(out.users.empty() && setup.uplinks[options.band],
                                 setup.bands[options.band].name);
-    const bool has_known_user =
-        std::any_of(setup.bands.begin(), setup.bands.end(), [](const band_config& band) {
-            return band.user_angle_deg && !band.calibrates;
-        });
-    if (const std::string& finding = wiring.run(frame, !fits || has_known_user); !finding.empty())
-        out.warnings.push_back(finding);
+    if (const auto& finding = wiring.run(frame, out))
+        out.warnings.push_back(*finding);
     distrust_if_unlocked(out, front_end_warnings);
+    if (out.has(warn::lone_channel))
+        out.targets.clear();
     if (setup.display)
-        out.spectrum_db = answer.cost ? cost_spectrum(setup, *answer.cost)
-                                      : likelihood_spectrum(fit, answer.found);
+        out.spectrum_db =
+            answer.cost ? cost_spectrum(setup, *answer.cost) : likelihood_spectrum(fit, found);
 }
 
 engine::engine(const estimator_config& config) : d_state(std::make_unique<state>(config))
@@ -190,8 +336,9 @@ void engine::set_options(const estimator_options& options)
 {
     check_options(d_state->setup, options);
     d_state->options = options;
-    d_state->test = significance(d_state->setup, options.false_alarm_rate);
-    d_state->automatic.forget();
+    d_state->judge.prices = price_sources(d_state->setup, options.false_alarm_rate);
+    d_state->automatic.restart();
+    d_state->judge.forget();
     d_state->previous_fml.reset();
 }
 
@@ -199,10 +346,10 @@ result engine::estimate(const void* const* items, const frame_info* info)
 {
     result out;
     out.method = options().method == "auto" ? "fml" : options().method;
-    if (const std::string fault = d_state->prepare(items, info, out); fault.empty()) {
+    if (const auto fault = d_state->prepare(items, info, out); !fault) {
         d_state->run(out);
     } else {
-        out.warnings.push_back(fault);
+        out.warnings.push_back(*fault);
         out.spectrum_db.assign(d_state->setup.display ? d_state->setup.display->size() : 0, NAN);
     }
     return out;

@@ -10,9 +10,6 @@ namespace
 constexpr int max_sweeps = 6;
 constexpr int most_users_to_swap = 4; // with more, a target in a user's place is plain to see
 constexpr double better_by_nats = 0.5;
-constexpr double white_score = 3;
-constexpr double fewest_degrees = 8;      // for a white residual to prove anything
-constexpr double negligible_share = 0.02; // of the weakest source's power
 
 } // namespace
 
@@ -67,23 +64,6 @@ double fml_search::start_from_bands(model& current, const std::vector<band_set>&
     return start_from_users(current, unseen);
 }
 
-bool fml_search::is_settled(const model& current)
-{
-    // If every source is real and only noise is left, no other model can be much likelier.
-    double weakest = INFINITY;
-    const auto& evidence = weigh_sources(d_fit, current.sources.size(), 0);
-    for (std::size_t i = 0; i < evidence.size(); ++i) {
-        const bool real = d_test.margin(evidence[i].scores) >= 0;
-        if (!real && !current.sources[i].is_user())
-            return false;
-        if (real)
-            weakest = std::min(weakest, evidence[i].gain);
-    }
-    const roughness rest = residual_roughness(d_fit, false);
-    return rest.degrees >= fewest_degrees &&
-           (rest.score < white_score || rest.excess < negligible_share * weakest);
-}
-
 bool fml_search::try_instead(model& current, double& cost, model trial)
 {
     if (d_fit.out_of_budget())
@@ -130,10 +110,10 @@ double fml_search::improve(model& current, double cost)
     bool changed = true;
     for (int sweep = 0; sweep < max_sweeps && changed; ++sweep) {
         changed = split_merged(current, cost);
-        // The paper's phase 1. The users are independent, so they all move at once.
+        // Algorithm 1's phase 1, (39). The users are independent, so they all move at once.
         const model placed = [&] {
-            model rest =
-                current.without([](const source& path) { return path.is_user() && !path.known; });
+            model rest = current;
+            rest.remove([](const source& path) { return path.is_user() && !path.known; });
             add_missing_users(d_fit, rest);
             return rest;
         }();
@@ -148,7 +128,7 @@ double fml_search::improve(model& current, double cost)
         }
         changed |= any_moved && try_instead(current, cost, trial);
 
-        // Its phase 2.
+        // Its phase 2, (40).
         for (int i = 0; i < int(current.sources.size()); ++i) {
             if (!current.sources[i].is_target())
                 continue;
@@ -192,7 +172,7 @@ model fml_search::run(const model& blank, int targets, const model* previous)
                      [](const band_set& a, const band_set& b) { return a.count() > b.count(); });
     if (previous) {
         model warm = *previous;
-        if (d_fit.follow(warm) && is_settled(warm))
+        if (d_fit.follow(warm) && d_is_settled(warm, true))
             return warm;
     }
 
@@ -209,10 +189,10 @@ model fml_search::run(const model& blank, int targets, const model* previous)
         model trial = blank;
         double cost = first.none() ? start_from_users(trial, seen_by)
                                    : start_from_bands(trial, seen_by, first);
-        if (is_settled(trial))
+        if (d_is_settled(trial, false))
             return trial;
         cost = improve(trial, cost);
-        if (is_settled(trial))
+        if (d_is_settled(trial, false))
             return trial;
         if (!(cost >= best_cost)) {
             best = trial;

@@ -2,6 +2,8 @@
 
 #include "model_fit.h"
 
+#include <functional>
+
 namespace gr::hrf
 {
 
@@ -15,10 +17,15 @@ void add_missing_users(model_fit& fit, model& current);
 class fml_search
 {
 public:
-    fml_search(model_fit& fit, const significance& test) : d_fit(fit), d_test(test) {}
+    //! Whether a model leaves nothing to look for. The flag says that it is the last frame's.
+    using verdict = std::function<bool(const model&, bool)>;
+
+    fml_search(model_fit& fit, verdict is_settled) : d_fit(fit), d_is_settled(std::move(is_settled))
+    {
+    }
 
     /*!
-     * `blank` has no sources, and sets the nulled bands and the noise model. `previous` is
+     * `blank` has no sources, and sets the nulled bands. `previous` is
      * the last frame's answer to the same question, if there is one. The fit describes the
      * model returned.
      */
@@ -36,11 +43,10 @@ private:
     double start_from_bands(model& current, const std::vector<band_set>& targets,
                             const band_set& first);
     double swap_labels(model& current, double cost);
-    bool is_settled(const model& current);
     bool try_instead(model& current, double& cost, model trial);
 
     model_fit& d_fit;
-    const significance& d_test;
+    verdict d_is_settled;
 };
 
 } // namespace gr::hrf

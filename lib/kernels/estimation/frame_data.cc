@@ -37,7 +37,6 @@ frame_data::frame_data(const station& setup) : setup(setup)
                                   2);
         }
     }
-    channel_noise = channel_scale = rvector::Ones(setup.elements());
 }
 
 void frame_data::restore_slices()
@@ -58,6 +57,7 @@ const char* frame_data::load(const void* const* items)
     dominant.reset();
     direct_matches.clear();
     unmodelled.reset();
+    cluttered.reset();
     std::memcpy(&info, items[0], sizeof info);
     for (int band = 0; band < setup.band_count(); ++band) {
         frame_info own;
@@ -104,20 +104,6 @@ void frame_data::keep_only(const band_set& kept)
     bands.reset();
     for (const slice& part : slices)
         bands.set(part.band);
-}
-
-void frame_data::set_channel_noise(const rvector& powers)
-{
-    channel_noise = powers / powers.mean();
-    channel_scale = channel_noise.cwiseSqrt().cwiseInverse();
-    equal_noise = (channel_noise.array() == 1).all();
-    for (slice& part : slices) {
-        if (equal_noise)
-            part.covariance = part.measured;
-        else
-            part.covariance =
-                channel_scale.asDiagonal() * part.measured * channel_scale.asDiagonal();
-    }
 }
 
 } // namespace gr::hrf

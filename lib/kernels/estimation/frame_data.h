@@ -18,7 +18,7 @@ struct slice {
     //! Share of a source's power that its width in frequency puts off its steering vector.
     double smear;
     cmatrix measured;
-    cmatrix covariance;   //!< `measured` with the channels' noise made equal
+    cmatrix covariance;   //!< for the fixed methods: `measured`, less the direct path's smear
     cmatrix nuisance;     //!< columns to null: dead channels and the background
     cvector direct;       //!< the strongest path, once find_direct_paths() has run
     cvector direct_smear; //!< what that path spreads over the sub-band, if enough to null with it
@@ -41,9 +41,6 @@ public:
     const char* load(const void* const* items);
     //! Leaves only these bands among the slices, until the next load().
     void keep_only(const band_set& kept);
-    //! Sets each channel's noise power, relative to their mean.
-    void set_channel_noise(const rvector& powers);
-    void set_equal_noise() { set_channel_noise(rvector::Ones(setup.elements())); }
 
     const station& setup;
     frame_info info;
@@ -56,8 +53,7 @@ public:
     //! Uplinks whose direct path no steering vector describes: it is smeared, or mixed with
     //! clutter.
     band_set unmodelled;
-    rvector channel_noise, channel_scale;
-    bool equal_noise = true;
+    band_set cluttered; //!< those of the latter kind, whose `direct` the frame's model nulls
 
 private:
     void restore_slices();

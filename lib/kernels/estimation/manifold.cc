@@ -139,9 +139,10 @@ double manifold::confine(double coordinate, interval bounds) const
     return bounds.holds(twin) ? twin : std::clamp(coordinate, bounds.low, bounds.high);
 }
 
-double manifold::distance(double a, double b) const
+double manifold::offset(double from, double to) const
 {
-    return std::abs(d_period > 0 ? std::remainder(a - b, d_period) : a - b);
+    return d_period > 0 && std::abs(to - from) > d_period / 2 ? std::remainder(to - from, d_period)
+                                                              : to - from;
 }
 
 bool manifold::is_in_view(double coordinate, double std) const
@@ -164,9 +165,10 @@ rvector manifold::phases(int frequency, double coordinate) const
     return k * (std::sin(coordinate) * d_x + std::cos(coordinate) * d_y);
 }
 
-void manifold::steer(int frequency, double coordinate, cf64* response, cf64* slope) const
+void manifold::steer(int frequency, const direction& toward, cf64* response, cf64* slope,
+                     cf64* tilt_slope) const
 {
-    const double k = d_wavenumbers[frequency];
+    const double k = d_wavenumbers[frequency] * (1 - toward.tilt), coordinate = toward.coordinate;
     const double s = d_is_line ? coordinate : std::sin(coordinate);
     const double c = d_is_line ? 1 : std::cos(coordinate);
     if (is_uniform()) {
@@ -183,13 +185,16 @@ void manifold::steer(int frequency, double coordinate, cf64* response, cf64* slo
     }
     for (int n = 0; slope && n < elements(); ++n)
         slope[n] = k * (d_x[n] * c - d_y[n] * s) * cf64(-response[n].imag(), response[n].real());
+    for (int n = 0; tilt_slope && n < elements(); ++n)
+        tilt_slope[n] = d_wavenumbers[frequency] * (d_x[n] * s + d_y[n] * c) *
+                        cf64(response[n].imag(), -response[n].real());
 }
 
 cmatrix manifold::steer(int frequency, const std::vector<double>& coordinates) const
 {
     cmatrix responses(elements(), coordinates.size());
     for (std::size_t i = 0; i < coordinates.size(); ++i)
-        steer(frequency, coordinates[i], &responses(0, i));
+        steer(frequency, {coordinates[i]}, &responses(0, i));
     return responses;
 }
 

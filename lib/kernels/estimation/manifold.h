@@ -14,6 +14,13 @@ struct interval {
     double width() const { return high - low; }
 };
 
+//! Where a path comes from, in the manifold's terms.
+struct direction {
+    double coordinate;
+    //! 1 - cos(elevation), which shrinks every phase. A line cannot tell it from the coordinate.
+    double tilt = 0;
+};
+
 /*!
  * The array's response to a direction, at each steering frequency.
  *
@@ -27,6 +34,7 @@ public:
 
     int elements() const { return d_x.size(); }
     int frequencies() const { return d_wavenumbers.size(); }
+    bool is_line() const { return d_is_line; }
     //! A line with equal steps, in channel order.
     bool is_uniform() const { return d_step_m != 0; }
     //! Phase from one element of a uniform line to the next, for a unit coordinate.
@@ -48,15 +56,18 @@ public:
 
     //! The same direction inside the bounds if there is one, or else the nearest bound.
     double confine(double coordinate, interval bounds) const;
-    double distance(double a, double b) const;
+    //! The shortest move from one to the other.
+    double offset(double from, double to) const;
+    double distance(double a, double b) const { return std::abs(offset(a, b)); }
     //! Or so near it that noise may have put it outside.
     bool is_in_view(double coordinate, double std) const;
     bool has_alias_in_view(double coordinate) const;
 
     //! Each element's phase, from the array's centre.
     rvector phases(int frequency, double coordinate) const;
-    //! Writes the response and, if asked, its derivative.
-    void steer(int frequency, double coordinate, cf64* response, cf64* slope = nullptr) const;
+    //! Writes the response and, if asked, its derivatives by the coordinate and by the tilt.
+    void steer(int frequency, const direction& toward, cf64* response, cf64* slope = nullptr,
+               cf64* tilt_slope = nullptr) const;
     cmatrix steer(int frequency, const std::vector<double>& coordinates) const;
 
 private:

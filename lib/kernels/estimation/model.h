@@ -7,27 +7,26 @@
 namespace gr::hrf
 {
 
-//! A target, a user's direct path, or that path's leakage.
-struct source {
-    double coordinate;
+//! A target, or a user's direct path.
+struct source : direction {
     band_set bands; //!< those that hold it
     interval bounds;
     int user_of = -1;   //!< the band whose user it is
     bool known = false; //!< its angle is given, not estimated
 
-    int leak_of = -1; //!< the band whose direct path it is, spilt into other bands
-
     bool is_user() const { return user_of >= 0; }
-    bool is_leak() const { return leak_of >= 0; }
-    bool is_target() const { return !is_user() && !is_leak(); }
+    bool is_target() const { return !is_user(); }
 };
 
-//! An explanation of a frame.
+//! The sources of a frame.
 struct model {
     std::vector<source> sources;
     //! Uplinks whose direct path is nulled as measured, in place of a source.
     band_set nulled;
-    bool noise_per_band = false;
+    bool tilted = false; //!< the sources may lie off the array's plane
+
+    //! The unknowns of each direction.
+    int axes() const { return 1 + tilted; }
 
     //! The index of a band's user, or -1.
     int user_index(int band) const
@@ -45,12 +44,9 @@ struct model {
     }
 
     template <typename Predicate>
-    model without(Predicate unwanted) const
+    void remove(Predicate unwanted)
     {
-        model rest = *this;
-        rest.sources.erase(std::remove_if(rest.sources.begin(), rest.sources.end(), unwanted),
-                           rest.sources.end());
-        return rest;
+        sources.erase(std::remove_if(sources.begin(), sources.end(), unwanted), sources.end());
     }
 
     model without_source(int index) const
@@ -65,13 +61,16 @@ struct model {
 inline source user_source(const station& setup, int band, double coordinate)
 {
     const auto& known_deg = setup.bands[band].user_angle_deg;
-    return {known_deg ? setup.array.coordinate(*known_deg) : coordinate, only(band),
-            setup.array.whole(), band, known_deg.has_value()};
+    return {{known_deg ? setup.array.coordinate(*known_deg) : coordinate},
+            only(band),
+            setup.array.whole(),
+            band,
+            known_deg.has_value()};
 }
 
 inline source target_source(const station& setup, double coordinate, const band_set& bands)
 {
-    return {coordinate, bands, setup.array.view()};
+    return {{coordinate}, bands, setup.array.view()};
 }
 
 } // namespace gr::hrf

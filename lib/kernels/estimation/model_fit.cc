@@ -22,7 +22,6 @@ double model_fit::evaluate(const model& candidate)
     if (candidate.nulled.any())
         find_direct_paths(frame);
     --d_budget;
-    memo.clear();
     slices.resize(frame.slices.size());
     bands.assign(setup.band_count(), {});
     double total = 0, total_values = 0;
@@ -39,22 +38,13 @@ double model_fit::evaluate(const model& candidate)
         total += part.snapshots * own.residual;
         total_values += part.snapshots * own.free_dims;
     }
-    d_shared_noise = candidate.noise_per_band ? 0 : total / total_values;
-    double cost = candidate.noise_per_band ? 0 : total_values * std::log(d_shared_noise);
-    for (band_total& band : bands) {
-        if (band.snapshots == 0)
-            continue;
-        band.noise /= band.free_values;
-        if (candidate.noise_per_band)
-            cost += band.free_values * std::log(band.noise);
-    }
-    return d_cost = cost;
+    d_noise = total / total_values;
+    for (band_total& band : bands)
+        band.noise /= std::max(band.free_values, 1.0);
+    return d_cost = total_values * std::log(d_noise);
 }
 
-double model_fit::weight(const slice_fit& own) const
-{
-    return own.part->snapshots / noise(own.part->band);
-}
+double model_fit::weight(const slice_fit& own) const { return own.part->snapshots / d_noise; }
 
 double model_fit::newton_step(const model& candidate, rmatrix& step)
 {
@@ -131,23 +121,17 @@ std::optional<double> model_fit::climb(model& candidate, int steps)
 
 bool model_fit::follow(model& candidate) { return climb(candidate, steps_to_follow).has_value(); }
 
-const std::vector<rvector>& model_fit::scan_bands(const search_grid& grid, const band_set& wanted,
-                                                  bool independent)
+const std::vector<rvector>& model_fit::scan_bands(const search_grid& grid, const band_set& wanted)
 {
     d_scans.resize(bands.size());
     for (int band = 0; band < int(bands.size()); ++band)
         d_scans[band].setZero(wanted[band] && bands[band].free_dims >= 2 ? grid.size() : 0);
-    const auto on_grid = [&](const slice_fit& own, const cmatrix& form, rvector& values) {
-        if (!frame.equal_noise)
-            d_form = frame.channel_scale.asDiagonal() * form * frame.channel_scale.asDiagonal();
-        grid.evaluate(own.part->frequency, frame.equal_noise ? form : d_form, values);
-    };
     for (slice_fit& own : slices) {
         const int band = own.part->band;
         if (d_scans[band].size() == 0)
             continue;
-        on_grid(own, own.residual_matrix(independent), d_numerator);
-        on_grid(own, own.free_projector(), d_denominator);
+        grid.evaluate(own.part->frequency, own.residual_matrix(), d_numerator);
+        grid.evaluate(own.part->frequency, own.free_projector(), d_denominator);
         // On top of a source, the ratio is 0/0.
         const double guard = 1e-7 * setup.elements();
         d_scans[band].array() += own.part->snapshots / bands[band].snapshots *
@@ -163,7 +147,7 @@ rvector model_fit::scan(const search_grid& grid, const band_set& wanted)
     const auto& scans = scan_bands(grid, wanted);
     for (int band = 0; band < int(bands.size()); ++band)
         if (scans[band].size() > 0)
-            total += bands[band].snapshots / noise(band) * scans[band];
+            total += bands[band].snapshots / d_noise * scans[band];
     return total;
 }
 

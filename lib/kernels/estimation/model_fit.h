@@ -1,12 +1,12 @@
 #pragma once
 
-#include "evidence.h"
 #include "slice_fit.h"
 
 namespace gr::hrf
 {
 
 //! The fused likelihood of a model: its value, its maximum nearby, and one-source scans.
+//! It is the paper's (27): the waveforms of (29) and the one noise level of (26) are put in.
 class model_fit
 {
 public:
@@ -43,8 +43,7 @@ public:
      * For each of these bands, the power that one more source would explain, by direction.
      * It stays empty for a band with no room for one.
      */
-    const std::vector<rvector>& scan_bands(const search_grid& grid, const band_set& wanted,
-                                           bool independent = false);
+    const std::vector<rvector>& scan_bands(const search_grid& grid, const band_set& wanted);
     //! The likelihood that one more source in these bands would gain, by direction.
     rvector scan(const search_grid& grid, const band_set& wanted);
     double best_direction(const band_set& wanted, interval bounds);
@@ -53,18 +52,16 @@ public:
     const station& setup;
     std::vector<slice_fit> slices;
     std::vector<band_total> bands;
-    evidence_memo memo;
 
 private:
     static constexpr int max_steps = 40;
 
     std::optional<double> climb(model& candidate, int steps);
     double newton_step(const model& candidate, rmatrix& step);
-    double noise(int band) const { return d_shared_noise > 0 ? d_shared_noise : bands[band].noise; }
 
     int d_budget = 0;
     double d_cost = 0;
-    double d_shared_noise = 0; //!< 0 when each band has its own
+    double d_noise = 0; //!< all bands share it
     std::vector<rvector> d_scans;
     cmatrix d_form;
     rvector d_numerator, d_denominator;

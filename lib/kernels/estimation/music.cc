@@ -138,11 +138,15 @@ int pick_user(model_fit& fit, int band, const std::vector<double>& coordinates)
     for (const double coordinate : coordinates)
         all.sources.push_back(target_source(fit.setup, coordinate, only(band)));
     fit.evaluate(all);
-    const auto evidence = weigh_sources(fit, coordinates.size(), 0);
+    rvector powers = rvector::Zero(coordinates.size());
+    for (slice_fit& own : fit.slices) {
+        const auto& solved = own.solve();
+        const double noise = own.residual / own.free_dims;
+        powers(own.members) += (solved.powers - noise * solved.noise_gains).diagonal().real();
+    }
     const source user = user_source(fit.setup, band, 0);
     const auto claim = [&](int i) {
-        return user.known ? -fit.setup.array.distance(coordinates[i], user.coordinate)
-                          : evidence[i].power;
+        return user.known ? -fit.setup.array.distance(coordinates[i], user.coordinate) : powers[i];
     };
     int best = 0;
     for (int i = 1; i < int(coordinates.size()); ++i)

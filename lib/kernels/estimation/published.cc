@@ -10,7 +10,8 @@ namespace
 constexpr int start_iterations = 50;
 constexpr double converged = 1e-6; // in the manifold's coordinate
 
-//! The direction in which one more source explains the most power.
+//! The direction in which one more source explains the most power: (39) for a user, (40) for
+//! a target, with the others held as in (41).
 double best_addition(model_fit& fit, const model& others, const source& path)
 {
     fit.evaluate(others);
@@ -19,12 +20,13 @@ double best_addition(model_fit& fit, const model& others, const source& path)
     for (slice_fit& own : fit.slices) {
         if (!path.bands[own.part->band])
             continue;
-        const cmatrix &residual = own.residual_matrix(false), &projector = own.free_projector();
+        const cmatrix &residual = own.residual_matrix(), &projector = own.free_projector();
         cost.add(own.part->frequency, -own.part->snapshots * residual, projector);
     }
     return cost.minimum(path.bounds);
 }
 
+//! Algorithm 1's loop: phase 1 moves each user, and phase 2 each target.
 void alternate(model_fit& fit, model& current, int iterations)
 {
     double change = INFINITY;
@@ -44,6 +46,7 @@ void alternate(model_fit& fit, model& current, int iterations)
 }
 
 //! The form ||(V (P V)^+ P - I) a||^2, with V the strongest right singular vectors of P R.
+//! It is g of (59) with the targets' projector, and a term of h with a user's, from (60) to (62).
 cmatrix oblique_misfit(const cmatrix& projector, const cmatrix& covariance, int rank)
 {
     const cmatrix projected = product(projector, covariance);
@@ -66,6 +69,7 @@ model published_fml(model_fit& fit, const std::vector<band_set>& targets, int it
             path.coordinate = best_addition(fit, current, path);
         current.sources.push_back(path);
     };
+    // The start: the first term of (37) alone, as in (38).
     for (const band_set& bands : targets)
         add(target_source(fit.setup, 0, bands));
     alternate(fit, current, start_iterations);
@@ -84,6 +88,7 @@ spectral_answer published_fused_music(const frame_data& frame, const std::vector
         return int(std::count_if(targets.begin(), targets.end(),
                                  [&](const band_set& bands) { return bands[band]; }));
     };
+    // Steps 0.1 and 0.2, with the noise subspace's own projector in place of the misprinted (48).
     cost_function downlink_cost(setup);
     cmatrix first_projector;
     for (const slice& part : frame.slices) {
@@ -100,6 +105,7 @@ spectral_answer published_fused_music(const frame_data& frame, const std::vector
         for (int band = 0; band < setup.band_count(); ++band) {
             if (!setup.uplinks[band] || !frame.bands[band])
                 continue;
+            // Steps 1.1 to 1.4, which minimise g. From the second round on, step 2.2 projects.
             cost_function user_cost(setup);
             for (const slice& part : frame.slices)
                 if (part.band == band)
@@ -112,6 +118,7 @@ spectral_answer published_fused_music(const frame_data& frame, const std::vector
             if (band == options.band)
                 shown = user_cost;
             answer.found.sources.push_back(user);
+            // Steps 1.5 to 1.7.
             for (const slice& part : frame.slices)
                 if (part.band == band && seen_in(band) > 0)
                     answer.cost->add(part.frequency,
@@ -119,6 +126,7 @@ spectral_answer published_fused_music(const frame_data& frame, const std::vector
                                                         part.frequency, {user.coordinate})),
                                                     part.covariance, seen_in(band)));
         }
+        // Step 2.1.
         auto next = answer.cost->minima(targets.size(), setup.array.view());
         std::sort(next.begin(), next.end());
         const bool settled =

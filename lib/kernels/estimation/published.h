@@ -6,7 +6,7 @@ namespace gr::hrf
 {
 
 // The paper's own steps, with only its misprints corrected. `targets` lists, for each
-// target, the bands that see it.
+// target, the bands that see it. Numbers in brackets are the equations of arXiv 2303.05722.
 
 //! Algorithm 1: start as if there were no users, then alternate one-dimensional searches.
 model published_fml(model_fit& fit, const std::vector<band_set>& targets, int iterations);

@@ -1,140 +1,141 @@
 #include "report.h"
 
+#include "assumptions.h"
 #include "direct_path.h"
 #include "screening.h"
-#include "uncertainty.h"
 
 namespace gr::hrf
 {
 namespace
 {
 
-constexpr double rejected_score = 5;
-constexpr double poor_share = 0.03; // of a path's power, as 10 degrees rms of phase error leaks
-constexpr double below_its_user = 0.1;
-
-struct measured_source : source {
-    source_evidence evidence;
-    double deviation;
-};
-
 double decibels(double ratio) { return 10 * std::log10(std::max(ratio, 1e-6)); }
+
+struct measured_source : source, source_measure {
+    int index;
+    double deviation;
+    band_set seen;
+};
 
 class reporter
 {
 public:
-    reporter(model_fit& fit, const model& current, const significance& test, result& out)
-        : d_fit(fit), d_setup(fit.setup), d_test(test), d_model(current), d_out(out)
+    reporter(frame_model& fit, const explanation& found, const report_rules& rules, result& out)
+        : d_fit(fit), d_setup(fit.setup), d_found(found), d_rules(rules), d_out(out)
     {
+        const auto [step, covariance] = fit.precision(found);
+        d_sources.reserve(found.sources.size());
+        for (int i = 0; i < int(found.sources.size()); ++i) {
+            const band_set seen = bands_that_see(i);
+            // Another method's angle is as far off again as it is from the model's own.
+            const double offset = rules.is_automatic ? 0 : step[i];
+            d_sources.push_back({found.sources[i], fit.measure(i, seen), i,
+                                 std::sqrt(std::max(covariance(i, i), offset * offset)), seen});
+        }
     }
 
-    bool fits() const { return !d_poor_fit; }
-
-    void run(const report_rules& rules)
+    void run()
     {
-
-        measure();
         add_users();
+        target_list targets;
         for (const measured_source& path : d_sources)
-            if (path.is_leak())
-                warn_of_leak(path.leak_of);
-        if (d_poor_fit && direct_paths_drown_targets())
-            return warn(
-                "no targets are given: what the model misses of the direct paths would bury them");
-        std::vector<const measured_source*> targets;
-        for (const measured_source& path : d_sources)
-            if (path.is_target() && in_view(path) && !(rules.finds_leakage && is_leakage(path)))
+            if (path.is_target() && in_view(path) && !(d_rules.is_automatic && is_leakage(path)))
                 targets.push_back(&path);
-        if (rules.targets)
-            fit_count(targets, *rules.targets);
-        std::sort(targets.begin(), targets.end(),
-                  [](auto a, auto b) { return a->coordinate < b->coordinate; });
-        for (const measured_source* path : targets)
-            add_target(*path);
-        for (std::size_t i = 1; i < targets.size(); ++i)
-            if (targets[i]->coordinate - targets[i - 1]->coordinate <
-                2 * (targets[i]->deviation + targets[i - 1]->deviation))
-                warn("two targets are closer than their error bars, and may be one");
+        sort_by_angle(targets);
+        if (d_rules.is_automatic && int(targets.size()) > d_rules.targets.value_or(1))
+            join_spread_sources(targets);
+        if (d_rules.targets)
+            keep_count(targets, *d_rules.targets);
+        judge(targets);
+        sort_by_angle(targets);
+        for (const measured_source* path : targets) {
+            target_estimate& target = d_out.targets.emplace_back();
+            describe(*path, target);
+            for (int band = 0; band < d_setup.band_count(); ++band)
+                if (path->seen[band])
+                    target.bands.push_back(d_setup.bands[band].name);
+        }
+        for (const double power : d_found.channel_noise)
+            d_out.channel_noise_db.push_back(decibels(power));
     }
 
 private:
-    void warn(const std::string& text)
+    using target_list = std::vector<const measured_source*>;
+
+    static void sort_by_angle(target_list& targets)
     {
-        if (!std::count(d_out.warnings.begin(), d_out.warnings.end(), text))
-            d_out.warnings.push_back(text);
+        std::sort(targets.begin(), targets.end(),
+                  [](auto a, auto b) { return a->coordinate < b->coordinate; });
     }
 
-    //! The stated error, scaled up if the data shows more.
-    array_error error_at_least(double variance) const
+    //! Point sources fit a spread one as a very close pair, or as a row that peaks inside.
+    bool is_one_spread_source(const target_list& row) const
     {
-        const double surplus =
-            std::max(variance - d_setup.gain_variance - d_setup.phase_variance, 0.0);
-        // Phase errors move an angle most, and are the usual kind.
-        return {d_setup.gain_variance + 0.3 * surplus, d_setup.phase_variance + 0.7 * surplus};
+        if (row.size() == 2) {
+            const double apart = row[1]->coordinate - row[0]->coordinate;
+            const double variance =
+                std::max(d_fit.separation_variance(row[0]->index, row[1]->index), 0.0);
+            return apart + std::min(2 * std::sqrt(variance), apart / 6) <
+                   assumed::spread_pair_beams * d_setup.array.beamwidth();
+        }
+        const auto weaker = [](auto a, auto b) { return a->snr < b->snr; };
+        const auto peak = std::max_element(row.begin(), row.end(), weaker);
+        return row.size() > 2 && std::is_sorted(row.begin(), peak, weaker) &&
+               std::is_sorted(row.rbegin(), std::make_reverse_iterator(peak), weaker) &&
+               assumed::spread_peak * std::max(row.front()->snr, row.back()->snr) < (*peak)->snr;
     }
 
-    void collect(const model& fitted, double apparent_error)
+    //! Reports each as one target at its centre, with its spread in the bar.
+    void join_spread_sources(target_list& targets)
     {
-        const auto& evidence = weigh_sources(d_fit, fitted.sources.size(), 0);
-        const rvector deviations =
-            coordinate_deviations(d_fit, fitted, error_at_least(apparent_error));
-        for (std::size_t i = 0; i < evidence.size(); ++i)
-            d_sources.push_back({fitted.sources[i], evidence[i], deviations[i]});
-    }
-
-    void measure()
-    {
-        double apparent_error = apparent_error_variance(d_fit);
-        if (d_model.nulled.any())
-            apparent_error = std::max(measure_nulled_users(), apparent_error);
-        collect(d_model, apparent_error);
-
-        double weakest = INFINITY;
-        for (const measured_source& path : d_sources)
-            if (!path.is_leak())
-                weakest = std::min(weakest, path.evidence.gain);
-        const double allowed =
-            std::max(poor_share, 4 * (d_setup.gain_variance + d_setup.phase_variance));
-        const roughness rest = residual_roughness(d_fit, false);
-        d_poor_fit = apparent_error > allowed ||
-                     (rest.score > rejected_score && rest.excess > allowed * weakest);
-        if (d_poor_fit)
-            warn("poor fit: the model leaves power unexplained; check the calibration, the "
-                 "geometry and the number of targets");
-    }
-
-    //! Fits each nulled direct path alone, and returns the array error that they show.
-    double measure_nulled_users()
-    {
-        const auto& residuals = summarise_residuals(d_fit);
-        std::vector<double> errors;
-        for (int band = 0; band < d_setup.band_count(); ++band) {
-            if (!d_model.nulled[band])
+        target_list joined;
+        for (auto first = targets.begin(), end = first; first != targets.end(); first = end) {
+            end = std::adjacent_find(first, targets.end(), [&](auto a, auto b) {
+                return b->coordinate - a->coordinate >
+                           assumed::spread_step_beams * d_setup.array.beamwidth() ||
+                       (a->seen & b->seen).none();
+            });
+            end += end != targets.end();
+            const target_list row(first, end);
+            if (!is_one_spread_source(row)) {
+                joined.insert(joined.end(), first, end);
                 continue;
-            const direct_path_match match = match_direct_path(d_fit.frame, band);
-            measured_source user{user_source(d_setup, band, match.coordinate), {}, 0};
-            const double noise = residuals[band].noise, size = d_setup.elements();
-            user.evidence.power = match.power / size;
-            user.evidence.gain = match.power / noise;
-            user.evidence.snr = {user.evidence.power / noise};
-            user.evidence.exposure = {1};
-            user.evidence.scores.entries = {{band, d_fit.bands[band].snapshots, INFINITY}};
-            errors.push_back(match.error_variance);
-            d_sources.push_back(user);
+            }
+            double power = 0, centre = 0, square = 0;
+            for (const measured_source* part : row) {
+                const double weight = std::max(part->snr, 1e-9);
+                power += weight;
+                centre += weight * part->coordinate;
+                square += weight * (std::pow(part->coordinate, 2) + std::pow(part->deviation, 2));
+            }
+            measured_source& whole = d_sources[(*std::max_element(first, end, [](auto a, auto b) {
+                                                   return a->snr < b->snr;
+                                               }))->index];
+            // The waveforms of a close pair are hard to part, and come out correlated.
+            whole.snr =
+                power * (row.size() == 2 ? d_fit.relation(row[0]->index, row[1]->index).first : 1);
+            whole.coordinate = centre / power;
+            whole.deviation = std::sqrt(square / power - std::pow(whole.coordinate, 2));
+            joined.push_back(&whole);
         }
-        // One user's own multipath says nothing of the array, so take the least.
-        const bool mixed = (d_model.nulled & ~d_fit.frame.unmodelled).none();
-        const double shared_error = mixed ? 0 : *std::min_element(errors.begin(), errors.end());
-        for (std::size_t i = 0; i < errors.size(); ++i) {
-            measured_source& user = d_sources[i];
-            const double from_noise =
-                1 / (2 * d_fit.bands[user.user_of].snapshots * user.evidence.snr[0]);
-            const double phase_variance = error_at_least(errors[i]).phase_variance + from_noise;
-            user.deviation = user.known ? 0
-                                        : std::sqrt(phase_variance / d_setup.elements()) /
-                                              d_setup.array.phase_slope();
+        targets = joined;
+    }
+
+    //! A source that only the fusion reveals scores low in all its bands.
+    band_set bands_that_see(int index) const
+    {
+        const band_set& held = d_found.sources[index].bands;
+        if (held.count() == 1)
+            return held;
+        double gains[max_bands], best = 0;
+        for (int band = 0; band < d_setup.band_count(); ++band) {
+            gains[band] = held[band] ? d_fit.measure(index, only(band)).gain_nats : -INFINITY;
+            best = std::max(best, gains[band]);
         }
-        return shared_error;
+        band_set seen;
+        for (int band = 0; band < d_setup.band_count(); ++band)
+            seen[band] = gains[band] >= std::min(assumed::seen_nats, best * assumed::seen_share);
+        return seen.any() ? seen : held;
     }
 
     bool in_view(const measured_source& path) const
@@ -145,140 +146,156 @@ private:
     void describe(const measured_source& path, path_estimate& out)
     {
         out.angle_deg = d_setup.array.angle_deg(path.coordinate);
-        out.std_deg = d_setup.array.std_deg(path.coordinate, path.deviation);
-        double weighted = 0, snapshots = 0;
-        for (std::size_t entry = 0; entry < path.evidence.snr.size(); ++entry) {
-            const double weight = path.evidence.is_seen(entry) *
-                                  path.evidence.scores.entries[entry].snapshots *
-                                  path.evidence.exposure[entry];
-            weighted += weight * path.evidence.snr[entry];
-            snapshots += weight;
-        }
-        out.snr_db = decibels(snapshots > 0 ? weighted / snapshots : 0);
+        out.std_deg = path.known ? 0 : d_setup.array.std_deg(path.coordinate, path.deviation);
+        out.snr_db = decibels(path.snr);
         if (!path.known && d_setup.array.has_alias_in_view(path.coordinate))
-            warn(alias_warning);
+            d_out.warn(warn::ambiguous, alias_warning);
+    }
+
+    //! The model nulls it, so its angle is that of the best match to what was nulled.
+    void add_cluttered_user(int band)
+    {
+        const direct_path_match match = match_direct_path(d_fit.frame, band);
+        measured_source path{user_source(d_setup, band, match.coordinate), {}, -1, 0, only(band)};
+        double noise = 0;
+        for (const slice_model& own : d_fit.slices)
+            noise +=
+                own.data.part->band == band ? own.noise / d_setup.frequency_index[band].size() : 0;
+        path.snr = match.power / d_setup.elements() / noise;
+        path.deviation =
+            std::sqrt(match.error_variance / 2 / d_setup.elements()) / d_setup.array.phase_slope();
+        path.leaks = true;
+        add_user(path);
+    }
+
+    void add_user(const measured_source& path)
+    {
+        const band_config& config = d_setup.bands[path.user_of];
+        if (!path.known && !in_view(path))
+            return d_out.warn(warn::user_out_of_view,
+                              "the user of band " + config.name + " is outside the field of view");
+        user_estimate& user = d_out.users.emplace_back();
+        describe(path, user);
+        user.angle_deg = config.user_angle_deg.value_or(user.angle_deg);
+        user.band = config.name;
+        const bool nulled = d_found.nulled[path.user_of] || (d_rules.is_automatic && path.leaks);
+        user.direct_path = nulled ? "nulled" : path.known ? "known" : "modelled";
+        if (nulled && d_rules.is_automatic)
+            d_out.method = "fml-nulled";
     }
 
     void add_users()
     {
         for (int band = 0; band < d_setup.band_count(); ++band) {
-            const band_config& config = d_setup.bands[band];
-            if (!config.uplink)
-                continue;
-            const auto path = std::find_if(d_sources.begin(), d_sources.end(),
-                                           [&](const source& own) { return own.user_of == band; });
-            if (path == d_sources.end()) {
-                d_out.silent_users.push_back(config.name);
-            } else if (d_test.margin(path->evidence.scores) < 0) {
-                warn("the user of band " + config.name +
-                     " is silent, or cannot be told from a target");
-            } else if (!path->known && !in_view(*path)) {
-                warn("the user of band " + config.name + " is outside the field of view");
-            } else {
-                user_estimate& user = d_out.users.emplace_back();
-                describe(*path, user);
-                user.angle_deg = config.user_angle_deg.value_or(user.angle_deg);
-                user.band = config.name;
-                user.direct_path = d_model.nulled[band] ? "nulled"
-                                   : path->known        ? "known"
-                                                        : "modelled";
-            }
+            if (const int index = d_found.user_index(band); index >= 0)
+                add_user(d_sources[index]);
+            else if (d_fit.frame.cluttered[band])
+                add_cluttered_user(band);
+            else if (d_setup.uplinks[band])
+                d_out.silent_users.push_back(d_setup.bands[band].name);
         }
-    }
-
-    //! Where the model misses a strong direct path, targets gather to soak up the difference.
-    bool direct_paths_drown_targets()
-    {
-        double weakest_gain = INFINITY;
-        for (const measured_source& path : d_sources)
-            if (path.is_target())
-                weakest_gain = std::min(weakest_gain, path.evidence.gain);
-        const auto& residuals = summarise_residuals(d_fit);
-        int drowned = 0, modelled = 0;
-        for (const measured_source& user : d_sources) {
-            if (!user.is_user() || d_model.nulled[user.user_of])
-                continue;
-            ++modelled;
-            drowned += residuals[user.user_of].misfit / d_fit.bands[user.user_of].snapshots >
-                       std::max(weakest_gain / 4, 1.0);
-        }
-        return !d_test.accepts_all() && drowned > 0 && 2 * drowned >= modelled;
-    }
-
-    void warn_of_leak(int band)
-    {
-        warn("band " + d_setup.bands[band].name +
-             " leaks into others, so a weak source at its user's angle is not reported");
     }
 
     //! A frequency or timing offset spills a user into other bands, mostly the nearest.
     bool is_leakage(const measured_source& path)
     {
-        const auto& snr = path.evidence.snr;
-        const bool seen_evenly = snr.size() >= 2 && snr.size() + 1 >= d_fit.frame.bands.count() &&
-                                 *std::max_element(snr.begin(), snr.end()) <
-                                     4 * *std::min_element(snr.begin(), snr.end());
         for (const measured_source& user : d_sources) {
             const double reach =
-                4 * std::hypot(path.deviation, user.deviation) + 0.03 * d_setup.array.beamwidth();
-            if (user.is_user() && !seen_evenly &&
-                path.evidence.power < below_its_user * user.evidence.power &&
-                d_setup.array.distance(path.coordinate, user.coordinate) <
-                    std::min(reach, d_setup.array.beamwidth() / 2)) {
-                warn_of_leak(user.user_of);
-                return true;
+                assumed::leak_deviations * std::hypot(path.deviation, user.deviation) +
+                assumed::leak_beams * d_setup.array.beamwidth();
+            if (!user.is_user() || path.snr > assumed::leak_ceiling * user.snr ||
+                d_setup.array.distance(path.coordinate, user.coordinate) >
+                    std::min(reach, d_setup.array.beamwidth() / 2))
+                continue;
+            double least = INFINITY, most = 0;
+            for (int band = 0; band < d_setup.band_count(); ++band) {
+                if (d_fit.frame.bands[band] && band != user.user_of) {
+                    const double snr = d_fit.measure(path.index, only(band)).snr;
+                    least = std::min(least, snr);
+                    most = std::max(most, snr);
+                }
             }
+            if (d_fit.frame.bands.count() > 2 && most < assumed::leak_unevenness * least &&
+                !d_out.has(warn::user_timing))
+                continue;
+            d_out.warn(warn::leakage,
+                       "band " + d_setup.bands[user.user_of].name +
+                           " leaks into others, so a weak source at its user's angle is not "
+                           "reported");
+            return true;
         }
         return false;
     }
 
-    void fit_count(std::vector<const measured_source*>& targets, std::size_t wanted)
+    //! An image has its source's conjugate response, in the band that mirrors the source's.
+    bool may_be_image(const measured_source& path) const
     {
-        if (targets.size() != wanted)
-            warn(count_warning(targets.size(), wanted));
+        const manifold& array = d_setup.array;
+        if ((d_fit.frame.info.flags & frame_flags::images_checked) || path.seen.count() > 2)
+            return false;
+        return std::any_of(d_sources.begin(), d_sources.end(), [&](const measured_source& other) {
+            const double mirror = array.is_line() ? -other.coordinate : other.coordinate + pi;
+            return path.snr < assumed::largest_image * other.snr &&
+                   array.distance(path.coordinate, mirror) <
+                       std::min(3 * std::hypot(path.deviation, other.deviation),
+                                array.beamwidth() / 10);
+        });
+    }
+
+    void keep_count(target_list& targets, std::size_t wanted)
+    {
+        warn_of_count(targets.size(), wanted, d_out);
         if (targets.size() <= wanted)
             return;
-        // Each band's vote is capped, or an interferer in one would beat a target in all.
-        const auto rank = [](const measured_source* path) {
-            double votes = 0;
-            for (const auto& entry : path->evidence.scores.entries)
-                votes += std::pow(std::clamp(entry.score, 0.0, 10.0), 2);
-            return std::pair(votes, path->evidence.power);
-        };
+        // An interferer in one band must not beat a target in all.
+        const auto rank = [](auto path) { return std::pair(path->seen.count(), path->snr); };
         std::sort(targets.begin(), targets.end(),
                   [&](auto a, auto b) { return rank(a) > rank(b); });
         targets.resize(wanted);
     }
 
-    void add_target(const measured_source& path)
+    void judge(const target_list& targets)
     {
-        target_estimate& target = d_out.targets.emplace_back();
-        describe(path, target);
-        for (std::size_t entry = 0; entry < path.evidence.snr.size(); ++entry)
-            if (path.evidence.is_seen(entry))
-                target.bands.push_back(
-                    d_setup.bands[path.evidence.scores.entries[entry].band].name);
+        double error = d_found.sizes.response;
+        for (const measured_source* path : targets)
+            error = std::max(error, path->error);
+        if (d_rules.is_poor || d_fit.is_poor(error, d_found.sizes))
+            d_out.warn(warn::poor_fit, poor_fit_warning);
+        // In a full array, errors and a source too many or too few look alike.
+        const bool is_full =
+            targets.size() > 1 && d_fit.slack_nats() > d_fit.prices.nats &&
+            std::all_of(d_fit.slices.begin(), d_fit.slices.end(),
+                        [](const slice_model& own) { return own.free_dims() < 2; });
+        for (const measured_source* path : targets) {
+            if (is_full || d_fit.gain_nats(path->index) < d_fit.prices.nats)
+                d_out.warn(warn::weak_evidence,
+                           "a target may be false: the array's errors or the noise's colour could "
+                           "have made it");
+            if (may_be_image(*path))
+                d_out.warn(warn::iq_image,
+                           "a weak target mirrors a far stronger source, and may be its IQ image");
+            for (const measured_source* other : targets)
+                if (other < path && (path->seen & other->seen & d_setup.downlinks).any() &&
+                    d_fit.relation(path->index, other->index).second > assumed::coherent_share)
+                    d_out.warn(warn::coherent,
+                               "two targets are fully coherent: they may be one source and its "
+                               "reflection, a near source, or a fault in the calibration");
+        }
     }
 
-    model_fit& d_fit;
+    frame_model& d_fit;
     const station& d_setup;
-    const significance& d_test;
-    const model& d_model;
+    const explanation& d_found;
+    const report_rules& d_rules;
     result& d_out;
-    boost::container::small_vector<measured_source, max_targets> d_sources;
-    bool d_poor_fit = false;
+    std::vector<measured_source> d_sources;
 };
 
 } // namespace
 
-bool report(model_fit& fit, const model& current, const report_rules& rules, result& out)
+void report(frame_model& fit, const explanation& found, const report_rules& rules, result& out)
 {
-    reporter writer(fit, current, rules.test, out);
-    writer.run(rules);
-    if (!fit.frame.equal_noise)
-        for (const double power : fit.frame.channel_noise)
-            out.channel_noise_db.push_back(decibels(power));
-    return writer.fits();
+    reporter(fit, found, rules, out).run();
 }
 
 } // namespace gr::hrf

@@ -1,7 +1,10 @@
 #pragma once
 
+#include "warning.h"
+
 #include <gnuradio/hrf/covariance_item.h>
 
+#include <algorithm>
 #include <array>
 #include <optional>
 #include <string>
@@ -44,11 +47,31 @@ struct user_estimate : path_estimate {
 };
 
 struct result {
+    //! Unless it has that warning already.
+    void warn(warning_kind kind, std::string text)
+    {
+        if (std::none_of(warnings.begin(), warnings.end(),
+                         [&](const warning& own) { return own.text == text; }))
+            warnings.push_back({kind, std::move(text)});
+    }
+
+    bool has(warning_kind kind) const
+    {
+        return std::any_of(warnings.begin(), warnings.end(),
+                           [&](const warning& own) { return own.kind == kind; });
+    }
+
+    bool trusted() const
+    {
+        return std::none_of(warnings.begin(), warnings.end(),
+                            [](const warning& own) { return own.kind.distrusts; });
+    }
+
     frame_info info;
     std::string method;
     std::vector<target_estimate> targets;
     std::vector<user_estimate> users;
-    std::vector<std::string> warnings;
+    std::vector<warning> warnings;
     std::vector<std::string> silent_users;
     std::vector<double> channel_noise_db;  //!< only where the channels differ
     std::vector<double> channel_phase_deg; //!< what self-calibration removed

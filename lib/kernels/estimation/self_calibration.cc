@@ -1,5 +1,7 @@
 #include "self_calibration.h"
 
+#include "assumptions.h"
+#include "background.h"
 #include "direct_path.h"
 #include "kernels/require.h"
 
@@ -8,8 +10,10 @@ namespace gr::hrf
 namespace
 {
 
-constexpr double most_frames = 32; // time constant of the average
-constexpr double jump_rad = 30 * rad_per_deg;
+cvector correction(const cvector& errors)
+{
+    return errors.unaryExpr([](cf64 value) { return std::polar(1.0, -std::arg(value)); });
+}
 
 } // namespace
 
@@ -24,12 +28,13 @@ self_calibration::self_calibration(const station& setup)
     }
 }
 
-std::optional<cvector> self_calibration::measure(const frame_data& frame) const
+std::optional<self_calibration::measurement>
+self_calibration::measure(const frame_data& frame) const
 {
     const manifold& array = frame.setup.array;
     const double coordinate = array.coordinate(*frame.setup.bands[d_band].user_angle_deg);
     cvector total = cvector::Zero(array.elements());
-    double lead = 0;
+    double lead = 0, information = 0;
     for (const slice& part : frame.slices) {
         if (part.band != d_band)
             continue;
@@ -42,11 +47,50 @@ std::optional<cvector> self_calibration::measure(const frame_data& frame) const
             std::polar(
                 1.0,
                 -std::arg((d_errors.size() > 0 && total.isZero(0) ? d_errors : total).dot(errors)));
-        lead += path.power - dominance * path.rest;
+        lead += path.power - assumed::dominance * path.rest;
+        information += 2 * part.snapshots * path.power / std::max(path.rest, 1e-12 * path.power);
     }
     if (!(lead > 0))
         return {};
-    return total.unaryExpr([](cf64 value) { return std::polar(1.0, std::arg(value)); }).eval();
+    return measurement{total.unaryExpr([](cf64 value) { return std::polar(1.0, std::arg(value)); }),
+                       1 / information};
+}
+
+std::optional<cvector> self_calibration::background_correction(const station& setup) const
+{
+    if (d_band < 0 || setup.bands[d_band].background.empty())
+        return cvector::Ones(setup.elements());
+    frame_data empty(setup);
+    for (slice& part : empty.slices) {
+        if (part.band == d_band) {
+            part.measured = stored_background(setup, part.band, part.subband);
+            part.snapshots = 1;
+            part.nuisance.resize(setup.elements(), 0);
+        }
+    }
+    if (const auto then = measure(empty))
+        return correction(then->errors);
+    return d_errors.size() > 0 ? std::optional(correction(d_errors)) : std::nullopt;
+}
+
+void self_calibration::update(const measurement& now, const std::vector<int>& unused_channels)
+{
+    if (d_errors.size() == 0) {
+        d_errors = now.errors;
+        d_frames = 1;
+        return;
+    }
+    rvector steps = now.errors.cwiseProduct(d_errors.conjugate()).array().arg();
+    for (const int n : unused_channels)
+        steps[n] = 0;
+    const double excess = steps.squaredNorm() / (steps.size() - unused_channels.size() - 1) /
+                          (now.variance * (1 + 1 / d_frames));
+    const double limit = assumed::phase_step_ratio * d_excess;
+    d_frames = excess > limit ? 1 : std::min(d_frames + 1, assumed::phase_memory_frames);
+    d_errors += (now.errors - d_errors) / d_frames;
+    // Moving echoes make the direct path scatter more than noise does. One step must not count.
+    d_excess =
+        std::max(d_excess + (std::min(excess, limit) - d_excess) / assumed::memory_frames, 1.0);
 }
 
 void self_calibration::apply(frame_data& frame, result& out)
@@ -54,27 +98,17 @@ void self_calibration::apply(frame_data& frame, result& out)
     if (d_band < 0)
         return;
     if (const auto now = measure(frame)) {
-        double largest_rad = d_errors.size() > 0 ? 0 : INFINITY;
-        for (int n = 0; n < d_errors.size(); ++n)
-            if (!std::count(frame.unused_channels.begin(), frame.unused_channels.end(), n))
-                largest_rad =
-                    std::max(largest_rad, std::abs(std::arg((*now)[n] * std::conj(d_errors[n]))));
-        d_frames = largest_rad > jump_rad ? 1 : std::min(d_frames + 1, most_frames);
-        if (d_frames == 1)
-            d_errors = *now;
-        else
-            d_errors += (*now - d_errors) / d_frames;
+        update(*now, frame.unused_channels);
     } else {
-        out.warnings.push_back("the user of band " + frame.setup.bands[d_band].name +
-                               " is too weak to calibrate from; the last correction stands");
+        out.warn(warn::weak_reference,
+                 "the user of band " + frame.setup.bands[d_band].name +
+                     " is too weak to calibrate from; the last correction stands");
     }
     if (d_errors.size() == 0)
         return;
-    const cvector correction =
-        d_errors.unaryExpr([](cf64 value) { return std::polar(1.0, -std::arg(value)); });
+    const cvector undo = correction(d_errors);
     for (slice& part : frame.slices)
-        part.measured =
-            correction.asDiagonal() * part.measured * correction.conjugate().asDiagonal();
+        part.measured = undo.asDiagonal() * part.measured * undo.conjugate().asDiagonal();
     for (const cf64 error : d_errors)
         out.channel_phase_deg.push_back(std::arg(error * std::conj(d_errors[0])) / rad_per_deg);
 }

@@ -10,11 +10,12 @@ namespace gr::hrf
 void slice_fit::project(const frame_data& frame, const slice& own, const model& candidate)
 {
     part = &own;
-    d_solved = d_separated = d_has_residual[0] = d_has_residual[1] = d_has_projector = false;
+    d_solved = d_has_residual = d_has_projector = false;
     const int size = frame.setup.elements(), band = own.band;
     const int held = std::count_if(candidate.sources.begin(), candidate.sources.end(),
                                    [&](const source& s) { return s.bands[band]; });
-    const bool nulls_smear = candidate.nulled[band] && own.direct_smear.size() > 0;
+    const bool nulls_smear =
+        candidate.nulled[band] && own.direct_smear.size() > 0 && own.nuisance.cols() + 4 < size;
     // One dimension always stays free, to measure the noise in.
     const int room =
         std::min<int>(own.nuisance.cols() + candidate.nulled[band] + nulls_smear + held, size - 1);
@@ -27,7 +28,7 @@ void slice_fit::project(const frame_data& frame, const slice& own, const model& 
     const auto null = [&](const auto& direction) {
         if (columns == room)
             return;
-        basis.col(columns) = frame.channel_scale.cwiseProduct(direction);
+        basis.col(columns) = direction;
         columns += orthonormalise(basis, columns, &d_triangle(0, columns));
     };
     for (int i = 0; i < own.nuisance.cols(); ++i)
@@ -37,21 +38,14 @@ void slice_fit::project(const frame_data& frame, const slice& own, const model& 
     if (nulls_smear)
         null(own.direct_smear);
 
-    first_member = columns;
     members.clear();
     for (const bool users : {true, false}) {
-        first_target = columns;
         for (int i = 0; i < int(candidate.sources.size()) && columns < room; ++i) {
             const source& path = candidate.sources[i];
             if (!path.bands[band] || path.is_user() != users)
                 continue;
             const int member = members.size();
-            frame.setup.array.steer(own.frequency, path.coordinate, &responses(0, member),
-                                    &slopes(0, member));
-            if (!frame.equal_noise) {
-                responses.col(member).array() *= frame.channel_scale.array();
-                slopes.col(member).array() *= frame.channel_scale.array();
-            }
+            frame.setup.array.steer(own.frequency, path, &responses(0, member), &slopes(0, member));
             basis.col(columns) = responses.col(member);
             if (orthonormalise(basis, columns, &d_triangle(0, columns))) {
                 members.push_back(i);
@@ -96,38 +90,12 @@ const slice_fit::amplitudes& slice_fit::solve()
     return out;
 }
 
-const slice_fit::independence& slice_fit::separate()
+const cmatrix& slice_fit::residual_matrix()
 {
-    independence& out = d_independence;
-    if (std::exchange(d_separated, true))
-        return out;
-    // Too few snapshots would all be spent on the regression.
-    d_regressed = part->snapshots >= 2 * basis.rows();
-    out.residual = residual;
-    out.snapshots = part->snapshots;
-    if (!d_regressed)
-        return out;
-    whitener(core, out.whitener);
-    product(d_image, out.whitener, out.factor);
-    out.snapshots -= basis.cols();
-    const double power = part->covariance.trace().real();
-    out.residual =
-        std::max(power - out.factor.squaredNorm(), 1e-15 * power) * part->snapshots / out.snapshots;
-    return out;
-}
-
-const cmatrix& slice_fit::residual_matrix(bool independent)
-{
-    independent = independent && (separate(), d_regressed);
-    cmatrix& out = d_residuals[independent];
-    if (std::exchange(d_has_residual[independent], true))
+    cmatrix& out = d_residual;
+    if (std::exchange(d_has_residual, true))
         return out;
     out = part->covariance;
-    if (independent) {
-        subtract_outer(d_independence.factor, d_independence.factor, out);
-        out *= part->snapshots / d_independence.snapshots;
-        return out;
-    }
     cmatrix free_image = d_image;
     subtract_product(basis, core, free_image);
     subtract_outer(basis, d_image, out);
@@ -151,23 +119,6 @@ void slice_fit::add_curvature(const cmatrix& powers, double weight, rmatrix& tot
         for (std::size_t i = 0; i < members.size(); ++i)
             total(members[i], members[j]) +=
                 2 * weight * (slope_powers(i, j) * powers(j, i)).real();
-}
-
-double slice_fit::gain(int member, bool independent)
-{
-    const amplitudes& solved = solve();
-    const double noise_gain = solved.noise_gains(member, member).real();
-    if (!independent || (separate(), !d_regressed))
-        return solved.powers(member, member).real() / noise_gain;
-    double inverse = 0;
-    for (int j = 0; j < basis.cols(); ++j)
-        inverse += std::norm(d_independence.whitener.col(j).dot(solved.unmix.col(member)));
-    return noise_gain / inverse * part->snapshots / (d_independence.snapshots + 1);
-}
-
-double slice_fit::echo_power() const
-{
-    return core.diagonal().real().tail(basis.cols() - first_target).sum();
 }
 
 } // namespace gr::hrf

@@ -1,22 +1,24 @@
 #pragma once
 
 #include "frame_data.h"
+#include "result.h"
 
 namespace gr::hrf
 {
 
 /*!
- * Checks the users' direct paths against the array's response, and against their known
- * angles. Names a stale calibration, or the change of channel order that would explain them.
+ * Checks the strongest paths against the array's response, and the users against their known
+ * angles. Names a stale calibration, or the fault in the channels that would explain them.
  */
 class wiring_check
 {
 public:
-    //! Empty if all is well. `doubtful` says that the fit gave cause to look.
-    const std::string& run(frame_data& frame, bool doubtful);
+    //! Empty if all is well. It looks harder where the result gives cause.
+    const std::optional<warning>& run(frame_data& frame, const result& so_far);
 
 private:
-    std::string d_finding;
+    std::optional<warning> d_finding;
+    bool d_was_doubtful = false;
     int d_frames_until_check = 0;
 };
 

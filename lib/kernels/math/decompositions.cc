@@ -17,37 +17,67 @@ cvector eigenvalues(const cmatrix& matrix)
     return Eigen::ComplexSchur<cmatrix>(matrix, false).matrixT().diagonal();
 }
 
-void invert_upper(const cmatrix& upper, cmatrix& inverse)
+namespace
 {
-    // Eigen's blocked solver takes several times as long at these sizes.
-    const Eigen::Index size = upper.cols();
-    inverse.setZero(size, size);
-    for (Eigen::Index j = 0; j < size; ++j) {
-        inverse(j, j) = 1 / upper(j, j).real();
-        for (Eigen::Index i = j - 1; i >= 0; --i) {
-            cf64 sum = 0;
-            for (Eigen::Index k = i + 1; k <= j; ++k)
-                sum += upper(i, k) * inverse(k, j);
-            inverse(i, j) = -sum * inverse(i, i).real();
-        }
-    }
-}
 
-void whitener(const cmatrix& matrix, cmatrix& upper)
+// Eigen's blocked routines take several times as long at these sizes.
+
+//! The upper triangular F with F^H F = matrix, but with its diagonal inverted.
+void cholesky(const cmatrix& matrix, cmatrix& factor)
 {
     const Eigen::Index size = matrix.cols();
-    cmatrix factor(size, size);
+    factor.setZero(size, size);
     for (Eigen::Index j = 0; j < size; ++j) {
         for (Eigen::Index i = 0; i <= j; ++i) {
             cf64 rest = matrix(i, j);
             for (Eigen::Index k = 0; k < i; ++k)
                 rest -= std::conj(factor(k, i)) * factor(k, j);
             // Rounding must not turn a nearly singular matrix into NaN.
-            factor(i, j) = i < j ? rest / factor(i, i).real()
-                                 : std::sqrt(std::max(rest.real(), 1e-15 * matrix(j, j).real()));
+            factor(i, j) = i < j
+                               ? rest * factor(i, i).real()
+                               : 1 / std::sqrt(std::max(rest.real(), 1e-15 * matrix(j, j).real()));
         }
     }
-    invert_upper(factor, upper);
+}
+
+//! In place, for a matrix whose diagonal is inverted already.
+void finish_inverse(cmatrix& upper)
+{
+    for (Eigen::Index j = 0; j < upper.cols(); ++j) {
+        for (Eigen::Index i = 0; i < j; ++i) {
+            cf64 sum = 0;
+            for (Eigen::Index k = i; k < j; ++k)
+                sum += upper(i, k) * upper(k, j);
+            upper(i, j) = -sum * upper(j, j).real();
+        }
+    }
+}
+
+} // namespace
+
+void invert_upper(const cmatrix& upper, cmatrix& inverse)
+{
+    inverse = upper.triangularView<Eigen::Upper>();
+    inverse.diagonal() = upper.diagonal().real().cwiseInverse();
+    finish_inverse(inverse);
+}
+
+void whitener(const cmatrix& matrix, cmatrix& upper)
+{
+    cholesky(matrix, upper);
+    finish_inverse(upper);
+}
+
+double log_determinant(const cmatrix& matrix, cmatrix& scratch)
+{
+    cholesky(matrix, scratch);
+    double total = 0;
+    for (Eigen::Index i = 0; i < matrix.rows(); i += 2)
+        total -=
+            2 *
+            std::log(
+                scratch.diagonal().segment(i, std::min<int>(2, matrix.rows() - i)).real().prod());
+    return total;
 }
 
 cmatrix hermitian_inverse(const cmatrix& matrix)

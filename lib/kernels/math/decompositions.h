@@ -17,6 +17,7 @@ cvector eigenvalues(const cmatrix& matrix);
 
 //! The upper triangular U with U^H (matrix) U = I, for a positive definite matrix.
 void whitener(const cmatrix& matrix, cmatrix& upper);
+double log_determinant(const cmatrix& matrix, cmatrix& scratch);
 cmatrix hermitian_inverse(const cmatrix& matrix);
 void invert_upper(const cmatrix& upper, cmatrix& inverse);
 

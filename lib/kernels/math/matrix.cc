@@ -167,11 +167,17 @@ HRF_VECTORISE bool orthonormalise(cmatrix& basis, int index, cf64* coefficients)
     });
 }
 
+HRF_VECTORISE void outer(const cmatrix& a, cmatrix& out)
+{
+    out.resize(a.rows(), a.rows());
+    multiply<join::assign, true>(a, a, out);
+}
+
 cmatrix outer(const cmatrix& a)
 {
-    cmatrix negated = cmatrix::Zero(a.rows(), a.rows());
-    subtract_outer(a, a, negated);
-    return -negated;
+    cmatrix out;
+    outer(a, out);
+    return out;
 }
 
 cmatrix span_of(const cmatrix& columns)

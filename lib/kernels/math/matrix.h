@@ -45,6 +45,7 @@ inline cmatrix adjoint_product(const cmatrix& a, const cmatrix& b)
 
 //! a a^H
 cmatrix outer(const cmatrix& a);
+void outer(const cmatrix& a, cmatrix& out);
 //! Orthonormal columns with the span of the given ones.
 cmatrix span_of(const cmatrix& columns);
 //! The projector onto what is orthogonal to the given columns.

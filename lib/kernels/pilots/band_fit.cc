@@ -1,5 +1,6 @@
 #include "band_fit.h"
 
+#include "kernels/estimation/assumptions.h"
 #include "kernels/math/complex_lanes.h"
 #include "kernels/math/decompositions.h"
 #include "kernels/require.h"
@@ -128,7 +129,7 @@ band_fit::factors band_fit::responses() const
     factors parts{cmatrix(array.elements(), columns), cmatrix(subcarriers.size(), columns),
                   cmatrix(symbols.size(), columns)};
     for (int i = 0; i < int(paths.size()); ++i) {
-        array.steer(frequency, paths[i].place[0], &parts.space(0, 2 * i),
+        array.steer(frequency, {paths[i].place[0]}, &parts.space(0, 2 * i),
                     &parts.space(0, 2 * i + 1));
         parts.across.middleCols(2 * i, 2) = subcarriers.response(paths[i].place[1]);
         parts.along.middleCols(2 * i, 2) = symbols.response(paths[i].place[2]);
@@ -250,8 +251,13 @@ void band_fit::derive(const cmatrix& products, cmatrix* correlated, double& powe
                                          : symbols.cell;
         information(j, j) = information(j, j) * (1 + 1e-9) + (cell > 0 ? 1 / (cell * cell) : 1);
     }
-    for (int i = 0; i < count; ++i)
+    for (int i = 0; i < count; ++i) {
         paths[i].gain = std::norm(paths[i].amplitude) / inverse(i, i).real() / noise;
+        cf64 matched = 0;
+        for (int j = 0; j < count; ++j)
+            matched += gram(i, j) / gram(i, i).real() * paths[j].amplitude;
+        paths[i].power = std::min(std::norm(paths[i].amplitude), std::norm(matched));
+    }
 }
 
 double band_fit::evaluate()
@@ -277,13 +283,15 @@ void band_fit::evaluate_ideal()
     derive(inner_products(responses()), nullptr, unused);
 }
 
-void band_fit::refine()
+void band_fit::refine(int held)
 {
     double power = evaluate();
     for (int iteration = 0; iteration < max_steps && !paths.empty(); ++iteration) {
-        rmatrix step = gradient;
-        if (!solve_definite(information, step))
+        const int moving = gradient.size() - 3 * held;
+        rmatrix step = gradient.tail(moving);
+        if (!solve_definite(information.bottomRightCorner(moving, moving), step))
             break;
+        step = (rvector(gradient.size()) << rvector::Zero(3 * held), step).finished();
         const bool last = gradient.dot(step.col(0)) / 2 < converged_nats;
         const double cells[3] = {array.beamwidth(), subcarriers.cell, symbols.cell};
         double share = 1;
@@ -324,6 +332,49 @@ cvector band_fit::signature(const pilot_path& path, const volk::vector<cf32>& fr
         sum_symbols(frame, symbols.response(path.place[2]).col(0), subcarriers.size(), sums);
     return adjoint_product(subcarriers.response(path.place[1]).col(0), plane).transpose() /
            std::sqrt(snapshots());
+}
+
+bool band_fit::has_twins() const
+{
+    return std::any_of(paths.begin(), paths.end(), [&](const pilot_path& path) {
+        // A weak path in a strong one's sidelobe may cancel that too, but is far from a twin.
+        return std::norm(path.amplitude) > assumed::twin_cancellation * path.power &&
+               path.gain * assumed::twin_cancellation * noise <
+                   std::norm(path.amplitude) * snapshots() * free.trace().real() / 2;
+    });
+}
+
+cell_leak band_fit::leak(const pilot_path& path) const
+{
+    constexpr double shared = 0.1; // of a waveform; a neighbouring cell's sidelobe has half of it
+    cmatrix held(array.elements(), 0);
+    cvector response(array.elements());
+    for (const pilot_path& other : paths) {
+        if (overlap(path, other) > shared) {
+            array.steer(frequency, {other.place[0]}, response.data());
+            held = side_by_side(held, product(free, response));
+        }
+    }
+    const cmatrix rest = product(complement(held), free);
+    // Each fitted angle has taken half a dimension.
+    return {product(rest, signature(path, residual)).squaredNorm(),
+            std::max(rest.trace().real() - held.cols() / 2.0, 0.0)};
+}
+
+double band_fit::clear_cells()
+{
+    const factors parts = responses();
+    const auto plain = Eigen::seqN(0, paths.size(), 2);
+    const cmatrix across = parts.across(Eigen::all, plain), along = parts.along(Eigen::all, plain);
+    cmatrix gram = adjoint_product(across, across).cwiseProduct(adjoint_product(along, along));
+    gram.diagonal() *= 1 + 1e-6; // paths may share a cell
+    cmatrix held(paths.size(), array.elements());
+    for (int i = 0; i < held.rows(); ++i)
+        held.row(i) = signature(paths[i], residual) * std::sqrt(snapshots());
+    subtract(residual.data(), product(hermitian_inverse(gram), held).transpose(), across, along);
+    const double left =
+        std::max<double>(snapshots() - double(paths.size()), 1) * free.trace().real();
+    return std::max(power_of(residual.data(), symbols.size(), d_sums.size()), 1e-30) / left;
 }
 
 cmatrix band_fit::covariance()

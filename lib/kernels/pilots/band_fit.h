@@ -19,6 +19,13 @@ struct pilot_path {
     int target = -1; //!< whose angle it shares
     std::array<double, 3> variance{};
     double gain = 0; //!< the power that it alone explains, over the noise in one value
+    //! In one value. Paths that cancel have large amplitudes, but the data do not hold that much.
+    double power = 0;
+};
+
+//! What a path's cell holds in the directions that no path there accounts for.
+struct cell_leak {
+    double energy, dims;
 };
 
 /*!
@@ -38,10 +45,14 @@ public:
     //! Likewise whatever has this path's delay and Doppler.
     void null_cell(const pilot_path& path);
 
+    //! Takes the paths' waveforms out of the residual in every direction, until the next fit.
+    //! Returns the noise that is left.
+    double clear_cells();
+
     //! Fits the amplitudes, and fills in the fields below. Returns the power left.
     double evaluate();
-    //! Newton steps on the paths' places, each path's angle on its own.
-    void refine();
+    //! Newton steps on the paths' places, each path's angle on its own. The first `held` stay.
+    void refine(int held = 0);
     //! Only what follows from the places and amplitudes, for unit noise: for the bound.
     void evaluate_ideal();
 
@@ -49,6 +60,9 @@ public:
     double overlap(const pilot_path& a, const pilot_path& b) const;
     //! What each element holds of a path's waveform, in data() or the residual.
     cvector signature(const pilot_path& path, const volk::vector<cf32>& frame) const;
+    cell_leak leak(const pilot_path& path) const;
+    //! Whether some paths mostly cancel each other.
+    bool has_twins() const;
     const volk::vector<cf32>& data() const { return d_data; }
     //! Of the residual.
     cmatrix covariance();

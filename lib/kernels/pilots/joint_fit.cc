@@ -90,12 +90,13 @@ double joint_step(const std::vector<band_fit*>& bands, std::vector<pilot_target>
     return nats;
 }
 
-void refine_jointly(const std::vector<band_fit*>& bands, std::vector<pilot_target>& targets)
+void refine_jointly(const std::vector<band_fit*>& bands, std::vector<pilot_target>& targets,
+                    int steps)
 {
     for (band_fit* band : bands)
         for (pilot_path& path : band->paths)
             path.place[0] = path.target >= 0 ? targets[path.target].coordinate : path.place[0];
-    for (int iteration = 0; iteration < 8; ++iteration) {
+    for (int iteration = 0; iteration < steps; ++iteration) {
         for (band_fit* band : bands)
             band->evaluate();
         if (joint_step(bands, targets) < 0.2)

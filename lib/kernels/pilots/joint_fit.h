@@ -8,6 +8,7 @@ namespace gr::hrf
 struct pilot_target {
     double coordinate;
     double variance = 0;
+    double response_error = 0; //!< see error_sizes::response
 };
 
 /*!
@@ -17,7 +18,8 @@ struct pilot_target {
  */
 double joint_step(const std::vector<band_fit*>& bands, std::vector<pilot_target>& targets);
 
-//! Repeats it to convergence.
-void refine_jointly(const std::vector<band_fit*>& bands, std::vector<pilot_target>& targets);
+//! Repeats it to convergence, or that many times.
+void refine_jointly(const std::vector<band_fit*>& bands, std::vector<pilot_target>& targets,
+                    int steps);
 
 } // namespace gr::hrf

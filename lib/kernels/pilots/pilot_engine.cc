@@ -1,7 +1,9 @@
 #include "pilot_engine.h"
 
 #include "geometry.h"
+#include "kernels/estimation/error_sizes.h"
 #include "kernels/estimation/screening.h"
+#include "kernels/estimation/wiring.h"
 #include "kernels/require.h"
 #include "pilot_search.h"
 
@@ -19,8 +21,8 @@ struct pilot_engine::state {
     {
     }
 
-    std::string load(const cf32* const* frames, const frame_info& info, result& out);
-    double deviation_deg(double coordinate, double variance) const;
+    std::optional<warning> load(const cf32* const* frames, const frame_info& info, result& out);
+    double deviation_deg(double coordinate, double variance, double response_error) const;
     double snr_db(const pilot_band_state& band, const pilot_path& path) const;
     void add_path(const pilot_band_state& band, const pilot_path& path, double offset_hz,
                   target_estimate& target) const;
@@ -32,13 +34,14 @@ struct pilot_engine::state {
     station setup;
     frame_data frame;
     screening screen;
+    wiring_check wiring;
     pilot_search search;
     std::vector<std::vector<double>> items;
     std::optional<cell_map> display_map;
 };
 
-std::string pilot_engine::state::load(const cf32* const* frames, const frame_info& info,
-                                      result& out)
+std::optional<warning> pilot_engine::state::load(const cf32* const* frames, const frame_info& info,
+                                                 result& out)
 {
     // The checks on a frame's health work on covariances, so it makes those too.
     std::vector<const void*> pointers;
@@ -55,12 +58,12 @@ std::string pilot_engine::state::load(const cf32* const* frames, const frame_inf
         Eigen::Map<cmatrix>(reinterpret_cast<cf64*>(values + 1), setup.elements(),
                             setup.elements()) = band.fit.covariance().conjugate();
     }
-    if (std::string fault = screen.run(frame, pointers.data(), nullptr, out); !fault.empty())
+    if (auto fault = screen.run(frame, pointers.data(), nullptr, out))
         return std::count(frames, frames + setup.band_count(), nullptr)
-                   ? "the frame is cut short, and pilot-ml needs all of it"
-                   : fault;
+                   ? warning{warn::unusable, "the frame is cut short, and pilot-ml needs all of it"}
+                   : *fault;
     if (info.flags & frame_flags::unlocked)
-        return "without timing, the pilots cannot be found";
+        return warning{warn::unusable, "without timing, the pilots cannot be found"};
     for (pilot_band_state& band : search.bands)
         band.used = frame.bands[band.index];
     for (const slice& part : frame.slices)
@@ -69,16 +72,18 @@ std::string pilot_engine::state::load(const cf32* const* frames, const frame_inf
     return {};
 }
 
-double pilot_engine::state::deviation_deg(double coordinate, double variance) const
+double pilot_engine::state::deviation_deg(double coordinate, double variance,
+                                          double response_error) const
 {
     const double from_array =
-        setup.phase_variance / setup.elements() / std::pow(setup.array.phase_slope(), 2);
+        likely_channel_errors(setup, response_error, degrees_of_response(frame)).phase_variance /
+        setup.elements() / std::pow(setup.array.phase_slope(), 2);
     return setup.array.std_deg(coordinate, std::sqrt(variance + from_array));
 }
 
 double pilot_engine::state::snr_db(const pilot_band_state& band, const pilot_path& path) const
 {
-    return 10 * std::log10(std::norm(path.amplitude) / band.fit.noise + 1e-12);
+    return 10 * std::log10(path.power / band.noise + 1e-12);
 }
 
 void pilot_engine::state::add_path(const pilot_band_state& band, const pilot_path& path,
@@ -111,10 +116,10 @@ void pilot_engine::state::add_path(const pilot_band_state& band, const pilot_pat
 
 target_estimate pilot_engine::state::describe(int index, double offset_hz) const
 {
-    const auto [coordinate, variance] = search.targets[index];
+    const auto [coordinate, variance, response_error] = search.targets[index];
     target_estimate target;
     target.angle_deg = setup.array.angle_deg(coordinate);
-    target.std_deg = deviation_deg(coordinate, variance);
+    target.std_deg = deviation_deg(coordinate, variance, response_error);
     double gains = 1e-30, weighted_db = 0;
     for (const pilot_band_state& band : search.bands) {
         if (const pilot_path* path = band.path_of(index)) {
@@ -134,43 +139,47 @@ void pilot_engine::state::report(result& out) const
         return setup.array.is_in_view(coordinate, std::sqrt(variance));
     };
     for (const pilot_band_state& band : search.bands) {
+        if (band.used && band.is_crowded)
+            out.warn(warn::poor_fit, poor_fit_warning);
         const band_config& own = setup.bands[band.index];
         const pilot_path* direct = band.used ? band.direct() : nullptr;
         if (band.wrong_pilots)
-            out.warnings.push_back("band " + own.name +
-                                   " holds a signal that its pilots do not explain, and is left "
-                                   "out; check the pilots and the frame's start");
+            out.warn(warn::wrong_pilots,
+                     "band " + own.name +
+                         " holds a signal that its pilots do not explain, and is left "
+                         "out; check the pilots and the frame's start");
         else if (own.uplink && !direct)
             out.silent_users.push_back(own.name);
         if (!own.uplink || !direct || !in_view(direct->place[0], direct->variance[0]))
             continue;
         user_estimate& user = out.users.emplace_back();
         user.angle_deg = own.user_angle_deg.value_or(setup.array.angle_deg(direct->place[0]));
-        user.std_deg =
-            own.user_angle_deg ? 0 : deviation_deg(direct->place[0], direct->variance[0]);
+        user.std_deg = own.user_angle_deg ? 0
+                                          : deviation_deg(direct->place[0], direct->variance[0],
+                                                          search.array_error);
         user.snr_db = snr_db(band, *direct);
         user.band = own.name;
         user.direct_path = band.nulled ? "nulled" : "modelled";
     }
-    for (int index = 0; index < int(search.targets.size()); ++index)
-        if (in_view(search.targets[index].coordinate, search.targets[index].variance))
-            out.targets.push_back(describe(index, out.info.frequency_offset_hz));
+    for (int index = 0; index < int(search.targets.size()); ++index) {
+        if (!in_view(search.targets[index].coordinate, search.targets[index].variance))
+            continue;
+        out.targets.push_back(describe(index, out.info.frequency_offset_hz));
+        if (is_poor_response(search.targets[index].response_error, degrees_of_response(frame)))
+            out.warn(warn::poor_fit, poor_fit_warning);
+    }
 
     const std::size_t wanted = config.estimator.options.targets.value_or(out.targets.size());
-    if (out.targets.size() != wanted)
-        out.warnings.push_back(count_warning(out.targets.size(), wanted));
+    warn_of_count(out.targets.size(), wanted, out);
     std::sort(out.targets.begin(), out.targets.end(), [](const auto& a, const auto& b) {
         return std::pair(a.where.has_value(), a.snr_db) > std::pair(b.where.has_value(), b.snr_db);
     });
     out.targets.resize(std::min(wanted, out.targets.size()));
     std::sort(out.targets.begin(), out.targets.end(),
               [](const auto& a, const auto& b) { return a.angle_deg < b.angle_deg; });
-    for (const target_estimate& target : out.targets) {
-        if (setup.array.has_alias_in_view(setup.array.coordinate(target.angle_deg))) {
-            out.warnings.push_back(alias_warning);
-            break;
-        }
-    }
+    for (const target_estimate& target : out.targets)
+        if (setup.array.has_alias_in_view(setup.array.coordinate(target.angle_deg)))
+            out.warn(warn::ambiguous, alias_warning);
     solve_geometry(out, light_speed_mps / config.bands[0].centre_hz);
 }
 
@@ -236,16 +245,18 @@ result pilot_engine::estimate(const cf32* const* frames, const frame_info& info)
 {
     result out;
     out.method = "pilot-ml";
-    const std::string fault = d_state->load(frames, info, out);
-    if (fault.empty()) {
+    const auto fault = d_state->load(frames, info, out);
+    if (!fault) {
         d_state->search.run(d_state->config.estimator.options.targets);
         d_state->report(out);
+        if (const auto& finding = d_state->wiring.run(d_state->frame, out))
+            out.warnings.push_back(*finding);
     } else {
-        out.warnings.push_back(fault);
+        out.warnings.push_back(*fault);
     }
     if (const auto& display = d_state->setup.display)
-        out.spectrum_db = fault.empty() ? d_state->range_angle_map(frames)
-                                        : std::vector<float>(range_bins * display->size(), NAN);
+        out.spectrum_db = !fault ? d_state->range_angle_map(frames)
+                                 : std::vector<float>(range_bins * display->size(), NAN);
     return out;
 }
 
@@ -267,6 +278,7 @@ std::vector<target_estimate> pilot_engine::bound(const std::vector<true_path>& p
         }
         band.fit.evaluate_ideal();
         band.cell_threshold = 0;
+        band.noise = 1;
         fits.push_back(&band.fit);
     }
     joint_step(fits, search.targets);

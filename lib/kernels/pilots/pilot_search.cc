@@ -1,5 +1,6 @@
 #include "pilot_search.h"
 
+#include "kernels/estimation/assumptions.h"
 #include "kernels/math/decompositions.h"
 #include "thresholds.h"
 
@@ -11,12 +12,7 @@ namespace
 {
 
 constexpr int max_paths = max_targets + 4;
-constexpr double grid_loss = 0.65; // the least of a peak that the search's grid shows
-constexpr double leak_share = 0.02;
-constexpr double same_angle = 20;    // squared standard deviations
-constexpr double harmless_leak = 45; // over the noise, spread over the elements
-constexpr double strong_target = 60;
-constexpr double dominant_share = 0.75; // of a band's strongest eigenvalue, in a path worth nulling
+constexpr double grid_loss = 0.65;
 constexpr double fused_grid_loss = 0.72; // as grid_loss, for a sum over bands
 
 void null_first_path(band_fit& fit, const cmatrix& covariance)
@@ -66,61 +62,67 @@ std::vector<band_fit*> pilot_search::fits()
     return used;
 }
 
-double pilot_search::leak_at(const pilot_band_state& band, const pilot_path& path) const
-{
-    // An array error leaks an echo into other directions, at its own delay and Doppler.
-    const double share = std::max(leak_share, 3 * (d_setup.gain_variance + d_setup.phase_variance));
-    double leak = 0;
-    for (int i = 0; i < int(band.fit.paths.size()); ++i) {
-        const pilot_path& other = band.fit.paths[i];
-        if (&other != &path && i != band.direct_index)
-            leak += share * other.gain * band.fit.overlap(path, other);
-    }
-    if (const pilot_path* direct = band.direct(); direct && direct != &path) {
-        // One steering vector misses how a direct path's response turns across the band.
-        const band_config& own = d_setup.bands[band.index];
-        const double squint =
-            d_setup.array.phase_slope() * own.spreads_hz[0] / own.frequencies_hz[0];
-        const grid_axis& across = band.fit.subcarriers;
-        const double cells =
-            std::abs(across.wrap(path.place[1] - direct->place[1], -across.period / 2)) /
-            (across.cell + 1e-300);
-        leak += squint * squint * direct->gain / std::max(cells * cells, 1.0);
-    }
-    return leak;
-}
-
 bool pilot_search::add_path(pilot_band_state& band)
 {
     band.search.scan(true);
-    if (try_strongest(band))
-        return true;
-    if (!band.search.is_partial())
-        return false;
-    band.search.scan();
-    return try_strongest(band);
+    finding found = try_strongest(band);
+    if (found != finding::path && band.search.is_partial()) {
+        band.search.scan();
+        found = try_strongest(band);
+    }
+    if (found == finding::misfit) {
+        // A strong path's misfit must not hide weaker paths in other cells.
+        band.fit.clear_cells();
+        band.search.scan();
+        found = try_strongest(band);
+    }
+    return found == finding::path;
 }
 
-bool pilot_search::try_strongest(pilot_band_state& band)
+pilot_search::finding pilot_search::try_strongest(pilot_band_state& band)
 {
     band_fit& fit = band.fit;
     const peak best = band.search.strongest();
-    if (best.value < grid_loss * band.threshold || fit.paths.size() >= max_paths)
-        return false;
+    if (best.value < grid_loss * band.threshold)
+        return finding::nothing;
+    if (fit.paths.size() >= max_paths) {
+        band.is_crowded = true;
+        return finding::nothing;
+    }
     const auto before = fit.paths;
     // Its own power counts in its direction's noise, by one part in the snapshots.
     const double noise =
         band.search.noise_at(best.coordinate) * std::max(1 - best.value / fit.snapshots(), 0.0);
     const double old_noise = fit.noise;
     fit.paths.push_back(band.search.best_at(best.coordinate));
+    const auto start = fit.paths;
     fit.refine();
-    const double gained = (old_noise - fit.noise) * fit.snapshots() * fit.free.trace().real();
-    if (gained > band.threshold * std::max(noise, 0.9 * fit.noise) +
-                     leak_at(band, fit.paths.back()) * fit.noise)
-        return true;
-    fit.paths = before;
-    fit.evaluate();
-    return false;
+    // Clutter that no few paths describe draws them together, whichever one is added.
+    const bool held = fit.has_twins();
+    if (held) {
+        fit.paths = start;
+        fit.refine(before.size());
+    }
+    const pilot_path& added = fit.paths.back();
+    const double needed = band.threshold * std::max(noise / fit.noise, 0.9);
+    const double gained = (old_noise / fit.noise - 1) * fit.snapshots() * fit.free.trace().real();
+    // A path leaves its cell empty. A neighbour's error fills every direction there.
+    double leak = leak_at(band, added);
+    if (const double most = leak_at(band, added, assumed::poor_response_error);
+        gained < needed + most) {
+        const auto [energy, dims] = fit.leak(added);
+        leak = std::max(
+            leak, std::min(band.threshold * (energy / fit.noise / std::max(dims, 0.5) - 1), most));
+    }
+    const finding found = gained <= needed                             ? finding::nothing
+                          : gained <= needed + leak || fit.has_twins() ? finding::misfit
+                                                                       : finding::path;
+    band.is_crowded |= held && found == finding::path;
+    if (found != finding::path) {
+        fit.paths = before;
+        fit.evaluate();
+    }
+    return found;
 }
 
 void pilot_search::extract(pilot_band_state& band)
@@ -134,27 +136,6 @@ void pilot_search::extract(pilot_band_state& band)
     band.wrong_pilots =
         !band.nulled && left > 0.3 + 8 / std::sqrt(band.fit.snapshots()) && left > 3 * explained;
     band.used = !band.wrong_pilots;
-}
-
-bool pilot_search::needs_null(pilot_band_state& band, const cmatrix& covariance) const
-{
-    // Does the direct path's cell hold more than its own response and the known targets'?
-    band_fit& fit = band.fit;
-    std::vector<double> known{fit.paths[0].place[0]};
-    for (const pilot_target& target : targets)
-        known.push_back(target.coordinate);
-    cmatrix responses = d_setup.array.steer(fit.frequency, known), slope(d_setup.elements(), 2);
-    d_setup.array.steer(fit.frequency, known[0], &slope(0, 0), &slope(0, 1));
-    const rvector values = hermitian_eigen(covariance).values;
-    const double noise = values[int(fit.free.trace().real() + 0.5) - 1], strongest = values[0];
-    const double direct_power = std::norm(fit.paths[0].amplitude) * d_setup.elements();
-    if (strongest < 2 * (values.sum() - strongest) || direct_power < dominant_share * strongest)
-        return false;
-    const cmatrix others = complement(product(fit.free, side_by_side(responses, slope.col(1))));
-    const bool steady = strongest - direct_power < values.sum() - strongest + 1e-3 * strongest;
-    return !steady || others.trace().real() < 1.5 ||
-           product(others, fit.signature(fit.paths[0], fit.data())).squaredNorm() >
-               harmless_leak * noise;
 }
 
 void pilot_search::extract_downlink(pilot_band_state& band)
@@ -210,7 +191,7 @@ void pilot_search::choose_direct(pilot_band_state& band) const
         const pilot_path& path = band.fit.paths[i];
         const bool like_echo =
             std::any_of(targets.begin(), targets.end(), [&](const pilot_target& target) {
-                return mismatch(path, target) < same_angle;
+                return mismatch(path, target) < assumed::same_angle;
             });
         const double claim =
             known_deg ? -d_setup.array.distance(path.place[0], d_setup.array.coordinate(*known_deg))
@@ -244,7 +225,8 @@ void pilot_search::join(pilot_band_state& band)
     std::vector<std::tuple<double, int, int>> pairs;
     for (int i = 0; i < int(paths.size()); ++i)
         for (int target = 0; target < int(targets.size()) && i != band.direct_index; ++target)
-            if (const double distance = mismatch(paths[i], targets[target]); distance < same_angle)
+            if (const double distance = mismatch(paths[i], targets[target]);
+                distance < assumed::same_angle)
                 pairs.emplace_back(distance + std::log(paths[i].variance[0]), i, target);
     std::sort(pairs.begin(), pairs.end());
     for (const auto& [cost, i, target] : pairs) {
@@ -287,8 +269,9 @@ void pilot_search::add_faint_paths()
                                d_setup.array.beamwidth();
                 });
             if (band.path_of(target) || repeated ||
-                power < band.cell_threshold * (strongest[target] > strong_target ? 1 : 0.45) +
-                            leak_at(band, path))
+                power <
+                    band.cell_threshold * (strongest[target] > assumed::strong_target ? 1 : 0.45) +
+                        leak_at(band, path))
                 continue;
             path.target = target;
             added.push_back(path);
@@ -322,7 +305,7 @@ bool pilot_search::add_weak_target(double threshold)
         band.fit.paths.back().target = targets.size();
     }
     targets.push_back({best.coordinate});
-    refine_jointly(fits(), targets);
+    refine();
     double total = 0;
     for (pilot_band_state& band : bands) {
         const pilot_path& path = band.fit.paths.back();
@@ -341,6 +324,13 @@ bool pilot_search::add_weak_target(double threshold)
     if (!accepted)
         targets = old_targets;
     return accepted;
+}
+
+void pilot_search::refine()
+{
+    const bool crowded =
+        std::any_of(bands.begin(), bands.end(), [](const auto& band) { return band.is_crowded; });
+    refine_jointly(fits(), targets, crowded ? 1 : 8);
 }
 
 void pilot_search::order_by_range()
@@ -363,7 +353,7 @@ void pilot_search::order_by_range()
                 const pilot_path *near = downlink->path_of(first.target),
                                  *far = downlink->path_of(second.target);
                 if (first.target >= 0 && second.target >= 0 && near && far &&
-                    mismatch(first, targets[second.target]) < same_angle &&
+                    mismatch(first, targets[second.target]) < assumed::same_angle &&
                     delay(*downlink, *near) < delay(*downlink, *far) &&
                     delay(band, first) > delay(band, second))
                     std::swap(first.target, second.target);
@@ -375,11 +365,13 @@ void pilot_search::order_by_range()
 void pilot_search::run(std::optional<int> wanted)
 {
     targets.clear();
+    array_error = 0;
     for (const bool uplinks : {false, true}) {
         for (pilot_band_state& band : bands) {
             if (d_setup.uplinks[band.index] != uplinks)
                 continue;
-            band.wrong_pilots = band.stale = false;
+            band.wrong_pilots = band.stale = band.is_crowded = false;
+            band.direct_error = 0;
             band.direct_index = -1;
             band.nulled.reset();
             if (!band.used)
@@ -394,10 +386,21 @@ void pilot_search::run(std::optional<int> wanted)
         return;
     order_by_range();
     add_faint_paths();
-    refine_jointly(fits(), targets);
+    refine();
     while (add_weak_target(int(targets.size()) < wanted.value_or(0) ? d_hinted_threshold
                                                                     : d_fused_threshold)) {
     }
+    for (band_fit* fit : fits())
+        fit->evaluate();
+    while (drop_leak())
+        refine();
+    array_error = shown_array_error();
+    for (int target = 0; target < int(targets.size()); ++target)
+        targets[target].response_error = std::max(response_error(target), array_error);
+    for (pilot_band_state& band : bands)
+        band.noise = band.used && array_error > 0 && !band.fit.paths.empty()
+                         ? band.fit.clear_cells()
+                         : band.fit.noise;
 }
 
 } // namespace gr::hrf

@@ -31,7 +31,10 @@ struct pilot_band_state {
     double cell_threshold = 0; //!< for a path in a known direction
     bool used = true;
     bool wrong_pilots = false;
-    bool stale = false; //!< the last scan is of another residual
+    bool is_crowded = false; //!< it holds more than paths can explain
+    double noise = 1;        //!< without the paths' leaks
+    double direct_error = 0; //!< the response error that the direct path shows
+    bool stale = false;      //!< the last scan is of another residual
     int direct_index = -1;
     std::optional<pilot_path> nulled;
 };
@@ -53,12 +56,19 @@ public:
 
     std::deque<pilot_band_state> bands;
     std::vector<pilot_target> targets;
+    double array_error = 0; //!< see error_sizes::response
 
 private:
+    //! As the paths' leaks show it; or 0.
+    double response_error(std::optional<int> target = {}) const;
+    //! From the users' direct paths, if there are any.
+    double shown_array_error() const;
     std::vector<band_fit*> fits();
+    double leak_at(const pilot_band_state& band, const pilot_path& path, double share) const;
     double leak_at(const pilot_band_state& band, const pilot_path& path) const;
     bool add_path(pilot_band_state& band);
-    bool try_strongest(pilot_band_state& band);
+    enum class finding { path, misfit, nothing };
+    finding try_strongest(pilot_band_state& band);
     void extract(pilot_band_state& band);
     void extract_downlink(pilot_band_state& band);
     void extract_uplink(pilot_band_state& band);
@@ -69,6 +79,9 @@ private:
     bool is_leftover(const pilot_band_state& band, const pilot_path& path) const;
     void add_faint_paths();
     bool add_weak_target(double threshold);
+    bool has_twin(int target, double error) const;
+    bool drop_leak();
+    void refine();
     void order_by_range();
 
     const station& d_setup;

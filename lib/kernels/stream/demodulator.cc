@@ -64,12 +64,24 @@ HRF_VECTORISE void derotate(const cf32* __restrict samples, cf32 dc,
         out[i] = (samples[i] - dc) * (rotation[i] * first);
 }
 
+HRF_VECTORISE void remove_image(const cf32* __restrict samples, cf32 image, int count,
+                                cf32* __restrict out)
+{
+    int i = 0;
+    for (const quad images = HRF_QUAD_OF(image); i + quad_size <= count; i += quad_size) {
+        const quad conjugates = HRF_QUAD(samples + i) * quad{1, -1, 1, -1, 1, -1, 1, -1};
+        HRF_QUAD_OUT(out + i) = HRF_QUAD(samples + i) - HRF_QUAD_TIMES(conjugates, images);
+    }
+    for (; i < count; ++i)
+        out[i] = samples[i] - image * std::conj(samples[i]);
+}
+
 } // namespace
 
 demodulator::demodulator(const ofdm_grid& grid)
     : d_grid(grid), d_fft(grid.fft_size),
       d_bin_gains(std::max<std::size_t>(grid.fft_size, grid.corrections.size())),
-      d_rotation(grid.fft_size, 1), d_dc(grid.elements)
+      d_rotation(grid.fft_size, 1), d_dc(grid.elements), d_balanced(2 * grid.fft_size)
 {
     for (const band_layout& band : grid.bands) {
         auto& runs = d_runs.emplace_back();
@@ -124,6 +136,8 @@ void demodulator::measure_dc(const sample_view& samples, const frame_plan& plan)
         cf64 sum = 0;
         for (int symbol = 0; symbol < plan.symbols; ++symbol)
             sum += sum_of(samples.at(channel, d_grid.window_start(plan, symbol)), d_grid.fft_size);
+        if (plan.images)
+            sum -= cf64((*plan.images)[channel]) * std::conj(sum);
         d_dc[channel] = cf32(sum / (double(plan.symbols) * d_grid.fft_size));
     }
 }
@@ -146,9 +160,14 @@ const cf32* demodulator::transform(const sample_view& samples, const frame_plan&
     const cf32* body = samples.at(channel, at.start);
     const cf32* upcoming = channel + 1 < d_grid.elements ? samples.at(channel + 1, at.start)
                                                          : samples.at(0, at.next_start);
+    const int size = d_grid.fft_size;
+    if (plan.images) {
+        remove_image(body - plan.taper, (*plan.images)[channel], plan.taper + size,
+                     &d_balanced[size - plan.taper]);
+        body = &d_balanced[size];
+    }
     if (plan.offset_subcarriers == 0 && plan.taper == 0)
         return d_fft.run(body, upcoming);
-    const int size = d_grid.fft_size;
     derotate(body, d_dc[channel], d_rotation.data(), at.turn, size, d_fft.scratch());
     if (plan.taper > 0) {
         const int from = size - plan.taper;
@@ -195,20 +214,17 @@ void demodulator::run(const sample_view& samples, const frame_plan& plan, cf32* 
     }
 }
 
-std::vector<double> demodulator::power_spectrum(const sample_view& samples, const frame_plan& plan)
+void demodulator::whole_spectra(const sample_view& samples, const frame_plan& plan, spectra& out)
 {
     prepare(plan);
-    std::vector<double> power(d_grid.fft_size);
     measure_dc(samples, plan);
+    out.resize(plan.symbols, d_grid.elements, d_grid.fft_size);
     for (int symbol = 0; symbol < plan.symbols; ++symbol) {
         const window at = window_of(plan, symbol);
-        for (int channel = 0; channel < d_grid.elements; ++channel) {
-            const cf32* bins = transform(samples, plan, channel, at);
-            for (int bin = 0; bin < d_grid.fft_size; ++bin)
-                power[bin] += std::norm(cf64(bins[bin]));
-        }
+        for (int channel = 0; channel < d_grid.elements; ++channel)
+            std::copy_n(transform(samples, plan, channel, at), d_grid.fft_size,
+                        out.row(symbol, channel));
     }
-    return power;
 }
 
 } // namespace gr::hrf

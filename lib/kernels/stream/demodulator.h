@@ -1,6 +1,7 @@
 #pragma once
 
 #include "ofdm_grid.h"
+#include "spectra.h"
 #include "symbol_fft.h"
 
 namespace gr::hrf
@@ -22,8 +23,8 @@ public:
     //! Writes each band as (symbol, element, subcarrier), leaving out the symbols it skips.
     void run(const sample_view& samples, const frame_plan& plan, cf32* const* bands);
 
-    //! The energy in each FFT bin, over all channels and symbols.
-    std::vector<double> power_spectrum(const sample_view& samples, const frame_plan& plan);
+    //! Without the calibration.
+    void whole_spectra(const sample_view& samples, const frame_plan& plan, spectra& out);
 
 private:
     struct bin_run {
@@ -49,6 +50,7 @@ private:
     std::vector<std::vector<int>> d_row_of_symbol; //!< -1 where the band skips it
     std::vector<placement> d_places;
     std::vector<cf32> d_bin_gains, d_rotation, d_prefix, d_dc;
+    volk::vector<cf32> d_balanced; //!< a window and its taper, without their IQ image
     std::vector<float> d_fade;
     int d_advance = -1, d_shift = 0;
     double d_offset_subcarriers = 0;

@@ -8,7 +8,7 @@ namespace gr::hrf
 
 frame_reader::frame_reader(const ofdm_config& config)
     : d_grid(config), d_demodulator(d_grid), d_offset(d_grid, d_demodulator), d_leakage(d_grid),
-      d_timing(timing::make(d_grid))
+      d_inspection(d_grid, d_demodulator), d_timing(timing::make(d_grid))
 {
 }
 
@@ -100,8 +100,8 @@ std::optional<frame_reader::frame> frame_reader::read(const sample_view& samples
             plan->offset_subcarriers = d_offset.estimate(view, *plan);
             if (d_leakage.adjust(view, *plan))
                 d_next.flags |= frame_flags::leaking;
-
-            return frame{describe(*plan), *plan};
+            d_inspection.run(view, *plan, d_next.flags);
+            return frame{describe(*plan), *plan, d_inspection.delays_samples};
         }
         if (d_gaps.empty())
             return {};

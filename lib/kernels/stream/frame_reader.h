@@ -2,6 +2,7 @@
 
 #include "clock.h"
 #include "frequency_offset.h"
+#include "inspection.h"
 #include "leakage.h"
 #include "timing.h"
 
@@ -22,6 +23,7 @@ public:
     struct frame {
         frame_info info;
         frame_plan plan;
+        std::vector<float> delays_samples; //!< of each channel, if some are late
     };
 
     explicit frame_reader(const ofdm_config& config);
@@ -55,6 +57,7 @@ private:
     demodulator d_demodulator;
     frequency_offset d_offset;
     leakage_control d_leakage;
+    inspection d_inspection;
     std::unique_ptr<timing> d_timing;
     std::deque<time_mark> d_marks;
     std::deque<gap> d_gaps;

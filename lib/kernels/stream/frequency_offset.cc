@@ -48,16 +48,15 @@ std::optional<double> frequency_offset::fraction(const sample_view& samples,
     return std::abs(phase) > 4 * phase_std ? phase / (2 * pi) : 0;
 }
 
-double frequency_offset::occupancy_misfit(const std::vector<double>& log_power, int shift) const
+double occupancy_misfit(const ofdm_grid& grid, const std::vector<double>& log_power, int shift)
 {
-    // How far the spectrum is from one level for each band and one for the rest.
-    std::vector<int> group(d_grid.fft_size, d_grid.bands.size());
-    for (std::size_t band = 0; band < d_grid.bands.size(); ++band)
-        for (const int subcarrier : d_grid.bands[band].subcarriers)
-            group[d_grid.bin(subcarrier + shift)] = band;
-    std::vector<double> sums(d_grid.bands.size() + 1), counts(sums.size());
+    std::vector<int> group(grid.fft_size, grid.bands.size());
+    for (std::size_t band = 0; band < grid.bands.size(); ++band)
+        for (const int subcarrier : grid.bands[band].subcarriers)
+            group[grid.bin(subcarrier + shift)] = band;
+    std::vector<double> sums(grid.bands.size() + 1), counts(sums.size());
     double misfit = 0;
-    for (int bin = 0; bin < d_grid.fft_size; ++bin) {
+    for (int bin = 0; bin < grid.fft_size; ++bin) {
         sums[group[bin]] += log_power[bin];
         counts[group[bin]] += 1;
         misfit += log_power[bin] * log_power[bin];
@@ -69,18 +68,17 @@ double frequency_offset::occupancy_misfit(const std::vector<double>& log_power, 
 
 int frequency_offset::whole_shift(const sample_view& samples, const frame_plan& plan)
 {
-    std::vector<double> power = d_demodulator.power_spectrum(samples, plan);
-    const double floor = 1e-8 * *std::max_element(power.begin(), power.end());
-    for (double& value : power)
-        value = std::log(value + floor);
+    spectra seen;
+    d_demodulator.whole_spectra(samples, plan, seen);
+    const std::vector<double> power = seen.log_power();
     // A wrong shift would mix the bands, so another one must fit far better.
-    double best = occupancy_misfit(power, 0) / 2 - 1;
+    double best = occupancy_misfit(d_grid, power, 0) / 2 - 1;
     int best_shift = 0;
     const int reach = std::ceil(2 * d_grid.max_offset_subcarriers);
     for (int shift = -reach; shift <= reach; ++shift) {
         if (std::abs(plan.offset_subcarriers + shift) > d_grid.max_offset_subcarriers)
             continue;
-        const double misfit = occupancy_misfit(power, shift);
+        const double misfit = occupancy_misfit(d_grid, power, shift);
         if (misfit < best) {
             best = misfit;
             best_shift = shift;

@@ -5,6 +5,9 @@
 namespace gr::hrf
 {
 
+//! How far a spectrum is from one level for each band, moved by `shift`, and one for the rest.
+double occupancy_misfit(const ofdm_grid& grid, const std::vector<double>& log_power, int shift);
+
 /*!
  * Estimates the frequency offset common to all bands. The prefix gives the fraction of a
  * subcarrier, and the edges of the bands give the whole number.
@@ -22,7 +25,6 @@ public:
 
 private:
     std::optional<double> fraction(const sample_view& samples, const frame_plan& plan) const;
-    double occupancy_misfit(const std::vector<double>& log_power, int shift) const;
     int whole_shift(const sample_view& samples, const frame_plan& plan);
 
     const ofdm_grid& d_grid;

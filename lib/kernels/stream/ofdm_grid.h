@@ -5,6 +5,7 @@
 #include <gnuradio/hrf/config.h>
 
 #include <algorithm>
+#include <memory>
 
 namespace gr::hrf
 {
@@ -32,6 +33,8 @@ struct frame_plan {
     double offset_subcarriers = 0;
     bool locked = true;
     bool fresh = false; //!< the first frame of a new lock
+    //! For each channel, the factor of its own conjugate to take out of it; or null.
+    std::shared_ptr<const std::vector<cf32>> images;
 };
 
 //! A checked ofdm_config, and the positions that follow from it.

@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.optimize import minimize_scalar
 
 from ..calibration import Calibration, ChannelResponse, Quality
@@ -15,7 +16,7 @@ from ..station import Band, Ofdm, Station
 
 _STRONG_SHARE = 0.03  # of the strongest bin; a tone's skirts fall below it within a few bins
 _FEWEST_BINS_FOR_DELAY = 10
-_MAX_DELAY_SAMPLES = 16
+_MAX_DELAY_SAMPLES = 32  # a later channel's symbols miss the FFT window, which no factor mends
 
 
 def spectral_station(station: Station) -> Station:
@@ -31,18 +32,31 @@ def spectral_station(station: Station) -> Station:
 
 
 def _delay_s(products: Any, offsets_hz: Floats, rate_hz: float) -> float:
+    """Within half the period that the bins' spacing leaves."""
+
     def strength(samples: Any) -> Any:
         return np.abs(
             np.exp(2j * np.pi * np.multiply.outer(samples, offsets_hz / rate_hz)) @ products
         )
 
-    trials = np.linspace(-_MAX_DELAY_SAMPLES, _MAX_DELAY_SAMPLES, 16 * _MAX_DELAY_SAMPLES + 1)
+    reach = min(rate_hz / np.diff(np.unique(offsets_hz)).min() / 2, 1024)
+    trials = np.arange(-round(8 * reach), round(8 * reach) + 1) / 8
     best = trials[np.argmax(strength(trials) * (1 - 1e-4 * np.abs(trials)))]
     return (
         minimize_scalar(
             lambda own: -strength(own), bounds=(best - 0.2, best + 0.2), method="bounded"
         ).x
         / rate_hz
+    )
+
+
+def late_channels(delays_s: ArrayLike, rate_hz: float | None) -> str:
+    """Names those that are half a sample or more behind the earliest; empty if none is."""
+    samples = (np.asarray(delays_s) - np.min(delays_s)) * (rate_hz or 0)
+    return ", ".join(
+        f"channel {channel} is late by {own:.1f} samples"
+        for channel, own in enumerate(samples)
+        if own >= 0.5
     )
 
 
@@ -99,6 +113,11 @@ def fit_channels(
         raise HrfError(
             f"{source}: channel {', '.join(map(str, faint))} shares no signal with the others; "
             "check the source and the cables, and keep a tone off the carrier itself"
+        )
+    if has_delays and np.ptp(delays_s) * (station.sample_rate_hz or 0) > _MAX_DELAY_SAMPLES:
+        raise HrfError(
+            f"{source}: {late_channels(delays_s, station.sample_rate_hz)}, which is more than a "
+            "calibration can remove; start the channels' streams at the same time"
         )
     off_diagonal = ~np.eye(station.elements, dtype=bool)
     misfit = np.linalg.norm((aligned - np.outer(common, common.conj()))[off_diagonal]) ** 2

@@ -68,15 +68,15 @@ def _draw_angles(
             [truth.frame for truth in truths], angles, color=_TRUTH_COLOUR, lw=0.7, zorder=3
         )
         lines[0].set_label("truth")
-    if warned := [result.frame for result in results if result.warnings]:
+    if untrusted := [result.frame for result in results if not result.trusted]:
         place = axes.get_xaxis_transform()
         axes.plot(
-            warned,
-            [0.015] * len(warned),
+            untrusted,
+            [0.015] * len(untrusted),
             "|",
             color="#e69f00",
             transform=place,
-            label="has a warning",
+            label="untrusted",
         )
     axes.set(xlabel="frame", ylabel="angle (degrees)", ylim=station.field_of_view_deg)
     axes.xaxis.get_major_locator().set_params(integer=True)

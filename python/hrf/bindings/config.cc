@@ -47,7 +47,8 @@ void bind_config(py::module& module)
         .HRF_FIELD(ofdm_config, frames_on_clock)
         .HRF_FIELD(ofdm_config, tuned_hz)
         .HRF_FIELD(ofdm_config, corrections)
-        .HRF_FIELD(ofdm_config, earliest_samples);
+        .HRF_FIELD(ofdm_config, earliest_samples)
+        .HRF_FIELD(ofdm_config, aperture_samples);
     py::enum_<averaging>(module, "averaging")
         .value("frame", averaging::frame)
         .value("sliding", averaging::sliding)

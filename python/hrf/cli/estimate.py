@@ -110,6 +110,7 @@ def calibrate(
 
     INPUT holds one source: a tone off the carrier or, to measure delays too, any wideband signal.
     """
+    from ..analysis.channel_fit import late_channels
     from ..learning import calibrate as measure
 
     if splitter == (angle_deg is not None):
@@ -122,6 +123,8 @@ def calibrate(
         click.echo(
             f"{index:>7} {own.gain_db:>8.2f} {own.phase_deg:>10.2f} {own.delay_s * 1e9:>9.2f}"
         )
+    if late := late_channels([own.delay_s for own in found.channels], found.sample_rate_hz):
+        click.echo(f"Note: {late}. The calibration holds only while that stays so.", err=True)
     if found.round_trip_s is not None:
         click.echo(f"round trip: {found.round_trip_s * 1e9:.2f} ns")
     click.echo(

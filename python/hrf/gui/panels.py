@@ -82,11 +82,12 @@ class Spectrum:
 
 class History:
     def __init__(self, station: Station) -> None:
-        self.widget = new_plot("Angle against time", "seconds ago", "degrees")
+        self.widget = new_plot("Angle against time; amber is untrusted", "seconds ago", "degrees")
         self.widget.setYRange(*station.field_of_view_deg)
         self.widget.invertX()
         self.widget.getAxis("left").setTickSpacing(30, 30)
         self.targets, self._users = new_dots(self.widget, TARGET, 4), new_dots(self.widget, USER, 3)
+        self.untrusted = new_dots(self.widget, BAD, 5, "x")
 
     def show(self, results: Sequence[Result]) -> None:
         now = results[-1]
@@ -94,10 +95,15 @@ class History:
             (now.time_s or now.frame) - (own.time_s if own.time_s is not None else own.frame)
             for own in results
         ]
-        for dots, name in ((self.targets, "targets"), (self._users, "users")):
+        for dots, name, verdicts in (
+            (self.targets, "targets", {True}),
+            (self.untrusted, "targets", {False}),
+            (self._users, "users", {True, False}),
+        ):
             points = [
                 (age, path.angle_deg)
                 for age, own in zip(ages, results, strict=True)
+                if own.trusted in verdicts
                 for path in getattr(own, name)
             ]
             dots.setData(*np.reshape(points, (-1, 2)).T)
@@ -128,6 +134,7 @@ class Dashboard(QtWidgets.QWidget):
     def __init__(self, station: Station, ranges: bool = False) -> None:
         super().__init__()
         self._station = station
+        self._verdict = ""
         self.results: deque[Result] = deque(maxlen=_HISTORY)
         self.bearings: Any = TopView(station) if ranges else Bearings(station)
         self.spectrum: Any = RangeAngleMap(station) if ranges else Spectrum(station)
@@ -175,4 +182,11 @@ class Dashboard(QtWidgets.QWidget):
                 ],
             )
         beam = f", beam {now.beam}" if now.beam else ""
-        self.status.setText(f"Frame {now.frame}, {now.method}{beam}. {warned or 'No warnings.'}")
+        verdict = "" if now.trusted else "UNTRUSTED. "
+        coded = " | ".join(map("{} [{}]".format, now.warnings, now.warning_codes))
+        self.status.setText(
+            f"Frame {now.frame}, {now.method}{beam}. {verdict}{coded or 'No warnings.'}"
+        )
+        if verdict != self._verdict:
+            self._verdict = verdict
+            self.status.setStyleSheet(f"background: {BAD}; color: black" if verdict else "")

@@ -54,6 +54,7 @@ class Annotations:
                 "spatial:signal_azimuth": path.angle_deg % 360,
                 "hrf:std_deg": path.std_deg,
                 "hrf:snr_db": path.snr_db,
+                "hrf:trusted": result.trusted,
             }
             comment = {"core:comment": "; ".join(result.warnings)} if result.warnings else {}
             print(json.dumps(row | comment), file=self._rows)

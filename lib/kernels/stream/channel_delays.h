@@ -1,0 +1,15 @@
+#pragma once
+
+#include "ofdm_grid.h"
+#include "spectra.h"
+
+namespace gr::hrf
+{
+
+/*!
+ * How many samples each channel is behind the earliest, after any calibration. Empty unless
+ * that is more than the array's size explains.
+ */
+std::vector<float> channel_delays(const ofdm_grid& grid, const spectra& seen);
+
+} // namespace gr::hrf

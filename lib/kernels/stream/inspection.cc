@@ -1,0 +1,116 @@
+#include "inspection.h"
+
+#include "channel_delays.h"
+#include "frequency_offset.h"
+#include "kernels/estimation/assumptions.h"
+
+namespace gr::hrf
+{
+namespace
+{
+
+// A look takes as long as a few frames, so these bound the cost.
+constexpr int most_frames_between = 511, most_after_a_change = 15;
+constexpr int fewest_symbols = 3, most_symbols = 32;
+constexpr std::uint32_t faults =
+    frame_flags::mirrored | frame_flags::unaligned_band | frame_flags::late_channels;
+
+} // namespace
+
+bool inspection::is_mirrored(const std::vector<double>& log_power) const
+{
+    std::vector<double> mirror(log_power.size());
+    for (int bin = 0; bin < d_grid.fft_size; ++bin)
+        mirror[bin] = log_power[d_grid.bin(-bin)];
+    double lead = 0;
+    for (const band_layout& band : d_grid.bands)
+        for (const int k : band.subcarriers)
+            lead += mirror[d_grid.bin(k)] - log_power[d_grid.bin(k)];
+    return lead > 0 &&
+           occupancy_misfit(d_grid, mirror, 0) < occupancy_misfit(d_grid, log_power, 0) / 2 - 1;
+}
+
+//! In a strong band that is aligned, the later half of a prefix is a copy of the symbol's end.
+bool inspection::has_unaligned_band(const sample_view& samples, const frame_plan& plan,
+                                    std::vector<double> log_power) const
+{
+    const int size = d_grid.fft_size, width = d_grid.shortest_cp() / 2;
+    if (width < 4)
+        return false;
+    fft transform({size});
+    spectra pair;
+    pair.resize((plan.symbols - 1) * d_grid.elements, 2, size);
+    for (int row = 0; row < pair.symbols; ++row) {
+        const std::int64_t first =
+            plan.start + d_grid.body_start(1 + row / d_grid.elements) - width;
+        for (int copy = 0; copy < 2; ++copy) {
+            if (first + size + width > samples.end)
+                continue;
+            const cf32* piece = samples.at(row % d_grid.elements, first + copy * size);
+            std::fill_n(transform.scratch(), size, 0);
+            for (int i = 0; i < width; ++i)
+                transform.scratch()[i] = piece[i] * float(std::sin(pi * (i + 0.5) / width));
+            std::copy_n(transform.run(transform.scratch()), size, pair.row(row, copy));
+        }
+    }
+    const std::vector<cf64> cross = pair.products(0, 1), own = pair.products(0, 0);
+    std::vector<double> sorted = log_power;
+    std::nth_element(sorted.begin(), sorted.begin() + size / 10, sorted.end());
+    return std::any_of(d_grid.bands.begin(), d_grid.bands.end(), [&](const band_layout& band) {
+        cf64 shared = 0;
+        double energy = 0, level = 0;
+        for (const int k : band.subcarriers) {
+            const int bin = d_grid.bin(k + std::lround(plan.offset_subcarriers));
+            shared += cross[bin];
+            energy += own[bin].real();
+            level += log_power[d_grid.bin(k)] / band.subcarriers.size();
+        }
+        return level > sorted[size / 10] + std::log(assumed::strong_band) &&
+               std::abs(shared) < assumed::aligned_correlation * energy;
+    });
+}
+
+void inspection::look(const sample_view& samples, frame_plan plan, bool leaking)
+{
+    plan.symbols = std::min(plan.symbols, most_symbols);
+    spectra seen;
+    // Images mirror about the mixer's own frequency, before any offset is removed.
+    frame_plan raw = plan;
+    raw.offset_subcarriers = raw.taper = 0;
+    d_demodulator.whole_spectra(samples, raw, seen);
+    d_findings = d_balance.learn(seen) ? frame_flags::images_checked : 0;
+    plan.images = d_balance.images;
+    if (plan.images || plan.offset_subcarriers != 0 || plan.taper > 0)
+        d_demodulator.whole_spectra(samples, plan, seen);
+
+    const std::vector<double> log_power = seen.log_power();
+    delays_samples = channel_delays(d_grid, seen);
+    if (is_mirrored(log_power))
+        d_findings |= frame_flags::mirrored;
+    if (!delays_samples.empty())
+        d_findings |= frame_flags::late_channels;
+    else if (leaking && has_unaligned_band(samples, plan, log_power))
+        d_findings |= frame_flags::unaligned_band;
+}
+
+void inspection::run(const sample_view& samples, frame_plan& plan, std::uint32_t& flags)
+{
+    const bool leaking = flags & frame_flags::leaking;
+    if (flags & frame_flags::retuned) {
+        d_balance.forget();
+        d_frames_between = 0;
+    }
+    // Channels slip where samples are lost.
+    if ((flags & frame_flags::after_gap) || (leaking && !d_was_leaking) || (d_findings & faults))
+        d_frames_between = std::min(d_frames_between, most_after_a_change);
+    if (++d_frames_since > d_frames_between && plan.locked && plan.symbols >= fewest_symbols) {
+        look(samples, plan, leaking);
+        d_was_leaking = leaking;
+        d_frames_since = 0;
+        d_frames_between = std::min(4 * d_frames_between + 3, most_frames_between);
+    }
+    plan.images = d_balance.images;
+    flags |= d_findings;
+}
+
+} // namespace gr::hrf

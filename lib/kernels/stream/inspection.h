@@ -1,0 +1,43 @@
+#pragma once
+
+#include "demodulator.h"
+#include "iq_balance.h"
+
+#include <gnuradio/hrf/covariance_item.h>
+
+namespace gr::hrf
+{
+
+/*!
+ * Looks for the faults that a covariance cannot show: IQ images, a mirrored spectrum, late channels
+ * and unaligned users. They change seldom, so it looks at ever fewer frames, and a finding stands
+ * until the next look.
+ */
+class inspection
+{
+public:
+    inspection(const ofdm_grid& grid, demodulator& transform)
+        : d_grid(grid), d_demodulator(transform)
+    {
+    }
+
+    //! Adds its findings to the flags, and the images to the plan.
+    void run(const sample_view& samples, frame_plan& plan, std::uint32_t& flags);
+
+    std::vector<float> delays_samples; //!< see channel_delays()
+
+private:
+    void look(const sample_view& samples, frame_plan plan, bool leaking);
+    bool is_mirrored(const std::vector<double>& log_power) const;
+    bool has_unaligned_band(const sample_view& samples, const frame_plan& plan,
+                            std::vector<double> log_power) const;
+
+    const ofdm_grid& d_grid;
+    demodulator& d_demodulator;
+    iq_balance d_balance;
+    std::uint32_t d_findings = 0;
+    bool d_was_leaking = false;
+    int d_frames_between = 0, d_frames_since = 0;
+};
+
+} // namespace gr::hrf
