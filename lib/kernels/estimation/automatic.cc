@@ -269,8 +269,9 @@ void automatic_search::improve(explanation& best)
     }
 }
 
-//! The peaks of each band's MUSIC spectrum. One source at a time finds no way into a full array.
-explanation automatic_search::seed_from_subspaces(explanation start)
+//! The peaks of these bands' MUSIC spectra, which all other bands are taken to hold too. One source
+//! at a time finds no way into a full array.
+explanation automatic_search::seed_from_subspaces(explanation start, const band_set& bands)
 {
     const manifold& array = d_setup.array;
     d_fit.evaluate_with(start, start.sizes);
@@ -278,7 +279,7 @@ explanation automatic_search::seed_from_subspaces(explanation start)
         cost_function spectrum(d_setup);
         int count = 0;
         for (const slice_model& own : d_fit.slices) {
-            if (own.data.part->band != band)
+            if (own.data.part->band != band || !bands[band])
                 continue;
             const eigensystem found = hermitian_eigen(own.data.covariance);
             const int dims = own.data.dims;
@@ -304,6 +305,9 @@ explanation automatic_search::seed_from_subspaces(explanation start)
                 start.sources.push_back({{top.coordinate}, only(band), array.whole()});
         }
     }
+    for (source& path : start.sources)
+        if (path.is_target())
+            path.bands |= d_fit.frame.bands & ~bands;
     d_fit.refine(start, steps_for_a_trial);
     tidy(start);
     return start;
@@ -314,18 +318,28 @@ explanation automatic_search::search()
     const explanation users = seed_users();
     explanation best = users;
     improve(best);
-    bool misfits = false;
-    for (int i = 0; i < int(best.sources.size()); ++i)
-        misfits |= d_fit.measure(i, d_fit.frame.bands).error > 0;
-    if (!d_fit.is_spent() && (misfits || best.sizes.scatter > 0 ||
-                              best.sizes.colour > 2 * assumed::typical_noise_colour)) {
-        explanation rival = seed_from_subspaces(users);
+    const auto try_start = [&](const band_set& bands) {
+        explanation rival = seed_from_subspaces(users, bands);
         improve(rival);
         if (is_better(rival, best))
             best = rival;
         else
             d_fit.evaluate_with(best, best.sizes);
-    }
+    };
+    // Other starts cost only time, so they wait for a sign that this one went astray.
+    const auto misfits = [&] {
+        bool found =
+            best.sizes.scatter > 0 || best.sizes.colour > 2 * assumed::typical_noise_colour;
+        for (int i = 0; i < int(best.sources.size()); ++i)
+            found |= d_fit.measure(i, d_fit.frame.bands).error > 0;
+        return !d_fit.is_spent() &&
+               (found || (!d_fit.has_spare_dimensions() && d_fit.slack_nats() > d_price_nats));
+    };
+    if (misfits())
+        try_start(d_fit.frame.bands);
+    if (const band_set downlinks = d_setup.downlinks & d_fit.frame.bands;
+        downlinks.any() && downlinks != d_fit.frame.bands && misfits())
+        try_start(downlinks);
     name_users(best);
     return best;
 }

@@ -44,7 +44,7 @@ private:
     explanation search();
     explanation search_briefly();
     explanation seed_users();
-    explanation seed_from_subspaces(explanation start);
+    explanation seed_from_subspaces(explanation start, const band_set& bands);
     void improve(explanation& best);
     bool grow(explanation& best);
     bool shrink(explanation& best);

@@ -69,6 +69,7 @@ struct engine::state {
     spectral_answer run_fixed_method(std::optional<int> targets);
     void drop_unsupported(explanation& found, bool refit);
     void weigh_alike(explanation& found);
+    void drop_strays(explanation& found);
     explanation run_automatic(std::optional<int> targets);
     void run(result& out);
 
@@ -273,6 +274,28 @@ void engine::state::weigh_alike(explanation& found)
     judge.evaluate_with(found, found.sizes);
 }
 
+//! Leaves out a doubtful target where the automatic search has as many, and none near it.
+void engine::state::drop_strays(explanation& found)
+{
+    std::vector<int> doubtful;
+    for (int i = found.sources.size() - 1; i >= 0; --i)
+        if (found.sources[i].is_target() && judge.gain_nats(i) < judge.prices.nats)
+            doubtful.push_back(i);
+    if (doubtful.empty())
+        return;
+    const explanation rival = automatic.run(false);
+    if (rival.target_count() < found.target_count())
+        doubtful.clear();
+    for (const int i : doubtful)
+        if (std::none_of(rival.sources.begin(), rival.sources.end(), [&](const source& path) {
+                return path.is_target() &&
+                       setup.array.distance(path.coordinate, found.sources[i].coordinate) <
+                           setup.array.beamwidth() / 2;
+            }))
+            found.sources.erase(found.sources.begin() + i);
+    judge.evaluate(found);
+}
+
 explanation engine::state::run_automatic(std::optional<int> count)
 {
     if (setup.named_targets()) {
@@ -304,6 +327,7 @@ void engine::state::run(result& out)
         answer = run_fixed_method(count);
         found = with_users(answer.found);
         drop_unsupported(found, !answer.cost && !options.published);
+        drop_strays(found);
         is_poor = is_outdone(found);
         if (count)
             judge.learn(found);
