@@ -2,7 +2,7 @@
 
 import json
 from dataclasses import asdict, dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta, timezone
 from pathlib import Path
 
 import numpy as np
@@ -86,7 +86,7 @@ class Calibration:
         """For a live run, where the radio and the time are known."""
         if self.device not in (None, device):
             warn(f"{self.source}: device: it was made on {self.device}, and this is {device}")
-        age = datetime.now(UTC) - datetime.fromisoformat(self.time)
+        age = datetime.now(timezone.utc) - datetime.fromisoformat(self.time)
         if age > _MAX_AGE:
             warn(
                 f"{self.source}: time: it is {age / timedelta(hours=1):.0f} "
@@ -121,7 +121,7 @@ def load_calibration(calibration: Calibration | PathLike) -> Calibration:
             sample_rate_hz=rate_hz and _finite(rate_hz),
             receiver_gains_db=gains_db and tuple(map(_finite, gains_db)),
             device=data["device"],
-            time=datetime.fromisoformat(data["time"]).astimezone(UTC).isoformat(),
+            time=datetime.fromisoformat(data["time"]).astimezone(timezone.utc).isoformat(),
             quality=Quality(**data["quality"]),
             channels=channels,
             round_trip_s=round_trip_s and _finite(round_trip_s),

@@ -4,13 +4,18 @@ import codecs
 import json
 import os
 import re
-import tomllib
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from .errors import HrfError
+
+if sys.version_info >= (3, 11):
+    import tomllib
+else:
+    import tomli as tomllib
 
 PathLike = str | os.PathLike[str]
 

@@ -15,6 +15,12 @@ def connect_all(flowgraph: Any, upstream: Any, downstream: Any, ports: int) -> N
         flowgraph.connect((upstream, port), (downstream, port))
 
 
+def item_sizes(block: Any) -> list[int]:
+    """Of each output that it can have, in bytes."""
+    signature = block.output_signature()
+    return [signature.sizeof_stream_item(port) for port in range(signature.max_streams())]
+
+
 @contextmanager
 def running(flowgraph: Any, *fallible: Any) -> Iterator[None]:
     """Stops it on the way out, then raises what any of these blocks gives as its failure()."""

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 from gnuradio import blocks, gr, hrf
-from gnuradio.hrf.flowgraphs import connect_all
+from gnuradio.hrf.flowgraphs import connect_all, item_sizes
 from gnuradio.hrf.native import native, ofdm_config, window_config
 from gnuradio.hrf.options import Window
 from hypothesis import given
@@ -30,9 +30,7 @@ GRIDS = [
 
 
 def items_of(flowgraph, block):
-    sinks = [
-        blocks.vector_sink_b(size, 0) for size in block.output_signature().sizeof_stream_items()
-    ]
+    sinks = [blocks.vector_sink_b(size, 0) for size in item_sizes(block)]
     for port, sink in enumerate(sinks):
         flowgraph.connect((block, port), sink)
     flowgraph.run()

@@ -8,23 +8,24 @@ work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 git clone --quiet "$root" "$work/source"
 
-# try NAME HRF PYTHON...: the demo, the blocks for the Companion, and a generated flowgraph.
-try() {
+# try NAME HRF: the demo, and a flowgraph from the stock grcc, run by the stock Python.
+try() (
     echo "== $1"
-    mkdir "$work/$1-run"
-    cd "$work/$1-run"
+    export HOME=$work/$1-run
+    mkdir "$HOME"
+    cd "$HOME"
     "$2" demo | grep 'The count was right'
-    HOME=$PWD "$2" grc --install
-    HOME=$PWD "${@:3}" "$(command -v grcc)" --output . "$work/source/apps/replay.grc" >/dev/null
+    "$2" grc --install
+    "$2" doctor | grep '^ok .*stock Companion'
+    grcc --output . "$work/source/apps/replay.grc" >/dev/null
     "$2" simulate --output scene --frames 2
-    "${@:3}" hrf_replay.py | grep -m1 '±'
-}
+    "$system_python" hrf_replay.py | grep '±'
+)
 
 cmake -S "$work/source" -B "$work/build" -G Ninja -Wno-dev -DCMAKE_INSTALL_PREFIX="$work/prefix" >/dev/null
 cmake --build "$work/build" >/dev/null
 cmake --install "$work/build" >/dev/null
-modules=$(dirname "$(dirname "$(find "$work/prefix" -path '*/gnuradio/hrf/cli' -printf %h)")")
-try cmake "$work/prefix/bin/hrf" env PYTHONPATH="$modules" "$system_python"
+try cmake "$work/prefix/bin/hrf"
 
 for way in wheel git; do
     "$system_python" -m venv --system-site-packages "$work/$way"
@@ -35,6 +36,6 @@ for way in wheel git; do
     else
         "${pip[@]}" install "git+file://$work/source"
     fi
-    try "$way" "$work/$way/bin/hrf" "$work/$way/bin/python"
+    try "$way" "$work/$way/bin/hrf"
 done
 echo "All three installs work."

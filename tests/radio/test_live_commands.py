@@ -181,10 +181,11 @@ def test_the_doctors_probe_uses_pyuhd_as_it_is_bound(tmp_path, behaviour, last):
 
 
 def test_the_doctor_names_a_numpy_that_breaks_gnuradio(tmp_path):
-    (tmp_path / "numpy.py").write_text("__version__ = '2.1.0'")
+    (tmp_path / "numpy.py").write_text("__version__ = '3.1.0'")
     done = run_hrf("doctor", PYTHONPATH=str(tmp_path))
     assert done.returncode == 1
-    assert "numpy<2" in done.stdout
+    assert "NumPy is 3.1.0" in done.stdout or "NumPy 3.1.0 does not" in done.stdout
+    assert "pip uninstall numpy" in done.stdout
 
 
 @pytest.mark.parametrize(("command", "stream"), [("doctor", "stdout"), ("live", "stderr")])

@@ -2,6 +2,8 @@
 
 #include "ofdm_grid.h"
 
+#include <cstdint>
+
 namespace gr::hrf
 {
 

@@ -4,6 +4,7 @@
 #include "kernels/require.h"
 
 #include <algorithm>
+#include <cstdint>
 #include <limits>
 #include <map>
 

@@ -1,7 +1,7 @@
 """Fits each channel's gain, phase and delay to the covariances of one source across frequency."""
 
 from dataclasses import replace
-from datetime import UTC, datetime
+from datetime import datetime, timezone
 from typing import Any
 
 import numpy as np
@@ -144,7 +144,7 @@ def fit_channels(
         sample_rate_hz=station.sample_rate_hz,
         receiver_gains_db=station.usrp.gains_db if station.usrp else None,
         device=device,
-        time=datetime.now(UTC).isoformat(timespec="seconds"),
+        time=datetime.now(timezone.utc).isoformat(timespec="seconds"),
         quality=Quality(
             float(snr_db), float(coherence), float(np.ptp(offsets_hz)) if has_delays else 0.0
         ),

@@ -6,6 +6,7 @@ from typing import Any
 from gnuradio import blocks, gr
 
 from ..errors import HrfError
+from ..flowgraphs import item_sizes
 from ..native import estimator_config, native, ofdm_config, refusals, subband_sizes, window_config
 from ..options import DEFAULT_ANGLE_SLOTS, Options, Window, method_name, target_count
 from ..pilot_ml import refuse_window
@@ -99,7 +100,7 @@ class receiver(gr.hier_block2):
         else:
             front = front_end(self.station, window=window, window_frames=window_frames)
             fusion = estimator(self.station, angle_slots=angle_slots, **options)
-        inputs, sizes = self.station.elements, fusion.output_signature().sizeof_stream_items()
+        inputs, sizes = self.station.elements, item_sizes(fusion)
         super().__init__(
             "hrf_receiver",
             gr.io_signature(inputs, inputs, gr.sizeof_gr_complex),

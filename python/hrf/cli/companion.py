@@ -3,6 +3,7 @@
 import os
 import shutil
 import sys
+import sysconfig
 from pathlib import Path
 
 import click
@@ -10,8 +11,19 @@ import click
 from ..errors import HrfError
 from ..files import check_writable, replacing
 from . import shared
+from .stock_companion import PACKAGE, examine_companion
 
 _A_BLOCK = "hrf_receiver.block.yml"
+_LOADER = """\
+# Written by `hrf grc --install`. It lets this Python load gr-hrf from where that is installed.
+import importlib.util
+import sys
+
+sys.path.append({libraries!r})  # last, so that it hides none of the system's
+spec = importlib.util.spec_from_file_location(__name__, {package!r} + "/__init__.py")
+sys.modules[__name__] = module = importlib.util.module_from_spec(spec)
+spec.loader.exec_module(module)
+"""
 
 
 def blocks_folder() -> Path:
@@ -24,23 +36,28 @@ def blocks_folder() -> Path:
 
 
 def _install(force: bool) -> None:
-    home = Path.home() / ".grc_gnuradio"
-    home.mkdir(exist_ok=True)
-    wanted = {home / file.name: file.read_bytes() for file in blocks_folder().glob("hrf*.yml")}
+    stock = examine_companion()
+    wanted = {
+        stock.own_blocks / file.name: file.read_bytes() for file in blocks_folder().glob("hrf*.yml")
+    }
+    loader = stock.user_modules / "gnuradio/hrf.py"
+    if stock.package != PACKAGE or loader.exists():
+        paths = {"package": str(PACKAGE), "libraries": sysconfig.get_path("purelib")}
+        wanted[loader] = _LOADER.format(**paths).encode()
     changed = {
         path: text
         for path, text in wanted.items()
         if not path.is_file() or path.read_bytes() != text
     }
     for path in changed:
+        path.parent.mkdir(parents=True, exist_ok=True)
         check_writable(path, force)
     for path, text in changed.items():
         with replacing(path, force) as partial:
             partial.write_bytes(text)
-    click.echo(
-        f"The blocks are in {home}. Flowgraphs that use them must run with {sys.executable}",
-        err=True,
-    )
+    click.echo(f"The blocks are in {stock.own_blocks}.", err=True)
+    if loader in wanted:
+        click.echo(f"The Companion's Python finds gr-hrf through {loader}.", err=True)
 
 
 @click.command()
@@ -48,7 +65,7 @@ def _install(force: bool) -> None:
     "files", metavar="[FILE]...", nargs=-1, type=click.Path(exists=True, dir_okay=False)
 )
 @click.option(
-    "--install", is_flag=True, help="Copy the blocks to ~/.grc_gnuradio instead of starting it."
+    "--install", is_flag=True, help="Set up the stock Companion and grcc instead of starting it."
 )
 @click.option(
     "--compile",

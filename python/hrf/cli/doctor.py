@@ -1,8 +1,6 @@
 """Checks the install and, when asked, a radio. It imports nothing that may be broken."""
 
 import json
-import os
-import shutil
 import subprocess
 import sys
 from collections.abc import Iterator
@@ -14,8 +12,12 @@ from ..errors import HrfError
 from ..radio.findings import Finding
 from . import shared
 from .companion import blocks_folder
+from .stock_companion import PACKAGE, examine_companion
 
 _PROBE_TIMEOUT_S = 180  # an FPGA image may have to load
+# What the distributions with this Python built GNU Radio against.
+_NUMPY_MAJOR = 2 if sys.version_info >= (3, 13) else 1
+_NUMPY_REMEDY = "pip uninstall numpy, which leaves the system's own"
 
 
 def _ask(code: str) -> tuple[bool, str]:
@@ -30,8 +32,10 @@ def _imports() -> Iterator[Finding]:
     has_gnuradio, version = _ask("from gnuradio import gr; print(gr.version())")
     if not has_gnuradio:
         advice = "use GNU Radio's own Python, or a venv made from it with --system-site-packages"
-        if has_numpy and not numpy.startswith("1."):
-            advice = f"NumPy is {numpy}, and this GNU Radio may need 1.x: pip install 'numpy<2'"
+        if has_numpy and not numpy.startswith(f"{_NUMPY_MAJOR}."):
+            advice = (
+                f"NumPy is {numpy}, and this GNU Radio may need {_NUMPY_MAJOR}.x: {_NUMPY_REMEDY}"
+            )
         yield Finding("fail", f"{sys.executable} cannot import GNU Radio: {version}", advice)
         return
     yield Finding("ok", f"{sys.executable} has GNU Radio {version}")
@@ -39,9 +43,7 @@ def _imports() -> Iterator[Finding]:
     yield (
         Finding("ok", f"NumPy {numpy} works with it")
         if passes_arrays
-        else Finding(
-            "fail", f"NumPy {numpy} does not work with it: {cause}", "pip install 'numpy<2'"
-        )
+        else Finding("fail", f"NumPy {numpy} does not work with it: {cause}", _NUMPY_REMEDY)
     )
     loads, cause = _ask("from gnuradio import hrf; hrf.receiver(hrf.example_path('station.toml'))")
     if loads:
@@ -74,31 +76,27 @@ def _imports() -> Iterator[Finding]:
 
 def _companion() -> Finding:
     try:
-        folder = blocks_folder()
+        files = list(blocks_folder().glob("hrf*.yml"))
     except HrfError as error:
         return Finding("fail", str(error))
-    if not shutil.which("gnuradio-companion"):
-        return Finding("warn", "gnuradio-companion is not on PATH", "install gnuradio")
-    listed = filter(None, os.environ.get("GRC_BLOCKS_PATH", "").split(os.pathsep))
-    prefixes = (f"{prefix}/share/gnuradio/grc/blocks" for prefix in ("/usr", "/usr/local"))
-    for place in (Path.home() / ".grc_gnuradio", *map(Path, (*listed, *prefixes))):
-        copies = {file: place / file.name for file in folder.glob("hrf*.yml")}
-        if any(copy.is_file() for copy in copies.values()):
-            if all(
-                copy.is_file() and copy.read_bytes() == file.read_bytes()
-                for file, copy in copies.items()
-            ):
-                return Finding("ok", f"the Companion finds the blocks in {place}")
-            return Finding(
-                "warn",
-                f"the blocks in {place} are of another version",
-                "run `hrf grc --install --force`",
-            )
-    return Finding(
-        "warn",
-        "the Companion does not find the blocks by itself",
-        "start it with `hrf grc`, or run `hrf grc --install`",
-    )
+    try:
+        stock = examine_companion(load_blocks=True)
+    except HrfError as error:
+        return Finding("warn", str(error))
+    install = "run `hrf grc --install --force`, or start it with `hrf grc`"
+    if not stock.blocks:
+        return Finding("warn", "the stock Companion does not find the blocks", install)
+    loaded = [Path(path) for path in stock.blocks.values()]
+    if {path.read_bytes() for path in loaded} != {file.read_bytes() for file in files}:
+        return Finding("warn", f"the blocks in {loaded[0].parent} are of another version", install)
+    if stock.package != PACKAGE:
+        cause = (
+            f"loads the gr-hrf in {stock.package}" if stock.package else f"fails: {stock.failure}"
+        )
+        return Finding(
+            "warn", f"the stock Companion finds the blocks, but its Python {cause}", install
+        )
+    return Finding("ok", f"the stock Companion loads the blocks in {loaded[0].parent}, and gr-hrf")
 
 
 def _device(station: Path) -> Iterator[Finding]:

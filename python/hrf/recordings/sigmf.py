@@ -7,7 +7,7 @@ recordings, so the metadata is read here.
 import math
 import re
 from dataclasses import replace
-from datetime import UTC, datetime
+from datetime import datetime, timezone
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -61,12 +61,14 @@ class _Fields:
             return None
         digits = re.search(r"[.,](\d+)", text)
         try:
-            moment = datetime.fromisoformat(re.sub(r"[.,]\d+", "", text).upper())
+            moment = datetime.fromisoformat(
+                re.sub(r"[.,]\d+", "", text).upper().replace("Z", "+00:00")
+            )
         except ValueError:
             warn(f"{self.source}: core:datetime: {text!r} is not an ISO 8601 time, and is ignored")
             return None
         step = Fraction(1, 10 ** len(digits[1]) if digits else 1)
-        whole = int(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp())
+        whole = int(moment.replace(tzinfo=moment.tzinfo or timezone.utc).timestamp())
         return max(whole + (int(digits[1]) * step if digits else Fraction()), Fraction()), step
 
 
