@@ -48,7 +48,7 @@ documentation: |-
 
   Timed By is the id of an HRF USRP Sink; frames then start on that radio's clock.
   weights: a complex vector, (element, stream), or a pair of a name and one. It takes effect from the next frame.
-  async: the sink's reports; an underflow starts a new timed burst.
+  async: the sink's reports; after an underflow it skips ahead if it has fallen behind the clock.
   beam: each named beam's start, for a receiver's config port.
 
 file_format: 1

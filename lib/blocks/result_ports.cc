@@ -9,6 +9,8 @@
 namespace gr::hrf
 {
 
+constexpr std::size_t most_coming_beams = 1 << 16;
+
 gr::io_signature::sptr result_ports::signature(int angle_slots, int spectrum_points)
 {
     require(angle_slots >= 1, "angle_slots must be at least 1, not ", angle_slots);
@@ -55,6 +57,9 @@ void result_ports::on_config(const pmt::pmt_t& message)
         else
             changes.targets = std::clamp(pmt::to_long(value), -1L, 1L << 20);
     }
+    // Where the transmitter's clock is not the receiver's, their time may never come.
+    while (d_coming_beams.size() > most_coming_beams)
+        d_coming_beams.pop_front();
     if (changes.method || changes.targets)
         configure(changes);
 }

@@ -7,10 +7,12 @@
 #include <spdlog/fmt/chrono.h>
 
 #include <fcntl.h>
+#include <unistd.h>
 
 #include <atomic>
 #include <cstring>
 #include <mutex>
+#include <utility>
 
 namespace gr::hrf
 {
@@ -41,6 +43,7 @@ std::size_t write_all(int descriptor, const void* data, std::size_t bytes)
 struct capture {
     std::uint64_t sample = 0, lost_so_far = 0;
     double frequency_hz = 0;
+    double exact_rate_hz = 0; //!< 0 if it is the recording's
     std::optional<time_mark> time;
 
     std::string to_json(const std::string& more) const
@@ -52,6 +55,8 @@ struct capture {
             text += fmt::format(R"(, "core:datetime": "{:%Y-%m-%dT%H:%M:%S}.{:012}Z")",
                                 fmt::gmtime(std::time_t(time->seconds)),
                                 std::min(std::llround(time->fraction_s * 1e12), 999999999999LL));
+        if (exact_rate_hz > 0)
+            text += fmt::format(R"(, "hrf:sample_rate_hz": {})", exact_rate_hz);
         return text + (more.empty() ? "}" : ", " + more + "}");
     }
 };
@@ -70,10 +75,18 @@ public:
             open(config.data_path.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
         require(d_descriptor >= 0, config.data_path, ": ", std::strerror(errno));
         d_current.frequency_hz = config.frequency_hz;
+        d_meta_descriptor =
+            open(config.meta_path.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
+        require(d_meta_descriptor >= 0, config.meta_path, ": ", std::strerror(errno));
+        d_unsaved = fmt::format("{{\n  \"global\": {},\n  \"captures\": [\n", config.global_json);
         save_metadata();
     }
 
-    ~sigmf_sink_impl() override { close(d_descriptor); }
+    ~sigmf_sink_impl() override
+    {
+        close(d_descriptor);
+        close(d_meta_descriptor);
+    }
 
     std::string failure() const override
     {
@@ -103,14 +116,23 @@ public:
     }
 
 private:
+    double rate_hz() const
+    {
+        return d_current.exact_rate_hz > 0 ? d_current.exact_rate_hz : d_config.sample_rate_hz;
+    }
+    std::string current_json() const
+    {
+        return d_current.to_json(d_current.sample == 0 ? d_config.capture_json : "");
+    }
+
     void begin_capture(std::uint64_t sample)
     {
         if (sample == d_current.sample)
             return;
-        d_earlier += d_current.to_json(d_earlier.empty() ? d_config.capture_json : "") + ",\n";
+        d_unsaved += current_json() + ",\n";
         d_current.sample = sample;
         if (d_current.time)
-            d_current.time = d_current.time->at(sample, d_config.sample_rate_hz);
+            d_current.time = d_current.time->at(sample, rate_hz());
     }
 
     void note_tags(std::uint64_t count)
@@ -121,20 +143,24 @@ private:
             const std::uint64_t sample = d_written + tag.offset - nitems_read(0);
             if (auto mark = read_time(tag)) {
                 mark->sample = sample;
-                const auto lost = d_current.time
-                                      ? d_current.time->lost_before(*mark, d_config.sample_rate_hz)
-                                      : 0;
+                const auto lost =
+                    d_current.time ? d_current.time->lost_before(*mark, rate_hz()) : 0;
                 if (!lost)
                     continue;
                 d_gaps += d_current.time.has_value();
                 begin_capture(sample);
                 d_current.lost_so_far += *lost;
-                d_current.time = mark->at(sample, d_config.sample_rate_hz);
+                d_current.time = mark->at(sample, rate_hz());
                 changed = true;
             } else if (const auto frequency_hz = read_number(tag, tag_keys::rx_freq);
                        frequency_hz && *frequency_hz != d_current.frequency_hz) {
                 begin_capture(sample);
                 d_current.frequency_hz = *frequency_hz;
+                changed = true;
+            } else if (const auto told_hz = read_number(tag, tag_keys::rx_rate);
+                       told_hz && *told_hz != rate_hz() &&
+                       is_same_rate(*told_hz, d_config.sample_rate_hz)) {
+                d_current.exact_rate_hz = *told_hz;
                 changed = true;
             }
         }
@@ -142,24 +168,25 @@ private:
             save_metadata();
     }
 
-    void save_metadata() const
+    void write_metadata(const std::string& text, std::size_t offset) const
     {
-        const std::string text = fmt::format(
-            "{{\n  \"global\": {},\n  \"captures\": [\n{}{}\n  ],\n  \"annotations\": []\n}}\n",
-            d_config.global_json, d_earlier,
-            d_current.to_json(d_earlier.empty() ? d_config.capture_json : ""));
-        const std::string partial = fmt::format("{}.{}.partial", d_config.meta_path, getpid());
-        const int descriptor =
-            open(partial.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0666);
-        const bool whole =
-            descriptor >= 0 && write_all(descriptor, text.data(), text.size()) == text.size();
-        const int cause = errno;
-        close(descriptor);
-        if (whole && rename(partial.c_str(), d_config.meta_path.c_str()) == 0)
-            return;
-        unlink(partial.c_str());
-        errno = cause;
-        fail(d_config.meta_path);
+        if (lseek(d_meta_descriptor, offset, SEEK_SET) < 0 ||
+            write_all(d_meta_descriptor, text.data(), text.size()) != text.size())
+            fail(d_config.meta_path);
+    }
+
+    //! Writes only the end of the file, so a gap costs the same however many came before.
+    void save_metadata()
+    {
+        std::string text = d_unsaved + current_json() + "\n  ],\n  \"annotations\": []\n}\n";
+        // Spaces claim the room first, so that a full disk leaves valid JSON.
+        if (const std::size_t end = d_settled_bytes + text.size(); end > d_meta_bytes) {
+            write_metadata(std::string(end - d_meta_bytes, ' '), d_meta_bytes);
+            d_meta_bytes = end;
+        }
+        text.resize(d_meta_bytes - d_settled_bytes, ' ');
+        write_metadata(text, d_settled_bytes);
+        d_settled_bytes += std::exchange(d_unsaved, {}).size();
     }
 
     void interleave(const gr_vector_const_void_star& inputs, std::size_t first, std::size_t count)
@@ -202,9 +229,10 @@ private:
     const recording_config d_config;
     const std::size_t d_stride;
     std::vector<cf32> d_buffer;
-    int d_descriptor = -1;
+    int d_descriptor = -1, d_meta_descriptor = -1;
     std::vector<gr::tag_t> d_tags;
-    std::string d_earlier; //!< the captures before the current one
+    std::size_t d_meta_bytes = 0, d_settled_bytes = 0; //!< all, and those that will not change
+    std::string d_unsaved; //!< what lies between those and the current capture
     capture d_current;
     std::atomic<std::uint64_t> d_written = 0, d_gaps = 0;
     mutable std::mutex d_mutex;

@@ -34,6 +34,8 @@ void note_tag(const gr::tag_t& tag, frame_reader& reader)
         reader.note_time(*mark);
     else if (const auto frequency_hz = read_number(tag, tag_keys::rx_freq))
         reader.note_frequency(tag.offset, *frequency_hz);
+    else if (const auto rate_hz = read_number(tag, tag_keys::rx_rate))
+        reader.note_rate(*rate_hz);
 }
 
 gr::tag_t delays_tag(const frame_reader::frame& frame, std::uint64_t offset)

@@ -25,7 +25,7 @@ inline const pmt::pmt_t delays = pmt::intern("hrf_delays");
 //! Empty unless the tag is a well-formed `rx_time`.
 std::optional<time_mark> read_time(const gr::tag_t& tag);
 std::optional<double> read_number(const gr::tag_t& tag, const pmt::pmt_t& key);
-//! Tells the reader of a time or a frequency, if the tag gives one.
+//! Tells the reader of a time, a frequency or a rate, if the tag gives one.
 void note_tag(const gr::tag_t& tag, frame_reader& reader);
 
 //! How many samples each channel of the frame is late.

@@ -5,12 +5,15 @@
 
 #include <gnuradio/hrf/transmitter.h>
 
+#include <atomic>
 #include <utility>
 
 namespace gr::hrf
 {
 namespace
 {
+
+constexpr double restart_lead_s = 0.02; // a burst that is late even so only loses its start
 
 // Messages and work() share the block's thread, so nothing here needs a lock.
 class transmitter_impl : public transmitter
@@ -35,8 +38,11 @@ public:
     {
         d_position = 0;
         d_burst.reset();
+        d_lead_s = d_config.lead_s;
         return true;
     }
+
+    std::uint64_t underflows() const override { return d_underflows; }
 
     int work(int noutput_items, gr_vector_const_void_star&, gr_vector_void_star& outputs) override
     {
@@ -69,11 +75,16 @@ private:
                             [](cf32 weight) { return std::isfinite(std::norm(weight)); }),
                 "weights must be finite");
         d_next_weights = weights;
+        for (std::size_t i = 0; i < weights.size() && !d_config.corrections.empty(); ++i)
+            d_next_weights[i] *= d_config.corrections[i / (weights.size() / elements)];
         d_next_name = name;
     }
 
     void on_weights(const pmt::pmt_t& message)
     {
+        if (d_config.exact_rate_hz && d_config.corrections.empty() &&
+            !std::exchange(d_has_warned, true))
+            d_logger->warn("the beam is not steered: the transmit phases are not calibrated");
         try {
             const bool named = pmt::is_pair(message);
             queue_weights(pmt::c32vector_elements(named ? pmt::cdr(message) : message),
@@ -86,23 +97,26 @@ private:
     void on_report(const pmt::pmt_t& message)
     {
         const std::string text = pmt::write_string(message);
-        const bool slipped =
-            text.find("underflow") != text.npos || text.find("time_error") != text.npos;
-        // Reports that come before a burst has started are about the one before it.
-        if (slipped && d_burst && d_config.clock() > d_burst->seconds + d_burst->fraction_s)
-            d_out_of_step = true;
+        const bool underflow = text.find("underflow") != text.npos;
+        d_underflows += underflow;
+        if (!d_burst || !(underflow || text.find("time_error") != text.npos))
+            return;
+        const time_mark next = d_burst->at(nitems_written(0), d_rate_hz);
+        d_out_of_step |= d_config.clock() > next.seconds + next.fraction_s;
     }
 
     void begin_burst(std::uint64_t offset)
     {
-        const double soonest_s = d_config.clock() + d_config.lead_s,
-                     rate_hz = d_config.sample_rate_hz;
-        const time_mark second{0, std::uint64_t(soonest_s), 0};
-        const std::int64_t into_second = std::ceil((soonest_s - second.seconds) * rate_hz);
-        d_burst = second.at(into_second + second.at(into_second, rate_hz)
-                                              .samples_to(d_config.start_sample, d_length, rate_hz),
-                            rate_hz);
-        d_burst->sample = offset;
+        d_rate_hz = d_config.exact_rate_hz ? d_config.exact_rate_hz() : d_config.sample_rate_hz;
+        const double soonest_s =
+            d_config.clock() + std::exchange(d_lead_s, std::min(d_lead_s, restart_lead_s));
+        const time_mark soonest{0, std::uint64_t(soonest_s), soonest_s - std::floor(soonest_s)};
+        const long double into_frame = std::fmod(soonest.tick(d_length, d_rate_hz) +
+                                                     (d_length - d_config.start_sample % d_length),
+                                                 static_cast<long double>(d_length));
+        const long double start_s = soonest.fraction_s + (d_length - into_frame) / d_rate_hz;
+        d_burst = time_mark{std::int64_t(offset), soonest.seconds + std::uint64_t(start_s),
+                            double(start_s - std::floor(start_s))};
         add_item_tag(0, offset, pmt::mp("tx_sob"), pmt::PMT_T);
         add_item_tag(0, offset, pmt::mp("tx_time"),
                      pmt::make_tuple(pmt::from_uint64(d_burst->seconds),
@@ -125,7 +139,7 @@ private:
         if (!pmt::is_symbol(d_next_name))
             return;
         add_item_tag(0, offset, tag_keys::beam, d_next_name);
-        const time_mark start = d_burst.value_or(time_mark{}).at(offset, d_config.sample_rate_hz);
+        const time_mark start = d_burst.value_or(time_mark{}).at(offset, d_rate_hz);
         message_port_pub(
             d_beam_port,
             pmt::cons(
@@ -140,7 +154,9 @@ private:
     pmt::pmt_t d_next_name;
     std::size_t d_position = 0;
     std::optional<time_mark> d_burst;
-    bool d_out_of_step = false;
+    bool d_out_of_step = false, d_has_warned = false;
+    double d_lead_s = d_config.lead_s, d_rate_hz = d_config.sample_rate_hz;
+    std::atomic<std::uint64_t> d_underflows = 0;
 };
 
 } // namespace
@@ -149,6 +165,8 @@ transmitter::sptr transmitter::make(const transmitter_config& config)
 {
     require(config.elements >= 1 && config.sample_rate_hz > 0 && !config.streams.empty(),
             "a transmitter needs an element, a sample rate and a stream");
+    require(config.corrections.empty() || int(config.corrections.size()) == config.elements,
+            "a transmitter needs a correction for each element, or none");
     for (const auto& stream : config.streams)
         require(!stream.empty() && stream.size() == config.streams[0].size(),
                 "the streams must be equally long");

@@ -48,6 +48,8 @@ class Calibration:
     channels: tuple[ChannelResponse, ...]
     round_trip_s: float | None = None
     """The radio's own delay from transmitter to channel 0, if it was measured."""
+    transmit_phases_deg: tuple[float, ...] | None = None
+    """Of each transmit channel against the first, if they were measured."""
 
     def corrections(self, offsets_hz: ArrayLike) -> NDArray[np.complex64]:
         """(channel, offset) factors that undo the responses, at offsets from the carrier."""
@@ -109,6 +111,7 @@ def load_calibration(calibration: Calibration | PathLike) -> Calibration:
             data["sample_rate_hz"],
             data["round_trip_s"],
         )
+        phases_deg = data.get("transmit_phases_deg")
         channels = tuple(
             ChannelResponse(**{key: _finite(value) for key, value in dict(own).items()})
             for own in data["channels"]
@@ -125,4 +128,5 @@ def load_calibration(calibration: Calibration | PathLike) -> Calibration:
             quality=Quality(**data["quality"]),
             channels=channels,
             round_trip_s=round_trip_s and _finite(round_trip_s),
+            transmit_phases_deg=phases_deg and tuple(map(_finite, phases_deg)),
         )

@@ -1,14 +1,17 @@
 """What is learned from a whole recording: a calibration, or the background."""
 
-import statistics
+import math
 from dataclasses import replace
 from typing import Any
 
-from gnuradio import gr
+import numpy as np
+from gnuradio import blocks, gr
 
 from .analysis.channel_fit import fit_channels, spectral_station
+from .analysis.sounding import Echo, find_echo, transmit_phases_deg
 from .background import Background
 from .blocks.calibrator import summing_sink
+from .blocks.chain import ofdm_demux
 from .blocks.sources import replay_source
 from .calibration import Calibration
 from .covariance_sum import CovarianceSum
@@ -18,9 +21,13 @@ from .geometry import LIGHT_SPEED_MPS
 from .options import Window
 from .recordings.inputs import Inputs, are_snapshots, input_paths
 from .recordings.snapshot_files import SnapshotFiles
-from .replaying import replay
+from .snapshots import prepare
 from .station import Station
 from .station_file import StationLike, load_station
+
+_SOUNDED_FRAMES = 4
+_LONGEST_ROUND_TRIP = 1024  # samples; a B210 has about 100
+_LEAST_ECHO_SHARE = 0.1  # a wrong window or wrong pilots explain under a hundredth
 
 
 def _sum_snapshots(station: Station, paths: Any) -> CovarianceSum:
@@ -60,20 +67,68 @@ def learn_background(
     )
 
 
-def _round_trip_s(station: Station, paths: Any, range_m: float, datatype: str | None) -> float:
+def _downlink_frames(station: Station, paths: Any, datatype: str | None) -> Any:
+    """The first few, as (frame, symbol, element, subcarrier), of a station with one band."""
+    band, flowgraph = station.bands[0], gr.top_block("hrf sounding")
+    shape = (len(band.symbols), station.elements, len(station.used_subcarriers(band)))
+    source = replay_source(station, paths, datatype=datatype, whole_frames=False)
+    demux, sink = ofdm_demux(station), blocks.vector_sink_c(shape[1] * shape[2])
+    head = blocks.head(gr.sizeof_gr_complex * shape[1] * shape[2], _SOUNDED_FRAMES * shape[0])
+    connect_all(flowgraph, source, demux, station.elements)
+    flowgraph.connect(demux, head, sink)
+    with running(flowgraph, source):
+        flowgraph.wait()
+    values, size = np.array(sink.data()), math.prod(shape)
+    return values[: len(values) // size * size].reshape(-1, *shape)
+
+
+def _with_transmit_side(
+    station: Station,
+    found: Calibration,
+    paths: Any,
+    place: tuple[float | None, float],
+    datatype: str | None,
+) -> Calibration:
+    """`place` is the reflector's angle and range."""
+    angle_deg, range_m = place
     if not 0 <= range_m < 1e6:
         raise HrfError(f"range: must be 0 to 1000 km, not {range_m} m")
-    downlinks = tuple(band for band in station.bands if not band.uplink)
-    if not downlinks:
+    band = next((band for band in station.bands if not band.uplink), None)
+    if band is None:
         raise HrfError(f"{station.source}: band: there is no downlink to measure a range with")
-    alone = replace(station, bands=downlinks, calibrate_from=None)
-    results = replay(alone, paths, method="pilot-ml", targets=1, datatype=datatype)
-    seen_m = [
-        own.range_m for result in results for own in result.targets if own.range_m is not None
-    ]
-    if not seen_m:
-        raise HrfError(f"{paths[0]}: no echo of the downlink's pilots is in it")
-    return 2 * (statistics.median(seen_m) - range_m) / LIGHT_SPEED_MPS
+    ofdm, rate_hz = station.require_grid()
+    if ofdm.start_sample is None and not ofdm.preamble and not are_snapshots(paths):
+        raise HrfError(f"{station.source}: ofdm.start_sample: missing, and a range needs it")
+
+    def listen(late_samples: int) -> Echo | None:
+        """With the FFT window that late."""
+        trial = replace(found, round_trip_s=(late_samples + 0.5) / rate_hz)
+        alone = replace(station, bands=(band,), calibrate_from=None, calibration=trial)
+        if are_snapshots(paths):
+            arrays = next(iter(SnapshotFiles(paths, alone, Window(), True).arrays()))
+            return find_echo(
+                alone, band, prepare(alone, band, arrays[0]), str(paths[0]), divided=True
+            )
+        frames = _downlink_frames(alone, paths, datatype)
+        if len(frames) == 0:
+            return None
+        echo = find_echo(alone, band, frames, str(paths[0]))
+        return replace(echo, delay_s=echo.delay_s + alone.window_delay_samples / rate_hz)
+
+    # The delay may be past the prefix, or past a whole symbol.
+    fixed = ofdm.start_sample is not None and not are_snapshots(paths)
+    latest = 1 if not fixed else min(_LONGEST_ROUND_TRIP, ofdm.frame_samples)
+    echoes = filter(None, map(listen, range(0, latest, max(ofdm.fft_size // 3, 1))))
+    echo = max(echoes, key=lambda own: own.share, default=None)
+    if echo:
+        echo = listen(max(int(echo.delay_s * rate_hz) - min(ofdm.cp_lengths) // 2, 0)) or echo
+    if echo is None or echo.share < _LEAST_ECHO_SHARE:
+        raise HrfError(f"{paths[0]}: no echo of the downlink's pilots stands out in it")
+    return replace(
+        found,
+        round_trip_s=echo.delay_s - 2 * range_m / LIGHT_SPEED_MPS,
+        transmit_phases_deg=transmit_phases_deg(station, echo, angle_deg),
+    )
 
 
 def calibrate(
@@ -87,15 +142,15 @@ def calibrate(
     """From one source at `angle_deg`, or without it from a splitter. Any signal will do.
 
     If the source is the echo of the station's own downlink from `range_m` (0 for a short cable),
-    this also measures the radio's delay from transmitter to receiver.
+    this also measures the radio's delay from transmitter to receiver. If each transmit channel
+    sent its own stream, it measures their phases too.
     """
     station, paths = load_station(station, calibration=False, background=False), input_paths(inputs)
     if angle_deg is not None and not abs(angle_deg) <= 360:
         raise HrfError(f"angle: must be -360 to 360 degrees, not {angle_deg}")
     if range_m is not None:
         found = calibrate(station, paths, angle_deg=angle_deg, datatype=datatype)
-        round_trip_s = _round_trip_s(replace(station, calibration=found), paths, range_m, datatype)
-        return replace(found, round_trip_s=round_trip_s)
+        return _with_transmit_side(station, found, paths, (angle_deg, range_m), datatype)
     if are_snapshots(paths):
         return fit_channels(_sum_snapshots(station, paths), angle_deg, str(paths[0]), None)
     spectral = spectral_station(station)

@@ -75,7 +75,9 @@ def ofdm_config(station: Station) -> Any:
         sample_rate_hz=rate_hz,
         fft_size=ofdm.fft_size,
         cp_lengths=ofdm.cp_lengths,
-        start_sample=ofdm.start_sample,
+        start_sample=None
+        if ofdm.start_sample is None
+        else ofdm.start_sample + station.window_delay_samples,
         preamble=ofdm.preamble,
         max_offset_subcarriers=min(offset, ofdm.fft_size / 4),
         bands=[

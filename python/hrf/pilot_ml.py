@@ -61,7 +61,8 @@ def pilot_config(station: Station, options: Options, *, divided: bool) -> Any:
     return native.pilot_config(
         estimator=estimator_config(whole, replace(options, method="auto")),
         bands=bands,
-        round_trip_s=(station.calibration and station.calibration.round_trip_s) or 0,
+        round_trip_s=station.round_trip_s
+        - (0 if divided else station.window_delay_samples / rate_hz),
     )
 
 

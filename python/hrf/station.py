@@ -121,6 +121,18 @@ class Station:
                 raise HrfError(f"{where}: missing, and IQ samples need it")
         return self.ofdm, self.sample_rate_hz
 
+    @property
+    def round_trip_s(self) -> float:
+        """The radio's delay from transmitter to receiver, as calibrated."""
+        return (self.calibration and self.calibration.round_trip_s) or 0
+
+    @property
+    def window_delay_samples(self) -> int:
+        """The whole samples of that delay, by which a fixed frame is received late."""
+        if self.ofdm is None or self.ofdm.start_sample is None:
+            return 0
+        return max(math.floor(self.round_trip_s * (self.sample_rate_hz or 0)), 0)
+
     def used_subcarriers(self, band: Band) -> tuple[int, ...]:
         """Subcarrier 0 holds the receiver's DC spur, so it is left out."""
         if (self.ofdm and self.ofdm.keep_dc) or band.subcarriers == (0,):

@@ -153,6 +153,22 @@ def split_off_station(
     return _Reader(data, str(path), path.parent).station(), own
 
 
+def _warn_of_images(station: Station) -> None:
+    """A mixer mirrors each band about its oscillator, 25 to 40 dB down."""
+    if station.usrp is None or station.spacing_hz is None:
+        return
+    twice_offset = round(2 * station.usrp.lo_offset_hz / station.spacing_hz)
+    for first, second in combinations(station.bands, 2):
+        mirrored = {twice_offset - own for own in first.subcarriers} & set(second.subcarriers)
+        if mirrored and not set(first.symbols).isdisjoint(second.symbols):
+            warn(
+                f"{station.source}: band {second.name}: subcarriers: they mirror those of band "
+                f"{first.name}, so an IQ image of one falls in the other; move a band, or set "
+                "usrp.lo_offset_hz to over half the sample rate"
+            )
+            return
+
+
 class _Reader:
     def __init__(self, data: dict[str, Any], source: str, folder: Path) -> None:
         self.data = validate(data, _SCHEMA, source)
@@ -182,7 +198,7 @@ class _Reader:
                 f"so {lobe[0]:.0f} and {lobe[1]:.0f} degrees look alike; "
                 "narrow field_of_view_deg, or bring the elements closer"
             )
-        return Station(
+        station = Station(
             source=self.source,
             carrier_hz=float(carrier_hz),
             tuned_hz=self.radio.get("tuned_hz", carrier_hz),
@@ -199,6 +215,8 @@ class _Reader:
             else None,
             calibrate_from=self.calibrating_band(bands),
         )
+        _warn_of_images(station)
+        return station
 
     def calibrating_band(self, bands: tuple[Band, ...]) -> str | None:
         if "calibrate_from" not in self.array:

@@ -25,6 +25,7 @@ SCHEMA = table(
     time_source=_WORD,
     lo_source=_one_or_each(_WORD),
     lo_export=_CHANNELS,
+    lo_offset_hz=number(-1e9, 1e9),
     timed_tuning=BOOLEAN,
     wire_format=one_of("sc16", "sc12", "sc8"),
     timeout_s=positive(600),
@@ -57,6 +58,7 @@ class UsrpSettings:
     tx_subdev: str | None = None
     tx_antenna: str = "TX/RX"
     tx_gain_db: float = 0.0
+    lo_offset_hz: float = 0.0
 
     @property
     def device_args(self) -> str:

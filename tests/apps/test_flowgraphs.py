@@ -243,3 +243,40 @@ def test_pilot_tracks(generated):
         last.frame
     )
     assert [track.range_m for track in last.tracks] == pytest.approx(truth.range_m, abs=0.5)
+
+
+def test_the_soapy_flowgraph_calibrates_from_its_user(generated, tmp_path):
+    scene = scenes.scene(
+        (30,), (0,), snr_db=10, direct_path_db=40, faults={"channel_phase_deg": [0, 130]}
+    )
+    np.save(tmp_path / "iq.npy", hrf.simulate(hrf.example_path("soapy.toml"), scene, 4)[0])
+    script = f"""
+        import sys, time
+        from unittest import mock
+        import numpy as np
+        from gnuradio import blocks, gr, soapy
+        from PyQt5 import Qt
+
+        class Radio(gr.hier_block2):
+            # In place of the stock source, so that no device is looked for.
+            def __init__(self, *_):
+                super().__init__("radio", gr.io_signature(0, 0, 0), gr.io_signature(2, 2, 8))
+                for port, channel in enumerate(np.load("iq.npy")):
+                    self.connect(blocks.vector_source_c(channel, True), (self, port))
+                for name in filter(lambda name: name.startswith(("set_", "has_")), dir(real)):
+                    setattr(self, name, mock.Mock())
+
+        real, soapy.source = soapy.source, Radio
+        sys.path.insert(0, {str(generated)!r})
+        from hrf_soapy_receive import hrf_soapy_receive
+        application = Qt.QApplication([])
+        flowgraph = hrf_soapy_receive()
+        flowgraph.source.set_frequency.assert_called_with(1, 2.45e9)
+        flowgraph.start()
+        while not flowgraph.printer.nitems_read(0):
+            time.sleep(0.01)
+        flowgraph.stop()
+        flowgraph.wait()
+    """
+    found = printed_angles(run_python(tmp_path, "-c", textwrap.dedent(script)))
+    assert found[min(found)] == pytest.approx([30], abs=0.5)

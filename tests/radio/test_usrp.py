@@ -6,22 +6,9 @@ import pytest
 from gnuradio import blocks, gr, hrf
 from gnuradio.hrf.cli.scenes import DEVICES
 from gnuradio.hrf.flowgraphs import connect_all, running
-from gnuradio.hrf.radio import driver
 
 from support import scenes, stand_in
 from support.flowgraphs import tagged_results
-from support.radio_model import Behaviour
-
-
-@pytest.fixture
-def radio(monkeypatch):
-    def install(**settings):
-        behaviour = Behaviour(**settings)
-        made = stand_in.make_uhd(behaviour)
-        monkeypatch.setattr(driver, "load_uhd", lambda: made)
-        return behaviour
-
-    return install
 
 
 def wait_until(condition):

@@ -95,3 +95,16 @@ def test_results_without_a_verdict_get_one():
     assert hrf.Result.from_json(json.dumps(record)).trusted
     warned = hrf.Result.from_json(json.dumps(record | {"warnings": ["poor fit"]}))
     assert (warned.trusted, warned.warning_codes) == (False, ("uncoded",))
+
+
+def test_no_later_name_is_lost():
+    offered = surface()
+    for line in (HERE / "surface_added.txt").read_text().splitlines():
+        owner, parts = line.split(":")
+        assert set(parts.split()) <= set(offered[owner]), owner
+
+
+def test_a_calibration_with_the_transmit_side():
+    calibration = hrf.load_calibration(HERE / "version1_added/calibration.json")
+    assert calibration.round_trip_s == pytest.approx(1e-6)
+    assert calibration.transmit_phases_deg == (0, 40, -100, 170)

@@ -17,6 +17,8 @@ RENAMED = {
     "get_rx_freq": "get_center_freq",
     "get_rx_rate": "get_samp_rate",
     "set_rx_rate": "set_samp_rate",
+    "set_master_clock_rate": "set_clock_rate",
+    "get_usrp_rx_info": "get_usrp_info",
     "get_master_clock_rate": "get_clock_rate",
 }
 
@@ -34,12 +36,14 @@ class Streamer:
 
 
 class Device:
-    def __init__(self, _):
-        self._model = RadioModel(Behaviour(**SETTINGS), uhd.types.TimeSpec)
+    def __init__(self, device_args):
+        self._model = RadioModel(Behaviour(**SETTINGS), uhd.types.TimeSpec, device_args)
 
     def __getattr__(self, name):
         def checked(*arguments):
             check_call(uhd.libpyuhd.usrp.multi_usrp, name, arguments)
+            if name == "get_rx_stream":
+                self._model.make_streamer("rx", len(arguments[0].channels), arguments[0].otw_format)
             if name in ("get_rx_stream", "get_rx_num_channels"):
                 return Streamer() if arguments else 8
             kept = arguments[:-1] if name.endswith("rx_rate") else arguments

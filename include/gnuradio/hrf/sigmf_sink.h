@@ -20,7 +20,7 @@ struct recording_config {
 /*!
  * \brief Records its inputs as one SigMF recording, with a capture for each gap and retune.
  *
- * The metadata is replaced whole before the samples that it describes are written, so the
+ * The metadata is brought up to date before the samples that it describes are written, so the
  * recording opens however the process ends. Neither file may exist already.
  */
 class HRF_API sigmf_sink : virtual public gr::sync_block

@@ -4,6 +4,7 @@
 #include <gnuradio/sync_block.h>
 
 #include <complex>
+#include <cstdint>
 #include <functional>
 
 namespace gr::hrf
@@ -18,6 +19,9 @@ struct transmitter_config {
     //! The radio's time in seconds. Without it, nothing is timed.
     std::function<double()> clock;
     double lead_s = 0.5; //!< how far ahead of that clock a burst starts
+    //! The radio's own reading of its rate, if that may differ from `sample_rate_hz`.
+    std::function<double()> exact_rate_hz;
+    std::vector<std::complex<float>> corrections; //!< a factor for each element, or nothing
 };
 
 /*!
@@ -27,7 +31,8 @@ struct transmitter_config {
  * `tx_time` on a frame boundary. `hrf_beam` tags the first frame of each named beam.
  * Message in `weights`: a complex vector, (element, stream), or a pair of a name and one.
  * It takes effect from the next frame. The total power is the caller's to limit.
- * Message in `async`: a USRP sink's reports; an underflow or a late burst starts a new burst.
+ * Message in `async`: a USRP sink's reports; it counts the underflows. The radio drops
+ * late samples and stays in step, so a new burst starts only if this block is behind the clock.
  * Message out `beam`: each beam's name and start time, for an estimator's `config` port.
  */
 class HRF_API transmitter : virtual public gr::sync_block
@@ -35,6 +40,8 @@ class HRF_API transmitter : virtual public gr::sync_block
 public:
     using sptr = std::shared_ptr<transmitter>;
     static sptr make(const transmitter_config& config);
+
+    virtual std::uint64_t underflows() const = 0;
 };
 
 } // namespace gr::hrf

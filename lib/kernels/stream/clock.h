@@ -21,29 +21,45 @@ struct time_mark {
                 double(since_s - std::floor(since_s))};
     }
 
+    //! How many samples the clock has moved, beyond those in the stream, by a later mark.
+    long double slip_before(const time_mark& next, double rate_hz) const
+    {
+        const long double elapsed_s = std::int64_t(next.seconds - seconds) +
+                                      static_cast<long double>(next.fraction_s - fraction_s);
+        return elapsed_s * rate_hz - (next.sample - sample);
+    }
+
     /*!
      * The samples lost before a later mark, if the stream breaks there. A clock that steps
      * back was set anew, which breaks the stream but loses nothing known.
      */
     std::optional<std::int64_t> lost_before(const time_mark& next, double rate_hz) const
     {
-        const long double elapsed_s = std::int64_t(next.seconds - seconds) +
-                                      static_cast<long double>(next.fraction_s - fraction_s);
-        const long double lost = elapsed_s * rate_hz - (next.sample - sample);
+        const long double lost = slip_before(next, rate_hz);
         if (next.sample <= sample || std::abs(lost) <= 0.5)
             return {};
         return std::llround(std::clamp(lost, 0.0L, 1e18L));
     }
 
-    //! Samples from here to the next whose tick on the clock is `phase`, modulo `period`.
+    //! The clock in samples, modulo `period`. A radio can start between two.
+    long double tick(std::int64_t period, double rate_hz) const
+    {
+        return std::fmod(static_cast<long double>(seconds) * rate_hz,
+                         static_cast<long double>(period)) +
+               static_cast<long double>(fraction_s) * rate_hz;
+    }
+
+    //! Samples from here to the next whose tick is nearest `phase`, modulo `period`.
     std::int64_t samples_to(std::int64_t phase, std::int64_t period, double rate_hz) const
     {
-        const long double whole = std::fmod(static_cast<long double>(seconds) * rate_hz,
-                                            static_cast<long double>(period));
-        const std::int64_t tick =
-            std::llround(whole + static_cast<long double>(fraction_s) * rate_hz);
-        return ((phase - tick) % period + period) % period;
+        return ((phase - std::llround(tick(period, rate_hz))) % period + period) % period;
     }
 };
+
+//! A fractional synthesiser misses the station's rate by parts in a billion, which adds up.
+inline bool is_same_rate(double told_hz, double nominal_hz)
+{
+    return std::abs(told_hz / nominal_hz - 1) < 1e-6;
+}
 
 } // namespace gr::hrf

@@ -102,17 +102,20 @@ void demodulator::prepare(const frame_plan& plan)
 {
     const int size = d_grid.fft_size;
     const int shift = d_grid.corrections.empty() ? 0 : std::lround(plan.offset_subcarriers);
-    if (plan.advance != d_advance || shift != d_shift) {
+    const double advance = plan.advance - plan.late;
+    if (advance != d_advance || shift != d_shift) {
         // Undoes the phase slope of an early window, so that delay 0 stays the frame's start.
-        const cf64 step = std::polar(1.0, 2 * pi * plan.advance / size);
+        const cf64 step = std::polar(1.0, 2 * pi * advance / size);
         cf64 gain = 1 / std::sqrt(size);
         for (int bin = 0; bin < size; ++bin, gain *= step) {
+            if (bin == (size + 1) / 2) // the negative subcarriers
+                gain *= std::polar(1.0, -2 * pi * advance);
             d_bin_gains[bin] = cf32(gain);
             for (std::size_t row = 0; row < d_grid.corrections.size(); row += size)
                 d_bin_gains[row + bin] =
                     cf32(gain) * d_grid.corrections[row + d_grid.bin(bin + shift)];
         }
-        d_advance = plan.advance;
+        d_advance = advance;
         d_shift = shift;
     }
     if (plan.offset_subcarriers != d_offset_subcarriers) {
@@ -201,7 +204,7 @@ void demodulator::run(const sample_view& samples, const frame_plan& plan, cf32* 
         measure_dc(samples, plan);
     else
         std::fill(d_dc.begin(), d_dc.end(), cf32{});
-    const bool calibrated = !d_grid.corrections.empty(), flat = plan.advance == 0 && !calibrated;
+    const bool calibrated = !d_grid.corrections.empty(), flat = d_advance == 0 && !calibrated;
 
     for (int symbol = 0; symbol < plan.symbols; ++symbol) {
         place(symbol, bands);

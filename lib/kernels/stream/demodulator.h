@@ -52,8 +52,8 @@ private:
     std::vector<cf32> d_bin_gains, d_rotation, d_prefix, d_dc;
     volk::vector<cf32> d_balanced; //!< a window and its taper, without their IQ image
     std::vector<float> d_fade;
-    int d_advance = -1, d_shift = 0;
-    double d_offset_subcarriers = 0;
+    int d_shift = 0;
+    double d_advance = -1, d_offset_subcarriers = 0;
 };
 
 } // namespace gr::hrf

@@ -2,27 +2,51 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 namespace gr::hrf
 {
 
 frame_reader::frame_reader(const ofdm_config& config)
     : d_grid(config), d_demodulator(d_grid), d_offset(d_grid, d_demodulator), d_leakage(d_grid),
-      d_inspection(d_grid, d_demodulator), d_timing(timing::make(d_grid))
+      d_inspection(d_grid, d_demodulator), d_timing(timing::make(d_grid)),
+      d_rate_hz(config.sample_rate_hz)
 {
+}
+
+void frame_reader::align_to_clock()
+{
+    if (!d_grid.frames_on_clock || !d_grid.start_sample || d_next.frame > 0 || d_marks.size() != 1)
+        return;
+    const time_mark& mark = d_marks.front();
+    d_timing->expected_start =
+        mark.sample + mark.samples_to(*d_grid.start_sample, d_grid.frame_samples(), d_rate_hz);
+    const long double tick = mark.tick(d_grid.frame_samples(), d_rate_hz);
+    d_late = d_noted_late = tick - std::round(tick);
 }
 
 void frame_reader::note_time(const time_mark& mark)
 {
     if (!d_marks.empty()) {
-        if (const auto lost = d_marks.back().lost_before(mark, d_grid.sample_rate_hz))
-            d_gaps.push_back({mark.sample, *lost});
-    } else if (d_grid.frames_on_clock && d_grid.start_sample && d_next.frame == 0) {
-        d_timing->expected_start =
-            mark.sample +
-            mark.samples_to(*d_grid.start_sample, d_grid.frame_samples(), d_grid.sample_rate_hz);
+        if (auto lost = d_marks.back().lost_before(mark, d_rate_hz)) {
+            // A radio restarts on its master clock, which ticks several times in a sample.
+            if (const double slip = d_noted_late + d_marks.back().slip_before(mark, d_rate_hz);
+                *lost > 0 && slip < 1e15) {
+                lost = std::llround(slip);
+                d_noted_late = slip - *lost;
+            }
+            d_gaps.push_back({mark.sample, *lost, {}, d_noted_late});
+        }
     }
     d_marks.push_back(mark);
+    align_to_clock();
+}
+
+void frame_reader::note_rate(double rate_hz)
+{
+    if (is_same_rate(rate_hz, d_grid.sample_rate_hz) &&
+        std::exchange(d_rate_hz, rate_hz) != rate_hz)
+        align_to_clock();
 }
 
 bool frame_reader::is_right(double frequency_hz) const
@@ -41,13 +65,14 @@ void frame_reader::note_frequency(std::int64_t sample, double frequency_hz)
     else if (d_frequency_hz
                  ? std::abs(frequency_hz - *d_frequency_hz) > 1e-7 * std::abs(frequency_hz)
                  : !is_right(frequency_hz))
-        d_gaps.push_back({sample, 0, frequency_hz});
+        d_gaps.push_back({sample, 0, frequency_hz, d_noted_late});
     d_frequency_hz = frequency_hz;
 }
 
 void frame_reader::cross_gap()
 {
-    const auto [sample, lost, retuned_hz] = d_gaps.front();
+    const auto [sample, lost, retuned_hz, late] = d_gaps.front();
+    d_late = late;
     d_gaps.pop_front();
     std::int64_t& start = d_timing->expected_start;
     start -= lost;
@@ -72,8 +97,7 @@ frame_info frame_reader::describe(const frame_plan& plan)
     while (d_marks.size() > 1 && d_marks[1].sample <= sample)
         d_marks.pop_front();
     const bool marked = !d_marks.empty() && d_marks.front().sample <= sample;
-    const time_mark mark =
-        (marked ? d_marks.front() : time_mark{}).at(sample, d_grid.sample_rate_hz);
+    const time_mark mark = (marked ? d_marks.front() : time_mark{}).at(sample, d_rate_hz);
     info.sample = sample;
     info.seconds = mark.seconds;
     info.fraction_s = mark.fraction_s;
@@ -97,6 +121,12 @@ std::optional<frame_reader::frame> frame_reader::read(const sample_view& samples
         auto [plan, needed_end] = d_timing->find(view);
         d_needed_end = needed_end;
         if (plan) {
+            // Less is the rounding of the time itself, and not worth the slower path.
+            if (d_grid.start_sample && std::abs(d_late) > 0.01) {
+                plan->late = d_late;
+                plan->advance =
+                    std::max<int>(plan->advance, d_late > 0 && d_grid.shortest_cp() >= 4);
+            }
             plan->offset_subcarriers = d_offset.estimate(view, *plan);
             if (d_leakage.adjust(view, *plan))
                 d_next.flags |= frame_flags::leaking;

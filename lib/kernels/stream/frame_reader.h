@@ -33,6 +33,9 @@ public:
     //! Likewise. A change breaks the stream, as a gap does.
     void note_frequency(std::int64_t sample, double frequency_hz);
 
+    //! The radio's own reading of its rate.
+    void note_rate(double rate_hz);
+
     //! The next frame, if the samples hold it.
     std::optional<frame> read(const sample_view& samples);
 
@@ -47,9 +50,11 @@ private:
         std::int64_t sample;
         std::int64_t lost;
         std::optional<double> retuned_hz = {}; //!< set for a retune, which loses nothing
+        double late = 0;                       //!< see frame_plan::late
     };
 
     bool is_right(double frequency_hz) const;
+    void align_to_clock();
     void cross_gap();
     frame_info describe(const frame_plan& plan);
 
@@ -59,6 +64,8 @@ private:
     leakage_control d_leakage;
     inspection d_inspection;
     std::unique_ptr<timing> d_timing;
+    double d_rate_hz;
+    double d_late = 0, d_noted_late = 0; //!< now, and after the last gap noted
     std::deque<time_mark> d_marks;
     std::deque<gap> d_gaps;
     std::int64_t d_last_gap = 0, d_needed_end = 0;

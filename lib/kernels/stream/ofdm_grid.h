@@ -30,6 +30,7 @@ struct frame_plan {
     int symbols = 0;        //!< fewer than a frame's where a burst ends early
     int advance = 0;        //!< FFT windows open this long before the prefixes end
     int taper = 0;          //!< samples before each window that fade into its end
+    double late = 0;        //!< the samples were taken this share of one after the frame's grid
     double offset_subcarriers = 0;
     bool locked = true;
     bool fresh = false; //!< the first frame of a new lock

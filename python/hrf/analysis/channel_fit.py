@@ -92,7 +92,7 @@ def fit_channels(
     covariances, offsets_hz = covariances[strong], offsets_hz[strong]
     has_delays = strong.sum() >= _FEWEST_BINS_FOR_DELAY and np.ptp(offsets_hz) > 0
     reference = int(np.argmax(np.abs(covariances).sum(axis=(0, 2))))
-    delays_s = np.zeros(station.elements)
+    delays_s: Floats = np.zeros(station.elements)
     if has_delays and station.sample_rate_hz:
         delays_s = np.array(
             [

@@ -49,7 +49,8 @@ void bind_blocks(py::module& module)
     bind_block<pilot_estimator>(module, "pilot_estimator")
         .def("set_targets", &pilot_estimator::set_targets, may_wait);
     bind_block<tracking, gr::sync_block>(module, "tracking");
-    bind_block<transmitter, gr::sync_block>(module, "transmitter");
+    bind_block<transmitter, gr::sync_block>(module, "transmitter")
+        .def("underflows", &transmitter::underflows);
 }
 
 } // namespace gr::hrf

@@ -118,7 +118,9 @@ void bind_config(py::module& module)
         .HRF_FIELD(transmitter_config, streams)
         .HRF_FIELD(transmitter_config, weights)
         .HRF_FIELD(transmitter_config, clock)
-        .HRF_FIELD(transmitter_config, lead_s);
+        .HRF_FIELD(transmitter_config, lead_s)
+        .HRF_FIELD(transmitter_config, exact_rate_hz)
+        .HRF_FIELD(transmitter_config, corrections);
 
     bind_struct<file_extent>(module, "file_extent")
         .HRF_FIELD(file_extent, offset_bytes)

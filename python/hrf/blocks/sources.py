@@ -1,7 +1,7 @@
 """Sources that stand in for a radio."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -32,14 +32,20 @@ def _tag(offset: int, key: str, value: Any) -> Any:
 
 
 def _time_tags(
-    start_s: Fraction | None, gaps: Sequence[tuple[int, int]], rate_hz: float
+    start_s: Fraction | None,
+    gaps: Sequence[tuple[int, int]],
+    rate_hz: float,
+    times_s: Mapping[int, Fraction] | None = None,
 ) -> list[Any]:
     """`rx_time` as a USRP sends it: at the start, and after each gap."""
-    tags, lost_so_far = [], 0
+    tags, time_s, last, period_s = [], start_s or Fraction(), 0, 1 / Fraction(rate_hz)
     for sample, lost in [(0, 0), *sorted(gaps)] if gaps or start_s is not None else []:
-        lost_so_far += lost
-        time_s = max((start_s or 0) + (sample + lost_so_far) / Fraction(rate_hz), Fraction())
-        parts = pmt.from_uint64(math.floor(time_s)), pmt.from_double(float(time_s % 1))
+        time_s, last = time_s + (sample - last + lost) * period_s, sample
+        # A radio restarts between samples, which only its own time shows.
+        if abs((stated_s := (times_s or {}).get(sample, time_s)) - time_s) < period_s:
+            time_s = stated_s
+        shown_s = max(time_s, Fraction())
+        parts = pmt.from_uint64(math.floor(shown_s)), pmt.from_double(float(shown_s % 1))
         tags.append(_tag(sample, "rx_time", pmt.make_tuple(*parts)))
     return tags
 
@@ -56,7 +62,10 @@ def _files_and_tags(recording: Recording, station: Station) -> tuple[list[Any], 
         )
         for file in recording.files
     ]
-    tags = _time_tags(recording.start_time_s, recording.gaps, station.require_grid()[1])
+    rate_hz = recording.exact_rate_hz or station.require_grid()[1]
+    tags = _time_tags(recording.start_time_s, recording.gaps, rate_hz, recording.times_s)
+    if recording.exact_rate_hz:
+        tags.append(_tag(0, "rx_rate", pmt.from_double(rate_hz)))
     tags += [_tag(sample, "rx_freq", pmt.from_double(own)) for sample, own in recording.retunes]
     return files, sorted(tags, key=lambda tag: tag.offset)
 

@@ -1,15 +1,17 @@
 """The base station's downlink and a user's uplink. They make samples; a sink sends them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import HrfError
+from ..errors import HrfError, warn
 from ..geometry import steering
 from ..native import native, refusals
 from ..pilots import band_pilots, modulate, seeded_qpsk
+from ..radio.driver import exact_rate_hz
 from ..station import Band, Station
 from ..station_file import StationLike, load_station
 
@@ -23,6 +25,7 @@ def _transmitter(
     streams: int,
     level: float,
     clock: Callable[[], float] | None,
+    corrections: Iterable[complex] = (),
 ) -> Any:
     ofdm, rate_hz = station.require_grid()
     if not 0 < level <= 1:
@@ -43,6 +46,8 @@ def _transmitter(
         weights=np.ravel(weights).tolist(),
         clock=clock,
         lead_s=station.usrp.start_delay_s if station.usrp else 0.5,
+        exact_rate_hz=partial(exact_rate_hz, station) if clock and station.usrp else None,
+        corrections=list(corrections),
     )
     with refusals(station):
         return native.transmitter(config)
@@ -61,8 +66,12 @@ def downlink_transmitter(
     `weights` are (element,) or (element, stream), and radiate |a^T w|^2. `beam_deg` steers
     instead; with neither, element 0 sends alone. `level` is the rms for a weight of 1, with
     full scale at 1. With the sink's `time_s` as `clock`, frames start on the radio's clock.
+    The calibration's transmit phases are taken out of every beam.
     """
-    station = load_station(station, calibration=False, background=False)
+    try:
+        station = load_station(station, background=False)
+    except HrfError:  # the calibration may be yet to be made
+        station = load_station(station, calibration=False, background=False)
     band = next((band for band in station.bands if not band.uplink), None)
     if band is None:
         raise HrfError(f"{station.source}: band: there is no downlink to transmit")
@@ -76,7 +85,16 @@ def downlink_transmitter(
     matrix = np.eye(count, 1) if weights is None else np.asarray(weights, complex)
     if matrix.ndim not in (1, 2) or len(matrix) != count:
         raise HrfError(f"weights: shape {matrix.shape} must be ({count},) or ({count}, streams)")
-    return _transmitter(station, band, matrix, min(count, _MAX_STREAMS), level, clock)
+    phases_deg = (station.calibration and station.calibration.transmit_phases_deg) or ()
+    if len(phases_deg) != count:
+        phases_deg = ()
+        if station.usrp and np.count_nonzero(matrix, axis=0).max() > 1:
+            warn(
+                f"{station.source}: the beam is not steered: the transmit phases are not "
+                "calibrated, so it may point anywhere; see `hrf live --help` for --reflector"
+            )
+    corrections = np.exp(-1j * np.radians(phases_deg)).tolist()
+    return _transmitter(station, band, matrix, min(count, _MAX_STREAMS), level, clock, corrections)
 
 
 def uplink_transmitter(

@@ -91,7 +91,8 @@ def estimate(
     "range_m",
     type=float,
     metavar="M",
-    help="The source was the downlink's echo from this range: measure the radio's own delay too.",
+    help="The source was the downlink's echo from this range: measure the radio's own delay too, "
+    "and after `hrf record --transmit` its transmit phases.",
 )
 @output_option
 @shared.datatype_option
@@ -127,6 +128,10 @@ def calibrate(
         click.echo(f"Note: {late}. The calibration holds only while that stays so.", err=True)
     if found.round_trip_s is not None:
         click.echo(f"round trip: {found.round_trip_s * 1e9:.2f} ns")
+    if found.transmit_phases_deg:
+        click.echo(
+            "transmit phases: " + " ".join(f"{own:.1f}" for own in found.transmit_phases_deg)
+        )
     click.echo(
         f"Wrote {output}: SNR {found.quality.snr_db:.0f} dB, coherence "
         f"{found.quality.coherence:.3f}",

@@ -1,6 +1,5 @@
 """The commands that use a radio."""
 
-import signal
 import time
 from collections import Counter
 from collections.abc import Callable
@@ -12,6 +11,7 @@ import click
 from ..errors import HrfError
 from ..files import check_writable
 from . import estimating, shared
+from .ending import Ending, end_at_once_on_interrupt
 
 _TABLE_INTERVAL_S = 0.25
 
@@ -25,7 +25,12 @@ duration_option = click.option(
 
 
 def _open_testbed(
-    station: Any, name: Path | None, duration_s: float, int16: bool, overwrite: bool
+    station: Any,
+    name: Path | None,
+    duration_s: float,
+    int16: bool,
+    overwrite: bool,
+    reflector: tuple[float, float] | None = None,
 ) -> Any:
     from ..blocks.outputs import recorder
     from ..radio.live import Testbed
@@ -34,7 +39,10 @@ def _open_testbed(
     for path in sigmf_paths(name) if name else ():
         check_writable(path, overwrite)
 
+    end_at_once_on_interrupt()
     testbed = Testbed(station)
+    if reflector:
+        testbed.calibrate_on_reflector(*reflector)
     if name:
         device = testbed.source.device_name
         testbed.record(
@@ -52,13 +60,12 @@ def _open_testbed(
 
 
 def _run(testbed: Any, duration_s: float, poll: Callable[[], bool]) -> None:
-    # A flag, since Qt would swallow a KeyboardInterrupt.
-    interrupts: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda own, _: interrupts.append(own))
-    testbed.run(
-        round(duration_s * testbed.station.sample_rate_hz), lambda: poll() and not interrupts
-    )
+    ending = Ending()
+    samples = round(duration_s * testbed.station.sample_rate_hz)
+    try:
+        testbed.run(samples, lambda: poll() and not ending.is_asked, ending.hurry)
+    finally:
+        ending.done()
 
 
 def _say_recorded(testbed: Any, name: Path) -> None:
@@ -97,7 +104,8 @@ class _Reporter:
             self._due_s = time.monotonic() + _TABLE_INTERVAL_S
             self._write(lines[-1:])
 
-    def summary(self, dropped: int) -> str:
+    def summary(self, dropped: int, downlink: Any) -> str:
+        self._counts["underflows"] = downlink.underflows() if downlink else 0
         self._counts["results dropped by a slow reader"] = dropped
         always = ("results", "overflows", "retunes", "frames skipped")
         return ", ".join(
@@ -126,7 +134,13 @@ class _Reporter:
     "beam_deg",
     type=click.FloatRange(-360, 360),
     metavar="DEG",
-    help="Steer that downlink.",
+    help="Steer that downlink. It needs calibrated transmit phases.",
+)
+@click.option(
+    "--reflector",
+    type=(click.FloatRange(-360, 360), click.FloatRange(0, 1e5)),
+    metavar="DEG M",
+    help="First calibrate both sides on the echo of one strong reflector at this angle and range.",
 )
 @shared.force_option
 def live(
@@ -138,6 +152,7 @@ def live(
     publish: str | None,
     transmit: bool,
     beam_deg: float | None,
+    reflector: tuple[float, float] | None,
     force: bool,
     **given: Any,
 ) -> None:
@@ -150,12 +165,14 @@ def live(
 
     if beam_deg is not None and not transmit:
         raise HrfError("--beam steers the downlink, so it needs --transmit")
+    if reflector and not transmit:
+        raise HrfError("--reflector listens to the downlink's echo, so it needs --transmit")
     if display and not shared.has_screen():
         raise HrfError("--display needs a screen, and DISPLAY is not set")
     setup, options = estimating.resolve(station, given)
     receiver(setup, **options)  # refuses bad options before the radio or any file is touched
     reporter = _Reporter(form, publish)
-    testbed = _open_testbed(setup, name, duration, False, force)
+    testbed = _open_testbed(setup, name, duration, False, force, reflector)
     window = None
     if display:
         from ..gui.display import SPECTRUM_POINTS, open_window
@@ -176,7 +193,7 @@ def live(
         _run(testbed, duration, poll)
     finally:
         reporter.report(testbed.results.take(0) or [])
-        click.echo(reporter.summary(testbed.results.dropped()), err=True)
+        click.echo(reporter.summary(testbed.results.dropped(), testbed.downlink), err=True)
         if name:
             _say_recorded(testbed, name)
 
@@ -191,21 +208,25 @@ def live(
     help="Writes NAME.sigmf-meta and NAME.sigmf-data.",
 )
 @duration_option
+@click.option(
+    "--transmit",
+    is_flag=True,
+    help="Also transmit the downlink, a stream from each element, for `hrf calibrate --range`.",
+)
 @shared.written_datatype_option
 @shared.force_option
-def record(station: Path, output: Path, duration: float, datatype: str, force: bool) -> None:
+def record(
+    station: Path, output: Path, duration: float, transmit: bool, datatype: str, force: bool
+) -> None:
     """Record a USRP's channels as SigMF."""
-    from ..flowgraphs import POLL_S
+    from ..radio.live import rest
     from ..station_file import load_station
 
     setup = load_station(station, calibration=False, background=False)
     testbed = _open_testbed(setup, output, duration, datatype == "ci16", force)
-
-    def poll() -> bool:
-        time.sleep(POLL_S)
-        return True
-
+    if transmit:
+        testbed.sound()
     try:
-        _run(testbed, duration, poll)
+        _run(testbed, duration, rest)
     finally:
         _say_recorded(testbed, output)

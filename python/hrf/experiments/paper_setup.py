@@ -43,7 +43,7 @@ class Setting:
 
     @property
     def users_deg(self) -> list[float]:
-        return np.linspace(-10, -70, self.users).tolist()
+        return [*map(float, np.linspace(-10, -70, self.users))]
 
     def station_data(self, known_users: bool = False) -> dict[str, Any]:
         uplinks = [

@@ -54,7 +54,7 @@ class Bearings:
             (USER, result.users, 0.62),
         ]
         for colour, paths, radius in groups:
-            strokes = [np.empty((0, 2))]
+            strokes: list[Any] = [np.empty((0, 2))]
             for path in paths:
                 arc = radius * direction(path.angle_deg + path.std_deg * np.linspace(-2, 2, 9))
                 strokes += [arc, np.array([[np.nan] * 2, [0, 0], arc[4], [np.nan] * 2])]

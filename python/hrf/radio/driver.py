@@ -10,6 +10,8 @@ from ..errors import HrfError
 from ..station import Station
 from ..usrp_settings import UsrpSettings
 
+_exact_rates_hz: dict[tuple[str, float | None], float] = {}
+
 
 def load_uhd() -> Any:
     if "uhd" in sys.modules:
@@ -30,6 +32,16 @@ def usrp_settings(station: Station) -> UsrpSettings:
             "init --device` writes examples"
         )
     return station.usrp
+
+
+def note_exact_rate(station: Station, rate_hz: float) -> None:
+    _exact_rates_hz[usrp_settings(station).device_args, station.sample_rate_hz] = rate_hz
+
+
+def exact_rate_hz(station: Station) -> float:
+    """As the station's radio has reported it, if it is open."""
+    key = usrp_settings(station).device_args, station.sample_rate_hz
+    return _exact_rates_hz.get(key, station.sample_rate_hz or 0)
 
 
 @contextmanager

@@ -1,18 +1,35 @@
 """A running testbed: the radio, the receiver, and what else the user asked for."""
 
+import time
 from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
+import numpy as np
 from gnuradio import gr
 
 from ..blocks.chain import receiver
+from ..blocks.outputs import recorder
 from ..blocks.transmitters import downlink_transmitter
-from ..flowgraphs import ANGLE_SLOTS, connect_all, running
+from ..errors import HrfError
+from ..flowgraphs import ANGLE_SLOTS, POLL_S, connect_all, running
+from ..learning import calibrate
 from ..native import native
 from ..station import Station
+from ..station_file import load_station
+from .driver import usrp_settings
 from .usrp import usrp_sink, usrp_source
 
 _MOST_WAITING = 20_000  # results, if their reader stalls
+_TRANSMITTER_LEAD_S = 0.25
+
+
+def rest() -> bool:
+    """A `poll` that has nothing to do."""
+    time.sleep(POLL_S)
+    return True
 
 
 class Testbed:
@@ -23,7 +40,8 @@ class Testbed:
         self.receiver: Any = None
         self.results: Any = None
         self.recorder: Any = None
-        self._kept: list[Any] = []
+        self.downlink: Any = None
+        self._sink: Any = None
 
     def receive(self, **options: Any) -> None:
         self.receiver = receiver(self.station, angle_slots=ANGLE_SLOTS, live=True, **options)
@@ -36,16 +54,52 @@ class Testbed:
         connect_all(self.flowgraph, self.source, recorder, self.station.elements)
 
     def transmit(self, **settings: Any) -> None:
-        sink = usrp_sink(self.station, transmit=True, channels=self.station.elements)
-        downlink = downlink_transmitter(self.station, clock=sink.time_s, **settings)
+        """The keywords are those of `downlink_transmitter`."""
+        self._transmit(self.station, **settings)
+
+    def _transmit(self, station: Station, **settings: Any) -> None:
+        # Opening it tunes it, which may change its phases, so it is opened once.
+        sink = self._sink = self._sink or usrp_sink(
+            self.station, transmit=True, channels=self.station.elements
+        )
+        self.downlink = downlink = downlink_transmitter(station, clock=sink.time_s, **settings)
         connect_all(self.flowgraph, downlink, sink, downlink.output_signature().max_streams())
         self.flowgraph.msg_connect(sink, "async", downlink, "async")
-        self._kept += [sink, downlink]
 
-    def run(self, samples: int, poll: Callable[[], bool]) -> None:
-        """Until that many samples have come (0: for ever), or `poll` returns false."""
+    def sound(self) -> None:
+        """Transmits a stream of its own from each element, for a calibration."""
+        count = min(len(usrp_settings(self.station).tx_channels), self.station.elements)
+        as_it_is = load_station(self.station, calibration=False)
+        self._transmit(as_it_is, weights=np.eye(count) / count**0.5)
+
+    def calibrate_on_reflector(self, angle_deg: float, range_m: float) -> None:
+        """Measures both sides as they are now, for the blocks that are yet to be added."""
+        ofdm, rate_hz = self.station.require_grid()
+        samples = 6 * ofdm.frame_samples
+        with TemporaryDirectory() as folder:
+            name = Path(folder, "sounding")
+            self.record(recorder(self.station, name, duration_s=samples / rate_hz))
+            self.sound()
+            self.run(samples, rest)
+            found = calibrate(
+                self.station, name.with_suffix(".sigmf-meta"), angle_deg=angle_deg, range_m=range_m
+            )
+        if found.transmit_phases_deg is None:
+            raise HrfError("--reflector: the echo does not hold every transmit channel's stream")
+        self.flowgraph.disconnect_all()
+        self.flowgraph, self.recorder = gr.top_block("hrf live"), None
+        self.station = replace(self.station, calibration=found)
+
+    def run(
+        self, samples: int, poll: Callable[[], bool], stopping: Callable[[], None] = lambda: None
+    ) -> None:
+        """Until that many samples have come (0: for ever), or `poll` returns false.
+
+        `stopping` is called just before the flowgraph is stopped.
+        """
         fallible = [self.source, *filter(None, [self.recorder])]
-        self.source.arm()
+        # The transmitter counts its delay from a little later, and should be on the air first.
+        self.source.arm(extra_delay_s=_TRANSMITTER_LEAD_S if self.downlink else 0)
         with running(self.flowgraph, *fallible):
             while poll() and not any(block.failure() for block in fallible):
                 taken = (
@@ -55,3 +109,4 @@ class Testbed:
                 )
                 if 0 < samples <= taken:
                     break
+            stopping()

@@ -15,6 +15,7 @@ import numpy as np
 from ..errors import HrfError
 from ..station import Station
 from ..station_file import load_station
+from ..usrp_settings import UsrpSettings
 from . import synchronising
 from .driver import blaming, usrp_settings
 from .findings import Finding
@@ -38,8 +39,9 @@ _BY_CHANNEL = {
 class _AsGrUhd:
     """Gives pyuhd's device gr-uhd's methods, so that it is set up as a flowgraph would do it."""
 
-    def __init__(self, pyuhd: Any, device: Any, channels: tuple[int, ...]) -> None:
-        self._pyuhd, self._device, self._channels = pyuhd, device, channels
+    def __init__(self, pyuhd: Any, device: Any, settings: UsrpSettings) -> None:
+        self._pyuhd, self._device = pyuhd, device
+        self._channels, self._wire_format = settings.channels, settings.wire_format
 
     def __getattr__(self, name: str) -> Any:
         if name not in _BY_CHANNEL:
@@ -57,6 +59,17 @@ class _AsGrUhd:
     def get_samp_rate(self) -> float:
         return self._device.get_rx_rate(self._channels[0])
 
+    def set_clock_rate(self, rate_hz: float, board: int) -> None:
+        self._device.set_master_clock_rate(rate_hz, board)
+
+    def start(self) -> None:
+        stream = self._pyuhd.usrp.StreamArgs("fc32", self._wire_format)
+        stream.channels = list(self._channels)
+        self.streamer = self._device.get_rx_stream(stream)
+
+    def stop(self) -> None:
+        """Nothing has streamed yet."""
+
     def get_clock_rate(self, board: int) -> float:
         return self._device.get_master_clock_rate(board)
 
@@ -71,9 +84,7 @@ def _types(pyuhd: Any) -> Any:
 def _capture(pyuhd: Any, device: Any, station: Station) -> Any:
     """(channel, chunk, sample)."""
     settings = usrp_settings(station)
-    stream = pyuhd.usrp.StreamArgs("fc32", settings.wire_format)
-    stream.channels = list(settings.channels)
-    streamer, report = device.get_rx_stream(stream), pyuhd.types.RXMetadata()
+    streamer, report = device.streamer, pyuhd.types.RXMetadata()
     command = pyuhd.types.StreamCMD(pyuhd.types.StreamMode.num_done)
     command.num_samps, command.stream_now = _CHUNKS * _CHUNK_SAMPLES, False
     command.time_spec = pyuhd.types.TimeSpec(
@@ -133,7 +144,7 @@ def examine(station: Station) -> Iterator[Finding]:
     settings = usrp_settings(station)
     with blaming(station, "usrp.args", synchronising.NOT_FOUND_ADVICE):
         device = pyuhd.usrp.MultiUSRP(settings.device_args)
-    adapted = _AsGrUhd(pyuhd, device, settings.channels)
+    adapted = _AsGrUhd(pyuhd, device, settings)
     synchronising.set_up_receiver(adapted, _types(pyuhd), station)
     name = synchronising.device_name(adapted, station.elements)
     yield Finding(
@@ -143,10 +154,10 @@ def examine(station: Station) -> Iterator[Finding]:
     yield Finding("ok", f"its {settings.clock_source} reference and its oscillators are locked")
     yield Finding(
         "ok",
-        f"it runs at exactly {station.sample_rate_hz:.10g} Hz, tuned to {station.tuned_hz:.10g} Hz",
+        f"it runs at {station.sample_rate_hz:.10g} Hz, tuned to {station.tuned_hz:.10g} Hz",
     )
     with blaming(station, "usrp.channels"):
-        yield from judge_capture(_capture(pyuhd, device, station))
+        yield from judge_capture(_capture(pyuhd, adapted, station))
 
 
 def main() -> None:

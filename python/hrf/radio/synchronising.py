@@ -1,14 +1,20 @@
 """Brings a radio's channels into step. `device` has gr-uhd's methods, and `uhd` its types."""
 
+import math
 import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
 from ..errors import HrfError, warn
 from ..station import Station
-from .driver import blaming, usrp_settings
+from .driver import blaming, note_exact_rate, usrp_settings
+from .links import check_link
 
-NOT_FOUND_ADVICE = "; check the power, the cable and usrp.args, and try uhd_find_devices"
+NOT_FOUND_ADVICE = (
+    "; check the power, the cable and usrp.args, and try uhd_find_devices. A B200 needs its "
+    "firmware from uhd_images_downloader, and the others firmware that matches this UHD"
+)
+_B200_FASTEST_HZ = 61.44e6  # for one channel; the two share it
 _TUNING_LEAD_S = 0.1
 
 
@@ -37,6 +43,14 @@ def set_clocks(device: Any, uhd: Any, station: Station) -> None:
             device.set_clock_source(settings.clock_source, board)
         with blaming(station, "usrp.time_source"):
             device.set_time_source(settings.time_source, board)
+        # An N3xx or X4xx mends an invalid pair in silence, by changing the other source.
+        pair = device.get_clock_source(board), device.get_time_source(board)
+        if pair != (settings.clock_source, settings.time_source):
+            raise HrfError(
+                f"{station.source}: usrp.time_source: the radio cannot pair clock_source "
+                f"{settings.clock_source} with time_source {settings.time_source}, and chose "
+                f"{pair[0]} with {pair[1]}; give both the same value"
+            )
     for board in boards if settings.clock_source != "internal" else ():
         if "ref_locked" in device.get_mboard_sensor_names(board):
             fault = f"usrp.clock_source: motherboard {board} did not lock; check its 10 MHz input"
@@ -48,12 +62,30 @@ def set_clocks(device: Any, uhd: Any, station: Station) -> None:
             device.set_time_unknown_pps(uhd.time_spec(float(int(time.time()) + 2)))
 
 
-def set_rate(device: Any, station: Station) -> None:
-    wanted_hz = station.sample_rate_hz or 0
+def is_b200(device: Any) -> bool:
+    return device.get_usrp_info(0).get("mboard_id", "").upper().startswith("B2")
+
+
+def set_rate(device: Any, station: Station, channels: int, *, sets_clock: bool = True) -> None:
+    """Before the time is set, since a new master clock changes what the ticks mean."""
+    wanted_hz, settings = station.sample_rate_hz or 0, usrp_settings(station)
+    if is_b200(device):
+        fastest_hz = _B200_FASTEST_HZ / min(station.elements, 2)
+        if max(wanted_hz, settings.master_clock_hz or 0) > fastest_hz:
+            raise HrfError(
+                f"{station.source}: radio.sample_rate_hz: with two channels, a B210's master clock "
+                f"and its rate are at most {fastest_hz:.10g} Hz; lower them"
+            )
+        # Left alone, it would change its clock again when the stream starts.
+        clock_hz = wanted_hz * 2 ** min(math.floor(math.log2(fastest_hz / wanted_hz)), 8)
+        if "master_clock_rate" not in settings.device_args and sets_clock:
+            with blaming(station, "usrp.master_clock_hz"):
+                device.set_clock_rate(clock_hz, 0)
+    check_link(station, channels, device.get_num_mboards(), is_usb=is_b200(device))
     with blaming(station, "radio.sample_rate_hz"):
         device.set_samp_rate(wanted_hz)
     actual_hz, clock_hz = device.get_samp_rate(), device.get_clock_rate(0)
-    if abs(actual_hz / wanted_hz - 1) > 1e-9:
+    if abs(actual_hz / wanted_hz - 1) > 1e-6:  # a fractional synthesiser is off by 1e-8
         nearest = 2 * int(clock_hz / wanted_hz / 2)
         rates = ", ".join(f"{clock_hz / max(nearest + step, 1):.10g}" for step in (4, 2, 0))
         raise HrfError(
@@ -62,6 +94,17 @@ def set_rate(device: Any, station: Station) -> None:
             f"Its {clock_hz:.10g} Hz clock gives {rates}, among others; or "
             "change usrp.master_clock_hz"
         )
+    note_exact_rate(station, actual_hz)
+
+
+def make_streamer(device: Any, station: Station, key: str) -> None:
+    """gr-uhd would make it as the flowgraph starts, where a refusal hangs the scheduler."""
+    advice = "; check the number of channels. A B210 cannot use two one way and one the other"
+    if usrp_settings(station).wire_format != "sc16" and not is_b200(device):
+        key, advice = "usrp.wire_format", "; most radios have only sc16, so lower the rate instead"
+    with blaming(station, key, advice):
+        device.start()
+        device.stop()
 
 
 def share_oscillators(device: Any, uhd: Any, station: Station) -> list[int]:
@@ -91,7 +134,11 @@ def tune(
     settings, boards = usrp_settings(station), range(device.get_num_mboards())
     owners = [element for element in range(count) if element not in borrowers]
     with blaming(station, "radio.carrier_hz"):
-        request = uhd.tune_request(frequency_hz)
+        request = (
+            uhd.tune_request(frequency_hz, settings.lo_offset_hz)
+            if settings.lo_offset_hz
+            else uhd.tune_request(frequency_hz)
+        )
         if borrowers and owners:
             # A borrower must not correct for where its own oscillator would have landed.
             owned = device.set_center_freq(request, owners[0])
@@ -129,7 +176,6 @@ def set_up_receiver(device: Any, uhd: Any, station: Station) -> list[int]:
     for board in range(device.get_num_mboards()) if settings.subdev else ():
         with blaming(station, "usrp.subdev"):
             device.set_subdev_spec(settings.subdev, board)
-    set_clocks(device, uhd, station)
     for element, gain_db in enumerate(settings.gains_db):
         with blaming(station, "usrp.channels", "; does the radio have that many?"):
             device.set_gain(gain_db, element)
@@ -141,7 +187,9 @@ def set_up_receiver(device: Any, uhd: Any, station: Station) -> list[int]:
         if settings.antennas:
             with blaming(station, "usrp.antenna"):
                 device.set_antenna(settings.antennas[element].upper(), element)
-    set_rate(device, station)
+    set_rate(device, station, station.elements)
+    make_streamer(device, station, "usrp.channels")
+    set_clocks(device, uhd, station)
     borrowers = share_oscillators(device, uhd, station)
     tune(device, uhd, station, station.elements, station.tuned_hz, borrowers)
     return borrowers

@@ -1,8 +1,10 @@
 """Coherent USRP source and sink blocks, set up from a station's [usrp] section."""
 
+import math
 import threading
 import time
 import weakref
+from fractions import Fraction
 from typing import Any
 
 import pmt
@@ -26,14 +28,41 @@ def _open(station: Station, kind: str, channels: tuple[int, ...]) -> tuple[Any, 
         return getattr(uhd, kind)(settings.device_args, stream), uhd
 
 
-class _Watchdog(gr.basic_block):
+class _Silence:
     """Notices a radio that has gone quiet, of which UHD says nothing."""
 
     def __init__(self, device: Any, station: Station) -> None:
-        super().__init__("hrf_watchdog", None, None)
-        self.failure = ""
         self._device, self._station = device, station
-        self._stopped = threading.Event()
+        self.failure, self._seen, self._due_s = "", 0, math.inf
+        self.extra_delay_s = 0.0
+
+    def restart(self) -> None:
+        settings = driver.usrp_settings(self._station)
+        self.failure, self._seen = "", 0
+        self._due_s = (
+            time.monotonic() + self.extra_delay_s + settings.start_delay_s + settings.timeout_s
+        )
+
+    def check(self) -> None:
+        timeout_s = driver.usrp_settings(self._station).timeout_s
+        if self.failure or self._due_s == math.inf:
+            return
+        if (written := self._device.nitems_written(0)) != self._seen:
+            self._seen, self._due_s = written, time.monotonic() + timeout_s
+        elif time.monotonic() > self._due_s:
+            self.failure = (
+                f"{self._station.source}: usrp: the radio has sent no samples for {timeout_s:g} s; "
+                "check its link, its PPS input and that nothing else is using it"
+            )
+            gr.logger("hrf_usrp_source").error(self.failure)
+
+
+class _Watchdog(gr.basic_block):
+    """Checks for silence while the flowgraph runs."""
+
+    def __init__(self, silence: _Silence) -> None:
+        super().__init__("hrf_watchdog", None, None)
+        self._silence, self._stopped = silence, threading.Event()
         # Being connected to the radio is what starts this block, and ends it.
         self.message_port_register_in(pmt.intern("reports"))
         self.set_msg_handler(pmt.intern("reports"), self._ignore)
@@ -42,7 +71,8 @@ class _Watchdog(gr.basic_block):
         """The receiver learns of overflows from the time tags."""
 
     def start(self) -> bool:
-        self.failure, self._stopped = "", threading.Event()
+        self._silence.restart()
+        self._stopped = threading.Event()
         threading.Thread(target=self._watch, args=[self._stopped], daemon=True).start()
         return True
 
@@ -51,19 +81,8 @@ class _Watchdog(gr.basic_block):
         return True
 
     def _watch(self, stopped: threading.Event) -> None:
-        settings = driver.usrp_settings(self._station)
-        seen, due = 0, time.monotonic() + settings.start_delay_s + settings.timeout_s
-        while not stopped.wait(min(settings.timeout_s / 4, 0.25)):
-            if (written := self._device.nitems_written(0)) != seen:
-                seen, due = written, time.monotonic() + settings.timeout_s
-            elif time.monotonic() > due:
-                self.failure = (
-                    f"{self._station.source}: usrp: the radio has sent no samples "
-                    f"for {settings.timeout_s:g} s; "
-                    "check its link, its PPS input and that nothing else is using it"
-                )
-                gr.logger("hrf_usrp_source").error(self.failure)
-                return
+        while not stopped.wait(0.05):
+            self._silence.check()
 
 
 class usrp_source(gr.hier_block2):
@@ -95,17 +114,28 @@ class usrp_source(gr.hier_block2):
             gr.io_signature(0, 0, 0),
             gr.io_signature(count, count, gr.sizeof_gr_complex),
         )
-        self.device, self._watchdog = device, _Watchdog(device, station)
+        self.device, self._silence, self._watchdog = device, _Silence(device, station), None
         for port in range(count):
             device.set_min_output_buffer(port, 1 << 19)  # rides out the host's pauses
         connect_all(self, device, self, count)
-        self.msg_connect(device, "async_msgs", self._watchdog, "reports")
+        # Before GNU Radio 3.10.5.1 there is no such port, and only failure() looks.
+        if "async_msgs" in pmt.write_string(device.message_ports_out()):
+            self._watchdog = _Watchdog(self._silence)
+            self.msg_connect(device, "async_msgs", self._watchdog, "reports")
         _sources.add(self)
 
-    def arm(self) -> None:
+    def arm(self, *, extra_delay_s: float = 0) -> None:
         """Call just before the flowgraph starts: all channels then start `start_delay_s` on."""
-        delay_s = driver.usrp_settings(self.station).start_delay_s
-        self.device.set_start_time(self._uhd.time_spec(self.time_s() + delay_s))
+        delay_s = driver.usrp_settings(self.station).start_delay_s + extra_delay_s
+        # On a whole sample of the clock, as the frames are.
+        rate_hz = Fraction(driver.exact_rate_hz(self.station))
+        start_s = math.ceil(Fraction(self.time_s() + delay_s) * rate_hz) / rate_hz
+        self.device.set_start_time(self._uhd.time_spec(math.floor(start_s), float(start_s % 1)))
+        for port in range(self.station.elements):
+            # A run leaves a limit behind, which would override the least size in the next.
+            self.device.set_max_output_buffer(port, -1)
+        self._silence.extra_delay_s = extra_delay_s
+        self._silence.restart()
 
     def time_s(self) -> float:
         return self.device.get_time_now(0).get_real_secs()
@@ -122,7 +152,9 @@ class usrp_source(gr.hier_block2):
         )
 
     def failure(self) -> str:
-        return self._watchdog.failure
+        if self._watchdog is None:
+            self._silence.check()
+        return self._silence.failure
 
 
 class usrp_sink(gr.hier_block2):
@@ -165,14 +197,16 @@ class usrp_sink(gr.hier_block2):
         for board in range(device.get_num_mboards()) if settings.tx_subdev else ():
             with driver.blaming(station, "usrp.tx_subdev"):
                 device.set_subdev_spec(settings.tx_subdev, board)
-        if not any(own.station.usrp.device_args == settings.device_args for own in _sources):
-            synchronising.set_clocks(device, uhd, station)
+        is_alone = not any(own.station.usrp.device_args == settings.device_args for own in _sources)
         for index in range(len(channels)):
             with driver.blaming(station, "usrp.tx_channels"):
                 device.set_gain(settings.tx_gain_db, index)
             with driver.blaming(station, "usrp.tx_antenna"):
                 device.set_antenna(settings.tx_antenna.upper(), index)
-        synchronising.set_rate(device, station)
+        synchronising.set_rate(device, station, len(channels), sets_clock=is_alone)
+        synchronising.make_streamer(device, station, "usrp.tx_channels")
+        if is_alone:
+            synchronising.set_clocks(device, uhd, station)
         synchronising.tune(device, uhd, station, len(channels), station.tuned_hz)
         return device
 

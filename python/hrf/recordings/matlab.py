@@ -63,7 +63,7 @@ def _variable(file: IO[bytes], order: str, offset: int, size: int) -> tuple[str,
     flags = struct.unpack(order + "I", _read(file, next(parts))[:4])[0]
     if flags & 0xFF not in _NUMERIC_CLASSES:
         return "", StoredArray((), np.dtype(object), lambda _: iter(()))
-    shape = tuple(np.frombuffer(_read(file, next(parts)), order + "i4").tolist())
+    shape = tuple(map(int, np.frombuffer(_read(file, next(parts)), order + "i4")))
     name = _read(file, next(parts)).decode("latin-1")
     planes = [(start, np.dtype(order + _STORAGE[kind])) for kind, start, _ in parts]
 

@@ -1,7 +1,7 @@
 """Where a recording's samples lie, and what its metadata says of them."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from pathlib import Path
@@ -58,6 +58,10 @@ class Recording:
     """What the format calls these."""
     scratch: Sequence[TemporaryDirectory[str]] = field(default=(), repr=False)
     """Holds the unpacked files for as long as the recording lives."""
+    times_s: Mapping[int, Fraction] = field(default_factory=dict)
+    """At the samples where the metadata gives one to a small part of a sample."""
+    exact_rate_hz: float | None = None
+    """The radio's own reading, if that differs from the stated rate."""
 
     @property
     def channels(self) -> int:

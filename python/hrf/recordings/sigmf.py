@@ -128,7 +128,8 @@ def _read_recording(meta: Member, stem: str, home: Folder | Archive, rate_hz: fl
         extents.append((data.offset + position, whole_samples(length, stride, data.source)))
         position += length
 
-    time = captures[0].time_s()
+    times = [capture.time_s() for capture in captures]
+    time, exact_hz = times[0], captures[0].get("hrf:sample_rate_hz", float)
     return Recording(
         meta.source,
         [SampleFile(data.path, datatype, channels, extents)],
@@ -141,6 +142,12 @@ def _read_recording(meta: Member, stem: str, home: Folder | Archive, rate_hz: fl
         start_time_s=time and max(time[0] - starts[0] / Fraction(rate_hz), Fraction()),
         gaps=_gaps(captures, starts, own_rate_hz or rate_hz),
         keys=("core:num_channels", "core:sample_rate", "core:frequency"),
+        times_s={
+            start: own[0]
+            for start, own in zip(starts, times, strict=True)
+            if own and own[1] * Fraction(rate_hz) < 0.1
+        },
+        exact_rate_hz=exact_hz if exact_hz and abs(exact_hz / rate_hz - 1) < 1e-6 else None,
     )
 
 

@@ -18,7 +18,7 @@ class Modulator:
         self.ofdm = signals.ofdm
         self.faults = signals.scene.impairments
         self.stretch = 1 + 1e-6 * self.faults.clock_error_ppm
-        self._tail = np.zeros((signals.station.elements, 0), np.complex64)
+        self._tail: Complexes = np.zeros((signals.station.elements, 0), np.complex64)
 
     def frame_start(self, frame: int) -> float:
         """In samples of the receiver's clock, as if none were lost."""
