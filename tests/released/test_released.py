@@ -105,6 +105,7 @@ def test_no_later_name_is_lost():
 
 
 def test_a_calibration_with_the_transmit_side():
-    calibration = hrf.load_calibration(HERE / "version1_added/calibration.json")
+    file = HERE / "version1_added/calibration.json"
+    calibration = hrf.load_station(STATION, calibration=file).calibration
     assert calibration.round_trip_s == pytest.approx(1e-6)
     assert calibration.transmit_phases_deg == (0, 40, -100, 170)
