@@ -12,7 +12,7 @@ UNTRUSTED = 16 | 32 | 256  # unlocked, at the wrong rate, or tuned away
 _ALIGNMENT = 512
 
 
-def covariance_dtype(elements: int, subbands: int = 1) -> np.dtype[Any]:
+def covariance_dtype(elements: int, subbands: int = 1) -> "np.dtype[Any]":
     """Version 1 of the layout in covariance_item.h."""
     subband = [("snapshots", "f8"), ("covariance", "c16", (elements, elements))]
     packed = np.dtype(
@@ -33,7 +33,7 @@ def covariance_dtype(elements: int, subbands: int = 1) -> np.dtype[Any]:
     return np.dtype([*packed.descr, ("padding", "u1", (size - packed.itemsize,))])
 
 
-def item_dtypes(station: Station) -> list[np.dtype[Any]]:
+def item_dtypes(station: Station) -> list["np.dtype[Any]"]:
     """For each band."""
     return [
         covariance_dtype(station.elements, len(station.subbands_hz(band))) for band in station.bands

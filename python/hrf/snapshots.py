@@ -33,7 +33,7 @@ def by_band(station: Station, named: Mapping[str, _Value], source: str) -> list[
     return values
 
 
-def _check_shape(station: Station, band: Band, shape: Shape, dtype: np.dtype[Any]) -> str | None:
+def _check_shape(station: Station, band: Band, shape: Shape, dtype: "np.dtype[Any]") -> str | None:
     if dtype.kind != "c":
         return f"must be complex, not {dtype}"
     if not 2 <= len(shape) <= 4:

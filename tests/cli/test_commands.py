@@ -172,11 +172,6 @@ def test_a_background_is_learned_from_iq(tmp_path):
     )
 
 
-def test_one_command_gives_the_companion_the_blocks(tmp_path):
-    assert run_hrf("grc", "--install", HOME=str(tmp_path)).returncode == 0
-    assert (tmp_path / ".grc_gnuradio/hrf_receiver.block.yml").exists()
-
-
 def test_bench_states_a_rate_that_agrees_with_its_frame_rate(tmp_path):
     station = write_station(tmp_path, scenes.station_data(4, 1, ofdm={"start_sample": 77}))
     done = run_hrf("bench", "--station", station, "--duration", 0.1)

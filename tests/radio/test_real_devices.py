@@ -247,7 +247,8 @@ def test_the_recorder_writes_little_for_each_gap(tmp_path):
     gaps, station = 2000, scenes.station_data(2, 0)
     tags = [time_tag(10 * index, 100 + index, 0) for index in range(gaps + 1)]
     flowgraph, recorder = gr.top_block(), hrf.recorder(station, tmp_path / "take")
-    feed(flowgraph, np.ones((2, 10 * gaps + 10)), recorder, tags, most_items=10)
+    feed(flowgraph, np.ones((2, 10 * gaps + 10)), recorder, tags)
+    recorder.set_max_noutput_items(10)  # a gap in each call, as during real overflows
     before = written_bytes()
     flowgraph.run()
     assert (written_bytes() - before) / gaps < 1000

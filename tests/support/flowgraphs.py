@@ -2,6 +2,7 @@
 
 import pmt
 from gnuradio import blocks, gr, hrf
+from gnuradio.hrf.flowgraphs import releasing
 
 
 def tag(offset, key, value):
@@ -38,5 +39,6 @@ def receive(station, iq, tags=(), most_items=None, **options):
     )
     feed(flowgraph, iq, receiver, tags, most_items)
     flowgraph.connect(receiver, sink)
-    flowgraph.run()
+    with releasing(receiver):
+        flowgraph.run()
     return tagged_results(sink)

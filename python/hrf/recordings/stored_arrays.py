@@ -20,7 +20,7 @@ Batches = Iterator[NDArray[Any]]
 @dataclass(frozen=True)
 class StoredArray:
     shape: tuple[int, ...]
-    dtype: np.dtype[Any]
+    dtype: "np.dtype[Any]"
     batches: Callable[[int], Batches]
     """Yields that many frames at a time; a two-dimensional array is one frame."""
 
@@ -33,7 +33,7 @@ def read_column_major(
     file: IO[bytes],
     offset: int,
     shape: tuple[int, ...],
-    dtype: np.dtype[Any],
+    dtype: "np.dtype[Any]",
     first: int,
     count: int,
 ) -> NDArray[Any]:
@@ -56,7 +56,7 @@ def read_column_major(
     return batch.reshape(*rest[::-1], count).T
 
 
-def _read_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+def _read_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, "np.dtype[Any]"]:
     formats: Any = np.lib.format
     first_version = formats.read_magic(file) == (1, 0)
     return (formats.read_array_header_1_0 if first_version else formats.read_array_header_2_0)(file)

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..errors import HrfError
 from ..geometry import LIGHT_SPEED_MPS, Floats, direction, steering
@@ -71,7 +72,7 @@ class Propagation:
         except HrfError as error:
             raise HrfError(f"{self.scene.source}: {key}: {error}") from None
 
-    def _beam_weights(self) -> np.typing.NDArray[np.complex128]:
+    def _beam_weights(self) -> NDArray[np.complex128]:
         scene, station = self.scene, self.station
         if scene.beam_weights is not None:
             weights = np.array(scene.beam_weights, dtype=complex)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import scipy.fft
+from numpy.typing import NDArray
 
 from ..station import Band
 from .hardware import Complexes
@@ -63,7 +64,7 @@ class Modulator:
         self._tail = samples[:, end - first :]
         return self._received(samples[:, : end - first], first, rng)
 
-    def _body_indices(self, edges: tuple[int, ...]) -> np.typing.NDArray[np.int64]:
+    def _body_indices(self, edges: tuple[int, ...]) -> NDArray[np.int64]:
         symbols = np.repeat(np.arange(len(edges) - 1), np.diff(edges))
         body_starts = np.array(edges[:-1]) + self.ofdm.cp_lengths
         within = (np.arange(edges[0], edges[-1]) - body_starts[symbols]) % self.ofdm.fft_size
