@@ -35,7 +35,11 @@ inputs:
 - label: spectrum
   dtype: float
   vlen: ${ max(spectrum_points * (64 if ranges else 1), 1) }
+  optional: true
   hide: ${ spectrum_points == 0 }
+- domain: message
+  id: weights
+  optional: true
 
 templates:
   imports: from gnuradio import hrf
@@ -46,6 +50,7 @@ templates:
 documentation: |-
   Shows the bearings with their error bars, the fused spectrum, angle against time, and the power of each channel and band. It skips results rather than stall the stream.
 
-  Give the receiver the same Spectrum Points, and turn its Health on. For pilot-ml, turn Range-Angle Map on: it also shows the tracks from above.
+  Its defaults fit the receiver's. If you change Spectrum Points or Angle Slots, change them on both. For pilot-ml, turn Range-Angle Map on: it also shows the tracks from above.
+  weights: from the Beam Scanner or the Beam Designer, to draw the beam that lit each frame.
 
 file_format: 1

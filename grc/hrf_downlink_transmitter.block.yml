@@ -20,9 +20,9 @@ parameters:
   dtype: string
   default: ''
 - id: channels
-  label: Channels
+  label: Channels (0 for the station's)
   dtype: int
-  default: 8
+  default: 0
   hide: part
 
 inputs:
@@ -36,7 +36,7 @@ inputs:
 outputs:
 - label: ch
   dtype: complex
-  multiplicity: ${ channels }
+  multiplicity: ${ channels or __import__('importlib').import_module('gnuradio.hrf.blocks.port_counts').transmit_channels(station) }
 - domain: message
   id: beam
   optional: true

@@ -8,9 +8,9 @@ parameters:
   dtype: file_open
   default: station.toml
 - id: bands
-  label: Bands
+  label: Bands (0 for the station's)
   dtype: int
-  default: 5
+  default: 0
   hide: part
 - id: vlen
   label: Shown Vector Length
@@ -34,7 +34,7 @@ parameters:
 - id: spectrum_points
   label: Spectrum Points
   dtype: int
-  default: 0
+  default: 361
   hide: part
 - id: track
   label: Track
@@ -44,7 +44,7 @@ parameters:
 - id: health
   label: Health
   dtype: bool
-  default: 'False'
+  default: 'True'
   hide: part
 - id: live
   label: Skip When Behind
@@ -86,7 +86,7 @@ inputs:
 - label: cov
   dtype: byte
   vlen: ${ vlen }
-  multiplicity: ${ bands }
+  multiplicity: ${ bands or __import__('importlib').import_module('gnuradio.hrf.blocks.port_counts').bands(station) }
 - domain: message
   id: config
   optional: true
@@ -106,14 +106,15 @@ outputs:
   optional: true
 
 asserts:
-- ${ bands >= 1 }
+- ${ bands >= 0 }
 - ${ angle_slots >= 1 }
 
 templates:
   imports: from gnuradio import hrf
   make: |-
+    <% drawn_bands = bands if bands() else __import__('importlib').import_module('gnuradio.hrf.blocks.port_counts').bands(station()) %>\
     hrf.estimator(
-        hrf.load_station(${station}).expect(bands=${bands}),
+        hrf.load_station(${station}).expect(bands=${drawn_bands}),
         method=${method}, targets=${targets},
         angle_slots=${angle_slots}, spectrum_points=${spectrum_points},
         health=${health}, live=${live}, track=${track},
@@ -126,7 +127,7 @@ templates:
 documentation: |-
   Fuses the bands' covariances into angles.
 
-  cov: one stream for each band, in the station file's order. Bands must match the file.
+  cov: one stream for each band, in the station file's order.
   angles: the targets' angles in degrees, ascending and padded with NaN, one item a frame. Each item carries the whole result as the tag hrf_aoa.
   spectrum: dB over the field of view, if Spectrum Points is set. For pilot-ml it is a range-angle map of 64 rows.
   aoa: the result as a message.

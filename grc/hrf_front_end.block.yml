@@ -8,14 +8,14 @@ parameters:
   dtype: file_open
   default: station.toml
 - id: channels
-  label: Channels
+  label: Channels (0 for the station's)
   dtype: int
-  default: 8
+  default: 0
   hide: part
 - id: bands
-  label: Bands
+  label: Bands (0 for the station's)
   dtype: int
-  default: 5
+  default: 0
   hide: part
 - id: vlen
   label: Shown Vector Length
@@ -38,22 +38,24 @@ parameters:
 inputs:
 - label: ch
   dtype: complex
-  multiplicity: ${ channels }
+  multiplicity: ${ channels or __import__('importlib').import_module('gnuradio.hrf.blocks.port_counts').channels(station) }
 
 outputs:
 - label: cov
   dtype: byte
   vlen: ${ vlen }
-  multiplicity: ${ bands }
+  multiplicity: ${ bands or __import__('importlib').import_module('gnuradio.hrf.blocks.port_counts').bands(station) }
 
 asserts:
-- ${ 2 <= channels <= 64 }
+- ${ channels == 0 or 2 <= channels <= 64 }
 
 templates:
   imports: from gnuradio import hrf
   make: |-
+    <% drawn_channels = channels if channels() else __import__('importlib').import_module('gnuradio.hrf.blocks.port_counts').channels(station()) %>\
+    <% drawn_bands = bands if bands() else __import__('importlib').import_module('gnuradio.hrf.blocks.port_counts').bands(station()) %>\
     hrf.front_end(
-        hrf.load_station(${station}).expect(channels=${channels}, bands=${bands}),
+        hrf.load_station(${station}).expect(channels=${drawn_channels}, bands=${drawn_bands}),
         window='${window}', window_frames=${window_frames})
 
 documentation: |-
@@ -62,6 +64,6 @@ documentation: |-
   ch: one sample-aligned stream for each element.
   cov: one covariance item a frame for each band, in the station file's order.
 
-  Channels and Bands only draw the ports; they must match the station file. To connect stock blocks such as ZeroMQ's, set Shown Vector Length to hrf.covariance_dtype(elements).itemsize.
+  To connect stock blocks such as ZeroMQ's, set Shown Vector Length to hrf.covariance_dtype(elements).itemsize.
 
 file_format: 1

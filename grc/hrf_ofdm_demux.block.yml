@@ -8,14 +8,14 @@ parameters:
   dtype: file_open
   default: station.toml
 - id: channels
-  label: Channels
+  label: Channels (0 for the station's)
   dtype: int
-  default: 8
+  default: 0
   hide: part
 - id: bands
-  label: Bands
+  label: Bands (0 for the station's)
   dtype: int
-  default: 5
+  default: 0
   hide: part
 - id: vlen
   label: Shown Vector Length
@@ -26,22 +26,24 @@ parameters:
 inputs:
 - label: ch
   dtype: complex
-  multiplicity: ${ channels }
+  multiplicity: ${ channels or __import__('importlib').import_module('gnuradio.hrf.blocks.port_counts').channels(station) }
 
 outputs:
 - label: band
   dtype: complex
   vlen: ${ vlen }
-  multiplicity: ${ bands }
+  multiplicity: ${ bands or __import__('importlib').import_module('gnuradio.hrf.blocks.port_counts').bands(station) }
 
 asserts:
-- ${ 2 <= channels <= 64 }
+- ${ channels == 0 or 2 <= channels <= 64 }
 
 templates:
   imports: from gnuradio import hrf
   make: |-
+    <% drawn_channels = channels if channels() else __import__('importlib').import_module('gnuradio.hrf.blocks.port_counts').channels(station()) %>\
+    <% drawn_bands = bands if bands() else __import__('importlib').import_module('gnuradio.hrf.blocks.port_counts').bands(station()) %>\
     hrf.ofdm_demux(
-        hrf.load_station(${station}).expect(channels=${channels}, bands=${bands}))
+        hrf.load_station(${station}).expect(channels=${drawn_channels}, bands=${drawn_bands}))
 
 documentation: |-
   Removes the prefixes, transforms each symbol and splits it into bands, with one timing for all channels.
@@ -49,6 +51,6 @@ documentation: |-
   ch: one sample-aligned stream for each element.
   band: one (element, subcarrier) matrix for each symbol that the band uses. Subcarrier 0 is left out unless the station says keep_dc. A frame's first item carries the tag hrf_frame, and other tags stay on their symbol.
 
-  Channels and Bands only draw the ports; they must match the station file. The true item size comes from the station file. Shown Vector Length is only what the Companion checks connections against: set it to connect a stock block.
+  The true item size comes from the station file. Shown Vector Length is only what the Companion checks connections against: set it to connect a stock block.
 
 file_format: 1

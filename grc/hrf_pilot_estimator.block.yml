@@ -8,9 +8,9 @@ parameters:
   dtype: file_open
   default: station.toml
 - id: bands
-  label: Bands
+  label: Bands (0 for the station's)
   dtype: int
-  default: 5
+  default: 0
   hide: part
 - id: vlen
   label: Shown Vector Length
@@ -39,7 +39,7 @@ parameters:
 - id: health
   label: Health
   dtype: bool
-  default: 'False'
+  default: 'True'
   hide: part
 - id: live
   label: Skip When Behind
@@ -56,7 +56,7 @@ inputs:
 - label: band
   dtype: complex
   vlen: ${ vlen }
-  multiplicity: ${ bands }
+  multiplicity: ${ bands or __import__('importlib').import_module('gnuradio.hrf.blocks.port_counts').bands(station) }
 
 outputs:
 - label: angles
@@ -75,8 +75,9 @@ outputs:
 templates:
   imports: from gnuradio import hrf
   make: |-
+    <% drawn_bands = bands if bands() else __import__('importlib').import_module('gnuradio.hrf.blocks.port_counts').bands(station()) %>\
     hrf.pilot_estimator(
-        hrf.load_station(${station}).expect(bands=${bands}),
+        hrf.load_station(${station}).expect(bands=${drawn_bands}),
         targets=${targets}, false_alarm_rate=${false_alarm_rate},
         angle_slots=${angle_slots}, spectrum_points=${spectrum_points},
         health=${health}, live=${live}, track=${track})

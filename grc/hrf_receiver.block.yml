@@ -8,9 +8,9 @@ parameters:
   dtype: file_open
   default: station.toml
 - id: channels
-  label: Channels
+  label: Channels (0 for the station's)
   dtype: int
-  default: 8
+  default: 0
   hide: part
 - id: method
   label: Method
@@ -41,7 +41,7 @@ parameters:
 - id: spectrum_points
   label: Spectrum Points
   dtype: int
-  default: 0
+  default: 361
   hide: part
 - id: track
   label: Track
@@ -51,7 +51,7 @@ parameters:
 - id: health
   label: Health
   dtype: bool
-  default: 'False'
+  default: 'True'
   hide: part
 - id: live
   label: Skip When Behind
@@ -92,7 +92,7 @@ parameters:
 inputs:
 - label: ch
   dtype: complex
-  multiplicity: ${ channels }
+  multiplicity: ${ channels or __import__('importlib').import_module('gnuradio.hrf.blocks.port_counts').channels(station) }
 - domain: message
   id: config
   optional: true
@@ -112,14 +112,15 @@ outputs:
   optional: true
 
 asserts:
-- ${ 2 <= channels <= 64 }
+- ${ channels == 0 or 2 <= channels <= 64 }
 - ${ angle_slots >= 1 }
 
 templates:
   imports: from gnuradio import hrf
   make: |-
+    <% drawn_channels = channels if channels() else __import__('importlib').import_module('gnuradio.hrf.blocks.port_counts').channels(station()) %>\
     hrf.receiver(
-        hrf.load_station(${station}).expect(channels=${channels}),
+        hrf.load_station(${station}).expect(channels=${drawn_channels}),
         window='${window}', window_frames=${window_frames},
         method=${method}, targets=${targets},
         angle_slots=${angle_slots}, spectrum_points=${spectrum_points},
@@ -133,7 +134,7 @@ templates:
 documentation: |-
   Finds the angles of targets and users in multi-channel OFDM. It is the Front End and the Estimator together.
 
-  ch: one sample-aligned stream for each element. Channels must match the station file.
+  ch: one sample-aligned stream for each element.
   angles: the targets' angles in degrees, ascending and padded with NaN, one item a frame. Each item carries the whole result as the tag hrf_aoa.
   spectrum: dB over the field of view, if Spectrum Points is set. For pilot-ml it is a range-angle map of 64 rows.
   aoa: the result as a message.

@@ -23,9 +23,9 @@ parameters:
   default: 0
   hide: part
 - id: channels
-  label: Channels
+  label: Channels (0 for the station's)
   dtype: int
-  default: 8
+  default: 0
   hide: part
 
 inputs:
@@ -36,16 +36,17 @@ inputs:
 outputs:
 - label: ch
   dtype: complex
-  multiplicity: ${ channels }
+  multiplicity: ${ channels or __import__('importlib').import_module('gnuradio.hrf.blocks.port_counts').channels(station) }
 
 asserts:
-- ${ 2 <= channels <= 64 }
+- ${ channels == 0 or 2 <= channels <= 64 }
 
 templates:
   imports: from gnuradio import hrf
   make: |-
+    <% drawn_channels = channels if channels() else __import__('importlib').import_module('gnuradio.hrf.blocks.port_counts').channels(station()) %>\
     hrf.scene_source(
-        hrf.load_station(${station}).expect(channels=${channels}),
+        hrf.load_station(${station}).expect(channels=${drawn_channels}),
         ${scene}, frames=${frames}, seed=${seed})
 
 documentation: |-

@@ -12,9 +12,9 @@ parameters:
   dtype: file_open
   default: ''
 - id: bands
-  label: Bands
+  label: Bands (0 for the station's)
   dtype: int
-  default: 5
+  default: 0
   hide: part
 - id: vlen
   label: Shown Vector Length
@@ -38,13 +38,14 @@ outputs:
 - label: cov
   dtype: byte
   vlen: ${ vlen }
-  multiplicity: ${ bands }
+  multiplicity: ${ bands or __import__('importlib').import_module('gnuradio.hrf.blocks.port_counts').bands(station) }
 
 templates:
   imports: from gnuradio import hrf
   make: |-
+    <% drawn_bands = bands if bands() else __import__('importlib').import_module('gnuradio.hrf.blocks.port_counts').bands(station()) %>\
     hrf.snapshot_source(
-        hrf.load_station(${station}).expect(bands=${bands}),
+        hrf.load_station(${station}).expect(bands=${drawn_bands}),
         ${inputs}, window='${window}', window_frames=${window_frames})
 
 documentation: |-

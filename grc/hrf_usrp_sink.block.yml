@@ -13,15 +13,15 @@ parameters:
   dtype: raw
   default: 'False'
 - id: channels
-  label: Channels
+  label: Channels (0 for the station's)
   dtype: int
-  default: 8
+  default: 0
   hide: part
 
 inputs:
 - label: ch
   dtype: complex
-  multiplicity: ${ channels }
+  multiplicity: ${ channels or __import__('importlib').import_module('gnuradio.hrf.blocks.port_counts').transmit_channels(station) }
 
 outputs:
 - domain: message
@@ -31,7 +31,8 @@ outputs:
 templates:
   imports: from gnuradio import hrf
   make: |-
-    hrf.usrp_sink(${station}, transmit=bool(${transmit}), channels=${channels})
+    <% drawn_channels = channels if channels() else __import__('importlib').import_module('gnuradio.hrf.blocks.port_counts').transmit_channels(station()) %>\
+    hrf.usrp_sink(${station}, transmit=bool(${transmit}), channels=${drawn_channels})
 
 documentation: |-
   Sends one stream on each of the station file's tx_channels. Nothing is sent, and no radio is opened, unless Transmit is true. Check that you may transmit there.

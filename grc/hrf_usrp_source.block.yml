@@ -14,24 +14,25 @@ parameters:
   default: 'True'
   hide: part
 - id: channels
-  label: Channels
+  label: Channels (0 for the station's)
   dtype: int
-  default: 8
+  default: 0
   hide: part
 
 outputs:
 - label: ch
   dtype: complex
-  multiplicity: ${ channels }
+  multiplicity: ${ channels or __import__('importlib').import_module('gnuradio.hrf.blocks.port_counts').channels(station) }
 
 asserts:
-- ${ 2 <= channels <= 64 }
+- ${ channels == 0 or 2 <= channels <= 64 }
 
 templates:
   imports: from gnuradio import hrf
   make: |-
+    <% drawn_channels = channels if channels() else __import__('importlib').import_module('gnuradio.hrf.blocks.port_counts').channels(station()) %>\
     hrf.usrp_source(
-        hrf.load_station(${station}, calibration=${calibrated}, background=False).expect(channels=${channels}))
+        hrf.load_station(${station}, calibration=${calibrated}, background=False).expect(channels=${drawn_channels}))
 
 documentation: |-
   A coherent source on gr-uhd, set from the station file's [usrp] section: one sample-aligned stream for each element.

@@ -9,11 +9,31 @@ from .result import Result, TargetEstimate, Track
 _RANGING = ("range_m", "range_std_m", "range_rate_mps", "range_rate_std_mps", "x_m", "y_m")
 
 
+def is_coasting(path: object) -> bool:
+    return isinstance(path, Track) and path.target is None
+
+
+def tracks_and_targets(result: Result) -> list[TargetEstimate | Track]:
+    """Every track, and every target that no track stands for, ascending by angle."""
+    if not result.tracks:
+        return list(result.targets)
+    followed = {track.target for track in result.tracks}
+    paths: list[TargetEstimate | Track] = [
+        *result.tracks,
+        *(own for index, own in enumerate(result.targets) if index not in followed),
+    ]
+    return sorted(paths, key=lambda own: own.angle_deg)
+
+
 def _cell(path: TargetEstimate | Track) -> str:
     text = f"{path.angle_deg:7.2f} ±{path.std_deg:.2f}"
     if path.range_m is not None:
-        text += f" {path.range_m:5.1f} m {path.range_rate_mps:+5.1f} m/s"
-    return f"#{path.id} {text.lstrip()}" if isinstance(path, Track) else text
+        text += f" {path.range_m:5.1f} m"
+    if path.range_rate_mps is not None:
+        text += f" {path.range_rate_mps:+5.1f} m/s"
+    if isinstance(path, Track):
+        text = f"#{path.id} {text.lstrip()}"
+    return f"({text} coasting)" if is_coasting(path) else text
 
 
 class TableFormat:
@@ -25,7 +45,7 @@ class TableFormat:
     def text(self, result: Result) -> str:
         header = f"{'frame':>6} {'time_s':>11}  {'method':<11}  targets | users (degrees)\n"
         time_s = "-" if result.time_s is None else f"{result.time_s:.6f}"
-        targets = "  ".join(map(_cell, result.tracks or result.targets))
+        targets = "  ".join(map(_cell, tracks_and_targets(result)))
         users = "  ".join(f"{user.band} {user.angle_deg:.2f}" for user in result.users)
         lines = [header] if self._warnings is None else []
         lines.append(f"{result.frame:>6} {time_s:>11}  {result.method:<11}  {targets or '   none'}")
@@ -66,6 +86,7 @@ class CsvFormat:
             "track",
             "trusted",
             "warning_codes",
+            "coasting",
         ]
 
     def text(self, result: Result) -> str:
@@ -87,7 +108,7 @@ class CsvFormat:
                 getattr(path, key, None)
                 for key in ("angle_deg", "std_deg", "snr_db", *_RANGING, "id")
             ]
-            writer.writerow(
-                [*frame, kind, band and as_text(band), *values[:3], warnings, *values[3:], *verdict]
-            )
+            coasting = str(is_coasting(path)).lower() if kind == "track" else None
+            row = [*frame, kind, band and as_text(band), *values[:3], warnings, *values[3:]]
+            writer.writerow([*row, *verdict, coasting])
         return buffer.getvalue()

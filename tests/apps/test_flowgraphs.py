@@ -1,7 +1,9 @@
 """grcc succeeds even when the module cannot be imported, so these run what it generates."""
 
+import json
 import os
 import re
+import shutil
 import subprocess
 import sys
 import textwrap
@@ -20,9 +22,12 @@ FLOWGRAPHS = sorted((ROOT / "apps").glob("*.grc"))
 @pytest.fixture(scope="module")
 def generated(tmp_path_factory):
     folder = tmp_path_factory.mktemp("generated")
-    done = run_hrf(
-        "grc", "--compile", folder, *FLOWGRAPHS, ROOT / "tests/apps/parts.grc", HOME=str(folder)
-    )
+    # Beside a flowgraph, and not in the folder that the compiler starts in.
+    (folder / "defaults").mkdir()
+    defaults = shutil.copy(ROOT / "tests/apps/defaults.grc", folder / "defaults")
+    shutil.copy(hrf.example_path("b210.toml"), folder / "defaults/station.toml")
+    others = ROOT / "tests/apps/parts.grc", defaults
+    done = run_hrf("grc", "--compile", folder, *FLOWGRAPHS, *others, HOME=str(folder))
     assert done.returncode == 0, done.stdout + done.stderr
     return folder
 
@@ -58,7 +63,7 @@ def test_every_block_is_documented_and_compiled_by_some_flowgraph(generated):
         block = yaml.safe_load(path.read_text())
         assert block["id"] in used
         assert len(block["documentation"]) > 50
-    assert len(list(generated.glob("*.py"))) == len(FLOWGRAPHS) + 1
+    assert len(list(generated.glob("*.py"))) == len(FLOWGRAPHS) + 2
 
 
 def test_replay(generated, tmp_path, iq):
@@ -90,6 +95,51 @@ def test_the_single_blocks(generated, tmp_path):
     """
     angles = re.findall(r"(\S+) ±", run_python(tmp_path, "-c", textwrap.dedent(script)))
     np.testing.assert_allclose(np.array(angles, float), [20] * 8, atol=0.3)
+
+
+def test_default_blocks_fit_each_other_the_station_and_the_window(generated):
+    folder = generated / "defaults"
+    (folder / "scene.toml").write_text(
+        '[scene]\nsnr_db = 5\n[[user]]\nband = "ue1"\nangle_deg = -20\n'
+    )
+    script = f"""
+        import itertools, json, sys, time
+        sys.path.insert(0, {str(generated)!r})
+        from PyQt5 import Qt
+        from hrf_defaults import hrf_defaults
+        application = Qt.QApplication([])
+        flowgraph = hrf_defaults()
+        flowgraph.start()
+        flowgraph.show()
+        board = flowgraph.display.widget
+        while len(board.results) < 2 or board.spectrum.curve.getData()[0] is None:
+            application.processEvents()
+            time.sleep(0.01)
+        flowgraph.stop()
+        flowgraph.wait()
+        application.processEvents()
+        boxes = [own.geometry() for own in board.children() if isinstance(own, Qt.QWidget)]
+        print(json.dumps([
+            flowgraph.height() / flowgraph.screen().availableGeometry().height(),
+            len(boxes),
+            sum(a.intersects(b) for a, b in itertools.combinations(boxes, 2)),
+            len(board.results[-1].channel_power_db),
+            board.results[-1].users[0].angle_deg,
+        ]))
+    """
+    output = run_python(folder, "-c", textwrap.dedent(script), HOME=str(folder), XDG_CONFIG_HOME="")
+    share, panels, overlaps, channels, user_deg = json.loads(output.splitlines()[-1])
+    assert share > 0.8
+    assert (panels, overlaps, channels) == (6, 0, 2)
+    assert user_deg == pytest.approx(-20, abs=0.2)
+
+
+def test_watching_a_recording_loops_it(generated, tmp_path, iq):
+    station, take = write_station(tmp_path, scenes.station_data()), write_sigmf(tmp_path / "a", iq)
+    parameters = f"station={str(station)!r}, recording={str(take)!r}, pace=0.02"
+    results = displayed(generated, "hrf_watch", "len(results) > 13", parameters)
+    found = [result.angles_deg for result in results[:13]]
+    np.testing.assert_allclose(found, [scenes.TARGETS_DEG] * 13, atol=0.1)
 
 
 def test_simulated_scene(generated):
@@ -183,14 +233,14 @@ def test_calibrate_then_record(generated, tmp_path):
     assert next(hrf.replay(station, tmp_path / "take")).angles_deg == pytest.approx([30], abs=0.2)
 
 
-def displayed(generated, name, until):
+def displayed(generated, name, until, parameters=""):
     script = f"""
         import dataclasses, json, time
         from gnuradio import blocks, hrf
         from PyQt5 import Qt
         from {name} import {name}
         application = Qt.QApplication([])
-        flowgraph = {name}()
+        flowgraph = {name}({parameters})
         # The display drops results when it is busy, so what it keeps depends on timing.
         results, store = [], blocks.message_debug()
         flowgraph.msg_connect(flowgraph.receiver, "aoa", store, "store")
@@ -211,7 +261,10 @@ def displayed(generated, name, until):
 
 def test_the_scan_finds_what_an_omnidirectional_beam_misses(generated):
     results = displayed(
-        generated, "hrf_beam_scan", "sum(r.beam == 'sector +30' for r in results) >= 40"
+        generated,
+        "hrf_beam_scan",
+        "sum(r.beam == 'sector +30' for r in results) >= 40"
+        " and not flowgraph.display.widget.bearings.beam.path().isEmpty()",
     )
     lit = [result for result in results if result.beam == "sector +30"]
     assert np.mean([result.angles_deg == pytest.approx([30], abs=2) for result in lit]) > 0.8

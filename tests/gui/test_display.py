@@ -1,15 +1,10 @@
 import numpy as np
 import pytest
 from gnuradio import gr, hrf
-from PyQt5 import QtWidgets
+from gnuradio.hrf.gui.panels import Dashboard
 
 from support import scenes
 from support.flowgraphs import feed
-
-
-@pytest.fixture(scope="module")
-def application():
-    return QtWidgets.QApplication.instance() or QtWidgets.QApplication([])
 
 
 def test_it_shows_the_newest_results_without_having_held_the_stream(application, station, iq):
@@ -42,3 +37,34 @@ def test_it_marks_untrusted_frames(application, station, iq):
     assert "UNTRUSTED" in board.status.text()
     assert "[channel-order]" in board.status.text()
     assert len(board.history.untrusted.getData()[0]) > len(board.history.targets.getData()[0]) == 0
+
+
+def test_panels_without_their_input_say_so(application, station, iq):
+    flowgraph, receiver = gr.top_block(), hrf.receiver(station)
+    display = hrf.display(station, spectrum_points=181)
+    feed(flowgraph, iq, receiver)
+    flowgraph.connect(receiver, display)
+    flowgraph.run()
+    display.refresh()
+    board = display.widget
+    assert "spectrum" in board.spectrum.notice.label.text
+    assert "Health" in board.channels.notice.label.text
+    assert not board.channels.bars.isVisible()
+
+
+def test_a_scan_shows_its_beam_and_holds_what_other_beams_found(application, station):
+    def lit(frame, beam, *angles_deg):
+        targets = tuple(hrf.TargetEstimate(own, 0.1, 0, ()) for own in angles_deg)
+        return hrf.Result(frame, None, None, "fml", targets, (), (), beam=beam)
+
+    board = Dashboard(station)
+    bearings = board.bearings
+    for name, angle_deg in (("left", -40), ("right", 30)):
+        bearings.set_beam(name, scenes.line_steering(8, [angle_deg]).conj())
+    board.show_results([lit(0, "right", 30.0), lit(1, "left")], None)
+    outline = np.array([(own.x(), own.y()) for own in bearings.beam.path().toFillPolygon()])
+    peak = outline[np.argmax(np.hypot(*outline.T))]
+    assert np.degrees(np.arctan2(*peak)) == pytest.approx(-40, abs=0.5)
+    assert np.degrees(np.arctan2(*bearings.held.getData())) == pytest.approx([30])
+    board.show_results([lit(2, "right"), lit(3, "left")], None)
+    assert len(bearings.held.getData()[0]) == 0

@@ -32,6 +32,19 @@ def draw_beams(figure: Any, *beams: Beam) -> None:
             for own in beams[0].sectors
         ]
     )
+    beyond_deg = np.min([own.distance_deg(angles_deg) for own in beams[0].sectors], axis=0)
+    is_free = (beyond_deg >= -1e-9) & (beyond_deg <= beams[0].settings.transition_deg + 1e-9)
+    axes.fill_between(
+        angles_deg,
+        0,
+        1,
+        where=is_free,
+        transform=axes.get_xaxis_transform(),
+        color="grey",
+        alpha=0.2,
+        lw=0,
+        label="transition, left free",
+    )
     axes.hlines(*spans.T, colors="black", linestyles="dotted", label="wanted", zorder=3)
     axes.set(
         xlabel="angle (degrees)",

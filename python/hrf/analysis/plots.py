@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..geometry import places_m
+from ..formats import is_coasting
+from ..geometry import direction, places_m
 from ..pilot_ml import map_ranges_m
 from ..result import Result
 from ..station import Station
@@ -16,8 +17,10 @@ if TYPE_CHECKING:
 
 SPECTRUM_POINTS = 721
 _MOST_FRAMES = 2000
+_MOST_NAMES = 6  # of tracks; more would cover one another
 _TARGET_COLOUR, _TRUTH_COLOUR = "#c0392b", "#333333"
 _USER_COLOURS = ("#1f77b4", "#2ca02c", "#9467bd", "#17becf", "#8c564b", "#7f7f7f")
+_COASTING = {"ls": "", "marker": "o", "ms": 4, "mfc": "none", "mec": "#888888", "zorder": 1}
 
 
 class Thinned:
@@ -47,45 +50,65 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
+def _time_axis(results: Sequence[Result]) -> tuple[list[float], str]:
+    """Each result's place, and the axis's label."""
+    times_s = [result.time_s for result in results if result.time_s is not None]
+    if len(times_s) < len(results):
+        return [result.frame for result in results], "frame"
+    span_s = max(times_s) - min(times_s)
+    # A radio's clock may count from 1970.
+    start_s = times_s[0] if times_s[0] > 10 * span_s else 0
+    unit, scale = ("s", 1) if span_s >= 1 else ("ms", 1000)
+    since = f" since {start_s:.6f} s" if start_s else ""
+    return [scale * (own - start_s) for own in times_s], f"time ({unit}){since}"
+
+
+def _user_colour(index: int) -> str:
+    return _USER_COLOURS[index % len(_USER_COLOURS)]
+
+
 def _draw_angles(
     axes: Any, station: Station, results: Sequence[Result], truths: Sequence["Truth"]
 ) -> None:
-    def points(found: list[tuple[int, Any]], colour: str, marker: str, label: str) -> None:
-        frames, angles = [frame for frame, _ in found], [path.angle_deg for _, path in found]
-        bars = [2 * path.std_deg for _, path in found]
-        axes.errorbar(frames, angles, bars, fmt=marker, color=colour, ms=3.5, lw=0.7, label=label)
+    times, time_label = _time_axis(results)
+    timed = list(zip(times, results, strict=True))
 
-    points(
-        [(r.frame, target) for r in results for target in r.targets], _TARGET_COLOUR, "o", "targets"
-    )
+    def points(found: list[tuple[float, Any]], colour: str, marker: str, label: str) -> None:
+        places, angles = [time for time, _ in found], [path.angle_deg for _, path in found]
+        bars = [2 * path.std_deg for _, path in found]
+        axes.errorbar(places, angles, bars, fmt=marker, color=colour, ms=3.5, lw=0.7, label=label)
+
+    points([(time, own) for time, r in timed for own in r.targets], _TARGET_COLOUR, "o", "targets")
     for index, band in enumerate(station.uplinks):
-        found = [(r.frame, user) for r in results for user in r.users if user.band == band.name]
+        found = [(time, own) for time, r in timed for own in r.users if own.band == band.name]
         label = literal(f"user {band.name}") if index < len(_USER_COLOURS) else ""
-        points(found, _USER_COLOURS[index % len(_USER_COLOURS)], "s", label)
+        points(found, _user_colour(index), "s", label)
+    tracks = [(time, own) for time, r in timed for own in r.tracks or ()]
+    if coasting := [(time, own.angle_deg) for time, own in tracks if is_coasting(own)]:
+        axes.plot(*np.transpose(coasting), **_COASTING, label="coasting track")
+    starts = {own.id: (time, own.angle_deg) for time, own in tracks[::-1]}
+    for number, place in starts.items() if len(starts) <= 4 * _MOST_NAMES else ():
+        axes.annotate(f"#{number}", place, (0, 5), textcoords="offset points", fontsize="small")
     if truths:
         angles = [truth.targets_deg + truth.users_deg for truth in truths]
-        lines = axes.plot(
-            [truth.frame for truth in truths], angles, color=_TRUTH_COLOUR, lw=0.7, zorder=3
-        )
-        lines[0].set_label("truth")
-    if untrusted := [result.frame for result in results if not result.trusted]:
-        place = axes.get_xaxis_transform()
+        axes.plot(times, angles, color=_TRUTH_COLOUR, lw=0.7, zorder=3)[0].set_label("truth")
+    if untrusted := [time for time, result in timed if not result.trusted]:
         axes.plot(
             untrusted,
             [0.015] * len(untrusted),
             "|",
             color="#e69f00",
-            transform=place,
+            transform=axes.get_xaxis_transform(),
             label="untrusted",
         )
-    axes.set(xlabel="frame", ylabel="angle (degrees)", ylim=station.field_of_view_deg)
-    axes.xaxis.get_major_locator().set_params(integer=True)
+    axes.set(xlabel=time_label, ylabel="angle (degrees)", ylim=station.field_of_view_deg)
+    margin = 0.03 * (max(times) - min(times)) or 1
+    axes.set_xlim(min(times) - margin, max(times) + margin)  # also with nothing to draw
+    axes.xaxis.get_major_locator().set_params(integer=time_label == "frame")
     axes.set_title("Estimates, with bars of two standard deviations", fontsize="medium")
 
 
-def _draw_ranges(
-    map_axes: Any, above: Any, station: Station, results: Sequence[Result], map_db: Any
-) -> None:
+def _draw_map(map_axes: Any, station: Station, results: Sequence[Result], map_db: Any) -> None:
     ranges_m = map_ranges_m(station)
     levels_db = np.reshape(map_db, (len(ranges_m), -1))
     angles_deg = np.linspace(*station.field_of_view_deg, levels_db.shape[1])
@@ -94,14 +117,34 @@ def _draw_ranges(
     map_axes.set(xlabel="angle (degrees)", ylabel="range (m)")
     map_axes.set_title(f"Range-angle map of frame {results[-1].frame}", fontsize="medium")
 
-    above.plot(*places_m([t for r in results for t in r.targets]), ".", color=_TARGET_COLOUR, ms=3)
-    above.plot(*places_m([u for r in results for u in r.users]), "s", color=_USER_COLOURS[0], ms=2)
+
+def _draw_from_above(above: Any, station: Station, results: Sequence[Result]) -> None:
+    def name(text: str, place_m: Any, colour: str) -> None:
+        above.annotate(literal(text), place_m, (4, 4), textcoords="offset points", color=colour)
+
+    targets_m = places_m([own for result in results for own in result.targets])
+    above.plot(*targets_m, ".", color=_TARGET_COLOUR, ms=3, zorder=3)
+    for index, band in enumerate(station.uplinks):
+        found = [own for result in results for own in result.users if own.band == band.name]
+        colour, user_m = _user_colour(index), places_m(found)
+        if user_m.size:
+            above.plot(*user_m, "s", color=colour, ms=2)
+            name(band.name, np.median(user_m, axis=1), colour)
+        elif found:  # with no range, it lies somewhere along a ray
+            reach_m = np.hypot(*targets_m).max(initial=0) or map_ranges_m(station)[-1]
+            end_m = reach_m * direction(found[-1].angle_deg)
+            above.plot([0, end_m[0]], [0, end_m[1]], "--", color=colour, lw=0.8)
+            name(band.name, end_m, colour)
     tracks = [track for result in results for track in result.tracks or ()]
-    for number in {track.id for track in tracks}:
-        trail = places_m([track for track in tracks if track.id == number])
+    numbers = {track.id for track in tracks}
+    named = numbers if len(numbers) <= _MOST_NAMES else {own.id for own in results[-1].tracks or ()}
+    for number in numbers:
+        trail = places_m([own for own in tracks if own.id == number and not is_coasting(own)])
         if trail.size:
-            above.plot(*trail, color=_TRUTH_COLOUR, lw=1)
-            above.annotate(f"#{number}", trail[:, -1], (4, 4), textcoords="offset points")
+            above.plot(*trail, color=_TRUTH_COLOUR, lw=1, zorder=4)
+        if trail.size and number in named:
+            name(f"#{number}", trail[:, -1], _TRUTH_COLOUR)
+    above.plot(*places_m(filter(is_coasting, tracks)), **_COASTING)
     above.plot(0, 0, "k^")
     above.set(xlabel="x (m)", ylabel="y (m)")
     above.set_aspect("equal", "datalim")
@@ -134,7 +177,8 @@ def _with_ranges(
     panels = figure.subplot_mosaic("hh;ma")
     _draw_angles(panels["h"], station, results, truths)
     panels["h"].legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
-    _draw_ranges(panels["m"], panels["a"], station, results, spectrum_db)
+    _draw_map(panels["m"], station, results, spectrum_db)
+    _draw_from_above(panels["a"], station, results)
 
 
 def _with_spectrum(
@@ -147,7 +191,12 @@ def _with_spectrum(
     figure.set_size_inches(10, 4.8)
     history, spectrum = figure.subplots(1, 2, sharey=True, width_ratios=[3, 1])
     _draw_angles(history, station, results, truths)
-    if spectrum_db is not None and results and math.isfinite(spectrum_db[0]):
+    if (
+        spectrum_db is not None
+        and results
+        and math.isfinite(spectrum_db[0])
+        and np.ptp(spectrum_db)
+    ):
         spectrum.plot(
             spectrum_db,
             np.linspace(*station.field_of_view_deg, len(spectrum_db)),

@@ -15,12 +15,13 @@ from ..errors import HrfError
 from ..geometry import is_uniform_line
 from ..result import Result
 from ..station_file import StationLike, load_station
+from . import lifetime
 
 _MOST_DESIGNS = 1024
 _MOST_STREAMS = 16
 
 
-class _Designer(gr.basic_block):
+class _Designer(lifetime.basic_block):
     def __init__(
         self, name: str, station: StationLike, port: str, settings: dict[str, Any]
     ) -> None:

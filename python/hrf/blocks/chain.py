@@ -10,13 +10,20 @@ from ..flowgraphs import item_sizes
 from ..native import estimator_config, native, ofdm_config, refusals, subband_sizes, window_config
 from ..options import DEFAULT_ANGLE_SLOTS, Options, Window, method_name, target_count
 from ..pilot_ml import refuse_window
+from ..station import Station
 from ..station_file import StationLike, load_station
 from .pilot_blocks import pilot_estimator
 
 
+def _with_grid(station: StationLike) -> Station:
+    """With no [ofdm], `estimator` expects one covariance, as snapshots give it."""
+    station = load_station(station)
+    return station if station.ofdm else station.for_any_waveform().unsplit()
+
+
 def ofdm_demux(station: StationLike) -> Any:
     """One IQ stream for each element in; (element, subcarrier) matrices for each band out."""
-    station = load_station(station)
+    station = _with_grid(station)
     with refusals(station):
         return native.ofdm_demux(ofdm_config(station))
 
@@ -25,7 +32,7 @@ def covariance(
     station: StationLike, band: str, *, window: str = "frame", window_frames: int = 1
 ) -> Any:
     """One band's matrices from `ofdm_demux` in; a covariance item for each frame out."""
-    station = load_station(station)
+    station = _with_grid(station)
     station.require_grid()
     own = station.band(band)
     averaging = window_config(Window(window, window_frames))
@@ -37,7 +44,7 @@ def covariance(
 
 def front_end(station: StationLike, *, window: str = "frame", window_frames: int = 1) -> Any:
     """`ofdm_demux` and each band's `covariance` in one block, which is faster."""
-    station = load_station(station)
+    station = _with_grid(station)
     with refusals(station):
         return native.front_end(ofdm_config(station), window_config(Window(window, window_frames)))
 
@@ -58,7 +65,7 @@ class estimator(native.estimator):
     ) -> None:
         self.station = load_station(station)
         with refusals(self.station):
-            super().__init__(estimator_config(self.station, Options(**options)), angle_slots, live)
+            super().__init__(estimator_config(self.station, Options.of(options)), angle_slots, live)
 
     def set_method(self, method: str) -> None:
         if Options(method).uses_pilots:
@@ -98,8 +105,9 @@ class receiver(gr.hier_block2):
             fusion = pilot_estimator(self.station, angle_slots=angle_slots, **options)
             front = ofdm_demux(self.station)
         else:
-            front = front_end(self.station, window=window, window_frames=window_frames)
-            fusion = estimator(self.station, angle_slots=angle_slots, **options)
+            framed = self.station.for_any_waveform()
+            front = front_end(framed, window=window, window_frames=window_frames)
+            fusion = estimator(framed, angle_slots=angle_slots, **options)
         inputs, sizes = self.station.elements, item_sizes(fusion)
         super().__init__(
             "hrf_receiver",

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 import pmt
-from gnuradio import gr
 
 from ..formats import TableFormat
 from ..options import DEFAULT_ANGLE_SLOTS
 from ..result import Result
+from . import lifetime
 
 
-class result_printer(gr.sync_block):
+class result_printer(lifetime.sync_block):
     """Prints the `hrf_aoa` tags of an angle stream as a table, at most one every `interval_s`."""
 
     def __init__(self, *, angle_slots: int = DEFAULT_ANGLE_SLOTS, interval_s: float = 0.0) -> None:

@@ -1,25 +1,29 @@
-"""The commands that read recordings."""
+"""`hrf estimate`."""
 
 import sys
-from contextlib import closing
+from contextlib import closing, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import click
 
 from ..errors import HrfError
-from ..files import check_writable
 from . import estimating, shared
 
-output_option = click.option(
-    "--output", type=shared.FILE, required=True, help="The JSON file to write."
-)
+_SCREENFUL_FRAMES = 24
 
 
 @click.command()
 @shared.inputs_argument
 @shared.station_option
 @estimating.options
+@click.option(
+    "--summary",
+    is_flag=True,
+    help="Print the lasting targets, the users and a count of each warning, in place of the table.",
+)
+@click.option("--display", is_flag=True, help="Play it in a window, with pause and repeat.")
 @shared.plot_option
 @click.option(
     "--annotations",
@@ -27,12 +31,14 @@ output_option = click.option(
     metavar="FILE.sigmf-meta",
     help="Write the recording's metadata there, with the results as annotations.",
 )
-@shared.datatype_option
+@shared.raw_options
 @shared.force_option
 def estimate(
     inputs: tuple[Path, ...],
     station: Path,
     form: str,
+    summary: bool,
+    display: bool,
     plot: Path | None,
     annotations: Path | None,
     force: bool,
@@ -43,126 +49,67 @@ def estimate(
     INPUT is SigMF, raw IQ, file_meta_sink files (several files are the channels, in order), or
     snapshots in .npz or .mat. Results go to standard output.
     """
+    if display:
+        estimating.require_screen()
+
     from ..analysis.plots import SPECTRUM_POINTS, Thinned, draw_run
+    from ..options import Options
     from ..recordings.annotations import Annotations
     from ..replaying import Replay
     from ..result import Result
+    from ..summary import Summary
 
     plot = plot and shared.check_plot(plot, force)
     setup, options = estimating.resolve(station, given)
-    run = Replay(setup, inputs, spectrum_points=SPECTRUM_POINTS if plot else 0, **options)
+    ranges = Options(options["method"]).uses_pilots
+    points = SPECTRUM_POINTS if plot else estimating.display_points(ranges) if display else 0
+    open_run = partial(Replay, setup, inputs, spectrum_points=points, health=display, **options)
+    run = open_run()
     notes = Annotations(run.paths, annotations, setup, force) if annotations else None
+    batches, player = run.batches, None
+    if display:
+        from ..gui.player import Player
+
+        player = Player(setup, inputs[0].name, run.frames, ranges)
+        batches = player.play(run, finish=bool(plot or notes))
     write, kept, count = estimating.result_writer(form), Thinned(), 0
-    # On one terminal, the results themselves show the progress.
-    with closing(run.batches), shared.progress_bar(run.frames, sys.stdout.isatty()) as progress:
-        for lines in run.batches:
-            write(lines)
-            kept.add(lines if plot else ())
-            if notes:
-                for line in lines:
-                    notes.add(Result.from_json(line))
-            count += len(lines)
-            progress.update(len(lines))
-    if count == 0:
+    has_rows = not summary or form != "table"
+    # On one terminal, the rows themselves show the progress, and scroll the start out of sight.
+    scrolls = has_rows and sys.stdout.isatty()
+    totals = Summary(setup) if summary or scrolls else None
+    readers = [own.add for own in (notes, totals) if own]
+
+    def sum_up() -> None:
+        if totals and (summary or count > _SCREENFUL_FRAMES):
+            click.echo("\n" * scrolls + totals.text(), nl=False, err=form != "table")
+
+    try:
+        with closing(batches), shared.progress_bar(run.frames, scrolls or display) as progress:
+            for lines in batches:
+                if has_rows:
+                    write(lines)
+                kept.add(lines if plot else ())
+                for result in map(Result.from_json, lines if readers else ()):
+                    for read in readers:
+                        read(result)
+                count += len(lines)
+                progress.update(len(lines))
+    except KeyboardInterrupt:
+        sum_up()
+        raise
+    if count == 0 and (player is None or player.window.isVisible() or plot or notes):
         raise HrfError(f"{inputs[0]}: it holds no whole frame between its gaps and its ends")
+    sum_up()
     if notes:
         notes.save()
-    if plot:
-        shared.make_plot(
-            plot,
-            force,
-            lambda figure: draw_run(figure, inputs[0].name, setup, kept.results(), run.spectrum_db),
-        )
 
+    def draw(figure: Any) -> None:
+        draw_run(figure, inputs[0].name, setup, kept.results(), run.spectrum_db)
 
-@click.command()
-@shared.inputs_argument
-@shared.station_option
-@click.option("--splitter", is_flag=True, help="Every channel was fed the same signal.")
-@click.option(
-    "--angle",
-    "angle_deg",
-    type=float,
-    metavar="DEG",
-    help="One source was at this angle, in the far field.",
-)
-@click.option(
-    "--range",
-    "range_m",
-    type=float,
-    metavar="M",
-    help="The source was the downlink's echo from this range: measure the radio's own delay too, "
-    "and after `hrf record --transmit` its transmit phases.",
-)
-@output_option
-@shared.datatype_option
-@shared.force_option
-def calibrate(
-    inputs: tuple[Path, ...],
-    station: Path,
-    splitter: bool,
-    angle_deg: float | None,
-    range_m: float | None,
-    output: Path,
-    datatype: str | None,
-    force: bool,
-) -> None:
-    """Measure each channel's gain, phase and delay.
-
-    INPUT holds one source: a tone off the carrier or, to measure delays too, any wideband signal.
-    """
-    from ..analysis.channel_fit import late_channels
-    from ..learning import calibrate as measure
-
-    if splitter == (angle_deg is not None):
-        raise HrfError("give either --splitter or --angle DEG")
-    check_writable(output, force)
-    found = measure(station, inputs, angle_deg=angle_deg, range_m=range_m, datatype=datatype)
-    found.save(output, overwrite=force)
-    click.echo(f"{'channel':>7} {'gain_db':>8} {'phase_deg':>10} {'delay_ns':>9}")
-    for index, own in enumerate(found.channels):
-        click.echo(
-            f"{index:>7} {own.gain_db:>8.2f} {own.phase_deg:>10.2f} {own.delay_s * 1e9:>9.2f}"
-        )
-    if late := late_channels([own.delay_s for own in found.channels], found.sample_rate_hz):
-        click.echo(f"Note: {late}. The calibration holds only while that stays so.", err=True)
-    if found.round_trip_s is not None:
-        click.echo(f"round trip: {found.round_trip_s * 1e9:.2f} ns")
-    if found.transmit_phases_deg:
-        click.echo(
-            "transmit phases: " + " ".join(f"{own:.1f}" for own in found.transmit_phases_deg)
-        )
-    click.echo(
-        f"Wrote {output}: SNR {found.quality.snr_db:.0f} dB, coherence "
-        f"{found.quality.coherence:.3f}",
-        err=True,
-    )
-
-
-@click.command()
-@shared.inputs_argument
-@shared.station_option
-@output_option
-@click.option("--calibration", type=shared.FILE, help="The one that the estimates will use.")
-@shared.datatype_option
-@shared.force_option
-def background(
-    inputs: tuple[Path, ...],
-    station: Path,
-    output: Path,
-    calibration: Path | None,
-    datatype: str | None,
-    force: bool,
-) -> None:
-    """Learn leakage and static clutter from an empty scene.
-
-    Record with the downlink on and no targets, then give the file to `hrf estimate --background`.
-    """
-    from ..learning import learn_background
-    from ..station_file import load_station
-
-    check_writable(output, force)
-    setup = load_station(station, calibration=calibration or True, background=False)
-    learned = learn_background(setup, inputs, datatype=datatype)
-    learned.save(output, overwrite=force)
-    click.echo(f"Wrote {output}, from {learned.frames} frames", err=True)
+    if plot and plot != shared.SCREEN:
+        shared.make_plot(plot, force, draw)
+    if player:
+        with suppress(KeyboardInterrupt):  # the work is done, so this is no abort
+            player.stay(open_run)
+    if plot == shared.SCREEN:
+        shared.make_plot(shared.SCREEN, force, draw)

@@ -8,7 +8,7 @@ import click
 
 from ..errors import HrfError
 from ..options import WINDOWS
-from .shared import FILE
+from .shared import FILE, has_screen
 
 if TYPE_CHECKING:
     from ..station import Station
@@ -93,6 +93,19 @@ def resolve(station: Path, given: dict[str, Any]) -> tuple["Station", dict[str, 
         raise HrfError("--window-frames goes with --window sliding or exponential, which need it")
     rest["window_frames"] = 1 if rest["window_frames"] is None else rest["window_frames"]
     return load_station(station, **files), rest
+
+
+def require_screen() -> None:
+    if not has_screen():
+        raise HrfError("--display needs a screen, and DISPLAY is not set")
+    from ..gui.screen import start_qt
+
+    start_qt()
+
+
+def display_points(ranges: bool) -> int:
+    """Of the spectrum. A range-angle map has many rows of them, so it gets fewer."""
+    return 181 if ranges else 361
 
 
 def result_writer(form: str, file: TextIO | None = None) -> Callable[[list[str]], None]:

@@ -10,6 +10,7 @@ import click
 
 from ..errors import HrfError
 from ..files import check_writable
+from ..options import Options
 from . import estimating, shared
 from .ending import Ending, end_at_once_on_interrupt
 
@@ -167,18 +168,19 @@ def live(
         raise HrfError("--beam steers the downlink, so it needs --transmit")
     if reflector and not transmit:
         raise HrfError("--reflector listens to the downlink's echo, so it needs --transmit")
-    if display and not shared.has_screen():
-        raise HrfError("--display needs a screen, and DISPLAY is not set")
+    if display:
+        estimating.require_screen()
     setup, options = estimating.resolve(station, given)
     receiver(setup, **options)  # refuses bad options before the radio or any file is touched
     reporter = _Reporter(form, publish)
     testbed = _open_testbed(setup, name, duration, False, force, reflector)
     window = None
     if display:
-        from ..gui.display import SPECTRUM_POINTS, open_window
+        from ..gui.display import open_window
 
-        testbed.receive(spectrum_points=SPECTRUM_POINTS, health=True, **options)
-        window = open_window(testbed.flowgraph, testbed.receiver, setup, ANGLE_SLOTS)
+        points = estimating.display_points(Options(options["method"]).uses_pilots)
+        testbed.receive(spectrum_points=points, health=True, **options)
+        window = open_window(testbed.flowgraph, testbed.receiver, setup, ANGLE_SLOTS, points)
     else:
         testbed.receive(**options)
     if transmit:

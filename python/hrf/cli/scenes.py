@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from ..errors import HrfError
 from ..files import check_writable, example_path, replacing
 from . import shared
 
@@ -29,6 +30,8 @@ DEVICES = ("b210", "x310-ubx", "x310-twinrx", "n310", "n320", "x410")
 @shared.force_option
 def init(file: Path | None, scene: bool, beam: bool, device: str | None, force: bool) -> None:
     """Write a commented station file, station.toml by default."""
+    if scene + beam + bool(device) > 1:
+        raise HrfError("--scene, --beam and --device each write a different file; give one")
     name = "scene.toml" if scene else "beam.toml" if beam else "station.toml"
     with replacing(file or Path(name), force) as partial:
         partial.write_bytes(Path(example_path(f"{device}.toml" if device else name)).read_bytes())
@@ -82,18 +85,26 @@ def simulate(
 ) -> None:
     """Simulate a scene as a SigMF recording, with its truth.
 
-    `hrf init --scene` writes a SCENE file to start from; without one, that example is used.
+    `hrf init --scene` writes a SCENE file to start from; without one, that example is used, or
+    for a station that it does not suit, one target and a user in each uplink.
     """
     from ..recordings.sigmf_writer import sigmf_paths
+    from ..simulation.default_scene import default_scene
     from ..simulation.simulator import Simulator
+    from ..station_file import load_station
 
-    simulator = Simulator(
-        station or example_path("station.toml"), scene or example_path("scene.toml"), seed
+    setup = load_station(
+        station or example_path("station.toml"), calibration=False, background=False
     )
+    simulator = Simulator(setup, scene or default_scene(setup), seed)
     stem = sigmf_paths(output)[0].with_suffix("")
     truth = stem.with_name(stem.name + ".truth.json")
     for path in (*sigmf_paths(stem), truth):
         check_writable(path, force)
+    if scene is None:
+        places = [f"a target at {own.angle_deg:g}°" for own in simulator.scene.targets]
+        places += [f"user {own.band} at {own.angle_deg:g}°" for own in simulator.scene.users]
+        click.echo(f"No scene was named, so this one starts with {', '.join(places)}.", err=True)
     write_recording(simulator, stem, frames, datatype == "ci16", force)
     with replacing(truth, force) as partial, partial.open("w") as file:
         file.write(f'{{"version": 1, "seed": {seed}, "frames": [')

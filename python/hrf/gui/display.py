@@ -1,12 +1,15 @@
 """The display block. It only ever looks at the newest results, so it cannot stall the stream."""
 
+from collections import deque
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pmt
 from gnuradio import blocks, gr
-from PyQt5 import QtCore, QtWidgets
+from PyQt5 import QtCore
 
+from ..blocks import lifetime
 from ..native import native
 from ..options import DEFAULT_ANGLE_SLOTS
 from ..pilot_ml import RANGE_BINS
@@ -14,10 +17,31 @@ from ..result import Result
 from ..station import Station
 from ..station_file import StationLike, load_station
 from .panels import Dashboard
+from .screen import start_qt
 
-SPECTRUM_POINTS = 361
 _REFRESH_MS = 66
-_RESULTS_A_REFRESH = 4
+_RESULTS_A_REFRESH = 16
+
+
+class _BeamListener(lifetime.basic_block):
+    """Keeps the newest `weights` messages for the window's thread."""
+
+    def __init__(self, elements: int) -> None:
+        super().__init__("hrf_display_beams", None, None)
+        self._elements = elements
+        self.beams: deque[tuple[str | None, Any]] = deque(maxlen=64)
+        self.message_port_register_in(pmt.intern("weights"))
+        self.set_msg_handler(pmt.intern("weights"), self._on_weights)
+
+    def _on_weights(self, message: Any) -> None:
+        name, vector = None, message
+        if pmt.is_pair(message):
+            name, vector = pmt.write_string(pmt.car(message)), pmt.cdr(message)
+        # The transmitter, which gets the same message, says what is wrong with a faulty one.
+        if pmt.is_c32vector(vector) and pmt.length(vector) % self._elements == 0:
+            weights = np.array(pmt.c32vector_elements(vector))
+            if weights.any() and np.isfinite(weights).all():
+                self.beams.append((name, weights.reshape(self._elements, -1)))
 
 
 class display(gr.hier_block2):
@@ -25,6 +49,7 @@ class display(gr.hier_block2):
 
     Put `widget` in a window. The health of channels and bands needs the receiver's `health`.
     Set `ranges` for pilot-ml, to see its range-angle map and the scene from above.
+    The message port `weights` takes a beam to draw among the bearings.
     """
 
     def __init__(
@@ -47,26 +72,39 @@ class display(gr.hier_block2):
         self._spectrum = blocks.probe_signal_vf(spectrum_points) if spectrum_points else None
         if self._spectrum:
             self.connect((self, 1), self._spectrum)
-        self.widget = Dashboard(load_station(station), ranges)
+        station = load_station(station)
+        self._ranges, self._listener = ranges, _BeamListener(station.elements)
+        self.message_port_register_hier_in("weights")
+        self.msg_connect(self, "weights", self._listener, "weights")
+        self.widget = Dashboard(station, ranges)
         self._timer = QtCore.QTimer(self.widget)
         self._timer.timeout.connect(self.refresh)
         self._timer.start(_REFRESH_MS)
 
     def refresh(self) -> None:
+        while self._listener.beams and not self._ranges:
+            self.widget.bearings.set_beam(*self._listener.beams.popleft())
         if lines := self._results.take(0):
-            spectrum_db = np.array(self._spectrum.level()) if self._spectrum else None
-            self.widget.show_results([Result.from_json(line) for line in lines], spectrum_db)
+            self.widget.show_results([*map(Result.from_json, lines)], self._spectrum_db())
+
+    def _spectrum_db(self) -> Any:
+        try:
+            if self._spectrum is None or not self._spectrum.nitems_read(0):
+                return None
+        except RuntimeError:  # its input is not connected
+            return None
+        return np.array(self._spectrum.level())
 
 
 def open_window(
-    flowgraph: Any, receiver: Any, station: Station, angle_slots: int
+    flowgraph: Any, receiver: Any, station: Station, angle_slots: int, spectrum_points: int
 ) -> Callable[[], bool]:
     """Returns a function to call often, which is false once the window is closed."""
-    application = QtWidgets.QApplication.instance() or QtWidgets.QApplication(["hrf"])
+    application = start_qt()
     sink = display(
         station,
         angle_slots=angle_slots,
-        spectrum_points=SPECTRUM_POINTS,
+        spectrum_points=spectrum_points,
         ranges=receiver.uses_pilots,
     )
     for port in (0, 1):

@@ -1,5 +1,6 @@
 """What the display draws."""
 
+import html
 from collections import deque
 from collections.abc import Sequence
 from typing import Any
@@ -7,64 +8,17 @@ from typing import Any
 import numpy as np
 from PyQt5 import QtCore, QtWidgets
 
-from ..geometry import direction
+from ..formats import is_coasting
 from ..result import Result
 from ..station import Station
+from .bearings import Bearings
 from .range_panels import RangeAngleMap, TopView
-from .style import BAD, GOOD, GRID, TARGET, USER, Labels, new_dots, new_plot, pg
+from .screen import fit_window
+from .style import BAD, GOOD, TARGET, USER, Notice, new_dots, new_plot, new_rings, pg
 
 _HISTORY = 400
-
-
-class Bearings:
-    """Seen from above, with the array at the centre. Arcs span two standard deviations each way."""
-
-    def __init__(self, station: Station) -> None:
-        self.widget = plot = new_plot("Bearings: targets (red) and users (blue)")
-        plot.setAspectLocked()
-        plot.hideAxis("left")
-        plot.hideAxis("bottom")
-        low, high = station.field_of_view_deg
-        rim = direction(np.linspace(low, high, 181))
-        plot.plot(rim, pen=GRID)
-        spokes_deg = [
-            own for own in range(-360, 361, 30) if low <= own <= high and own > high - 360
-        ]
-        for angle_deg in spokes_deg:
-            plot.plot(np.outer([0, 1], direction(angle_deg)), pen=GRID)
-        Labels(plot).show([(f"{own}°", "#aaaaaa", 1.1 * direction(own)) for own in spokes_deg])
-        corners = 1.2 * np.vstack([rim, [0, -0.05]])
-        plot.setRange(
-            xRange=(corners[:, 0].min(), corners[:, 0].max()),
-            yRange=(corners[:, 1].min(), corners[:, 1].max()),
-        )
-        self._layers = {
-            colour: (
-                plot.plot(pen=pg.mkPen(colour, width=2), connect="finite"),
-                new_dots(plot, colour, 9),
-            )
-            for colour in (TARGET, USER)
-        }
-        self._labels = Labels(plot)
-
-    def show(self, results: Sequence[Result]) -> None:
-        result, captions = results[-1], []
-        groups: list[tuple[str, Sequence[Any], float]] = [
-            (TARGET, result.tracks or result.targets, 0.8),
-            (USER, result.users, 0.62),
-        ]
-        for colour, paths, radius in groups:
-            strokes: list[Any] = [np.empty((0, 2))]
-            for path in paths:
-                arc = radius * direction(path.angle_deg + path.std_deg * np.linspace(-2, 2, 9))
-                strokes += [arc, np.array([[np.nan] * 2, [0, 0], arc[4], [np.nan] * 2])]
-                name = f"#{path.id} " if hasattr(path, "id") else ""
-                caption = getattr(path, "band", f"{name}{path.angle_deg:.1f}°")
-                captions.append((caption, colour, (radius + 0.11) * direction(path.angle_deg)))
-            lines, dots = self._layers[colour]
-            lines.setData(*np.vstack(strokes).T)
-            dots.setData(*(radius * direction([path.angle_deg for path in paths])).T)
-        self._labels.show(captions)
+_STATUS_LINES = 3
+_AXIS_PIXELS = 60
 
 
 class Spectrum:
@@ -73,6 +27,7 @@ class Spectrum:
         self._view_deg = station.field_of_view_deg
         self.widget.setXRange(*self._view_deg)
         self.curve = self.widget.plot(pen=TARGET)
+        self.notice = Notice(self.widget)
 
     def show(self, spectrum_db: Any) -> None:
         self.curve.setData(
@@ -82,17 +37,27 @@ class Spectrum:
 
 class History:
     def __init__(self, station: Station) -> None:
-        self.widget = new_plot("Angle against time; amber is untrusted", "seconds ago", "degrees")
+        self.widget = new_plot("History; amber is untrusted", y_label="degrees")
         self.widget.setYRange(*station.field_of_view_deg)
         self.widget.invertX()
-        self.widget.getAxis("left").setTickSpacing(30, 30)
+        step_deg = next(
+            own for own in (5, 10, 30, 60) if np.ptp(station.field_of_view_deg) <= 6 * own
+        )
+        self.widget.getAxis("left").setTickSpacing(step_deg, step_deg)
         self.targets, self._users = new_dots(self.widget, TARGET, 4), new_dots(self.widget, USER, 3)
         self.untrusted = new_dots(self.widget, BAD, 5, "x")
+        self.coasting = new_rings(self.widget, 5)
+        self._is_timed: bool | None = None
 
     def show(self, results: Sequence[Result]) -> None:
         now = results[-1]
+        is_timed = all(own.time_s is not None for own in results)
+        if is_timed != self._is_timed:
+            self._is_timed = is_timed
+            self.widget.setLabel("bottom", *(("time ago", "s") if is_timed else ("frames ago", "")))
+            self.widget.getAxis("bottom").enableAutoSIPrefix(is_timed)
         ages = [
-            (now.time_s or now.frame) - (own.time_s if own.time_s is not None else own.frame)
+            (now.time_s or 0) - (own.time_s or 0) if is_timed else now.frame - own.frame
             for own in results
         ]
         for dots, name, verdicts in (
@@ -107,6 +72,12 @@ class History:
                 for path in getattr(own, name)
             ]
             dots.setData(*np.reshape(points, (-1, 2)).T)
+        points = [
+            (age, track.angle_deg)
+            for age, own in zip(ages, results, strict=True)
+            for track in filter(is_coasting, own.tracks or ())
+        ]
+        self.coasting.setData(*np.reshape(points, (-1, 2)).T)
 
 
 class Levels:
@@ -119,6 +90,8 @@ class Levels:
         self.bars = pg.BarGraphItem(x=range(len(names)), height=0, width=0.7)
         self.widget.addItem(self.bars)
         self.widget.setXRange(-0.5, len(names) - 0.5)
+        self.bars.hide()
+        self.notice = Notice(self.widget)
 
     def show(self, levels_db: Sequence[float], troubled: Sequence[bool]) -> None:
         top = 10 * np.ceil(max(levels_db) / 10 + 0.1)
@@ -127,7 +100,24 @@ class Levels:
         self.bars.setOpts(
             y0=floor, height=heights, brushes=[BAD if own else GOOD for own in troubled]
         )
+        self.bars.show()
         self.widget.setYRange(floor, top, padding=0)
+        step_db = 5 if top - floor <= 30 else 10 if top - floor <= 50 else 20
+        self.widget.getAxis("left").setTickSpacing(step_db, step_db)
+
+
+class _Status(QtWidgets.QLabel):
+    """A height that followed its text would shake the panels, and squeeze them over each other."""
+
+    def __init__(self) -> None:
+        super().__init__("Waiting for results")
+        self.setTextFormat(QtCore.Qt.TextFormat.PlainText)
+        self.setWordWrap(True)
+        self.setFixedHeight(_STATUS_LINES * self.fontMetrics().lineSpacing())
+        self.setSizePolicy(QtWidgets.QSizePolicy.Ignored, QtWidgets.QSizePolicy.Fixed)
+
+    def hasHeightForWidth(self) -> bool:
+        return False
 
 
 class Dashboard(QtWidgets.QWidget):
@@ -141,10 +131,7 @@ class Dashboard(QtWidgets.QWidget):
         self.history = History(station)
         self.channels = Levels("Channel power", [str(n) for n in range(station.elements)])
         self.bands = Levels("Band power", [band.name for band in station.bands])
-        self.status = QtWidgets.QLabel("Waiting for results")
-        self.status.setTextFormat(QtCore.Qt.PlainText)  # type: ignore[attr-defined]
-        self.status.setWordWrap(True)
-        self.status.setMinimumHeight(36)
+        self.status = _Status()
         grid = QtWidgets.QGridLayout(self)
         grid.addWidget(self.bearings.widget, 0, 0, 1, 2)
         grid.addWidget(self.spectrum.widget, 0, 2)
@@ -157,17 +144,41 @@ class Dashboard(QtWidgets.QWidget):
         for column, stretch in enumerate((1, 1, 2)):
             grid.setColumnStretch(column, stretch)
         for panel in (self.bearings, self.spectrum, self.history, self.channels, self.bands):
-            panel.widget.setMinimumSize(220, 200)
+            # A plot narrower than its title is cut off, not shrunk.
+            title_width = panel.widget.getPlotItem().titleLabel.itemRect().width()
+            panel.widget.setMinimumSize(round(title_width) + _AXIS_PIXELS, 170)
             panel.widget.setSizePolicy(QtWidgets.QSizePolicy.Ignored, QtWidgets.QSizePolicy.Ignored)
-        self.resize(1100, 700)
+        self.setSizePolicy(QtWidgets.QSizePolicy.Expanding, QtWidgets.QSizePolicy.Expanding)
+        self._was_shown = False
+
+    def sizeHint(self) -> QtCore.QSize:
+        return QtCore.QSize(1100, 700)
+
+    def showEvent(self, _: Any) -> None:
+        if not self._was_shown:
+            self._was_shown = True
+            fit_window(self)
+
+    def forget(self) -> None:
+        """For a recording that starts again."""
+        self.results.clear()
 
     def show_results(self, results: Sequence[Result], spectrum_db: Any) -> None:
-        self.results.extend(results)
+        for now in results:
+            if self.results and now.frame < self.results[-1].frame:
+                self.forget()
+            self.results.append(now)
         now = results[-1]
         self.bearings.show(self.results)
         self.history.show(self.results)
+        self.spectrum.notice.show("It needs the receiver's spectrum" if spectrum_db is None else "")
         if spectrum_db is not None:
             self.spectrum.show(spectrum_db)
+        for panel in (self.channels, self.bands):
+            is_empty = not (now.channel_power_db or panel.bars.isVisible())
+            panel.notice.show(
+                "Not measured;<br>it needs the<br>receiver's Health" if is_empty else ""
+            )
         warned = " | ".join(now.warnings)
         if now.channel_power_db and now.band_power_db:
             self.channels.show(
@@ -181,12 +192,15 @@ class Dashboard(QtWidgets.QWidget):
                     for b in self._station.bands
                 ],
             )
-        beam = f", beam {now.beam}" if now.beam else ""
+        state = f", beam {now.beam}" if now.beam else ""
+        coasting = ", ".join(f"#{own.id}" for own in now.tracks or () if is_coasting(own))
+        state += f", coasting {coasting}" if coasting else ""
         verdict = "" if now.trusted else "UNTRUSTED. "
         coded = " | ".join(map("{} [{}]".format, now.warnings, now.warning_codes))
         self.status.setText(
-            f"Frame {now.frame}, {now.method}{beam}. {verdict}{coded or 'No warnings.'}"
+            f"Frame {now.frame}, {now.method}{state}. {verdict}{coded or 'No warnings.'}"
         )
+        self.status.setToolTip(f"<p>{html.escape(coded)}</p>" if coded else "")
         if verdict != self._verdict:
             self._verdict = verdict
             self.status.setStyleSheet(f"background: {BAD}; color: black" if verdict else "")

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ..geometry import places_m
+from ..formats import is_coasting, tracks_and_targets
+from ..geometry import direction, places_m
 from ..pilot_ml import map_ranges_m
 from ..result import Result
 from ..station import Station
-from .style import TARGET, USER, Labels, new_dots, new_plot, pg
+from .style import TARGET, TEXT, USER, Labels, Notice, new_dots, new_plot, new_rings, pg, track_name
 
 
 class RangeAngleMap:
@@ -19,6 +20,7 @@ class RangeAngleMap:
         self._rows, self._area = len(ranges_m), (low, 0, high - low, ranges_m[0] + ranges_m[-1])
         self.image = pg.ImageItem(lut=pg.colormap.get("viridis").getLookupTable())
         self.widget.addItem(self.image)
+        self.notice = Notice(self.widget)
 
     def show(self, spectrum_db: Any) -> None:
         levels_db = np.nan_to_num(spectrum_db, nan=-99).reshape(self._rows, -1)
@@ -28,20 +30,39 @@ class RangeAngleMap:
 
 class TopView:
     def __init__(self, station: Station) -> None:
-        self.widget = plot = new_plot("From above: targets (red), users (blue)", "x (m)", "y (m)")
-        reach_m = 0.8 * map_ranges_m(station)[-1]
+        self.widget = plot = new_plot("Targets (red), users (blue)", "x (m)", "y (m)")
+        self._reach_m = reach_m = 0.8 * map_ranges_m(station)[-1]
         plot.setAspectLocked()
-        plot.setRange(xRange=(-reach_m, reach_m), yRange=(0, reach_m))
+        rim = np.vstack([reach_m * direction(np.linspace(*station.field_of_view_deg)), [0, 0]])
+        low, high = rim.min(axis=0), rim.max(axis=0)
+        plot.setRange(xRange=(low[0], high[0]), yRange=(low[1], high[1]))
         plot.showGrid(True, True, 0.2)
         new_dots(plot, "#ffffff", 10, "t1").setData([0], [0])
-        self.trails, self._targets = new_dots(plot, "#8a4238", 3), new_dots(plot, TARGET, 9)
+        self.trails, self.targets = new_dots(plot, "#8a4238", 3), new_dots(plot, TARGET, 9)
+        self.coasting = new_rings(plot, 11)
         self._users = new_dots(plot, USER, 9, "s")
-        self._labels = Labels(plot, anchor=(0, 1))
+        dashed = pg.mkPen(USER, dash=[4, 4])
+        self._rays = plot.plot(pen=dashed, connect="pairs")
+        self.labels = Labels(plot, anchor=(0, 1))
 
     def show(self, results: Sequence[Result]) -> None:
         now = results[-1]
-        self.trails.setData(*places_m([p for own in results for p in own.tracks or own.targets]))
-        self._targets.setData(*places_m(now.tracks or now.targets))
+        paths = tracks_and_targets(now)
+        self.trails.setData(*places_m([path for own in results for path in own.targets]))
+        self.targets.setData(*places_m([own for own in paths if not is_coasting(own)]))
+        self.coasting.setData(*places_m(filter(is_coasting, paths)))
         self._users.setData(*places_m(now.users))
-        tracks = [track for track in now.tracks or () if track.range_m is not None]
-        self._labels.show([(f"#{own.id}", TARGET, (own.x_m, own.y_m)) for own in tracks])
+        captions = []
+        rays: list[Any] = []
+        named: list[tuple[str, str, Any]] = [
+            (track_name(own), TEXT if is_coasting(own) else TARGET, own) for own in paths
+        ]
+        for name, colour, own in [*named, *((user.band, USER, user) for user in now.users)]:
+            # What has no range lies somewhere along a ray.
+            place_m = (own.range_m or 0.8 * self._reach_m) * direction(own.angle_deg)
+            if own.range_m is None:
+                rays += [(0, 0), place_m]
+                name = f"{name} {own.angle_deg:.1f}°".lstrip()
+            captions.append((name, colour, place_m))
+        self._rays.setData(*np.reshape(rays, (-1, 2)).T)
+        self.labels.show(captions)

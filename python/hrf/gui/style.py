@@ -6,8 +6,12 @@ from typing import Any
 import PyQt5.QtWidgets  # noqa: F401  # pyqtgraph uses whichever Qt is loaded
 import pyqtgraph
 
+from ..formats import is_coasting
+from ..result import Track
+
 pg: Any = pyqtgraph
 TARGET, USER, GRID, GOOD, BAD = "#ff6b57", "#57b0ff", "#555555", "#4cb86a", "#e6a700"
+FADED, BEAM, TEXT = "#b5584b", "#4cb86a", "#aaaaaa"
 
 
 def new_plot(title: str, x_label: str = "", y_label: str = "") -> Any:
@@ -23,6 +27,35 @@ def new_dots(plot: Any, colour: str, size: int, symbol: str = "o") -> Any:
     dots = pg.ScatterPlotItem(size=size, pen=None, brush=colour, symbol=symbol)
     plot.addItem(dots)
     return dots
+
+
+def new_rings(plot: Any, size: int) -> Any:
+    """For a place where no target was detected in this frame."""
+    rings = pg.ScatterPlotItem(size=size, pen=pg.mkPen(TEXT), brush=None)
+    plot.addItem(rings)
+    return rings
+
+
+def track_name(path: Any) -> str:
+    """Empty for a target that no track follows."""
+    if not isinstance(path, Track):
+        return ""
+    return f"(#{path.id})" if is_coasting(path) else f"#{path.id}"
+
+
+class Notice:
+    """Stands in the middle of a plot that has nothing to show, in place of its axes."""
+
+    def __init__(self, plot: Any) -> None:
+        self._plot = plot
+        self.label = pg.LabelItem("", color=TEXT, parent=plot.getPlotItem())
+
+    def show(self, text: str) -> None:
+        if text != self.label.text:
+            self.label.setText(text)
+            self.label.anchor((0.5, 0.5), (0.5, 0.5))
+            for side in ("left", "bottom"):
+                self._plot.showAxis(side, not text)
 
 
 class Labels:

@@ -39,7 +39,7 @@ class Simulator:
     """The noise has unit power on each subcarrier. A seed gives the same frames every time."""
 
     def __init__(self, station: StationLike, scene: Scene | PathLike, seed: int = 0) -> None:
-        self.station = load_station(station, calibration=False, background=False)
+        self.station = load_station(station, calibration=False, background=False).for_any_waveform()
         self.scene = load_scene(scene)
         self._seed = seed
         self._signals = Signals(self.station, self.scene, np.random.default_rng([seed, 0]))

@@ -1,0 +1,154 @@
+"""Plays a recording in the display, slowly enough to watch."""
+
+import signal
+import time
+import warnings
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing, contextmanager
+from typing import Any
+
+from PyQt5 import QtCore, QtGui, QtWidgets
+
+from ..replaying import Replay
+from ..result import Result
+from ..station import Station
+from .panels import Dashboard
+from .screen import start_qt
+
+_WATCHABLE_FRAMES_PER_S = 10
+_LONGEST_S = 60
+_REFRESH_S = 0.04
+_REST_S = 1.0  # on the last frame, before it repeats
+
+
+def _recorded_frames_per_s(station: Station) -> float | None:
+    if station.ofdm is None and len(station.bands) == 1:
+        station = station.for_any_waveform()
+    if station.ofdm is None or station.sample_rate_hz is None:
+        return None
+    return station.sample_rate_hz / station.ofdm.frame_samples
+
+
+class Player:
+    """A window, which responds while `play` or `stay` runs."""
+
+    def __init__(self, station: Station, title: str, frames: int, ranges: bool) -> None:
+        self._application = start_qt()
+        self._recorded_per_s = _recorded_frames_per_s(station)
+        wanted_per_s = max(_WATCHABLE_FRAMES_PER_S, frames / _LONGEST_S)
+        self.frames_per_s = min(wanted_per_s, max(self._recorded_per_s or wanted_per_s, 1))
+        self._steps = 0
+        self._interrupted = False
+
+        self.window = QtWidgets.QWidget()
+        self.window.setWindowTitle(f"{title} - gr-hrf")
+        self.board = Dashboard(station, ranges)
+        self._controls = QtWidgets.QHBoxLayout()
+        self.pause = self._add(QtWidgets.QPushButton("Pause"), "Space")
+        self.pause.setCheckable(True)
+        self.step = self._add(QtWidgets.QPushButton("Step"), "Right")
+        self.step.clicked.connect(self._step)
+        self._add(QtWidgets.QPushButton("Slower"), "Down").clicked.connect(lambda: self._pace(0.5))
+        self._add(QtWidgets.QPushButton("Faster"), "Up").clicked.connect(lambda: self._pace(2))
+        self.repeat = self._add(QtWidgets.QCheckBox("Repeat"), "R")
+        self.repeat.setChecked(True)
+        self._progress, self._speed = QtWidgets.QProgressBar(), QtWidgets.QLabel()
+        self._progress.setRange(0, min(max(frames, 1), 2**31 - 1))
+        self._progress.setFormat("%v of %m frames")
+        self._controls.addWidget(self._progress, 1)
+        self._controls.addWidget(self._speed)
+        self._pace(1)
+        column = QtWidgets.QVBoxLayout(self.window)
+        column.addWidget(self.board, 1)
+        column.addLayout(self._controls)
+        self.window.show()
+
+    def _add(self, button: Any, key: str) -> Any:
+        button.setShortcut(QtGui.QKeySequence(key))
+        button.setToolTip(f"Key: {key}")
+        button.setFocusPolicy(QtCore.Qt.FocusPolicy.NoFocus)
+        self._controls.addWidget(button)
+        return button
+
+    def _step(self) -> None:
+        self.pause.setChecked(True)
+        self._steps += 1
+
+    def _pace(self, factor: float) -> None:
+        self.frames_per_s = min(max(self.frames_per_s * factor, 0.25), 1e5)
+        text = f"{self.frames_per_s:.4g} frames/s"
+        if self._recorded_per_s:
+            text += f", {self.frames_per_s / self._recorded_per_s:.2g} of real time"
+        self._speed.setText(text)
+
+    def _is_open(self) -> bool:
+        self._application.processEvents()
+        if self._interrupted:
+            raise KeyboardInterrupt
+        return self.window.isVisible()
+
+    @contextmanager
+    def _deferring_interrupts(self) -> Iterator[None]:
+        """PyQt aborts on an exception in one of its callbacks, where Ctrl-C could land."""
+
+        def note(*_: Any) -> None:
+            self._interrupted = True
+
+        before = signal.signal(signal.SIGINT, note)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, before)
+
+    def play(self, run: Replay, finish: bool = False) -> Generator[list[str], None, None]:
+        """Yields the results as it shows them. With `finish`, also those left when it is closed."""
+        self.board.forget()
+        self._progress.setValue(0)
+        with closing(run.with_spectra()) as frames:
+            with self._deferring_interrupts():
+                yield from self._paced(frames)
+            if finish:
+                yield from ([frame[0]] for frame in frames if frame)
+
+    def _paced(self, frames: Iterator[tuple[str, Any] | None]) -> Iterator[list[str]]:
+        due, last_s, has_ended = 1.0, time.monotonic(), False
+        while not has_ended and self._is_open():
+            now_s = time.monotonic()
+            if self.pause.isChecked():
+                due = self._steps
+            elif self._progress.value() == 0:
+                due = 1  # the clock starts with the first frame
+            else:
+                # What a slow method could not keep up with is not made up for later.
+                due, self._steps = min(due, 1) + min(now_s - last_s, 0.25) * self.frames_per_s, 0
+            last_s, taken = now_s, []
+            while due >= 1 and time.monotonic() < now_s + 2 * _REFRESH_S:
+                try:
+                    frame = next(frames)
+                except StopIteration:
+                    has_ended = True
+                    break
+                if frame:
+                    taken.append(frame)
+                    due, self._steps = due - 1, max(self._steps - 1, 0)
+            if taken:
+                lines = [line for line, _ in taken]
+                self.board.show_results([*map(Result.from_json, lines)], taken[-1][1])
+                self._progress.setValue(self._progress.value() + len(lines))
+                yield lines
+            time.sleep(max(now_s + _REFRESH_S - time.monotonic(), 0))
+
+    def stay(self, reopen: Callable[[], Replay]) -> None:
+        """Until the window is closed, plays the recording again whenever Repeat is on."""
+        with self._deferring_interrupts(), warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # they were given the first time
+            again_s = time.monotonic() + _REST_S
+            while self._is_open():
+                is_wanted = self._steps or (
+                    not self.pause.isChecked() and time.monotonic() > again_s
+                )
+                if self.repeat.isChecked() and is_wanted:
+                    for _ in self.play(reopen()):
+                        pass
+                    again_s = time.monotonic() + _REST_S
+                time.sleep(_REFRESH_S)
