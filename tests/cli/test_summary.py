@@ -53,6 +53,13 @@ def test_jitter_misses_and_false_alarms_leave_one_line_for_each_target(rng, jitt
     assert "moves" not in text
 
 
+def test_angles_at_random_are_no_target_and_hide_none(rng):
+    junk = rng.uniform(-90, 90, (1500, 2))
+    assert "No lasting target." in summarise(junk).text()
+    found = rows(summarise(np.c_[junk, rng.normal(20, 0.3, 1500)]).text())
+    np.testing.assert_allclose(found, [[20, 0.3, 100]], atol=0.1)
+
+
 def test_close_targets_stay_apart(rng):
     found = rows(summarise(rng.normal([10, 11.5], 0.1, (200, 2))).text())
     np.testing.assert_allclose(found, [[10, 0.1, 100], [11.5, 0.1, 100]], atol=0.03)

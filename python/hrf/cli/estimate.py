@@ -46,8 +46,9 @@ def estimate(
 ) -> None:
     """Estimate the angles in each frame of a recording.
 
-    INPUT is SigMF, raw IQ, file_meta_sink files (several files are the channels, in order), or
-    snapshots in .npz or .mat. Results go to standard output.
+    INPUT is SigMF, raw IQ (compressed or not), an IQ matrix in .npy, .mat or HDF5, WAV, KrakenSDR
+    frames, file_meta_sink files, or snapshots in .npz or .mat. Several IQ files are the channels,
+    in order. Results go to standard output.
     """
     if display:
         estimating.require_screen()

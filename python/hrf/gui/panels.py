@@ -174,11 +174,15 @@ class Dashboard(QtWidgets.QWidget):
         self.spectrum.notice.show("It needs the receiver's spectrum" if spectrum_db is None else "")
         if spectrum_db is not None:
             self.spectrum.show(spectrum_db)
+        # An unusable frame has no powers even with Health on.
+        advice = (
+            ""
+            if "unusable-frame" in now.warning_codes
+            else ";<br>it needs the<br>receiver's Health"
+        )
         for panel in (self.channels, self.bands):
             is_empty = not (now.channel_power_db or panel.bars.isVisible())
-            panel.notice.show(
-                "Not measured;<br>it needs the<br>receiver's Health" if is_empty else ""
-            )
+            panel.notice.show(f"Not measured{advice}" if is_empty else "")
         warned = " | ".join(now.warnings)
         if now.channel_power_db and now.band_power_db:
             self.channels.show(

@@ -11,7 +11,7 @@ from ..result import Track
 
 pg: Any = pyqtgraph
 TARGET, USER, GRID, GOOD, BAD = "#ff6b57", "#57b0ff", "#555555", "#4cb86a", "#e6a700"
-FADED, BEAM, TEXT = "#b5584b", "#4cb86a", "#aaaaaa"
+FADED, BEAM, TEXT = "#e8b0a8", "#4cb86a", "#aaaaaa"
 
 
 def new_plot(title: str, x_label: str = "", y_label: str = "") -> Any:
