@@ -128,19 +128,25 @@ private:
         lock.unlock();
         try {
             window.from(likely_begin);
-        } catch (const std::runtime_error&) {
+        } catch (const std::exception&) {
             // It is tried again in turn, so that the earliest failure is the one reported.
         }
         if (!await_turn(number))
             return true;
         const sample_view samples = take_turn(number, window);
-        own.sums.resize(own.frames.size());
-        for (std::size_t i = 0; i < own.frames.size(); ++i) {
-            auto& [info, plan, delays_samples] = own.frames[i];
-            d_covariances.sum(member, samples, plan, own.sums[i]);
-            info.clipped_channels = clipped_channels(d_grid, samples, plan);
+        try {
+            own.sums.resize(own.frames.size());
+            for (std::size_t i = 0; i < own.frames.size(); ++i) {
+                auto& [info, plan, delays_samples] = own.frames[i];
+                d_covariances.sum(member, samples, plan, own.sums[i]);
+                info.clipped_channels = clipped_channels(d_grid, samples, plan);
+            }
+            lock.lock();
+        } catch (const std::exception& error) {
+            own.frames.clear();
+            lock.lock();
+            d_failure = error.what();
         }
-        lock.lock();
         own.state = stretch::done;
         d_changed.notify_all();
         return true;
@@ -174,11 +180,12 @@ private:
                 samples = window.from(d_reader.keep_from());
                 find_frames(samples, in_ring(number).frames);
             }
-        } catch (const std::runtime_error& error) {
+        } catch (const std::exception& error) {
             failure = error.what();
         }
         const std::scoped_lock lock(d_mutex);
-        d_failure = failure;
+        if (d_failure.empty())
+            d_failure = failure;
         d_frame_end = d_reader.needed_end();
         d_overlap = std::max<std::int64_t>(samples.end - d_reader.keep_from(), 0);
         d_found = number + 1;

@@ -21,12 +21,6 @@ constexpr std::int64_t smallest_buffer_samples = 131072;
 constexpr std::int64_t samples_a_call = smallest_buffer_samples / 2;
 constexpr int most_threads = 8;
 
-//! The usual kind does; a custom one may move its items between calls.
-bool stays_put(const gr::buffer_sptr& buffer)
-{
-    return buffer->get_mapping_type() == gr::buffer_mapping_type::double_mapped;
-}
-
 } // namespace
 
 bool iq_block::start()
@@ -35,14 +29,8 @@ bool iq_block::start()
     if (nitems_read(0) == 0 && d_tags_read > 0) {
         d_reader = std::make_unique<frame_reader>(d_grid);
         d_waiting_tags.clear();
-        d_tags_read = d_consumed = d_waiting = 0;
-        std::fill(d_promised.begin(), d_promised.end(), 0);
+        d_tags_read = 0;
     }
-    d_buffers_stay_put = true;
-    for (int port = 0; port < detail()->ninputs(); ++port)
-        d_buffers_stay_put &= stays_put(detail()->input(port)->buffer());
-    for (int port = 0; port < detail()->noutputs(); ++port)
-        d_buffers_stay_put &= stays_put(detail()->output(port));
     return true;
 }
 
@@ -73,7 +61,7 @@ iq_block::iq_block(const ofdm_config& config, int items_per_frame)
 void iq_block::forecast(int, gr_vector_int& required)
 {
     const std::int64_t first = nitems_read(0);
-    const bool has_work = d_waiting > 0 || d_reader->keep_from() > first;
+    const bool has_work = d_reader->keep_from() > first;
     const int wanted = has_work ? 1 : std::max<std::int64_t>(d_reader->needed_end() - first, 1);
     // The last frame of a stream must not wait for samples that will never come.
     for (std::size_t i = 0; i < required.size(); ++i)
@@ -122,17 +110,15 @@ void iq_block::hand_over_tags(frame_reader::frame& frame)
 
 iq_block::job* iq_block::find()
 {
-    if (!d_call || d_call->exhausted || d_waiting >= d_call->room)
+    if (d_call->exhausted || d_call->found >= d_call->room || !d_call->failure.empty())
         return nullptr;
     const auto found = d_reader->read(d_call->samples);
     d_call->exhausted = !found;
     if (!found)
         return nullptr;
-    job& frame = waiting(d_waiting++);
+    job& frame = d_jobs[d_call->found];
     static_cast<frame_reader::frame&>(frame) = *found;
-    frame.index = &frame - d_jobs.data();
-    frame.channels = d_channels;
-    frame.done = false;
+    frame.index = d_call->found++;
     frame.outputs.clear();
     for (std::size_t band = 0; band < d_promised.size(); ++band) {
         frame.outputs.push_back(static_cast<char*>(d_call->outputs[band]) +
@@ -147,46 +133,32 @@ void iq_block::transform_frames(int member)
 {
     // Frames are found one after another, each by the thread that goes on to transform it.
     std::unique_lock lock(d_mutex);
-    while (job* frame = find()) {
-        sample_view samples = d_call->samples;
-        samples.channels = frame->channels.data();
-        lock.unlock();
-        transform(member, *frame, samples);
-        frame->info.clipped_channels = clipped_channels(d_grid, samples, frame->plan);
-        lock.lock();
-        frame->done = true;
-        d_job_done.notify_one();
+    if (!d_call)
+        return;
+    ++d_call->working;
+    try {
+        while (job* frame = find()) {
+            lock.unlock();
+            transform(member, *frame, d_call->samples);
+            frame->info.clipped_channels = clipped_channels(d_grid, d_call->samples, frame->plan);
+            lock.lock();
+        }
+    } catch (const std::exception& error) {
+        if (!lock)
+            lock.lock();
+        d_call->failure = error.what();
     }
+    if (--d_call->working == 0)
+        d_all_done.notify_one();
 }
 
-int iq_block::close_call(bool& exhausted)
+iq_block::call iq_block::close_call()
 {
     std::unique_lock lock(d_mutex);
-    const int most = std::min(d_waiting, d_call->room);
-    // Waiting for the helpers' last frames would idle this core. The next call collects them.
-    const int fewest = d_buffers_stay_put ? std::min(most, 1) : most;
-    exhausted = d_call->exhausted;
+    d_all_done.wait(lock, [&] { return d_call->working == 0; });
+    const call closed = *d_call;
     d_call.reset();
-    int done = 0;
-    d_job_done.wait(lock, [&] {
-        while (done < most && waiting(done).done)
-            ++done;
-        return done >= fewest;
-    });
-    return done;
-}
-
-void iq_block::emit_oldest()
-{
-    job& frame = waiting(0);
-    hand_over_tags(frame);
-    emit(frame, d_frame_tags);
-    for (std::size_t band = 0; band < d_promised.size(); ++band) {
-        produce(band, items(band, frame.plan));
-        d_promised[band] -= items(band, frame.plan);
-    }
-    d_oldest = (d_oldest + 1) % d_jobs.size();
-    --d_waiting;
+    return closed;
 }
 
 int iq_block::general_work(int noutput_items, gr_vector_int& available,
@@ -203,22 +175,26 @@ int iq_block::general_work(int noutput_items, gr_vector_int& available,
     }
     read_tags(first + count);
     const int room = std::min<int>(noutput_items / output_multiple(), d_jobs.size());
+    std::fill(d_promised.begin(), d_promised.end(), 0);
     std::unique_lock lock(d_mutex);
     d_call.emplace(call{{d_channels.data(), first, first, first + count, closed}, outputs, room});
     lock.unlock();
     d_team.wake(std::min<std::int64_t>(count / d_grid.frame_samples(), room) - 1);
     transform_frames(0);
-    bool exhausted;
-    for (int done = close_call(exhausted); done > 0; --done)
-        emit_oldest();
-
-    std::int64_t keep_from = d_reader->keep_from();
-    if (d_waiting > 0)
-        keep_from =
-            std::min(keep_from, d_grid.window_start(waiting(0).plan, 0) - waiting(0).plan.taper);
-    d_consumed = std::clamp(keep_from, first, first + count);
-    consume_each(d_consumed - first);
-    return closed && exhausted && d_waiting == 0 ? WORK_DONE : WORK_CALLED_PRODUCE;
+    const call done = close_call();
+    if (!done.failure.empty()) {
+        d_logger->error("{}", done.failure);
+        return WORK_DONE;
+    }
+    for (int index = 0; index < done.found; ++index) {
+        job& frame = d_jobs[index];
+        hand_over_tags(frame);
+        emit(frame, d_frame_tags);
+        for (std::size_t band = 0; band < outputs.size(); ++band)
+            produce(band, items(band, frame.plan));
+    }
+    consume_each(std::clamp(d_reader->keep_from(), first, first + count) - first);
+    return closed && done.exhausted ? WORK_DONE : WORK_CALLED_PRODUCE;
 }
 
 } // namespace gr::hrf

@@ -20,10 +20,8 @@ public:
 
 protected:
     struct job : frame_reader::frame {
-        int index;                         //!< in d_jobs
-        std::vector<const cf32*> channels; //!< of the call that found it
-        std::vector<char*> outputs;        //!< its first item on each band's output
-        bool done;
+        int index;                  //!< in d_jobs
+        std::vector<char*> outputs; //!< its first item on each band's output
     };
 
     //! A frame makes at most `items_per_frame` items on an output.
@@ -37,7 +35,7 @@ protected:
     virtual void emit(const job& frame, const std::vector<gr::tag_t>& tags) = 0;
 
     const ofdm_grid d_grid;
-    std::vector<job> d_jobs; //!< a ring
+    std::vector<job> d_jobs; //!< of one call
     team d_team;
 
 private:
@@ -46,30 +44,29 @@ private:
         sample_view samples;
         const gr_vector_void_star& outputs;
         int room; //!< in frames
+        int found = 0, working = 0;
         bool exhausted = false;
+        std::string failure = {};
     };
 
     void read_tags(std::int64_t end);
     void hand_over_tags(frame_reader::frame& frame);
-    job& waiting(int place) { return d_jobs[(d_oldest + place) % d_jobs.size()]; }
     job* find();
     void transform_frames(int member);
-    //! Returns how many of the waiting jobs are done, and whether the samples held no more.
-    int close_call(bool& exhausted);
-    void emit_oldest();
+    //! Waits for the helpers, as the buffers are the block's only during a call. Returns it.
+    call close_call();
 
     std::unique_ptr<frame_reader> d_reader;
     std::deque<gr::tag_t> d_waiting_tags;
     std::vector<gr::tag_t> d_frame_tags;
-    std::int64_t d_tags_read = 0, d_consumed = 0;
-    bool d_wrong_rate = false, d_buffers_stay_put = false;
+    std::int64_t d_tags_read = 0;
+    bool d_wrong_rate = false;
     std::vector<const cf32*> d_channels;
-    std::vector<int> d_promised; //!< items of the waiting jobs, on each output
+    std::vector<int> d_promised; //!< items of the call's jobs, on each output
 
     std::mutex d_mutex; //!< guards the following, and the reader during a call
-    std::condition_variable d_job_done;
+    std::condition_variable d_all_done;
     std::optional<call> d_call;
-    int d_oldest = 0, d_waiting = 0;
 };
 
 } // namespace gr::hrf

@@ -1,5 +1,7 @@
 #include "record.h"
 
+#include <cmath>
+
 namespace gr::hrf
 {
 namespace
@@ -14,14 +16,21 @@ namespace
 
 using fields = std::initializer_list<std::pair<pmt::pmt_t, pmt::pmt_t>>;
 
-#define HRF_NUMBER(owner, name) {HRF_KEY(#name), pmt::from_double((owner).name)}
+pmt::pmt_t number_or_nil(double value)
+{
+    return std::isnan(value) ? pmt::PMT_NIL : pmt::from_double(value);
+}
+
+#define HRF_NUMBER(owner, name) {HRF_KEY(#name), number_or_nil((owner).name)}
 
 target_estimate read_target(const pmt::pmt_t& target)
 {
     const auto field = [&](const pmt::pmt_t& key) {
         return pmt::dict_ref(target, key, pmt::PMT_NIL);
     };
-    const auto number = [&](const pmt::pmt_t& key) { return pmt::to_double(field(key)); };
+    const auto number = [&](const pmt::pmt_t& key) {
+        return pmt::is_null(field(key)) ? NAN : pmt::to_double(field(key));
+    };
     target_estimate found;
     found.angle_deg = number(HRF_KEY("angle_deg"));
     found.std_deg = number(HRF_KEY("std_deg"));

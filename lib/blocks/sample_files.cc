@@ -59,8 +59,12 @@ void sample_files::file::read(std::int64_t begin, std::int64_t end, cf32* const*
                      extent.offset_bytes + (begin - later[-1]) * stride);
         if (!direct)
             d_format.convert(scratch.data(), length, channels(), next);
-        for (int channel = 0; channel < channels(); ++channel)
+        const cf32 turn(std::polar(1.0, -std::fmod(extent.phase_deg, 360) * rad_per_deg));
+        for (int channel = 0; channel < channels(); ++channel) {
+            for (std::int64_t i = 0; extent.phase_deg != 0 && i < length; ++i)
+                next[channel][i] *= turn;
             next[channel] += length;
+        }
         begin += length;
     }
 }
@@ -86,11 +90,21 @@ sample_files::sample_files(const std::vector<sample_file>& files)
 {
     for (const file& own : d_files)
         d_samples = std::min(d_samples, own.samples());
+    for (const sample_file& own : files)
+        for (int n = 0; n < own.channels; ++n)
+            d_outputs.push_back(n < int(own.outputs.size()) ? own.outputs[n] : d_outputs.size());
+    for (int n = 0; n < d_channels; ++n)
+        require(std::count(d_outputs.begin(), d_outputs.end(), n) == 1, "output ", n,
+                " needs exactly one channel");
 }
 
 void sample_files::read(std::int64_t begin, std::int64_t end, cf32* const* outputs,
                         std::vector<char>& scratch) const
 {
+    cf32* by_channel[max_elements];
+    for (int n = 0; n < d_channels; ++n)
+        by_channel[n] = outputs[d_outputs[n]];
+    outputs = by_channel;
     for (const file& own : d_files) {
         own.read(begin, end, outputs, scratch);
         outputs += own.channels();

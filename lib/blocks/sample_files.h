@@ -51,6 +51,7 @@ private:
     int d_channels;
     std::list<file> d_files;
     std::int64_t d_samples;
+    std::vector<int> d_outputs; //!< of each channel
 };
 
 //! Of all the files together. Refuses too few or too many.

@@ -36,6 +36,8 @@ void note_tag(const gr::tag_t& tag, frame_reader& reader)
         reader.note_frequency(tag.offset, *frequency_hz);
     else if (const auto rate_hz = read_number(tag, tag_keys::rx_rate))
         reader.note_rate(*rate_hz);
+    else if (pmt::eq(tag.key, tag_keys::misread))
+        reader.note_misreading();
 }
 
 gr::tag_t delays_tag(const frame_reader::frame& frame, std::uint64_t offset)

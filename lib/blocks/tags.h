@@ -20,6 +20,7 @@ inline const pmt::pmt_t rx_rate = pmt::intern("rx_rate");
 inline const pmt::pmt_t rx_freq = pmt::intern("rx_freq");
 inline const pmt::pmt_t beam = pmt::intern("hrf_beam");
 inline const pmt::pmt_t delays = pmt::intern("hrf_delays");
+inline const pmt::pmt_t misread = pmt::intern("hrf_misread");
 } // namespace tag_keys
 
 //! Empty unless the tag is a well-formed `rx_time`.

@@ -31,8 +31,12 @@ void team::wake(int helpers)
     helpers = std::min(helpers, d_size - 1);
     if (helpers <= 0)
         return;
-    while (int(d_helpers.size()) < helpers)
-        d_helpers.emplace_back(&team::help, this, d_helpers.size() + 1);
+    try {
+        while (int(d_helpers.size()) < helpers)
+            d_helpers.emplace_back(&team::help, this, d_helpers.size() + 1);
+    } catch (const std::exception&) {
+        helpers = d_helpers.size(); // the system has no more threads, and the work needs none
+    }
     std::unique_lock lock(d_mutex);
     d_vacancies = helpers;
     lock.unlock();

@@ -17,6 +17,7 @@ class team
 {
 public:
     //! The block's thread is member 0. There are no more members than cores to run on.
+    //! The work must catch what it throws, since only it can release those who wait for it.
     team(int most_members, std::function<void(int member)> work);
     ~team() { dismiss(); }
 

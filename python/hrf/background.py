@@ -45,7 +45,8 @@ class Background:
         if abs(self.carrier_hz / station.carrier_hz - 1) > 1e-6:
             raise HrfError(f"{self.source}: carrier_hz: it is for {self.carrier_hz:g} Hz; {again}")
         name = next((own for own in self.covariances if own.casefold() == band.name.casefold()), "")
-        if self.subcarriers.get(name) != band.subcarriers:
+        is_implied = station.ofdm is not None and station.ofdm.is_implied
+        if not name or (self.subcarriers[name] != band.subcarriers and not is_implied):
             raise HrfError(f"{self.source}: it lacks band {band.name}'s subcarriers; {again}")
         parts = self.covariances[name]
         if parts.shape[1:] != (station.elements, station.elements) or not np.isfinite(parts).all():

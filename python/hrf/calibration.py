@@ -88,7 +88,10 @@ class Calibration:
         """For a live run, where the radio and the time are known."""
         if self.device not in (None, device):
             warn(f"{self.source}: device: it was made on {self.device}, and this is {device}")
-        age = datetime.now(timezone.utc) - datetime.fromisoformat(self.time)
+        self.check_age(datetime.now(timezone.utc))
+
+    def check_age(self, moment: datetime) -> None:
+        age = abs(moment - datetime.fromisoformat(self.time))
         if age > _MAX_AGE:
             warn(
                 f"{self.source}: time: it is {age / timedelta(hours=1):.0f} "

@@ -10,6 +10,8 @@ from .errors import HrfError
 from .items import UNTRUSTED
 from .station import Station
 
+_CLEAR_OVER_CHANCE = 8
+
 
 class CovarianceSum:
     """Adds up covariance items, leaving out frames that are spoiled."""
@@ -21,6 +23,8 @@ class CovarianceSum:
         self.clipped_channels = 0
         """Bit n: channel n."""
         self._sums: list[Any] = [0.0] * len(station.bands)
+        self._clear_sums: list[Any] = [0.0] * len(station.bands)
+        self._clear_sizes: list[Any] = [0.0] * len(station.bands)
 
     def add(self, items: Iterable[NDArray[Any]]) -> None:
         bands = list(items)
@@ -33,6 +37,25 @@ class CovarianceSum:
                 axis=0
             )
             self.snapshots += band["subbands"]["snapshots"][usable].sum()
+            self._add_clear(index, band["subbands"][usable])
+
+    def _add_clear(self, index: int, cells: NDArray[Any]) -> None:
+        """Of the (frame, sub-band) cells where one signal stands out, the pairs of channels."""
+        rows, columns = np.triu_indices(self.station.elements, 1)
+        pairs = cells["covariance"][..., rows, columns]
+        powers = np.einsum("...nn->...n", cells["covariance"]).real
+        squares = np.sum(np.abs(pairs) ** 2, axis=-1)
+        share = squares / np.maximum(np.sum(powers[..., rows] * powers[..., columns], -1), 1e-300)
+        # Noise adds 1 / snapshots to the share, so at most an eighth of what is kept.
+        is_clear = share * cells["snapshots"] > _CLEAR_OVER_CHANCE
+        self._clear_sums[index] += np.sum(pairs * is_clear[..., None], axis=0)
+        self._clear_sizes[index] += np.sum(np.sqrt(squares) * is_clear, axis=0)
+
+    @property
+    def steadiness(self) -> float:
+        """1 if the signal keeps its phases across the channels from frame to frame, else less."""
+        whole = sum(np.sum(np.square(own)) for own in self._clear_sizes)
+        return sum(np.sum(np.abs(own) ** 2) for own in self._clear_sums) / whole if whole else 1.0
 
     def means(self, source: str) -> list[NDArray[np.complex128]]:
         """For each band, (sub-band, element, element)."""

@@ -9,6 +9,10 @@ class HrfError(ValueError):
     """Input that cannot be used. The message names the file, the key and the cause."""
 
 
+class ArgumentError(HrfError, TypeError):
+    """An argument of the wrong type, or with an unknown name."""
+
+
 class HrfWarning(UserWarning):
     """Input that can be used, but that the user should know more about."""
 

@@ -1,5 +1,6 @@
 """The array-level API: snapshots or covariances in, results out, without a flowgraph."""
 
+import threading
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -27,14 +28,14 @@ class Estimator:
     """Estimates one frame after another, with the kernels that the blocks run.
 
     The keywords are those of `receiver`. Frame numbers and averaging windows carry on
-    from one call to the next.
+    from one call to the next. Calls from several threads take turns.
     """
 
     def __init__(
         self, station: StationLike, *, window: str = "frame", window_frames: int = 1, **options: Any
     ) -> None:
         self.station = load_station(station)
-        self._options = Options(**options)
+        self._options = Options.of(options)
         self._window = Window(window, window_frames)
         self._engines: dict[Station, Any] = {}
         self._pilot_engine = None
@@ -44,6 +45,7 @@ class Estimator:
             self._engines[self.station] = make_engine(self.station, self._options)
         self._accumulators: dict[tuple[int, ...], SnapshotAccumulator] = {}
         self._frames = 0
+        self._turn = threading.Lock()
 
     def from_snapshots(self, snapshots: Mapping[str, ArrayLike]) -> list[Result]:
         """One result a frame, from one complex array for each band.
@@ -53,14 +55,15 @@ class Estimator:
         """
         arrays = [np.asarray(array) for array in by_band(self.station, snapshots, "snapshots")]
         count_frames(self.station, arrays, "snapshots")
-        if self._pilot_engine:
-            check_arrays(self.station, arrays, "snapshots")
-            return self._results(*self._pilot_engine.estimate(arrays))
-        ranks = tuple(max(array.ndim, 3) for array in arrays)
-        if ranks not in self._accumulators:
-            self._accumulators[ranks] = SnapshotAccumulator(self.station, ranks, self._window)
-        accumulator = self._accumulators[ranks]
-        return self._estimate(accumulator.station, accumulator.process(arrays))
+        with self._turn:
+            if self._pilot_engine:
+                check_arrays(self.station, arrays, "snapshots")
+                return self._results(*self._pilot_engine.estimate(arrays))
+            ranks = tuple(max(array.ndim, 3) for array in arrays)
+            if ranks not in self._accumulators:
+                self._accumulators[ranks] = SnapshotAccumulator(self.station, ranks, self._window)
+            accumulator = self._accumulators[ranks]
+            return self._estimate(accumulator.station, accumulator.process(arrays))
 
     def from_covariances(
         self, covariances: Mapping[str, ArrayLike], snapshots: float | Mapping[str, float]
@@ -93,7 +96,8 @@ class Estimator:
             items.append(own)
         if len({len(own) for own in items}) > 1:
             raise HrfError("covariances: the bands have different numbers of frames")
-        return self._estimate(self.station.unsplit(), items)
+        with self._turn:
+            return self._estimate(self.station.unsplit(), items)
 
     def _estimate(self, layout: Station, items: Items) -> list[Result]:
         if layout not in self._engines:

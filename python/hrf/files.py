@@ -4,9 +4,10 @@ import codecs
 import json
 import os
 import re
+import shutil
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,7 @@ else:
 PathLike = str | os.PathLike[str]
 
 MAX_TOML_BYTES = 1 << 20
-MAX_JSON_BYTES = 64 << 20
+MAX_JSON_BYTES = 256 << 20  # the background of 64 elements can take 105 MB
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -46,15 +47,16 @@ def require_file(path: Path) -> int:
 def read_limited(path: Path, limit_bytes: int) -> bytes:
     try:
         with path.open("rb") as file:
-            content = file.read(limit_bytes + 1)
+            size = os.fstat(file.fileno()).st_size
+            content = file.read(limit_bytes + 1 if size <= limit_bytes else 0)
     except OSError as error:
         raise HrfError(f"{path}: {error.strerror}") from None
-    if len(content) > limit_bytes:
+    if max(len(content), size) > limit_bytes:
         raise HrfError(f"{path}: over the limit of {limit_bytes >> 20} MiB for this kind of file")
     return content
 
 
-def _decode(content: bytes) -> tuple[str, bool]:
+def decode_text(content: bytes) -> tuple[str, bool]:
     """The text, and whether its encoding is certain."""
     unmarked = {0: "utf-16-be", 1: "utf-16-le"}.get(content[:2].find(b"\0"), "utf-8")
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), unmarked)
@@ -77,7 +79,7 @@ def _parse(parser: Callable[[str], Any], text: str, source: str, form: str) -> A
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    text, certain = _decode(read_limited(path, MAX_TOML_BYTES))
+    text, certain = decode_text(read_limited(path, MAX_TOML_BYTES))
     text = _BOOLEAN.sub(lambda match: match[1] + match[2].lower(), text)
     data = _parse(tomllib.loads, text, str(path), "TOML")
     # A guessed code page does no harm in a comment.
@@ -87,7 +89,7 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def parse_json(content: bytes, source: str) -> Any:
-    return _parse(json.loads, _decode(content)[0], source, "JSON")
+    return _parse(json.loads, decode_text(content)[0], source, "JSON")
 
 
 @contextmanager
@@ -106,20 +108,38 @@ def read_format(path: Path, name: str, writer: str) -> Iterator[dict[str, Any]]:
         raise HrfError(f"{path}: damaged: a key is missing or malformed ({error})") from None
 
 
+def _partial(path: Path) -> Path:
+    return path.with_name(f".{os.getpid()}.{path.name}")
+
+
 def check_writable(path: Path, overwrite: bool) -> None:
-    if path.is_dir():
+    if os.path.isdir(path):  # noqa: PTH112  # which, unlike Path, takes a name that is too long
         raise HrfError(f"{path}: is a folder")
     if os.path.lexists(path) and not overwrite:
         raise HrfError(f"{path}: already exists; give another name, or --force to replace it")
     if not path.parent.is_dir():
         raise HrfError(f"{path}: the folder {path.parent} does not exist")
+    try:
+        _partial(path).write_bytes(b"\0")
+    except OSError as error:
+        raise HrfError(f"{path}: cannot be written: {error.strerror}") from None
+    finally:
+        with suppress(OSError):
+            _partial(path).unlink()
+
+
+def check_room(path: Path, size_bytes: float) -> None:
+    if size_bytes > (free_bytes := shutil.disk_usage(path.parent).free):
+        raise HrfError(
+            f"{path}: it needs {size_bytes / 1e9:.3g} GB, and only {free_bytes / 1e9:.3g} are free"
+        )
 
 
 @contextmanager
 def replacing(path: Path, overwrite: bool) -> Iterator[Path]:
     """A file to write, which takes the name `path` only once it is complete."""
     check_writable(path, overwrite)
-    partial = path.with_name(f".{os.getpid()}.{path.name}")
+    partial = _partial(path)
     try:
         yield partial
         partial.replace(path)

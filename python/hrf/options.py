@@ -1,13 +1,19 @@
 """How to estimate. The array API, the blocks and the command all take these keywords."""
 
-from dataclasses import dataclass
-from numbers import Integral
+from dataclasses import dataclass, fields
+from numbers import Integral, Real
+from typing import Any
 
-from .errors import HrfError, suggest
+from .errors import ArgumentError, HrfError, suggest
 
 WINDOWS = ("frame", "sliding", "exponential")
 MAX_WINDOW_FRAMES = 100_000
 DEFAULT_ANGLE_SLOTS = 4
+
+
+def _require(name: str, value: Any, kind: Any, wanted: str) -> None:
+    if not isinstance(value, kind):
+        raise ArgumentError(f"{name}: must be {wanted}, not {value!r:.40}")
 
 
 def method_name(method: str) -> str:
@@ -34,6 +40,8 @@ class Window:
     frames: int = 1
 
     def __post_init__(self) -> None:
+        _require("window", self.kind, str, "a name")
+        _require("window_frames", self.frames, Integral, "a whole number")
         if self.kind not in WINDOWS:
             raise HrfError(f"window: {self.kind!r} is unknown; {suggest(self.kind, WINDOWS)}")
         if not 1 <= self.frames <= MAX_WINDOW_FRAMES:
@@ -54,6 +62,21 @@ class Options:
     spectrum_points: int = 0
     health: bool = False
     track: bool = False
+
+    def __post_init__(self) -> None:
+        _require("method", self.method, str, "a name")
+        _require("band", self.band, str | None, "a band's name")
+        _require("false_alarm_rate", self.false_alarm_rate, Real, "a number")
+        for name in ("iterations", "subarrays", "spectrum_points"):
+            _require(name, getattr(self, name), Integral, "a whole number")
+
+    @staticmethod
+    def of(keywords: dict[str, Any]) -> "Options":
+        known = [own.name for own in fields(Options)]
+        for name in keywords:
+            if name not in known:
+                raise ArgumentError(f"{name}: no such option; {suggest(name, known)}")
+        return Options(**keywords)
 
     @property
     def uses_pilots(self) -> bool:

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .errors import HrfError
+
 
 @dataclass(frozen=True, kw_only=True)
 class _Ranging:
@@ -30,8 +32,9 @@ class BistaticPath:
     band: str
     excess_path_m: float
     excess_path_std_m: float
-    doppler_hz: float
-    doppler_std_hz: float
+    doppler_hz: float | None
+    """None where the band has one symbol a frame."""
+    doppler_std_hz: float | None
 
 
 @dataclass(frozen=True)
@@ -105,7 +108,12 @@ class Result:
     @staticmethod
     def from_json(line: str) -> "Result":
         """From one line of `--format jsonl`."""
-        record = json.loads(line)
+        try:
+            record = json.loads(line)
+        except ValueError as error:
+            raise HrfError(f"the result is not JSON: {error}") from None
+        if not isinstance(record, dict) or not _REQUIRED.issubset(record):
+            raise HrfError(f"a result needs {', '.join(sorted(_REQUIRED))}; this is {line[:60]!r}")
         if "trusted" not in record:
             # The first release stored no verdict, so any warning of its own counts against it.
             count = len(record.get("warnings", ()))
@@ -120,6 +128,7 @@ class Result:
         return Result.from_json(native.to_json(record))
 
 
+_REQUIRED = frozenset(("frame", "method", "targets", "users", "warnings"))
 _PARTS = {
     "targets": TargetEstimate,
     "users": UserEstimate,

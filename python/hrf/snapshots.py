@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from .errors import HrfError, suggest
+from .errors import ArgumentError, HrfError, suggest, warn
 from .items import HAS_SAMPLE, HAS_TIME, covariance_dtype
 from .native import native, refusals, subband_sizes, window_config
 from .options import Window
@@ -22,6 +22,9 @@ _Value = TypeVar("_Value")
 
 def by_band(station: Station, named: Mapping[str, _Value], source: str) -> list[_Value]:
     """The value for each band, matched by name in any letter case."""
+    if not isinstance(named, Mapping) or not all(isinstance(name, str) for name in named):
+        example = f"{{{station.bands[0].name!r}: ...}}"
+        raise ArgumentError(f"{source}: must be a dictionary by band name, such as {example}")
     values = []
     for band in station.bands:
         names = [name for name in named if name == band.name]
@@ -98,6 +101,15 @@ def prepare(station: Station, band: Band, array: NDArray[Any]) -> NDArray[np.com
         return np.ascontiguousarray(array.swapaxes(1, 2), dtype=np.complex64)
 
 
+def _is_hermitian(array: NDArray[Any]) -> bool:
+    if array.ndim > 3 or array.shape[-1] != array.shape[-2]:
+        return False
+    with np.errstate(all="ignore"):
+        return bool(
+            np.abs(array - array.conj().swapaxes(-1, -2)).max() < 1e-5 * np.abs(array).max()
+        )
+
+
 class SnapshotAccumulator:
     """Runs the covariance kernel over batches of frames, each band's of one rank."""
 
@@ -116,6 +128,12 @@ class SnapshotAccumulator:
         return items
 
     def _band(self, band: Band, array: NDArray[Any]) -> NDArray[Any]:
+        if self._frames == 0 and _is_hermitian(array):
+            warn(
+                f"band {band.name}: the array is Hermitian, so it is probably a covariance; read "
+                "as snapshots, its powers are squared and its error bars wrong. "
+                "Estimator.from_covariances takes covariances"
+            )
         by_subcarrier = array.ndim == 4 and band.subcarriers
         sizes = subband_sizes(self.station, band) if by_subcarrier else [array.shape[-1]]
         key = (band.name, tuple(sizes))

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 _MAX_SMEAR_RAD = 0.004
 _MAX_SUBBANDS = 64
 _MAX_TOTAL_SUBBANDS = 512
+_PLAIN_FFT_SIZE, _PLAIN_SYMBOLS = 256, 16
 
 
 @dataclass(frozen=True)
@@ -45,10 +46,22 @@ class Ofdm:
     keep_dc: bool
     preamble: tuple[complex, ...] = field(repr=False)
     frames_on_clock: bool = False
+    is_implied: bool = False
+    """The station has no [ofdm], and this only cuts the samples into frames."""
 
     @property
     def symbols_per_frame(self) -> int:
         return len(self.cp_lengths)
+
+    @property
+    def period_symbols(self) -> int:
+        """After which the prefixes' lengths repeat."""
+        others = [n for n, own in enumerate(self.cp_lengths) if n and own == self.cp_lengths[0]]
+        return others[0] if others else self.symbols_per_frame
+
+    @property
+    def period_samples(self) -> int:
+        return sum(self.cp_lengths[: self.period_symbols]) + self.period_symbols * self.fft_size
 
     @property
     def frame_samples(self) -> int:
@@ -74,6 +87,7 @@ class Station:
     calibrate_from: str | None = None
     calibration: "Calibration | None" = None
     background: "Background | None" = None
+    keep_dc: bool = False
 
     @property
     def elements(self) -> int:
@@ -109,6 +123,22 @@ class Station:
                     f"{self.source}: a block's {name} is {drawn}, but the station has {actual}"
                 )
         return self
+
+    def for_any_waveform(self) -> "Station":
+        """Itself, or with no [ofdm], one whose band is the whole of a plain FFT."""
+        if self.ofdm is not None:
+            return self
+        if len(self.bands) > 1:
+            raise HrfError(
+                f"{self.source}: ofdm: missing, and only it can tell {len(self.bands)} bands apart "
+                "in IQ; for a tone or another waveform, keep one band"
+            )
+        size, symbols = _PLAIN_FFT_SIZE, _PLAIN_SYMBOLS
+        grid = Ofdm(size, (0,) * symbols, 0, 0, self.keep_dc, (), is_implied=True)
+        lowest = math.floor(-self.carrier_hz / (self.sample_rate_hz or 1) * size) + 1
+        whole = tuple(range(max(-size // 2, lowest), size // 2))
+        band = replace(self.bands[0], subcarriers=whole, symbols=tuple(range(symbols)))
+        return replace(self, ofdm=grid, bands=(band,))
 
     def require_grid(self) -> tuple[Ofdm, float]:
         """The OFDM grid and the sample rate, which work on IQ needs."""

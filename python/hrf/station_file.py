@@ -1,6 +1,7 @@
 """Reads and checks a station file."""
 
 import io
+import os
 import unicodedata
 from collections.abc import Mapping
 from dataclasses import replace
@@ -13,7 +14,7 @@ import numpy as np
 from . import geometry, usrp_settings
 from .background import Background, load_background
 from .calibration import Calibration, load_calibration
-from .errors import HrfError, warn
+from .errors import ArgumentError, HrfError, warn
 from .files import PathLike, read_limited, read_toml
 from .schema import (
     BOOLEAN,
@@ -41,13 +42,14 @@ _RANGE = list_of(integer(-(10**9), 10**9), 1, 3, "[[first, last], ...]")
 _RANGES = list_of(_RANGE, 1, MAX_FFT_SIZE, "[[first, last], ...]")
 _POSITION = list_of(number(-1e6, 1e6), 2, 2, "[[x, y], ...]")
 _SCHEMA = table(
-    ["radio", "array", "band"],
+    ["radio", "array"],
     version=integer(1, 1),
     radio=table(
         ["carrier_hz"],
         carrier_hz=number(1e3, 1e13),
         tuned_hz=number(0, 1e13),
         sample_rate_hz=number(1, 1e12),
+        keep_dc=BOOLEAN,
     ),
     array=table(
         ["kind"],
@@ -118,6 +120,10 @@ def load_station(
     if not isinstance(station, Station):
         if isinstance(station, Mapping):
             reader = _Reader(dict(station), "station", Path())
+        elif not isinstance(station, str | os.PathLike):
+            raise ArgumentError(
+                f"station: must be a file's name or a dictionary, not {station!r:.40}"
+            )
         else:
             reader = _Reader(read_toml(Path(station)), str(station), Path(station).parent)
         station = reader.station()
@@ -185,13 +191,15 @@ class _Reader:
 
     def station(self) -> Station:
         carrier_hz, rate_hz = self.radio["carrier_hz"], self.radio.get("sample_rate_hz")
-        if rate_hz is not None and rate_hz >= 2 * carrier_hz:
-            self.refuse("radio.carrier_hz", f"{carrier_hz:g} Hz is below half the sample rate")
         positions_m = self.positions_m()
         view_deg = self.view_deg(positions_m)
         ofdm = self.ofdm(len(positions_m)) if "ofdm" in self.data else None
-        bands = tuple(self.band(entry, ofdm, view_deg) for entry in self.data["band"])
+        if ofdm and "band" not in self.data:
+            self.refuse("band", "missing, and a station with [ofdm] needs at least one")
+        entries = self.data.get("band", [{"name": "dl", "role": "downlink"}])
+        bands = tuple(self.band(entry, ofdm, view_deg) for entry in entries)
         self.check_together(bands)
+        self.check_above_zero(bands, ofdm)
         if lobe := geometry.find_grating_lobe(positions_m, carrier_hz, view_deg):
             warn(
                 f"{self.source}: array: the spacing gives grating lobes inside the field of view, "
@@ -214,6 +222,7 @@ class _Reader:
             if "usrp" in self.data
             else None,
             calibrate_from=self.calibrating_band(bands),
+            keep_dc=ofdm.keep_dc if ofdm else self.radio.get("keep_dc", False),
         )
         _warn_of_images(station)
         return station
@@ -298,7 +307,7 @@ class _Reader:
             cp_lengths=tuple(lengths),
             start_sample=section.get("start_sample"),
             max_frequency_offset_hz=section.get("max_frequency_offset_hz"),
-            keep_dc=section.get("keep_dc", False),
+            keep_dc=section.get("keep_dc", self.radio.get("keep_dc", False)),
             frames_on_clock=section.get("frames_on_clock", False),
             preamble=self.preamble(section["preamble"]) if "preamble" in section else (),
         )
@@ -392,6 +401,17 @@ class _Reader:
         if not (np.isfinite(values).all() and values.any()):
             self.refuse(key, f"{name} must be finite, and not all zero")
         return values.tobytes()
+
+    def check_above_zero(self, bands: tuple[Band, ...], ofdm: Ofdm | None) -> None:
+        carrier_hz, rate_hz = self.radio["carrier_hz"], self.radio.get("sample_rate_hz", 0)
+        for band in bands:
+            lowest = min(band.subcarriers, default=0)
+            if ofdm and carrier_hz + lowest * rate_hz / ofdm.fft_size <= 0:
+                self.refuse(
+                    "radio.carrier_hz",
+                    f"{carrier_hz:g} Hz is below half the sample rate, and puts subcarrier "
+                    f"{lowest} of band {band.name} under 0 Hz",
+                )
 
     def check_together(self, bands: tuple[Band, ...]) -> None:
         every = range(MAX_SYMBOLS)

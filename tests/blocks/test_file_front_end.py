@@ -80,7 +80,7 @@ def test_it_gives_the_items_of_a_source_and_a_front_end(
         tags.append(time_tag(sample, 5, (sample + lost_so_far) / 61.44e6))
 
     flowgraph, front = gr.top_block(), native.front_end(ofdm_config(station), WINDOW)
-    connect_all(flowgraph, native.sample_source(files, tags), front, 4)
+    connect_all(flowgraph, native.sample_source(files, tags, native.playback()), front, 4)
     expected = items_of(flowgraph, front)
     assert len(expected[0]) > 0
     found = native.file_front_end(files, tags, ofdm_config(station), WINDOW)

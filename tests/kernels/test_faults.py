@@ -251,3 +251,42 @@ def test_a_known_user_and_a_background_work_together(tmp_path, rng, users_on):
         simulator = hrf.Simulator(station, scene(phases_deg), seed=1)
         for result in estimator.from_snapshots(simulator.snapshots(3)):
             assert result.angles_deg == pytest.approx(scenes.TARGETS_DEG, abs=0.5)
+
+
+def test_calibrate_names_a_channel_that_hears_only_crosstalk(tmp_path):
+    iq = one_source(one_band(4), 0, snr_db=50) * [[1], [0.018], [1], [1]]
+    with pytest.warns(hrf.HrfWarning, match="channel 1 is 35 dB weaker"):
+        hrf.calibrate(one_band(4), write_sigmf(tmp_path / "take", iq))
+
+
+@pytest.mark.parametrize("elements", [2, 3, 8])
+def test_calibrate_refuses_a_source_that_moves(tmp_path, rng, elements):
+    steering = scenes.line_steering(elements, np.linspace(-60, 60, 50)).T[..., None]
+    snapshots = 10 * steering * scenes.gaussian(rng, 50, 1, 100)
+    np.savez(tmp_path / "sweep.npz", dl=snapshots + scenes.gaussian(rng, *snapshots.shape))
+    with pytest.raises(hrf.HrfError, match="the source moves"):
+        hrf.calibrate(
+            scenes.station_data(elements, 0, grid=False), tmp_path / "sweep.npz", angle_deg=0
+        )
+
+
+def test_a_calibration_from_months_before_the_take_is_named(tmp_path):
+    old, new = (
+        write_sigmf(tmp_path / day, one_source(one_band(4), 0), [{"datetime": f"{day}T00:00:00Z"}])
+        for day in ("2025-06-01", "2025-12-20")
+    )
+    station = hrf.load_station(one_band(4), calibration=hrf.calibrate(one_band(4), old))
+    with pytest.warns(hrf.HrfWarning, match="4848 hours old"):
+        hrf.replay_source(station, new)
+
+
+def test_a_large_array_finds_a_dozen_targets():
+    angles_deg = np.linspace(-55, 55, 12)
+    station = scenes.station_data(64, users=0, narrowband=False)
+    station["radio"]["carrier_hz"], station["band"][0]["subcarriers"] = 3.5e9, [[-100, 100]]
+    targets = [
+        hrf.Target(own, 20 + 9 * n, range_rate_mps=40 * n) for n, own in enumerate(angles_deg)
+    ]
+    for result in receive(station, hrf.Simulator(station, hrf.Scene(targets, [], snr_db=10)).iq(2)):
+        assert abs(np.subtract.outer(result.angles_deg, angles_deg)).min(axis=0).max() < 0.1
+        assert result.trusted == (len(result.targets) == 12)

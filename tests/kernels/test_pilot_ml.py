@@ -210,3 +210,30 @@ def test_the_map_peaks_at_the_target(rng):
     row, column = np.unravel_index(result.spectrum_db.argmax(), (64, 181))
     assert (row + 0.5) * pilot_scenes.RANGE_CELL_M / 8 == pytest.approx(70, abs=2.5)
     assert column == 120
+
+
+@pytest.mark.parametrize("flaws", [{}, {"gain_error_db": 0.3, "phase_error_deg": 2}])
+def test_near_still_targets_are_not_taken_for_leakage(rng, flaws):
+    near = [(-30, 2, 0), (5, 2.5, 0), (40, 3, 0)]
+    for _ in range(5):
+        snapshots = {"dl": pilot_scenes.draw(rng, near, **flaws).snapshots["dl"][None]}
+        [result] = hrf.estimate(scenes.station_data(users=0), snapshots, method="pilot-ml")
+        np.testing.assert_allclose(pilot_scenes.table(result), near, atol=1)
+
+
+@pytest.mark.parametrize("leakage_db", [-5, 10, 40])
+def test_leakage_is_not_taken_for_near_targets(rng, leakage_db):
+    frames = np.array([pilot_scenes.draw(rng, [(20, 60, 10)]).snapshots["dl"] for _ in range(20)])
+    frames += 10 ** (leakage_db / 20) * scenes.gaussian(rng, 20, 8, 1, 1)
+    results = hrf.estimate(scenes.station_data(users=0), {"dl": frames}, method="pilot-ml")
+    assert [own.angles_deg for own in results] == [pytest.approx([20], abs=0.5)] * 20
+
+
+def test_one_symbol_a_frame_gives_ranges_without_speeds(rng):
+    frames = scenes.stack([pilot_scenes.draw(rng, [(20, 60, 0)], 15) for _ in range(4)])
+    station = scenes.station_data(ofdm={"symbols_per_frame": 1})
+    snapshots = {name: own[:, :, :1] for name, own in frames.items()}
+    result = hrf.estimate(station, snapshots, method="pilot-ml", track=True)[-1]
+    for path in (*result.targets, *result.tracks):
+        assert (path.range_m, path.range_rate_mps) == (pytest.approx(60, abs=0.5), None)
+    assert len(result.targets) == len(result.tracks) == 1

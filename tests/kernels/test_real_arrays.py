@@ -176,3 +176,9 @@ def test_pilot_ml_on_a_flawed_array_is_trusted_with_bars_that_hold(rng, snr_db):
 def test_pilot_ml_distrusts_an_uncalibrated_array(rng):
     frames = pilot_trials.three_targets(rng, 5, 10, phase_error_deg=60)
     assert not any(result.trusted for result in pilot_trials.estimate(frames))
+
+
+@pytest.mark.parametrize("method", ["auto", "fml"])
+def test_a_target_too_many_does_not_take_a_users_place(method):
+    for result in Frames(40, targets=2).estimate(method=method, targets=3).results:
+        assert [user.angle_deg for user in result.users] == pytest.approx(scenes.USERS_DEG, abs=0.5)

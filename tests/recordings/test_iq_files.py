@@ -9,18 +9,9 @@ from gnuradio import blocks, gr, hrf
 
 from support import scenes
 from support.files import write_sigmf
-from support.flowgraphs import receive, tag, time_tag
+from support.flowgraphs import read_samples, receive, tag, time_tag
 
 pytestmark = pytest.mark.filterwarnings("error::gnuradio.hrf.errors.HrfWarning")
-
-
-def read(station, inputs, **options):
-    flowgraph, source = gr.top_block(), hrf.replay_source(station, inputs, **options)
-    sinks = [blocks.vector_sink_c() for _ in range(hrf.load_station(station).elements)]
-    for port, sink in enumerate(sinks):
-        flowgraph.connect((source, port), sink)
-    flowgraph.run()
-    return np.array([sink.data() for sink in sinks], np.complex64)
 
 
 def write_channels(folder, iq):
@@ -49,7 +40,7 @@ def test_raw_types(tmp_path, rng, name, datatype, dtype, zero, scale, interleave
         path.write_bytes(part.tobytes())
     expected = (values.astype(float) - zero) / scale @ [1, 1j]
     np.testing.assert_array_equal(
-        read(scenes.station_data(2, 0), paths, datatype=datatype), expected
+        read_samples(scenes.station_data(2, 0), paths, datatype=datatype), expected
     )
 
 
@@ -58,7 +49,7 @@ def test_any_number_of_channels_is_taken_apart(tmp_path, rng, channels):
     values = rng.integers(-30000, 30000, (10243, channels, 2)).astype("<i2")
     values.tofile(path := tmp_path / "take.ci16")
     station = scenes.station_data(channels, 0, ofdm={"start_sample": 3})
-    np.testing.assert_array_equal(read(station, path), (values / 32768 @ [1, 1j]).T)
+    np.testing.assert_array_equal(read_samples(station, path), (values / 32768 @ [1, 1j]).T)
 
 
 def test_a_shell_glob_is_put_in_channel_order(tmp_path):
@@ -66,11 +57,11 @@ def test_a_shell_glob_is_put_in_channel_order(tmp_path):
         np.full(10240, channel, np.complex64).tofile(tmp_path / f"ch{channel}.cf32")
     station, paths = scenes.station_data(12), sorted(tmp_path.iterdir())
     with pytest.warns(hrf.HrfWarning, match="taken by their numbers: ch0.cf32 ch1.cf32 ch2"):
-        assert list(read(station, paths)[:, 0]) == list(range(12))
-    assert list(read(station, tmp_path / "ch*.cf32")[:, 0]) == list(range(12))
-    assert list(read(station, [tmp_path / f"ch{n}.cf32" for n in range(11, -1, -1)])[:, 0]) == list(
-        range(11, -1, -1)
-    )
+        assert list(read_samples(station, paths)[:, 0]) == list(range(12))
+    assert list(read_samples(station, tmp_path / "ch*.cf32")[:, 0]) == list(range(12))
+    assert list(
+        read_samples(station, [tmp_path / f"ch{n}.cf32" for n in range(11, -1, -1)])[:, 0]
+    ) == list(range(11, -1, -1))
 
 
 def test_sigmf_by_any_of_its_names(tmp_path, station, iq):
@@ -81,7 +72,7 @@ def test_sigmf_by_any_of_its_names(tmp_path, station, iq):
         meta.with_suffix(".sigmf-data"),
         sorted(tmp_path.iterdir()),
     ):
-        np.testing.assert_array_equal(read(station, inputs), iq)
+        np.testing.assert_array_equal(read_samples(station, inputs), iq)
 
 
 @pytest.mark.parametrize(
@@ -93,7 +84,7 @@ def test_a_collection_sets_the_channel_order(tmp_path, station, iq, entry):
     path.write_text(
         json.dumps({"collection": {"core:streams": [entry(f"ch{n}") for n in range(7, -1, -1)]}})
     )
-    np.testing.assert_array_equal(read(station, path), iq[::-1])
+    np.testing.assert_array_equal(read_samples(station, path), iq[::-1])
 
 
 @pytest.mark.parametrize("suffix", [".sigmf", ".sigmf.gz", ".sigmf.zip"])
@@ -109,7 +100,7 @@ def test_archives(tmp_path, station, iq, suffix, interleaved):
         for member in members:
             (archive.write if "zip" in suffix else archive.add)(member, f"packed/{member.name}")
             member.unlink()
-    np.testing.assert_array_equal(read(station, path), iq)
+    np.testing.assert_array_equal(read_samples(station, path), iq)
 
 
 def test_sigmf_headers_and_trailers_are_skipped(tmp_path, station, iq):
@@ -118,7 +109,7 @@ def test_sigmf_headers_and_trailers_are_skipped(tmp_path, station, iq):
     (tmp_path / "other.bin").write_bytes(
         b"12345" + iq.T[:100].tobytes() + b"123" + iq.T[100:].tobytes() + b"12"
     )
-    np.testing.assert_array_equal(read(station, meta), iq)
+    np.testing.assert_array_equal(read_samples(station, meta), iq)
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """Runs arrays through blocks."""
 
+import numpy as np
 import pmt
 from gnuradio import blocks, gr, hrf
 from gnuradio.hrf.flowgraphs import releasing
@@ -42,3 +43,12 @@ def receive(station, iq, tags=(), most_items=None, **options):
     with releasing(receiver):
         flowgraph.run()
     return tagged_results(sink)
+
+
+def read_samples(station, inputs, **options):
+    flowgraph, source = gr.top_block(), hrf.replay_source(station, inputs, **options)
+    sinks = [blocks.vector_sink_c() for _ in range(hrf.load_station(station).elements)]
+    for port, sink in enumerate(sinks):
+        flowgraph.connect((source, port), sink)
+    flowgraph.run()
+    return np.array([sink.data() for sink in sinks], np.complex64)

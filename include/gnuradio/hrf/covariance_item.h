@@ -22,6 +22,8 @@ constexpr std::uint32_t mirrored = 512;        //!< the power lies in the bands'
 constexpr std::uint32_t unaligned_band = 1024; //!< a strong band's symbols start elsewhere
 constexpr std::uint32_t late_channels = 2048;  //!< an hrf_delays tag says which, and how late
 constexpr std::uint32_t images_checked = 4096; //!< any IQ images have been removed
+constexpr std::uint32_t misread = 8192;        //!< the file's samples contradict how it was read
+constexpr std::uint32_t carrier_tone = 16384;  //!< most of the power is DC, which no band holds
 } // namespace frame_flags
 
 //! Which frame a covariance belongs to, and what the front end noticed in it.

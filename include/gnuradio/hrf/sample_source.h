@@ -10,6 +10,7 @@ namespace gr::hrf
 struct file_extent {
     std::uint64_t offset_bytes = 0;
     std::uint64_t samples = 0; //!< of each channel
+    double phase_deg = 0;      //!< is taken out of them
 };
 
 //! A file that holds one channel, or several interleaved by sample.
@@ -18,6 +19,13 @@ struct sample_file {
     std::string datatype; //!< a complex SigMF type, such as ci16_le
     int channels = 1;
     std::vector<file_extent> extents;
+    std::vector<int> outputs = {}; //!< for each of its channels; empty: the next ones
+};
+
+struct playback {
+    double samples_per_s = 0; //!< 0: as fast as possible
+    bool repeat = false;
+    double pass_s = 0; //!< what each repeat adds to the rx_time tags
 };
 
 /*!
@@ -30,7 +38,8 @@ class HRF_API sample_source : virtual public gr::sync_block
 {
 public:
     using sptr = std::shared_ptr<sample_source>;
-    static sptr make(const std::vector<sample_file>& files, const std::vector<gr::tag_t>& tags);
+    static sptr make(const std::vector<sample_file>& files, const std::vector<gr::tag_t>& tags,
+                     const playback& playing = {});
 
     //! Why it stopped early; empty if it did not.
     virtual std::string failure() const = 0;

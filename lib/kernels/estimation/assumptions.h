@@ -167,5 +167,10 @@ constexpr double dominant_share = 0.75;
 constexpr double same_angle = 20;
 //! Nats. A target four times over the threshold needs no faint paths to be found.
 constexpr double strong_target = 60;
+//! The chance that the transmitter's leakage passes for near targets. The formula that takes it is
+//! ten times too low on random leakage, so this gives the default false-alarm rate.
+constexpr double leakage_as_targets = 1e-4;
+//! Of a cell that one plane wave leaves; an array 18 degrees wrong leaves as much of an echo.
+constexpr double least_leakage_share = 0.1;
 
 } // namespace gr::hrf::assumed

@@ -356,8 +356,7 @@ bool automatic_search::belongs_to(int source, int band, double snr) const
     return true;
 }
 
-//! An uplink's user is the strongest source that belongs to it.
-void automatic_search::name_users(explanation& current)
+bool automatic_search::label_users(explanation& current) const
 {
     const int count = current.sources.size();
     bool renamed = false;
@@ -391,6 +390,12 @@ void automatic_search::name_users(explanation& current)
         current.sources[user].bands = only(band);
         renamed = true;
     }
+    return renamed;
+}
+
+void automatic_search::name_users(explanation& current)
+{
+    const bool renamed = label_users(current);
     if (renamed && d_fit.is_spent()) {
         d_fit.evaluate_with(current, current.sizes);
     } else if (renamed) {
@@ -525,6 +530,8 @@ explanation automatic_search::extend(explanation found, int count, const model& 
         d_fit.refine(trial, steps_for_a_trial);
         while (merge_twins(d_fit, trial))
             d_fit.refine(trial, steps_for_a_trial);
+        // A target too many can settle on a direct path, and push its user aside.
+        name_users(trial);
         explanation plain = trial;
         d_fit.evaluate_with(plain, textbook);
         for (int i = 0; i < int(trial.sources.size()); ++i)

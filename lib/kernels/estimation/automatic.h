@@ -27,6 +27,8 @@ public:
      */
     explanation extend(explanation found, int count, const model& hint);
 
+    //! Makes each uplink's strongest own source its user; false if all were already.
+    bool label_users(explanation& current) const;
     //! How far the score of one is above the other's.
     double lead_nats(const explanation& trial, const explanation& over) const;
     //! Whether the search ran out of evaluations.

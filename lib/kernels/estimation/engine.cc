@@ -16,6 +16,8 @@
 #include "twins.h"
 #include "wiring.h"
 
+#include <utility>
+
 namespace gr::hrf
 {
 namespace
@@ -219,6 +221,7 @@ spectral_answer engine::state::run_fixed_method(std::optional<int> count)
 //! Leaves out twins, and the sources that even a textbook array would not show.
 void engine::state::drop_unsupported(explanation& found, bool refit)
 {
+    bool may_relabel = refit && found.nulled.none(); // a target too many may take a direct path
     while (std::isfinite(judge.prices.nats)) {
         judge.evaluate(found);
         const auto doubtful = [&](int i) { return judge.gain_nats(i) < judge.prices.nats; };
@@ -243,7 +246,8 @@ void engine::state::drop_unsupported(explanation& found, bool refit)
             if (found.sources[weakest].is_user())
                 found.nulled.reset(found.sources[weakest].user_of);
             found.sources.erase(found.sources.begin() + weakest);
-        } else if (!merge_twins(judge, found)) {
+        } else if (!merge_twins(judge, found) &&
+                   !(std::exchange(may_relabel, false) && automatic.label_users(found))) {
             return;
         }
         if (refit) {
@@ -339,7 +343,9 @@ void engine::state::run(result& out)
                                 setup.bands[options.band].name);
     if (const auto& finding = wiring.run(frame, out))
         out.warnings.push_back(*finding);
-    distrust_if_unlocked(out, front_end_warnings);
+    // Without timing the bands spill into one another, but a lone band keeps its directions.
+    if (setup.band_count() > 1)
+        distrust_if_unlocked(out, front_end_warnings);
     if (out.has(warn::lone_channel))
         out.targets.clear();
     if (setup.display)
@@ -376,6 +382,11 @@ result engine::estimate(const void* const* items, const frame_info* info)
         out.warnings.push_back(*fault);
         out.spectrum_db.assign(d_state->setup.display ? d_state->setup.display->size() : 0, NAN);
     }
+    if ((out.info.flags & frame_flags::carrier_tone) && out.targets.empty() && out.users.empty())
+        out.warn(
+            warn::carrier_tone,
+            "the strongest signal is on the carrier itself, and is left out as the receiver's "
+            "DC; if it is your source, tune it off the carrier, or set keep_dc = true in [radio]");
     return out;
 }
 

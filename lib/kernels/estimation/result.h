@@ -21,7 +21,7 @@ struct path_estimate {
 
 struct ranging {
     double range_m = 0, range_std_m = 0;
-    double range_rate_mps = 0, range_rate_std_mps = 0;
+    double range_rate_mps = 0, range_rate_std_mps = 0; //!< NaN if unknown
     double x_m = 0, y_m = 0, x_std_m = 0, y_std_m = 0;
 };
 

@@ -20,7 +20,10 @@ void warn_of_front_end(const frame_info& info, int elements, result& out)
     if (info.flags & frame_flags::unlocked)
         out.warn(
             warn::no_timing,
-            "no symbol timing found: the signal is weak or absent, or [ofdm] does not describe it");
+            "no symbol timing found: the signal is weak or absent, or [ofdm] does not "
+            "describe it; for a tone or another waveform, leave out [ofdm] or give start_sample");
+    if (info.flags & frame_flags::misread)
+        out.warn(warn::misread, "the file may have been misread, as was said when it was opened");
     if (info.flags & frame_flags::mirrored)
         out.warn(warn::mirrored_spectrum,
                  "the spectrum looks mirrored: the power lies at the bands' "

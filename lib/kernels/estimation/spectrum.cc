@@ -53,9 +53,9 @@ std::vector<float> likelihood_spectrum(model_fit& fit, const model& current)
                     .matrix());
     };
     for (int i = 0; i < int(current.sources.size()); ++i)
-        if (current.sources[i].is_target())
+        if (current.sources[i].is_target() || current.target_count() == 0)
             add(current.without_source(i), current.sources[i].bands);
-    if (current.target_count() == 0)
+    if (current.sources.empty())
         add(current, fit.frame.bands);
     return decibels_below_peak(values.cwiseMax(1e-12));
 }

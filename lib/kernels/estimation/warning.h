@@ -49,6 +49,8 @@ constexpr warning_kind channel_order{"channel-order", true};
 constexpr warning_kind channel_delay{"channel-delay", true};
 constexpr warning_kind mirrored_spectrum{"mirrored-spectrum", true};
 constexpr warning_kind user_timing{"user-timing", true};
+constexpr warning_kind misread{"misread-input", true};
+constexpr warning_kind carrier_tone{"carrier-tone", false};
 } // namespace warn
 
 } // namespace gr::hrf

@@ -85,10 +85,17 @@ band_fit::band_fit(const manifold& array, int frequency, const pilot_band& layou
     }
 }
 
-void band_fit::load(const cf32* frame)
+double band_fit::load(const cf32* frame)
 {
     const std::size_t width = subcarriers.size();
-    std::copy_n(frame, d_data.size(), d_data.begin());
+    const Eigen::Map<const Eigen::ArrayXf> parts(reinterpret_cast<const float*>(frame),
+                                                 2 * d_data.size());
+    const float peak = parts.abs().maxCoeff();
+    const float scale = std::isnormal(peak) && std::abs(std::ilogb(peak)) > 20
+                            ? std::ldexp(1.0f, -std::ilogb(peak))
+                            : 1;
+    Eigen::Map<Eigen::ArrayXf>(reinterpret_cast<float*>(d_data.data()), parts.size()) =
+        parts * scale;
     for (std::size_t row = 0; row * width < d_data.size() && !d_inverse_pilots.empty(); ++row)
         for (std::size_t i = 0; i < width; ++i)
             d_data[row * width + i] *= d_inverse_pilots[row / array.elements() * width + i];
@@ -97,6 +104,7 @@ void band_fit::load(const cf32* frame)
     d_null_cell.reset();
     d_has_nulls = false;
     residual = d_data;
+    return scale;
 }
 
 void band_fit::null_directions(const cmatrix& columns)

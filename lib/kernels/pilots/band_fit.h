@@ -38,8 +38,9 @@ class band_fit
 public:
     band_fit(const manifold& array, int frequency, const pilot_band& layout);
 
-    //! Takes a frame, (symbol, element, subcarrier), and forgets the paths.
-    void load(const cf32* frame);
+    //! Takes a frame, (symbol, element, subcarrier), and forgets the paths. Returns the factor
+    //! that it applied to keep the powers within single precision.
+    double load(const cf32* frame);
     //! Removes whatever comes from these directions, from the data and the paths alike.
     void null_directions(const cmatrix& columns);
     //! Likewise whatever has this path's delay and Doppler.

@@ -52,11 +52,11 @@ std::optional<warning> pilot_engine::state::load(const cf32* const* frames, cons
         pointers.push_back(item.data());
         if (!frames[band.index])
             continue;
-        band.fit.load(frames[band.index]);
+        const double scale = band.fit.load(frames[band.index]);
         double* values = item.data() + sizeof info / sizeof(double);
         *values = band.fit.snapshots();
         Eigen::Map<cmatrix>(reinterpret_cast<cf64*>(values + 1), setup.elements(),
-                            setup.elements()) = band.fit.covariance().conjugate();
+                            setup.elements()) = band.fit.covariance().conjugate() / (scale * scale);
     }
     if (auto fault = screen.run(frame, pointers.data(), nullptr, out))
         return std::count(frames, frames + setup.band_count(), nullptr)
@@ -90,8 +90,12 @@ void pilot_engine::state::add_path(const pilot_band_state& band, const pilot_pat
                                    double offset_hz, target_estimate& target) const
 {
     const grid_axis &across = band.fit.subcarriers, &along = band.fit.symbols;
-    const auto doppler_hz = [&](double rate) { return along.wrap(rate, -along.period / 2); };
-    if (across.period == 0 || along.period == 0 || path.gain < 0.8 * band.cell_threshold)
+    // One symbol shows no Doppler.
+    const double if_known = along.period == 0 ? NAN : 1;
+    const auto doppler_hz = [&](double rate) {
+        return if_known * along.wrap(rate, -along.period / 2);
+    };
+    if (across.period == 0 || path.gain < 0.8 * band.cell_threshold)
         return;
     if (setup.downlinks[band.index] && !target.where) {
         const double half_wavelength_m = light_speed_mps / config.bands[band.index].centre_hz / 2;
@@ -102,7 +106,7 @@ void pilot_engine::state::add_path(const pilot_band_state& band, const pilot_pat
         // The station's own echo has no frequency offset, so what the front end removed was
         // Doppler.
         where.range_rate_mps = -half_wavelength_m * doppler_hz(path.place[2] + offset_hz);
-        where.range_rate_std_mps = half_wavelength_m * std::sqrt(path.variance[2]);
+        where.range_rate_std_mps = if_known * half_wavelength_m * std::sqrt(path.variance[2]);
         place(target.angle_deg, target.std_deg, where);
     } else if (const pilot_path* direct = band.direct()) {
         target.bistatic.push_back(
@@ -110,7 +114,7 @@ void pilot_engine::state::add_path(const pilot_band_state& band, const pilot_pat
              light_speed_mps * across.wrap(direct->place[1] - path.place[1], -across.cell),
              light_speed_mps * std::sqrt(path.variance[1] + direct->variance[1]),
              doppler_hz(path.place[2] - direct->place[2]),
-             std::sqrt(path.variance[2] + direct->variance[2])});
+             if_known * std::sqrt(path.variance[2] + direct->variance[2])});
     }
 }
 

@@ -125,9 +125,9 @@ pilot_search::finding pilot_search::try_strongest(pilot_band_state& band)
     return found;
 }
 
-void pilot_search::extract(pilot_band_state& band)
+void pilot_search::extract(pilot_band_state& band, bool may_hold_more)
 {
-    while (add_path(band)) {
+    while (may_hold_more && add_path(band)) {
     }
     double explained = 0;
     for (const pilot_path& path : band.fit.paths)
@@ -138,24 +138,64 @@ void pilot_search::extract(pilot_band_state& band)
     band.used = !band.wrong_pilots;
 }
 
+/*!
+ * Whether the newest path's cell holds the transmitter's leakage, which comes from no direction.
+ * It does unless a few plane waves explain the cell better than they would a random vector: k of N
+ * orthogonal beams leave under a share r of one with a chance of about C(N, k) C(N - 1, k - 1)
+ * r^(N - k), and each fitted angle takes half a dimension more.
+ */
+bool pilot_search::is_transmit_leakage(pilot_band_state& band)
+{
+    band_fit& fit = band.fit;
+    const pilot_path first = fit.paths.back();
+    const int elements = fit.free.trace().real() + 0.5;
+    const auto left_over = [&] {
+        fit.evaluate();
+        return fit.signature(first, fit.residual).squaredNorm();
+    };
+    const double rest = left_over(),
+                 energy = rest + std::norm(first.amplitude) * fit.snapshots() * elements;
+    if (rest < assumed::least_leakage_share * energy ||
+        rest / fit.noise < elements + band.threshold + elements * leak_at(band, fit.paths.back()))
+        return false;
+    while (add_path(band)) {
+        const int near =
+            std::count_if(fit.paths.begin(), fit.paths.end(),
+                          [&](const pilot_path& path) { return fit.overlap(first, path) > 0.2; });
+        const double spare = elements - 1.5 * near;
+        if (spare <= 0)
+            break;
+        double choices = double(near) / elements;
+        for (int i = 1; i <= near; ++i)
+            choices *= std::pow(double(elements - near + i) / i, 2);
+        if (choices * std::pow(left_over() / energy, spare) < assumed::leakage_as_targets)
+            return false;
+    }
+    return true;
+}
+
 void pilot_search::extract_downlink(pilot_band_state& band)
 {
     band_fit& fit = band.fit;
-    if (add_path(band)) {
-        // The transmitter's leakage has no range and no speed, and comes from no direction.
-        const pilot_path first = fit.paths[0];
-        const bool at_the_array = fit.overlap(first, {{0, -d_round_trip_s, 0}}) > 0.8;
-        if (at_the_array && std::norm(first.amplitude) * fit.snapshots() * d_setup.elements() <
-                                0.9 * fit.signature(first, fit.data()).squaredNorm()) {
-            fit.refine();
-            const auto paths = std::exchange(fit.paths, {});
-            fit.evaluate();
-            const cmatrix covariance = fit.covariance();
-            fit.paths = paths;
-            null_first_path(fit, covariance);
-        }
+    bool may_hold_more;
+    const auto is_at_the_array = [&](const pilot_path& path) {
+        return fit.overlap(path, {{0, -d_round_trip_s, 0}}) > 0.8;
+    };
+    while ((may_hold_more = add_path(band)) && !is_at_the_array(fit.paths.back())) {
     }
-    extract(band);
+    if (const auto before = fit.paths; may_hold_more && is_transmit_leakage(band)) {
+        fit.paths.clear();
+        fit.evaluate();
+        const cmatrix covariance = fit.covariance();
+        const cvector cell = fit.signature(before.back(), fit.data());
+        // Strong leakage also spills out of its cell, but keeps its direction.
+        if (2 * cell.squaredNorm() > fit.snapshots() * covariance.trace().real())
+            fit.null_directions(hermitian_eigen(covariance).vectors.col(0));
+        fit.null_cell(before.back());
+        fit.evaluate();
+        band.is_crowded = false;
+    }
+    extract(band, may_hold_more);
 }
 
 void pilot_search::extract_uplink(pilot_band_state& band)
@@ -301,6 +341,8 @@ bool pilot_search::add_weak_target(double threshold)
     std::vector<std::vector<pilot_path>> old_paths;
     for (pilot_band_state& band : bands) {
         old_paths.push_back(band.fit.paths);
+        if (!band.used)
+            continue;
         band.fit.paths.push_back(band.search.best_at(best.coordinate));
         band.fit.paths.back().target = targets.size();
     }
@@ -308,12 +350,15 @@ bool pilot_search::add_weak_target(double threshold)
     refine();
     double total = 0;
     for (pilot_band_state& band : bands) {
+        if (!band.used) {
+            total += 0.6 * band.cell_threshold;
+            continue;
+        }
         const pilot_path& path = band.fit.paths.back();
         // One band's leftover must not pass for a target that all see.
         const double gain =
             path.gain * band.fit.noise / band.search.noise_at(path.place[0]) - leak_at(band, path);
-        total +=
-            band.used ? std::clamp(gain, 0.0, 1.1 * band.threshold) : 0.6 * band.cell_threshold;
+        total += std::clamp(gain, 0.0, 1.1 * band.threshold);
     }
     const bool accepted = total > threshold;
     for (pilot_band_state& band : bands) {

@@ -69,7 +69,8 @@ private:
     bool add_path(pilot_band_state& band);
     enum class finding { path, misfit, nothing };
     finding try_strongest(pilot_band_state& band);
-    void extract(pilot_band_state& band);
+    void extract(pilot_band_state& band, bool may_hold_more = true);
+    bool is_transmit_leakage(pilot_band_state& band);
     void extract_downlink(pilot_band_state& band);
     void extract_uplink(pilot_band_state& band);
     bool needs_null(pilot_band_state& band, const cmatrix& covariance) const;

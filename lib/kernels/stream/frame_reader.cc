@@ -102,6 +102,7 @@ frame_info frame_reader::describe(const frame_plan& plan)
     info.seconds = mark.seconds;
     info.fraction_s = mark.fraction_s;
     info.flags |= d_wrong_frequency ? frame_flags::wrong_frequency : 0;
+    info.flags |= d_misread ? frame_flags::misread : 0;
     info.frequency_offset_hz = plan.offset_subcarriers * d_grid.sample_rate_hz / d_grid.fft_size;
     info.flags |= frame_flags::has_sample | frame_flags::has_time |
                   (marked ? frame_flags::has_rx_time : 0) |

@@ -36,6 +36,9 @@ public:
     //! The radio's own reading of its rate.
     void note_rate(double rate_hz);
 
+    //! It holds for the whole stream.
+    void note_misreading() { d_misread = true; }
+
     //! The next frame, if the samples hold it.
     std::optional<frame> read(const sample_view& samples);
 
@@ -70,7 +73,7 @@ private:
     std::deque<gap> d_gaps;
     std::int64_t d_last_gap = 0, d_needed_end = 0;
     std::optional<double> d_frequency_hz; //!< the last noted
-    bool d_wrong_frequency = false;
+    bool d_wrong_frequency = false, d_misread = false;
     frame_info d_next;
 };
 

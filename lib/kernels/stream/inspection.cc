@@ -70,6 +70,25 @@ bool inspection::has_unaligned_band(const sample_view& samples, const frame_plan
     });
 }
 
+//! Whether over a third of the power is DC, and no band holds it.
+bool inspection::has_carrier_tone(const sample_view& samples, const frame_plan& plan) const
+{
+    for (const band_layout& band : d_grid.bands)
+        if (std::binary_search(band.subcarriers.begin(), band.subcarriers.end(), 0))
+            return false;
+    double steady = 0, total = 0;
+    for (int channel = 0; channel < d_grid.elements; ++channel) {
+        const cf32* body = samples.at(channel, d_grid.window_start(plan, 0));
+        cf64 sum = 0;
+        for (int i = 0; i < d_grid.fft_size; ++i) {
+            sum += body[i];
+            total += std::norm(cf64(body[i]));
+        }
+        steady += std::norm(sum) / d_grid.fft_size;
+    }
+    return steady > (total - steady) / 2;
+}
+
 void inspection::look(const sample_view& samples, frame_plan plan, bool leaking)
 {
     plan.symbols = std::min(plan.symbols, most_symbols);
@@ -111,6 +130,11 @@ void inspection::run(const sample_view& samples, frame_plan& plan, std::uint32_t
     }
     plan.images = d_balance.images;
     flags |= d_findings;
+    if (d_frames_until_tone-- == 0) {
+        d_has_tone = has_carrier_tone(samples, plan);
+        d_frames_until_tone = most_after_a_change;
+    }
+    flags |= d_has_tone ? frame_flags::carrier_tone : 0;
 }
 
 } // namespace gr::hrf

@@ -28,6 +28,7 @@ public:
 
 private:
     void look(const sample_view& samples, frame_plan plan, bool leaking);
+    bool has_carrier_tone(const sample_view& samples, const frame_plan& plan) const;
     bool is_mirrored(const std::vector<double>& log_power) const;
     bool has_unaligned_band(const sample_view& samples, const frame_plan& plan,
                             std::vector<double> log_power) const;
@@ -36,8 +37,8 @@ private:
     demodulator& d_demodulator;
     iq_balance d_balance;
     std::uint32_t d_findings = 0;
-    bool d_was_leaking = false;
-    int d_frames_between = 0, d_frames_since = 0;
+    bool d_was_leaking = false, d_has_tone = false;
+    int d_frames_between = 0, d_frames_since = 0, d_frames_until_tone = 0;
 };
 
 } // namespace gr::hrf

@@ -11,6 +11,9 @@ namespace
 // Squared ratio of the prefix correlation to its scatter elsewhere in the symbols.
 constexpr double contrast_to_acquire = 20;
 constexpr double contrast_to_hold = 6;
+// At the one start that a thin signal's last frames predict. Noise passes it in one frame of seven.
+constexpr double contrast_to_coast = 2;
+constexpr int frames_to_stay_thin = 10; // LTE's radio frame, in which some subframes are busy
 // A correlation coefficient that locks by itself; repetitive preambles have little contrast.
 constexpr double certain_correlation = 0.75;
 constexpr int certain_samples = 96;
@@ -18,6 +21,7 @@ constexpr int certain_samples = 96;
 constexpr double readable_correlation = 0.3;
 constexpr double share_of_a_good_symbol = 0.4;
 constexpr int shortest_burst = 3;
+constexpr int fewest_stretches = 3; // two bursts may share a timing by chance
 
 } // namespace
 
@@ -49,6 +53,33 @@ std::int64_t prefix_timing::best_start(std::int64_t low, std::int64_t high,
     return low + (std::max_element(totals.begin(), totals.end(), weaker) - totals.begin());
 }
 
+/*!
+ * Whether one timing holds all through, with empty symbols in between, as in an idle LTE cell.
+ * A lone burst's silence lies before or after it, and another burst's symbols are not empty.
+ */
+bool prefix_timing::is_sparse(const symbol_run& run, const std::function<bool(int)>& follows) const
+{
+    std::vector<double> energies;
+    int first = -1, last = -1, longest_pause = 0, stretches = 0;
+    for (int symbol = 0; symbol < run.last; ++symbol) {
+        if (!follows(symbol))
+            continue;
+        energies.push_back(prefix(run.start, symbol).energy);
+        first = first < 0 ? symbol : first;
+        stretches += last < 0 || symbol > last + 1;
+        longest_pause = std::max(longest_pause, last < 0 ? 0 : symbol - last - 1);
+        last = symbol;
+    }
+    if (stretches < fewest_stretches || std::max(first, run.last - 1 - last) > longest_pause + 1)
+        return false;
+    const auto middle = energies.begin() + energies.size() / 2;
+    std::nth_element(energies.begin(), middle, energies.end());
+    int strangers = 0;
+    for (int symbol = 0; symbol < run.last; ++symbol)
+        strangers += !follows(symbol) && prefix(run.start, symbol).energy > *middle;
+    return strangers < 2;
+}
+
 prefix_timing::symbol_run prefix_timing::find_run(std::int64_t low, std::int64_t high,
                                                   std::int64_t limit) const
 {
@@ -75,6 +106,8 @@ prefix_timing::symbol_run prefix_timing::find_run(std::int64_t low, std::int64_t
         const auto ends_burst = [&](int symbol) {
             return symbol + 1 < count && !good(symbol) && !good(symbol + 1);
         };
+        if (is_sparse(run, good) && (run.thin = run.locked = is_locked(run)))
+            return run;
         const bool continues = !d_fresh && d_tracking && !ends_burst(0);
         // A repetitive preamble follows any timing for a few symbols, so go on past a poor run.
         for (run.last = 0; run.last < count && !run.locked;) {
@@ -88,7 +121,7 @@ prefix_timing::symbol_run prefix_timing::find_run(std::int64_t low, std::int64_t
         }
         return run;
     }
-    run.locked = is_locked(run);
+    run.thin = run.locked = is_locked(run);
     return run;
 }
 
@@ -104,6 +137,11 @@ prefix_timing::symbol_run prefix_timing::find_earliest_run(std::int64_t low, std
 }
 
 bool prefix_timing::is_locked(const symbol_run& run) const
+{
+    return has_contrast(run, d_tracking ? contrast_to_hold : contrast_to_acquire);
+}
+
+bool prefix_timing::has_contrast(const symbol_run& run, double contrast) const
 {
     const int count = run.last - run.first, length = d_grid.shortest_cp();
     if (count == 0)
@@ -136,8 +174,7 @@ bool prefix_timing::is_locked(const symbol_run& run) const
     const double white_scatter =
         inside.energy * inside.energy / (double(count) * length * d_grid.elements);
     return std::min(std::norm(inside.product), std::norm(inside.product - double(count) * steady)) >
-           (d_tracking ? contrast_to_hold : contrast_to_acquire) *
-               std::max(count * scatter, white_scatter);
+           contrast * std::max(count * scatter, white_scatter);
 }
 
 timing::outcome prefix_timing::plan_frame(const symbol_run& run, const sample_view& samples)
@@ -179,6 +216,15 @@ timing::outcome prefix_timing::find(const sample_view& samples)
         // A best start on the edge of the search is the flank of a timing further away.
         const bool on_edge =
             d_tracking && lookback() > 1 && (run.start == low || run.start == high - 1);
+        d_thin_frames = run.thin ? frames_to_stay_thin : std::max(d_thin_frames - 1, 0);
+        // In a thin signal, a few busy symbols are no burst, and a few faint ones no loss.
+        if (const int count = symbols_before(expected_start, limit);
+            d_tracking && d_thin_frames > 0 &&
+            (!run.locked || on_edge || run.last - run.first < count)) {
+            const symbol_run whole{run.locked && !on_edge ? run.start : expected_start, 0, count};
+            if (has_contrast(whole, contrast_to_coast))
+                return plan_frame(whole, samples);
+        }
         if (run.locked && run.first == 0 && !on_edge) {
             if (d_tracking)
                 return plan_frame(run, samples);

@@ -3,6 +3,8 @@
 #include "prefix_correlation.h"
 #include "timing.h"
 
+#include <functional>
+
 namespace gr::hrf
 {
 
@@ -24,20 +26,24 @@ private:
         std::int64_t start = 0;
         int first = 0, last = 0;
         bool locked = false;
+        bool thin = false; //!< its symbols are faint, or many are empty
     };
 
     prefix_correlation::sum prefix(std::int64_t start, int symbol) const;
     int symbols_before(std::int64_t start, std::int64_t limit) const;
     std::int64_t best_start(std::int64_t low, std::int64_t high, std::int64_t limit) const;
+    bool is_sparse(const symbol_run& run, const std::function<bool(int)>& follows) const;
     symbol_run find_run(std::int64_t low, std::int64_t high, std::int64_t limit) const;
     symbol_run find_earliest_run(std::int64_t low, std::int64_t high, std::int64_t limit) const;
     bool is_locked(const symbol_run& run) const;
+    bool has_contrast(const symbol_run& run, double contrast) const;
 
     outcome plan_frame(const symbol_run& run, const sample_view& samples);
 
     prefix_correlation d_correlation;
     bool d_tracking = false; //!< `expected_start` is close to a frame's start
     bool d_fresh = true;
+    int d_thin_frames = 0; //!< for which the signal still counts as thin
 };
 
 } // namespace gr::hrf

@@ -56,11 +56,12 @@ double tracker::distance(const track& own, const target_estimate& target) const
     if (!own.range_and_rate || !target.where)
         return angle;
     const auto& [range, rate] = *own.range_and_rate;
+    const double in_rate = squared(target.where->range_rate_mps - rate.value) /
+                           (rate.variance + squared(target.where->range_rate_std_mps));
     return (angle +
             squared(target.where->range_m - range.value) /
                 (range.variance + squared(target.where->range_std_m)) +
-            squared(target.where->range_rate_mps - rate.value) /
-                (rate.variance + squared(target.where->range_rate_std_mps))) /
+            (std::isnan(in_rate) ? 0 : in_rate)) /
            1.5;
 }
 

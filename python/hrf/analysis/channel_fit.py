@@ -16,6 +16,8 @@ from ..station import Band, Ofdm, Station
 
 _STRONG_SHARE = 0.03  # of the strongest bin; a tone's skirts fall below it within a few bins
 _FEWEST_BINS_FOR_DELAY = 10
+_CROSSTALK_DB = -15  # ports differ by a few dB, and are isolated by 25 dB or more
+_LEAST_STEADINESS = 0.7  # phases that wander by 35 degrees rms; noise alone leaves over 0.8
 _MAX_DELAY_SAMPLES = 32  # a later channel's symbols miss the FFT window, which no factor mends
 
 
@@ -25,7 +27,13 @@ def spectral_station(station: Station) -> Station:
         raise HrfError(f"{station.source}: radio.sample_rate_hz: missing, and IQ samples need it")
     size = 256 if station.elements <= 16 else 64
     grid = Ofdm(
-        size, (0,) * 16, start_sample=0, max_frequency_offset_hz=0, keep_dc=False, preamble=()
+        size,
+        (0,) * 16,
+        start_sample=0,
+        max_frequency_offset_hz=0,
+        keep_dc=station.keep_dc,
+        preamble=(),
+        is_implied=True,
     )
     band = Band("all", False, tuple(range(-size // 2, size // 2)), tuple(range(16)), subbands=size)
     return replace(station, ofdm=grid, bands=(band,), calibration=None, background=None)
@@ -73,12 +81,21 @@ def _common_part(covariance: Any) -> Any:
 
 
 def fit_channels(
-    total: CovarianceSum, angle_deg: float | None, source: str, device: str | None
+    total: CovarianceSum,
+    angle_deg: float | None,
+    source: str,
+    device: str | None,
+    date: datetime | None = None,
 ) -> Calibration:
     """`angle_deg` is where the source was; None for a splitter."""
     station = total.station
     covariances = np.concatenate(total.means(source))
     offsets_hz = np.concatenate([station.subband_offsets_hz(band) for band in station.bands])
+    if total.steadiness < _LEAST_STEADINESS:
+        raise HrfError(
+            f"{source}: the source moves, or the channels' phases drift: only "
+            f"{total.steadiness:.0%} of the signal stays the same; record one still source"
+        )
     if angle_deg is not None:
         frequencies_hz = station.carrier_hz + offsets_hz * (not station.narrowband)
         ideal = steering(station.positions_m, frequencies_hz, angle_deg)
@@ -137,6 +154,13 @@ def fit_channels(
             "multipath or other transmitters"
         )
 
+    for channel, level_db in enumerate(10 * np.log10(signal / np.sort(signal)[len(signal) // 2])):
+        if level_db < _CROSSTALK_DB:
+            warn(
+                f"{source}: channel {channel} is {-level_db:.0f} dB weaker than the others, and "
+                "may hear only crosstalk; check its cable and its gain"
+            )
+
     relative = common / common[0]
     return Calibration(
         source=f"the calibration from {source}",
@@ -144,7 +168,7 @@ def fit_channels(
         sample_rate_hz=station.sample_rate_hz,
         receiver_gains_db=station.usrp.gains_db if station.usrp else None,
         device=device,
-        time=datetime.now(timezone.utc).isoformat(timespec="seconds"),
+        time=(date or datetime.now(timezone.utc)).isoformat(timespec="seconds"),
         quality=Quality(
             float(snr_db), float(coherence), float(np.ptp(offsets_hz)) if has_delays else 0.0
         ),

@@ -30,6 +30,7 @@ auto bind_block(py::module& module, const char* name)
 void bind_blocks(py::module& module)
 {
     const py::call_guard<py::gil_scoped_release> may_wait;
+    module.def("owners", [](gr::basic_block& block) { return block.weak_from_this().use_count(); });
     bind_block<ofdm_demux>(module, "ofdm_demux");
     bind_block<covariance>(module, "covariance");
     bind_block<front_end>(module, "front_end");

@@ -124,12 +124,18 @@ void bind_config(py::module& module)
 
     bind_struct<file_extent>(module, "file_extent")
         .HRF_FIELD(file_extent, offset_bytes)
-        .HRF_FIELD(file_extent, samples);
+        .HRF_FIELD(file_extent, samples)
+        .HRF_FIELD(file_extent, phase_deg);
     bind_struct<sample_file>(module, "sample_file")
         .HRF_FIELD(sample_file, path)
         .HRF_FIELD(sample_file, datatype)
         .HRF_FIELD(sample_file, channels)
-        .HRF_FIELD(sample_file, extents);
+        .HRF_FIELD(sample_file, extents)
+        .HRF_FIELD(sample_file, outputs);
+    bind_struct<playback>(module, "playback")
+        .HRF_FIELD(playback, samples_per_s)
+        .HRF_FIELD(playback, repeat)
+        .HRF_FIELD(playback, pass_s);
 }
 
 } // namespace gr::hrf

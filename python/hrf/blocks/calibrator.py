@@ -16,12 +16,13 @@ from ..flowgraphs import connect_all
 from ..items import item_dtypes
 from ..station import Station
 from ..station_file import StationLike, load_station
+from . import lifetime
 from .chain import front_end
 
 _WORK_DONE = -1
 
 
-class _Adder(gr.sync_block):
+class _Adder(lifetime.sync_block):
     def __init__(self, total: CovarianceSum, is_finished: Callable[[], bool]) -> None:
         self._dtypes = item_dtypes(total.station)
         super().__init__("hrf_adder", [(np.uint8, dtype.itemsize) for dtype in self._dtypes], None)

@@ -5,13 +5,13 @@ from pathlib import Path
 from typing import Any
 
 import pmt
-from gnuradio import gr
 
 from ..errors import HrfError
-from ..files import PathLike, check_writable
+from ..files import PathLike, check_room, check_writable
 from ..native import native
 from ..recordings.sigmf_writer import geometry_fields, global_fields, sigmf_paths
 from ..station_file import StationLike, load_station
+from . import lifetime
 
 DEFAULT_ADDRESS = "tcp://127.0.0.1:5557"
 
@@ -35,6 +35,8 @@ def recorder(
     meta, data = sigmf_paths(Path(name))
     for path in (meta, data):
         check_writable(path, overwrite)
+    size_bytes = duration_s * station.sample_rate_hz * station.elements * (4 if int16 else 8)
+    check_room(data, size_bytes)
     for path in (meta, data):
         path.unlink(missing_ok=True)
     config = native.recording_config(
@@ -74,7 +76,7 @@ class Publisher:
         self._socket.send_string(line)
 
 
-class result_publisher(gr.basic_block):
+class result_publisher(lifetime.basic_block):
     """Publishes the messages on `aoa` as JSON over ZeroMQ. `address` is where it is bound."""
 
     def __init__(self, address: str = DEFAULT_ADDRESS) -> None:

@@ -27,7 +27,7 @@ class pilot_estimator(native.pilot_estimator):
     ) -> None:
         self.station = load_station(station)
         with refusals(self.station):
-            config = pilot_config(self.station, Options(**options), divided=False)
+            config = pilot_config(self.station, Options.of(options), divided=False)
             super().__init__(config, angle_slots, live)
 
     def set_method(self, method: str) -> None:

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
+from itertools import islice
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -14,13 +16,14 @@ from ..files import PathLike
 from ..items import item_dtypes
 from ..native import native, ofdm_config, refusals, window_config
 from ..options import Window
-from ..recordings.inputs import Inputs, input_paths, open_recording, warn_of_partial_frame
+from ..recordings.inputs import Input, Inputs, warn_of_partial_frame
 from ..recordings.recording import Recording
 from ..recordings.snapshot_files import SnapshotFiles
 from ..simulation.scene import Scene
 from ..snapshots import as_bytes
 from ..station import Station
 from ..station_file import StationLike, load_station
+from . import lifetime
 
 _WORK_DONE = -1
 
@@ -50,46 +53,75 @@ def _time_tags(
     return tags
 
 
-def _files_and_tags(recording: Recording, station: Station) -> tuple[list[Any], list[Any]]:
-    files = [
-        native.sample_file(
-            path=bytes(file.path),
-            datatype=file.datatype,
-            channels=file.channels,
-            extents=[
-                native.file_extent(offset_bytes=at, samples=count) for at, count in file.extents
-            ],
+def _files_and_tags(
+    recording: Recording, station: Station, needs_time: bool = False
+) -> tuple[list[Any], list[Any]]:
+    files, elements = [], iter(recording.elements)
+    for file in recording.files:
+        extents = [
+            native.file_extent(offset_bytes=at, samples=count, phase_deg=phase_deg)
+            for (at, count), phase_deg in zip(
+                file.extents, file.phases_deg or [0] * len(file.extents), strict=True
+            )
+        ]
+        files.append(
+            native.sample_file(
+                path=bytes(file.path),
+                datatype=file.datatype,
+                channels=file.channels,
+                extents=extents,
+                outputs=list(islice(elements, file.channels)),
+            )
         )
-        for file in recording.files
-    ]
     rate_hz = recording.exact_rate_hz or station.require_grid()[1]
-    tags = _time_tags(recording.start_time_s, recording.gaps, rate_hz, recording.times_s)
+    start_s = (recording.start_time_s or Fraction()) if needs_time else recording.start_time_s
+    tags = _time_tags(start_s, recording.gaps, rate_hz, recording.times_s)
     if recording.exact_rate_hz:
         tags.append(_tag(0, "rx_rate", pmt.from_double(rate_hz)))
     tags += [_tag(sample, "rx_freq", pmt.from_double(own)) for sample, own in recording.retunes]
+    if recording.doubts:
+        tags.append(_tag(0, "hrf_misread", pmt.PMT_T))
     return files, sorted(tags, key=lambda tag: tag.offset)
 
 
 class replay_source(native.sample_source):
-    """Streams a SigMF, raw or file_meta_sink recording, one output for each element.
+    """Streams any recording of IQ that `hrf estimate` reads, one output for each element.
 
-    `inputs` is a file, a list of files, or a pattern such as "ch*.cf32".
+    `inputs` is a file, a list of files, or a pattern such as "ch*.cf32". `pace` is the share of
+    real time to play at, or 0 for as fast as possible. With `repeat` it never ends.
     """
 
     def __init__(
         self,
         station: StationLike,
-        inputs: Inputs,
+        inputs: Inputs | Input,
         *,
         datatype: str | None = None,
+        layout: str | None = None,
         whole_frames: bool = True,
+        pace: float = 0,
+        repeat: bool = False,
     ) -> None:
-        station = load_station(station)
-        recording = open_recording(input_paths(inputs), station, datatype or None)
+        station = load_station(station).for_any_waveform()
+        if not isinstance(pace, Real) or not 0 <= pace < math.inf:
+            raise HrfError(f"pace: must be a share of real time, or 0, not {pace!r:.40}")
+        given = inputs if isinstance(inputs, Input) else Input(inputs, station, datatype, layout)
+        recording = given.recording(station)
         if whole_frames:
             warn_of_partial_frame(recording, station)
+        ofdm, rate_hz = station.require_grid()
+        # Each pass lasts whole frames, so that a fixed timing holds in the next.
+        span = recording.samples + sum(
+            lost for at, lost in recording.gaps if at < recording.samples
+        )
+        passes = max(math.ceil(span / ofdm.frame_samples), 1) * ofdm.frame_samples
+        playing = native.playback(
+            samples_per_s=pace * rate_hz,
+            repeat=bool(repeat),
+            pass_s=passes / rate_hz,
+        )
         try:
-            super().__init__(*_files_and_tags(recording, station))
+            super().__init__(*_files_and_tags(recording, station, bool(repeat)), playing)
         except ValueError as error:
             raise HrfError(str(error)) from None
         self.samples, self.device = recording.samples, recording.device
@@ -98,10 +130,8 @@ class replay_source(native.sample_source):
 class file_front_end(native.file_front_end):
     """`replay_source` and `front_end` in one block, which is faster but passes on no tags."""
 
-    def __init__(
-        self, station: Station, inputs: Inputs, window: Window, datatype: str | None = None
-    ) -> None:
-        recording = open_recording(input_paths(inputs), station, datatype or None)
+    def __init__(self, station: Station, given: Input, window: Window) -> None:
+        recording = given.recording(station)
         warn_of_partial_frame(recording, station)
         with refusals(station):
             super().__init__(
@@ -110,7 +140,7 @@ class file_front_end(native.file_front_end):
         self.samples = recording.samples
 
 
-class _IteratorSource(gr.sync_block):
+class _IteratorSource(lifetime.sync_block):
     """Streams pieces, each of which holds one array for every output."""
 
     def __init__(
@@ -197,7 +227,7 @@ class snapshot_source(_IteratorSource):
         self, station: StationLike, inputs: Inputs, *, window: str = "frame", window_frames: int = 1
     ) -> None:
         station = load_station(station)
-        files = SnapshotFiles(input_paths(inputs), station, Window(window, window_frames))
+        files = SnapshotFiles(Input(inputs, station), station, Window(window, window_frames))
         if files.is_unsplit:
             raise HrfError(
                 f"{station.source}: band: subbands: set it to 1 for snapshots "

@@ -155,7 +155,7 @@ def sweep(
 @shared.inputs_argument
 @shared.station_option
 @estimating.options
-@shared.datatype_option
+@shared.raw_options
 @_running_options
 def batch(
     inputs: tuple[Path, ...],

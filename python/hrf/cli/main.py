@@ -13,9 +13,10 @@ from .bench import bench
 from .companion import grc
 from .demo import demo
 from .doctor import doctor
-from .estimate import background, calibrate, estimate
+from .estimate import estimate
 from .experiments import batch, reproduce, sweep
 from .live import live, record
+from .measure import background, calibrate
 from .planning import beam, bound
 from .scenes import init, simulate
 
@@ -57,6 +58,8 @@ def main() -> None:
     os.environ.setdefault("GR_CONF_LOG_LOG_FILE", "stderr")
     os.environ.setdefault("GR_CONF_LOG_LOG_LEVEL", "error")
     warnings.showwarning = _show_warning
+    if sys.stdout is None:
+        sys.exit("hrf: error: standard output is closed")
     sys.stdout.reconfigure(encoding="utf-8", errors="replace")  # type: ignore[union-attr]
     try:
         hrf(prog_name="hrf")

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ..errors import HrfError
-from ..files import check_writable, example_path, replacing
+from ..files import check_room, check_writable, example_path, replacing
 from . import shared
 
 if TYPE_CHECKING:
@@ -42,6 +42,9 @@ def write_recording(
     simulator: "Simulator", stem: Path, frames: int, int16: bool = False, overwrite: bool = False
 ) -> None:
     from ..recordings.sigmf_writer import write_sigmf
+
+    ofdm, _ = simulator.station.require_grid()
+    check_room(stem, frames * ofdm.frame_samples * simulator.station.elements * (4 if int16 else 8))
 
     def pieces() -> Iterator[Any]:
         with shared.progress_bar(frames) as progress:

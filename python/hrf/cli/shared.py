@@ -17,10 +17,15 @@ _PICTURES = (".png", ".pdf", ".svg")
 
 inputs_argument = click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=FILE)
 station_option = click.option("--station", type=FILE, required=True, help="The station file.")
-datatype_option = click.option(
+_datatype_option = click.option(
     "--datatype",
     metavar="TYPE",
     help="Of raw files: cf32, ci16, ci8, cu8 and others. [default: by extension]",
+)
+_layout_option = click.option(
+    "--layout",
+    type=click.Choice(["interleaved", "planar"], case_sensitive=False),
+    help="Of a raw file with several channels; planar is one after another. [default: by content]",
 )
 example_station_option = click.option(
     "--station", type=FILE, help="The station file. [default: the example]"
@@ -42,6 +47,10 @@ plot_option = click.option(
     flag_value=SCREEN,
     help="Plot it: in a window, or to a .png, .pdf or .svg file.",
 )
+
+
+def raw_options(command: Callable[..., None]) -> Callable[..., None]:
+    return _datatype_option(_layout_option(command))
 
 
 def has_screen() -> bool:

@@ -112,6 +112,11 @@ class Runner:
                     yield store.execute(
                         "SELECT answer FROM answers_v1 WHERE key = ?", (key,)
                     ).fetchone()[0]
+        except sqlite3.OperationalError as error:
+            raise HrfError(
+                f"{self.folder / PROGRESS_FILE}: {error}; once its folder is writable and has "
+                "room, run the same command to resume"
+            ) from None
         except sqlite3.Error as error:
             raise HrfError(
                 f"{self.folder / PROGRESS_FILE}: {error}; remove it to start afresh"

@@ -10,6 +10,7 @@ from typing import Any
 import pmt
 from gnuradio import blocks, gr
 
+from ..blocks import lifetime
 from ..errors import warn
 from ..flowgraphs import connect_all
 from ..station import Station
@@ -57,7 +58,7 @@ class _Silence:
             gr.logger("hrf_usrp_source").error(self.failure)
 
 
-class _Watchdog(gr.basic_block):
+class _Watchdog(lifetime.basic_block):
     """Checks for silence while the flowgraph runs."""
 
     def __init__(self, silence: _Silence) -> None:

@@ -17,13 +17,17 @@ from .sigmf import DATA, META
 from .sigmf_writer import EXTENSIONS
 
 
+def _start(row: dict[str, Any]) -> int:
+    return row.get("core:sample_start", 0) + 0
+
+
 class Annotations:
     """Writes a copy of a recording's metadata, with an annotation for each angle."""
 
     def __init__(
         self, inputs: Sequence[Path], output: Path, station: Station, overwrite: bool
     ) -> None:
-        if len(inputs) != 1 or inputs[0].suffix != META:
+        if len(inputs) != 1 or inputs[0].suffix.lower() != META:
             raise HrfError(
                 f"{inputs[0]}: --annotations needs one SigMF recording, outside an archive"
             )
@@ -32,12 +36,24 @@ class Annotations:
                 f"{output}: --annotations: it must end in {META}, and lie beside the recording"
             )
         check_writable(output, overwrite)
-        self._document = Folder(inputs[0].parent).find(inputs[0].name).json()
+        meta = Folder(inputs[0].parent).find(inputs[0].name)
+        self._document = meta.json()
+        self._document.pop("annotations", None)
+        try:
+            others = [row for row in meta.annotations() if row.get("core:generator") != "gr-hrf"]
+            self._others = sorted(others, key=_start)
+            declared = self._document["global"].setdefault("core:extensions", [])
+            names = {own.get("name") for own in declared}
+            declared += [own for own in EXTENSIONS if own["name"] not in names]
+        except (AttributeError, TypeError) as error:
+            raise HrfError(
+                f"{inputs[0]}: its annotations or extensions are damaged: {error}"
+            ) from None
         if output.name != inputs[0].name:
             self._document["global"].setdefault("core:dataset", inputs[0].stem + DATA)
         self._output, self._overwrite = output, overwrite
         self._frame_samples = station.require_grid()[0].frame_samples
-        self._rows = tempfile.TemporaryFile("w+")  # noqa: SIM115
+        self._rows = tempfile.TemporaryFile("w+", dir=output.parent)  # noqa: SIM115
 
     def add(self, result: Result) -> None:
         paths: list[tuple[str, TargetEstimate | UserEstimate]] = [
@@ -60,20 +76,6 @@ class Annotations:
             print(json.dumps(row | comment), file=self._rows)
 
     def save(self) -> None:
-        def start(row: dict[str, Any]) -> int:
-            return row.get("core:sample_start", 0)
-
-        others = [
-            row
-            for row in self._document.pop("annotations", [])
-            if row.get("core:generator") != "gr-hrf"
-        ]
-        declared = self._document["global"].setdefault("core:extensions", [])
-        declared += [
-            own
-            for own in EXTENSIONS
-            if own["name"] not in {known.get("name") for known in declared}
-        ]
         self._rows.seek(0, os.SEEK_SET)
         with (
             self._rows,
@@ -82,7 +84,7 @@ class Annotations:
         ):
             file.write(json.dumps(self._document, indent=2)[:-2] + ',\n  "annotations": [')
             for index, row in enumerate(
-                heapq.merge(sorted(others, key=start), map(json.loads, self._rows), key=start)
+                heapq.merge(self._others, map(json.loads, self._rows), key=_start)
             ):
                 file.write(("," if index else "") + "\n    " + json.dumps(row))
             file.write("\n  ]\n}\n")

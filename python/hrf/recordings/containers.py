@@ -1,19 +1,29 @@
 """Finds the files of a SigMF recording, in a folder or inside an archive."""
 
+import codecs
 import lzma
-import shutil
 import tarfile
 import zipfile
 import zlib
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
-from tempfile import TemporaryDirectory
 from typing import IO, Any
 
 from ..errors import HrfError, warn
-from ..files import MAX_JSON_BYTES, parse_json, require_file
+from ..files import parse_json, require_file
+from .scratch import Scratch, pieces_of
 
-_DAMAGE = (tarfile.TarError, zipfile.BadZipFile, lzma.LZMAError, zlib.error, EOFError)
+_DAMAGE = (
+    tarfile.TarError,
+    zipfile.BadZipFile,
+    lzma.LZMAError,
+    zlib.error,
+    EOFError,
+    RuntimeError,
+    UnicodeError,
+)
+_LOADED_BYTES = 1 << 23  # larger metadata is parsed as a stream
 
 
 @dataclass(frozen=True)
@@ -25,12 +35,32 @@ class Member:
     offset: int
     size: int
 
-    def json(self) -> Any:
-        if self.size > MAX_JSON_BYTES:
-            raise HrfError(f"{self.source}: over the limit of {MAX_JSON_BYTES >> 20} MiB")
+    def _streamed(self, prefix: str) -> Iterator[Any]:
+        try:
+            import ijson
+        except ImportError:
+            raise HrfError(f"{self.source}: metadata this large needs python3-ijson") from None
         with self.path.open("rb") as file:
             file.seek(self.offset)
-            return parse_json(file.read(self.size), self.source)
+            file.seek(self.offset + 3 * (file.read(3) == codecs.BOM_UTF8))
+            try:
+                yield from ijson.items(file, prefix, use_float=True)
+            except (ijson.JSONError, UnicodeError) as error:
+                cause = str(error).splitlines()[0][:80]
+                raise HrfError(f"{self.source}: not valid JSON in UTF-8: {cause}") from None
+
+    def json(self) -> Any:
+        """A large file's annotations are left out."""
+        with self.path.open("rb") as file:
+            file.seek(self.offset)
+            if self.size <= _LOADED_BYTES:
+                return parse_json(file.read(self.size), self.source)
+        return {key: next(self._streamed(key), None) for key in ("global", "captures")}
+
+    def annotations(self) -> Iterator[Any]:
+        if self.size > _LOADED_BYTES:
+            return self._streamed("annotations.item")
+        return iter(self.json().get("annotations") or ())
 
 
 class Folder:
@@ -46,57 +76,53 @@ class Folder:
 
 
 class Archive:
-    """A plain tar file is read in place; a compressed one is unpacked to a temporary folder."""
+    """A tar file is read in place, and a zip file is unpacked."""
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
+    def __init__(self, path: Path, is_zip: bool, source: str, scratch: Scratch) -> None:
+        self._path, self._source, self._scratch = path, source, scratch
         self.members: dict[str, Member] = {}
-        self.scratch = TemporaryDirectory(prefix="hrf-")
         size = require_file(path)
         try:
-            if path.suffix.lower() == ".zip":
+            if is_zip:
                 self._read_zip()
             else:
                 self._read_tar(size)
         except _DAMAGE as error:
             if not self.members:
                 raise HrfError(
-                    f"{path}: not a readable SigMF archive: {str(error).splitlines()[0]}"
+                    f"{source}: not a readable SigMF archive: {str(error).partition(chr(10))[0]}"
                 ) from None
-            warn(f"{path}: truncated or damaged ({error}); using what comes before that")
+            warn(f"{source}: truncated or damaged ({error}); using what comes before that")
 
     def _add(self, name: str, path: Path, offset: int, size: int) -> None:
         base = PurePosixPath(name).name
         if base.lower() in self.members and ".sigmf-" in base:
-            raise HrfError(f"{self._path}: it holds two files named {base}")
+            raise HrfError(f"{self._source}: it holds two files named {base}")
         if not base.startswith("._"):  # macOS adds these
-            self.members[base.lower()] = Member(f"{self._path}: {base}", path, offset, size)
+            self.members[base.lower()] = Member(f"{self._source}: {base}", path, offset, size)
 
-    def _unpack(self, name: str, content: IO[bytes], size: int) -> None:
-        if size > shutil.disk_usage(self.scratch.name).free:
-            raise HrfError(f"{self._path}: no room in the temporary folder to unpack {name}")
-        target = Path(self.scratch.name) / str(len(self.members))
-        with content, target.open("wb") as file:
-            shutil.copyfileobj(content, file)
-        self._add(name, target, 0, size)
+    def _unpack(self, name: str, content: IO[bytes]) -> None:
+        with content:
+            copy = self._scratch.write(pieces_of(content), self._source)
+        self._add(name, copy, 0, copy.stat().st_size)
 
     def _read_zip(self) -> None:
         with zipfile.ZipFile(self._path) as archive:
             for entry in archive.infolist():
                 if not entry.is_dir():
-                    self._unpack(entry.filename, archive.open(entry), entry.file_size)
+                    self._unpack(entry.filename, archive.open(entry))
 
     def _read_tar(self, size: int) -> None:
-        with self._path.open("rb") as file, tarfile.open(fileobj=file) as archive:
+        with self._path.open("rb") as file, tarfile.open(fileobj=file, mode="r:") as archive:
             for entry in filter(tarfile.TarInfo.isfile, archive):
-                if archive.fileobj is file and not entry.issparse():
+                if not entry.issparse():
                     held = min(entry.size, size - entry.offset_data)
                     self._add(entry.name, self._path, entry.offset_data, held)
                 elif content := archive.extractfile(entry):
-                    self._unpack(entry.name, content, entry.size)
+                    self._unpack(entry.name, content)
 
     def find(self, name: str) -> Member:
         member = self.members.get(PurePosixPath(name).name.lower())
         if member is None:
-            raise HrfError(f"{self._path}: it holds no {name}")
+            raise HrfError(f"{self._source}: it holds no {name}")
         return member

@@ -1,12 +1,11 @@
 """Files from GNU Radio's file_meta_sink, with their headers inline or in a .hdr file."""
 
+import struct
 from collections.abc import Iterator
 from fractions import Fraction
 from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import Any, BinaryIO
-
-import pmt
 
 from ..errors import HrfError, warn
 from ..files import require_file
@@ -15,6 +14,18 @@ from .recording import Recording, SampleFile, sample_bytes, tunings, whole_sampl
 _HEADER_BYTES = 149
 _MAX_EXTRA_BYTES = 1 << 20
 _DATATYPES = {0: "ci8", 1: "ci16", 2: "ci32", 3: "ci32", 5: "cf32", 6: "cf64"}
+# PMT's own parser crashes on damaged input, so the few numbers needed are picked out here.
+_NUMBERS = {b"\x03": ">i", b"\x04": ">d", b"\x0b": ">Q", b"\x0d": ">q"}
+_PAIR, _TRUE = b"\x0c\0\0\0\x02", b"\0"
+
+
+def _value(content: bytes, key: str) -> bytes:
+    """From where a serialised dictionary's value starts; empty without that key."""
+    return content.partition(b"\x07\x02" + struct.pack(">H", len(key)) + key.encode())[2]
+
+
+def _number(value: bytes) -> Any:
+    return struct.unpack_from(_NUMBERS[value[:1]], value, 1)[0]
 
 
 def _detached(path: Path) -> Path:
@@ -37,21 +48,25 @@ def _headers(file: BinaryIO, inline: bool, source: Path) -> Iterator[tuple[dict[
         try:
             if not _looks_like_header(content):
                 raise ValueError("no header here")
-            header = pmt.to_python(pmt.deserialize_str(content))
+            keys = ("strt", "bytes", "rx_rate", "type", "size")
+            header = {key: _number(_value(content, key)) for key in keys}
+            header["cplx"] = _value(content, "cplx").startswith(_TRUE)
             if not 0 <= header["strt"] - _HEADER_BYTES <= _MAX_EXTRA_BYTES:
                 raise ValueError("its length is impossible")
             extra = file.read(header["strt"] - _HEADER_BYTES)
             if len(extra) < header["strt"] - _HEADER_BYTES:
                 break
-            if b"rx_freq" in extra:
-                value = pmt.dict_ref(pmt.deserialize_str(extra), pmt.intern("rx_freq"), pmt.PMT_NIL)
-                header["rx_freq"] = pmt.to_double(value) if pmt.is_number(value) else None
-            seconds, fraction_s = header["rx_time"]
-            header["time_s"] = seconds + Fraction(fraction_s)
+            if (frequency := _value(extra, "rx_freq"))[:1] in _NUMBERS:
+                header["rx_freq"] = _number(frequency)
+            time = _value(content, "rx_time").removeprefix(_PAIR)
+            later = time[1 + struct.calcsize(_NUMBERS[time[:1]]) :]
+            header["time_s"] = Fraction(_number(time)) + Fraction(_number(later))
             header["bytes"], header["rx_rate"] = int(header["bytes"]), float(header["rx_rate"])
+            if not (0 <= header["time_s"] < 1e15 and header["bytes"] >= 0 and header["size"] < 1e6):
+                raise ValueError("its time or its size is impossible")
             if not 0 < header["rx_rate"] < 1e15:
                 raise ValueError(f"rx_rate is {header['rx_rate']}")
-        except (ValueError, KeyError, TypeError, RuntimeError, OverflowError) as error:
+        except (ValueError, KeyError, TypeError, struct.error, OverflowError) as error:
             if position == 0 or not inline:
                 raise HrfError(f"{source}: a header is damaged: {error}") from None
             return  # the writer was killed before it closed the last segment

@@ -10,7 +10,8 @@ from typing import IO, Any
 
 import numpy as np
 
-from .stored_arrays import Batches, StoredArray, read_column_major, with_frame_axis
+from .hdf5 import open_hdf5
+from .stored_arrays import StoredArray, read_stretch
 
 _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15
@@ -58,50 +59,32 @@ def _inflate(file: IO[bytes], offset: int, size: int, target: IO[bytes]) -> None
     target.flush()
 
 
-def _variable(file: IO[bytes], order: str, offset: int, size: int) -> tuple[str, StoredArray]:
+def _variable(
+    file: IO[bytes], order: str, offset: int, size: int
+) -> tuple[str, StoredArray] | None:
     parts = _elements(file, order, offset, offset + size)
     flags = struct.unpack(order + "I", _read(file, next(parts))[:4])[0]
     if flags & 0xFF not in _NUMERIC_CLASSES:
-        return "", StoredArray((), np.dtype(object), lambda _: iter(()))
+        return None
     shape = tuple(map(int, np.frombuffer(_read(file, next(parts)), order + "i4")))
     name = _read(file, next(parts)).decode("latin-1")
     planes = [(start, np.dtype(order + _STORAGE[kind])) for kind, start, _ in parts]
 
-    def batches(count: int) -> Batches:
-        for first in range(0, with_frame_axis(shape)[0], count):
-            real, imaginary = (
-                read_column_major(file, start, shape, dtype, first, count)
-                for start, dtype in planes
-            )
-            yield real + 1j * imaginary
+    def stretch(axis: int, first: int, count: int) -> Any:
+        real, imaginary = (
+            read_stretch(file, start, shape, dtype, True, axis, first, count)
+            for start, dtype in planes
+        )
+        return real + 1j * imaginary
 
-    return name, StoredArray(shape, np.dtype(complex if flags & _COMPLEX_FLAG else float), batches)
-
-
-def _hdf5_variable(dataset: Any) -> StoredArray:
-    shape = dataset.shape[::-1]
-    in_parts = dataset.dtype.names == ("real", "imag")
-
-    def batches(count: int) -> Batches:
-        for first in range(0, with_frame_axis(shape)[0], count):
-            batch = (
-                dataset[()][..., None] if len(shape) == 2 else dataset[..., first : first + count]
-            )
-            yield (batch["real"] + 1j * batch["imag"] if in_parts else batch).T
-
-    return StoredArray(shape, np.dtype(complex) if in_parts else dataset.dtype, batches)
+    return name, StoredArray(shape, np.dtype(complex if flags & _COMPLEX_FLAG else float), stretch)
 
 
 def open_mat(path: Path, stack: ExitStack) -> dict[str, StoredArray]:
     file = stack.enter_context(path.open("rb"))
     header = file.read(_HEADER_BYTES)
     if header.startswith((b"MATLAB 7.3", b"\x89HDF")):
-        import h5py
-
-        root = stack.enter_context(h5py.File(path, "r"))
-        return {
-            name: _hdf5_variable(own) for name, own in root.items() if isinstance(own, h5py.Dataset)
-        }
+        return open_hdf5(path, stack)
     if header[126:] not in (b"IM", b"MI"):
         raise ValueError("it is not a MAT-file of version 5 to 7.3; save it with -v7")
 
@@ -113,8 +96,7 @@ def open_mat(path: Path, stack: ExitStack) -> dict[str, StoredArray]:
             holder = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
             _inflate(file, offset, size, holder)
             kind, offset, size = next(_elements(holder, order, 0, 8))
-        if kind == _MATRIX and size > 0:
-            name, array = _variable(holder, order, offset, size)
-            found[name] = array
+        if kind == _MATRIX and size > 0 and (named := _variable(holder, order, offset, size)):
+            found[named[0]] = named[1]
     found.pop("", None)
     return found

@@ -2,9 +2,11 @@
 
 from pathlib import Path
 
-from ..errors import HrfError
+from ..errors import HrfError, warn
 from ..files import require_file
-from .recording import Recording, SampleFile, sample_bytes, whole_samples
+from ..station import Ofdm
+from .recording import Recording, SampleFile, planar_files, sample_bytes, whole_samples
+from .sense import layout_of, likeliest_datatype
 
 _ALIASES = {
     "cf32": ("fc32", "cfile", "complex", "complex64", "c64"),
@@ -16,17 +18,41 @@ _ALIASES = {
     "cu8": ("uc8", "uint8"),
 }
 _DATATYPES = {alias: name for name, aliases in _ALIASES.items() for alias in (name, *aliases)}
+LAYOUTS = ("interleaved", "planar")
 
 
-def read_raw(path: Path, channels: int, datatype: str | None) -> Recording:
-    written = (datatype or path.suffix).strip().lower().lstrip(".")
+def _datatype(name: Path, given: str | None, path: Path) -> str:
+    written = (given or name.suffix).strip().lower().lstrip(".")
     base, underscore, order = written.partition("_")
-    if datatype is None and base not in _DATATYPES:
+    if given is None and base not in _DATATYPES:
+        likeliest = likeliest_datatype(path)
         raise HrfError(
-            f"{path}: the extension does not say what the samples are; "
-            f"give --datatype, one of {', '.join(_ALIASES)}"
+            f"{name}: the extension does not say what the samples are; give --datatype, one of "
+            + ", ".join(_ALIASES)
+            + (f"; they look like {likeliest}" if likeliest else "")
         )
-    name = _DATATYPES.get(base, base) + underscore + order
-    stride = sample_bytes(name, f"{path}: datatype") * channels
-    samples = whole_samples(require_file(path), stride, path)
-    return Recording(str(path), [SampleFile(path, name, channels, [(0, samples)])])
+    return _DATATYPES.get(base, base) + underscore + order
+
+
+def read_raw(
+    path: Path, name: Path, channels: int, ofdm: Ofdm, datatype: str | None, layout: str | None
+) -> Recording:
+    """`name` is what the file is called, apart from any compression."""
+    datatype = _datatype(name, datatype, path)
+    stride = sample_bytes(datatype, f"{name}: datatype") * channels
+    whole = SampleFile(
+        path, datatype, channels, [(0, whole_samples(require_file(path), stride, name))]
+    )
+    if fitting := likeliest_datatype(path, datatype):
+        doubt = f"{name}: the samples do not look like {datatype}, but like {fitting}"
+        return Recording(str(name), [whole], doubts=[f"{doubt}; give --datatype {fitting}"])
+
+    doubts, seen = [], layout_of(whole, ofdm)
+    if layout is None and seen == "planar":
+        warn(f"{name}: its channels lie one after another, and are read as --layout planar")
+    elif layout is None and seen == "either":
+        doubts.append(f"{name}: it is read as interleaved, but may be planar; give --layout")
+    elif layout is not None and seen in LAYOUTS and seen != layout:
+        doubts.append(f"{name}: the channels do not look {layout}; give --layout {seen}")
+    files = planar_files(whole) if (layout or seen) == "planar" else [whole]
+    return Recording(str(name), files, doubts=doubts)

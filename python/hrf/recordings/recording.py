@@ -3,15 +3,17 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import datetime, timezone
 from fractions import Fraction
+from itertools import accumulate
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 from ..errors import HrfError, warn
 from ..station import Station
 
 _DATATYPE = re.compile(r"c(?:f(32|64)|[iu](8|16|32))(?:_[lb]e)?")
+_YEAR_2001_S, _YEAR_2286_S = 10**9, 10**10
 
 
 def sample_bytes(datatype: str, where: str) -> int:
@@ -35,10 +37,30 @@ class SampleFile:
     channels: int
     extents: Sequence[tuple[int, int]]
     """(offset in bytes, samples)."""
+    phases_deg: Sequence[float] = ()
+    """To take out of each extent, if any."""
 
     @property
     def samples(self) -> int:
         return sum(samples for _, samples in self.extents)
+
+
+def planar_files(whole: SampleFile) -> list[SampleFile]:
+    """Its channels, if they lie one after another."""
+    (offset_bytes, samples), size = whole.extents[0], sample_bytes(whole.datatype, str(whole.path))
+    return [
+        replace(whole, channels=1, extents=[(offset_bytes + n * samples * size, samples)])
+        for n in range(whole.channels)
+    ]
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """Where a recording says that its elements were."""
+
+    positions_m: Sequence[tuple[float, float, float] | None]
+    is_from_station: bool
+    """This module wrote it, from a station that may have been corrected since."""
 
 
 @dataclass(frozen=True)
@@ -56,12 +78,23 @@ class Recording:
     """(sample, lost just before it); negative where the clock was set back."""
     keys: tuple[str, str, str] = ("channels", "sample rate", "frequency")
     """What the format calls these."""
-    scratch: Sequence[TemporaryDirectory[str]] = field(default=(), repr=False)
-    """Holds the unpacked files for as long as the recording lives."""
     times_s: Mapping[int, Fraction] = field(default_factory=dict)
     """At the samples where the metadata gives one to a small part of a sample."""
     exact_rate_hz: float | None = None
     """The radio's own reading, if that differs from the stated rate."""
+    doubts: Sequence[str] = ()
+    """Why the samples may have been misread, which makes every result untrusted."""
+    first_element: int | None = None
+    """That its first channel belongs to, if it says."""
+    elements: Sequence[int] = ()
+    """That each channel belongs to, unless they are in order."""
+    geometry: Geometry | None = None
+
+    @property
+    def date(self) -> datetime | None:
+        """Of its start. A radio's clock that was never set gives none."""
+        is_set = self.start_time_s is not None and _YEAR_2001_S < self.start_time_s < _YEAR_2286_S
+        return datetime.fromtimestamp(int(self.start_time_s or 0), timezone.utc) if is_set else None
 
     @property
     def channels(self) -> int:
@@ -93,6 +126,13 @@ class Recording:
                     f"radio.carrier_hz in {station.source} is {station.carrier_hz:.10g}; "
                     "behind a converter, set radio.tuned_hz"
                 )
+        if station.calibration and self.date:
+            station.calibration.check_age(self.date)
+        if station.calibration and any(any(file.phases_deg) for file in self.files):
+            warn(
+                f"{self.source}: spatial:phase_offset: it is taken out before the calibration, "
+                "which is right only if the calibration's recording stated it too"
+            )
 
 
 def tunings(changes: Iterable[tuple[int, float | None]]) -> dict[str, Any]:
@@ -111,11 +151,41 @@ def whole_samples(size_bytes: int, stride_bytes: int, source: object) -> int:
     return max(size_bytes, 0) // stride_bytes
 
 
+def _in_stated_order(parts: Sequence[Recording]) -> Sequence[Recording]:
+    stated = [part.first_element for part in parts]
+    # Each radio of several may have numbered its own channels from 0.
+    if None in stated or (not any(stated) and parts[0].channels > 1):
+        return parts
+    ordered = sorted(parts, key=lambda part: part.first_element or 0)
+    wanted = accumulate((part.channels for part in ordered), initial=ordered[0].first_element)
+    if any(part.first_element != own for part, own in zip(ordered, wanted, strict=False)):
+        warn(
+            f"{parts[0].source}: spatial:channel_index: the recordings have {stated}, which skip "
+            "or repeat a channel, so they are taken in the order given"
+        )
+        return parts
+    return ordered
+
+
+def _joined_geometry(parts: Sequence[Recording]) -> Geometry | None:
+    """Each part may list the whole array, or its own elements."""
+    stated = [part.geometry for part in parts if part.geometry]
+    total = sum(part.channels for part in parts)
+    for own in stated:
+        if len(own.positions_m) == total:
+            return own
+    joined = [position for own in stated for position in own.positions_m]
+    # A lone channel may just call its own place the origin.
+    is_whole = len(joined) == len(set(joined)) == total
+    return replace(stated[0], positions_m=joined) if is_whole else None
+
+
 def side_by_side(parts: Sequence[Recording], source: str) -> Recording:
     """One recording from the channels of several, which must be aligned."""
-    first = parts[0]
     if len(parts) == 1:
-        return first
+        return parts[0]
+    parts = _in_stated_order(parts)
+    first = parts[0]
     shortest = min(parts, key=lambda part: part.samples)
 
     def facts(part: Recording) -> dict[str, object]:
@@ -146,5 +216,6 @@ def side_by_side(parts: Sequence[Recording], source: str) -> Recording:
         source=source,
         files=[file for part in parts for file in part.files],
         frequencies_hz=[frequency for part in parts for frequency in part.frequencies_hz],
-        scratch=[folder for part in parts for folder in part.scratch],
+        geometry=_joined_geometry(parts),
+        doubts=[doubt for part in parts for doubt in part.doubts],
     )

@@ -4,7 +4,6 @@ The sigmf library ignores gaps, hashes whole files on opening and fails on archi
 recordings, so the metadata is read here.
 """
 
-import math
 import re
 from dataclasses import replace
 from datetime import datetime, timezone
@@ -15,6 +14,7 @@ from typing import Any
 from ..errors import HrfError, warn
 from .containers import Archive, Folder, Member
 from .recording import (
+    Geometry,
     Recording,
     SampleFile,
     natural_key,
@@ -23,9 +23,9 @@ from .recording import (
     tunings,
     whole_samples,
 )
+from .scratch import Scratch
 
 META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
-ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
 
 
 class _Fields:
@@ -43,7 +43,7 @@ class _Fields:
         if kind is str and isinstance(value, str):
             return value.strip()
         is_number = (
-            isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < math.inf
+            isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e300
         )
         if (
             kind is not str
@@ -54,12 +54,28 @@ class _Fields:
         wanted = {str: "text", float: "a number", int: "a count"}[kind]
         raise HrfError(f"{self.source}: {key}: must be {wanted}, not {str(value)[:40]!r}")
 
+    def geometry(self, is_from_station: bool) -> Geometry | None:
+        """SigMF puts the boresight on +X, with +Y to its left."""
+        key = "spatial:element_geometry"
+        listed = self.values.get(key)
+        if not listed:
+            return None
+        try:
+            points = [own.get("point") if isinstance(own, dict) else own for own in listed]
+            positions_m = [own and (-float(own[1]), float(own[0]), float(own[2])) for own in points]
+            if not all(abs(value) < 1e9 for own in positions_m for value in own or ()):
+                raise ValueError
+        except (ValueError, TypeError, LookupError, OverflowError):
+            warn(f"{self.source}: {key}: it is no list of points [x, y, z], and is ignored")
+            return None
+        return Geometry([own or None for own in positions_m], is_from_station)
+
     def time_s(self) -> tuple[Fraction, Fraction] | None:
         """Unix time, and the step of its last digit."""
         text = self.get("core:datetime", str)
         if text is None:
             return None
-        digits = re.search(r"[.,](\d+)", text)
+        digits = re.search(r"[.,](\d{1,30})", text)
         try:
             moment = datetime.fromisoformat(
                 re.sub(r"[.,]\d+", "", text).upper().replace("Z", "+00:00")
@@ -130,9 +146,12 @@ def _read_recording(meta: Member, stem: str, home: Folder | Archive, rate_hz: fl
 
     times = [capture.time_s() for capture in captures]
     time, exact_hz = times[0], captures[0].get("hrf:sample_rate_hz", float)
+    phases_deg = [capture.get("spatial:phase_offset", float, 0.0) for capture in captures]
     return Recording(
         meta.source,
-        [SampleFile(data.path, datatype, channels, extents)],
+        [SampleFile(data.path, datatype, channels, extents, phases_deg)],
+        first_element=general.get("spatial:channel_index", int),
+        geometry=captures[0].geometry(general.values.get("core:recorder") == "gr-hrf"),
         sample_rate_hz=own_rate_hz,
         **tunings(
             (start, own.get("core:frequency", float))
@@ -151,11 +170,13 @@ def _read_recording(meta: Member, stem: str, home: Folder | Archive, rate_hz: fl
     )
 
 
-def _stream_names(collection: Member) -> list[str]:
-    document = _Fields(collection.json(), collection.source, "the file").values
-    streams = _Fields(document.get("collection"), collection.source, "collection").values.get(
-        "core:streams"
-    )
+def _collection(member: Member) -> _Fields:
+    document = _Fields(member.json(), member.source, "the file").values
+    return _Fields(document.get("collection"), member.source, "collection")
+
+
+def _stream_names(collection: _Fields) -> list[str]:
+    streams = collection.values.get("core:streams")
     # Older collections list [name, hash] pairs, and newer ones objects.
     names = [
         own.get("name")
@@ -170,21 +191,24 @@ def _stream_names(collection: Member) -> list[str]:
     return [str(name).removesuffix(META) for name in names]
 
 
-def read_sigmf(path: Path, rate_hz: float) -> Recording:
+def read_sigmf(path: Path, kind: str, source: str, rate_hz: float, scratch: Scratch) -> Recording:
     """`rate_hz` stands in where the metadata gives none."""
-    name = path.name.lower()
-    home: Folder | Archive = Archive(path) if name.endswith(ARCHIVES) else Folder(path.parent)
-    if isinstance(home, Archive):
-        collections = [member for key, member in home.members.items() if key.endswith(COLLECTION)]
-        stems = sorted(
-            (key.removesuffix(META) for key in home.members if key.endswith(META)), key=natural_key
-        )
-        stems = _stream_names(collections[0]) if collections else stems
-        if not stems:
-            raise HrfError(f"{path}: it holds no {META} file")
+    home: Folder | Archive
+    if kind in ("tar", "sigmf-zip"):
+        home = Archive(path, kind == "sigmf-zip", source, scratch)
+        collections = [own for name, own in home.members.items() if name.endswith(COLLECTION)]
+        names = sorted((name for name in home.members if name.endswith(META)), key=natural_key)
+        if not names:
+            raise HrfError(f"{source}: it is an archive, but holds no {META} file")
     else:
-        stems = _stream_names(home.find(path.name)) if name.endswith(COLLECTION) else [path.stem]
-    parts = [_read_recording(home.find(stem + META), stem, home, rate_hz) for stem in stems]
-    return replace(
-        side_by_side(parts, str(path)), scratch=[home.scratch] if isinstance(home, Archive) else []
-    )
+        home, names = Folder(path.parent), [path.name]
+        collections = [home.find(path.name)] if kind == "sigmf-collection" else []
+    collection = _collection(collections[0]) if collections else None
+    names = [stem + META for stem in _stream_names(collection)] if collection else names
+    parts = [
+        _read_recording(home.find(name), name.rpartition(".")[0], home, rate_hz) for name in names
+    ]
+    whole = side_by_side(parts, source)
+    if collection and not whole.geometry:
+        return replace(whole, geometry=collection.geometry(False))
+    return whole

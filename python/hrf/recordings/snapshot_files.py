@@ -1,12 +1,8 @@
-"""Snapshots in .npz and .mat files. Several files follow one another in time."""
+"""Files of snapshots. Several follow one another in time."""
 
 import math
-import struct
-import zipfile
-import zlib
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
-from pathlib import Path
+from contextlib import contextmanager
 from typing import Any
 
 from ..errors import HrfError, warn
@@ -14,36 +10,27 @@ from ..options import Window
 from ..pilot_ml import check_arrays
 from ..snapshots import Items, SnapshotAccumulator, by_band, count_frames
 from ..station import Station
-from .matlab import open_mat
-from .stored_arrays import StoredArray, open_npz, with_frame_axis
+from .array_files import opened_arrays
+from .inputs import Input, InputFile
+from .stored_arrays import StoredArray, with_rows
 
-SUFFIXES = (".npz", ".mat")
 _BATCH_VALUES = 1 << 20
-_DAMAGE = (
-    ValueError,
-    EOFError,
-    KeyError,
-    OSError,
-    StopIteration,
-    SyntaxError,
-    struct.error,
-    zipfile.BadZipFile,
-    zlib.error,
-)
 
 
 class SnapshotFiles:
     def __init__(
-        self, paths: Sequence[Path], station: Station, window: Window, for_pilots: bool = False
+        self, given: Input, station: Station, window: Window, for_pilots: bool = False
     ) -> None:
-        self._paths, self._station = paths, station
+        if not given.holds_snapshots:
+            raise HrfError(f"{given.paths[0]}: it holds IQ, not snapshots; use the replay source")
+        self._given, self._station = given, station
         self.frames = 0
         ranks: set[int] = set()
-        for path in paths:
-            with self._opened(path) as arrays:
-                self.frames += count_frames(station, arrays, str(path))
+        for file in given.files:
+            with self._opened(file) as arrays:
+                self.frames += count_frames(station, arrays, file.source)
                 if for_pilots:
-                    check_arrays(station, arrays, str(path))
+                    check_arrays(station, arrays, file.source)
                 ranks.update(len(array.shape) for array in arrays)
         self._accumulator = SnapshotAccumulator(station, ranks, window)
         self.layout = self._accumulator.station
@@ -54,20 +41,23 @@ class SnapshotFiles:
         )
         if self.is_unsplit and any(station.subbands_needed(band) > 1 for band in station.bands):
             warn(
-                f"{paths[0]}: a band is too wide for one steering vector, and these arrays do not "
-                "keep its subcarriers apart; (frame, antenna, symbol, subcarrier) is more accurate"
+                f"{given.paths[0]}: a band is too wide for one steering vector, and these arrays "
+                "do not keep its subcarriers apart; (frame, antenna, symbol, subcarrier) is more "
+                "accurate"
             )
 
     @contextmanager
-    def _opened(self, path: Path) -> Iterator[list[StoredArray]]:
-        try:
-            with ExitStack() as stack:
-                named = (open_npz if path.suffix.lower() == ".npz" else open_mat)(path, stack)
-                yield by_band(self._station, named, str(path))
-        except HrfError:
-            raise
-        except _DAMAGE as error:
-            raise HrfError(f"{path}: damaged or truncated, and cannot be read: {error}") from None
+    def _opened(self, file: InputFile) -> Iterator[list[StoredArray]]:
+        with opened_arrays(file.path, file.kind, file.source) as named:
+            bands = self._station.bands
+            if "" in named and len(bands) > 1:
+                raise HrfError(
+                    f"{file.source}: {named[''].dtype} of shape {named[''].shape}: IQ must be one "
+                    "complex matrix, and snapshots of several bands need an .npz"
+                )
+            if "" in named:
+                named = {bands[0].name: with_rows(named[""], self._station.elements)}
+            yield by_band(self._station, named, file.source)
 
     def items(self) -> Iterator[Items]:
         """Each band's covariance items, a batch of frames at a time."""
@@ -75,8 +65,8 @@ class SnapshotFiles:
 
     def arrays(self) -> Iterator[Sequence[Any]]:
         """Each band's snapshots, a batch of frames at a time."""
-        for path in self._paths:
-            with self._opened(path) as arrays:
-                values = sum(math.prod(with_frame_axis(array.shape)[1:]) for array in arrays)
+        for file in self._given.files:
+            with self._opened(file) as arrays:
+                values = sum(math.prod(own.shape[len(own.shape) > 2 :]) for own in arrays)
                 count = min(max(_BATCH_VALUES // values, 1), 256)
                 yield from zip(*(array.batches(count) for array in arrays), strict=True)

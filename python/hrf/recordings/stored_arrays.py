@@ -1,57 +1,86 @@
-"""Arrays on disk that are read a batch of frames at a time."""
+"""Arrays on disk that are read a stretch at a time. Nothing is ever unpickled."""
 
 import math
 import os
-import shutil
-import tempfile
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import cache, partial
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-Batches = Iterator[NDArray[Any]]
+from .scratch import Scratch, pieces_of
+
+
+class Place(NamedTuple):
+    path: Path
+    offset_bytes: int
+    column_major: bool
 
 
 @dataclass(frozen=True)
 class StoredArray:
     shape: tuple[int, ...]
     dtype: "np.dtype[Any]"
-    batches: Callable[[int], Batches]
-    """Yields that many frames at a time; a two-dimensional array is one frame."""
+    stretch: Callable[[int, int, int], NDArray[Any]]
+    """(axis, first, count): that part of the first or the last axis, moved to the front."""
+    place: Place | None = None
+    """If its values lie in one run, as complex floats."""
+
+    def batches(self, count: int) -> Iterator[NDArray[Any]]:
+        """That many frames at a time; a two-dimensional array is one frame."""
+        if len(self.shape) == 2:
+            yield self.stretch(0, 0, self.shape[0])[None]
+            return
+        for first in range(0, self.shape[0], count):
+            yield self.stretch(0, first, min(count, self.shape[0] - first))
 
 
-def with_frame_axis(shape: tuple[int, ...]) -> tuple[int, ...]:
-    return (1, *shape) if len(shape) == 2 else shape
+def with_rows(array: StoredArray, count: int) -> StoredArray:
+    """Transposed, if it is a matrix that has that many only as columns."""
+    if len(array.shape) != 2 or array.shape[0] == count or array.shape[1] != count:
+        return array
+    return StoredArray(
+        array.shape[::-1], array.dtype, lambda axis, *part: array.stretch(1 - axis, *part)
+    )
 
 
-def read_column_major(
+def _read_exactly(file: IO[bytes], offset: int, size: int) -> bytes:
+    if offset + size > os.fstat(file.fileno()).st_size:
+        raise EOFError("it is truncated")
+    return os.pread(file.fileno(), size, offset)
+
+
+def read_stretch(
     file: IO[bytes],
     offset: int,
     shape: tuple[int, ...],
     dtype: "np.dtype[Any]",
+    column_major: bool,
+    axis: int,
     first: int,
     count: int,
 ) -> NDArray[Any]:
-    """Frames of an array whose frame index changes fastest, as MATLAB stores it."""
-    frames, *rest = with_frame_axis(shape)
-    count = min(count, frames - first)
+    """`StoredArray.stretch`, for values that lie in one run from `offset`."""
+    length, rest = shape[axis], shape[:axis] + shape[axis + 1 :]
     rows, size = math.prod(rest), dtype.itemsize
-    # Each row holds one value of every frame. Short rows are cheaper to read whole.
-    together = max((1 << 20) // (frames * size), 1) if (frames - count) * size < 4096 else 1
+    if axis == (len(shape) - 1 if column_major else 0):
+        content = _read_exactly(file, offset + first * rows * size, count * rows * size)
+        return np.frombuffer(content, dtype).reshape(count, *rest)
+    # The axis changes fastest, so each row holds some of the stretch. Short rows are read whole.
+    together = max((1 << 20) // (length * size), 1) if (length - count) * size < 4096 else 1
     batch = np.empty((rows, count), dtype)
     for row in range(0, rows, together):
         height = min(together, rows - row)
-        wanted = ((height - 1) * frames + count) * size
-        content = os.pread(file.fileno(), wanted, offset + (row * frames + first) * size)
-        if len(content) < wanted:
-            raise EOFError("it is truncated")
+        content = _read_exactly(
+            file, offset + (row * length + first) * size, ((height - 1) * length + count) * size
+        )
         batch[row : row + height] = np.ndarray(
-            (height, count), dtype, content, strides=(frames * size, size)
+            (height, count), dtype, content, strides=(length * size, size)
         )
     return batch.reshape(*rest[::-1], count).T
 
@@ -62,34 +91,43 @@ def _read_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, "np.dtype[Any]
     return (formats.read_array_header_1_0 if first_version else formats.read_array_header_2_0)(file)
 
 
-def _npy_member(archive: zipfile.ZipFile, name: str) -> StoredArray:
-    with archive.open(name) as file:
-        shape, column_major, dtype = _read_header(file)
+def open_npy(path: Path, stack: ExitStack) -> dict[str, StoredArray]:
+    """Its one array has the empty name."""
+    file = stack.enter_context(path.open("rb"))
+    shape, column_major, dtype = _read_header(file)
+    offset = file.tell()
+    if offset + math.prod(shape) * dtype.itemsize > path.stat().st_size and not dtype.hasobject:
+        raise EOFError(f"it is too short for its shape, {shape}")
+    stretch = partial(read_stretch, file, offset, shape, dtype, column_major)
+    place = Place(path, offset, column_major) if dtype.str[1:] in ("c8", "c16") else None
+    return {"": StoredArray(shape, dtype, stretch, place)}
 
-    def batches(count: int) -> Batches:
-        frames, *rest = with_frame_axis(shape)
-        with archive.open(name) as file, ExitStack() as stack:
-            _read_header(file)
-            if column_major:
-                unpacked = stack.enter_context(tempfile.TemporaryFile())
-                shutil.copyfileobj(file, unpacked)
-                unpacked.flush()
-            for first in range(0, frames, count):
-                if column_major:
-                    yield read_column_major(unpacked, 0, shape, dtype, first, count)
-                    continue
-                height = min(count, frames - first)
-                content = file.read(height * math.prod(rest) * dtype.itemsize)
-                yield np.frombuffer(content, dtype).reshape(height, *rest)
 
-    return StoredArray(shape, dtype, batches)
+def _npy_member(archive: zipfile.ZipFile, name: str, stack: ExitStack) -> StoredArray:
+    file = stack.enter_context(archive.open(name))
+    shape, column_major, dtype = _read_header(file)
+    offset = file.tell()
+
+    @cache
+    def unpacked() -> StoredArray:
+        scratch = Scratch()
+        with archive.open(name) as content:
+            return open_npy(scratch.write(pieces_of(content), archive.filename), stack)[""]
+
+    def stretch(axis: int, first: int, count: int) -> NDArray[Any]:
+        if column_major or axis > 0:
+            return unpacked().stretch(axis, first, count)
+        size = math.prod(shape[1:]) * dtype.itemsize
+        file.seek(offset + first * size)
+        return np.frombuffer(file.read(count * size), dtype).reshape(count, *shape[1:])
+
+    return StoredArray(shape, dtype, stretch)
 
 
 def open_npz(path: Path, stack: ExitStack) -> dict[str, StoredArray]:
-    """Only the headers are read, so nothing is ever unpickled."""
     archive = stack.enter_context(zipfile.ZipFile(path))
     return {
-        name[:-4]: _npy_member(archive, name)
+        name[:-4]: _npy_member(archive, name, stack)
         for name in archive.namelist()
         if name.endswith(".npy")
     }

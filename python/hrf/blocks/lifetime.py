@@ -1,0 +1,47 @@
+"""Keeps Python blocks alive for as long as a flowgraph uses them.
+
+GNU Radio holds only their C++ half, and crashes if it calls one that Python has freed.
+"""
+
+import threading
+from typing import Any
+
+from gnuradio import gr
+
+from ..native import native
+
+_connected: dict[int, "_Kept"] = {}
+_guard = threading.RLock()
+
+
+class _Kept:
+    gateway: Any
+
+    def _keep(self) -> None:
+        """Call once the C++ half exists. It also lets go of the blocks that nothing uses."""
+        self._own_owners, self._idle_checks = native.owners(self.gateway), 0
+        with _guard:
+            for key, block in list(_connected.items()):
+                is_used = native.owners(block.gateway) > block._own_owners
+                block._idle_checks = 0 if is_used else block._idle_checks + 1
+                # Another thread may be between naming it and connecting it.
+                if block._idle_checks > 1:
+                    del _connected[key]
+
+    def to_basic_block(self) -> Any:
+        """Every connection asks for this."""
+        with _guard:
+            _connected[id(self)], self._idle_checks = self, 0
+        return self.gateway.to_basic_block()
+
+
+class basic_block(_Kept, gr.basic_block):
+    def __init__(self, name: str, in_sig: Any, out_sig: Any) -> None:
+        super().__init__(name, in_sig, out_sig)
+        self._keep()
+
+
+class sync_block(_Kept, gr.sync_block):
+    def __init__(self, name: str, in_sig: Any, out_sig: Any) -> None:
+        super().__init__(name, in_sig, out_sig)
+        self._keep()

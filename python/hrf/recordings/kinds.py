@@ -1,0 +1,84 @@
+"""Tells what a file holds from its first bytes, whatever it is called."""
+
+import re
+from pathlib import Path
+
+from ..errors import HrfError
+from ..files import decode_text
+
+_START_BYTES = 4096
+_SIGNATURES = {
+    "npy": rb"\x93NUMPY",
+    "mat": rb"MATLAB \d|.{124}(\x00\x01IM|\x01\x00MI)[\x0e\x0f\x00]\x00\x00[\x0e\x0f\x00]",
+    "hdf5": rb"(.{512}|.{1024}|.{2048})?\x89HDF\r\n\x1a\n",
+    "wav": rb"(RIFF|RIFX|RF64)....WAVE|riff\x2e\x91\xcf\x11|fLaC[\x00\x80]",
+    "zip": rb"PK\x03\x04",
+    "tar": rb".{257}ustar",
+    "gzip": rb"\x1f\x8b\x08[\x00-\x1f]",
+    "xz": rb"\xfd7zXZ\x00",
+    "bzip2": rb"BZh\d1AY&SY",
+    "kraken": rb"\x5a\xb9\xf7\x2b",
+}
+_CONVERT = "convert it to SigMF, raw samples or .npy"
+_UNREAD = {
+    rb"\x28\xb5\x2f\xfd": "compressed with zstd; unpack it first",
+    rb"\x04\x22\x4d\x18": "compressed with LZ4; unpack it first",
+    rb"7z\xbc\xaf\x27\x1c": "a 7-Zip archive; unpack it first",
+    rb"Rar!\x1a\x07": "a RAR archive; unpack it first",
+    rb"BLUE(EEEI|IEEE)": f"a MIDAS Blue file; {_CONVERT}",
+    rb"TDS[mh]..\x00\x00": f"a LabVIEW TDMS file; {_CONVERT}",
+    rb"[\xd4\x4d][\xc3\x3c]\xb2\xa1|\xa1\xb2\xc3\xd4|\n\r\r\n": f"a packet capture; {_CONVERT}",
+    rb"\{TYPE: ?SMU": f"a Rohde & Schwarz waveform; {_CONVERT}",
+    rb"SIMPLE  =": f"a FITS file; {_CONVERT}",
+    rb"CDF[\x01\x02\x05]\x00": f"a NetCDF file; {_CONVERT}",
+    rb"PAR1\x15|ARROW1": f"a Parquet or Arrow table; {_CONVERT}",
+    rb"OggS\x00|ID3[\x02-\x04]\x00|FORM....AIF|caff\x00": "an audio file other than WAV or FLAC",
+    rb"\x80[\x04\x05]\x95....\x00{4}|\x80[\x02\x03]cnumpy": "a Python pickle, which is never "
+    "opened since it can run code; save the array with numpy.save",
+    rb"RIFF|\x89PNG|%PDF-|\x7fELF|\xff\xd8\xff\xe0..JFIF": "no recording",
+}
+
+
+def _kind_of_text(path: Path, text: str) -> str:
+    if re.match(r'\s*\{.*"(collection|core:streams)"\s*:', text, re.DOTALL):
+        return "sigmf-collection"
+    if re.match(r'\s*\{.*"(global|captures|annotations)"\s*:', text, re.DOTALL):
+        return "sigmf-meta"
+    if text.startswith("version https://git-lfs"):
+        raise HrfError(f"{path}: it is a Git LFS pointer; fetch the file with `git lfs pull`")
+    raise HrfError(f"{path}: it is text, not samples; {_CONVERT}")
+
+
+def kind_of(path: Path) -> str:
+    """A key of the signatures, `sigmf-meta`, `sigmf-collection` or `raw`."""
+    if path.suffix.lower() in (".sigmf-meta", ".sigmf-collection"):
+        return path.suffix.lower()[1:]
+    try:
+        with path.open("rb") as file:
+            start = file.read(_START_BYTES)
+    except OSError as error:
+        raise HrfError(f"{path}: {error.strerror}") from None
+    for kind, signature in _SIGNATURES.items():
+        if re.match(signature, start, re.DOTALL):
+            return kind
+    for signature, cause in _UNREAD.items():
+        if re.match(signature, start, re.DOTALL):
+            raise HrfError(f"{path}: it is {cause}")
+    text = decode_text(start)[0]
+    plain = re.findall(r"[ -~\t\n]", text)
+    if len(plain) > max(0.98 * len(text), 16) and re.search(r"[\n{]", text):
+        return _kind_of_text(path, text)
+    # A file too damaged to show its header is still no bare samples.
+    return {".npz": "zip", ".mat": "mat", ".npy": "npy", ".sigmf": "tar"}.get(
+        path.suffix.lower(), "raw"
+    )
+
+
+def refuse_digital_rf(path: Path) -> None:
+    marks = ("drf_properties.h5", "*/drf_properties.h5")
+    if path.name == marks[0] or (path.is_dir() and any(any(path.glob(own)) for own in marks)):
+        raise digital_rf_error(path)
+
+
+def digital_rf_error(path: Path) -> HrfError:
+    return HrfError(f"{path}: it is Digital RF, which is not read; {_CONVERT}")
