@@ -169,6 +169,8 @@ def _prefix_start(values: NDArray[np.complex128], ofdm: Ofdm) -> int | None:
         return None
     values = values - values.mean(axis=0)
     products = np.sum(values[size:] * values[:-size].conj(), axis=1)
+    if abs(products.mean()) > np.sum(np.abs(values) ** 2) / len(values) / 2:
+        return None  # a tone, whose rounding can repeat as symbols do
     sums = np.concatenate([[0], np.cumsum(products - products.mean())])
     scores, chance, at, length = np.zeros(period, complex), 0.0, 0, 0
     for index in range(periods * ofdm.period_symbols):
