@@ -51,6 +51,12 @@ parameters:
   dtype: real
   default: '1e-3'
   hide: part
+- id: more
+  label: More Options
+  dtype: raw
+  default: '{}'
+  category: Method
+  hide: part
 
 inputs:
 - label: band
@@ -80,7 +86,7 @@ templates:
         hrf.load_station(${station}).expect(bands=${drawn_bands}),
         targets=${targets}, false_alarm_rate=${false_alarm_rate},
         angle_slots=${angle_slots}, spectrum_points=${spectrum_points},
-        health=${health}, live=${live}, track=${track})
+        health=${health}, live=${live}, track=${track}, **${more})
   callbacks:
   - set_targets(${targets})
 
@@ -90,5 +96,7 @@ documentation: |-
   band: the outputs of the OFDM Demux.
   angles, aoa: as the receiver's.
   spectrum: a range-angle map in dB, 64 ranges by Spectrum Points angles.
+
+  More Options is a dictionary of any other keywords that help(hrf.pilot_estimator) lists.
 
 file_format: 1

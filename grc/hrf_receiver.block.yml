@@ -88,6 +88,12 @@ parameters:
   default: 1
   category: Method
   hide: part
+- id: more
+  label: More Options
+  dtype: raw
+  default: '{}'
+  category: Method
+  hide: part
 
 inputs:
 - label: ch
@@ -126,7 +132,7 @@ templates:
         angle_slots=${angle_slots}, spectrum_points=${spectrum_points},
         health=${health}, live=${live}, track=${track},
         false_alarm_rate=${false_alarm_rate}, published=${published}, band=${band},
-        forward_backward=${forward_backward}, subarrays=${subarrays})
+        forward_backward=${forward_backward}, subarrays=${subarrays}, **${more})
   callbacks:
   - set_method(${method})
   - set_targets(${targets})
@@ -142,5 +148,7 @@ documentation: |-
 
   Health adds each channel's and band's power to the result. Skip When Behind is for a live radio.
   Targets is 'auto' or a count. The False-Alarm Rate is the chance that a frame of noise shows a target. One Band, Forward-Backward and Subarrays are for bartlett, capon, music, root-music and esprit.
+
+  More Options is a dictionary of any other keywords that help(hrf.receiver) lists.
 
 file_format: 1

@@ -17,6 +17,11 @@ parameters:
   dtype: real
   default: 0.005
   hide: part
+- id: beamwidth_deg
+  label: Beamwidth (degrees)
+  dtype: real
+  default: 14.3
+  hide: part
 
 inputs:
 - label: angles
@@ -36,11 +41,12 @@ templates:
   imports: from gnuradio import hrf
   make: |-
     hrf.tracker(
-        angle_slots=${angle_slots}, coast_frames=${coast_frames}, agility_deg=${agility_deg})
+        angle_slots=${angle_slots}, coast_frames=${coast_frames}, agility_deg=${agility_deg},
+        beamwidth_deg=${beamwidth_deg})
 
 documentation: |-
   Adds tracks to the results of any method: stable identities, and smoothed angles or positions. The receiver's Track setting does the same with the defaults.
 
-  A track ends after Coast frames without a target. Agility is the rms change of an angle's rate in one frame.
+  A track ends after Coast frames without a target. Agility is the rms change of an angle's rate in one frame. Beamwidth is from the array's peak to its first null; tracks much closer than that may merge.
 
 file_format: 1

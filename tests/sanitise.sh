@@ -18,7 +18,7 @@ cmake --install "$build" >/dev/null
 
 tests=("${@:3}")
 ((${#tests[@]})) ||
-    tests=(--numprocesses 2 tests/{blocks,kernels,recordings,test_misuse.py} --ignore tests/kernels/test_processors.py)
+    tests=(--numprocesses 2 tests/{blocks,kernels,recordings,estimation} --ignore tests/kernels/stream/test_processors.py)
 # Python frees little at exit, and GNU Radio's own code is not instrumented.
 export ASAN_OPTIONS=detect_leaks=0 TSAN_OPTIONS="halt_on_error=1 ignore_noninstrumented_modules=1"
 PYTHONPATH=$build/prefix/python \

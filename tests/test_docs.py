@@ -30,7 +30,7 @@ def test_python_examples_print_the_example_scenes_angles():
 
 
 def test_every_warning_code_is_listed_with_its_verdict():
-    source = (ROOT / "lib/kernels/estimation/warning.h").read_text()
+    source = (ROOT / "include/gnuradio/hrf/warning.h").read_text()
     manual = (ROOT / "docs/results.md").read_text()
     listed = re.findall(r"(?m)^\| `([a-z-]+)` \| (yes|no) \|", manual)
     defined = re.findall(r'\{"([a-z-]+)", (true|false)\}', source)

@@ -1,3 +1,5 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
 #include "kernels/require.h"
 #include "kernels/stream/accumulator.h"
 #include "ports.h"

@@ -1,8 +1,10 @@
-#include "backlog.h"
-#include "kernels/estimation/engine.h"
+// SPDX-License-Identifier: GPL-3.0-or-later
 
+#include "blocks/record/backlog.h"
+#include "kernels/methods/engine.h"
+
+#include "blocks/record/result_ports.h"
 #include "ports.h"
-#include "result_ports.h"
 
 #include <gnuradio/hrf/estimator.h>
 
@@ -26,7 +28,7 @@ public:
                                                                    band.frequencies_hz.size());
                                   }),
                     signature(angle_slots, config.spectrum_points)),
-          result_ports(angle_slots, config.tracking), d_engine(config), d_live(live),
+          result_ports(angle_slots, config), d_engine(config), d_live(live),
           d_items(config.bands.size()), d_used(config.bands.size())
     {
     }
@@ -66,7 +68,7 @@ public:
             result found = d_engine.estimate(d_items.data(), &info);
             lock.unlock();
             d_backlog.report_in(found);
-            publish(found, d_tags, produced++, outputs);
+            publish(std::move(found), d_tags, produced++, outputs);
         }
         for (std::size_t band = 0; band < inputs.size(); ++band)
             consume(band, d_used[band]);

@@ -1,14 +1,17 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
 #include "file_front_end.h"
 
+#include "blocks/files/sample_window.h"
+#include "blocks/threads/team.h"
 #include "kernels/require.h"
 #include "kernels/stream/band_covariances.h"
 #include "kernels/stream/clipping.h"
 #include "ports.h"
-#include "sample_window.h"
 #include "tags.h"
-#include "team.h"
 
 #include <algorithm>
+#include <atomic>
 
 namespace gr::hrf
 {
@@ -19,7 +22,7 @@ constexpr std::int64_t stretch_bytes = 1 << 19; // stays in the second-level cac
 constexpr std::int64_t budget_bytes = 1
                                       << 26; // for the threads' frames, and again for waiting sums
 constexpr int most_threads = 8;
-constexpr int stretches_a_call = 8;
+constexpr int stretches_a_call = 32; // for each thread; the last leaves the others idle
 
 std::int64_t item_bytes(const ofdm_grid& grid)
 {
@@ -50,13 +53,13 @@ public:
           d_stretch_frames(std::max<std::int64_t>(stretch_bytes / frame_bytes(grid), 1)),
           d_reader(grid), d_tags(tags.begin(), tags.end()),
           d_team(std::min<std::int64_t>(budget_bytes / frame_bytes(grid), most_threads),
-                 [this](int member) {
-                     while (work_on_stretch(member)) {
-                     }
-                 }),
+                 {[this](int member, int) { return claim(d_windows[member]); },
+                  [this](int member, int) { fetch(d_windows[member]); },
+                  [this](int member, int job) { find_frames(d_windows[member], d_stretches[job]); },
+                  [this](int member, int job) { transform(member, d_stretches[job]); }}),
           d_covariances(d_grid, window, d_team.size()),
-          d_ring(std::clamp<std::int64_t>(budget_bytes / (d_stretch_frames * item_bytes(grid)),
-                                          d_team.size(), 2 * stretches_a_call * d_team.size()))
+          d_stretches(std::clamp<std::int64_t>(budget_bytes / (d_stretch_frames * item_bytes(grid)),
+                                               d_team.size(), stretches_a_call * d_team.size()))
     {
         require(d_files.channels() == grid.elements, "the files hold ", d_files.channels(),
                 " channels, not ", grid.elements);
@@ -64,8 +67,6 @@ public:
             d_windows.emplace_back(d_files);
         size_output_buffers(*this);
     }
-
-    ~file_front_end_impl() override { d_team.dismiss(); }
 
     std::string failure() const override
     {
@@ -83,24 +84,33 @@ public:
                      gr_vector_void_star& outputs) override
     {
         // The scheduler rests a source that gives nothing, so a long lead-in must not return.
-        while (true) {
+        int produced = 0;
+        while ((produced = emit_waiting(noutput_items, outputs)) == 0) {
             boost::this_thread::interruption_point();
-            d_team.wake(d_team.size() - 1);
-            for (int count = 0; count < stretches_a_call && work_on_stretch(0); ++count) {
+            d_next_stretch = d_finished = 0;
+            try {
+                d_finished = d_team.run(d_stretches.size(), d_team.size() - 1);
+            } catch (const std::exception& error) {
+                fail(error.what());
             }
-            if (const int produced = emit_finished(noutput_items, outputs))
-                return produced;
+            if (d_finished == 0)
+                return WORK_DONE;
         }
+        return produced;
     }
 
 private:
     struct stretch {
+        sample_view samples;
         std::vector<frame_reader::frame> frames; //!< those that end in it
         std::vector<band_covariances::sums> sums;
-        enum { reading, read, done } state;
     };
 
-    stretch& in_ring(std::int64_t number) { return d_ring[number % d_ring.size()]; }
+    void fail(const std::string& cause)
+    {
+        const std::scoped_lock lock(d_mutex);
+        d_failure = cause;
+    }
 
     //! Just after a frame, so that little of the next one is read twice.
     std::int64_t next_end() const
@@ -112,114 +122,63 @@ private:
                         d_files.samples());
     }
 
-    //! Returns false if there is none to claim, or no room for it.
-    bool work_on_stretch(int member)
+    bool claim(sample_window& window)
     {
-        std::unique_lock lock(d_mutex);
-        if (d_claimed_end == d_files.samples() || !d_failure.empty() ||
-            d_claimed - d_emitted == std::int64_t(d_ring.size()))
+        if (d_claimed_end == d_files.samples() || !failure().empty())
             return false;
-        const std::int64_t number = d_claimed++, likely_begin = d_claimed_end - d_overlap;
-        stretch& own = in_ring(number);
-        own.state = stretch::reading;
+        const std::int64_t likely_begin = d_claimed_end - d_overlap;
+        window.cover(likely_begin, d_claimed_end = next_end());
+        return true;
+    }
+
+    static void fetch(sample_window& window)
+    {
+        try {
+            window.fetch();
+        } catch (const std::runtime_error&) {
+            // It is tried again in turn, so that the frames before the failure are kept.
+        }
+    }
+
+    void find_frames(sample_window& window, stretch& own)
+    {
         own.frames.clear();
-        sample_window& window = d_windows[member];
-        window.end_at(d_claimed_end = next_end());
-        lock.unlock();
+        if (!failure().empty())
+            return;
         try {
-            window.from(likely_begin);
-        } catch (const std::exception&) {
-            // It is tried again in turn, so that the earliest failure is the one reported.
+            own.samples = window.from(d_reader.keep_from());
+        } catch (const std::runtime_error& error) {
+            return fail(error.what());
         }
-        if (!await_turn(number))
-            return true;
-        const sample_view samples = take_turn(number, window);
-        try {
-            own.sums.resize(own.frames.size());
-            for (std::size_t i = 0; i < own.frames.size(); ++i) {
-                auto& [info, plan, delays_samples] = own.frames[i];
-                d_covariances.sum(member, samples, plan, own.sums[i]);
-                info.clipped_channels = clipped_channels(d_grid, samples, plan);
-            }
-            lock.lock();
-        } catch (const std::exception& error) {
-            own.frames.clear();
-            lock.lock();
-            d_failure = error.what();
-        }
-        own.state = stretch::done;
-        d_changed.notify_all();
-        return true;
-    }
-
-    /*!
-     * A thread that is still reading an earlier stretch has probably lost its core. Reading that
-     * again is quicker than waiting, so it is left empty. Returns false if that befell this one.
-     */
-    bool await_turn(std::int64_t number)
-    {
-        std::unique_lock lock(d_mutex);
-        if (number < d_emitted || in_ring(number).state != stretch::reading)
-            return false;
-        in_ring(number).state = stretch::read;
-        std::int64_t first = number;
-        while (first > d_found && in_ring(first - 1).state == stretch::reading)
-            in_ring(--first).state = stretch::done;
-        if (first < number)
-            d_changed.notify_all();
-        d_changed.wait(lock, [&] { return d_found == first; });
-        return true;
-    }
-
-    sample_view take_turn(std::int64_t number, sample_window& window)
-    {
-        sample_view samples{};
-        std::string failure = this->failure();
-        try {
-            if (failure.empty()) {
-                samples = window.from(d_reader.keep_from());
-                find_frames(samples, in_ring(number).frames);
-            }
-        } catch (const std::exception& error) {
-            failure = error.what();
-        }
-        const std::scoped_lock lock(d_mutex);
-        if (d_failure.empty())
-            d_failure = failure;
-        d_frame_end = d_reader.needed_end();
-        d_overlap = std::max<std::int64_t>(samples.end - d_reader.keep_from(), 0);
-        d_found = number + 1;
-        d_changed.notify_all();
-        return samples;
-    }
-
-    void find_frames(const sample_view& samples, std::vector<frame_reader::frame>& frames)
-    {
-        for (; !d_tags.empty() && std::int64_t(d_tags.front().offset) < samples.end;
+        for (; !d_tags.empty() && std::int64_t(d_tags.front().offset) < own.samples.end;
              d_tags.pop_front())
             note_tag(d_tags.front(), d_reader);
-        while (const auto frame = d_reader.read(samples))
-            frames.push_back(*frame);
+        while (const auto frame = d_reader.read(own.samples))
+            own.frames.push_back(*frame);
+        d_frame_end = d_reader.needed_end();
+        d_overlap = std::max<std::int64_t>(own.samples.end - d_reader.keep_from(), 0);
     }
 
-    //! Waits for the oldest stretch. Returns how many items it wrote, or WORK_DONE.
-    int emit_finished(int room, const gr_vector_void_star& outputs)
+    void transform(int member, stretch& own)
     {
-        std::unique_lock lock(d_mutex);
-        if (d_emitted == d_claimed)
-            return WORK_DONE;
-        const auto oldest_is_done = [&] { return in_ring(d_emitted).state == stretch::done; };
-        d_changed.wait(lock, oldest_is_done);
+        own.sums.resize(own.frames.size());
+        for (std::size_t i = 0; i < own.frames.size(); ++i) {
+            auto& [info, plan, delays_samples] = own.frames[i];
+            d_covariances.sum(member, own.samples, plan, own.sums[i]);
+            info.clipped_channels = clipped_channels(d_grid, own.samples, plan);
+        }
+    }
+
+    //! Returns how many items it wrote.
+    int emit_waiting(int room, const gr_vector_void_star& outputs)
+    {
         int produced = 0;
-        while (produced < room && d_emitted < d_claimed && oldest_is_done()) {
-            const stretch& oldest = in_ring(d_emitted);
-            lock.unlock();
-            for (; produced < room && d_next_frame < oldest.frames.size(); ++d_next_frame)
+        for (; d_next_stretch < d_finished; ++d_next_stretch, d_next_frame = 0) {
+            const stretch& oldest = d_stretches[d_next_stretch];
+            for (; d_next_frame < oldest.frames.size(); ++d_next_frame) {
+                if (produced == room)
+                    return produced;
                 emit(oldest, outputs, produced++);
-            lock.lock();
-            if (d_next_frame == oldest.frames.size()) {
-                d_next_frame = 0;
-                ++d_emitted;
             }
         }
         return produced;
@@ -246,13 +205,13 @@ private:
     band_covariances d_covariances;
     std::deque<sample_window> d_windows; //!< one for each member
     std::vector<char*> d_items;
-    std::size_t d_next_frame = 0; //!< of the oldest stretch
+    std::vector<stretch> d_stretches; //!< of one run of the team
+    int d_finished = 0, d_next_stretch = 0;
+    std::size_t d_next_frame = 0;
+    std::int64_t d_claimed_end = 0;
+    std::atomic<std::int64_t> d_frame_end = 0, d_overlap = 0; //!< hints for the next claim
 
-    mutable std::mutex d_mutex; //!< guards the following
-    std::condition_variable d_changed;
-    std::vector<stretch> d_ring;
-    std::int64_t d_claimed = 0, d_found = 0, d_emitted = 0;         //!< stretches so far
-    std::int64_t d_claimed_end = 0, d_frame_end = 0, d_overlap = 0; //!< in samples
+    mutable std::mutex d_mutex;
     std::string d_failure;
 };
 

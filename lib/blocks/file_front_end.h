@@ -1,3 +1,5 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
 #pragma once
 
 #include <gnuradio/block.h>
@@ -11,7 +13,7 @@ namespace gr::hrf
  * Gives the items of a sample_source and a front_end, without the tags. Each of its threads
  * transforms the samples that it read itself, so none has to travel between cores.
  */
-class HRF_API file_front_end : virtual public gr::block
+class file_front_end : virtual public gr::block
 {
 public:
     using sptr = std::shared_ptr<file_front_end>;

@@ -1,3 +1,5 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
 #include "iq_block.h"
 #include "kernels/stream/band_covariances.h"
 #include "ports.h"

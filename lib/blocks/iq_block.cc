@@ -1,3 +1,5 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
 #include "iq_block.h"
 
 #include "kernels/stream/clipping.h"
@@ -43,7 +45,14 @@ bool iq_block::stop()
 iq_block::iq_block(const ofdm_config& config, int items_per_frame)
     : d_grid(config), d_jobs(std::max<std::int64_t>(samples_a_call / d_grid.frame_samples(), 1)),
       d_team(std::min<int>(d_jobs.size(), most_threads),
-             [this](int member) { transform_frames(member); }),
+             {[this](int, int index) { return find(d_jobs[index]); },
+              {},
+              {},
+              [this](int member, int index) {
+                  job& frame = d_jobs[index];
+                  transform(member, frame, d_samples);
+                  frame.info.clipped_channels = clipped_channels(d_grid, d_samples, frame.plan);
+              }}),
       d_reader(std::make_unique<frame_reader>(config)), d_channels(config.elements),
       d_promised(config.bands.size())
 {
@@ -108,57 +117,21 @@ void iq_block::hand_over_tags(frame_reader::frame& frame)
         frame.info.flags |= frame_flags::wrong_rate;
 }
 
-iq_block::job* iq_block::find()
+bool iq_block::find(job& frame)
 {
-    if (d_call->exhausted || d_call->found >= d_call->room || !d_call->failure.empty())
-        return nullptr;
-    const auto found = d_reader->read(d_call->samples);
-    d_call->exhausted = !found;
-    if (!found)
-        return nullptr;
-    job& frame = d_jobs[d_call->found];
+    const auto found = d_reader->read(d_samples);
+    if ((d_exhausted = !found))
+        return false;
     static_cast<frame_reader::frame&>(frame) = *found;
-    frame.index = d_call->found++;
+    frame.index = &frame - d_jobs.data();
     frame.outputs.clear();
     for (std::size_t band = 0; band < d_promised.size(); ++band) {
-        frame.outputs.push_back(static_cast<char*>(d_call->outputs[band]) +
+        frame.outputs.push_back(static_cast<char*>(d_outputs[band]) +
                                 std::size_t(d_promised[band]) *
                                     output_signature()->sizeof_stream_item(band));
         d_promised[band] += items(band, frame.plan);
     }
-    return &frame;
-}
-
-void iq_block::transform_frames(int member)
-{
-    // Frames are found one after another, each by the thread that goes on to transform it.
-    std::unique_lock lock(d_mutex);
-    if (!d_call)
-        return;
-    ++d_call->working;
-    try {
-        while (job* frame = find()) {
-            lock.unlock();
-            transform(member, *frame, d_call->samples);
-            frame->info.clipped_channels = clipped_channels(d_grid, d_call->samples, frame->plan);
-            lock.lock();
-        }
-    } catch (const std::exception& error) {
-        if (!lock)
-            lock.lock();
-        d_call->failure = error.what();
-    }
-    if (--d_call->working == 0)
-        d_all_done.notify_one();
-}
-
-iq_block::call iq_block::close_call()
-{
-    std::unique_lock lock(d_mutex);
-    d_all_done.wait(lock, [&] { return d_call->working == 0; });
-    const call closed = *d_call;
-    d_call.reset();
-    return closed;
+    return true;
 }
 
 int iq_block::general_work(int noutput_items, gr_vector_int& available,
@@ -176,17 +149,17 @@ int iq_block::general_work(int noutput_items, gr_vector_int& available,
     read_tags(first + count);
     const int room = std::min<int>(noutput_items / output_multiple(), d_jobs.size());
     std::fill(d_promised.begin(), d_promised.end(), 0);
-    std::unique_lock lock(d_mutex);
-    d_call.emplace(call{{d_channels.data(), first, first, first + count, closed}, outputs, room});
-    lock.unlock();
-    d_team.wake(std::min<std::int64_t>(count / d_grid.frame_samples(), room) - 1);
-    transform_frames(0);
-    const call done = close_call();
-    if (!done.failure.empty()) {
-        d_logger->error("{}", done.failure);
+    d_samples = {d_channels.data(), first, first, first + count, closed};
+    d_outputs = outputs;
+    d_exhausted = false;
+    int found = 0;
+    try {
+        found = d_team.run(room, std::min<std::int64_t>(count / d_grid.frame_samples(), room) - 1);
+    } catch (const std::exception& error) {
+        d_logger->error("{}", error.what());
         return WORK_DONE;
     }
-    for (int index = 0; index < done.found; ++index) {
+    for (int index = 0; index < found; ++index) {
         job& frame = d_jobs[index];
         hand_over_tags(frame);
         emit(frame, d_frame_tags);
@@ -194,7 +167,7 @@ int iq_block::general_work(int noutput_items, gr_vector_int& available,
             produce(band, items(band, frame.plan));
     }
     consume_each(std::clamp(d_reader->keep_from(), first, first + count) - first);
-    return closed && done.exhausted ? WORK_DONE : WORK_CALLED_PRODUCE;
+    return closed && d_exhausted ? WORK_DONE : WORK_CALLED_PRODUCE;
 }
 
 } // namespace gr::hrf

@@ -1,7 +1,9 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
 #pragma once
 
+#include "blocks/threads/team.h"
 #include "kernels/stream/frame_reader.h"
-#include "team.h"
 
 #include <gnuradio/block.h>
 
@@ -39,22 +41,9 @@ protected:
     team d_team;
 
 private:
-    //! What the team may draw new frames from, while general_work() runs.
-    struct call {
-        sample_view samples;
-        const gr_vector_void_star& outputs;
-        int room; //!< in frames
-        int found = 0, working = 0;
-        bool exhausted = false;
-        std::string failure = {};
-    };
-
     void read_tags(std::int64_t end);
     void hand_over_tags(frame_reader::frame& frame);
-    job* find();
-    void transform_frames(int member);
-    //! Waits for the helpers, as the buffers are the block's only during a call. Returns it.
-    call close_call();
+    bool find(job& frame);
 
     std::unique_ptr<frame_reader> d_reader;
     std::deque<gr::tag_t> d_waiting_tags;
@@ -62,11 +51,10 @@ private:
     std::int64_t d_tags_read = 0;
     bool d_wrong_rate = false;
     std::vector<const cf32*> d_channels;
-    std::vector<int> d_promised; //!< items of the call's jobs, on each output
-
-    std::mutex d_mutex; //!< guards the following, and the reader during a call
-    std::condition_variable d_all_done;
-    std::optional<call> d_call;
+    std::vector<int> d_promised;   //!< items of the call's jobs, on each output
+    sample_view d_samples{};       //!< of the call
+    gr_vector_void_star d_outputs; //!< likewise
+    bool d_exhausted = false;      //!< they hold no more frames
 };
 
 } // namespace gr::hrf

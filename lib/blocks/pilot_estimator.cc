@@ -1,7 +1,9 @@
-#include "backlog.h"
+// SPDX-License-Identifier: GPL-3.0-or-later
+
+#include "blocks/record/backlog.h"
+#include "blocks/record/result_ports.h"
 #include "kernels/pilots/pilot_engine.h"
 #include "ports.h"
-#include "result_ports.h"
 #include "tags.h"
 
 #include <gnuradio/hrf/pilot_estimator.h>
@@ -27,7 +29,7 @@ public:
                                              band.subcarriers.size();
                                   }),
                     signature(angle_slots, range_bins * config.estimator.spectrum_points)),
-          result_ports(angle_slots, config.estimator.tracking), d_engine(config), d_live(live),
+          result_ports(angle_slots, config.estimator), d_engine(config), d_live(live),
           d_needed(config.bands.size(), 1)
     {
         for (const pilot_band& band : config.bands)
@@ -79,7 +81,7 @@ public:
             result found = d_engine.estimate(frames.data(), info);
             lock.unlock();
             d_backlog.report_in(found);
-            publish(found, d_tags, 0, outputs);
+            publish(std::move(found), d_tags, 0, outputs);
         }
         d_next_frame = info.frame + 1;
         for (std::size_t band = 0; band < inputs.size(); ++band)

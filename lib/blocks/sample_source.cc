@@ -1,5 +1,7 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
+#include "blocks/files/sample_files.h"
 #include "ports.h"
-#include "sample_files.h"
 #include "tags.h"
 
 #include <gnuradio/hrf/sample_source.h>

@@ -1,3 +1,5 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
 #include "kernels/math/constants.h"
 #include "kernels/require.h"
 #include "ports.h"

@@ -1,6 +1,9 @@
-#include "record.h"
+// SPDX-License-Identifier: GPL-3.0-or-later
+
+#include "kernels/tracking/tracker.h"
 #include "tags.h"
 
+#include <gnuradio/hrf/record.h>
 #include <gnuradio/hrf/tracking.h>
 #include <gnuradio/io_signature.h>
 
@@ -29,7 +32,11 @@ public:
         get_tags_in_window(d_tags, 0, 0, noutput_items);
         for (gr::tag_t& tag : d_tags) {
             if (pmt::eq(tag.key, tag_keys::aoa)) {
-                tag.value = with_tracks(tag.value, d_tracker);
+                result found = from_record(tag.value);
+                found.tracks = d_tracker.update(found.info.frame, found.targets);
+                // Whatever else a user's block has put in the record stays.
+                tag.value = pmt::dict_add(tag.value, d_key,
+                                          pmt::dict_ref(to_record(found), d_key, pmt::PMT_NIL));
                 message_port_pub(d_port, tag.value);
             }
             if (!outputs.empty())
@@ -42,7 +49,7 @@ public:
     }
 
 private:
-    const pmt::pmt_t d_port = pmt::mp("aoa");
+    const pmt::pmt_t d_port = pmt::mp("aoa"), d_key = pmt::mp("tracks");
     tracker d_tracker;
     std::vector<gr::tag_t> d_tags;
 };

@@ -1,14 +1,10 @@
 file(GLOB binding_sources CONFIGURE_DEPENDS bindings/*.cc)
 pybind11_add_module(_native NO_EXTRAS ${binding_sources})
-target_link_libraries(_native PRIVATE gnuradio-hrf hrf-common)
+target_link_libraries(_native PRIVATE hrf-objects)
 target_compile_options(_native PRIVATE $<$<CONFIG:Release>:-O1>) # glue: build time matters more
 
 if(HRF_IN_PLACE)
     set_target_properties(_native PROPERTIES LIBRARY_OUTPUT_DIRECTORY "${CMAKE_CURRENT_SOURCE_DIR}")
-elseif(SKBUILD)
-    set_target_properties(_native PROPERTIES INSTALL_RPATH "$ORIGIN")
-else()
-    set_target_properties(_native PROPERTIES INSTALL_RPATH "${CMAKE_INSTALL_FULL_LIBDIR}")
 endif()
 
 install(TARGETS _native DESTINATION "${HRF_PYTHON_DIR}")

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """How the module refuses input, and how it cautions."""
 
 import difflib

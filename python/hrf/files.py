@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Reading the text files that people write, and writing files without harming others."""
 
 import codecs

@@ -6,7 +6,7 @@ import pytest
 from gnuradio import blocks, gr, hrf
 from gnuradio.hrf.beams import scan
 from gnuradio.hrf.beams.streams import one_stream
-from gnuradio.hrf.flowgraphs import running
+from gnuradio.hrf.blocks.flowgraphs import running
 from hypothesis import given
 from hypothesis import strategies as st
 

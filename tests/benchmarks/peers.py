@@ -8,10 +8,11 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import numpy as np
 from gnuradio import blocks, gr, hrf
-from gnuradio.hrf.estimation import make_engine
-from gnuradio.hrf.native import native, window_config
-from gnuradio.hrf.options import Options, Window
-from gnuradio.hrf.snapshots import SnapshotAccumulator, as_bytes
+from gnuradio.hrf.compiled import native
+from gnuradio.hrf.estimation.array_api import make_engine
+from gnuradio.hrf.estimation.kernel_configs import window_config
+from gnuradio.hrf.estimation.options import settled
+from gnuradio.hrf.estimation.snapshots import SnapshotAccumulator, as_bytes
 from scipy.linalg.blas import cherk
 from scipy.signal import find_peaks
 
@@ -31,7 +32,7 @@ def seconds(work, repeats=1):
 def compare_covariances(rng):
     for size in (4, 8, 16):
         frames = scenes.gaussian(rng, 8, 1, size, 1024).astype(np.complex64)
-        kernel = native.accumulator(size, [1024], window_config(Window()))
+        kernel = native.accumulator(size, [1024], window_config(settled()))
         # One long call, so that Python's overhead does not count against it.
         columns = np.asfortranarray(np.hstack(frames[:, 0]))
         rows = np.asfortranarray(columns.T)
@@ -178,8 +179,8 @@ def compare_fml(rng):
     trials = [scenes.draw(rng, scenes.spread_targets(rng, 3)) for _ in range(400)]
     data = {name: own.astype(complex) for name, own in scenes.stack(trials).items()}
     by_frame = np.stack([own @ own.conj().swapaxes(1, 2) / 1024 for own in data.values()], axis=1)
-    items = [*map(as_bytes, SnapshotAccumulator(STATION, [3], Window()).process(data.values()))]
-    engine = make_engine(STATION, Options("fml", 3, false_alarm_rate=1))
+    items = [*map(as_bytes, SnapshotAccumulator(STATION, [3], settled()).process(data.values()))]
+    engine = make_engine(STATION, settled({"method": "fml", "targets": 3, "false_alarm_rate": 1}))
 
     def ours():
         records = map(json.loads, engine.estimate(items)[0])

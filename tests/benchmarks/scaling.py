@@ -14,7 +14,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 import numpy as np
 from gnuradio import gr, hrf
 from gnuradio.hrf.analysis.throughput import plain_scene
-from gnuradio.hrf.flowgraphs import connect_all
+from gnuradio.hrf.blocks.flowgraphs import connect_all
 from scipy.linalg.blas import cherk
 
 from support import scenes

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 from gnuradio import gr, hrf
-from gnuradio.hrf.flowgraphs import ANGLE_SLOTS, connect_all, running
-from gnuradio.hrf.native import native
+from gnuradio.hrf.blocks.flowgraphs import ANGLE_SLOTS, connect_all, running
+from gnuradio.hrf.compiled import native
 
 from support import scenes
 from support.flowgraphs import time_tag
@@ -27,7 +27,9 @@ def lossy_source(path, rng):
             tick, sample, left = tick + count, sample + count, left - count
         tick += int(rng.integers(RATE_HZ // 100, RATE_HZ // 20))
     return native.sample_source(
-        [native.sample_file(path=str(path), datatype="cf32", channels=8, extents=extents)], tags
+        [native.sample_file(path=str(path), datatype="cf32", channels=8, extents=extents)],
+        tags,
+        native.playback(),
     )
 
 

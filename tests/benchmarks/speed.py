@@ -1,6 +1,5 @@
 """Speed, as ratios of medians measured in turn in one run. The angles are checked too."""
 
-import json
 import os
 import re
 import statistics
@@ -14,11 +13,11 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import numpy as np
 from gnuradio import blocks, gr, hrf
-from gnuradio.hrf.estimation import make_engine
-from gnuradio.hrf.flowgraphs import running
-from gnuradio.hrf.native import native
-from gnuradio.hrf.options import Options, Window
-from gnuradio.hrf.snapshots import SnapshotAccumulator, as_bytes
+from gnuradio.hrf.blocks.flowgraphs import running
+from gnuradio.hrf.compiled import native
+from gnuradio.hrf.estimation.array_api import make_engine
+from gnuradio.hrf.estimation.options import settled
+from gnuradio.hrf.estimation.snapshots import SnapshotAccumulator, as_bytes
 
 from support import measured, scenes
 from support.files import DATA, write_station
@@ -75,7 +74,7 @@ def file_source(paths):
     loop = native.file_extent(offset_bytes=0, samples=LOOP_FRAMES * FRAME_SAMPLES)
     extents = [loop] * (FRAMES // LOOP_FRAMES)
     files = [native.sample_file(path=str(path), datatype="cf32", extents=extents) for path in paths]
-    source = with_large_buffer(native.sample_source(files, []), len(paths))
+    source = with_large_buffer(native.sample_source(files, [], native.playback()), len(paths))
     return [(source, port) for port in range(len(paths))]
 
 
@@ -205,11 +204,11 @@ def compare_commands(iq, folder):
 
 
 def frame_time_us(items, is_right, station=STATION, **options):
-    engine = make_engine(station, Options(**options))
+    engine = make_engine(station, settled(options))
     start = time.perf_counter()
-    lines, _ = engine.estimate(items)
+    lines = engine.estimate(items)
     elapsed_s = time.perf_counter() - start
-    assert np.mean([is_right(json.loads(line)) for line in lines]) > 0.98
+    assert np.mean([is_right(line.fields()) for line in lines]) > 0.98
     return elapsed_s / len(lines) * 1e6
 
 
@@ -219,7 +218,7 @@ def compare_methods():
 
     def drawn(place, **scene):
         snapshots = scenes.stack([scenes.draw(rng, place(), **scene) for _ in range(500)])
-        items = SnapshotAccumulator(STATION, [3], Window()).process(snapshots.values())
+        items = SnapshotAccumulator(STATION, [3], settled()).process(snapshots.values())
         return [as_bytes(band) for band in items]
 
     def has_three(record):
@@ -244,7 +243,7 @@ def compare_methods():
         )
     for path in sorted((DATA / "streets").glob("*.npz")):
         file, snapshots = measured.street(path.parent, path.stem, 100)
-        sums = SnapshotAccumulator(hrf.load_station(file), [4] * len(snapshots), Window())
+        sums = SnapshotAccumulator(hrf.load_station(file), [4] * len(snapshots), settled())
         items = [as_bytes(band) for band in sums.process(snapshots.values())]
         time_us = frame_time_us(items, lambda record: not record["trusted"], sums.station)
         print(f"  {path.stem}, which no model fits: auto {time_us:.0f}")

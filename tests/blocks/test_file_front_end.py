@@ -6,9 +6,10 @@ from itertools import pairwise
 import numpy as np
 import pytest
 from gnuradio import blocks, gr, hrf
-from gnuradio.hrf.flowgraphs import connect_all, item_sizes
-from gnuradio.hrf.native import native, ofdm_config, window_config
-from gnuradio.hrf.options import Window
+from gnuradio.hrf.blocks.flowgraphs import connect_all, item_sizes
+from gnuradio.hrf.compiled import native
+from gnuradio.hrf.estimation.kernel_configs import ofdm_config, window_config
+from gnuradio.hrf.estimation.options import settled
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -16,7 +17,7 @@ from support import scenes
 from support.files import write_preamble
 from support.flowgraphs import time_tag
 
-WINDOW = window_config(Window("sliding", 3))
+WINDOW = window_config(settled({"window": "sliding", "window_frames": 3}))
 SAMPLES = 120_000
 GRIDS = [
     {},

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 import zmq
 from gnuradio import blocks, gr, hrf, zeromq
-from gnuradio.hrf.flowgraphs import connect_all, running
-from gnuradio.hrf.native import native
+from gnuradio.hrf.blocks.flowgraphs import connect_all, running
+from gnuradio.hrf.compiled import native
 
 from support import scenes
 from support.flowgraphs import feed, receive, tagged_results

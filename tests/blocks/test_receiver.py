@@ -9,7 +9,8 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, hrf
-from gnuradio.hrf.flowgraphs import connect_all, running
+from gnuradio.hrf.blocks.flowgraphs import connect_all, running
+from gnuradio.hrf.results.result import result_of
 
 from support import oracles, scenes
 from support.flowgraphs import feed, receive, tag, tagged_results, time_tag
@@ -256,3 +257,35 @@ def test_the_snapshot_source_feeds_the_estimator(tmp_path, station):
     flowgraph.connect(estimator, sink := blocks.vector_sink_f(4))
     flowgraph.run()
     assert tagged_results(sink) == hrf.estimate(station, snapshots)
+
+
+@pytest.mark.parametrize("method", ["auto", "pilot-ml"])
+def test_a_result_is_the_same_by_struct_json_and_tag(method):
+    station = scenes.with_pilots(scenes.station_data())
+    samples = hrf.Simulator(station, scenes.scene(snr_db=10)).iq(6)
+    flowgraph, sink = gr.top_block(), blocks.vector_sink_f(4)
+    receiver = hrf.receiver(station, method=method, track=True, health=True)
+    feed(flowgraph, samples, receiver, [time_tag(0, 7, 0.25), time_tag(20_000, 8, 0.25)])
+    flowgraph.connect(receiver, sink)
+    queue = receiver._results(0)
+    flowgraph.run()
+    found = queue.take(0)
+    assert any(own.lost_samples for own in tagged_results(sink))
+    assert (
+        [*map(result_of, found)]
+        == tagged_results(sink)
+        == [hrf.Result.from_json(own.json()) for own in found]
+    )
+
+
+def test_pilot_ml_needs_no_stream_out():
+    station = scenes.with_pilots(scenes.station_data())
+    flowgraph, store = gr.top_block(), blocks.message_debug()
+    feed(
+        flowgraph,
+        hrf.Simulator(station, scenes.scene()).iq(3),
+        receiver := hrf.receiver(station, method="pilot-ml"),
+    )
+    flowgraph.msg_connect(receiver, "aoa", store, "store")
+    flowgraph.run()
+    assert store.num_messages() == 3

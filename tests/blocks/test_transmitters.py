@@ -2,7 +2,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, hrf
-from gnuradio.hrf.pilots import seeded_qpsk
+from gnuradio.hrf.station.pilots import seeded_qpsk
 
 from support import oracles, scenes
 from support.flowgraphs import receive, tag

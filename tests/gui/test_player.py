@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from gnuradio import hrf
 from gnuradio.hrf.gui.player import Player
-from gnuradio.hrf.replaying import Replay
+from gnuradio.hrf.offline.replay import Replay
 from PyQt5 import QtCore
 
 from support import scenes

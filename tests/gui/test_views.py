@@ -8,8 +8,8 @@ import pytest
 from gnuradio import hrf
 from gnuradio.hrf.analysis.design_plots import draw_beams
 from gnuradio.hrf.analysis.plots import draw_run
-from gnuradio.hrf.formats import CsvFormat, TableFormat
 from gnuradio.hrf.gui.panels import Dashboard
+from gnuradio.hrf.results.formats import CsvFormat, TableFormat
 from matplotlib.figure import Figure
 from PyQt5 import QtWidgets
 

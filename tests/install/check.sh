@@ -27,6 +27,14 @@ cmake --build "$work/build" >/dev/null
 cmake --install "$work/build" >/dev/null
 try cmake "$work/prefix/bin/hrf"
 
+echo "== C++"
+cmake -S "$work/source/examples/cpp" -B "$work/example" -G Ninja -Wno-dev -DCMAKE_PREFIX_PATH="$work/prefix" >/dev/null
+cmake --build "$work/example" >/dev/null
+"$work/example/print-angles" "$work/cmake-run/scene.sigmf-data" | grep -x 'frame 1: 30 degrees'
+if nm -DC --defined-only "$(find "$work/prefix" -name libgnuradio-hrf.so)" | grep 'gr::hrf::.*\(engine\|Eigen\)'; then
+    echo "The library exports kernels." && exit 1
+fi
+
 for way in wheel git; do
     "$system_python" -m venv --system-site-packages "$work/$way"
     pip=("$work/$way/bin/python" -m pip --quiet)

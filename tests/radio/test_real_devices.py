@@ -9,8 +9,8 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, hrf
+from gnuradio.hrf.blocks.flowgraphs import running
 from gnuradio.hrf.cli.scenes import DEVICES
-from gnuradio.hrf.flowgraphs import running
 from gnuradio.hrf.radio import links
 from gnuradio.hrf.radio.live import Testbed as Bench
 from gnuradio.hrf.radio.live import rest
@@ -31,7 +31,7 @@ def run_bench(station, frames, recording=None, **options):
     bench.transmit()
     lines = []
     bench.run(0, lambda: len(lines) < frames and not lines.extend(bench.results.take(0.05) or []))
-    return [*map(hrf.Result.from_json, lines)]
+    return [hrf.Result.from_json(own.json()) for own in lines]
 
 
 def ranges_m(results):

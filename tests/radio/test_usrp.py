@@ -4,8 +4,8 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, hrf
+from gnuradio.hrf.blocks.flowgraphs import connect_all, running
 from gnuradio.hrf.cli.scenes import DEVICES
-from gnuradio.hrf.flowgraphs import connect_all, running
 
 from support import scenes, stand_in
 from support.flowgraphs import tagged_results

@@ -3,7 +3,7 @@
 import numpy as np
 import pmt
 from gnuradio import blocks, gr, hrf
-from gnuradio.hrf.flowgraphs import releasing
+from gnuradio.hrf.blocks.flowgraphs import releasing
 
 
 def tag(offset, key, value):

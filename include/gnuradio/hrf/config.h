@@ -1,3 +1,5 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
 #pragma once
 
 #include <array>
@@ -77,12 +79,27 @@ struct estimator_options {
     int band = 0;                   //!< a classical method's band, or whose g to show
     bool forward_backward = false;  //!< classical methods only
     int subarrays = 1;              //!< spatial smoothing; classical methods only
+
+    //! Python's keywords reach the members by these names.
+    template <typename Visit>
+    static void each_member(Visit visit)
+    {
+        visit("method", &estimator_options::method);
+        visit("targets", &estimator_options::targets);
+        visit("published", &estimator_options::published);
+        visit("iterations", &estimator_options::iterations);
+        visit("false_alarm_rate", &estimator_options::false_alarm_rate);
+        visit("band", &estimator_options::band);
+        visit("forward_backward", &estimator_options::forward_backward);
+        visit("subarrays", &estimator_options::subarrays);
+    }
 };
 
 struct tracker_config {
     int coast_frames = 30; //!< a track ends after this many frames without a target
     //! The rms change, in one frame, of an angle's step from frame to frame.
     double agility_deg = 0.005;
+    double beamwidth_deg = 14.3; //!< from peak to null. An estimator puts in its array's.
 };
 
 struct estimator_config {

@@ -1,3 +1,5 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
 #pragma once
 
 #include <complex>
@@ -15,7 +17,7 @@ constexpr std::uint32_t has_rx_time = 4; //!< they come from the radio's clock
 constexpr std::uint32_t after_gap = 8;
 constexpr std::uint32_t unlocked = 16;   //!< no symbol timing was found
 constexpr std::uint32_t wrong_rate = 32; //!< an rx_rate tag contradicts the station
-constexpr std::uint32_t leaking = 64;    //!< the bands are not quite orthogonal
+constexpr std::uint32_t spilling = 64;   //!< the bands are not quite orthogonal
 constexpr std::uint32_t retuned = 128;
 constexpr std::uint32_t wrong_frequency = 256; //!< an rx_freq tag contradicts the station
 constexpr std::uint32_t mirrored = 512;        //!< the power lies in the bands' mirror images
@@ -24,6 +26,7 @@ constexpr std::uint32_t late_channels = 2048;  //!< an hrf_delays tag says which
 constexpr std::uint32_t images_checked = 4096; //!< any IQ images have been removed
 constexpr std::uint32_t misread = 8192;        //!< the file's samples contradict how it was read
 constexpr std::uint32_t carrier_tone = 16384;  //!< most of the power is DC, which no band holds
+constexpr std::uint32_t leaking = spilling;    //!< its first name
 } // namespace frame_flags
 
 //! Which frame a covariance belongs to, and what the front end noticed in it.

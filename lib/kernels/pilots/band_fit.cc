@@ -1,6 +1,8 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
 #include "band_fit.h"
 
-#include "kernels/estimation/assumptions.h"
+#include "kernels/assumptions.h"
 #include "kernels/math/complex_lanes.h"
 #include "kernels/math/decompositions.h"
 #include "kernels/require.h"
@@ -352,7 +354,7 @@ bool band_fit::has_twins() const
     });
 }
 
-cell_leak band_fit::leak(const pilot_path& path) const
+cell_stray band_fit::stray(const pilot_path& path) const
 {
     constexpr double shared = 0.1; // of a waveform; a neighbouring cell's sidelobe has half of it
     cmatrix held(array.elements(), 0);

@@ -1,6 +1,8 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
 #pragma once
 
-#include "kernels/estimation/manifold.h"
+#include "kernels/array/manifold.h"
 #include "kernels/stream/gram.h"
 #include "pilot_grid.h"
 
@@ -24,7 +26,7 @@ struct pilot_path {
 };
 
 //! What a path's cell holds in the directions that no path there accounts for.
-struct cell_leak {
+struct cell_stray {
     double energy, dims;
 };
 
@@ -61,7 +63,7 @@ public:
     double overlap(const pilot_path& a, const pilot_path& b) const;
     //! What each element holds of a path's waveform, in data() or the residual.
     cvector signature(const pilot_path& path, const volk::vector<cf32>& frame) const;
-    cell_leak leak(const pilot_path& path) const;
+    cell_stray stray(const pilot_path& path) const;
     //! Whether some paths mostly cancel each other.
     bool has_twins() const;
     const volk::vector<cf32>& data() const { return d_data; }

@@ -1,3 +1,5 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
 #include "band_search.h"
 
 #include "kernels/math/vectorise.h"

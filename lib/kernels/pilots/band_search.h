@@ -1,7 +1,9 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
 #pragma once
 
 #include "band_fit.h"
-#include "kernels/estimation/search_grid.h"
+#include "kernels/array/search_grid.h"
 #include "kernels/stream/fft.h"
 
 namespace gr::hrf

@@ -1,3 +1,5 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
 #include "joint_fit.h"
 
 #include "kernels/math/decompositions.h"

@@ -1,9 +1,11 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
 #include "pilot_engine.h"
 
 #include "geometry.h"
-#include "kernels/estimation/error_sizes.h"
-#include "kernels/estimation/screening.h"
-#include "kernels/estimation/wiring.h"
+#include "kernels/fit/error_sizes.h"
+#include "kernels/frame/screening.h"
+#include "kernels/frame/wiring.h"
 #include "kernels/require.h"
 #include "pilot_search.h"
 
@@ -122,6 +124,7 @@ target_estimate pilot_engine::state::describe(int index, double offset_hz) const
 {
     const auto [coordinate, variance, response_error] = search.targets[index];
     target_estimate target;
+    target.is_ranged = true;
     target.angle_deg = setup.array.angle_deg(coordinate);
     target.std_deg = deviation_deg(coordinate, variance, response_error);
     double gains = 1e-30, weighted_db = 0;

@@ -1,6 +1,8 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
 #pragma once
 
-#include "kernels/estimation/result.h"
+#include <gnuradio/hrf/result.h>
 
 #include <gnuradio/hrf/config.h>
 

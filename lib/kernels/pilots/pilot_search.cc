@@ -1,7 +1,9 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
 #include "pilot_search.h"
 
-#include "kernels/estimation/assumptions.h"
-#include "kernels/math/decompositions.h"
+#include "kernels/assumptions.h"
+#include "kernels/frame/direct_path.h"
 #include "thresholds.h"
 
 #include <utility>
@@ -17,7 +19,7 @@ constexpr double fused_grid_loss = 0.72; // as grid_loss, for a sum over bands
 
 void null_first_path(band_fit& fit, const cmatrix& covariance)
 {
-    fit.null_directions(hermitian_eigen(covariance).vectors.col(0));
+    fit.null_directions(find_strongest(covariance).direction);
     fit.null_cell(fit.paths[0]);
     fit.paths.clear();
     fit.evaluate();
@@ -107,16 +109,16 @@ pilot_search::finding pilot_search::try_strongest(pilot_band_state& band)
     const double needed = band.threshold * std::max(noise / fit.noise, 0.9);
     const double gained = (old_noise / fit.noise - 1) * fit.snapshots() * fit.free.trace().real();
     // A path leaves its cell empty. A neighbour's error fills every direction there.
-    double leak = leak_at(band, added);
-    if (const double most = leak_at(band, added, assumed::poor_response_error);
+    double stray = stray_at(band, added);
+    if (const double most = stray_at(band, added, assumed::poor_response_error);
         gained < needed + most) {
-        const auto [energy, dims] = fit.leak(added);
-        leak = std::max(
-            leak, std::min(band.threshold * (energy / fit.noise / std::max(dims, 0.5) - 1), most));
+        const auto [energy, dims] = fit.stray(added);
+        stray = std::max(
+            stray, std::min(band.threshold * (energy / fit.noise / std::max(dims, 0.5) - 1), most));
     }
-    const finding found = gained <= needed                             ? finding::nothing
-                          : gained <= needed + leak || fit.has_twins() ? finding::misfit
-                                                                       : finding::path;
+    const finding found = gained <= needed                              ? finding::nothing
+                          : gained <= needed + stray || fit.has_twins() ? finding::misfit
+                                                                        : finding::path;
     band.is_crowded |= held && found == finding::path;
     if (found != finding::path) {
         fit.paths = before;
@@ -156,7 +158,7 @@ bool pilot_search::is_transmit_leakage(pilot_band_state& band)
     const double rest = left_over(),
                  energy = rest + std::norm(first.amplitude) * fit.snapshots() * elements;
     if (rest < assumed::least_leakage_share * energy ||
-        rest / fit.noise < elements + band.threshold + elements * leak_at(band, fit.paths.back()))
+        rest / fit.noise < elements + band.threshold + elements * stray_at(band, fit.paths.back()))
         return false;
     while (add_path(band)) {
         const int near =
@@ -190,7 +192,7 @@ void pilot_search::extract_downlink(pilot_band_state& band)
         const cvector cell = fit.signature(before.back(), fit.data());
         // Strong leakage also spills out of its cell, but keeps its direction.
         if (2 * cell.squaredNorm() > fit.snapshots() * covariance.trace().real())
-            fit.null_directions(hermitian_eigen(covariance).vectors.col(0));
+            fit.null_directions(find_strongest(covariance).direction);
         fit.null_cell(before.back());
         fit.evaluate();
         band.is_crowded = false;
@@ -311,7 +313,7 @@ void pilot_search::add_faint_paths()
             if (band.path_of(target) || repeated ||
                 power <
                     band.cell_threshold * (strongest[target] > assumed::strong_target ? 1 : 0.45) +
-                        leak_at(band, path))
+                        stray_at(band, path))
                 continue;
             path.target = target;
             added.push_back(path);
@@ -357,7 +359,7 @@ bool pilot_search::add_weak_target(double threshold)
         const pilot_path& path = band.fit.paths.back();
         // One band's leftover must not pass for a target that all see.
         const double gain =
-            path.gain * band.fit.noise / band.search.noise_at(path.place[0]) - leak_at(band, path);
+            path.gain * band.fit.noise / band.search.noise_at(path.place[0]) - stray_at(band, path);
         total += std::clamp(gain, 0.0, 1.1 * band.threshold);
     }
     const bool accepted = total > threshold;
@@ -437,7 +439,7 @@ void pilot_search::run(std::optional<int> wanted)
     }
     for (band_fit* fit : fits())
         fit->evaluate();
-    while (drop_leak())
+    while (drop_stray())
         refine();
     array_error = shown_array_error();
     for (int target = 0; target < int(targets.size()); ++target)

@@ -1,8 +1,10 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
 #pragma once
 
 #include "band_search.h"
 #include "joint_fit.h"
-#include "kernels/estimation/station.h"
+#include "kernels/array/station.h"
 
 #include <deque>
 
@@ -32,7 +34,7 @@ struct pilot_band_state {
     bool used = true;
     bool wrong_pilots = false;
     bool is_crowded = false; //!< it holds more than paths can explain
-    double noise = 1;        //!< without the paths' leaks
+    double noise = 1;        //!< without the paths' stray power
     double direct_error = 0; //!< the response error that the direct path shows
     bool stale = false;      //!< the last scan is of another residual
     int direct_index = -1;
@@ -59,13 +61,13 @@ public:
     double array_error = 0; //!< see error_sizes::response
 
 private:
-    //! As the paths' leaks show it; or 0.
+    //! As the paths' stray power shows it; or 0.
     double response_error(std::optional<int> target = {}) const;
     //! From the users' direct paths, if there are any.
     double shown_array_error() const;
     std::vector<band_fit*> fits();
-    double leak_at(const pilot_band_state& band, const pilot_path& path, double share) const;
-    double leak_at(const pilot_band_state& band, const pilot_path& path) const;
+    double stray_at(const pilot_band_state& band, const pilot_path& path, double share) const;
+    double stray_at(const pilot_band_state& band, const pilot_path& path) const;
     bool add_path(pilot_band_state& band);
     enum class finding { path, misfit, nothing };
     finding try_strongest(pilot_band_state& band);
@@ -81,7 +83,7 @@ private:
     void add_faint_paths();
     bool add_weak_target(double threshold);
     bool has_twin(int target, double error) const;
-    bool drop_leak();
+    bool drop_stray();
     void refine();
     void order_by_range();
 

@@ -1,3 +1,5 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
 #include "thresholds.h"
 
 #include "band_search.h"

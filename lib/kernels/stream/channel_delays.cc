@@ -1,6 +1,8 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
 #include "channel_delays.h"
 
-#include "kernels/estimation/assumptions.h"
+#include "kernels/assumptions.h"
 
 namespace gr::hrf
 {
@@ -70,9 +72,6 @@ std::vector<float> channel_delays(const ofdm_grid& grid, const spectra& seen)
     for (int n = 1; n < grid.elements; ++n) {
         fit.cross = seen.products(n, 0);
         fit.own = seen.products(n, n);
-        for (int bin = 0; bin < grid.fft_size && !grid.corrections.empty(); ++bin)
-            fit.cross[bin] *= std::polar(1.0f, std::arg(grid.corrections[n * grid.fft_size + bin] *
-                                                        std::conj(grid.corrections[bin])));
         const double delay = fit.delay_samples();
         const double with_delay = fit.explained(delay), gain = with_delay - fit.explained(0);
         const auto [most, deviation] = fit.explainable(seen.symbols);

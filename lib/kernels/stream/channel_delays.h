@@ -1,3 +1,5 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
 #pragma once
 
 #include "ofdm_grid.h"
@@ -7,7 +9,7 @@ namespace gr::hrf
 {
 
 /*!
- * How many samples each channel is behind the earliest, after any calibration. Empty unless
+ * How many samples each channel is behind the earliest, in calibrated spectra. Empty unless
  * that is more than the array's size explains.
  */
 std::vector<float> channel_delays(const ofdm_grid& grid, const spectra& seen);

@@ -1,3 +1,5 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
 #include "demodulator.h"
 
 #include "kernels/math/complex_lanes.h"
@@ -215,6 +217,14 @@ void demodulator::run(const sample_view& samples, const frame_plan& plan, cf32* 
                   d_bin_gains[0].real(), d_places, channel);
         }
     }
+}
+
+void demodulator::calibrate(spectra& seen) const
+{
+    for (int symbol = 0; symbol < seen.symbols && !d_grid.corrections.empty(); ++symbol)
+        for (int channel = 0; channel < seen.channels; ++channel)
+            for (int bin = 0; bin < seen.bins; ++bin)
+                seen.row(symbol, channel)[bin] *= d_bin_gains[channel * seen.bins + bin];
 }
 
 void demodulator::whole_spectra(const sample_view& samples, const frame_plan& plan, spectra& out)

@@ -1,3 +1,5 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
 #pragma once
 
 #include "ofdm_grid.h"
@@ -25,6 +27,8 @@ public:
 
     //! Without the calibration.
     void whole_spectra(const sample_view& samples, const frame_plan& plan, spectra& out);
+    //! Gives those the factors that run() applies.
+    void calibrate(spectra& seen) const;
 
 private:
     struct bin_run {

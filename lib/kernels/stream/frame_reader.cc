@@ -1,3 +1,5 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
 #include "frame_reader.h"
 
 #include <algorithm>
@@ -8,7 +10,7 @@ namespace gr::hrf
 {
 
 frame_reader::frame_reader(const ofdm_config& config)
-    : d_grid(config), d_demodulator(d_grid), d_offset(d_grid, d_demodulator), d_leakage(d_grid),
+    : d_grid(config), d_demodulator(d_grid), d_offset(d_grid, d_demodulator), d_spill(d_grid),
       d_inspection(d_grid, d_demodulator), d_timing(timing::make(d_grid)),
       d_rate_hz(config.sample_rate_hz)
 {
@@ -129,8 +131,8 @@ std::optional<frame_reader::frame> frame_reader::read(const sample_view& samples
                     std::max<int>(plan->advance, d_late > 0 && d_grid.shortest_cp() >= 4);
             }
             plan->offset_subcarriers = d_offset.estimate(view, *plan);
-            if (d_leakage.adjust(view, *plan))
-                d_next.flags |= frame_flags::leaking;
+            if (d_spill.adjust(view, *plan))
+                d_next.flags |= frame_flags::spilling;
             d_inspection.run(view, *plan, d_next.flags);
             return frame{describe(*plan), *plan, d_inspection.delays_samples};
         }

@@ -1,9 +1,11 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
 #pragma once
 
 #include "clock.h"
 #include "frequency_offset.h"
 #include "inspection.h"
-#include "leakage.h"
+#include "spill_control.h"
 #include "timing.h"
 
 #include <gnuradio/hrf/covariance_item.h>
@@ -64,7 +66,7 @@ private:
     ofdm_grid d_grid;
     demodulator d_demodulator;
     frequency_offset d_offset;
-    leakage_control d_leakage;
+    spill_control d_spill;
     inspection d_inspection;
     std::unique_ptr<timing> d_timing;
     double d_rate_hz;

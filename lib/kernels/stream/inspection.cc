@@ -1,8 +1,10 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
 #include "inspection.h"
 
 #include "channel_delays.h"
 #include "frequency_offset.h"
-#include "kernels/estimation/assumptions.h"
+#include "kernels/assumptions.h"
 
 namespace gr::hrf
 {
@@ -89,7 +91,7 @@ bool inspection::has_carrier_tone(const sample_view& samples, const frame_plan& 
     return steady > (total - steady) / 2;
 }
 
-void inspection::look(const sample_view& samples, frame_plan plan, bool leaking)
+void inspection::look(const sample_view& samples, frame_plan plan, bool spilling)
 {
     plan.symbols = std::min(plan.symbols, most_symbols);
     spectra seen;
@@ -103,28 +105,29 @@ void inspection::look(const sample_view& samples, frame_plan plan, bool leaking)
         d_demodulator.whole_spectra(samples, plan, seen);
 
     const std::vector<double> log_power = seen.log_power();
+    d_demodulator.calibrate(seen);
     delays_samples = channel_delays(d_grid, seen);
     if (is_mirrored(log_power))
         d_findings |= frame_flags::mirrored;
     if (!delays_samples.empty())
         d_findings |= frame_flags::late_channels;
-    else if (leaking && has_unaligned_band(samples, plan, log_power))
+    else if (spilling && has_unaligned_band(samples, plan, log_power))
         d_findings |= frame_flags::unaligned_band;
 }
 
 void inspection::run(const sample_view& samples, frame_plan& plan, std::uint32_t& flags)
 {
-    const bool leaking = flags & frame_flags::leaking;
+    const bool spilling = flags & frame_flags::spilling;
     if (flags & frame_flags::retuned) {
         d_balance.forget();
         d_frames_between = 0;
     }
     // Channels slip where samples are lost.
-    if ((flags & frame_flags::after_gap) || (leaking && !d_was_leaking) || (d_findings & faults))
+    if ((flags & frame_flags::after_gap) || (spilling && !d_was_spilling) || (d_findings & faults))
         d_frames_between = std::min(d_frames_between, most_after_a_change);
     if (++d_frames_since > d_frames_between && plan.locked && plan.symbols >= fewest_symbols) {
-        look(samples, plan, leaking);
-        d_was_leaking = leaking;
+        look(samples, plan, spilling);
+        d_was_spilling = spilling;
         d_frames_since = 0;
         d_frames_between = std::min(4 * d_frames_between + 3, most_frames_between);
     }

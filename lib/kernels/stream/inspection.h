@@ -1,3 +1,5 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
 #pragma once
 
 #include "demodulator.h"
@@ -27,7 +29,7 @@ public:
     std::vector<float> delays_samples; //!< see channel_delays()
 
 private:
-    void look(const sample_view& samples, frame_plan plan, bool leaking);
+    void look(const sample_view& samples, frame_plan plan, bool spilling);
     bool has_carrier_tone(const sample_view& samples, const frame_plan& plan) const;
     bool is_mirrored(const std::vector<double>& log_power) const;
     bool has_unaligned_band(const sample_view& samples, const frame_plan& plan,
@@ -37,7 +39,7 @@ private:
     demodulator& d_demodulator;
     iq_balance d_balance;
     std::uint32_t d_findings = 0;
-    bool d_was_leaking = false, d_has_tone = false;
+    bool d_was_spilling = false, d_has_tone = false;
     int d_frames_between = 0, d_frames_since = 0, d_frames_until_tone = 0;
 };
 

@@ -1,7 +1,9 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
 #include "iq_balance.h"
 
 #include "gram.h"
-#include "kernels/estimation/assumptions.h"
+#include "kernels/assumptions.h"
 #include "kernels/math/decompositions.h"
 
 namespace gr::hrf

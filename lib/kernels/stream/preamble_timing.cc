@@ -1,3 +1,5 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
 #include "preamble_timing.h"
 
 #include "kernels/require.h"

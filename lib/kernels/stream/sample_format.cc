@@ -1,3 +1,5 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
 #include "sample_format.h"
 
 #include "kernels/math/complex_lanes.h"

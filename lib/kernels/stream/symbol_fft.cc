@@ -1,3 +1,5 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
 #include "symbol_fft.h"
 
 namespace gr::hrf

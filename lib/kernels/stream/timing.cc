@@ -1,3 +1,5 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
 #include "timing.h"
 
 #include "preamble_timing.h"

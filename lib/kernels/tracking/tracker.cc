@@ -1,5 +1,9 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
 #include "tracker.h"
 
+#include "assignment.h"
+#include "kernels/array/manifold.h"
 #include "kernels/pilots/geometry.h"
 #include "kernels/require.h"
 
@@ -11,12 +15,12 @@ namespace gr::hrf
 namespace
 {
 
-constexpr double gate = 25;
+constexpr double gate = 25; // five deviations of the track and the estimate together
 constexpr int hits_to_confirm = 3;
 constexpr double first_step_deg = 1, first_step_m = 1, first_step_mps = 1;
 constexpr double metres_per_degree = 2; // turns the agility into that of a range, and of its rate
-// Targets this close bias each other's estimates, or merge, for most arrays.
-constexpr double merge_deg = 4;
+// Targets this close bias each other's estimates, or merge: 4 degrees for a line of 8.
+constexpr double merge_beams = 0.28;
 constexpr std::size_t max_tracks = 64;
 
 double turn_deg(double to, double from) { return std::remainder(to - from, 360); }
@@ -45,8 +49,19 @@ void steady_filter::update(double innovation, double measured_variance)
 
 tracker::tracker(const tracker_config& config) : d_config(config)
 {
-    require(config.coast_frames >= 0 && config.agility_deg > 0,
-            "coast_frames must not be negative, and agility_deg must be positive");
+    require(
+        config.coast_frames >= 0 && config.agility_deg > 0 && config.beamwidth_deg > 0,
+        "coast_frames must not be negative, and agility_deg and beamwidth_deg must be positive");
+}
+
+std::optional<tracker> tracker::of(const estimator_config& config)
+{
+    if (!config.tracking)
+        return {};
+    tracker_config own = *config.tracking;
+    own.beamwidth_deg =
+        manifold(config.array, config.bands.at(0).frequencies_hz).beamwidth() / rad_per_deg;
+    return tracker(own);
 }
 
 double tracker::distance(const track& own, const target_estimate& target) const
@@ -86,6 +101,7 @@ void tracker::correct(track& own, const target_estimate& target) const
 std::vector<bool> tracker::assign(const std::vector<target_estimate>& targets)
 {
     std::vector<bool> taken(targets.size()), held(d_tracks.size());
+    const double merge_deg = merge_beams * d_config.beamwidth_deg;
     // Two tracks that only the angle tells apart, and that nearly meet, coast past each other.
     for (std::size_t i = 0; i < d_tracks.size(); ++i) {
         for (std::size_t j = 0; j < i; ++j) {
@@ -109,20 +125,31 @@ std::vector<bool> tracker::assign(const std::vector<target_estimate>& targets)
         }
     }
 
-    std::vector<std::tuple<bool, double, std::size_t, std::size_t>> pairs;
-    for (std::size_t i = 0; i < d_tracks.size(); ++i)
-        for (std::size_t k = 0; k < targets.size() && !held[i]; ++k)
-            if (const double apart = distance(d_tracks[i], targets[k]); apart < gate)
-                pairs.emplace_back(
-                    d_tracks[i].id == 0,
-                    apart + std::log(d_tracks[i].angle.variance + squared(targets[k].std_deg)), i,
-                    k);
-    std::sort(pairs.begin(), pairs.end());
-    for (const auto& [tentative, cost, i, k] : pairs) {
-        if (taken[k] || d_tracks[i].target)
+    // Confirmed tracks choose first. A pair costs -2 ln of its Gaussian likelihood.
+    for (const bool confirmed : {true, false}) {
+        rmatrix costs = rmatrix::Constant(d_tracks.size(), targets.size(), INFINITY);
+        double widest = -INFINITY;
+        for (std::size_t i = 0; i < d_tracks.size(); ++i) {
+            for (std::size_t k = 0;
+                 k < targets.size() && !held[i] && (d_tracks[i].id != 0) == confirmed; ++k) {
+                if (const double apart = distance(d_tracks[i], targets[k]);
+                    apart < gate && !taken[k]) {
+                    const double width =
+                        std::log(d_tracks[i].angle.variance + squared(targets[k].std_deg) + 1e-300);
+                    costs(i, k) = apart + width;
+                    widest = std::max(widest, width);
+                }
+            }
+        }
+        if (!std::isfinite(widest))
             continue;
-        taken[k] = true;
-        d_tracks[i].target = k;
+        const std::vector<int> chosen = cheapest_assignment(costs, gate + widest);
+        for (std::size_t i = 0; i < d_tracks.size(); ++i) {
+            if (chosen[i] >= 0) {
+                taken[chosen[i]] = true;
+                d_tracks[i].target = chosen[i];
+            }
+        }
     }
     for (std::size_t i = 0; i < d_tracks.size(); ++i)
         d_tracks[i].missed -= held[i] ? 0.8 : 0; // a crossing may last longer than a miss
@@ -135,7 +162,7 @@ std::vector<track_estimate> tracker::update(std::uint64_t frame,
     const double frames = frame > d_frame ? frame - d_frame : 1;
     d_frame = frame;
     for (track& own : d_tracks) {
-        // A track that keeps being surprised is turning, so it is let off its leash.
+        // A track that keeps being surprised is turning, so its process noise is raised.
         const double agility = d_config.agility_deg * std::max(squared(own.surprise / 2), 1.0);
         own.angle.predict(frames, agility);
         if (own.range_and_rate)

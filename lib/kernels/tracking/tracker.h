@@ -1,6 +1,8 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
 #pragma once
 
-#include "kernels/estimation/result.h"
+#include <gnuradio/hrf/result.h>
 
 #include <gnuradio/hrf/config.h>
 
@@ -21,13 +23,6 @@ struct steady_filter {
     double variance, covariance = 0, step_variance;
 };
 
-struct track_estimate {
-    std::uint64_t id;
-    double angle_deg, std_deg, step_deg;
-    std::optional<ranging> where;
-    std::optional<std::size_t> target; //!< in this frame; empty while coasting
-};
-
 /*!
  * Follows targets through frames. Time counts in frames, so it needs no clock. Tracks whose
  * targets merge into one estimate coast through each other.
@@ -36,6 +31,9 @@ class tracker
 {
 public:
     explicit tracker(const tracker_config& config);
+    //! For its array, if it asks for tracks.
+    static std::optional<tracker> of(const estimator_config& config);
+
     //! The confirmed tracks, by angle.
     std::vector<track_estimate> update(std::uint64_t frame,
                                        const std::vector<target_estimate>& targets);

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Whether fusion will help: a scene's link budget and bounds, before anything is built."""
 
 from dataclasses import dataclass, replace
@@ -5,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from ..bounds.covariance_crb import USES
 from ..errors import HrfError
 from ..files import PathLike
-from ..geometry import Floats
 from ..simulation.propagation import Propagation
 from ..simulation.scene import Scene
 from ..simulation.scene_file import load_scene
 from ..simulation.simulator import Simulator
-from ..station import Station
-from ..station_file import StationLike, load_station
-from .bounds import USES
+from ..station.geometry import Floats
+from ..station.station import Station
+from ..station.station_file import StationLike, load_station
 
 
 @dataclass(frozen=True)

@@ -1,16 +1,18 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The plot of a run: angles against time, beside the last frame's spectrum."""
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..formats import is_coasting
-from ..geometry import direction, places_m
-from ..pilot_ml import map_ranges_m
-from ..result import Result
-from ..station import Station
+from ..estimation.pilot_ml import map_ranges_m
+from ..results.formats import is_coasting
+from ..results.result import Result, result_of
+from ..station.geometry import direction, places_m
+from ..station.station import Station
 
 if TYPE_CHECKING:
     from ..simulation.simulator import Truth
@@ -27,22 +29,23 @@ class Thinned:
     """Keeps evenly spaced results of a run of any length, and its last."""
 
     def __init__(self) -> None:
-        self._lines: list[str] = []
-        self._last = ""
+        self._kept: list[Result] = []
+        self._last: Any = None
         self._count, self._step = 0, 1
 
-    def add(self, lines: Sequence[str]) -> None:
-        for line in lines:
+    def add(self, batch: Sequence[Any]) -> None:
+        """Of the kernels' results."""
+        for found in batch:
             if self._count % self._step == 0:
-                self._lines.append(line)
-            if len(self._lines) > _MOST_FRAMES:
-                self._lines, self._step = self._lines[::2], 2 * self._step
-            self._count, self._last = self._count + 1, line
+                self._kept.append(replace(result_of(found), spectrum_db=None))
+            if len(self._kept) > _MOST_FRAMES:
+                self._kept, self._step = self._kept[::2], 2 * self._step
+            self._count, self._last = self._count + 1, found
 
     def results(self) -> list[Result]:
-        return [
-            Result.from_json(line) for line in dict.fromkeys([*self._lines, self._last]) if line
-        ]
+        """The last has its spectrum."""
+        last = result_of(self._last)
+        return [*self._kept[: -1 if self._kept[-1] == last else None], last]
 
 
 def literal(text: str) -> str:

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Loops a simulated scene through the receiver, as fast as it goes."""
 
 import time
@@ -7,13 +8,12 @@ from typing import Any
 import numpy as np
 from gnuradio import blocks, gr
 
-from ..blocks.chain import receiver
+from ..blocks.flowgraphs import ANGLE_SLOTS, POLL_S, releasing, running
+from ..blocks.receiving import receiver
 from ..files import PathLike
-from ..flowgraphs import ANGLE_SLOTS, POLL_S, releasing, running
-from ..native import native
 from ..simulation.scene import Scene, Target, User
 from ..simulation.simulator import Simulator
-from ..station import Station
+from ..station.station import Station
 
 _LOOP_VALUES = 1 << 22  # more than a cache holds, as with a radio
 
@@ -38,10 +38,10 @@ def sustained_frames_per_s(
     chain = receiver(station, angle_slots=ANGLE_SLOTS, **options)
     frames = int(np.clip(_LOOP_VALUES // (ofdm.frame_samples * station.elements), 1, 64))
     iq = Simulator(station, scene or plain_scene(station)).iq(frames)
-    flowgraph, sink = gr.top_block("hrf bench"), native.result_sink(ANGLE_SLOTS, 0)
+    flowgraph, sink = gr.top_block("hrf bench"), chain._results(0)
     for port, channel in enumerate(iq):
         flowgraph.connect(blocks.vector_source_c(channel, True), (chain, port))
-    flowgraph.connect(chain, sink)
+    flowgraph.connect(chain, blocks.null_sink(gr.sizeof_float * ANGLE_SLOTS))
     with releasing(chain), running(flowgraph):
         while not sink.take(POLL_S):
             pass

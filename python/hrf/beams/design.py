@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The paper's beam problems B1 and B2, as semidefinite programs, and weights to send."""
 
 import warnings
@@ -10,9 +11,16 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import HrfError, suggest, warn
-from ..geometry import LIGHT_SPEED_MPS, Floats, broadside_deg, centred, is_uniform_line, steering
-from ..station import Station
-from ..station_file import StationLike, load_station
+from ..station.geometry import (
+    LIGHT_SPEED_MPS,
+    Floats,
+    broadside_deg,
+    centred,
+    is_uniform_line,
+    steering,
+)
+from ..station.station import Station
+from ..station.station_file import StationLike, load_station
 from .streams import one_stream, several_streams
 
 DESIGNS = ("minimax", "least-squares")

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Which sectors a scan lights: one radar sector at a time, and always the users."""
 
 import math
@@ -6,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..result import UserEstimate
+from ..results.result import UserEstimate
 from .design import Sector
 
 _STEP_DEG = 2.0  # users' lobes move in steps, so that designs can be used again

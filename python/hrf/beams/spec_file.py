@@ -1,9 +1,10 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Reads a beam spec."""
 
 from pathlib import Path
 
-from ..schema import integer, list_of, number, one_of, positive, table
-from ..station_file import split_off_station
+from ..station.schema import integer, list_of, number, one_of, positive, table
+from ..station.station_file import split_off_station
 from .design import DESIGNS, Beam, Sector, design_beam
 
 _SECTIONS = {

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """From a transmit covariance to (element, stream) weights with the same pattern."""
 
 import numpy as np

@@ -1,3 +1,5 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
 #pragma once
 
 #include <pybind11/complex.h>
@@ -11,6 +13,7 @@ namespace py = pybind11;
 
 void bind_config(py::module& module);
 void bind_blocks(py::module& module);
+void bind_results(py::module& module);
 void bind_kernels(py::module& module);
 
 } // namespace gr::hrf

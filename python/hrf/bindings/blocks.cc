@@ -1,3 +1,5 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
 #include "bindings.h"
 #include "blocks/file_front_end.h"
 
@@ -6,6 +8,7 @@
 #include <gnuradio/hrf/front_end.h>
 #include <gnuradio/hrf/ofdm_demux.h>
 #include <gnuradio/hrf/pilot_estimator.h>
+#include <gnuradio/hrf/receiver.h>
 #include <gnuradio/hrf/result_sink.h>
 #include <gnuradio/hrf/sample_source.h>
 #include <gnuradio/hrf/sigmf_sink.h>
@@ -31,6 +34,13 @@ void bind_blocks(py::module& module)
 {
     const py::call_guard<py::gil_scoped_release> may_wait;
     module.def("owners", [](gr::basic_block& block) { return block.weak_from_this().use_count(); });
+    py::class_<receiver, gr::hier_block2, receiver::sptr>(module, "receiver")
+        .def(py::init(&receiver::make))
+        .def("_results", &receiver::results)
+        .def("set_method", &receiver::set_method, may_wait)
+        .def("set_targets", &receiver::set_targets, may_wait)
+        .def("failure", &receiver::failure)
+        .def("disconnect_all", &receiver::release);
     bind_block<ofdm_demux>(module, "ofdm_demux");
     bind_block<covariance>(module, "covariance");
     bind_block<front_end>(module, "front_end");
@@ -41,6 +51,7 @@ void bind_blocks(py::module& module)
     bind_block<sample_source, gr::sync_block>(module, "sample_source")
         .def("failure", &sample_source::failure);
     bind_block<result_sink, gr::sync_block>(module, "result_sink")
+        .def("results", &result_sink::results, py::return_value_policy::reference_internal)
         .def("take", &result_sink::take, may_wait)
         .def("dropped", &result_sink::dropped);
     bind_block<sigmf_sink, gr::sync_block>(module, "sigmf_sink")

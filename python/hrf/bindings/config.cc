@@ -1,7 +1,9 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
 #include "bindings.h"
 
 #include <gnuradio/hrf/config.h>
-#include <gnuradio/hrf/sample_source.h>
+#include <gnuradio/hrf/receiver.h>
 #include <gnuradio/hrf/sigmf_sink.h>
 #include <gnuradio/hrf/transmitter.h>
 #include <pybind11/functional.h>
@@ -70,15 +72,9 @@ void bind_config(py::module& module)
         .HRF_FIELD(band_config, visible_targets)
         .HRF_FIELD(band_config, calibrates)
         .HRF_FIELD(band_config, background);
-    bind_struct<estimator_options>(module, "estimator_options")
-        .HRF_FIELD(estimator_options, method)
-        .HRF_FIELD(estimator_options, targets)
-        .HRF_FIELD(estimator_options, published)
-        .HRF_FIELD(estimator_options, false_alarm_rate)
-        .HRF_FIELD(estimator_options, iterations)
-        .HRF_FIELD(estimator_options, band)
-        .HRF_FIELD(estimator_options, forward_backward)
-        .HRF_FIELD(estimator_options, subarrays);
+    auto options = bind_struct<estimator_options>(module, "estimator_options");
+    estimator_options::each_member(
+        [&](const char* name, auto member) { options.def_readwrite(name, member); });
     bind_struct<estimator_config>(module, "estimator_config")
         .HRF_FIELD(estimator_config, array)
         .HRF_FIELD(estimator_config, bands)
@@ -88,7 +84,18 @@ void bind_config(py::module& module)
         .HRF_FIELD(estimator_config, tracking);
     bind_struct<tracker_config>(module, "tracker_config")
         .HRF_FIELD(tracker_config, coast_frames)
-        .HRF_FIELD(tracker_config, agility_deg);
+        .HRF_FIELD(tracker_config, agility_deg)
+        .HRF_FIELD(tracker_config, beamwidth_deg);
+    bind_struct<receiver_config>(module, "receiver_config")
+        .HRF_FIELD(receiver_config, ofdm)
+        .HRF_FIELD(receiver_config, window)
+        .HRF_FIELD(receiver_config, estimator)
+        .HRF_FIELD(receiver_config, pilots)
+        .HRF_FIELD(receiver_config, round_trip_s)
+        .HRF_FIELD(receiver_config, angle_slots)
+        .HRF_FIELD(receiver_config, live)
+        .HRF_FIELD(receiver_config, files)
+        .HRF_FIELD(receiver_config, file_tags);
     bind_struct<pilot_band>(module, "pilot_band")
         .HRF_FIELD(pilot_band, centre_hz)
         .HRF_FIELD(pilot_band, subcarriers)

@@ -1,12 +1,16 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
 #include "bindings.h"
 
-#include "blocks/record.h"
-#include "kernels/estimation/engine.h"
-#include "kernels/estimation/uncertainty.h"
+#include "kernels/fit/uncertainty.h"
+#include "kernels/methods/engine.h"
+#include "kernels/methods/method_table.h"
 #include "kernels/pilots/pilot_engine.h"
 #include "kernels/require.h"
 #include "kernels/stream/accumulator.h"
 #include "kernels/stream/symbol_fft.h"
+#include "kernels/tracking/assignment.h"
+#include "kernels/tracking/tracker.h"
 
 #include <pybind11/eigen.h>
 #include <pybind11/numpy.h>
@@ -39,25 +43,23 @@ dense<std::uint8_t> accumulate(accumulator& kernel, const dense<cf32>& frames)
     return items;
 }
 
-//! Each frame's JSON record, and its spectrum.
-struct batch_results : std::pair<std::vector<std::string>, std::vector<std::vector<float>>> {
-    void add(result found, std::optional<tracker>& tracking)
-    {
-        first.push_back(to_json(to_record(found, tracking)));
-        second.push_back(std::move(found.spectrum_db));
-    }
-};
+result with_tracks(result found, std::optional<tracker>& tracking)
+{
+    if (tracking)
+        found.tracks = tracking->update(found.info.frame, found.targets);
+    return found;
+}
 
 class batch_pilot_estimator
 {
 public:
     explicit batch_pilot_estimator(const pilot_config& config)
-        : d_config(config), d_engine(config), d_tracker(config.estimator.tracking)
+        : d_config(config), d_engine(config), d_tracker(tracker::of(config.estimator))
     {
     }
 
     //! Each band is (frame, symbol, element, subcarrier); each row of `infos` is a frame_info.
-    batch_results::pair estimate(const std::vector<dense<cf32>>& bands,
+    std::vector<result> estimate(const std::vector<dense<cf32>>& bands,
                                  const dense<std::uint8_t>& infos)
     {
         require(bands.size() == d_config.bands.size() && infos.ndim() == 2 &&
@@ -70,7 +72,7 @@ public:
             require(std::size_t(bands[sizes.size() - 1].size()) == sizes.back() * infos.shape(0),
                     "a band has the wrong size");
         }
-        batch_results out;
+        std::vector<result> out;
         std::vector<const cf32*> frames(bands.size());
         const py::gil_scoped_release unlocked;
         const std::scoped_lock lock(d_mutex);
@@ -79,7 +81,7 @@ public:
                 frames[band] = bands[band].data() + frame * sizes[band];
             frame_info info;
             std::memcpy(&info, infos.data() + frame * infos.shape(1), sizeof info);
-            out.add(d_engine.estimate(frames.data(), info), d_tracker);
+            out.push_back(with_tracks(d_engine.estimate(frames.data(), info), d_tracker));
         }
         return out;
     }
@@ -91,34 +93,32 @@ private:
     std::mutex d_mutex;
 };
 
-//! Paths are (band, target, angle_deg, delay_s, doppler_hz, amplitude). Returns a JSON record.
-std::string
-pilot_bound(const pilot_config& config,
-            const std::vector<std::tuple<int, int, double, double, double, cf64>>& listed,
-            int targets)
+//! Paths are (band, target, angle_deg, delay_s, doppler_hz, amplitude).
+result pilot_bound(const pilot_config& config,
+                   const std::vector<std::tuple<int, int, double, double, double, cf64>>& listed,
+                   int targets)
 {
     std::vector<true_path> paths;
     for (const auto& [band, target, angle_deg, delay_s, doppler_hz, amplitude] : listed)
         paths.push_back({band, target, angle_deg, delay_s, doppler_hz, amplitude});
     result found;
     found.targets = pilot_engine(config).bound(paths, targets);
-    std::optional<tracker> untracked;
-    return to_json(to_record(found, untracked));
+    return found;
 }
 
 class batch_estimator
 {
 public:
     explicit batch_estimator(const estimator_config& config)
-        : d_engine(config), d_tracker(config.tracking)
+        : d_engine(config), d_tracker(tracker::of(config))
     {
         for (const band_config& band : config.bands)
             d_item_bytes.push_back(
                 covariance_item_bytes(config.array.positions_m.size(), band.frequencies_hz.size()));
     }
 
-    //! Each band's (frame, byte) items to each frame's JSON record and spectrum.
-    batch_results::pair estimate(const std::vector<dense<std::uint8_t>>& bands)
+    //! Each band's (frame, byte) items to each frame's result.
+    std::vector<result> estimate(const std::vector<dense<std::uint8_t>>& bands)
     {
         require(bands.size() == d_item_bytes.size(), "there must be ", d_item_bytes.size(),
                 " bands");
@@ -127,14 +127,14 @@ public:
                         bands[band].shape(1) == d_item_bytes[band],
                     "band ", band, " must be (frame, ", d_item_bytes[band],
                     ") bytes, with as many frames as the others");
-        batch_results out;
+        std::vector<result> out;
         std::vector<const void*> items(bands.size());
         const py::gil_scoped_release unlocked;
         const std::scoped_lock lock(d_mutex);
         for (py::ssize_t frame = 0; frame < bands[0].shape(0); ++frame) {
             for (std::size_t band = 0; band < bands.size(); ++band)
                 items[band] = bands[band].data() + frame * d_item_bytes[band];
-            out.add(d_engine.estimate(items.data()), d_tracker);
+            out.push_back(with_tracks(d_engine.estimate(items.data()), d_tracker));
         }
         return out;
     }
@@ -145,6 +145,17 @@ private:
     std::mutex d_mutex;
     std::vector<py::ssize_t> d_item_bytes;
 };
+
+//! (direction, element), for as many frequencies as angles.
+dense<cf64> respond(const manifold& array, const dense<double>& frequencies_hz,
+                    const dense<double>& angles_deg)
+{
+    require(frequencies_hz.size() == angles_deg.size(), "each angle needs a frequency");
+    dense<cf64> responses({angles_deg.size(), py::ssize_t(array.elements())});
+    for (py::ssize_t i = 0; i < angles_deg.size(); ++i)
+        array.respond(frequencies_hz.data()[i], angles_deg.data()[i], responses.mutable_data(i));
+    return responses;
+}
 
 dense<cf64> gram_sum(const dense<cf32>& snapshots, int lanes)
 {
@@ -185,8 +196,14 @@ void bind_kernels(py::module& module)
         .def("estimate", &batch_pilot_estimator::estimate);
     module.def("pilot_bound", &pilot_bound);
     module.attr("range_bins") = range_bins;
-    module.def("method_names", &method_names);
-    module.def("to_json", &to_json);
+    py::dict one_band;
+    for (const method& own : methods())
+        one_band[py::cast(own.name)] = own.is_one_band;
+    module.attr("is_one_band") = one_band;
+    py::class_<manifold>(module, "manifold")
+        .def(py::init<const array_config&, const std::vector<double>&>())
+        .def("respond", &respond);
+    module.def("cheapest_assignment", &cheapest_assignment);
     module.def("gram_sum", &gram_sum);
     module.def("symbol_bins", &symbol_bins);
     module.def("widest_lanes", &widest_lanes);

@@ -1,3 +1,5 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
 #include "bindings.h"
 
 PYBIND11_MODULE(_native, module)
@@ -6,5 +8,6 @@ PYBIND11_MODULE(_native, module)
     pybind11::module::import("gnuradio.gr");
     gr::hrf::bind_config(module);
     gr::hrf::bind_blocks(module);
+    gr::hrf::bind_results(module);
     gr::hrf::bind_kernels(module);
 }

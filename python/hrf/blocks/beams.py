@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Blocks that design beams. They solve in a thread of their own, and keep what they solved."""
 
 from collections import OrderedDict
@@ -12,9 +13,9 @@ from gnuradio import gr
 from ..beams import scan
 from ..beams.design import Beam, Sector, design_beam
 from ..errors import HrfError
-from ..geometry import is_uniform_line
-from ..result import Result
-from ..station_file import StationLike, load_station
+from ..results.result import Result
+from ..station.geometry import is_uniform_line
+from ..station.station_file import StationLike, load_station
 from . import lifetime
 
 _MOST_DESIGNS = 1024

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Blocks that learn from many frames."""
 
 from collections.abc import Callable
@@ -7,17 +8,17 @@ from typing import Any
 import numpy as np
 from gnuradio import gr
 
-from ..analysis.channel_fit import fit_channels, spectral_station
-from ..calibration import Calibration
-from ..covariance_sum import CovarianceSum
 from ..errors import HrfError
+from ..estimation.covariance_items import item_dtypes
 from ..files import PathLike, check_writable
-from ..flowgraphs import connect_all
-from ..items import item_dtypes
-from ..station import Station
-from ..station_file import StationLike, load_station
+from ..measuring.channel_fit import fit_channels, spectral_station
+from ..measuring.covariance_sum import CovarianceSum
+from ..station.calibration import Calibration
+from ..station.station import Station
+from ..station.station_file import StationLike, load_station
 from . import lifetime
-from .chain import front_end
+from .flowgraphs import connect_all
+from .receiving import front_end
 
 _WORK_DONE = -1
 

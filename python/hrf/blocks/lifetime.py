@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Keeps Python blocks alive for as long as a flowgraph uses them.
 
 GNU Radio holds only their C++ half, and crashes if it calls one that Python has freed.
@@ -8,7 +9,7 @@ from typing import Any
 
 from gnuradio import gr
 
-from ..native import native
+from ..compiled import native
 
 _connected: dict[int, "_Kept"] = {}
 _guard = threading.RLock()

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Blocks that send samples to disk and results to other programs."""
 
 import json
@@ -6,11 +7,11 @@ from typing import Any
 
 import pmt
 
+from ..compiled import native
 from ..errors import HrfError
 from ..files import PathLike, check_room, check_writable
-from ..native import native
 from ..recordings.sigmf_writer import geometry_fields, global_fields, sigmf_paths
-from ..station_file import StationLike, load_station
+from ..station.station_file import StationLike, load_station
 from . import lifetime
 
 DEFAULT_ADDRESS = "tcp://127.0.0.1:5557"
@@ -87,4 +88,4 @@ class result_publisher(lifetime.basic_block):
         self.set_msg_handler(pmt.intern("aoa"), self._publish)
 
     def _publish(self, record: Any) -> None:
-        self._publisher.send(native.to_json(record))
+        self._publisher.send(native.result(record).json())

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """How many ports the Companion draws on a block whose Channels or Bands is 0.
 
 The block files call these at every edit, so they never raise. For a station that cannot be read
@@ -12,8 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import HrfError
-from ..station import Station
-from ..station_file import load_station
+from ..station.station import Station
+from ..station.station_file import load_station
 
 _EXAMPLE_CHANNELS, _EXAMPLE_BANDS = 8, 5
 

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """A block that prints results."""
 
 import sys
@@ -7,9 +8,9 @@ from typing import Any
 import numpy as np
 import pmt
 
-from ..formats import TableFormat
-from ..options import DEFAULT_ANGLE_SLOTS
-from ..result import Result
+from ..estimation.options import DEFAULT_ANGLE_SLOTS
+from ..results.formats import TableFormat
+from ..results.result import Result
 from . import lifetime
 
 

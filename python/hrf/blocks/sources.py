@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Sources that stand in for a radio."""
 
 import math
@@ -5,25 +6,28 @@ from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from itertools import islice
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pmt
 from gnuradio import gr
 
+from ..compiled import native
 from ..errors import HrfError
+from ..estimation.covariance_items import item_dtypes
+from ..estimation.options import WindowOptions, settled, with_options
+from ..estimation.snapshots import as_bytes
 from ..files import PathLike
-from ..items import item_dtypes
-from ..native import native, ofdm_config, refusals, window_config
-from ..options import Window
 from ..recordings.inputs import Input, Inputs, warn_of_partial_frame
 from ..recordings.recording import Recording
 from ..recordings.snapshot_files import SnapshotFiles
 from ..simulation.scene import Scene
-from ..snapshots import as_bytes
-from ..station import Station
-from ..station_file import StationLike, load_station
+from ..station.station import Station
+from ..station.station_file import StationLike, load_station
 from . import lifetime
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 _WORK_DONE = -1
 
@@ -53,7 +57,7 @@ def _time_tags(
     return tags
 
 
-def _files_and_tags(
+def files_and_tags(
     recording: Recording, station: Station, needs_time: bool = False
 ) -> tuple[list[Any], list[Any]]:
     files, elements = [], iter(recording.elements)
@@ -121,23 +125,10 @@ class replay_source(native.sample_source):
             pass_s=passes / rate_hz,
         )
         try:
-            super().__init__(*_files_and_tags(recording, station, bool(repeat)), playing)
+            super().__init__(*files_and_tags(recording, station, bool(repeat)), playing)
         except ValueError as error:
             raise HrfError(str(error)) from None
         self.samples, self.device = recording.samples, recording.device
-
-
-class file_front_end(native.file_front_end):
-    """`replay_source` and `front_end` in one block, which is faster but passes on no tags."""
-
-    def __init__(self, station: Station, given: Input, window: Window) -> None:
-        recording = given.recording(station)
-        warn_of_partial_frame(recording, station)
-        with refusals(station):
-            super().__init__(
-                *_files_and_tags(recording, station), ofdm_config(station), window_config(window)
-            )
-        self.samples = recording.samples
 
 
 class _IteratorSource(lifetime.sync_block):
@@ -223,11 +214,12 @@ class scene_source(_IteratorSource):
 class snapshot_source(_IteratorSource):
     """Streams the covariances of .npz or .mat snapshots, one output for each band."""
 
+    @with_options(WindowOptions)
     def __init__(
-        self, station: StationLike, inputs: Inputs, *, window: str = "frame", window_frames: int = 1
+        self, station: StationLike, inputs: Inputs, **options: "Unpack[WindowOptions]"
     ) -> None:
         station = load_station(station)
-        files = SnapshotFiles(Input(inputs, station), station, Window(window, window_frames))
+        files = SnapshotFiles(Input(inputs, station), station, settled(options, WindowOptions))
         if files.is_unsplit:
             raise HrfError(
                 f"{station.source}: band: subbands: set it to 1 for snapshots "

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The base station's downlink and a user's uplink. They make samples; a sink sends them."""
 
 from collections.abc import Callable, Iterable
@@ -7,13 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..compiled import native
 from ..errors import HrfError, warn
-from ..geometry import steering
-from ..native import native, refusals
-from ..pilots import band_pilots, modulate, seeded_qpsk
-from ..radio.driver import exact_rate_hz
-from ..station import Band, Station
-from ..station_file import StationLike, load_station
+from ..estimation.kernel_configs import refusals
+from ..station.exact_rates import exact_rate_hz
+from ..station.geometry import steering
+from ..station.pilots import band_pilots, modulate, seeded_qpsk
+from ..station.station import Band, Station
+from ..station.station_file import StationLike, load_station
 
 _MAX_STREAMS = 16
 

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Measures the sample rate that this machine sustains."""
 
 from pathlib import Path
@@ -5,13 +6,13 @@ from typing import Any
 
 import click
 
-from . import shared
+from . import receiver_options, shared
 
 
 @click.command()
 @shared.station_option
-@click.option("--method", metavar="NAME", default="auto", show_default=True)
-@click.option("--targets", metavar="COUNT|auto", default="auto", show_default=True)
+@receiver_options.flag("method")
+@receiver_options.flag("targets")
 @click.option("--scene", type=shared.FILE, help="To simulate. [default: a target, and all users]")
 @click.option(
     "--duration",
@@ -26,7 +27,7 @@ def bench(station: Path, scene: Path | None, duration: float, **options: Any) ->
     It loops a simulated scene through the receiver, from memory. No radio is used.
     """
     from ..analysis.throughput import sustained_frames_per_s
-    from ..station_file import load_station
+    from ..station.station_file import load_station
 
     setup = load_station(station)
     ofdm, rate_hz = setup.require_grid()

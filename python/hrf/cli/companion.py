@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Gets the blocks into GNU Radio Companion."""
 
 import os

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The whole job on a simulated scene."""
 
 import tempfile
@@ -20,8 +21,8 @@ def demo(plot: Path | None, force: bool) -> None:
     import numpy as np
 
     from ..analysis.plots import SPECTRUM_POINTS, draw_run
-    from ..replaying import Replay
-    from ..result import Result
+    from ..offline.replay import Replay
+    from ..results.result import result_of
     from ..simulation.simulator import Simulator
 
     plot = shared.check_plot(plot or shared.unused_name(Path("hrf-demo.png")), force)
@@ -35,7 +36,7 @@ def demo(plot: Path | None, force: bool) -> None:
     with tempfile.TemporaryDirectory() as folder:
         write_recording(simulator, Path(folder) / "demo", _FRAMES)
         run = Replay(station, Path(folder) / "demo", spectrum_points=SPECTRUM_POINTS)
-        results = [Result.from_json(line) for lines in run.batches for line in lines]
+        results = [result_of(own) for found in run.batches for own in found]
     truths = [simulator.truth(result.frame) for result in results]
 
     names = [f"target {i + 1}" for i in range(len(scene.targets))] + [
@@ -68,5 +69,5 @@ def demo(plot: Path | None, force: bool) -> None:
     shared.make_plot(
         plot,
         force,
-        lambda figure: draw_run(figure, title, station, results, run.spectrum_db, truths),
+        lambda figure: draw_run(figure, title, station, results, results[-1].spectrum_db, truths),
     )

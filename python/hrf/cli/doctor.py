@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Checks the install and, when asked, a radio. It imports nothing that may be broken."""
 
 import json

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Makes sure that a command on a radio ends, even when the driver does not return."""
 
 import os

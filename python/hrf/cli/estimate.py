@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """`hrf estimate`."""
 
 import sys
@@ -9,7 +10,7 @@ from typing import Any
 import click
 
 from ..errors import HrfError
-from . import estimating, shared
+from . import receiver_options, shared
 
 _SCREENFUL_FRAMES = 24
 
@@ -17,7 +18,7 @@ _SCREENFUL_FRAMES = 24
 @click.command()
 @shared.inputs_argument
 @shared.station_option
-@estimating.options
+@receiver_options.options
 @click.option(
     "--summary",
     is_flag=True,
@@ -51,19 +52,19 @@ def estimate(
     in order. Results go to standard output.
     """
     if display:
-        estimating.require_screen()
+        receiver_options.require_screen()
 
     from ..analysis.plots import SPECTRUM_POINTS, Thinned, draw_run
-    from ..options import Options
+    from ..estimation.options import uses_pilots
+    from ..offline.replay import Replay
     from ..recordings.annotations import Annotations
-    from ..replaying import Replay
-    from ..result import Result
-    from ..summary import Summary
+    from ..results.result import result_of
+    from ..results.summary import Summary
 
     plot = plot and shared.check_plot(plot, force)
-    setup, options = estimating.resolve(station, given)
-    ranges = Options(options["method"]).uses_pilots
-    points = SPECTRUM_POINTS if plot else estimating.display_points(ranges) if display else 0
+    setup, options = receiver_options.resolve(station, given)
+    ranges = uses_pilots(options["method"])
+    points = SPECTRUM_POINTS if plot else receiver_options.display_points(ranges) if display else 0
     open_run = partial(Replay, setup, inputs, spectrum_points=points, health=display, **options)
     run = open_run()
     notes = Annotations(run.paths, annotations, setup, force) if annotations else None
@@ -73,7 +74,7 @@ def estimate(
 
         player = Player(setup, inputs[0].name, run.frames, ranges)
         batches = player.play(run, finish=bool(plot or notes))
-    write, kept, count = estimating.result_writer(form), Thinned(), 0
+    write, kept, count = receiver_options.result_writer(form), Thinned(), 0
     has_rows = not summary or form != "table"
     # On one terminal, the rows themselves show the progress, and scroll the start out of sight.
     scrolls = has_rows and sys.stdout.isatty()
@@ -86,15 +87,15 @@ def estimate(
 
     try:
         with closing(batches), shared.progress_bar(run.frames, scrolls or display) as progress:
-            for lines in batches:
+            for found in batches:
                 if has_rows:
-                    write(lines)
-                kept.add(lines if plot else ())
-                for result in map(Result.from_json, lines if readers else ()):
+                    write(found)
+                kept.add(found if plot else ())
+                for result in map(result_of, found if readers else ()):
                     for read in readers:
                         read(result)
-                count += len(lines)
-                progress.update(len(lines))
+                count += len(found)
+                progress.update(len(found))
     except KeyboardInterrupt:
         sum_up()
         raise
@@ -105,7 +106,8 @@ def estimate(
         notes.save()
 
     def draw(figure: Any) -> None:
-        draw_run(figure, inputs[0].name, setup, kept.results(), run.spectrum_db)
+        results = kept.results()
+        draw_run(figure, inputs[0].name, setup, results, results[-1].spectrum_db)
 
     if plot and plot != shared.SCREEN:
         shared.make_plot(plot, force, draw)

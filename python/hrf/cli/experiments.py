@@ -1,6 +1,8 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The commands that run many trials or recordings."""
 
-import zlib
+import gzip
+import io
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
@@ -9,7 +11,7 @@ import click
 
 from ..errors import HrfError
 from ..files import check_writable, example_path, replacing
-from . import estimating, shared
+from . import receiver_options, shared
 
 _MAX_VALUES = 1000
 
@@ -115,7 +117,7 @@ def _parse_values(text: str) -> tuple[str, list[float]]:
     show_default=True,
     help="May be repeated.",
 )
-@click.option("--targets", metavar="COUNT|auto", default="auto", show_default=True)
+@receiver_options.flag("targets")
 @click.option(
     "--trials",
     type=click.IntRange(1, 10**6),
@@ -139,7 +141,7 @@ def sweep(
     """Measure the error as one setting of a scene varies."""
     from ..experiments import sweeps
     from ..simulation.scene_file import load_scene
-    from ..station_file import load_station
+    from ..station.station_file import load_station
 
     runner, (key, values) = _runner(sweeps.SWEEP_FILES, **running), _parse_values(vary)
     setup = load_station(station or example_path("station.toml"))
@@ -154,7 +156,7 @@ def sweep(
 @click.command()
 @shared.inputs_argument
 @shared.station_option
-@estimating.options
+@receiver_options.options
 @shared.raw_options
 @_running_options
 def batch(
@@ -172,8 +174,9 @@ def batch(
     Each INPUT is one whole recording. On a cluster, every worker must see it at the same path.
     """
     from ..experiments.sweeps import RecordingRun
+    from ..results.result import Result
 
-    setup, options = estimating.resolve(station, given)
+    setup, options = receiver_options.resolve(station, given)
     names = [f"{path.stem}.{'txt' if form == 'table' else form}" for path in inputs]
     for path, name in zip(inputs, names, strict=True):
         if names.count(name) > 1:
@@ -188,7 +191,7 @@ def batch(
                 replacing(output / name, force) as partial,
                 partial.open("w", encoding="utf-8") as file,
             ):
-                estimating.result_writer(form, file)(
-                    zlib.decompress(answer).decode().split("\n")[:-1]
-                )
+                text_of = receiver_options.text_format(form).text
+                for line in io.TextIOWrapper(gzip.GzipFile(fileobj=io.BytesIO(answer)), "utf-8"):
+                    file.write(line if form == "jsonl" else text_of(Result.from_json(line)))
     click.echo(f"Wrote {len(names)} files to {output}", err=True)

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The commands that use a radio."""
 
 import time
@@ -9,9 +10,9 @@ from typing import Any
 import click
 
 from ..errors import HrfError
+from ..estimation.options import uses_pilots
 from ..files import check_writable
-from ..options import Options
-from . import estimating, shared
+from . import receiver_options, shared
 from .ending import Ending, end_at_once_on_interrupt
 
 _TABLE_INTERVAL_S = 0.25
@@ -80,30 +81,30 @@ class _Reporter:
     def __init__(self, form: str, address: str | None) -> None:
         from ..blocks.outputs import Publisher
 
-        self._write = estimating.result_writer(form)
+        self._write = receiver_options.result_writer(form)
         self._thinned = form == "table"
         self._publisher = Publisher(address) if address else None
         self._due_s = 0.0
         self._counts: Counter[str] = Counter()
 
-    def report(self, lines: list[str]) -> None:
-        from ..result import Result
+    def report(self, found: list[Any]) -> None:
+        from ..results.result import result_of
 
-        self._counts["results"] += len(lines)
-        for line in lines:
+        self._counts["results"] += len(found)
+        for own in found:
             if self._publisher:
-                self._publisher.send(line)
-            if '"warnings": []' not in line:
-                result = Result.from_json(line)
+                self._publisher.send(own.json())
+            if own.has_warnings():
+                result = result_of(own)
                 self._counts["overflows"] += result.lost_samples is not None
                 self._counts["samples lost"] += result.lost_samples or 0
-                self._counts["retunes"] += any("was retuned" in own for own in result.warnings)
+                self._counts["retunes"] += any("was retuned" in text for text in result.warnings)
                 self._counts["frames skipped"] += result.skipped_frames
         if not self._thinned:
-            self._write(lines)
-        elif lines and time.monotonic() >= self._due_s:
+            self._write(found)
+        elif found and time.monotonic() >= self._due_s:
             self._due_s = time.monotonic() + _TABLE_INTERVAL_S
-            self._write(lines[-1:])
+            self._write(found[-1:])
 
     def summary(self, dropped: int, downlink: Any) -> str:
         self._counts["underflows"] = downlink.underflows() if downlink else 0
@@ -116,7 +117,7 @@ class _Reporter:
 
 @click.command()
 @shared.station_option
-@estimating.options
+@receiver_options.options
 @duration_option
 @click.option("--display", is_flag=True, help="Show the results in a window.")
 @click.option(
@@ -161,24 +162,25 @@ def live(
 
     The table shows four results a second; jsonl and csv hold them all.
     """
-    from ..blocks.chain import receiver
-    from ..flowgraphs import ANGLE_SLOTS, POLL_S
+    from ..blocks.flowgraphs import ANGLE_SLOTS, POLL_S
+    from ..blocks.receiving import receiver
 
     if beam_deg is not None and not transmit:
         raise HrfError("--beam steers the downlink, so it needs --transmit")
     if reflector and not transmit:
         raise HrfError("--reflector listens to the downlink's echo, so it needs --transmit")
     if display:
-        estimating.require_screen()
-    setup, options = estimating.resolve(station, given)
-    receiver(setup, **options)  # refuses bad options before the radio or any file is touched
+        receiver_options.require_screen()
+    setup, options = receiver_options.resolve(station, given)
+    # This refuses bad options before the radio or any file is touched.
+    receiver(setup, **options).disconnect_all()
     reporter = _Reporter(form, publish)
     testbed = _open_testbed(setup, name, duration, False, force, reflector)
     window = None
     if display:
         from ..gui.display import open_window
 
-        points = estimating.display_points(Options(options["method"]).uses_pilots)
+        points = receiver_options.display_points(uses_pilots(options["method"]))
         testbed.receive(spectrum_points=points, health=True, **options)
         window = open_window(testbed.flowgraph, testbed.receiver, setup, ANGLE_SLOTS, points)
     else:
@@ -187,9 +189,9 @@ def live(
         testbed.transmit(beam_deg=beam_deg)
 
     def poll() -> bool:
-        lines = testbed.results.take(POLL_S / (5 if window else 1))
-        reporter.report(lines or [])
-        return lines is not None and (window is None or window())
+        found = testbed.results.take(POLL_S / (5 if window else 1))
+        reporter.report(found or [])
+        return found is not None and (window is None or window())
 
     try:
         _run(testbed, duration, poll)
@@ -222,7 +224,7 @@ def record(
 ) -> None:
     """Record a USRP's channels as SigMF."""
     from ..radio.live import rest
-    from ..station_file import load_station
+    from ..station.station_file import load_station
 
     setup = load_station(station, calibration=False, background=False)
     testbed = _open_testbed(setup, output, duration, datatype == "ci16", force)

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The entry point. Each command imports what it needs when it runs, so that help is instant."""
 
 import os

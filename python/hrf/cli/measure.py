@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The commands that measure a station from a recording."""
 
 from pathlib import Path
@@ -50,8 +51,8 @@ def calibrate(
 
     INPUT holds one source: a tone off the carrier or, to measure delays too, any wideband signal.
     """
-    from ..analysis.channel_fit import late_channels
-    from ..learning import calibrate as measure
+    from ..measuring.channel_fit import late_channels
+    from ..offline.measurements import calibrate as measure
 
     if splitter == (angle_deg is not None):
         raise HrfError("give either --splitter or --angle DEG")
@@ -97,8 +98,8 @@ def background(
 
     Record with the downlink on and no targets, then give the file to `hrf estimate --background`.
     """
-    from ..learning import learn_background
-    from ..station_file import load_station
+    from ..offline.measurements import learn_background
+    from ..station.station_file import load_station
 
     check_writable(output, force)
     setup = load_station(station, calibration=calibration or True, background=False)

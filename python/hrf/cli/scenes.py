@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The commands that write set-ups and simulated recordings."""
 
 import json
@@ -94,7 +95,7 @@ def simulate(
     from ..recordings.sigmf_writer import sigmf_paths
     from ..simulation.default_scene import default_scene
     from ..simulation.simulator import Simulator
-    from ..station_file import load_station
+    from ..station.station_file import load_station
 
     setup = load_station(
         station or example_path("station.toml"), calibration=False, background=False

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Asks GNU Radio Companion, in its own Python, what it loads."""
 
 import json

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Runs every experiment of the paper's simulation section."""
 
 from collections.abc import Callable

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Each numerical claim of the paper's simulations, beside what is measured here.
 
 A claim counts as reproduced if it lies in the 95 % bootstrap interval, widened by 1 dB (a factor

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The paper's experiments on what happens inside its algorithms: convergence, and spectra."""
 
 from dataclasses import dataclass

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The paper's bounds against transmit power and against the echo-to-direct ratio.
 
 One target of 1 square metre at 36 m on broadside, users at 100 m, 10 antennas and 32 subcarriers
@@ -8,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.bounds import crb
-from ..geometry import Floats
+from ..bounds.covariance_crb import crb
 from ..simulation.propagation import Propagation
 from ..simulation.scene import Scene, Target, User
-from ..station_file import load_station
+from ..station.geometry import Floats
+from ..station.station_file import load_station
 from .paper_setup import RAD2_PER_DEG2, Setting
 
 USER_COUNTS = (0, 1, 4, 16)

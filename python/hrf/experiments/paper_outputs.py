@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The paper's experiments as plots and CSV."""
 
 from dataclasses import astuple

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The set-up of the paper's simulation section, with one choice for each thing that it leaves open.
 
 SNR is one echo over the noise, on one antenna and snapshot. Sources are independent and Gaussian,
@@ -9,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.bounds import crb
-from ..estimation import Estimator
-from ..geometry import steering
+from ..bounds.covariance_crb import crb
+from ..estimation.array_api import Estimator
 from ..simulation.hardware import gaussian
-from ..station import Station
-from ..station_file import load_station
+from ..station.geometry import steering
+from ..station.station import Station
+from ..station.station_file import load_station
 from .scoring import score
 
 RAD2_PER_DEG2 = np.radians(1) ** 2

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Runs independent tasks on local cores or a Dask cluster, and keeps each answer as it comes."""
 
 import hashlib

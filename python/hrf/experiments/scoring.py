@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """From results to errors, and from errors to tables."""
 
 import csv
@@ -8,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..files import replacing
-from ..formats import as_text
-from ..result import Result
+from ..results.formats import as_text
+from ..results.result import Result
 
 
 def score(result: Result, truth_deg: Sequence[float]) -> tuple[float, bool]:

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Sweeps one setting of a user's scene, and replays many recordings."""
 
 import hashlib
@@ -11,15 +12,16 @@ from typing import Any
 import numpy as np
 
 from ..errors import HrfError, suggest
-from ..estimation import estimate
-from ..replaying import Replay
+from ..estimation.array_api import estimate
+from ..offline.replay import Replay
 from ..simulation.scene import Scene
 from ..simulation.simulator import Simulator
-from ..station import Station
+from ..station.station import Station
 from .runner import Runner
 from .scoring import chunks, save_figure, score, write_csv
 
 SWEEP_FILES = ("sweep.csv", "sweep.png")
+_GZIP = 31
 _CHUNK_TRIALS = 25
 # These shape IQ, and a sweep draws snapshots.
 _IQ_ONLY = {
@@ -179,11 +181,11 @@ class RecordingRun:
         return RecordingRun(station, path.resolve(), options, f"{fingerprint(station)} {changes}")
 
     def run(self) -> bytes:
-        """Its results as JSON lines, compressed."""
-        packer = zlib.compressobj(1)
+        """Its results as JSON lines under gzip."""
+        packer = zlib.compressobj(1, wbits=_GZIP)
         with closing(Replay(self.station, self.path, **self.options).batches) as batches:
             parts = [
-                packer.compress("".join(line + "\n" for line in lines).encode())
-                for lines in batches
+                packer.compress("".join(own.json() + "\n" for own in found).encode())
+                for found in batches
             ]
         return b"".join([*parts, packer.flush()])

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The display's view from above, where there are angles but no ranges."""
 
 from collections import OrderedDict
@@ -6,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..formats import is_coasting, tracks_and_targets
-from ..geometry import direction, steering
-from ..result import Result, TargetEstimate
-from ..station import Station
+from ..results.formats import is_coasting, tracks_and_targets
+from ..results.result import Result, TargetEstimate
+from ..station.geometry import direction, steering
+from ..station.station import Station
 from .style import (
     BEAM,
     FADED,

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The display block. It only ever looks at the newest results, so it cannot stall the stream."""
 
 from collections import deque
@@ -10,12 +11,12 @@ from gnuradio import blocks, gr
 from PyQt5 import QtCore
 
 from ..blocks import lifetime
-from ..native import native
-from ..options import DEFAULT_ANGLE_SLOTS
-from ..pilot_ml import RANGE_BINS
-from ..result import Result
-from ..station import Station
-from ..station_file import StationLike, load_station
+from ..compiled import native
+from ..estimation.options import DEFAULT_ANGLE_SLOTS
+from ..estimation.pilot_ml import RANGE_BINS
+from ..results.result import result_of
+from ..station.station import Station
+from ..station.station_file import StationLike, load_station
 from .panels import Dashboard
 from .screen import start_qt
 
@@ -84,8 +85,8 @@ class display(gr.hier_block2):
     def refresh(self) -> None:
         while self._listener.beams and not self._ranges:
             self.widget.bearings.set_beam(*self._listener.beams.popleft())
-        if lines := self._results.take(0):
-            self.widget.show_results([*map(Result.from_json, lines)], self._spectrum_db())
+        if found := self._results.results().take(0):
+            self.widget.show_results([*map(result_of, found)], self._spectrum_db())
 
     def _spectrum_db(self) -> Any:
         try:

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What the display draws."""
 
 import html
@@ -8,9 +9,9 @@ from typing import Any
 import numpy as np
 from PyQt5 import QtCore, QtWidgets
 
-from ..formats import is_coasting
-from ..result import Result
-from ..station import Station
+from ..results.formats import is_coasting
+from ..results.result import Result
+from ..station.station import Station
 from .bearings import Bearings
 from .range_panels import RangeAngleMap, TopView
 from .screen import fit_window

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Plays a recording in the display, slowly enough to watch."""
 
 import signal
@@ -9,9 +10,9 @@ from typing import Any
 
 from PyQt5 import QtCore, QtGui, QtWidgets
 
-from ..replaying import Replay
-from ..result import Result
-from ..station import Station
+from ..offline.replay import Replay
+from ..results.result import result_of
+from ..station.station import Station
 from .panels import Dashboard
 from .screen import start_qt
 
@@ -100,17 +101,19 @@ class Player:
         finally:
             signal.signal(signal.SIGINT, before)
 
-    def play(self, run: Replay, finish: bool = False) -> Generator[list[str], None, None]:
+    def play(self, run: Replay, finish: bool = False) -> Generator[list[Any], None, None]:
         """Yields the results as it shows them. With `finish`, also those left when it is closed."""
         self.board.forget()
         self._progress.setValue(0)
-        with closing(run.with_spectra()) as frames:
+        with closing(run.batches):
+            # None stands for a short wait, after which the window must be served.
+            frames = (own for found in run.batches for own in found or [None])
             with self._deferring_interrupts():
                 yield from self._paced(frames)
             if finish:
-                yield from ([frame[0]] for frame in frames if frame)
+                yield from ([frame] for frame in frames if frame)
 
-    def _paced(self, frames: Iterator[tuple[str, Any] | None]) -> Iterator[list[str]]:
+    def _paced(self, frames: Iterator[Any]) -> Iterator[list[Any]]:
         due, last_s, has_ended = 1.0, time.monotonic(), False
         while not has_ended and self._is_open():
             now_s = time.monotonic()
@@ -132,10 +135,9 @@ class Player:
                     taken.append(frame)
                     due, self._steps = due - 1, max(self._steps - 1, 0)
             if taken:
-                lines = [line for line, _ in taken]
-                self.board.show_results([*map(Result.from_json, lines)], taken[-1][1])
-                self._progress.setValue(self._progress.value() + len(lines))
-                yield lines
+                self.board.show_results([*map(result_of, taken)], taken[-1].spectrum_db())
+                self._progress.setValue(self._progress.value() + len(taken))
+                yield taken
             time.sleep(max(now_s + _REFRESH_S - time.monotonic(), 0))
 
     def stay(self, reopen: Callable[[], Replay]) -> None:

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What the display adds for pilot-ml."""
 
 from collections.abc import Sequence
@@ -5,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..formats import is_coasting, tracks_and_targets
-from ..geometry import direction, places_m
-from ..pilot_ml import map_ranges_m
-from ..result import Result
-from ..station import Station
+from ..estimation.pilot_ml import map_ranges_m
+from ..results.formats import is_coasting, tracks_and_targets
+from ..results.result import Result
+from ..station.geometry import direction, places_m
+from ..station.station import Station
 from .style import TARGET, TEXT, USER, Labels, Notice, new_dots, new_plot, new_rings, pg, track_name
 
 

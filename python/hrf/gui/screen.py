@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Gets the display onto the screen, at a size that shows it."""
 
 import os

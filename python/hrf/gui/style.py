@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The look that all panels share."""
 
 from collections.abc import Sequence
@@ -6,8 +7,8 @@ from typing import Any
 import PyQt5.QtWidgets  # noqa: F401  # pyqtgraph uses whichever Qt is loaded
 import pyqtgraph
 
-from ..formats import is_coasting
-from ..result import Track
+from ..results.formats import is_coasting
+from ..results.result import Track
 
 pg: Any = pyqtgraph
 TARGET, USER, GRID, GOOD, BAD = "#ff6b57", "#57b0ff", "#555555", "#4cb86a", "#e6a700"

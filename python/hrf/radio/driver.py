@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The one place where gr-uhd is loaded. Tests put a stand-in here."""
 
 import sys
@@ -7,10 +8,8 @@ from importlib import import_module
 from typing import Any
 
 from ..errors import HrfError
-from ..station import Station
-from ..usrp_settings import UsrpSettings
-
-_exact_rates_hz: dict[tuple[str, float | None], float] = {}
+from ..station.station import Station
+from ..station.usrp_settings import UsrpSettings
 
 
 def load_uhd() -> Any:
@@ -32,16 +31,6 @@ def usrp_settings(station: Station) -> UsrpSettings:
             "init --device` writes examples"
         )
     return station.usrp
-
-
-def note_exact_rate(station: Station, rate_hz: float) -> None:
-    _exact_rates_hz[usrp_settings(station).device_args, station.sample_rate_hz] = rate_hz
-
-
-def exact_rate_hz(station: Station) -> float:
-    """As the station's radio has reported it, if it is open."""
-    key = usrp_settings(station).device_args, station.sample_rate_hz
-    return _exact_rates_hz.get(key, station.sample_rate_hz or 0)
 
 
 @contextmanager

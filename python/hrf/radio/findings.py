@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What `hrf doctor` reports."""
 
 from dataclasses import dataclass

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Whether the host's Ethernet or USB link can carry the samples. It only reads Linux's tables."""
 
 import ipaddress
@@ -6,7 +7,7 @@ import sys
 from pathlib import Path
 
 from ..errors import HrfError
-from ..station import Station
+from ..station.station import Station
 from .driver import usrp_settings
 
 SYSTEM = Path("/")

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """A running testbed: the radio, the receiver, and what else the user asked for."""
 
 import time
@@ -8,17 +9,16 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
-from gnuradio import gr
+from gnuradio import blocks, gr
 
-from ..blocks.chain import receiver
+from ..blocks.flowgraphs import ANGLE_SLOTS, POLL_S, connect_all, running
 from ..blocks.outputs import recorder
+from ..blocks.receiving import receiver
 from ..blocks.transmitters import downlink_transmitter
 from ..errors import HrfError
-from ..flowgraphs import ANGLE_SLOTS, POLL_S, connect_all, running
-from ..learning import calibrate
-from ..native import native
-from ..station import Station
-from ..station_file import load_station
+from ..offline.measurements import calibrate
+from ..station.station import Station
+from ..station.station_file import load_station
 from .driver import usrp_settings
 from .usrp import usrp_sink, usrp_source
 
@@ -45,9 +45,9 @@ class Testbed:
 
     def receive(self, **options: Any) -> None:
         self.receiver = receiver(self.station, angle_slots=ANGLE_SLOTS, live=True, **options)
-        self.results = native.result_sink(ANGLE_SLOTS, _MOST_WAITING)
+        self.results = self.receiver._results(_MOST_WAITING)
         connect_all(self.flowgraph, self.source, self.receiver, self.station.elements)
-        self.flowgraph.connect(self.receiver, self.results)
+        self.flowgraph.connect(self.receiver, blocks.null_sink(gr.sizeof_float * ANGLE_SLOTS))
 
     def record(self, recorder: Any) -> None:
         self.recorder = recorder

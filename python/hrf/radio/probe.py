@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Examines a radio through pyuhd, and prints findings as JSON lines.
 
 It runs as a process of its own, since pyuhd and gr-uhd cannot share one.
@@ -13,9 +14,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import HrfError
-from ..station import Station
-from ..station_file import load_station
-from ..usrp_settings import UsrpSettings
+from ..station.station import Station
+from ..station.station_file import load_station
+from ..station.usrp_settings import UsrpSettings
 from . import synchronising
 from .driver import blaming, usrp_settings
 from .findings import Finding

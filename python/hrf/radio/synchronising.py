@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Brings a radio's channels into step. `device` has gr-uhd's methods, and `uhd` its types."""
 
 import math
@@ -6,8 +7,9 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from ..errors import HrfError, warn
-from ..station import Station
-from .driver import blaming, note_exact_rate, usrp_settings
+from ..station.exact_rates import note_exact_rate
+from ..station.station import Station
+from .driver import blaming, usrp_settings
 from .links import check_link
 
 NOT_FOUND_ADVICE = (

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Coherent USRP source and sink blocks, set up from a station's [usrp] section."""
 
 import math
@@ -11,10 +12,11 @@ import pmt
 from gnuradio import blocks, gr
 
 from ..blocks import lifetime
+from ..blocks.flowgraphs import connect_all
 from ..errors import warn
-from ..flowgraphs import connect_all
-from ..station import Station
-from ..station_file import StationLike, load_station
+from ..station.exact_rates import exact_rate_hz
+from ..station.station import Station
+from ..station.station_file import StationLike, load_station
 from . import driver, synchronising
 
 _sources: "weakref.WeakSet[Any]" = weakref.WeakSet()
@@ -129,7 +131,7 @@ class usrp_source(gr.hier_block2):
         """Call just before the flowgraph starts: all channels then start `start_delay_s` on."""
         delay_s = driver.usrp_settings(self.station).start_delay_s + extra_delay_s
         # On a whole sample of the clock, as the frames are.
-        rate_hz = Fraction(driver.exact_rate_hz(self.station))
+        rate_hz = Fraction(exact_rate_hz(self.station))
         start_s = math.ceil(Fraction(self.time_s() + delay_s) * rate_hz) / rate_hz
         self.device.set_start_time(self._uhd.time_spec(math.floor(start_s), float(start_s % 1)))
         for port in range(self.station.elements):

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Saves results as the annotations of a SigMF recording."""
 
 import heapq
@@ -10,8 +11,8 @@ from typing import Any
 
 from ..errors import HrfError
 from ..files import check_writable, replacing
-from ..result import Result, TargetEstimate, UserEstimate
-from ..station import Station
+from ..results.result import Result, TargetEstimate, UserEstimate
+from ..station.station import Station
 from .containers import Folder
 from .sigmf import DATA, META
 from .sigmf_writer import EXTENSIONS

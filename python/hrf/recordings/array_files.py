@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Files of named arrays: .npy, .npz, .mat and HDF5. They hold snapshots, or one matrix of IQ."""
 
 import struct
@@ -11,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import HrfError
-from ..station import Station
+from ..station.station import Station
 from .hdf5 import open_hdf5
 from .matlab import open_mat
 from .recording import Recording, SampleFile, planar_files

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Finds the files of a SigMF recording, in a folder or inside an archive."""
 
 import codecs

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Files from GNU Radio's file_meta_sink, with their headers inline or in a .hdr file."""
 
 import struct

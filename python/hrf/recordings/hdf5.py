@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """HDF5 files, which MATLAB's of version 7.3 are too."""
 
 from contextlib import ExitStack

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Tells what kind of input some files are, and opens it."""
 
 import glob
@@ -10,7 +11,7 @@ from pathlib import Path
 
 from ..errors import ArgumentError, HrfError, suggest, warn
 from ..files import PathLike, require_file
-from ..station import Station
+from ..station.station import Station
 from . import sigmf
 from .array_files import OPENERS, holds_iq, opened_arrays, read_iq_matrix
 from .gr_meta import is_gr_meta, read_gr_meta

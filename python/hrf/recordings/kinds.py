@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Tells what a file holds from its first bytes, whatever it is called."""
 
 import re

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """KrakenSDR's frames: a header of 1024 bytes, and then each channel in turn."""
 
 import struct

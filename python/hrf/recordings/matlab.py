@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """MATLAB files. SciPy loads a variable whole, so level 5 files are walked here instead."""
 
 import struct

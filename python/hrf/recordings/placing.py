@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Compares where a recording says that its elements were with the station's array."""
 
 from dataclasses import replace
@@ -5,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import warn
-from ..geometry import LIGHT_SPEED_MPS, centred
-from ..station import Station
+from ..station.geometry import LIGHT_SPEED_MPS, centred
+from ..station.station import Station
 from .recording import Recording
 
 _TOLERANCE_WAVELENGTHS = 0.02  # 7 degrees of phase at most, and wide enough for rounded figures

@@ -1,10 +1,11 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Files of bare samples."""
 
 from pathlib import Path
 
 from ..errors import HrfError, warn
 from ..files import require_file
-from ..station import Ofdm
+from ..station.station import Ofdm
 from .recording import Recording, SampleFile, planar_files, sample_bytes, whole_samples
 from .sense import layout_of, likeliest_datatype
 

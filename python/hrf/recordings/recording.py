@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Where a recording's samples lie, and what its metadata says of them."""
 
 import re
@@ -10,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import HrfError, warn
-from ..station import Station
+from ..station.station import Station
 
 _DATATYPE = re.compile(r"c(?:f(32|64)|[iu](8|16|32))(?:_[lb]e)?")
 _YEAR_2001_S, _YEAR_2286_S = 10**9, 10**10

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Temporary copies, for what cannot be read where it lies."""
 
 import bz2

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What the samples themselves say of their type, their layout and their timing."""
 
 from collections.abc import Sequence
@@ -9,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import warn
-from ..station import Ofdm, Station
+from ..station.station import Ofdm, Station
 from .recording import Recording, SampleFile, planar_files
 
 _LOOKED_AT_BYTES, _PLACES = 1 << 13, 8

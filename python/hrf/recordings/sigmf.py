@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """SigMF recordings, collections and archives.
 
 The sigmf library ignores gaps, hashes whole files on opening and fails on archives of several

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Writes a SigMF recording with interleaved channels."""
 
 import json
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 
 from ..errors import HrfError
 from ..files import replacing
-from ..station import Station
+from ..station.station import Station
 from .sigmf import DATA, META
 
 _INT16_RMS = 2048  # leaves 24 dB for the peaks

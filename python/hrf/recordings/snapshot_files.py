@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Files of snapshots. Several follow one another in time."""
 
 import math
@@ -6,10 +7,10 @@ from contextlib import contextmanager
 from typing import Any
 
 from ..errors import HrfError, warn
-from ..options import Window
-from ..pilot_ml import check_arrays
-from ..snapshots import Items, SnapshotAccumulator, by_band, count_frames
-from ..station import Station
+from ..estimation.options import Options, uses_pilots
+from ..estimation.pilot_ml import check_arrays
+from ..estimation.snapshots import Items, SnapshotAccumulator, by_band, count_frames
+from ..station.station import Station
 from .array_files import opened_arrays
 from .inputs import Input, InputFile
 from .stored_arrays import StoredArray, with_rows
@@ -18,9 +19,7 @@ _BATCH_VALUES = 1 << 20
 
 
 class SnapshotFiles:
-    def __init__(
-        self, given: Input, station: Station, window: Window, for_pilots: bool = False
-    ) -> None:
+    def __init__(self, given: Input, station: Station, options: Options) -> None:
         if not given.holds_snapshots:
             raise HrfError(f"{given.paths[0]}: it holds IQ, not snapshots; use the replay source")
         self._given, self._station = given, station
@@ -29,10 +28,10 @@ class SnapshotFiles:
         for file in given.files:
             with self._opened(file) as arrays:
                 self.frames += count_frames(station, arrays, file.source)
-                if for_pilots:
+                if uses_pilots(options["method"]):
                     check_arrays(station, arrays, file.source)
                 ranks.update(len(array.shape) for array in arrays)
-        self._accumulator = SnapshotAccumulator(station, ranks, window)
+        self._accumulator = SnapshotAccumulator(station, ranks, options)
         self.layout = self._accumulator.station
         """The station whose sub-bands the items have."""
         self.is_unsplit = any(
@@ -68,5 +67,7 @@ class SnapshotFiles:
         for file in self._given.files:
             with self._opened(file) as arrays:
                 values = sum(math.prod(own.shape[len(own.shape) > 2 :]) for own in arrays)
-                count = min(max(_BATCH_VALUES // values, 1), 256)
+                # MATLAB puts the frames fastest, so each batch takes a pass over the whole file.
+                most_values = _BATCH_VALUES * (4 if file.kind == "mat" else 1)
+                count = min(max(most_values // values, 1), 256)
                 yield from zip(*(array.batches(count) for array in arrays), strict=True)

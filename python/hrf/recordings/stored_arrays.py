@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Arrays on disk that are read a stretch at a time. Nothing is ever unpickled."""
 
 import math

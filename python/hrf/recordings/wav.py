@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """WAV and FLAC files, with each channel's I and Q as neighbouring tracks."""
 
 from pathlib import Path

@@ -1,10 +1,11 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The scene for a station whose user names none."""
 
 import numpy as np
 
 from ..files import example_path
-from ..geometry import LIGHT_SPEED_MPS, broadside_deg
-from ..station import Station
+from ..station.geometry import LIGHT_SPEED_MPS, broadside_deg
+from ..station.station import Station
 from .scene import Scene, Target, User
 from .scene_file import load_scene
 

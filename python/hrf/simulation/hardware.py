@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The simulated array and its receivers, with the scene's impairments."""
 
 import math
@@ -7,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import HrfError
-from ..geometry import LIGHT_SPEED_MPS, centred, direction, steering
-from ..station import Band, Station
+from ..station.geometry import LIGHT_SPEED_MPS, centred, direction, steering
+from ..station.station import Band, Station
 from .scene import Scene
 
 Complexes = NDArray[Any]

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The paths from each transmitter to the array: angle, level, delay and Doppler."""
 
 import math
@@ -7,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import HrfError
-from ..geometry import LIGHT_SPEED_MPS, Floats, direction, steering
-from ..station import Band, Station
+from ..station.geometry import LIGHT_SPEED_MPS, Floats, direction, steering
+from ..station.station import Band, Station
 from .scene import Scene, Target, User
 
 THERMAL_NOISE_DBM_HZ = -173.975  # k T at 290 K

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What the simulator simulates. A scene file has the same names; see docs/simulator.md."""
 
 from collections.abc import Mapping, Sequence

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Reads a scene file."""
 
 import math
@@ -6,7 +7,7 @@ from typing import Any
 
 from ..errors import HrfError
 from ..files import PathLike, read_toml
-from ..schema import TEXT, integer, list_of, number, one_of, positive, table, validate
+from ..station.schema import TEXT, integer, list_of, number, one_of, positive, table, validate
 from .scene import Impairments, Interferer, Link, Scene, Target, User
 
 _LEVEL = number(-200, 200)

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What each path carries in one frame, on the OFDM grid and at every antenna."""
 
 from dataclasses import dataclass
@@ -5,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import HrfError, suggest
-from ..pilots import band_pilots
-from ..station import Band, Station
+from ..station.pilots import band_pilots
+from ..station.station import Band, Station
 from .hardware import Complexes, Hardware, gaussian
 from .propagation import Path, Propagation
 from .scene import Scene

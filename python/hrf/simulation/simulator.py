@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Simulates a scene as IQ or as snapshots, with its truth and its bound."""
 
 import itertools
@@ -6,13 +7,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..analysis.bounds import Bound, crb
-from ..analysis.pilot_bound import pilot_crb
+from ..bounds.covariance_crb import Bound, crb
+from ..bounds.pilot_crb import pilot_crb
 from ..errors import HrfError
 from ..files import PathLike
-from ..result import TargetEstimate
-from ..station import Band
-from ..station_file import StationLike, load_station
+from ..results.result import TargetEstimate
+from ..station.station import Band
+from ..station.station_file import StationLike, load_station
 from .hardware import Complexes
 from .propagation import Motion
 from .scene import Scene

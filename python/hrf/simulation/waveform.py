@@ -1,10 +1,11 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Turns arrivals on the OFDM grid into IQ, with each path's symbols where its delay puts them."""
 
 import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from ..station import Band
+from ..station.station import Band
 from .hardware import Complexes
 from .signals import Arrival, Signals
 

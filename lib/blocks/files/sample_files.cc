@@ -1,0 +1,116 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
+#include "sample_files.h"
+
+#include "kernels/require.h"
+
+#include <gnuradio/hrf/config.h>
+
+#include <fcntl.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <cstring>
+
+namespace gr::hrf
+{
+namespace
+{
+
+constexpr std::size_t scratch_bytes = 1 << 17; // stays in the second-level cache
+
+} // namespace
+
+int count_channels(const std::vector<sample_file>& files)
+{
+    int channels = 0;
+    for (const sample_file& file : files) {
+        require(file.channels >= 1, file.path, ": a file needs at least one channel");
+        channels += file.channels;
+    }
+    require(channels >= 1 && channels <= max_elements, "there must be 1 to ", max_elements,
+            " channels, not ", channels);
+    return channels;
+}
+
+sample_files::file::file(const sample_file& layout)
+    : d_layout(layout), d_format(layout.datatype),
+      d_descriptor(open(layout.path.c_str(), O_RDONLY | O_CLOEXEC))
+{
+    require(d_descriptor >= 0, layout.path, ": ", std::strerror(errno));
+    for (const file_extent& extent : layout.extents)
+        d_starts.push_back(d_starts.back() + extent.samples);
+}
+
+sample_files::file::~file() { close(d_descriptor); }
+
+void sample_files::file::read(std::int64_t begin, std::int64_t end, cf32* const* outputs,
+                              std::vector<char>& scratch) const
+{
+    const std::size_t stride = d_format.sample_bytes() * channels();
+    const bool direct = d_format.is_native() && channels() == 1;
+    const std::int64_t longest = direct ? end - begin : scratch_bytes / stride;
+    scratch.resize(scratch_bytes);
+    cf32* next[max_elements];
+    std::copy_n(outputs, channels(), next);
+    while (begin < end) {
+        const auto later = std::upper_bound(d_starts.begin(), d_starts.end(), begin);
+        const file_extent& extent = d_layout.extents[later - d_starts.begin() - 1];
+        const std::int64_t length = std::min({end - begin, *later - begin, longest});
+        read_exactly(direct ? reinterpret_cast<char*>(next[0]) : scratch.data(), length * stride,
+                     extent.offset_bytes + (begin - later[-1]) * stride);
+        if (!direct)
+            d_format.convert(scratch.data(), length, channels(), next);
+        const cf32 turn(std::polar(1.0, -std::fmod(extent.phase_deg, 360) * rad_per_deg));
+        for (int channel = 0; channel < channels(); ++channel) {
+            for (std::int64_t i = 0; extent.phase_deg != 0 && i < length; ++i)
+                next[channel][i] *= turn;
+            next[channel] += length;
+        }
+        begin += length;
+    }
+}
+
+void sample_files::file::read_exactly(char* target, std::size_t bytes, std::uint64_t offset) const
+{
+    while (bytes > 0) {
+        const ssize_t got = pread(d_descriptor, target, bytes, offset);
+        if (got < 0 && errno == EINTR)
+            continue;
+        if (got <= 0)
+            throw std::runtime_error(d_layout.path + ": " +
+                                     (got ? std::strerror(errno) : "it shrank while being read"));
+        target += got;
+        bytes -= got;
+        offset += got;
+    }
+}
+
+sample_files::sample_files(const std::vector<sample_file>& files)
+    : d_channels(count_channels(files)), d_files(files.begin(), files.end()),
+      d_samples(d_files.front().samples())
+{
+    for (const file& own : d_files)
+        d_samples = std::min(d_samples, own.samples());
+    for (const sample_file& own : files)
+        for (int n = 0; n < own.channels; ++n)
+            d_outputs.push_back(n < int(own.outputs.size()) ? own.outputs[n] : d_outputs.size());
+    for (int n = 0; n < d_channels; ++n)
+        require(std::count(d_outputs.begin(), d_outputs.end(), n) == 1, "output ", n,
+                " needs exactly one channel");
+}
+
+void sample_files::read(std::int64_t begin, std::int64_t end, cf32* const* outputs,
+                        std::vector<char>& scratch) const
+{
+    cf32* by_channel[max_elements];
+    for (int n = 0; n < d_channels; ++n)
+        by_channel[n] = outputs[d_outputs[n]];
+    outputs = by_channel;
+    for (const file& own : d_files) {
+        own.read(begin, end, outputs, scratch);
+        outputs += own.channels();
+    }
+}
+
+} // namespace gr::hrf

@@ -1,0 +1,62 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
+#pragma once
+
+#include "kernels/stream/sample_format.h"
+
+#include <gnuradio/hrf/sample_source.h>
+
+#include <list>
+
+namespace gr::hrf
+{
+
+//! A recording's files, which several threads may read at once, from any sample.
+class sample_files
+{
+public:
+    explicit sample_files(const std::vector<sample_file>& files);
+
+    int channels() const { return d_channels; }
+    //! Of the shortest file.
+    std::int64_t samples() const { return d_samples; }
+
+    /*!
+     * Writes the samples [begin, end) of each channel, from `outputs[channel]` on. Each thread
+     * has its own `scratch`. Throws std::runtime_error, which names the file.
+     */
+    void read(std::int64_t begin, std::int64_t end, cf32* const* outputs,
+              std::vector<char>& scratch) const;
+
+private:
+    class file
+    {
+    public:
+        explicit file(const sample_file& layout);
+        ~file();
+        file(const file&) = delete;
+
+        int channels() const { return d_layout.channels; }
+        std::int64_t samples() const { return d_starts.back(); }
+        void read(std::int64_t begin, std::int64_t end, cf32* const* outputs,
+                  std::vector<char>& scratch) const;
+
+    private:
+        void read_exactly(char* target, std::size_t bytes, std::uint64_t offset) const;
+
+        sample_file d_layout;
+        sample_format d_format;
+        std::vector<std::int64_t> d_starts{0}; //!< each extent's first sample, then the end
+        int d_descriptor;
+    };
+
+    int d_channels;
+    std::list<file> d_files;
+    std::int64_t d_samples;
+    std::vector<int> d_outputs; //!< of each channel
+};
+
+//! Of all the files together. Refuses too few or too many.
+int count_channels(const std::vector<sample_file>& files);
+
+} // namespace gr::hrf

@@ -1,0 +1,177 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
+#include "blocks/record/result_ports.h"
+#include "file_front_end.h"
+#include "kernels/methods/method_table.h"
+#include "kernels/require.h"
+#include "ports.h"
+
+#include <gnuradio/blocks/null_sink.h>
+#include <gnuradio/hrf/estimator.h>
+#include <gnuradio/hrf/front_end.h>
+#include <gnuradio/hrf/ofdm_demux.h>
+#include <gnuradio/hrf/pilot_estimator.h>
+#include <gnuradio/hrf/receiver.h>
+
+namespace gr::hrf
+{
+namespace
+{
+
+//! The mean and the rms spread of each sub-band's frequencies.
+void steer_apart(const band_layout& layout, double carrier_hz, double spacing_hz, band_config& band)
+{
+    auto subcarrier = layout.subcarriers.begin();
+    for (const int size : layout.subband_sizes) {
+        double sum = 0, squares = 0;
+        for (int i = 0; i < size && subcarrier != layout.subcarriers.end(); ++i, ++subcarrier) {
+            sum += *subcarrier;
+            squares += std::pow(*subcarrier, 2);
+        }
+        band.frequencies_hz.push_back(carrier_hz + spacing_hz * sum / size);
+        band.spreads_hz.push_back(spacing_hz * std::sqrt(squares / size - std::pow(sum / size, 2)));
+    }
+}
+
+receiver_config completed(receiver_config config)
+{
+    ofdm_config& ofdm = config.ofdm;
+    require(ofdm.bands.size() == config.estimator.bands.size(), "ofdm has ", ofdm.bands.size(),
+            " bands, but the estimator has ", config.estimator.bands.size());
+    if (ofdm.elements == 0)
+        ofdm.elements = config.estimator.array.positions_m.size();
+    for (std::size_t index = 0; index < ofdm.bands.size(); ++index) {
+        band_layout& layout = ofdm.bands[index];
+        if (layout.symbols.empty()) {
+            layout.symbols.resize(ofdm.cp_lengths.size());
+            std::iota(layout.symbols.begin(), layout.symbols.end(), 0);
+        }
+        if (layout.subband_sizes.empty())
+            layout.subband_sizes = {int(layout.subcarriers.size())};
+        if (band_config& band = config.estimator.bands[index]; band.frequencies_hz.empty()) {
+            require(config.carrier_hz > 0, "carrier_hz: missing, and band ", band.name,
+                    " needs it");
+            steer_apart(layout, config.carrier_hz, ofdm.sample_rate_hz / ofdm.fft_size, band);
+        }
+    }
+    return config;
+}
+
+//! The blocks, in the order of the samples' way. Only `source` may be missing.
+struct chain {
+    explicit chain(const receiver_config& config)
+    {
+        constexpr int unread_slots = 16;
+        const int slots = config.angle_slots == 0 ? unread_slots : config.angle_slots;
+        gr::block_sptr last;
+        if (find_method(config.estimator.options.method).needs_pilots) {
+            last = pilot_estimator::make({config.estimator, config.pilots, config.round_trip_s},
+                                         slots, config.live);
+            front = ofdm_demux::make(config.ofdm);
+            source = config.files.empty() ? nullptr
+                                          : sample_source::make(config.files, config.file_tags);
+        } else {
+            if (config.files.empty())
+                front = front_end::make(config.ofdm, config.window);
+            else
+                front = reader = file_front_end::make(config.files, config.file_tags, config.ofdm,
+                                                      config.window);
+            last = estimator::make(config.estimator, slots, config.live);
+        }
+        fusion = std::dynamic_pointer_cast<result_ports>(last);
+    }
+
+    sample_source::sptr source;
+    gr::block_sptr front;
+    file_front_end::sptr reader; //!< the front, if it reads the files itself
+    std::shared_ptr<result_ports> fusion;
+};
+
+//! A hierarchical block needs a fixed number.
+gr::io_signature::sptr outputs_of(const gr::block& block, bool wanted)
+{
+    std::vector<int> sizes;
+    for (int port = 0; wanted && port < block.output_signature()->max_streams(); ++port)
+        sizes.push_back(block.output_signature()->sizeof_stream_item(port));
+    return wanted ? gr::io_signature::makev(sizes.size(), sizes.size(), sizes) : iq_ports(0);
+}
+
+class receiver_impl : public receiver
+{
+public:
+    receiver_impl(const receiver_config& config, const chain& blocks)
+        : receiver("hrf_receiver", iq_ports(config.files.empty() ? config.ofdm.elements : 0),
+                   outputs_of(*blocks.fusion, config.angle_slots != 0)),
+          d_blocks(blocks)
+    {
+        const auto& [source, front, reader, fusion] = blocks;
+        for (int channel = 0; !reader && channel < config.ofdm.elements; ++channel)
+            connect(source ? gr::basic_block_sptr(source) : self(), channel, front, channel);
+        for (std::size_t band = 0; band < config.ofdm.bands.size(); ++band)
+            connect(front, band, fusion, band);
+        for (int port = 0; port < output_signature()->max_streams(); ++port)
+            connect(fusion, port, self(), port);
+        // Outputs must be connected from 0 up, and a block with none is not called for few items.
+        if (config.angle_slots == 0 || output_signature()->max_streams() > 1 ||
+            !config.pilots.empty())
+            connect(fusion, 0,
+                    gr::blocks::null_sink::make(fusion->output_signature()->sizeof_stream_item(0)),
+                    0);
+        if (config.angle_slots == 0)
+            fusion->omit_tags();
+        message_port_register_hier_out(pmt::mp("aoa"));
+        message_port_register_hier_in(pmt::mp("config"));
+        msg_connect(fusion, "aoa", self(), "aoa");
+        msg_connect(self(), "config", fusion, "config");
+    }
+
+    std::shared_ptr<result_queue> results(std::size_t keep_newest) override
+    {
+        const auto queue = std::make_shared<result_queue>(keep_newest);
+        d_blocks.fusion->deliver_to(queue);
+        return queue;
+    }
+
+    void set_method(const std::string& method) override
+    {
+        d_blocks.fusion->configure({method, {}});
+    }
+    void set_targets(std::optional<int> targets) override
+    {
+        d_blocks.fusion->configure({{}, std::make_optional(targets)});
+    }
+
+    std::string failure() const override
+    {
+        return d_blocks.reader   ? d_blocks.reader->failure()
+               : d_blocks.source ? d_blocks.source->failure()
+                                 : "";
+    }
+
+    void release() override
+    {
+        const auto cut = [&](gr::basic_block_sptr from, gr::basic_block_sptr to, const char* port) {
+            try {
+                msg_disconnect(from, port, to, port);
+            } catch (const std::exception&) {
+                // GNU Radio removes an input's edge, and then looks for an output of that name.
+            }
+        };
+        cut(d_blocks.fusion, self(), "aoa");
+        cut(self(), d_blocks.fusion, "config");
+        disconnect_all();
+    }
+
+private:
+    const chain d_blocks;
+};
+
+} // namespace
+
+receiver::sptr receiver::make(const receiver_config& config)
+{
+    const receiver_config whole = completed(config);
+    return gnuradio::make_block_sptr<receiver_impl>(whole, chain(whole));
+}
+
+} // namespace gr::hrf

@@ -1,0 +1,57 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
+#pragma once
+
+#include "kernels/tracking/tracker.h"
+
+#include <gnuradio/block.h>
+#include <gnuradio/hrf/result_queue.h>
+
+#include <deque>
+
+namespace gr::hrf
+{
+
+//! What the blocks that give results share: their ports, tracks and beam names.
+class result_ports : virtual public gr::block
+{
+public:
+    static gr::io_signature::sptr signature(int angle_slots, int spectrum_points);
+
+    //! Before the start.
+    void deliver_to(std::shared_ptr<result_queue> queue) { d_queue = std::move(queue); }
+    //! For a stream that nothing reads.
+    void omit_tags() { d_has_tags = false; }
+    bool start() override;
+    bool stop() override;
+
+    struct settings {
+        std::optional<std::string> method;
+        std::optional<std::optional<int>> targets; //!< an empty count is auto
+    };
+
+    //! From a `config` message. Throws, and changes nothing, to refuse.
+    virtual void configure(const settings& changes) = 0;
+
+protected:
+    result_ports(int angle_slots, const estimator_config& config);
+
+    //! Writes output item `item`, with the tags that its frame carried.
+    void publish(result found, const std::vector<gr::tag_t>& tags, int item,
+                 gr_vector_void_star& outputs);
+    //! Tags of frames that give no result still name the beam.
+    void note_beam_tags(const std::vector<gr::tag_t>& tags);
+
+private:
+    void on_config(const pmt::pmt_t& message);
+
+    std::optional<tracker> d_tracker;
+    const pmt::pmt_t d_result_port = pmt::mp("aoa");
+    std::size_t d_angle_slots;
+    std::shared_ptr<result_queue> d_queue;
+    bool d_has_tags = true;
+    std::string d_beam;
+    std::deque<std::pair<double, std::string>> d_coming_beams;
+};
+
+} // namespace gr::hrf

@@ -1,0 +1,62 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
+#pragma once
+
+#include <condition_variable>
+#include <exception>
+#include <functional>
+#include <mutex>
+#include <thread>
+#include <vector>
+
+namespace gr::hrf
+{
+
+/*!
+ * Shares a block's jobs among threads. Unlike OpenMP's, they do not spin and nobody waits for them
+ * to begin, as other blocks may hold every core.
+ */
+class team
+{
+public:
+    //! One member takes a job through these in order. The middle two may be left empty.
+    struct steps {
+        //! For one job after another. False if there is none.
+        std::function<bool(int member, int job)> claim;
+        //! For several at once.
+        std::function<void(int member, int job)> fetch;
+        //! For one after another again.
+        std::function<void(int member, int job)> in_turn;
+        std::function<void(int member, int job)> transform;
+    };
+
+    //! The block's thread is member 0. There are no more members than cores to run on.
+    team(int most_members, steps work);
+    ~team() { dismiss(); }
+
+    int size() const { return d_size; }
+    /*!
+     * Does up to `most_jobs`, with up to that many helpers, and returns how many there were. No
+     * helper works once it has returned, since a block's buffers are its own only during a call.
+     * What a step throws, in any thread, is thrown here.
+     */
+    int run(int most_jobs, int helpers);
+    //! Ends the helpers' threads until run() next needs them.
+    void dismiss();
+
+private:
+    void help(int member);
+    void work(int member, std::unique_lock<std::mutex>& lock);
+
+    const int d_size;
+    const steps d_steps;
+    std::vector<std::thread> d_helpers;
+    std::mutex d_mutex; //!< guards the following, and is held while a job is claimed
+    std::condition_variable d_wanted, d_changed;
+    int d_vacancies = 0, d_working = 0;
+    int d_most_jobs = 0, d_claimed = 0, d_turn = 0;
+    std::exception_ptr d_failure;
+    bool d_dismissed = false;
+};
+
+} // namespace gr::hrf

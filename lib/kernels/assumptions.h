@@ -1,0 +1,178 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
+#pragma once
+
+// Every constant that takes part in a decision. docs/model.md has the formulas. Limits on work
+// and on rounding stand beside the code that they bound.
+//
+// A "flat" one was halved and doubled, alone. Each time the pooled measured sets of
+// `./run bench measured` kept a median error within 3 %, under 0.2 false targets a frame, and
+// 8 % or fewer frames empty; the flawed arrays kept the right count in 99 % of frames.
+
+namespace gr::hrf::assumed
+{
+
+// Priors on the sizes of the errors.
+
+//! The mean of an exponential prior; 18 degrees of phase, as patches indoors show. Flat.
+constexpr double typical_response_error = 0.1;
+//! The scale of a half-normal prior. Mixing by I + 0.2 G / sqrt(N) gives 0.08. Flat.
+constexpr double typical_noise_colour = 0.12;
+//! Likewise: diffuse power 6 dB under the sources'. Flat.
+constexpr double typical_scatter = 0.25;
+//! Likewise, of 1 - cos(elevation): 41 degrees. Without a tilt, 42 % of `sound-talkers` are
+//! counted right, and with this or twice this 58 %.
+constexpr double typical_tilt = 0.25;
+//! Of the logarithm of a channel's noise: (5 dB)^2, so that 10 dB lies at two deviations.
+constexpr double channel_noise_variance = 1.3;
+//! Of a response error. 5 degrees with 1 dB is 0.37, coupling 0.5, and phase drift alone 1.
+//! From 0.5 to 1, the measured bars' coverage goes from 86 to 89 %.
+constexpr double phase_share = 0.7;
+
+// Prices, as minus the logarithm of a prior probability.
+
+//! An error's size changes in one frame of 50. Flat.
+constexpr double change_nats = 4;
+//! One source in 150 is further off than the array. Flat.
+constexpr double own_error_nats = 5;
+//! One waveform in 50 is an echo of a given other. Flat.
+constexpr double coherence_nats = 4;
+//! For each band that holds a source; near even odds. Flat.
+constexpr double membership_nats = 0.5;
+//! For each further slice that repeats the same coloured noise. At 0, 2.5, 5 and 10, the measured
+//! sets have 0.34, 0.19, 0.15 and 0.10 false targets, and 61, 61, 58 and 56 % of talkers right.
+constexpr double repeat_nats = 5;
+//! The frames that sizes are averaged over, which cuts their variance by as much.
+constexpr int memory_frames = 8;
+
+// Scores.
+
+//! Deviations. Past it, a slice alone pays the price of a source at the default rate.
+constexpr double faint_score = 5;
+//! A fused source's mean score is below this share of that; above it, each band can decide.
+constexpr double fused_share = 0.7;
+//! Bands whose noise differs by less lose under 0.1 dB when weighed alike.
+constexpr double equal_noise = 1.25;
+//! What 3.5 deviations earn. Noise reaches that in a known direction once in 4000 frames.
+constexpr double seen_nats = 4.3;
+//! A band with a quarter of the best band's score sees the source too.
+constexpr double seen_share = 1.0 / 16;
+//! About the default price of a source. It stands in where the user's rate makes that lower.
+constexpr double plain_nats = 8;
+//! A fixed method is a poor fit when `auto` leads it by the price of this many sources. One that
+//! is 5 dB off the bound on seven angles trails by 10 nats, and a missed source by hundreds.
+constexpr double outdone_prices = 4;
+
+// Twins.
+
+//! A pair closer than this many deviations of its separation is unresolved.
+constexpr double twin_deviations = 3;
+//! So is one whose waveforms cancel by this factor; two real paths do so only inside a fifth of
+//! a beam. Halving it, or dropping it, moves the measured false targets by 0.02.
+constexpr double twin_cancellation = 10;
+//! Squared. Two waveforms are then one to within 13 dB. Without this test the measured 90th
+//! percentile is 6 % worse; 0.8 does no better.
+constexpr double coherent_share = 0.95;
+//! No frame can tell a pair from a source of half that spread. The fifth of a beam that the
+//! impairment table resolves stays two.
+constexpr double spread_pair_beams = 1.0 / 6;
+//! Gaussian spreads of 2 to 8 degrees on 8 elements fit as rows with steps of 0.25 to 0.7 beams...
+constexpr double spread_step_beams = 0.75;
+//! ...whose middle has 4 times the power of their ends or more (Gauss-Hermite weights).
+constexpr double spread_peak = 2;
+
+// Trust.
+
+//! At 0.05, 0.1 and 0.2, 35, 61 and 81 % of the measured frames are trusted, and 3, 4 and 6 %
+//! are trusted but wrong. A flawed array shows 0.02 to 0.05.
+constexpr double poor_response_error = 0.1;
+//! Two deviations of its prior. Flat.
+constexpr double poor_scatter = 0.5;
+//! Six deviations of its prior, which is as uneven as a band full of sources.
+constexpr double poor_noise_colour = 0.72;
+
+// Users, and what they spill.
+
+//! A user 0.2 subcarriers off spills 13 % of its power, over all other subcarriers together.
+constexpr double spill_ceiling = 0.1;
+//! A spill lies within this many deviations of its user, and this share of a beam, by which the
+//! response differs between bands.
+constexpr double spill_deviations = 4, spill_beams = 0.03;
+//! A spill falls as the square of the distance, so by this much from one band to the next.
+constexpr double spill_unevenness = 4;
+//! A path dominates with this many times the power of all else, noise included.
+constexpr double dominance = 2;
+//! A direct path's smear is subtracted while it leaves a tenth of what its direction holds...
+constexpr double removable_smear = 0.9;
+//! ...and whitened from here, since an echo that correlates with it feels its amplitude, 7 %.
+constexpr double harmful_smear = 0.005;
+//! Without timing, symbols overlap and each path spills into every band, some 15 dB down.
+constexpr double loudest_unlocked_db = -3;
+
+// The background.
+
+//! Channels' noise may differ by this much, so a weaker eigenvalue is not taken for clutter.
+constexpr double clutter_over_noise = 2;
+//! Squared correlation. The same leakage keeps it through 18 degrees rms of drift.
+constexpr double same_path = 0.9;
+
+// Channels.
+
+//! Of the typical channel's power: no gain setting is 40 dB off.
+constexpr double silent_share = 1e-4;
+//! Of the typical correlation. Coherent paths can cancel on one antenna in one band, but hardly
+//! in several.
+constexpr double deaf_share_in_one_band = 0.002, deaf_share_in_several = 0.01;
+//! 6 dB, which is more than two channels of one radio differ by.
+constexpr double lone_channel_ratio = 4;
+//! Of a direct path's power, as 10 degrees rms of phase error.
+constexpr double stale_share = 0.03;
+//! A phase step must explain this share of a misfit with this many degrees of freedom. Random
+//! errors do so once in 5000 tries.
+constexpr double step_share = 0.8, step_degrees = 10;
+//! (3 degrees)^2. Less shifts a four-element line's angles by under 0.4 degrees.
+constexpr double smallest_step = 0.0027;
+//! A frame's phases have stepped when they scatter this many times more than usual. With three
+//! degrees of freedom, noise does so in one frame of 500.
+constexpr double phase_step_ratio = 5;
+//! Averaging over these puts the phases' noise 15 dB under one frame's.
+constexpr double phase_memory_frames = 32;
+//! Multipath tilts a channel's gain as much as its phase, and a delay only its phase. So a delay
+//! must explain this many times what it leaves.
+constexpr double delay_over_multipath = 10;
+
+// IQ images, as shares of their source's power.
+
+//! The prior's variance: an uncorrected mixer rejects its image by about 30 dB.
+constexpr double typical_image = 1e-3;
+//! No working mixer is worse than 14 dB. A real-valued signal gives 0.25 or more.
+constexpr double largest_image = 0.04;
+//! Beyond chance; a balanced receiver earns it less than once in a million looks.
+constexpr double image_nats = 15;
+
+// Timing.
+
+//! Over the spectrum's floor. An aligned band's prefix then correlates by 0.9 or more...
+constexpr double strong_band = 10;
+//! ...and by this only when it is late by nearly the whole prefix, or early by a third of it.
+constexpr double aligned_correlation = 0.3;
+
+// pilot-ml.
+
+//! Of an echo's power, allowed in one direction whatever the array shows: 8 degrees rms.
+constexpr double least_stray = 0.02;
+//! Over the noise. Spread over five or more free dimensions, no direction passes the threshold.
+constexpr double harmless_stray = 45;
+//! Of a band's strongest eigenvalue, in a path worth nulling: 1.25 dB is lost off the grid.
+constexpr double dominant_share = 0.75;
+//! Squared deviations. Two paths of one target differ by more once in 100,000.
+constexpr double same_angle = 20;
+//! Nats. A target four times over the threshold needs no faint paths to be found.
+constexpr double strong_target = 60;
+//! The chance that the transmitter's leakage passes for near targets. The formula that takes it is
+//! ten times too low on random leakage, so this gives the default false-alarm rate.
+constexpr double leakage_as_targets = 1e-4;
+//! Of a cell that one plane wave leaves; an array 18 degrees wrong leaves as much of an echo.
+constexpr double least_leakage_share = 0.1;
+
+} // namespace gr::hrf::assumed

@@ -1,0 +1,34 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
+#include "error_sizes.h"
+
+#include "kernels/assumptions.h"
+
+namespace gr::hrf
+{
+
+double degrees_of_response(const frame_data& frame)
+{
+    return std::max<int>(2 * (frame.setup.elements() - frame.unused_channels.size()) - 3, 1);
+}
+
+bool is_poor_response(double error, double degrees)
+{
+    // About 95 % of a chi-square lies below this multiple of its mean.
+    return error > assumed::poor_response_error * (1 + 2.7 / std::sqrt(degrees));
+}
+
+channel_errors likely_channel_errors(const station& setup, double seen, double degrees)
+{
+    // A phase slope across the array leaves no stray power, so the stated error holds whatever is
+    // seen. What is seen has few degrees of freedom, the same in every frame, so it takes Student's
+    // t.
+    const double student = 1 + 1.21 / degrees + 1.44 / (degrees * degrees); // t / z at 97.5 %
+    const double likely =
+        std::min(seen * student * student, seen + 2 * assumed::typical_response_error);
+    const double surplus = std::max(likely - setup.gain_variance - setup.phase_variance, 0.0);
+    return {setup.gain_variance + (1 - assumed::phase_share) * surplus,
+            setup.phase_variance + assumed::phase_share * surplus};
+}
+
+} // namespace gr::hrf

@@ -1,0 +1,39 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
+#pragma once
+
+#include "kernels/frame/frame_data.h"
+
+namespace gr::hrf
+{
+
+//! How far a frame departs from an ideal array in white noise. See docs/model.md.
+struct error_sizes {
+    double response = 0; //!< variance of the error in one element's response to a source
+    double colour = 0;   //!< relative variance of the noise's eigenvalues
+    double scatter = 0;  //!< diffuse power, as a share of the sources' power
+    //! Whether one source may be further off than `response`. Only a textbook array has none.
+    bool own_errors = true;
+
+    bool is_white() const { return colour == 0 && scatter == 0; }
+};
+
+constexpr double error_sizes::* all_sizes[] = {&error_sizes::response, &error_sizes::colour,
+                                               &error_sizes::scatter};
+
+constexpr error_sizes textbook{0, 0, 0, false};
+
+//! A response has two numbers for each element, less its gain, its phase and its direction.
+double degrees_of_response(const frame_data& frame);
+
+//! Whether a response error, measured with these degrees of freedom, is surely past a real array's.
+bool is_poor_response(double error, double degrees);
+
+struct channel_errors {
+    double gain_variance, phase_variance;
+};
+
+//! What an error bar must allow for, from the stated errors and the response error seen.
+channel_errors likely_channel_errors(const station& setup, double seen, double degrees);
+
+} // namespace gr::hrf

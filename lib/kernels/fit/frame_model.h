@@ -1,0 +1,107 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
+#pragma once
+
+#include "slice_model.h"
+#include "source_price.h"
+
+namespace gr::hrf
+{
+
+//! Sources, the errors that go with them, and how well the two explain a frame.
+struct explanation : model {
+    error_sizes sizes;
+    rvector channel_noise;     //!< relative; empty if equal
+    double cost = 0;           //!< the negative log evidence, without the price of each source
+    double repeated_share = 0; //!< of a slice's uncertainty, that recurs in the other bands
+};
+
+//! A source, over the slices of one band or of all.
+struct source_measure {
+    double snr = 0;       //!< the power that it explains on one antenna, over the noise
+    double gain_nats = 0; //!< about what the evidence would lose without it
+    double exposure = 0;  //!< the share of its response that the others leave free
+    double error = 0;     //!< the variance of its response
+    bool strays = false;  //!< its stray power outweighs the noise, so it is taken as measured
+};
+
+//! The evidence for an explanation of a frame, its maximum nearby, and what it implies.
+class frame_model
+{
+public:
+    explicit frame_model(frame_data& frame);
+
+    //! Call for each new frame.
+    void load();
+    //! Chooses the error sizes, and sets the cost.
+    void evaluate(explanation& candidate);
+    //! Only sets the cost.
+    void evaluate_with(explanation& candidate, const error_sizes& sizes);
+    //! Moves the directions and any channel noise to the nearest maximum; false if it is far.
+    bool refine(explanation& candidate, int steps = 20);
+    //! Takes the last evaluation's errors as those to expect of the next frame.
+    void learn(const explanation& accepted);
+    void forget();
+    //! After this many more evaluations, refine() takes no steps.
+    void allow(int evaluations) { d_evaluations_left = evaluations; }
+    bool is_spent() const { return d_evaluations_left < 0; }
+
+    // These describe the last evaluation.
+
+    //! About what the evidence would lose without it.
+    double gain_nats(int source) const { return d_totals[source].gain_nats; }
+    //! Whether it is too faint for any one band, and earns its place as one power in all.
+    bool is_fused(int source) const;
+    source_measure measure(int source, const band_set& bands) const;
+    //! The power of two sources' summed waveforms over the sum of their powers, and their
+    //! coherence.
+    std::pair<double, double> relation(int first, int second) const;
+    //! For each band with room, what one more source would gain on the coarse grid.
+    const std::vector<rvector>& scan(rvector* coherent_nats = nullptr);
+    //! How far a scoring step would move each direction, and the covariance of where it ends.
+    std::pair<rvector, rmatrix> precision(const explanation& fitted);
+    //! Of the distance between two sources, after precision().
+    double separation_variance(int first, int second) const;
+    //! Whether it needs no error of the array, with enough dimensions to spare to show one.
+    bool is_exact() const;
+    //! Whether the sources leave enough dimensions to show that they are wrong.
+    bool has_spare_dimensions() const;
+    //! Whether it needs other errors than the last frames did.
+    bool is_surprising(const explanation& fitted) const;
+    bool is_poor(double response_error, const error_sizes& sizes) const;
+    //! The most that more sources could gain, by making the errors vanish.
+    double slack_nats() const;
+    int room(int band) const;
+
+    frame_data& frame;
+    const station& setup;
+    std::vector<slice_model> slices;
+    source_prices prices;
+    error_sizes expected;
+
+private:
+    struct source_total {
+        double sharpness = 0, score = 0, gain_nats = 0, faint_nats = 0;
+        bool is_alike = false;
+    };
+
+    void regress(const explanation& candidate);
+    double cost_with(const error_sizes& sizes, bool with_gains = false);
+    double price(const error_sizes& sizes) const;
+    error_sizes shown_sizes(const error_sizes& start, bool response, bool colour,
+                            bool scatter) const;
+    void finish(explanation& candidate);
+    double direction_step(const model& candidate, rmatrix& step);
+    double channel_step(explanation& candidate, bool move);
+
+    rvector d_channel_noise;
+    bool d_expects_unequal = false, d_expects_tilt = false;
+    bool d_loaded = false;
+    int d_evaluations_left = 0, d_frames_learned = 0, d_surprises = 0;
+    rvector d_gradient;
+    rmatrix d_information, d_inverse;
+    std::vector<rvector> d_scans;
+    std::vector<source_total> d_totals;
+};
+
+} // namespace gr::hrf

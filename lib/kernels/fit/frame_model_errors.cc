@@ -1,0 +1,170 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
+// The part of frame_model that chooses and learns the sizes of the errors.
+
+#include "frame_model.h"
+#include "kernels/assumptions.h"
+
+namespace gr::hrf
+{
+namespace
+{
+
+//! The variance component that best explains some observed variances, by Fisher scoring.
+struct component_fit {
+    void add(double observed, double others, double exposure, double degrees)
+    {
+        const double weight = degrees * exposure / std::pow(others + current * exposure, 2);
+        sum += weight * (observed - others);
+        information += weight * exposure;
+    }
+    double best() const { return information > 0 ? std::max(sum / information, 0.0) : current; }
+
+    double current, sum = 0, information = 0;
+};
+
+} // namespace
+
+void frame_model::forget()
+{
+    expected = {setup.gain_variance + setup.phase_variance};
+    d_expects_unequal = d_expects_tilt = false;
+    d_frames_learned = expected.response > 0;
+    d_surprises = 0;
+}
+
+double frame_model::price(const error_sizes& sizes) const
+{
+    // An error that has been absent for long is less likely to appear (Laplace's rule of
+    // succession). Noise that shows itself to be white is believed at once.
+    const bool shows_noise = slices[0].free_dims() >= 2;
+    double change_nats = 0;
+    for (const auto size : all_sizes) {
+        const bool whitens = sizes.*size == 0 && size != &error_sizes::response && shows_noise;
+        if (sizes.*size != expected.*size && !whitens)
+            change_nats +=
+                assumed::change_nats + (expected.*size == 0 ? std::log1p(d_frames_learned) : 0);
+    }
+    const auto normal = [](double size, double typical) { return std::pow(size / typical, 2) / 2; };
+    // A faint colour is one of many values that the prior allows, and could hide faint sources.
+    const double resolution = sizes.colour + setup.elements() / slices[0].snapshots();
+    const double occam_nats =
+        sizes.colour > 0 ? std::max(std::log(assumed::typical_noise_colour / resolution), 0.0) : 0;
+    return occam_nats + change_nats + sizes.response / assumed::typical_response_error +
+           frame.bands.count() * (normal(sizes.colour, assumed::typical_noise_colour) +
+                                  normal(sizes.scatter, assumed::typical_scatter));
+}
+
+//! `start`, with the chosen sizes as this frame alone shows them.
+error_sizes frame_model::shown_sizes(const error_sizes& start, bool response, bool colour,
+                                     bool scatter) const
+{
+    error_sizes sizes = start;
+    for (int round = 0; round < 3; ++round) {
+        // The first round weighs each observation by its own size, which is safe from any start.
+        const auto seed = [&](component_fit& fit, double observed, double others, double exposure) {
+            if (round == 0)
+                fit.current = std::max(observed - others, 0.0) / exposure / 4;
+        };
+        component_fit responses{sizes.response}, colours{sizes.colour},
+            scatters{sizes.scatter * sizes.scatter};
+        for (const slice_model& own : slices) {
+            const double sampling = 1 / own.snapshots(), dims = own.data.dims;
+            const double shown = colour || scatter ? own.shown_variance() : 0;
+            const double degrees = own.free_dims() * own.free_dims() - 1;
+            if (shown > 0 && colour) {
+                const double others = sampling + own.colour_variance({0, 0, sizes.scatter});
+                seed(colours, shown, others, 1 / dims);
+                colours.add(shown, others, 1 / dims, degrees);
+            }
+            if (shown > 0 && scatter && own.total_snr > 0) {
+                const double others = sampling + sizes.colour / dims;
+                const double exposure = own.total_snr * own.total_snr / dims;
+                seed(scatters, shown, others, exposure);
+                if (scatters.current * exposure < 2 / dims || round == 0)
+                    scatters.add(std::min(shown * 1.5, 1 / dims), others, exposure, degrees);
+            }
+            if (!response || !own.shows_response_errors())
+                continue;
+            // A fitted direction takes half a dimension out of its source's stray power.
+            const double free = own.free_dims() - 0.5 / slices.size();
+            for (const slice_model::member& path : own.members) {
+                const double others =
+                    sampling + own.colour_variance(sizes) * std::min(path.noise_share, 1.0);
+                if (path.strength > 0) {
+                    seed(responses, path.stray / free, others, path.strength);
+                    responses.add(path.stray / free, others, path.strength, free);
+                }
+            }
+        }
+        sizes.response = response ? responses.best() : sizes.response;
+        sizes.colour = colour ? colours.best() : sizes.colour;
+        sizes.scatter = scatter ? std::sqrt(scatters.best()) : sizes.scatter;
+    }
+    return sizes;
+}
+
+void frame_model::evaluate(explanation& candidate)
+{
+    regress(candidate);
+    error_sizes best = expected;
+    double least = cost_with(best);
+    const auto consider = [&](const error_sizes& trial) {
+        if (trial.response == best.response && trial.colour == best.colour &&
+            trial.scatter == best.scatter)
+            return;
+        if (const double cost = cost_with(trial); cost < least) {
+            least = cost;
+            best = trial;
+        }
+    };
+    consider(shown_sizes(best, true, false, false));
+    const error_sizes start = best;
+    consider(shown_sizes(start, false, true, false));
+    consider(shown_sizes(start, false, false, true));
+    if (!start.is_white()) {
+        consider({start.response, 0, 0});
+        consider(shown_sizes({start.response, 0, 0}, false, true, false));
+        consider(shown_sizes({start.response, 0, 0}, false, false, true));
+    }
+    if (best.colour != start.colour || best.scatter != start.scatter) {
+        consider(shown_sizes(best, false, best.colour == 0, best.scatter == 0));
+        consider(shown_sizes(best, true, false, false));
+        consider({expected.response, best.colour, best.scatter});
+    }
+    candidate.sizes = best;
+    finish(candidate);
+}
+
+void frame_model::learn(const explanation& accepted)
+{
+    const error_sizes& used = accepted.sizes;
+    const bool surprised = is_surprising(accepted);
+    // One odd frame is averaged in. A second means that things have changed.
+    d_surprises = surprised ? d_surprises + 1 : 0;
+    d_frames_learned =
+        d_surprises > 1 ? 2 : std::min<int>(d_frames_learned + 1, assumed::memory_frames);
+    const error_sizes shown =
+        shown_sizes(used, used.response > 0, used.colour > 0, used.scatter > 0);
+    for (const auto size : all_sizes)
+        expected.*size = shown.*size == 0 && (d_surprises != 1 || !surprised)
+                             ? 0
+                             : expected.*size + (shown.*size - expected.*size) / d_frames_learned;
+    d_expects_unequal = accepted.channel_noise.size() > 0;
+    d_expects_tilt = accepted.tilted;
+}
+
+bool frame_model::is_surprising(const explanation& fitted) const
+{
+    const error_sizes& used = fitted.sizes;
+    return used.response != expected.response || used.colour != expected.colour ||
+           used.scatter != expected.scatter;
+}
+
+bool frame_model::is_poor(double response_error, const error_sizes& sizes) const
+{
+    return is_poor_response(response_error, degrees_of_response(frame)) ||
+           sizes.scatter > assumed::poor_scatter || sizes.colour > assumed::poor_noise_colour;
+}
+
+} // namespace gr::hrf

@@ -1,0 +1,167 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
+// The part of frame_model that describes its last evaluation.
+
+#include "frame_model.h"
+#include "kernels/assumptions.h"
+#include "kernels/math/decompositions.h"
+
+namespace gr::hrf
+{
+
+bool frame_model::is_fused(int source) const
+{
+    const source_total& total = d_totals[source];
+    return total.is_alike && total.score > 0 &&
+           total.score < assumed::fused_share * assumed::faint_score * slices.size();
+}
+
+source_measure frame_model::measure(int source, const band_set& bands) const
+{
+    source_measure total;
+    double weights = 0, snapshots = 0, straying = 0;
+    for (const slice_model& own : slices) {
+        const int index = bands[own.data.part->band] ? own.index_of(source) : -1;
+        if (index < 0)
+            continue;
+        const slice_model::member& path = own.members[index];
+        const double weight = own.snapshots() * path.exposure;
+        // Waveforms that cancel cannot each explain more than all of them do.
+        total.snr += weight * std::min(path.snr, own.total_snr);
+        total.error += weight * path.own_error;
+        total.gain_nats += path.gain_nats - assumed::membership_nats /
+                                                setup.frequency_index[own.data.part->band].size();
+        straying += weight * (path.variance * own.snapshots() > 2);
+        weights += weight;
+        snapshots += own.snapshots();
+    }
+    if (weights > 0) {
+        total.snr /= weights;
+        total.error /= weights;
+        total.exposure = weights / snapshots;
+        total.strays = straying > weights / 2;
+    }
+    return total;
+}
+
+std::pair<double, double> frame_model::relation(int first, int second) const
+{
+    double together = 0, apart = 0, shared = 0, possible = 0, coherence = 1;
+    for (const slice_model& own : slices) {
+        const int i = own.index_of(first), j = own.index_of(second);
+        if (i < 0 || j < 0)
+            continue;
+        const auto a = own.responses.col(i), b = own.responses.col(j);
+        const double p = std::max(own.signal(i, i).real(), 0.0) / own.noise,
+                     q = std::max(own.signal(j, j).real(), 0.0) / own.noise;
+        const double each = p * a.squaredNorm() + q * b.squaredNorm();
+        apart += each;
+        together += each + 2 * (own.signal(i, j) * b.dot(a)).real() / own.noise;
+        shared += std::abs(own.signal(i, j)) / own.noise;
+        possible += std::sqrt(p * q);
+        // A direct path's stray power makes any two look coherent, so the least coherent band
+        // decides.
+        if (&own == &slices.back() || (&own + 1)->data.part->band != own.data.part->band) {
+            coherence = std::min(coherence, possible > 0 ? std::pow(shared / possible, 2) : 0);
+            shared = possible = 0;
+        }
+    }
+    return {apart > 0 ? together / apart : 1, apart > 0 ? coherence : 0};
+}
+
+int frame_model::room(int band) const
+{
+    int least = frame.bands[band] ? setup.elements() : 0;
+    for (const slice_model& own : slices)
+        if (own.data.part->band == band)
+            least = std::min<int>(least, own.room() - own.members.size());
+    return least;
+}
+
+const std::vector<rvector>& frame_model::scan(rvector* coherent_nats)
+{
+    d_scans.resize(setup.band_count());
+    for (int band = 0; band < setup.band_count(); ++band)
+        d_scans[band].setZero(room(band) > 0 ? setup.coarse.size() : 0);
+    if (coherent_nats)
+        coherent_nats->setZero(setup.coarse.size());
+    for (slice_model& own : slices)
+        if (rvector& gains = d_scans[own.data.part->band]; gains.size() > 0)
+            own.add_scan(setup.coarse, gains, coherent_nats);
+    return d_scans;
+}
+
+double frame_model::slack_nats() const
+{
+    double total = 0;
+    for (const slice_model& own : slices) {
+        total +=
+            std::pow(own.data.dims, 2) / 2 * std::log(own.snapshots() / own.effective_snapshots());
+        for (const slice_model::member& path : own.members)
+            total += own.free_dims() * std::log(path.variance * own.snapshots());
+    }
+    return total;
+}
+
+double frame_model::separation_variance(int first, int second) const
+{
+    return d_inverse(first, first) + d_inverse(second, second) - 2 * d_inverse(first, second);
+}
+
+bool frame_model::is_exact() const
+{
+    for (const slice_model& own : slices)
+        for (const slice_model::member& path : own.members)
+            if (path.variance * own.effective_snapshots() > 2 ||
+                own.free_dims() < int(own.members.size()))
+                return false;
+    return true;
+}
+
+bool frame_model::has_spare_dimensions() const
+{
+    int degrees = 0;
+    for (const slice_model& own : slices)
+        degrees += own.free_dims() * own.free_dims() - 1;
+    return degrees >= 8; // as three dimensions of one slice have
+}
+
+std::pair<rvector, rmatrix> frame_model::precision(const explanation& fitted)
+{
+    const int count = fitted.axes() * fitted.sources.size();
+    rmatrix step;
+    direction_step(fitted, step);
+    rmatrix& inverse = d_inverse.setIdentity(count, count);
+    if (!solve_definite(d_information, inverse))
+        return {rvector::Zero(count), rmatrix::Identity(count, count) * 1e6};
+
+    rmatrix scatter = rmatrix::Zero(count, count);
+    cmatrix leverage = cmatrix::Zero(setup.elements(), count);
+    for (slice_model& own : slices)
+        own.add_scatter(frame.bands.count(), scatter, leverage);
+    const auto [gain_variance, phase_variance] =
+        likely_channel_errors(setup, fitted.sizes.response, degrees_of_response(frame));
+    scatter += gain_variance * leverage.real().transpose().lazyProduct(leverage.real()) +
+               phase_variance * leverage.imag().transpose().lazyProduct(leverage.imag());
+    // The errors may be each source's own or common to all; the worse case is reported.
+    const rmatrix common = inverse.lazyProduct(scatter).eval().lazyProduct(inverse);
+    rmatrix covariance = inverse;
+    covariance.diagonal() = inverse.diagonal().cwiseMax(common.diagonal());
+    rvector sums = rvector::Zero(fitted.sources.size()), weights = sums;
+    for (slice_model& own : slices)
+        if (!fitted.sizes.is_white())
+            own.add_spreads(setup.array, sums, weights);
+    for (int i = 0; i < sums.size(); ++i) {
+        // An unresolved pair, or a spread source, is anywhere within its spread.
+        if (weights[i] > 0)
+            covariance(i, i) +=
+                std::max(sums[i] - (fitted.sizes.scatter > 0 ? 0 : 2) * std::sqrt(weights[i]),
+                         0.0) /
+                weights[i];
+        if (fitted.sources[i].known)
+            covariance(i, i) = 0;
+    }
+    return {step.col(0), covariance};
+}
+
+} // namespace gr::hrf

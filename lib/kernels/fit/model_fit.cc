@@ -1,0 +1,161 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
+#include "model_fit.h"
+
+#include "kernels/frame/direct_path.h"
+#include "kernels/math/decompositions.h"
+
+#include <utility>
+
+namespace gr::hrf
+{
+namespace
+{
+
+constexpr int steps_to_follow = 6;
+constexpr int max_halvings = 5;
+// A step that gains less is under a fifth of a standard deviation, and is the last one.
+constexpr double converged_nats = 0.02;
+
+} // namespace
+
+double model_fit::evaluate(const model& candidate)
+{
+    if (candidate.nulled.any())
+        find_direct_paths(frame);
+    --d_budget;
+    slices.resize(frame.slices.size());
+    bands.assign(setup.band_count(), {});
+    double total = 0, total_values = 0;
+    for (std::size_t i = 0; i < slices.size(); ++i) {
+        const slice& part = frame.slices[i];
+        slice_fit& own = slices[i];
+        own.project(frame, part, candidate);
+        band_total& band = bands[part.band];
+        band.free_dims =
+            band.snapshots > 0 ? std::min(band.free_dims, own.free_dims) : own.free_dims;
+        band.snapshots += part.snapshots;
+        band.free_values += part.snapshots * own.free_dims;
+        band.noise += part.snapshots * own.residual;
+        total += part.snapshots * own.residual;
+        total_values += part.snapshots * own.free_dims;
+    }
+    d_noise = total / total_values;
+    for (band_total& band : bands)
+        band.noise /= std::max(band.free_values, 1.0);
+    return d_cost = total_values * std::log(d_noise);
+}
+
+double model_fit::weight(const slice_fit& own) const { return own.part->snapshots / d_noise; }
+
+double model_fit::newton_step(const model& candidate, rmatrix& step)
+{
+    const int count = candidate.sources.size();
+    rvector gradient = rvector::Zero(count), with_noise = rvector::Zero(count);
+    d_curvature.setZero(count, count);
+    for (slice_fit& own : slices) {
+        const auto& solved = own.solve();
+        const double scale = weight(own), level = own.residual / own.free_dims;
+        for (int i = 0; i < int(own.members.size()); ++i) {
+            const int row = own.members[i];
+            gradient[row] += scale * solved.gradient[i];
+            with_noise[row] += 2 * scale * (solved.slope_powers(i, i) * solved.powers(i, i)).real();
+        }
+        d_form = solved.powers - level * solved.noise_gains;
+        own.add_curvature(d_form, scale, d_curvature);
+    }
+
+    for (int i = 0; i < count; ++i) {
+        const source& path = candidate.sources[i];
+        const double nudged = path.coordinate + std::copysign(1e-9, gradient[i]);
+        if (path.known || !(with_noise[i] > 0) ||
+            setup.array.confine(nudged, path.bounds) == path.coordinate) {
+            d_curvature.row(i).setZero();
+            d_curvature.col(i).setZero();
+            d_curvature(i, i) = with_noise[i] = 1;
+            gradient[i] = 0;
+        }
+    }
+    // Weak or merging sources leave the curvature indefinite, or so small that steps overshoot.
+    const double longest = setup.array.beamwidth() / 2;
+    for (double damping = 1e-4; damping < 1e6; damping *= 8) {
+        step = gradient;
+        if (solve_definite(d_curvature, step) && step.cwiseAbs().maxCoeff() <= longest)
+            return gradient.dot(step.col(0)) / 2;
+        d_curvature.diagonal() += damping * with_noise;
+    }
+    step.setZero();
+    return 0;
+}
+
+std::optional<double> model_fit::climb(model& candidate, int steps)
+{
+    double cost = evaluate(candidate);
+    rmatrix step;
+    rvector origin(candidate.sources.size());
+    const auto move = [&](double share) {
+        for (int i = 0; i < origin.size(); ++i) {
+            source& path = candidate.sources[i];
+            if (!path.known)
+                path.coordinate = setup.array.confine(origin[i] + share * step(i), path.bounds);
+        }
+    };
+    for (int iteration = 0; origin.size() > 0; ++iteration) {
+        if (iteration == steps)
+            return steps == max_steps ? std::optional(cost) : std::nullopt;
+        for (int i = 0; i < origin.size(); ++i)
+            origin[i] = candidate.sources[i].coordinate;
+        const double expected = newton_step(candidate, step);
+        move(1);
+        if (expected < converged_nats &&
+            step.cwiseAbs().maxCoeff() < 0.02 * setup.array.beamwidth())
+            break;
+        double trial = evaluate(candidate);
+        for (int halving = 1; !(trial <= cost) && halving <= max_halvings + 1; ++halving) {
+            move(halving <= max_halvings ? std::ldexp(1.0, -halving) : 0);
+            trial = evaluate(candidate);
+        }
+        if (std::exchange(cost, trial) - trial < converged_nats / 4)
+            break;
+    }
+    return cost;
+}
+
+bool model_fit::follow(model& candidate) { return climb(candidate, steps_to_follow).has_value(); }
+
+const std::vector<rvector>& model_fit::scan_bands(const search_grid& grid, const band_set& wanted)
+{
+    d_scans.resize(bands.size());
+    for (int band = 0; band < int(bands.size()); ++band)
+        d_scans[band].setZero(wanted[band] && bands[band].free_dims >= 2 ? grid.size() : 0);
+    for (slice_fit& own : slices) {
+        const int band = own.part->band;
+        if (d_scans[band].size() == 0)
+            continue;
+        grid.evaluate(own.part->frequency, own.residual_matrix(), d_numerator);
+        grid.evaluate(own.part->frequency, own.free_projector(), d_denominator);
+        // On top of a source, the ratio is 0/0.
+        const double guard = 1e-7 * setup.elements();
+        d_scans[band].array() += own.part->snapshots / bands[band].snapshots *
+                                 (d_numerator.array() + guard * own.residual / own.free_dims) /
+                                 (d_denominator.array() + guard);
+    }
+    return d_scans;
+}
+
+rvector model_fit::scan(const search_grid& grid, const band_set& wanted)
+{
+    rvector total = rvector::Zero(grid.size());
+    const auto& scans = scan_bands(grid, wanted);
+    for (int band = 0; band < int(bands.size()); ++band)
+        if (scans[band].size() > 0)
+            total += bands[band].snapshots / d_noise * scans[band];
+    return total;
+}
+
+double model_fit::best_direction(const band_set& wanted, interval bounds)
+{
+    return setup.coarse.peaks(scan(setup.coarse, wanted), bounds)[0].coordinate;
+}
+
+} // namespace gr::hrf

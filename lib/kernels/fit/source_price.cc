@@ -1,0 +1,67 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
+#include "source_price.h"
+
+#include "kernels/assumptions.h"
+
+namespace gr::hrf
+{
+namespace
+{
+
+constexpr double bin_nats = 0.1;
+
+//! The distribution of a sum. What overflows stays in the last bin.
+rvector convolve(const rvector& a, const rvector& b)
+{
+    const int size = a.size();
+    rvector sum = rvector::Zero(size);
+    for (int i = 0; i < size; ++i) {
+        sum.tail(size - i) += a[i] * b.head(size - i);
+        sum[size - 1] += a[i] * b.tail(i).sum();
+    }
+    return sum;
+}
+
+double price_nats(const station& setup, int slices, int bands, double false_alarm_rate)
+{
+    // In each slice a fixed direction's excess power is a normal z, and earns this.
+    const double entry_nats = assumed::membership_nats * bands / slices;
+    const int bins = (30 - std::log(std::max(false_alarm_rate, 1e-30)) + slices / 4.0) / bin_nats;
+    rvector one = rvector::Zero(bins), total = rvector::Unit(bins, 0);
+    one[0] = 0.5;
+    for (double step = 1e-3, z = step / 2; z < 14; z += step)
+        one[std::clamp<int>(std::lround((earned_nats(z) - entry_nats) / bin_nats), 0, bins - 1)] +=
+            step * std::exp(-z * z / 2) / std::sqrt(2 * pi);
+    for (; slices > 0; slices /= 2, one = convolve(one, one))
+        if (slices % 2)
+            total = convolve(total, one);
+
+    // Rice's formula counts the independent directions.
+    const double roughness =
+        std::sqrt(2.0) * setup.array.phase_slope() * setup.array.whole().width();
+    double tail = 0;
+    for (int bin = bins - 1;; --bin) {
+        const double nats = bin * bin_nats, square = 2 * nats + std::log1p(2 * nats) + 1;
+        tail += total[bin];
+        if (bin == 0 || tail * (1 + roughness * std::sqrt(square / (2 * pi))) > false_alarm_rate)
+            return nats - std::log1p(square) / 2;
+    }
+}
+
+} // namespace
+
+source_prices price_sources(const station& setup, double false_alarm_rate)
+{
+    if (false_alarm_rate >= 1)
+        return {-INFINITY, 0};
+    int slices = 0;
+    for (const auto& band : setup.frequency_index)
+        slices += band.size();
+    // A power for each slice, and one for all, share the rate. A third of their alarms coincide.
+    const double rate = false_alarm_rate / (slices > 1 ? 1.5 : 1);
+    const double nats = price_nats(setup, slices, setup.band_count(), rate);
+    return {nats, nats - price_nats(setup, 1, 1, rate)};
+}
+
+} // namespace gr::hrf

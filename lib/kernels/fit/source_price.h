@@ -1,0 +1,25 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
+#pragma once
+
+#include "kernels/array/station.h"
+
+namespace gr::hrf
+{
+
+//! The gain in log evidence from a power this many standard deviations over the noise.
+inline double earned_nats(double score)
+{
+    return score > 0 ? (score * score - std::log1p(score * score)) / 2 : 0;
+}
+
+//! What a source must earn, so that white noise earns it at the false-alarm rate.
+struct source_prices {
+    double nats = 0; //!< minus infinity at a rate of 1
+    //! One power for all slices gives noise fewer chances, so such a source pays this much less.
+    double alike_rebate_nats = 0;
+};
+
+source_prices price_sources(const station& setup, double false_alarm_rate);
+
+} // namespace gr::hrf

@@ -1,0 +1,63 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
+#include "twins.h"
+
+#include "kernels/assumptions.h"
+
+namespace gr::hrf
+{
+
+bool merge_twins(frame_model& fit, explanation& current)
+{
+    const manifold& array = fit.setup.array;
+    auto& sources = current.sources;
+    rmatrix covariance;
+    int first = -1, second = -1;
+    double closest = array.beamwidth();
+    for (int i = 0; i < int(sources.size()); ++i) {
+        for (int j = 0; j < i; ++j) {
+            const double apart = array.distance(sources[i].coordinate, sources[j].coordinate);
+            const bool both_targets = sources[i].is_target() && sources[j].is_target();
+            if (apart >= closest || !(both_targets || (sources[i].bands & sources[j].bands).any()))
+                continue;
+            if (covariance.size() == 0)
+                covariance = fit.precision(current).second;
+            // Errors common to both cannot blur a pair, so this takes those of each alone.
+            const double deviation = std::sqrt(std::max(fit.separation_variance(i, j), 0.0));
+            const auto [kept_share, coherence] = fit.relation(i, j);
+            // Coherent paths inside one beam can mimic any error of one path's response.
+            const bool mimics =
+                both_targets && coherence > assumed::coherent_share && !fit.is_exact();
+            if (apart < std::min(assumed::twin_deviations * deviation, array.beamwidth() / 2) ||
+                kept_share * assumed::twin_cancellation < 1 || mimics) {
+                closest = apart;
+                first = i;
+                second = j;
+            }
+        }
+    }
+    if (first < 0)
+        return false;
+
+    double first_snr = std::max(fit.measure(first, fit.frame.bands).snr, 1e-9),
+           second_snr = std::max(fit.measure(second, fit.frame.bands).snr, 1e-9);
+    if (sources[second].is_user() || (sources[first].is_target() && second_snr > first_snr)) {
+        std::swap(first, second);
+        std::swap(first_snr, second_snr);
+    }
+    source &kept = sources[first], &lost = sources[second];
+    if (kept.is_user()) {
+        lost.bands &= ~kept.bands;
+    } else {
+        const double offset = array.offset(kept.coordinate, lost.coordinate);
+        kept.coordinate = array.confine(
+            kept.coordinate + offset * second_snr / (first_snr + second_snr), kept.bounds);
+        kept.bands |= lost.bands;
+        lost.bands.reset();
+    }
+    if (lost.bands.none())
+        sources.erase(sources.begin() + second);
+    return true;
+}
+
+} // namespace gr::hrf

@@ -1,0 +1,45 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
+#include "uncertainty.h"
+
+#include "kernels/require.h"
+
+namespace gr::hrf
+{
+
+rmatrix fisher_information(const station& setup, const std::vector<double>& angles_deg,
+                           const std::vector<cmatrix>& powers, const std::vector<double>& snapshots)
+{
+    const int count = angles_deg.size();
+    require(int(powers.size()) == setup.band_count() && snapshots.size() == powers.size(),
+            "the bound needs source powers and a snapshot count for each band");
+    model truth;
+    rvector per_degree(count);
+    for (int i = 0; i < count; ++i) {
+        source& path = truth.sources.emplace_back(
+            target_source(setup, setup.array.coordinate(angles_deg[i]), {}));
+        per_degree[i] = setup.array.coordinate_per_degree(angles_deg[i]);
+        for (int band = 0; band < setup.band_count(); ++band) {
+            require(powers[band].rows() == count && powers[band].cols() == count,
+                    "source powers must be ", count, " by ", count);
+            path.bands[band] = powers[band](i, i).real() > 0;
+        }
+    }
+    frame_data frame(setup);
+    rmatrix information = rmatrix::Zero(count, count);
+    slice_fit own;
+    for (slice& part : frame.slices) {
+        part.covariance.setIdentity(setup.elements(), setup.elements());
+        own.project(frame, part, truth);
+        const auto held = std::count_if(truth.sources.begin(), truth.sources.end(),
+                                        [&](const source& path) { return path.bands[part.band]; });
+        // Sources that coincide, or fill every dimension, leave the band with nothing to say.
+        if (int(own.members.size()) == held)
+            own.add_curvature(powers[part.band](own.members, own.members),
+                              snapshots[part.band] / setup.frequency_index[part.band].size(),
+                              information);
+    }
+    return per_degree.asDiagonal() * information * per_degree.asDiagonal();
+}
+
+} // namespace gr::hrf

@@ -1,0 +1,44 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
+#pragma once
+
+#include "kernels/frame/frame_data.h"
+
+namespace gr::hrf
+{
+
+//! How many of the smallest eigenvalues could be those of white noise.
+int noise_dimensions(const rvector& eigenvalues, double snapshots);
+
+/*!
+ * A slice with all that is known of its noise made white: the channels' levels, the directions
+ * to null, and the strongest path's smear. Responses pass through the same `shaping`.
+ */
+class whitened_slice
+{
+public:
+    //! `channel_noise` is empty if the channels are equal.
+    void load(const slice& own, const rvector& channel_noise, bool null_direct);
+
+    //! columns = shaping columns
+    void shape(cmatrix& columns) const;
+    //! columns = shaping^H columns
+    void unshape(cmatrix& columns) const;
+    //! A quadratic form in shaped responses, as one in the array's own.
+    void unshape_form(cmatrix& form) const;
+
+    const slice* part = nullptr;
+    cmatrix nulls; //!< as columns of the array's own responses
+    cmatrix covariance;
+    int dims = 0; //!< the elements, less the nulls
+    double log_determinant = 0;
+
+private:
+    void whiten_smear();
+
+    rvector d_scale;   //!< the diagonal of the shaping, or empty
+    cmatrix d_shaping; //!< what follows the scale, or empty
+    mutable cmatrix d_scratch;
+};
+
+} // namespace gr::hrf

@@ -1,0 +1,32 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
+#pragma once
+
+#include "frame_data.h"
+
+namespace gr::hrf
+{
+
+//! One sub-band of the empty scene. Throws std::invalid_argument if the station's is faulty.
+cmatrix stored_background(const station& setup, int band, int subband);
+
+//! Nulls what an empty scene held: the transmitter's leakage and static clutter.
+class background
+{
+public:
+    //! `correction` is a factor for each channel.
+    background(const station& setup, const cvector& correction);
+    void remove(frame_data& frame) const;
+
+private:
+    struct pattern {
+        cmatrix directions; //!< strongest first
+        bool dominant;      //!< the first is far above the others
+        double strength;    //!< of the first, over the noise
+    };
+
+    band_set d_with_clutter;                      //!< uplinks whose user lights some
+    std::vector<std::vector<pattern>> d_patterns; //!< by band and sub-band
+};
+
+} // namespace gr::hrf

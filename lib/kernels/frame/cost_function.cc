@@ -1,0 +1,86 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
+#include "cost_function.h"
+
+#include <boost/math/tools/minima.hpp>
+
+namespace gr::hrf
+{
+
+void cost_function::add(int frequency, cmatrix numerator, cmatrix denominator)
+{
+    const double guard = denominator.size() > 0 ? 1e-10 * denominator.trace().real() : 0;
+    if (denominator.size() > 0)
+        numerator.diagonal().array() += 1e-10 * numerator.trace().real() / numerator.rows();
+    for (term& same : d_terms) {
+        if (same.frequency == frequency && same.denominator.size() + denominator.size() == 0) {
+            same.numerator += numerator;
+            return;
+        }
+    }
+    d_terms.push_back({frequency, std::move(numerator), std::move(denominator), guard});
+}
+
+rvector cost_function::on(const search_grid& grid) const
+{
+    rvector total = rvector::Zero(grid.size()), above, below;
+    for (const term& own : d_terms) {
+        grid.evaluate(own.frequency, own.numerator, above);
+        if (own.denominator.size() > 0) {
+            grid.evaluate(own.frequency, own.denominator, below);
+            above.array() /= below.array() + own.guard;
+        }
+        total += above;
+    }
+    return total;
+}
+
+double cost_function::at(double coordinate) const
+{
+    cmatrix response(d_setup->elements(), 1), image;
+    const auto form = [&](const cmatrix& matrix) {
+        product(matrix, response, image);
+        return response.col(0).dot(image.col(0)).real();
+    };
+    double total = 0;
+    for (const term& own : d_terms) {
+        d_setup->array.steer(own.frequency, {coordinate}, response.data());
+        total += form(own.numerator) /
+                 (own.denominator.size() > 0 ? form(own.denominator) + own.guard : 1);
+    }
+    return total;
+}
+
+double cost_function::minimum_near(double coordinate, double reach, interval bounds) const
+{
+    const auto shifted = [&](double offset) { return at(coordinate + offset); };
+    std::uintmax_t evaluations = 40;
+    constexpr int bits = 24;
+    return coordinate + boost::math::tools::brent_find_minima(
+                            shifted, std::max(-reach, bounds.low - coordinate),
+                            std::min(reach, bounds.high - coordinate), bits, evaluations)
+                            .first;
+}
+
+std::vector<double> cost_function::minima(int count, interval bounds) const
+{
+    const search_grid& grid = d_setup->fine;
+    std::vector<double> found;
+    for (const peak& dip : grid.peaks(-on(grid), bounds)) {
+        if (int(found.size()) == count)
+            break;
+        const double coordinate = minimum_near(dip.coordinate, grid.step(), bounds);
+        // Where the view closes on itself, a minimum near one end shows at the other too.
+        const bool repeated = std::any_of(found.begin(), found.end(), [&](double other) {
+            const bool at_end =
+                std::min(coordinate - bounds.low, bounds.high - coordinate) < grid.step() / 100;
+            return d_setup->array.distance(coordinate, other) <
+                   (at_end ? d_setup->array.beamwidth() / 2 : grid.step() / 2);
+        });
+        if (!repeated)
+            found.push_back(coordinate);
+    }
+    return found;
+}
+
+} // namespace gr::hrf

@@ -1,0 +1,129 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
+#include "direct_path.h"
+
+#include "cost_function.h"
+#include "kernels/assumptions.h"
+#include "kernels/math/decompositions.h"
+
+namespace gr::hrf
+{
+namespace
+{
+
+//! Adds the share of a path's power that a direction's response misses.
+void add_mismatch(const slice& part, const cvector& direction, cost_function& mismatch)
+{
+    const cmatrix free = complement(part.nuisance);
+    mismatch.add(part.frequency, free - outer(direction), free);
+}
+
+double best_match(const station& setup, const cost_function& mismatch)
+{
+    return setup.coarse.peaks(-mismatch.on(setup.coarse), setup.array.whole())[0].coordinate;
+}
+
+} // namespace
+
+strongest_path find_strongest(const slice& part)
+{
+    if (part.nuisance.cols() == 0)
+        return find_strongest(part.measured);
+    const cmatrix projector = complement(part.nuisance);
+    return find_strongest(product(projector, product(part.measured, projector)));
+}
+
+strongest_path find_strongest(const cmatrix& covariance)
+{
+    Eigen::Index start;
+    covariance.diagonal().real().maxCoeff(&start);
+    cmatrix direction = covariance.col(start).normalized(), image;
+    double power = 0;
+    // Power iteration converges at once where a path dominates; elsewhere it need not.
+    for (int step = 0; step < 12; ++step) {
+        product(covariance, direction, image);
+        power = image.norm();
+        image *= 1 / power;
+        const double change = (image - direction).squaredNorm();
+        direction.swap(image);
+        if (change < 1e-10)
+            break;
+    }
+    return {direction, power, covariance.trace().real() - power};
+}
+
+const band_set& find_direct_paths(frame_data& frame)
+{
+    if (frame.dominant)
+        return *frame.dominant;
+    std::vector<double> lead(frame.setup.band_count()), stands_out(lead.size());
+    for (slice& part : frame.slices) {
+        if (!frame.setup.uplinks[part.band])
+            continue;
+        const strongest_path path = find_strongest(part);
+        part.direct = path.direction;
+        lead[part.band] += part.snapshots * path.lead();
+        stands_out[part.band] +=
+            part.snapshots * (path.power - 4 * path.rest / (frame.setup.elements() - 1));
+    }
+    band_set& dominant = frame.dominant.emplace();
+    for (std::size_t band = 0; band < lead.size(); ++band)
+        dominant[band] = lead[band] > 0 || (frame.unmodelled[band] && stands_out[band] > 0);
+    return dominant;
+}
+
+direct_path_match match_direct_path(frame_data& frame, int band)
+{
+    if (const auto known = frame.direct_matches.find(band); known != frame.direct_matches.end())
+        return known->second;
+    find_direct_paths(frame);
+    const station& setup = frame.setup;
+    cost_function mismatch(setup);
+    double power = 0, count = 0, dims = 0;
+    for (const slice& part : frame.slices) {
+        if (part.band != band)
+            continue;
+        add_mismatch(part, part.direct, mismatch);
+        power += part.direct.dot(product(part.measured, part.direct).col(0)).real();
+        dims = setup.elements() - part.nuisance.cols();
+        ++count;
+    }
+    const double coordinate = mismatch.minimum_near(best_match(setup, mismatch),
+                                                    setup.coarse.step() / 4, setup.array.whole());
+    // The path's own gain, phase and angle take up one and a half dimensions.
+    return frame.direct_matches[band] = {coordinate, power / count,
+                                         mismatch.at(coordinate) / count * dims /
+                                             std::max(dims - 1.5, 0.5)};
+}
+
+void remove_direct_path_smear(frame_data& frame)
+{
+    const station& setup = frame.setup;
+    for (slice& part : frame.slices) {
+        part.covariance = part.measured;
+        if (part.smear == 0 || !setup.uplinks[part.band])
+            continue;
+        const strongest_path path = find_strongest(part);
+        if (path.lead() < 0 || path.power * part.smear < 1e-4 * path.rest / setup.elements())
+            continue;
+        cost_function mismatch(setup);
+        add_mismatch(part, path.direction, mismatch);
+        const double relative_width = std::sqrt(part.smear) / setup.array.phase_slope();
+        const rvector phases = setup.array.phases(part.frequency, best_match(setup, mismatch));
+        cvector smear =
+            relative_width * std::sqrt(path.power) * phases.cwiseProduct(path.direction);
+        smear -= path.direction * path.direction.dot(smear);
+
+        // Its share of the most that the covariance could hold in that direction.
+        const double share =
+            smear.dot(product(hermitian_inverse(part.measured), smear).col(0)).real();
+        if (share < assumed::removable_smear)
+            subtract_outer(smear, smear, part.covariance);
+        else
+            frame.unmodelled.set(part.band);
+        if (share > assumed::harmful_smear)
+            part.direct_smear = smear;
+    }
+}
+
+} // namespace gr::hrf

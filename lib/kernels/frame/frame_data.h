@@ -1,0 +1,66 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
+#pragma once
+
+#include "kernels/array/station.h"
+
+#include <gnuradio/hrf/covariance_item.h>
+
+#include <map>
+
+namespace gr::hrf
+{
+
+//! One sub-band of one frame.
+struct slice {
+    int band;
+    int subband;
+    int frequency; //!< index in the manifold
+    double snapshots = 0;
+    //! Share of a source's power that its width in frequency puts off its steering vector.
+    double smear;
+    cmatrix measured;
+    cmatrix covariance;   //!< for the fixed methods: `measured`, less the direct path's smear
+    cmatrix nuisance;     //!< columns to null: dead channels and the background
+    cvector direct;       //!< the strongest path, once find_direct_paths() has run
+    cvector direct_smear; //!< what that path spreads over the sub-band, if enough to null with it
+};
+
+struct direct_path_match {
+    double coordinate;
+    double power;          //!< over the whole array
+    double error_variance; //!< of the channels, to explain how far it is from that direction's
+                           //!< response
+};
+
+//! A frame's covariances, as the estimators see them.
+class frame_data
+{
+public:
+    explicit frame_data(const station& setup);
+
+    //! Reads one covariance item for each band. Returns why the frame is useless, if it is.
+    const char* load(const void* const* items);
+    //! Leaves only these bands among the slices, until the next load().
+    void keep_only(const band_set& kept);
+
+    const station& setup;
+    frame_info info;
+    std::vector<slice> slices; //!< those with snapshots, ordered by band
+    band_set bands;            //!< those with slices
+    std::vector<int> dead_channels;
+    std::vector<int> unused_channels;                //!< the dead, and maybe the clipping
+    std::optional<band_set> dominant;                //!< uplinks with one path far above all others
+    std::map<int, direct_path_match> direct_matches; //!< by band, once asked for
+    //! Uplinks whose direct path no steering vector describes: it is smeared, or mixed with
+    //! clutter.
+    band_set unmodelled;
+    band_set cluttered; //!< those of the latter kind, whose `direct` the frame's model nulls
+
+private:
+    void restore_slices();
+
+    std::vector<slice> d_set_aside;
+};
+
+} // namespace gr::hrf

@@ -1,0 +1,131 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
+#include "screening.h"
+
+#include "dead_channels.h"
+
+#include <iomanip>
+#include <sstream>
+
+namespace gr::hrf
+{
+namespace
+{
+
+constexpr const char* delay_remedy =
+    "; start the channels together, or remove it with hrf calibrate";
+
+void warn_of_front_end(const frame_info& info, int elements, result& out)
+{
+    if (info.flags & frame_flags::after_gap)
+        out.warn(warn::gap, "gap: samples were lost before this frame; see lost_samples");
+    if (info.flags & frame_flags::unlocked)
+        out.warn(
+            warn::no_timing,
+            "no symbol timing found: the signal is weak or absent, or [ofdm] does not "
+            "describe it; for a tone or another waveform, leave out [ofdm] or give start_sample");
+    if (info.flags & frame_flags::misread)
+        out.warn(warn::misread, "the file may have been misread, as was said when it was opened");
+    if (info.flags & frame_flags::mirrored)
+        out.warn(warn::mirrored_spectrum,
+                 "the spectrum looks mirrored: the power lies at the bands' "
+                 "negative subcarriers; I and Q may be swapped, or the station's signs wrong");
+    if (info.flags & frame_flags::unaligned_band)
+        out.warn(warn::user_timing,
+                 "a strong band's symbols do not follow the frame's timing, and spill "
+                 "into the other bands; check the users' timing advance, and start_sample");
+    if (info.flags & frame_flags::late_channels)
+        out.warn(warn::channel_delay, std::string("some channels are late") + delay_remedy);
+    for (int n = 0; n < elements; ++n)
+        if (info.clipped_channels >> n & 1)
+            out.warn(warn::clipping, "channel " + std::to_string(n) + " is clipping");
+}
+
+void measure_health(const frame_data& frame, result& out)
+{
+    rvector channels = rvector::Zero(frame.setup.elements()),
+            bands = rvector::Zero(frame.setup.band_count());
+    for (const slice& part : frame.slices) {
+        const rvector powers = part.measured.diagonal().real();
+        channels += powers / frame.slices.size();
+        bands[part.band] += powers.mean() / frame.setup.frequency_index[part.band].size();
+    }
+    for (const auto& [powers, levels] :
+         {std::pair{&channels, &out.channel_power_db}, {&bands, &out.band_power_db}})
+        for (const double power : *powers)
+            levels->push_back(10 * std::log10(std::max(power, 1e-20)));
+}
+
+} // namespace
+
+std::optional<warning> screening::run(frame_data& frame, const void* const* items,
+                                      const frame_info* info, result& out)
+{
+    const station& setup = frame.setup;
+    const char* fault = frame.load(items);
+    if (info)
+        frame.info = *info;
+    out.info = frame.info;
+    warn_of_front_end(frame.info, setup.elements(), out);
+    // A synthesiser locks again with new phases, and only a reference can find them.
+    d_retuned =
+        (frame.info.flags & frame_flags::retuned) ||
+        (d_retuned && std::none_of(setup.bands.begin(), setup.bands.end(),
+                                   [](const band_config& band) { return band.calibrates; }));
+    if (d_retuned)
+        out.warn(
+            warn::retuned,
+            frame.info.flags & frame_flags::retuned
+                ? "the radio was retuned before this frame, which may have changed the channels' "
+                  "phases"
+                : "the channels' phases may have changed at an earlier retune; calibrate again");
+    if (fault)
+        return warning{warn::unusable, fault};
+    if (frame.info.flags & frame_flags::wrong_rate)
+        return warning{warn::wrong_rate,
+                       "the stream's rx_rate contradicts the station's sample_rate_hz"};
+    if (d_health)
+        measure_health(frame, out);
+    if (frame.info.flags & frame_flags::wrong_frequency)
+        return warning{warn::wrong_frequency,
+                       "the radio is tuned away from the station's frequency"};
+    if (const auto lone = lone_channel(frame))
+        out.warn(warn::lone_channel,
+                 (setup.elements() == 2 ? "channel " + std::to_string(1 - *lone) + " hears"
+                                        : std::string("the other channels hear")) +
+                     " nothing of what channel " + std::to_string(*lone) +
+                     " does; look for a dead antenna or cable, or for noise on channel " +
+                     std::to_string(*lone));
+    remove_dead_channels(frame);
+    for (const int n : frame.dead_channels)
+        out.warn(warn::dead_channel, "channel " + std::to_string(n) + " is dead, and is left out");
+    if (setup.elements() - frame.dead_channels.size() < 2)
+        return warning{warn::unusable, "fewer than two channels are alive"};
+    return {};
+}
+
+void name_late_channels(const std::vector<float>& delays_samples, result& out)
+{
+    std::ostringstream text;
+    text << std::fixed << std::setprecision(1);
+    for (std::size_t n = 0; n < delays_samples.size(); ++n)
+        if (delays_samples[n] > 0)
+            text << (text.tellp() > 0 ? ", " : "") << "channel " << n << " is late by "
+                 << std::round(2 * delays_samples[n]) / 2 << " samples";
+    for (warning& own : out.warnings)
+        if (own.code == warn::channel_delay.code)
+            own.text = text.str() + delay_remedy;
+}
+
+void warn_of_count(std::size_t found, std::size_t wanted, result& out)
+{
+    if (found < wanted)
+        out.warn(warn::fewer_targets, "only " + std::to_string(found) + " of " +
+                                          std::to_string(wanted) +
+                                          " targets can be told from noise and from each other");
+    if (found > wanted)
+        out.warn(warn::more_sources, "there are more sources than the " + std::to_string(wanted) +
+                                         " asked for; the surest are reported");
+}
+
+} // namespace gr::hrf

@@ -1,0 +1,27 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
+#pragma once
+
+#include "frame_data.h"
+#include <gnuradio/hrf/result.h>
+
+namespace gr::hrf
+{
+
+/*!
+ * Checks the strongest paths against the array's response, and the users against their known
+ * angles. Names a stale calibration, or the fault in the channels that would explain them.
+ */
+class wiring_check
+{
+public:
+    //! Empty if all is well. It looks harder where the result gives cause.
+    const std::optional<warning>& run(frame_data& frame, const result& so_far);
+
+private:
+    std::optional<warning> d_finding;
+    bool d_was_doubtful = false;
+    int d_frames_until_check = 0;
+};
+
+} // namespace gr::hrf

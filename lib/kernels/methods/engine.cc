@@ -1,0 +1,381 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
+#include "engine.h"
+
+#include "automatic.h"
+#include "fml.h"
+#include "kernels/assumptions.h"
+#include "kernels/fit/source_price.h"
+#include "kernels/fit/twins.h"
+#include "kernels/frame/background.h"
+#include "kernels/frame/direct_path.h"
+#include "kernels/frame/screening.h"
+#include "kernels/frame/self_calibration.h"
+#include "kernels/frame/wiring.h"
+#include "kernels/report/report.h"
+#include "kernels/report/spectrum.h"
+#include "method_table.h"
+
+#include <utility>
+
+namespace gr::hrf
+{
+namespace
+{
+
+constexpr int frames_between_rivals = 64; // bounds the time, while nothing changes
+
+void distrust_if_unlocked(result& out, std::size_t front_end_warnings)
+{
+    const auto loud = [](const path_estimate& path) {
+        return path.snr_db > assumed::loudest_unlocked_db;
+    };
+    if ((out.info.flags & frame_flags::unlocked) &&
+        (std::any_of(out.targets.begin(), out.targets.end(), loud) ||
+         std::any_of(out.users.begin(), out.users.end(), loud))) {
+        out.targets.clear();
+        out.users.clear();
+        out.silent_users.clear();
+        out.warnings.resize(front_end_warnings);
+    }
+}
+
+bool has_jumped(const manifold& array, const model& before, const model& after)
+{
+    return std::any_of(after.sources.begin(), after.sources.end(), [&](const source& now) {
+        return std::none_of(before.sources.begin(), before.sources.end(), [&](const source& then) {
+            return then.bands == now.bands &&
+                   array.distance(then.coordinate, now.coordinate) < array.beamwidth() / 2;
+        });
+    });
+}
+
+} // namespace
+
+struct engine::state {
+    explicit state(const estimator_config& config)
+        : setup(config), screen(config.health), calibration(setup),
+          learned(setup, cvector::Ones(setup.elements())), frame(setup), fit(frame), judge(frame),
+          automatic(judge), search(fit, [this](const model& found, bool followed) {
+              return is_settled(found, followed);
+          })
+    {
+    }
+
+    std::optional<warning> prepare(const void* const* items, const frame_info* info, result& out);
+    explanation with_users(const model& found);
+    bool is_settled(const model& found, bool followed);
+    bool is_outdone(explanation& found);
+    std::vector<band_set> count_targets();
+    model run_fml(int targets, const band_set& nulled);
+    spectral_answer run_fixed_method(std::optional<int> targets);
+    void drop_unsupported(explanation& found, bool refit);
+    void weigh_alike(explanation& found);
+    void drop_unconfirmed(explanation& found);
+    explanation run_automatic(std::optional<int> targets);
+    void run(result& out);
+
+    station setup;
+    screening screen;
+    self_calibration calibration;
+    wiring_check wiring;
+    background learned;
+    bool background_is_turned = false;
+    frame_data frame;
+    model_fit fit;
+    frame_model judge;
+    automatic_search automatic;
+    fml_search search;
+    estimator_options options;
+    const method* chosen = nullptr;
+    std::optional<model> previous_fml;
+    band_set previous_bands;
+    bool was_outdone = false;
+    int frames_until_rival = 0;
+    int fml_jumps = 0; //!< frames in a row that were unlike the one before
+};
+
+//! Returns why the frame cannot be used, or nothing.
+std::optional<warning> engine::state::prepare(const void* const* items, const frame_info* info,
+                                              result& out)
+{
+    if (auto fault = screen.run(frame, items, info, out))
+        return fault;
+    calibration.apply(frame, out);
+    if (!background_is_turned) {
+        if (const auto correction = calibration.background_correction(setup)) {
+            learned = background(setup, *correction);
+            background_is_turned = true;
+        }
+    }
+    if (chosen->is_one_band) {
+        frame.keep_only(only(options.band));
+        if (frame.slices.empty())
+            return warning{warn::unusable, "the samples of band " + setup.bands[options.band].name +
+                                               " are all zero"};
+    }
+    if (chosen->is_one_band || options.published) {
+        for (slice& part : frame.slices)
+            part.covariance = part.measured;
+    } else {
+        learned.remove(frame);
+        remove_direct_path_smear(frame);
+    }
+    judge.load();
+    fit.renew_budget();
+    return {};
+}
+
+//! A fixed method's answer, with a source for each direct path that it nulled.
+explanation engine::state::with_users(const model& found)
+{
+    explanation whole{found, {}, {}, 0};
+    whole.remove(
+        [&](const source& path) { return path.is_user() && frame.cluttered[path.user_of]; });
+    for (int band = 0; band < setup.band_count(); ++band)
+        if (found.nulled[band] && !frame.cluttered[band])
+            whole.sources.push_back(
+                user_source(setup, band, match_direct_path(frame, band).coordinate));
+    return whole;
+}
+
+//! If every target is real and nothing is left over, no other model can be much likelier.
+bool engine::state::is_settled(const model& found, bool followed)
+{
+    explanation whole = with_users(found);
+    judge.evaluate(whole);
+    const double needed_nats = std::max(judge.prices.nats, assumed::plain_nats);
+    for (int i = 0; i < int(whole.sources.size()); ++i)
+        if (whole.sources[i].is_target() && judge.gain_nats(i) < needed_nats)
+            return false;
+    if (!judge.has_spare_dimensions())
+        return false;
+    // Errors can hide a wrong answer, so they pass only where an earlier search needed them too.
+    return judge.slack_nats() < needed_nats || (followed && !judge.is_surprising(whole) &&
+                                                !judge.is_poor(whole.sizes.response, whole.sizes));
+}
+
+//! Whether the automatic search explains the frame far better than a fixed method has.
+bool engine::state::is_outdone(explanation& found)
+{
+    const double margin_nats =
+        assumed::outdone_prices * std::max(judge.prices.nats, assumed::plain_nats);
+    if (!std::isfinite(judge.prices.nats) || judge.slack_nats() < margin_nats)
+        return false;
+    if (--frames_until_rival < 0 || (!was_outdone && judge.is_surprising(found))) {
+        was_outdone = automatic.lead_nats(automatic.run(false), found) > margin_nats;
+        judge.evaluate_with(found, found.sizes);
+        frames_until_rival = was_outdone ? frames_between_rivals / 16 : frames_between_rivals;
+    }
+    return was_outdone;
+}
+
+//! For each target that the automatic search finds, the bands that see it.
+std::vector<band_set> engine::state::count_targets()
+{
+    result counted;
+    report(judge, automatic.run(true), {{}, true, false}, counted);
+    // The fixed methods keep a dimension for the noise in every band.
+    const std::size_t room = setup.elements() - 1 - (setup.uplinks & frame.bands).any();
+    return setup.visibility(std::min({counted.targets.size(), room, std::size_t(max_targets)}));
+}
+
+model engine::state::run_fml(int targets, const band_set& nulled)
+{
+    model blank;
+    blank.nulled = nulled;
+    const bool same_question = previous_fml && previous_fml->target_count() == targets &&
+                               previous_bands == frame.bands &&
+                               previous_fml->nulled == blank.nulled;
+    model found =
+        search.run(blank, targets, same_question && fml_jumps < 2 ? &*previous_fml : nullptr);
+    // While each frame is unlike the last, as under a scanning beam, a warm start only costs time.
+    fml_jumps = same_question && has_jumped(setup.array, *previous_fml, found)
+                    ? std::min(fml_jumps + 1, 2)
+                    : 0;
+    previous_fml = std::move(found);
+    previous_bands = frame.bands;
+    return *previous_fml;
+}
+
+spectral_answer engine::state::run_fixed_method(std::optional<int> count)
+{
+    const std::vector<band_set> targets = count ? setup.visibility(*count) : count_targets();
+    const auto fml = [&](const band_set& nulled) { return run_fml(targets.size(), nulled); };
+    return (options.published ? chosen->published : chosen->run)({fit, options, targets, fml});
+}
+
+//! Leaves out twins, and the sources that even a textbook array would not show.
+void engine::state::drop_unsupported(explanation& found, bool refit)
+{
+    bool may_relabel = refit && found.nulled.none(); // a target too many may take a direct path
+    while (std::isfinite(judge.prices.nats)) {
+        judge.evaluate(found);
+        const auto doubtful = [&](int i) { return judge.gain_nats(i) < judge.prices.nats; };
+        int weakest = -1;
+        bool any = false;
+        for (int i = 0; i < int(found.sources.size()); ++i)
+            any |= doubtful(i);
+        if (any) {
+            const error_sizes sizes = found.sizes;
+            judge.evaluate_with(found, textbook);
+            double least_nats = judge.prices.nats;
+            for (int i = 0; i < int(found.sources.size()); ++i) {
+                const double nats = judge.gain_nats(i);
+                if (nats < least_nats) {
+                    least_nats = nats;
+                    weakest = i;
+                }
+            }
+            judge.evaluate_with(found, sizes);
+        }
+        if (weakest >= 0) {
+            if (found.sources[weakest].is_user())
+                found.nulled.reset(found.sources[weakest].user_of);
+            found.sources.erase(found.sources.begin() + weakest);
+        } else if (!merge_twins(judge, found) &&
+                   !(std::exchange(may_relabel, false) && automatic.label_users(found))) {
+            return;
+        }
+        if (refit) {
+            model rest = found;
+            rest.remove(
+                [&](const source& path) { return path.is_user() && found.nulled[path.user_of]; });
+            fit.refine(rest);
+            found = with_users(rest);
+        }
+    }
+    judge.evaluate(found);
+}
+
+//! A faint source's power in each band is too noisy to weigh the bands by; fml weighs them alike.
+void engine::state::weigh_alike(explanation& found)
+{
+    bool is_faint = false;
+    for (int i = 0; i < int(found.sources.size()); ++i)
+        is_faint |= judge.is_fused(i);
+    const auto [quietest, loudest] = std::minmax_element(
+        judge.slices.begin(), judge.slices.end(),
+        [](const slice_model& a, const slice_model& b) { return a.noise < b.noise; });
+    if (!is_faint || judge.slack_nats() > assumed::plain_nats || found.channel_noise.size() > 0 ||
+        found.tilted || frame.unmodelled.any() ||
+        loudest->noise > assumed::equal_noise * quietest->noise)
+        return;
+    fit.refine(found);
+    judge.evaluate_with(found, found.sizes);
+}
+
+//! Leaves out a doubtful target where the automatic search has as many, and none near it.
+void engine::state::drop_unconfirmed(explanation& found)
+{
+    std::vector<int> doubtful;
+    for (int i = found.sources.size() - 1; i >= 0; --i)
+        if (found.sources[i].is_target() && judge.gain_nats(i) < judge.prices.nats)
+            doubtful.push_back(i);
+    if (doubtful.empty())
+        return;
+    const explanation rival = automatic.run(false);
+    if (rival.target_count() < found.target_count())
+        doubtful.clear();
+    for (const int i : doubtful)
+        if (std::none_of(rival.sources.begin(), rival.sources.end(), [&](const source& path) {
+                return path.is_target() &&
+                       setup.array.distance(path.coordinate, found.sources[i].coordinate) <
+                           setup.array.beamwidth() / 2;
+            }))
+            found.sources.erase(found.sources.begin() + i);
+    judge.evaluate(found);
+}
+
+explanation engine::state::run_automatic(std::optional<int> count)
+{
+    if (setup.named_targets()) {
+        explanation found = with_users(run_fml(*count, find_direct_paths(frame)));
+        found.nulled.reset();
+        drop_unsupported(found, false);
+        return automatic.fit_given(found);
+    }
+    const explanation found = automatic.run(true);
+    if (found.target_count() >= count.value_or(0))
+        return count ? automatic.reduce(found, *count) : found;
+    explanation hint = with_users(run_fml(*count, find_direct_paths(frame)));
+    hint.nulled.reset();
+    return automatic.extend(found, *count, hint);
+}
+
+void engine::state::run(result& out)
+{
+    const std::optional<int> count = options.targets ? options.targets : setup.named_targets();
+    const bool is_auto = !chosen->run;
+    spectral_answer answer;
+    explanation found;
+    bool is_poor = false;
+    if (is_auto) {
+        found = run_automatic(count);
+        weigh_alike(found);
+        is_poor = automatic.gave_up() && !count;
+    } else {
+        answer = run_fixed_method(count);
+        found = with_users(answer.found);
+        drop_unsupported(found, !answer.cost && !options.published);
+        drop_unconfirmed(found);
+        is_poor = is_outdone(found);
+        if (count)
+            judge.learn(found);
+    }
+    const std::size_t front_end_warnings = out.warnings.size();
+    report(judge, found, {count, is_auto, is_poor}, out);
+    if (chosen->is_one_band && out.silent_users.size() > 0)
+        out.silent_users.assign(out.users.empty() && setup.uplinks[options.band],
+                                setup.bands[options.band].name);
+    if (const auto& finding = wiring.run(frame, out))
+        out.warnings.push_back(*finding);
+    // Without timing the bands spill into one another, but a lone band keeps its directions.
+    if (setup.band_count() > 1)
+        distrust_if_unlocked(out, front_end_warnings);
+    if (out.has(warn::lone_channel))
+        out.targets.clear();
+    if (setup.display)
+        out.spectrum_db =
+            answer.cost ? cost_spectrum(setup, *answer.cost) : likelihood_spectrum(fit, found);
+}
+
+engine::engine(const estimator_config& config) : d_state(std::make_unique<state>(config))
+{
+    set_options(config.options);
+}
+
+engine::~engine() = default;
+
+const estimator_options& engine::options() const { return d_state->options; }
+
+void engine::set_options(const estimator_options& options)
+{
+    check_options(d_state->setup, options);
+    d_state->options = options;
+    d_state->chosen = &find_method(options.method);
+    d_state->judge.prices = price_sources(d_state->setup, options.false_alarm_rate);
+    d_state->automatic.restart();
+    d_state->judge.forget();
+    d_state->previous_fml.reset();
+}
+
+result engine::estimate(const void* const* items, const frame_info* info)
+{
+    result out;
+    out.method = options().method == "auto" ? "fml" : options().method;
+    if (const auto fault = d_state->prepare(items, info, out); !fault) {
+        d_state->run(out);
+    } else {
+        out.warnings.push_back(*fault);
+        out.spectrum_db.assign(d_state->setup.display ? d_state->setup.display->size() : 0, NAN);
+    }
+    if ((out.info.flags & frame_flags::carrier_tone) && out.targets.empty() && out.users.empty())
+        out.warn(
+            warn::carrier_tone,
+            "the strongest signal is on the carrier itself, and is left out as the receiver's "
+            "DC; if it is your source, tune it off the carrier, or set keep_dc = true in [radio]");
+    return out;
+}
+
+} // namespace gr::hrf

@@ -1,0 +1,34 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
+#pragma once
+
+#include <gnuradio/hrf/result.h>
+
+#include <gnuradio/hrf/config.h>
+
+#include <memory>
+
+namespace gr::hrf
+{
+
+//! Turns each frame's covariances into a result, by any method.
+class engine
+{
+public:
+    explicit engine(const estimator_config& config);
+    ~engine();
+
+    const estimator_options& options() const;
+    //! Throws std::invalid_argument, and changes nothing, if the station rules them out.
+    void set_options(const estimator_options& options);
+
+    //! `items` holds one covariance item for each band. It starts from the last frame's answer.
+    //! `info`, if given, takes the place of the items' own.
+    result estimate(const void* const* items, const frame_info* info = nullptr);
+
+private:
+    struct state;
+    std::unique_ptr<state> d_state;
+};
+
+} // namespace gr::hrf

@@ -1,0 +1,179 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
+// The part of pilot_search that tells a path from the stray power of another.
+
+#include "kernels/assumptions.h"
+#include "kernels/frame/direct_path.h"
+#include "kernels/math/decompositions.h"
+#include "pilot_search.h"
+
+namespace gr::hrf
+{
+namespace
+{
+
+//! A path's energy over the noise in one value.
+double strength(const band_fit& fit, const pilot_path& path)
+{
+    return path.power * fit.snapshots() * fit.array.elements() / fit.noise;
+}
+
+//! The response error behind stray power of this excess over the noise; 0 if chance could explain
+//! it.
+double shown_error(double excess, double dims, double exposure)
+{
+    const bool shows = excess > std::sqrt(2 * assumed::change_nats * dims) + assumed::change_nats;
+    return shows ? excess / exposure : 0;
+}
+
+} // namespace
+
+double pilot_search::stray_at(const pilot_band_state& band, const pilot_path& path) const
+{
+    return stray_at(
+        band, path,
+        std::max(assumed::least_stray, 3 * (d_setup.gain_variance + d_setup.phase_variance)));
+}
+
+double pilot_search::stray_at(const pilot_band_state& band, const pilot_path& path,
+                              double share) const
+{
+    // An array error scatters an echo into other directions, at its own delay and Doppler.
+    double stray = 0;
+    for (int i = 0; i < int(band.fit.paths.size()); ++i) {
+        const pilot_path& other = band.fit.paths[i];
+        if (&other != &path && i != band.direct_index)
+            stray += share * strength(band.fit, other) * band.fit.overlap(path, other);
+    }
+    if (const pilot_path* direct = band.direct(); direct && direct != &path) {
+        // One steering vector misses how a direct path's response turns across the band.
+        const band_config& own = d_setup.bands[band.index];
+        const double squint =
+            d_setup.array.phase_slope() * own.spreads_hz[0] / own.frequencies_hz[0];
+        const grid_axis& across = band.fit.subcarriers;
+        const double cells =
+            std::abs(across.wrap(path.place[1] - direct->place[1], -across.period / 2)) /
+            (across.cell + 1e-300);
+        stray += squint * squint * direct->gain / std::max(cells * cells, 1.0);
+    }
+    return stray;
+}
+
+bool pilot_search::needs_null(pilot_band_state& band, const cmatrix& covariance) const
+{
+    // Does the direct path's cell hold more than its own response and the known targets'?
+    band_fit& fit = band.fit;
+    std::vector<double> known{fit.paths[0].place[0]};
+    for (const pilot_target& target : targets)
+        known.push_back(target.coordinate);
+    cmatrix responses = d_setup.array.steer(fit.frequency, known), slope(d_setup.elements(), 2);
+    d_setup.array.steer(fit.frequency, {known[0]}, &slope(0, 0), &slope(0, 1));
+    const strongest_path strongest = find_strongest(covariance);
+    const double noise = hermitian_eigen(covariance).values[int(fit.free.trace().real() + 0.5) - 1];
+    const double direct_power = std::norm(fit.paths[0].amplitude) * d_setup.elements();
+    if (strongest.lead() < 0 || direct_power < assumed::dominant_share * strongest.power)
+        return false;
+    const cmatrix others = complement(product(fit.free, side_by_side(responses, slope.col(1))));
+    const bool steady = strongest.power - direct_power < strongest.rest + 1e-3 * strongest.power;
+    const double dims = others.trace().real();
+    const double stray =
+        product(others, fit.signature(fit.paths[0], fit.data())).squaredNorm() / noise;
+    band.direct_error = shown_error(stray - dims, dims,
+                                    direct_power * fit.snapshots() / noise * std::max(dims, 0.5) /
+                                        d_setup.elements());
+    return !steady || dims < 1.5 || stray > assumed::harmless_stray;
+}
+
+double pilot_search::response_error(std::optional<int> target) const
+{
+    double excess = 0, degrees = 0, exposure = 0;
+    for (const pilot_band_state& band : bands) {
+        for (const pilot_path& path : band.fit.paths) {
+            if (!band.used || path.target < 0 || path.target != target.value_or(path.target))
+                continue;
+            const auto [energy, dims] = band.fit.stray(path);
+            excess += energy / band.fit.noise - dims;
+            degrees += dims;
+            exposure += strength(band.fit, path) * std::max(dims, 0.5) / d_setup.elements();
+        }
+    }
+    return shown_error(excess, degrees, exposure);
+}
+
+double pilot_search::shown_array_error() const
+{
+    const auto lower_median = [](std::vector<double> values) {
+        std::sort(values.begin(), values.end());
+        return values.empty() ? 0 : values[(values.size() - 1) / 2];
+    };
+    std::vector<double> of_users;
+    for (const pilot_band_state& band : bands)
+        if (band.used && band.direct())
+            of_users.push_back(band.direct_error);
+    return of_users.empty() ? std::min(response_error(), assumed::poor_response_error)
+                            : lower_median(of_users);
+}
+
+//! Whether the downlink shows another target so much alike that the array's error could split one.
+bool pilot_search::has_twin(int target, double error) const
+{
+    for (const pilot_band_state& band : bands) {
+        const pilot_path* own = d_setup.downlinks[band.index] ? band.path_of(target) : nullptr;
+        for (const pilot_path& other : band.fit.paths) {
+            if (!own || &other == own || other.target < 0)
+                continue;
+            const cmatrix pair =
+                d_setup.array.steer(band.fit.frequency, {own->place[0], other.place[0]});
+            const double alike = band.fit.overlap(*own, other) *
+                                 std::norm(pair.col(0).dot(pair.col(1)) / double(pair.rows()));
+            if (1 - alike < std::min(assumed::twin_cancellation * error, 0.5))
+                return true;
+        }
+    }
+    return false;
+}
+
+//! Removes the weakest target that the array's error, as the whole frame shows it, can account for.
+bool pilot_search::drop_stray()
+{
+    const double error = shown_array_error();
+    int weakest = -1;
+    double least = INFINITY;
+    for (int target = 0; target < int(targets.size()); ++target) {
+        double own = 0, all = 0, power = 0;
+        for (const pilot_band_state& band : bands) {
+            if (const pilot_path* path = band.path_of(target)) {
+                const double share =
+                    std::max(assumed::least_stray, band.threshold * error / d_setup.elements());
+                own +=
+                    std::max(path->gain - stray_at(band, *path,
+                                                   std::min(share, assumed::poor_response_error)),
+                             0.0);
+                all += path->gain;
+                power += path->power / band.fit.noise;
+            }
+        }
+        if ((own < std::min(bands[0].cell_threshold, all / 2) || has_twin(target, error)) &&
+            power < least) {
+            least = power;
+            weakest = target;
+        }
+    }
+    if (weakest < 0)
+        return false;
+    targets.erase(targets.begin() + weakest);
+    for (pilot_band_state& band : bands) {
+        auto& paths = band.fit.paths;
+        for (int i = paths.size() - 1; i >= 0; --i) {
+            if (paths[i].target == weakest) {
+                paths.erase(paths.begin() + i);
+                band.direct_index -= i < band.direct_index;
+            } else {
+                paths[i].target -= paths[i].target > weakest;
+            }
+        }
+    }
+    return true;
+}
+
+} // namespace gr::hrf

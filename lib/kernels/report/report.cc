@@ -1,0 +1,303 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
+#include "report.h"
+
+#include "kernels/assumptions.h"
+#include "kernels/frame/direct_path.h"
+#include "kernels/frame/screening.h"
+
+namespace gr::hrf
+{
+namespace
+{
+
+double decibels(double ratio) { return 10 * std::log10(std::max(ratio, 1e-6)); }
+
+struct measured_source : source, source_measure {
+    int index;
+    double deviation;
+    band_set seen;
+};
+
+class reporter
+{
+public:
+    reporter(frame_model& fit, const explanation& found, const report_rules& rules, result& out)
+        : d_fit(fit), d_setup(fit.setup), d_found(found), d_rules(rules), d_out(out)
+    {
+        const auto [step, covariance] = fit.precision(found);
+        d_sources.reserve(found.sources.size());
+        for (int i = 0; i < int(found.sources.size()); ++i) {
+            const band_set seen = bands_that_see(i);
+            // Another method's angle is as far off again as it is from the model's own.
+            const double offset = rules.is_automatic ? 0 : step[i];
+            d_sources.push_back({found.sources[i], fit.measure(i, seen), i,
+                                 std::sqrt(std::max(covariance(i, i), offset * offset)), seen});
+        }
+    }
+
+    void run()
+    {
+        add_users();
+        target_list targets;
+        for (const measured_source& path : d_sources)
+            if (path.is_target() && in_view(path) && !(d_rules.is_automatic && is_spill(path)))
+                targets.push_back(&path);
+        sort_by_angle(targets);
+        if (d_rules.is_automatic && int(targets.size()) > d_rules.targets.value_or(1))
+            join_spread_sources(targets);
+        if (d_rules.targets)
+            keep_count(targets, *d_rules.targets);
+        judge(targets);
+        sort_by_angle(targets);
+        for (const measured_source* path : targets) {
+            target_estimate& target = d_out.targets.emplace_back();
+            describe(*path, target);
+            for (int band = 0; band < d_setup.band_count(); ++band)
+                if (path->seen[band])
+                    target.bands.push_back(d_setup.bands[band].name);
+        }
+        for (const double power : d_found.channel_noise)
+            d_out.channel_noise_db.push_back(decibels(power));
+    }
+
+private:
+    using target_list = std::vector<const measured_source*>;
+
+    static void sort_by_angle(target_list& targets)
+    {
+        std::sort(targets.begin(), targets.end(),
+                  [](auto a, auto b) { return a->coordinate < b->coordinate; });
+    }
+
+    //! Point sources fit a spread one as a very close pair, or as a row that peaks inside.
+    bool is_one_spread_source(const target_list& row) const
+    {
+        if (row.size() == 2) {
+            const double apart = row[1]->coordinate - row[0]->coordinate;
+            const double variance =
+                std::max(d_fit.separation_variance(row[0]->index, row[1]->index), 0.0);
+            return apart + std::min(2 * std::sqrt(variance), apart / 6) <
+                   assumed::spread_pair_beams * d_setup.array.beamwidth();
+        }
+        const auto weaker = [](auto a, auto b) { return a->snr < b->snr; };
+        const auto peak = std::max_element(row.begin(), row.end(), weaker);
+        return row.size() > 2 && std::is_sorted(row.begin(), peak, weaker) &&
+               std::is_sorted(row.rbegin(), std::make_reverse_iterator(peak), weaker) &&
+               assumed::spread_peak * std::max(row.front()->snr, row.back()->snr) < (*peak)->snr;
+    }
+
+    //! Reports each as one target at its centre, with its spread in the bar.
+    void join_spread_sources(target_list& targets)
+    {
+        target_list joined;
+        for (auto first = targets.begin(), end = first; first != targets.end(); first = end) {
+            end = std::adjacent_find(first, targets.end(), [&](auto a, auto b) {
+                return b->coordinate - a->coordinate >
+                           assumed::spread_step_beams * d_setup.array.beamwidth() ||
+                       (a->seen & b->seen).none();
+            });
+            end += end != targets.end();
+            const target_list row(first, end);
+            if (!is_one_spread_source(row)) {
+                joined.insert(joined.end(), first, end);
+                continue;
+            }
+            double power = 0, centre = 0, square = 0;
+            for (const measured_source* part : row) {
+                const double weight = std::max(part->snr, 1e-9);
+                power += weight;
+                centre += weight * part->coordinate;
+                square += weight * (std::pow(part->coordinate, 2) + std::pow(part->deviation, 2));
+            }
+            measured_source& whole = d_sources[(*std::max_element(first, end, [](auto a, auto b) {
+                                                   return a->snr < b->snr;
+                                               }))->index];
+            // The waveforms of a close pair are hard to part, and come out correlated.
+            whole.snr =
+                power * (row.size() == 2 ? d_fit.relation(row[0]->index, row[1]->index).first : 1);
+            whole.coordinate = centre / power;
+            whole.deviation = std::sqrt(square / power - std::pow(whole.coordinate, 2));
+            joined.push_back(&whole);
+        }
+        targets = joined;
+    }
+
+    //! A source that only the fusion reveals scores low in all its bands.
+    band_set bands_that_see(int index) const
+    {
+        const band_set& held = d_found.sources[index].bands;
+        if (held.count() == 1)
+            return held;
+        double gains[max_bands], best = 0;
+        for (int band = 0; band < d_setup.band_count(); ++band) {
+            gains[band] = held[band] ? d_fit.measure(index, only(band)).gain_nats : -INFINITY;
+            best = std::max(best, gains[band]);
+        }
+        band_set seen;
+        for (int band = 0; band < d_setup.band_count(); ++band)
+            seen[band] = gains[band] >= std::min(assumed::seen_nats, best * assumed::seen_share);
+        return seen.any() ? seen : held;
+    }
+
+    bool in_view(const measured_source& path) const
+    {
+        return d_setup.array.is_in_view(path.coordinate, path.deviation);
+    }
+
+    void describe(const measured_source& path, path_estimate& out)
+    {
+        out.angle_deg = d_setup.array.angle_deg(path.coordinate);
+        out.std_deg = path.known ? 0 : d_setup.array.std_deg(path.coordinate, path.deviation);
+        out.snr_db = decibels(path.snr);
+        if (!path.known && d_setup.array.has_alias_in_view(path.coordinate))
+            d_out.warn(warn::ambiguous, alias_warning);
+    }
+
+    //! The model nulls it, so its angle is that of the best match to what was nulled.
+    void add_cluttered_user(int band)
+    {
+        const direct_path_match match = match_direct_path(d_fit.frame, band);
+        measured_source path{user_source(d_setup, band, match.coordinate), {}, -1, 0, only(band)};
+        double noise = 0;
+        for (const slice_model& own : d_fit.slices)
+            noise +=
+                own.data.part->band == band ? own.noise / d_setup.frequency_index[band].size() : 0;
+        path.snr = match.power / d_setup.elements() / noise;
+        path.deviation =
+            std::sqrt(match.error_variance / 2 / d_setup.elements()) / d_setup.array.phase_slope();
+        path.strays = true;
+        add_user(path);
+    }
+
+    void add_user(const measured_source& path)
+    {
+        const band_config& config = d_setup.bands[path.user_of];
+        if (!path.known && !in_view(path))
+            return d_out.warn(warn::user_out_of_view,
+                              "the user of band " + config.name + " is outside the field of view");
+        user_estimate& user = d_out.users.emplace_back();
+        describe(path, user);
+        user.angle_deg = config.user_angle_deg.value_or(user.angle_deg);
+        user.band = config.name;
+        const bool nulled = d_found.nulled[path.user_of] || (d_rules.is_automatic && path.strays);
+        user.direct_path = nulled ? "nulled" : path.known ? "known" : "modelled";
+        if (nulled && d_rules.is_automatic)
+            d_out.method = "fml-nulled";
+    }
+
+    void add_users()
+    {
+        for (int band = 0; band < d_setup.band_count(); ++band) {
+            if (const int index = d_found.user_index(band); index >= 0)
+                add_user(d_sources[index]);
+            else if (d_fit.frame.cluttered[band])
+                add_cluttered_user(band);
+            else if (d_setup.uplinks[band])
+                d_out.silent_users.push_back(d_setup.bands[band].name);
+        }
+    }
+
+    //! A frequency or timing offset spills a user into other bands, mostly the nearest.
+    bool is_spill(const measured_source& path)
+    {
+        for (const measured_source& user : d_sources) {
+            const double reach =
+                assumed::spill_deviations * std::hypot(path.deviation, user.deviation) +
+                assumed::spill_beams * d_setup.array.beamwidth();
+            if (!user.is_user() || path.snr > assumed::spill_ceiling * user.snr ||
+                d_setup.array.distance(path.coordinate, user.coordinate) >
+                    std::min(reach, d_setup.array.beamwidth() / 2))
+                continue;
+            double least = INFINITY, most = 0;
+            for (int band = 0; band < d_setup.band_count(); ++band) {
+                if (d_fit.frame.bands[band] && band != user.user_of) {
+                    const double snr = d_fit.measure(path.index, only(band)).snr;
+                    least = std::min(least, snr);
+                    most = std::max(most, snr);
+                }
+            }
+            if (d_fit.frame.bands.count() > 2 && most < assumed::spill_unevenness * least &&
+                !d_out.has(warn::user_timing))
+                continue;
+            d_out.warn(warn::spill,
+                       "band " + d_setup.bands[user.user_of].name +
+                           " leaks into others, so a weak source at its user's angle is not "
+                           "reported");
+            return true;
+        }
+        return false;
+    }
+
+    //! An image has its source's conjugate response, in the band that mirrors the source's.
+    bool may_be_image(const measured_source& path) const
+    {
+        const manifold& array = d_setup.array;
+        if ((d_fit.frame.info.flags & frame_flags::images_checked) || path.seen.count() > 2)
+            return false;
+        return std::any_of(d_sources.begin(), d_sources.end(), [&](const measured_source& other) {
+            const double mirror = array.is_line() ? -other.coordinate : other.coordinate + pi;
+            return path.snr < assumed::largest_image * other.snr &&
+                   array.distance(path.coordinate, mirror) <
+                       std::min(3 * std::hypot(path.deviation, other.deviation),
+                                array.beamwidth() / 10);
+        });
+    }
+
+    void keep_count(target_list& targets, std::size_t wanted)
+    {
+        warn_of_count(targets.size(), wanted, d_out);
+        if (targets.size() <= wanted)
+            return;
+        // An interferer in one band must not beat a target in all.
+        const auto rank = [](auto path) { return std::pair(path->seen.count(), path->snr); };
+        std::sort(targets.begin(), targets.end(),
+                  [&](auto a, auto b) { return rank(a) > rank(b); });
+        targets.resize(wanted);
+    }
+
+    void judge(const target_list& targets)
+    {
+        double error = d_found.sizes.response;
+        for (const measured_source* path : targets)
+            error = std::max(error, path->error);
+        if (d_rules.is_poor || d_fit.is_poor(error, d_found.sizes))
+            d_out.warn(warn::poor_fit, poor_fit_warning);
+        // In a full array, errors and a source too many or too few look alike.
+        const bool is_full =
+            targets.size() > 1 && d_fit.slack_nats() > d_fit.prices.nats &&
+            std::all_of(d_fit.slices.begin(), d_fit.slices.end(),
+                        [](const slice_model& own) { return own.free_dims() < 2; });
+        for (const measured_source* path : targets) {
+            if (is_full || d_fit.gain_nats(path->index) < d_fit.prices.nats)
+                d_out.warn(warn::weak_evidence,
+                           "a target may be false: the array's errors or the noise's colour could "
+                           "have made it");
+            if (may_be_image(*path))
+                d_out.warn(warn::iq_image,
+                           "a weak target mirrors a far stronger source, and may be its IQ image");
+            for (const measured_source* other : targets)
+                if (other < path && (path->seen & other->seen & d_setup.downlinks).any() &&
+                    d_fit.relation(path->index, other->index).second > assumed::coherent_share)
+                    d_out.warn(warn::coherent,
+                               "two targets are fully coherent: they may be one source and its "
+                               "reflection, a near source, or a fault in the calibration");
+        }
+    }
+
+    frame_model& d_fit;
+    const station& d_setup;
+    const explanation& d_found;
+    const report_rules& d_rules;
+    result& d_out;
+    std::vector<measured_source> d_sources;
+};
+
+} // namespace
+
+void report(frame_model& fit, const explanation& found, const report_rules& rules, result& out)
+{
+    reporter(fit, found, rules, out).run();
+}
+
+} // namespace gr::hrf

@@ -1,0 +1,77 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
+#include "spill_control.h"
+
+#include "kernels/math/complex_lanes.h"
+
+namespace gr::hrf
+{
+namespace
+{
+
+// Squared. Below it, what spills through a guard of a few subcarriers is lost in the noise.
+constexpr double harmful_correlation = 0.04;
+
+//! Writes (element, symbol, sample): each clean end of a prefix, taken from its copy.
+HRF_VECTORISE void subtract_prefixes(const ofdm_grid& grid, const sample_view& samples,
+                                     const frame_plan& plan, int first_symbol, cf32* __restrict out)
+{
+    const int width = grid.probe_width(plan);
+    const cf32 turn(std::polar(1.0, 2 * pi * plan.offset_subcarriers));
+    const quad turns = HRF_QUAD_OF(turn);
+    for (int channel = 0; channel < grid.elements; ++channel) {
+        for (int symbol = first_symbol; symbol < plan.symbols; ++symbol, out += width) {
+            const cf32* early = samples.at(channel, grid.window_start(plan, symbol) - width);
+            const cf32* late = early + grid.fft_size;
+            int i = 0;
+            for (; i + quad_size <= width; i += quad_size)
+                HRF_QUAD_OUT(out + i) =
+                    HRF_QUAD(late + i) - HRF_QUAD_TIMES(HRF_QUAD(early + i), turns);
+            for (; i < width; ++i)
+                out[i] = late[i] - turn * early[i];
+        }
+    }
+}
+
+} // namespace
+
+bool spill_control::bands_spill(const sample_view& samples, const frame_plan& plan)
+{
+    // A prefix minus its copy is noise, which differs between channels, unless signals remain.
+    const int size = d_grid.elements, width = d_grid.probe_width(plan);
+    const int first_symbol = d_grid.window_start(plan, 0) - width < samples.begin;
+    const std::size_t count = std::size_t(plan.symbols - first_symbol) * width;
+    if (size < 2 || count < 16)
+        return false;
+    d_differences.resize(size * count);
+    subtract_prefixes(d_grid, samples, plan, first_symbol, d_differences.data());
+    d_products.assign(size * size, 0);
+    d_gram.add({d_differences.data(), 1, count, 0, count}, d_products.data());
+    double correlation = 0;
+    for (int i = 0; i < size; ++i)
+        for (int j = 0; j < i; ++j)
+            correlation +=
+                std::norm(d_products[i * size + j]) /
+                (d_products[i * size + i].real() * d_products[j * size + j].real() + 1e-300);
+    const double pairs = size * (size - 1) / 2;
+    return correlation / pairs > harmful_correlation + (1 + 8 / std::sqrt(pairs)) / count;
+}
+
+bool spill_control::adjust(const sample_view& samples, frame_plan& plan)
+{
+    if (!plan.locked || d_grid.bands.size() < 2 || !bands_spill(samples, plan))
+        return false;
+    const std::int64_t end = plan.start + d_grid.symbol_start(plan.symbols);
+    d_correlation.compute(samples, plan.start, end - d_grid.fft_size);
+    const auto [least, most] = d_correlation.quiet_advances(plan.start, plan.symbols);
+    const int advance = std::max<std::int64_t>(least, end - samples.end);
+    const int reach =
+        std::min<std::int64_t>(most, plan.start + d_grid.body_start(0) - samples.begin);
+    if (reach > advance) {
+        plan.advance = advance;
+        plan.taper = reach - advance;
+    }
+    return true;
+}
+
+} // namespace gr::hrf

@@ -1,0 +1,37 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
+#pragma once
+
+#include "gram.h"
+#include "prefix_correlation.h"
+
+namespace gr::hrf
+{
+
+/*!
+ * Users with frequency offsets of their own spill into each other's bands. This notices,
+ * and then tapers the FFT window over the clean part of the prefix, which makes the spill
+ * fall off within a few subcarriers.
+ */
+class spill_control
+{
+public:
+    explicit spill_control(const ofdm_grid& grid)
+        : d_grid(grid), d_correlation(grid), d_gram(grid.elements)
+    {
+    }
+
+    //! Returns whether the bands spill, and if so moves and tapers the plan's windows.
+    bool adjust(const sample_view& samples, frame_plan& plan);
+
+private:
+    bool bands_spill(const sample_view& samples, const frame_plan& plan);
+
+    const ofdm_grid& d_grid;
+    prefix_correlation d_correlation;
+    gram d_gram;
+    std::vector<cf32> d_differences;
+    std::vector<cf64> d_products;
+};
+
+} // namespace gr::hrf

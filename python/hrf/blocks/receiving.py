@@ -1,0 +1,146 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The C++ blocks, set up from a station. Like all GNU Radio blocks, they are called to be made."""
+
+from typing import TYPE_CHECKING, Any
+
+from ..compiled import native
+from ..errors import HrfError
+from ..estimation.kernel_configs import (
+    estimator_config,
+    ofdm_config,
+    refusals,
+    subband_sizes,
+    window_config,
+)
+from ..estimation.options import (
+    EstimatorOptions,
+    Options,
+    WindowOptions,
+    checked,
+    settled,
+    target_count,
+    uses_pilots,
+    with_options,
+)
+from ..estimation.pilot_ml import pilot_config
+from ..station.station import Station
+from ..station.station_file import StationLike, load_station
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+
+def _with_grid(station: StationLike) -> Station:
+    """With no [ofdm], `estimator` expects one covariance, as snapshots give it."""
+    station = load_station(station)
+    return station if station.ofdm else station.for_any_waveform().unsplit()
+
+
+def ofdm_demux(station: StationLike) -> Any:
+    """One IQ stream for each element in; (element, subcarrier) matrices for each band out."""
+    station = _with_grid(station)
+    with refusals(station):
+        return native.ofdm_demux(ofdm_config(station))
+
+
+@with_options(WindowOptions)
+def covariance(station: StationLike, band: str, **options: "Unpack[WindowOptions]") -> Any:
+    """One band's matrices from `ofdm_demux` in; a covariance item for each frame out."""
+    station = _with_grid(station)
+    station.require_grid()
+    own = station.band(band)
+    averaging = window_config(settled(options, WindowOptions))
+    with refusals(station):
+        return native.covariance(
+            station.elements, subband_sizes(station, own), len(own.symbols), averaging
+        )
+
+
+@with_options(WindowOptions)
+def front_end(station: StationLike, **options: "Unpack[WindowOptions]") -> Any:
+    """`ofdm_demux` and each band's `covariance` in one block, which is faster."""
+    station = _with_grid(station)
+    with refusals(station):
+        return native.front_end(
+            ofdm_config(station), window_config(settled(options, WindowOptions))
+        )
+
+
+class _Adjustable:
+    """What can change while a block runs."""
+
+    station: Station
+    uses_pilots: bool
+
+    def set_method(self, method: str) -> None:
+        if uses_pilots(method) != self.uses_pilots:
+            raise HrfError(
+                "method: pilot-ml has its own front end, so it cannot be chosen or left mid-run; "
+                "choose before the start"
+            )
+        if not self.uses_pilots:
+            with refusals(self.station):
+                super().set_method(checked("method", method))  # type: ignore[misc]
+
+    def set_targets(self, targets: int | str) -> None:
+        with refusals(self.station):
+            super().set_targets(target_count(targets))  # type: ignore[misc]
+
+
+class estimator(_Adjustable, native.estimator):
+    """Each band's covariances in; angles with `hrf_aoa` tags, messages and a spectrum out."""
+
+    @with_options(EstimatorOptions)
+    def __init__(self, station: StationLike, **options: "Unpack[EstimatorOptions]") -> None:
+        self.station, self.uses_pilots = load_station(station), False
+        own = settled(options, EstimatorOptions)
+        with refusals(self.station):
+            config = estimator_config(self.station, own)
+            native.estimator.__init__(self, config, own["angle_slots"], own["live"])
+
+
+class pilot_estimator(_Adjustable, native.pilot_estimator):
+    """The outputs of `ofdm_demux` in; what `estimator` gives out, with ranges and speeds.
+
+    Its spectrum is a range-angle map, and its method is pilot-ml whatever is given.
+    """
+
+    @with_options(EstimatorOptions)
+    def __init__(self, station: StationLike, **options: "Unpack[EstimatorOptions]") -> None:
+        self.station, self.uses_pilots = load_station(station), True
+        own = settled(options, EstimatorOptions)
+        with refusals(self.station):
+            config = pilot_config(self.station, own, divided=False)
+            native.pilot_estimator.__init__(self, config, own["angle_slots"], own["live"])
+
+
+def receiver_config(station: Station, options: Options) -> Any:
+    config = native.receiver_config(
+        window=window_config(options), angle_slots=options["angle_slots"], live=options["live"]
+    )
+    if uses_pilots(options["method"]):
+        pilots = pilot_config(station, options, divided=False)
+        config.estimator, config.pilots = pilots.estimator, pilots.bands
+        config.round_trip_s = pilots.round_trip_s
+    else:
+        station = station.for_any_waveform()
+        station.require_grid()
+        config.estimator = estimator_config(station, options)
+    config.ofdm = ofdm_config(station)
+    return config
+
+
+class receiver(_Adjustable, native.receiver):
+    """One IQ stream for each element in; angles with `hrf_aoa` tags, messages and a spectrum out.
+
+    Output 0 has `angle_slots` floats a frame, padded with NaN. Output 1 exists if
+    `spectrum_points` is set. The message ports are `aoa` (out) and `config` (in).
+    `disconnect_all()` lets its buffers be freed, once its flowgraph has stopped for good.
+    """
+
+    @with_options(Options)
+    def __init__(self, station: StationLike, **options: "Unpack[Options]") -> None:
+        self.station, own = load_station(station), settled(options)
+        self.uses_pilots = uses_pilots(own["method"])
+        with refusals(self.station):
+            native.receiver.__init__(self, receiver_config(self.station, own))

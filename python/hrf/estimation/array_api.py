@@ -1,0 +1,131 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The array-level API: snapshots or covariances in, results out, without a flowgraph."""
+
+import threading
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..compiled import native
+from ..errors import HrfError
+from ..results.result import Result, result_of
+from ..station.station import Station
+from ..station.station_file import StationLike, load_station
+from .covariance_items import covariance_dtype
+from .kernel_configs import estimator_config, refusals
+from .options import ArrayOptions, Options, settled, uses_pilots, with_options
+from .pilot_ml import PilotEngine, check_arrays
+from .snapshots import Items, SnapshotAccumulator, as_bytes, by_band, count_frames, stamp
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+
+def make_engine(station: Station, options: Options) -> Any:
+    with refusals(station):
+        return native.engine(estimator_config(station, options))
+
+
+class Estimator:
+    """Estimates one frame after another, with the kernels that the blocks run.
+
+    Frame numbers and averaging windows carry on from one call to the next. Calls from several
+    threads take turns.
+    """
+
+    @with_options(ArrayOptions)
+    def __init__(self, station: StationLike, **options: "Unpack[ArrayOptions]") -> None:
+        self.station = load_station(station)
+        self._options = settled(options, ArrayOptions)
+        self._engines: dict[Station, Any] = {}
+        self._pilot_engine = None
+        if uses_pilots(self._options["method"]):
+            self._pilot_engine = PilotEngine(self.station, self._options)
+        else:
+            self._engines[self.station] = make_engine(self.station, self._options)
+        self._accumulators: dict[tuple[int, ...], SnapshotAccumulator] = {}
+        self._frames = 0
+        self._turn = threading.Lock()
+
+    def from_snapshots(self, snapshots: Mapping[str, ArrayLike]) -> list[Result]:
+        """One result a frame, from one complex array for each band.
+
+        An array is (antenna, snapshot), (frame, antenna, snapshot) or
+        (frame, antenna, symbol, subcarrier).
+        """
+        arrays = [np.asarray(array) for array in by_band(self.station, snapshots, "snapshots")]
+        count_frames(self.station, arrays, "snapshots")
+        with self._turn:
+            if self._pilot_engine:
+                check_arrays(self.station, arrays, "snapshots")
+                return [*map(result_of, self._pilot_engine.estimate(arrays))]
+            ranks = tuple(max(array.ndim, 3) for array in arrays)
+            if ranks not in self._accumulators:
+                self._accumulators[ranks] = SnapshotAccumulator(self.station, ranks, self._options)
+            accumulator = self._accumulators[ranks]
+            return self._estimate(accumulator.station, accumulator.process(arrays))
+
+    def from_covariances(
+        self, covariances: Mapping[str, ArrayLike], snapshots: float | Mapping[str, float]
+    ) -> list[Result]:
+        """One result a frame, from each band's mean of y y^H over `snapshots` snapshots.
+
+        An array is (antenna, antenna) or (frame, antenna, antenna). No window applies.
+        """
+        if self._pilot_engine:
+            raise HrfError("method: pilot-ml needs IQ or snapshots, not covariances")
+        size = self.station.elements
+        if not isinstance(snapshots, Mapping):
+            snapshots = {band.name: snapshots for band in self.station.bands}
+        items = []
+        for band, given, count in zip(
+            self.station.bands,
+            by_band(self.station, covariances, "covariances"),
+            by_band(self.station, snapshots, "snapshots"),
+            strict=True,
+        ):
+            matrices = _check_covariances(np.asarray(given, complex), size, band.name)
+            if not 1 <= count < np.inf:
+                raise HrfError(f"snapshots: {band.name}: must be at least 1, not {count}")
+            offset_hz = self.station.subband_offsets_hz(replace(band, subbands=1))
+            half = self.station.calibrated(matrices, offset_hz)  # D R D^H is D (D R)^H
+            matrices = self.station.calibrated(half.conj().swapaxes(1, 2), offset_hz)
+            own = np.zeros(len(matrices), covariance_dtype(size))
+            own["subbands"]["snapshots"] = count
+            own["subbands"]["covariance"][:, 0] = matrices
+            items.append(own)
+        if len({len(own) for own in items}) > 1:
+            raise HrfError("covariances: the bands have different numbers of frames")
+        with self._turn:
+            return self._estimate(self.station.unsplit(), items)
+
+    def _estimate(self, layout: Station, items: Items) -> list[Result]:
+        if layout not in self._engines:
+            self._engines[layout] = make_engine(layout, self._options)
+        stamp(layout, items, self._frames)
+        self._frames += len(items[0])
+        return [*map(result_of, self._engines[layout].estimate([*map(as_bytes, items)]))]
+
+
+def _check_covariances(matrices: Any, size: int, name: str) -> Any:
+    if matrices.ndim not in (2, 3) or matrices.shape[-2:] != (size, size):
+        cause = f"shape {matrices.shape} must be ({size}, {size}) or (frame, {size}, {size})"
+        raise HrfError(f"covariances: {name}: {cause}")
+    matrices = matrices.reshape(-1, size, size)
+    finite = matrices[np.isfinite(matrices).all(axis=(1, 2))]
+    slack = 1e-5 * np.abs(finite).max(axis=(1, 2), initial=0)
+    skew = np.abs(finite - finite.conj().swapaxes(1, 2)).max(axis=(1, 2), initial=0)
+    if (skew > slack).any() or (np.linalg.eigvalsh(finite)[:, 0] < -slack).any():
+        raise HrfError(f"covariances: {name}: must be Hermitian and positive semi-definite")
+    return (matrices + matrices.conj().swapaxes(1, 2)) / 2
+
+
+@with_options(ArrayOptions)
+def estimate(
+    station: StationLike, snapshots: Mapping[str, ArrayLike], **options: "Unpack[ArrayOptions]"
+) -> list[Result]:
+    """`Estimator(station, **options).from_snapshots(snapshots)`."""
+    return Estimator(station, **options).from_snapshots(snapshots)

@@ -1,0 +1,142 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Translates stations and options into the structs that the C++ kernels take."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from ..compiled import native
+from ..errors import HrfError
+from ..station.geometry import LIGHT_SPEED_MPS
+from ..station.station import Band, Station
+from .options import Options, target_count
+
+_DEFAULT_OFFSET_SUBCARRIERS = 4.5
+
+
+@contextmanager
+def refusals(station: Station) -> Iterator[None]:
+    """Names the station in what a kernel refuses."""
+    try:
+        yield
+    except HrfError:
+        raise
+    except ValueError as error:
+        raise HrfError(f"{station.source}: {error}") from None
+
+
+def subband_sizes(station: Station, band: Band) -> list[int]:
+    return [len(part) for part in station.subbands_hz(band)]
+
+
+def ofdm_config(station: Station) -> Any:
+    ofdm, rate_hz = station.require_grid()
+    if ofdm.start_sample is None and not ofdm.preamble:
+        where = f"{station.source}: ofdm.start_sample: missing"
+        if min(ofdm.cp_lengths) < 2:
+            raise HrfError(f"{where}, and without a prefix only a preamble could give the timing")
+        for band in station.bands:
+            if len(band.symbols) < ofdm.symbols_per_frame:
+                raise HrfError(
+                    f"{where}, but band {band.name} uses only some symbols, and the prefix "
+                    "cannot tell which is a frame's first; give start_sample or a preamble"
+                )
+    offset = _DEFAULT_OFFSET_SUBCARRIERS
+    if ofdm.max_frequency_offset_hz is not None:
+        offset = ofdm.max_frequency_offset_hz / rate_hz * ofdm.fft_size
+    corrections, lead_samples = [], 0
+    if station.calibration:
+        offsets_hz = np.fft.fftfreq(ofdm.fft_size, 1 / rate_hz)
+        corrections = station.calibrated(np.ones((1, 1), np.complex64), offsets_hz).ravel().tolist()
+        # Which channel the timing refers to is unknown, and a delay filter rings a little.
+        lead_samples = 2 + math.ceil(
+            min(
+                np.ptp([own.delay_s for own in station.calibration.channels]) * rate_hz,
+                ofdm.fft_size,
+            )
+        )
+    return native.ofdm_config(
+        frames_on_clock=ofdm.frames_on_clock,
+        tuned_hz=[station.tuned_hz, station.carrier_hz],
+        corrections=corrections,
+        earliest_samples=lead_samples,
+        aperture_samples=math.hypot(*np.ptp(station.positions_m, axis=0))
+        * rate_hz
+        / LIGHT_SPEED_MPS,
+        elements=station.elements,
+        sample_rate_hz=rate_hz,
+        fft_size=ofdm.fft_size,
+        cp_lengths=ofdm.cp_lengths,
+        start_sample=None
+        if ofdm.start_sample is None
+        else ofdm.start_sample + station.window_delay_samples,
+        preamble=ofdm.preamble,
+        max_offset_subcarriers=min(offset, ofdm.fft_size / 4),
+        bands=[
+            native.band_layout(
+                subcarriers=station.used_subcarriers(band),
+                symbols=band.symbols,
+                subband_sizes=subband_sizes(station, band),
+            )
+            for band in station.bands
+        ],
+    )
+
+
+def window_config(options: Options) -> Any:
+    kind = getattr(native.averaging, options["window"])
+    return native.window_config(kind=kind, frames=options["window_frames"])
+
+
+def _estimator_options(station: Station, options: Options) -> Any:
+    method, name = options["method"], options["band"]
+    if name and not native.is_one_band[method] and not options["published"]:
+        takers = ", ".join(filter(native.is_one_band.get, native.is_one_band))
+        raise HrfError(f"band: {method} uses every band; only {takers} take one")
+    first_downlink = next((band for band in station.bands if not band.uplink), station.bands[0])
+    shared = {
+        key: value for key, value in options.items() if hasattr(native.estimator_options, key)
+    }
+    return native.estimator_options(
+        **shared
+        | {
+            "method": "fml" if options["published"] and method == "auto" else method,
+            "targets": target_count(options["targets"]),
+            "band": station.bands.index(station.band(name) if name else first_downlink),
+        }
+    )
+
+
+def estimator_config(station: Station, options: Options) -> Any:
+    learned = station.background
+    bands = []
+    for band in station.bands:
+        parts_hz = station.subbands_hz(band)
+        bands.append(
+            native.band_config(
+                name=band.name,
+                uplink=band.uplink,
+                frequencies_hz=[np.mean(part) for part in parts_hz],
+                spreads_hz=[np.std(part - part[0]) for part in parts_hz],
+                user_angle_deg=band.angle_deg,
+                calibrates=band.name == station.calibrate_from,
+                visible_targets=band.visible_targets,
+                background=learned.for_subbands(station, band).ravel().tolist() if learned else [],
+            )
+        )
+    return native.estimator_config(
+        array=native.array_config(
+            positions_m=station.positions_m,
+            field_of_view_deg=station.field_of_view_deg,
+            gain_error_db=station.gain_error_db,
+            phase_error_deg=station.phase_error_deg,
+        ),
+        bands=bands,
+        options=_estimator_options(station, options),
+        spectrum_points=options["spectrum_points"],
+        health=options["health"],
+        tracking=native.tracker_config() if options["track"] else None,
+    )

@@ -1,0 +1,101 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Sets up the pilot-ml kernel, and runs it on arrays of snapshots."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..compiled import native
+from ..errors import HrfError, warn
+from ..station.geometry import LIGHT_SPEED_MPS, Floats
+from ..station.pilots import band_pilots
+from ..station.station import Band, Station
+from .covariance_items import covariance_dtype
+from .kernel_configs import estimator_config, refusals
+from .options import Options
+from .snapshots import as_bytes, prepare, stamp
+
+RANGE_BINS: int = native.range_bins
+
+
+def _pilots(station: Station, band: Band) -> list[complex]:
+    pilots = band_pilots(band)
+    if pilots is None:
+        cause = "pilot_seed or pilots: missing, and pilot-ml needs to know what was sent"
+        raise HrfError(f"{station.source}: band {band.name}: {cause}")
+    return pilots[:, np.isin(band.subcarriers, station.used_subcarriers(band))].ravel().tolist()
+
+
+def pilot_config(station: Station, options: Options, *, divided: bool) -> Any:
+    """`divided` says that the input no longer holds the pilots."""
+    ofdm, rate_hz = station.require_grid()
+    if not divided and ofdm.start_sample is None and not ofdm.preamble:
+        cause = "missing, and pilot-ml must know where a frame starts; give it or a preamble"
+        raise HrfError(f"{station.source}: ofdm.start_sample: {cause}")
+    if (
+        options["published"]
+        or options["band"]
+        or options["forward_backward"]
+        or options["subarrays"] > 1
+    ):
+        raise HrfError("method: pilot-ml takes no published, band, forward_backward or subarrays")
+    if station.background or station.calibrate_from:
+        warn(f"{station.source}: pilot-ml uses neither a background nor calibrate_from")
+    whole = replace(station.unsplit(), background=None, calibrate_from=None)
+    ends_s = np.cumsum(np.add(ofdm.cp_lengths, ofdm.fft_size)) / rate_hz
+    bands = []
+    for band in station.bands:
+        used = station.used_subcarriers(band)
+        offsets_hz = np.multiply(used, rate_hz / ofdm.fft_size)
+        bands.append(
+            native.pilot_band(
+                centre_hz=station.carrier_hz + (0 if station.narrowband else offsets_hz.mean()),
+                subcarriers=used,
+                symbols=band.symbols,
+                offsets_hz=offsets_hz,
+                times_s=ends_s[list(band.symbols)],
+                pilots=[] if divided else _pilots(station, band),
+            )
+        )
+    return native.pilot_config(
+        estimator=estimator_config(whole, options),
+        bands=bands,
+        round_trip_s=station.round_trip_s
+        - (0 if divided else station.window_delay_samples / rate_hz),
+    )
+
+
+def map_ranges_m(station: Station) -> Floats:
+    """The middle of each row of the range-angle map."""
+    band = next((band for band in station.bands if not band.uplink), station.bands[0])
+    step = max(np.gcd.reduce(np.diff(station.used_subcarriers(band))), 1)
+    unambiguous_m = LIGHT_SPEED_MPS / (2 * step * (station.spacing_hz or np.nan))
+    return (np.arange(RANGE_BINS) + 0.5) / RANGE_BINS * unambiguous_m / 4
+
+
+def check_arrays(station: Station, arrays: Sequence[Any], source: str) -> None:
+    """Each band's array needs only a `shape`."""
+    for band, array in zip(station.bands, arrays, strict=True):
+        if len(array.shape) != 4 or array.shape[2] != len(band.symbols):
+            needed = f"(frame, antenna, {len(band.symbols)} symbols, subcarrier)"
+            raise HrfError(f"{source}: {band.name}: pilot-ml needs {needed}, not {array.shape}")
+
+
+class PilotEngine:
+    def __init__(self, station: Station, options: Options) -> None:
+        self._station, self._frames = station, 0
+        with refusals(station):
+            self._engine = native.pilot_engine(pilot_config(station, options, divided=True))
+
+    def estimate(self, arrays: Sequence[NDArray[Any]]) -> list[Any]:
+        """Each frame's result, from arrays that `check_arrays` accepts."""
+        infos = np.zeros(len(arrays[0]), covariance_dtype(1))
+        stamp(self._station, [infos], self._frames)
+        self._frames += len(infos)
+        pairs = zip(self._station.bands, arrays, strict=True)
+        return self._engine.estimate(
+            [prepare(self._station, *pair) for pair in pairs], as_bytes(infos)
+        )

@@ -1,0 +1,184 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Fits each channel's gain, phase and delay to the covariances of one source across frequency."""
+
+from dataclasses import replace
+from datetime import datetime, timezone
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import minimize_scalar
+
+from ..errors import HrfError, warn
+from ..station.calibration import Calibration, ChannelResponse, Quality
+from ..station.geometry import Floats, steering
+from ..station.station import Band, Ofdm, Station
+from .covariance_sum import CovarianceSum
+
+_STRONG_SHARE = 0.03  # of the strongest bin; a tone's skirts fall below it within a few bins
+_FEWEST_BINS_FOR_DELAY = 10
+_CROSSTALK_DB = -15  # ports differ by a few dB, and are isolated by 25 dB or more
+_LEAST_STEADINESS = 0.7  # phases that wander by 35 degrees rms; noise alone leaves over 0.8
+_MAX_DELAY_SAMPLES = 32  # a later channel's symbols miss the FFT window, which no factor mends
+
+
+def spectral_station(station: Station) -> Station:
+    """One whose bands are the bins of a plain FFT, so that any signal will do."""
+    if station.sample_rate_hz is None:
+        raise HrfError(f"{station.source}: radio.sample_rate_hz: missing, and IQ samples need it")
+    size = 256 if station.elements <= 16 else 64
+    grid = Ofdm(
+        size,
+        (0,) * 16,
+        start_sample=0,
+        max_frequency_offset_hz=0,
+        keep_dc=station.keep_dc,
+        preamble=(),
+        is_implied=True,
+    )
+    band = Band("all", False, tuple(range(-size // 2, size // 2)), tuple(range(16)), subbands=size)
+    return replace(station, ofdm=grid, bands=(band,), calibration=None, background=None)
+
+
+def _delay_s(products: Any, offsets_hz: Floats, rate_hz: float) -> float:
+    """Within half the period that the bins' spacing leaves."""
+
+    def strength(samples: Any) -> Any:
+        return np.abs(
+            np.exp(2j * np.pi * np.multiply.outer(samples, offsets_hz / rate_hz)) @ products
+        )
+
+    reach = min(rate_hz / np.diff(np.unique(offsets_hz)).min() / 2, 1024)
+    trials = np.arange(-round(8 * reach), round(8 * reach) + 1) / 8
+    best = trials[np.argmax(strength(trials) * (1 - 1e-4 * np.abs(trials)))]
+    return (
+        minimize_scalar(
+            lambda own: -strength(own), bounds=(best - 0.2, best + 0.2), method="bounded"
+        ).x
+        / rate_hz
+    )
+
+
+def late_channels(delays_s: ArrayLike, rate_hz: float | None) -> str:
+    """Names those that are half a sample or more behind the earliest; empty if none is."""
+    samples = (np.asarray(delays_s) - np.min(delays_s)) * (rate_hz or 0)
+    return ", ".join(
+        f"channel {channel} is late by {own:.1f} samples"
+        for channel, own in enumerate(samples)
+        if own >= 0.5
+    )
+
+
+def _common_part(covariance: Any) -> Any:
+    """The vector v with v v^H equal to it off the diagonal, where the noise is absent."""
+    values, vectors = np.linalg.eigh(covariance)
+    common = vectors[:, -1] * np.sqrt(values[-1] - values[:-1].mean())
+    for _ in range(50 if len(common) > 2 else 0):
+        values, vectors = np.linalg.eigh(
+            covariance - np.diag(np.diag(covariance) - abs(common) ** 2)
+        )
+        common = vectors[:, -1] * np.sqrt(values[-1])
+    return common
+
+
+def fit_channels(
+    total: CovarianceSum,
+    angle_deg: float | None,
+    source: str,
+    device: str | None,
+    date: datetime | None = None,
+) -> Calibration:
+    """`angle_deg` is where the source was; None for a splitter."""
+    station = total.station
+    covariances = np.concatenate(total.means(source))
+    offsets_hz = np.concatenate([station.subband_offsets_hz(band) for band in station.bands])
+    if total.steadiness < _LEAST_STEADINESS:
+        raise HrfError(
+            f"{source}: the source moves, or the channels' phases drift: only "
+            f"{total.steadiness:.0%} of the signal stays the same; record one still source"
+        )
+    if angle_deg is not None:
+        frequencies_hz = station.carrier_hz + offsets_hz * (not station.narrowband)
+        ideal = steering(station.positions_m, frequencies_hz, angle_deg)
+        covariances = covariances * ideal.conj()[:, :, None] * ideal[:, None, :]
+
+    powers = np.einsum("bnn->bn", covariances).real
+    shared = np.abs(covariances).sum(axis=(1, 2)) - powers.sum(axis=1)
+    strong = shared > _STRONG_SHARE * shared.max()
+    if not strong.any():
+        raise HrfError(f"{source}: the channels share no signal")
+    covariances, offsets_hz = covariances[strong], offsets_hz[strong]
+    has_delays = strong.sum() >= _FEWEST_BINS_FOR_DELAY and np.ptp(offsets_hz) > 0
+    reference = int(np.argmax(np.abs(covariances).sum(axis=(0, 2))))
+    delays_s: Floats = np.zeros(station.elements)
+    if has_delays and station.sample_rate_hz:
+        delays_s = np.array(
+            [
+                _delay_s(own, offsets_hz, station.sample_rate_hz)
+                for own in covariances[:, :, reference].T
+            ]
+        )
+    turns = np.exp(2j * np.pi * np.outer(offsets_hz, delays_s))
+    aligned = np.mean(covariances * turns[:, :, None] * turns.conj()[:, None, :], axis=0)
+
+    common = _common_part(aligned)
+    signal, power = np.abs(common) ** 2, np.diag(aligned).real
+    chance = 30 / (total.snapshots * strong.mean())
+    faint = np.flatnonzero(
+        signal * np.median(signal) <= max(chance, 1e-4) * power * np.median(power)
+    )
+    if len(faint):
+        raise HrfError(
+            f"{source}: channel {', '.join(map(str, faint))} shares no signal with the others; "
+            "check the source and the cables, and keep a tone off the carrier itself"
+        )
+    if has_delays and np.ptp(delays_s) * (station.sample_rate_hz or 0) > _MAX_DELAY_SAMPLES:
+        raise HrfError(
+            f"{source}: {late_channels(delays_s, station.sample_rate_hz)}, which is more than a "
+            "calibration can remove; start the channels' streams at the same time"
+        )
+    off_diagonal = ~np.eye(station.elements, dtype=bool)
+    misfit = np.linalg.norm((aligned - np.outer(common, common.conj()))[off_diagonal]) ** 2
+    each_bin = np.abs(covariances).mean(axis=0)[off_diagonal]
+    coherence: Any = min(
+        (np.linalg.norm(aligned[off_diagonal]) ** 2 - misfit) / np.linalg.norm(each_bin) ** 2, 1
+    )
+    snr_db = 10 * np.log10(signal.sum() / max((power - signal).sum(), 1e-9 * signal.sum()))
+    if not has_delays:
+        warn(
+            f"{source}: the signal is too narrow to show delays, so this "
+            "holds only near its frequency"
+        )
+    if coherence < 0.9:
+        warn(
+            f"{source}: one source explains only {coherence:.0%} of the signal; look for "
+            "multipath or other transmitters"
+        )
+
+    for channel, level_db in enumerate(10 * np.log10(signal / np.sort(signal)[len(signal) // 2])):
+        if level_db < _CROSSTALK_DB:
+            warn(
+                f"{source}: channel {channel} is {-level_db:.0f} dB weaker than the others, and "
+                "may hear only crosstalk; check its cable and its gain"
+            )
+
+    relative = common / common[0]
+    return Calibration(
+        source=f"the calibration from {source}",
+        carrier_hz=station.carrier_hz,
+        sample_rate_hz=station.sample_rate_hz,
+        receiver_gains_db=station.usrp.gains_db if station.usrp else None,
+        device=device,
+        time=(date or datetime.now(timezone.utc)).isoformat(timespec="seconds"),
+        quality=Quality(
+            float(snr_db), float(coherence), float(np.ptp(offsets_hz)) if has_delays else 0.0
+        ),
+        channels=tuple(
+            ChannelResponse(
+                float(20 * np.log10(abs(own))),
+                float(np.angle(own, deg=True)),
+                float(delay_s - delays_s[0]),
+            )
+            for own, delay_s in zip(relative, delays_s, strict=True)
+        ),
+    )

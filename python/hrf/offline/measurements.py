@@ -1,0 +1,187 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What is learned from a whole recording: a calibration, or the background."""
+
+import math
+from dataclasses import replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from gnuradio import blocks, gr
+
+from ..blocks.calibrator import summing_sink
+from ..blocks.flowgraphs import connect_all, running
+from ..blocks.receiving import ofdm_demux
+from ..blocks.sources import replay_source
+from ..errors import ArgumentError, HrfError
+from ..estimation.options import settled
+from ..estimation.snapshots import prepare
+from ..measuring.channel_fit import fit_channels, spectral_station
+from ..measuring.covariance_sum import CovarianceSum
+from ..measuring.sounding import Echo, find_echo, transmit_phases_deg
+from ..recordings.inputs import Input, Inputs
+from ..recordings.snapshot_files import SnapshotFiles
+from ..station.background import Background
+from ..station.calibration import Calibration
+from ..station.geometry import LIGHT_SPEED_MPS
+from ..station.station import Station
+from ..station.station_file import StationLike, load_station
+
+_SOUNDED_FRAMES = 4
+_LONGEST_ROUND_TRIP = 1024  # samples; a B210 has about 100
+_LEAST_ECHO_SHARE = 0.1  # a wrong window or wrong pilots explain under a hundredth
+
+
+def _sum_snapshots(station: Station, given: Input) -> CovarianceSum:
+    files = SnapshotFiles(given, station.split_finely(), settled())
+    total = CovarianceSum(files.layout)
+    for items in files.items():
+        total.add(items)
+    return total
+
+
+def _sum_iq(station: Station, source: replay_source) -> CovarianceSum:
+    flowgraph, sink = gr.top_block("hrf learning"), summing_sink(station)
+    connect_all(flowgraph, source, sink, station.elements)
+    with running(flowgraph, source):
+        flowgraph.wait()
+    return sink.total
+
+
+def _untimed(station: Station) -> Station | None:
+    """If it has a grid, whose symbols help to tell a file's layout, wherever they start."""
+    if station.ofdm is None or not all(band.subcarriers for band in station.bands):
+        return None
+    return replace(station, ofdm=replace(station.ofdm, start_sample=None))
+
+
+def _refuse_doubts(given: Input, station: Station) -> None:
+    """What is learned from misread samples would spoil every later result."""
+    if doubts := given.recording(station).doubts:
+        raise HrfError(doubts[0])
+
+
+def learn_background(
+    station: StationLike, inputs: Inputs, *, datatype: str | None = None, layout: str | None = None
+) -> Background:
+    """From a recording, or snapshots, of the scene with no targets in it."""
+    station = load_station(station, background=False)
+    given = Input(inputs, station, datatype, layout)
+    if given.holds_snapshots:
+        total = _sum_snapshots(station, given)
+    else:
+        framed = station.for_any_waveform()
+        _refuse_doubts(given, framed)
+        # With no [ofdm] the band has no subcarriers to store the parts by.
+        parted = framed.split_finely() if station.ofdm else framed.unsplit()
+        total = _sum_iq(parted, replay_source(framed, given))
+    return Background(
+        source=f"the background of {given.paths[0]}",
+        carrier_hz=station.carrier_hz,
+        frames=total.frames,
+        subcarriers={band.name: band.subcarriers for band in station.bands},
+        covariances={
+            band.name: mean
+            for band, mean in zip(station.bands, total.means(str(given.paths[0])), strict=True)
+        },
+    )
+
+
+def _downlink_frames(station: Station, given: Input) -> Any:
+    """The first few, as (frame, symbol, element, subcarrier), of a station with one band."""
+    band, flowgraph = station.bands[0], gr.top_block("hrf sounding")
+    shape = (len(band.symbols), station.elements, len(station.used_subcarriers(band)))
+    source = replay_source(station, given, whole_frames=False)
+    demux, sink = ofdm_demux(station), blocks.vector_sink_c(shape[1] * shape[2])
+    head = blocks.head(gr.sizeof_gr_complex * shape[1] * shape[2], _SOUNDED_FRAMES * shape[0])
+    connect_all(flowgraph, source, demux, station.elements)
+    flowgraph.connect(demux, head, sink)
+    with running(flowgraph, source):
+        flowgraph.wait()
+    values, size = np.array(sink.data()), math.prod(shape)
+    return values[: len(values) // size * size].reshape(-1, *shape)
+
+
+def _with_transmit_side(
+    station: Station,
+    found: Calibration,
+    given: Input,
+    place: tuple[float | None, float],
+) -> Calibration:
+    """`place` is the reflector's angle and range."""
+    angle_deg, range_m = place
+    if not 0 <= range_m < 1e6:
+        raise HrfError(f"range: must be 0 to 1000 km, not {range_m} m")
+    band = next((band for band in station.bands if not band.uplink), None)
+    if band is None:
+        raise HrfError(f"{station.source}: band: there is no downlink to measure a range with")
+    ofdm, rate_hz = station.require_grid()
+    if ofdm.start_sample is None and not ofdm.preamble and not given.holds_snapshots:
+        raise HrfError(f"{station.source}: ofdm.start_sample: missing, and a range needs it")
+
+    def listen(late_samples: int) -> Echo | None:
+        """With the FFT window that late."""
+        trial = replace(found, round_trip_s=(late_samples + 0.5) / rate_hz)
+        alone = replace(station, bands=(band,), calibrate_from=None, calibration=trial)
+        if given.holds_snapshots:
+            arrays = next(
+                iter(SnapshotFiles(given, alone, settled({"method": "pilot-ml"})).arrays())
+            )
+            return find_echo(
+                alone, band, prepare(alone, band, arrays[0]), str(given.paths[0]), divided=True
+            )
+        frames = _downlink_frames(alone, given)
+        if len(frames) == 0:
+            return None
+        echo = find_echo(alone, band, frames, str(given.paths[0]))
+        return replace(echo, delay_s=echo.delay_s + alone.window_delay_samples / rate_hz)
+
+    # The delay may be past the prefix, or past a whole symbol.
+    fixed = ofdm.start_sample is not None and not given.holds_snapshots
+    latest = 1 if not fixed else min(_LONGEST_ROUND_TRIP, ofdm.frame_samples)
+    echoes = filter(None, map(listen, range(0, latest, max(ofdm.fft_size // 3, 1))))
+    echo = max(echoes, key=lambda own: own.share, default=None)
+    if echo:
+        echo = listen(max(int(echo.delay_s * rate_hz) - min(ofdm.cp_lengths) // 2, 0)) or echo
+    if echo is None or echo.share < _LEAST_ECHO_SHARE:
+        raise HrfError(f"{given.paths[0]}: no echo of the downlink's pilots stands out in it")
+    return replace(
+        found,
+        round_trip_s=echo.delay_s - 2 * range_m / LIGHT_SPEED_MPS,
+        transmit_phases_deg=transmit_phases_deg(station, echo, angle_deg),
+    )
+
+
+def calibrate(
+    station: StationLike,
+    inputs: Inputs,
+    *,
+    angle_deg: float | None = None,
+    range_m: float | None = None,
+    datatype: str | None = None,
+    layout: str | None = None,
+) -> Calibration:
+    """From one source at `angle_deg`, or without it from a splitter. Any signal will do.
+
+    If the source is the echo of the station's own downlink from `range_m` (0 for a short cable),
+    this also measures the radio's delay from transmitter to receiver. If each transmit channel
+    sent its own stream, it measures their phases too.
+    """
+    station = load_station(station, calibration=False, background=False)
+    for key, value in (("angle", angle_deg), ("range", range_m)):
+        if not isinstance(value, Real | None):
+            raise ArgumentError(f"{key}: must be a number, not {value!r:.40}")
+    if angle_deg is not None and not abs(angle_deg) <= 360:
+        raise HrfError(f"angle: must be -360 to 360 degrees, not {angle_deg}")
+    given = Input(inputs, station, datatype, layout)
+    if given.holds_snapshots:
+        found = fit_channels(_sum_snapshots(station, given), angle_deg, str(given.paths[0]), None)
+    else:
+        spectral = spectral_station(station)
+        _refuse_doubts(given, _untimed(station) or spectral)
+        total = _sum_iq(spectral, replay_source(spectral, given, whole_frames=False))
+        source = given.recording(spectral)
+        found = fit_channels(total, angle_deg, str(given.paths[0]), source.device, source.date)
+    if range_m is None:
+        return found
+    return _with_transmit_side(station, found, given, (angle_deg, range_m))

@@ -1,0 +1,105 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Runs recordings through the receiver, and snapshot files through its kernels."""
+
+from collections.abc import Generator, Iterator
+from contextlib import closing
+from typing import TYPE_CHECKING, Any
+
+from gnuradio import gr
+
+from ..blocks.flowgraphs import POLL_S, releasing, running
+from ..blocks.receiving import receiver_config
+from ..blocks.sources import files_and_tags
+from ..compiled import native
+from ..estimation.array_api import make_engine
+from ..estimation.kernel_configs import refusals
+from ..estimation.options import Options, settled, uses_pilots, with_options
+from ..estimation.pilot_ml import PilotEngine
+from ..estimation.snapshots import as_bytes
+from ..recordings.inputs import Input, Inputs, warn_of_partial_frame
+from ..recordings.snapshot_files import SnapshotFiles
+from ..results.result import Result, result_of
+from ..station.station import Station
+from ..station.station_file import StationLike, load_station
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+Batches = Generator[list[Any], None, None]
+
+
+class Replay:
+    """Checks its input when made, so that nothing is refused once results have begun."""
+
+    def __init__(
+        self,
+        station: Station,
+        inputs: Inputs,
+        *,
+        datatype: str | None = None,
+        layout: str | None = None,
+        **options: "Unpack[Options]",
+    ) -> None:
+        given, own = Input(inputs, station, datatype, layout), settled(options)
+        self.paths, self.frames = given.paths, 0
+        start = self._from_snapshots if given.holds_snapshots else self._from_iq
+        self.batches = start(station, given, own)
+        """Lists of the kernels' results. One is empty after a short wait for nothing."""
+
+    def _from_snapshots(self, station: Station, given: Input, options: Options) -> Batches:
+        files = SnapshotFiles(given, station, options)
+        self.frames = files.frames
+        if uses_pilots(options["method"]):
+            pilots = PilotEngine(station, options)
+            return (pilots.estimate(own) for own in files.arrays())
+        engine = make_engine(files.layout, options)
+        return (engine.estimate([*map(as_bytes, own)]) for own in files.items())
+
+    def _from_iq(self, station: Station, given: Input, options: Options) -> Batches:
+        with refusals(station):
+            config = receiver_config(station, options)
+        framed = station.for_any_waveform()
+        recording, (ofdm, _) = given.recording(framed), framed.require_grid()
+        warn_of_partial_frame(recording, framed)
+        self.frames = (recording.samples - (ofdm.start_sample or 0)) // ofdm.frame_samples
+        config.files, config.file_tags = files_and_tags(recording, framed)
+        config.angle_slots = 0
+        with refusals(station):
+            receiver = native.receiver(config)
+
+        def batches() -> Batches:
+            with releasing(receiver):
+                yield []
+                flowgraph, results = gr.top_block("hrf replay"), receiver._results(0)
+                flowgraph.connect(receiver)
+                with running(flowgraph, receiver):
+                    while (found := results.take(POLL_S)) is not None:
+                        yield found
+                    flowgraph.wait()
+
+        # Once it has begun, closing it releases the receiver even if that never ran.
+        next(begun := batches())
+        return begun
+
+
+@with_options(Options)
+def replay(
+    station: StationLike,
+    inputs: Inputs,
+    *,
+    datatype: str | None = None,
+    layout: str | None = None,
+    **options: "Unpack[Options]",
+) -> Iterator[Result]:
+    """Yields a result for each frame of any input that `hrf estimate` reads, in constant memory.
+
+    `datatype` and `layout` are for raw files.
+    """
+    run = Replay(load_station(station), inputs, datatype=datatype, layout=layout, **options)
+
+    def results() -> Iterator[Result]:
+        with closing(run.batches):
+            for found in run.batches:
+                yield from map(result_of, found)
+
+    return results()

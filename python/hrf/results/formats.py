@@ -1,0 +1,115 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Results as text for people and for spreadsheets."""
+
+import csv
+import io
+from itertools import zip_longest
+
+from .result import Result, TargetEstimate, Track
+
+_RANGING = ("range_m", "range_std_m", "range_rate_mps", "range_rate_std_mps", "x_m", "y_m")
+
+
+def is_coasting(path: object) -> bool:
+    return isinstance(path, Track) and path.target is None
+
+
+def tracks_and_targets(result: Result) -> list[TargetEstimate | Track]:
+    """Every track, and every target that no track stands for, ascending by angle."""
+    if not result.tracks:
+        return list(result.targets)
+    followed = {track.target for track in result.tracks}
+    paths: list[TargetEstimate | Track] = [
+        *result.tracks,
+        *(own for index, own in enumerate(result.targets) if index not in followed),
+    ]
+    return sorted(paths, key=lambda own: own.angle_deg)
+
+
+def _cell(path: TargetEstimate | Track) -> str:
+    text = f"{path.angle_deg:7.2f} ±{path.std_deg:.2f}"
+    if path.range_m is not None:
+        text += f" {path.range_m:5.1f} m"
+    if path.range_rate_mps is not None:
+        text += f" {path.range_rate_mps:+5.1f} m/s"
+    if isinstance(path, Track):
+        text = f"#{path.id} {text.lstrip()}"
+    return f"({text} coasting)" if is_coasting(path) else text
+
+
+class TableFormat:
+    """A line for each frame. A warning is printed when it starts, not on every frame."""
+
+    def __init__(self) -> None:
+        self._warnings: tuple[str, ...] | None = None
+
+    def text(self, result: Result) -> str:
+        header = f"{'frame':>6} {'time_s':>11}  {'method':<11}  targets | users (degrees)\n"
+        time_s = "-" if result.time_s is None else f"{result.time_s:.6f}"
+        targets = "  ".join(map(_cell, tracks_and_targets(result)))
+        users = "  ".join(f"{user.band} {user.angle_deg:.2f}" for user in result.users)
+        lines = [header] if self._warnings is None else []
+        lines.append(f"{result.frame:>6} {time_s:>11}  {result.method:<11}  {targets or '   none'}")
+        lines.append(f" | {users}" if users else "")
+        lines.append("\n" if result.trusted else "  UNTRUSTED\n")
+        if result.warnings and result.warnings == self._warnings:
+            lines[-1] = lines[-1].replace("\n", "  (warned as above)\n")
+        else:
+            lines.extend(
+                f"{'':>6} warning: {warning}{f' [{code}]' if code else ''}\n"
+                for warning, code in zip_longest(result.warnings, result.warning_codes)
+            )
+        self._warnings = result.warnings
+        return "".join(lines)
+
+
+def as_text(cell: str) -> str:
+    """Keeps a spreadsheet from running it as a formula."""
+    return f"'{cell}" if cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell
+
+
+class CsvFormat:
+    """A row for each target, user and track; a frame without any gets a row of kind none."""
+
+    def __init__(self) -> None:
+        self._header = [
+            "frame",
+            "sample",
+            "time_s",
+            "method",
+            "kind",
+            "band",
+            "angle_deg",
+            "std_deg",
+            "snr_db",
+            "warnings",
+            *_RANGING,
+            "track",
+            "trusted",
+            "warning_codes",
+            "coasting",
+        ]
+
+    def text(self, result: Result) -> str:
+        paths: list[tuple[str, str | None, object]] = [
+            *(("target", " ".join(own.bands), own) for own in result.targets),
+            *(("user", own.band, own) for own in result.users),
+            *(("track", None, own) for own in result.tracks or ()),
+        ]
+        buffer = io.StringIO()
+        writer = csv.writer(buffer, lineterminator="\n")
+        if self._header:
+            writer.writerow(self._header)
+            self._header = []
+        frame = [result.frame, result.sample, result.time_s, result.method]
+        warnings = as_text(" | ".join(result.warnings))
+        verdict = [str(result.trusted).lower(), as_text(" ".join(result.warning_codes))]
+        for kind, band, path in paths or [("none", None, None)]:
+            values = [
+                getattr(path, key, None)
+                for key in ("angle_deg", "std_deg", "snr_db", *_RANGING, "id")
+            ]
+            coasting = str(is_coasting(path)).lower() if kind == "track" else None
+            row = [*frame, kind, band and as_text(band), *values[:3], warnings, *values[3:]]
+            writer.writerow([*row, *verdict, coasting])
+        return buffer.getvalue()

@@ -1,0 +1,172 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""One frame's result, as typed values."""
+
+import json
+from dataclasses import dataclass, field, fields
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import ArgumentError, HrfError
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Ranging:
+    """None, except from pilot-ml."""
+
+    range_m: float | None = None
+    range_std_m: float | None = None
+    range_rate_mps: float | None = None
+    range_rate_std_mps: float | None = None
+    x_m: float | None = None
+    y_m: float | None = None
+    x_std_m: float | None = None
+    y_std_m: float | None = None
+
+
+@dataclass(frozen=True)
+class BistaticPath:
+    """An uplink's echo, measured against its direct path."""
+
+    band: str
+    excess_path_m: float
+    excess_path_std_m: float
+    doppler_hz: float | None
+    """None where the band has one symbol a frame."""
+    doppler_std_hz: float | None
+
+
+@dataclass(frozen=True)
+class Track(_Ranging):
+    id: int
+    angle_deg: float
+    std_deg: float
+    step_deg: float
+    """From one frame to the next."""
+    target: int | None
+    """Its place in this frame's targets; None while it coasts."""
+
+
+@dataclass(frozen=True)
+class TargetEstimate(_Ranging):
+    angle_deg: float
+    std_deg: float
+    snr_db: float
+    bands: tuple[str, ...]
+    """Those that see it."""
+    velocity_mps: tuple[float, float] | None = None
+    velocity_std_mps: tuple[float, float] | None = None
+    bistatic: tuple[BistaticPath, ...] = ()
+
+
+@dataclass(frozen=True)
+class UserEstimate:
+    band: str
+    angle_deg: float
+    std_deg: float
+    snr_db: float
+    direct_path: str
+    """How the fit treated it: modelled, known or nulled."""
+    range_m: float | None = None
+    range_std_m: float | None = None
+
+
+@dataclass(frozen=True)
+class Result:
+    """The fields of the `hrf_aoa` record; see docs/results.md."""
+
+    frame: int
+    sample: int | None
+    time_s: float | None
+    method: str
+    targets: tuple[TargetEstimate, ...]
+    users: tuple[UserEstimate, ...]
+    warnings: tuple[str, ...]
+    silent_users: tuple[str, ...] = ()
+    channel_noise_db: tuple[float, ...] | None = None
+    channel_phase_deg: tuple[float, ...] | None = None
+    channel_power_db: tuple[float, ...] | None = None
+    band_power_db: tuple[float, ...] | None = None
+    beam: str | None = None
+    skipped_frames: int = 0
+    rx_time: tuple[int, float] | None = None
+    lost_samples: int | None = None
+    frequency_offset_hz: float = 0.0
+    tracks: tuple[Track, ...] | None = None
+    spectrum_db: NDArray[np.float32] | None = field(default=None, compare=False, repr=False)
+    trusted: bool = True
+    """False if the angles may be further off than their error bars, or a target may be false."""
+    warning_codes: tuple[str, ...] = ()
+    """A stable code for each of the warnings."""
+
+    @property
+    def angles_deg(self) -> list[float]:
+        """The targets' angles, ascending."""
+        return [target.angle_deg for target in self.targets]
+
+    @staticmethod
+    def from_json(line: str) -> "Result":
+        """From one line of `--format jsonl`."""
+        try:
+            record = json.loads(line)
+        except ValueError as error:
+            raise HrfError(f"the result is not JSON: {error}") from None
+        if not isinstance(record, dict) or not _REQUIRED.issubset(record):
+            raise HrfError(f"a result needs {', '.join(sorted(_REQUIRED))}; this is {line[:60]!r}")
+        if "trusted" not in record:
+            # The first release stored no verdict, so any warning of its own counts against it.
+            count = len(record.get("warnings", ()))
+            record |= {"trusted": not count, "warning_codes": ["uncoded"] * count}
+        return _build(Result, record)
+
+    @staticmethod
+    def from_pmt(record: Any) -> "Result":
+        """From the value of an `hrf_aoa` tag, or from an `aoa` message."""
+        from ..compiled import native
+
+        try:
+            return result_of(native.result(record))
+        except (TypeError, ValueError):
+            raise ArgumentError(
+                f"record: must be a result's dictionary, not {record!r:.40}"
+            ) from None
+
+
+def result_of(found: Any) -> Result:
+    """From the kernels' own struct."""
+    values, spectrum_db = found.fields(), found.spectrum_db()
+    return _build(Result, values | {"spectrum_db": spectrum_db} if len(spectrum_db) else values)
+
+
+_REQUIRED = frozenset(("frame", "method", "targets", "users", "warnings"))
+_PARTS = {
+    "targets": TargetEstimate,
+    "users": UserEstimate,
+    "tracks": Track,
+    "bistatic": BistaticPath,
+}
+
+
+@cache
+def _field_names(kind: Any) -> tuple[frozenset[str], frozenset[str]]:
+    """All of them, and those that hold tuples."""
+    own = fields(kind)
+    return frozenset(each.name for each in own), frozenset(
+        each.name for each in own if "tuple" in str(each.type)
+    )
+
+
+def _build(kind: Any, record: dict[str, Any]) -> Any:
+    names, sequences = _field_names(kind)
+    if not names.issuperset(record):
+        record = {key: value for key, value in record.items() if key in names}
+    for key in sequences.intersection(record) if sequences else ():
+        if (value := record[key]) is not None:
+            part = _PARTS.get(key)
+            record[key] = tuple([_build(part, own) for own in value] if part else value)
+    # A frozen class's own __init__ takes longer than estimating the frame does.
+    made = object.__new__(kind)
+    object.__setattr__(made, "__dict__", record)
+    return made

@@ -1,0 +1,242 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Sorts the detections of a run of any length into targets, in constant memory."""
+
+import math
+from collections.abc import Sequence
+
+from .result import TargetEstimate, UserEstimate
+
+_MOST_TRAILS = 96
+_LASTING_SHARE = 0.1
+_LASTING_FRAMES = 50  # so many, close together, last however long the run is
+_RECENT_FRAMES = 64
+_COAST_FRAMES = 30
+_STEADY_HITS = 6  # of the last 8 frames
+_GATE_SIGMAS = 4
+_FIRST_SCATTER_DEG, _LEAST_SCATTER_DEG, _MOST_SCATTER_DEG = 1.5, 0.6, 5.0
+_LEAST_SCATTER_M = 1.5
+
+
+def turn_between_deg(to_deg: float, from_deg: float) -> float:
+    return (to_deg - from_deg + 180) % 360 - 180
+
+
+class Series:
+    """The mean, spread and extent of values that are not kept."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self.mean = self.last = self._squares = self._steps = 0.0
+        self.low, self.high = math.inf, -math.inf
+
+    def add(self, value: float) -> None:
+        self._steps += abs(value - self.last) if self.count else 0
+        self.count += 1
+        change = value - self.mean
+        self.mean += change / self.count
+        self._squares += change * (value - self.mean)
+        self.last, self.low, self.high = value, min(self.low, value), max(self.high, value)
+
+    def absorb(self, other: "Series", shift: float = 0) -> None:
+        if other.count:
+            change, total = other.mean + shift - self.mean, self.count + other.count
+            self._squares += other._squares + change**2 * self.count * other.count / total
+            self._steps += other._steps
+            self.mean += change * other.count / total
+            self.low = min(self.low, other.low + shift)
+            self.high = max(self.high, other.high + shift)
+            self.count = total
+
+    @property
+    def spread(self) -> float:
+        return math.sqrt(self._squares / self.count)
+
+    def drifts(self, least: float) -> bool:
+        """Whether it goes further than its steps from one value to the next explain."""
+        return self.high - self.low > least and self.spread > 2.5 * self._steps / self.count
+
+
+class Source:
+    """What is reported of one target or user. Its angles are unwrapped."""
+
+    def __init__(self) -> None:
+        self.angles_deg, self.ranges_m = Series(), Series()
+        self.trusted = 0
+
+    def note(self, path: TargetEstimate | UserEstimate, near_deg: float, trusted: bool) -> None:
+        self.angles_deg.add(near_deg + turn_between_deg(path.angle_deg, near_deg))
+        if path.range_m is not None:
+            self.ranges_m.add(path.range_m)
+        self.trusted += trusted
+
+
+class _Trail(Source):
+    """Follows a target. Unlike a track it outlives any absence, and distrusts the error bars."""
+
+    def __init__(self, target: TargetEstimate, frame: int) -> None:
+        super().__init__()
+        self.first_frame = self.last_frame = frame
+        self._at_deg, self._step_deg = target.angle_deg, 0.0
+        self._variance = _FIRST_SCATTER_DEG**2
+        self._range_variance = _LEAST_SCATTER_M**2
+        self._hits = 0
+        self._gates_deg = 0.0
+        self.first_target, self.has_been_steady = target, False
+
+    def hits(self, frame: int) -> int:
+        """A bit for each recent frame that showed it."""
+        age = frame - self.last_frame
+        return (self._hits << age) % (1 << _RECENT_FRAMES) if age < _RECENT_FRAMES else 0
+
+    def expected_deg(self, frame: int) -> float:
+        return self._at_deg + self._step_deg * min(frame - self.last_frame, _COAST_FRAMES)
+
+    def _scatter_deg(self, target: TargetEstimate) -> float:
+        return min(max(self._variance**0.5, target.std_deg, _LEAST_SCATTER_DEG), _MOST_SCATTER_DEG)
+
+    def _scatter_m(self, target: TargetEstimate) -> float:
+        return max(self._range_variance**0.5, target.range_std_m or 0, _LEAST_SCATTER_M)
+
+    def cost(self, target: TargetEstimate, turn_deg: float, frame: int) -> float | None:
+        """Lower for a nearer target and a steadier trail; None if it is out of reach."""
+        sigmas = abs(turn_deg) / self._scatter_deg(target)
+        if target.range_m is not None and self.ranges_m.count:
+            apart = abs(target.range_m - self.ranges_m.last) / self._scatter_m(target)
+            sigmas = max(sigmas, apart)
+        if sigmas > _GATE_SIGMAS:
+            return None
+        steadiness = (self.hits(frame).bit_count() + 0.5) ** 2
+        return sigmas**2 / 2 + math.log(self._scatter_deg(target) / steadiness)
+
+    def is_steady(self, frame: int) -> bool:
+        is_tight = self._variance <= _FIRST_SCATTER_DEG**2
+        return is_tight and (self.hits(frame) % 256).bit_count() >= _STEADY_HITS
+
+    def has_been_at(self, target: TargetEstimate) -> bool:
+        angles, ranges = self.angles_deg, self.ranges_m
+        if target.range_m is not None and ranges.count:
+            margin_m = self._scatter_m(target)
+            if not ranges.low - margin_m <= target.range_m <= ranges.high + margin_m:
+                return False
+        margin_deg = self._scatter_deg(target)
+        beyond_deg = (target.angle_deg - angles.low + margin_deg) % 360
+        return beyond_deg <= angles.high - angles.low + 2 * margin_deg
+
+    def follow(self, target: TargetEstimate, frame: int, trusted: bool) -> None:
+        expected_deg, count = self.expected_deg(frame), self.angles_deg.count + 1
+        turn_deg = turn_between_deg(target.angle_deg, expected_deg)
+        self._at_deg = expected_deg + turn_deg * max(2 / (count + 1), 0.3)
+        self._step_deg += turn_deg * max(1 / count**1.5, 0.03) / max(frame - self.last_frame, 1)
+        self._gates_deg += 2 * _GATE_SIGMAS * self._scatter_deg(target)
+        self._variance += (turn_deg**2 - self._variance) / 16
+        if target.range_m is not None and self.ranges_m.count:
+            change_m = min(abs(target.range_m - self.ranges_m.last), 4 * self._scatter_m(target))
+            self._range_variance += (change_m**2 - self._range_variance) / 16
+        self._hits, self.last_frame = self.hits(frame) | 1, frame
+        self.note(target, expected_deg, trusted)
+
+    def absorb(self, other: "_Trail", frame: int) -> None:
+        turns = round((self.angles_deg.mean - other.angles_deg.mean) / 360)
+        self.angles_deg.absorb(other.angles_deg, 360 * turns)
+        self.ranges_m.absorb(other.ranges_m)
+        self.trusted += other.trusted
+        self.first_frame = min(self.first_frame, other.first_frame)
+        self._gates_deg += other._gates_deg
+        self._hits |= other.hits(frame)
+
+    def takes_turns_with(self, other: "_Trail", frame: int) -> bool:
+        """Whether the two were never seen together, and between them are seen often."""
+        if frame - max(self.first_frame, other.first_frame) >= _RECENT_FRAMES:
+            return False
+        own, others = self.hits(frame), other.hits(frame)
+        return others > 0 and not own & others and (own | others).bit_count() >= _STEADY_HITS
+
+    def stands_out(self, others_a_frame_deg: float) -> bool:
+        """From what it would collect if the other detections fell anywhere at random."""
+        count, span = self.angles_deg.count, self.last_frame - self.first_frame + 1
+        gate_deg = self._gates_deg / count
+        is_sharp = count > 0.8 * span and gate_deg <= 2 * _GATE_SIGMAS * _FIRST_SCATTER_DEG
+        expected = others_a_frame_deg * gate_deg * span
+        return is_sharp or count > 2 * expected + 3 * expected**0.5
+
+    def lasts(self, frames: int) -> bool:
+        count = self.angles_deg.count
+        if count >= _LASTING_FRAMES and 2 * count > self.last_frame - self.first_frame:
+            return True
+        return count >= max(_LASTING_SHARE * frames, min(3, frames // 2 + 1))
+
+
+class Trails:
+    def __init__(self, view_deg: float) -> None:
+        self.frames = self.detections = 0
+        self._view_deg = view_deg
+        self._trails: list[_Trail] = []
+
+    def add(self, targets: Sequence[TargetEstimate], trusted: bool) -> None:
+        """One frame's."""
+        self.frames += 1
+        self.detections += len(targets)
+        if not targets:
+            return
+        frame, pairs = self.frames, []
+        for trail in self._trails:
+            expected_deg = trail.expected_deg(frame)
+            for index, target in enumerate(targets):
+                turn_deg = turn_between_deg(target.angle_deg, expected_deg)
+                if abs(turn_deg) <= _GATE_SIGMAS * _MOST_SCATTER_DEG:
+                    cost = trail.cost(target, turn_deg, frame)
+                    if cost is not None:
+                        pairs.append((cost, index, trail))
+        owners: dict[int, _Trail] = {}
+        for _, index, trail in sorted(pairs, key=lambda pair: pair[0]):
+            if index not in owners and trail.last_frame < frame:
+                owners[index] = trail
+                trail.follow(targets[index], frame, trusted)
+        for _, index, trail in pairs:
+            # Two trails that take turns at the same detections are one target's jitter.
+            is_idle = trail.last_frame < frame and trail in self._trails
+            if is_idle and owners[index].takes_turns_with(trail, frame):
+                self._join(owners[index], trail)
+        for trail in owners.values():
+            if not trail.has_been_steady and trail.is_steady(frame):
+                trail.has_been_steady = True
+                self._join_to_the_lost(trail)
+        for index, target in enumerate(targets):
+            if index not in owners:
+                self._new_trail(target).follow(target, frame, trusted)
+
+    def _join(self, trail: _Trail, other: _Trail) -> None:
+        trail.absorb(other, self.frames)
+        self._trails.remove(other)
+
+    def _join_to_the_lost(self, trail: _Trail) -> None:
+        """A target that turns up where a lost one has been is taken for that one."""
+        lost = [
+            own
+            for own in self._trails
+            if own.has_been_steady
+            and own.last_frame < trail.first_frame
+            and own.has_been_at(trail.first_target)
+        ]
+        if lost:
+            self._join(trail, max(lost, key=lambda own: own.angles_deg.count))
+
+    def _new_trail(self, target: TargetEstimate) -> _Trail:
+        if len(self._trails) >= _MOST_TRAILS:
+            self._trails.remove(
+                min(
+                    self._trails,
+                    key=lambda own: (own.hits(self.frames) % 16 > 0, own.angles_deg.count),
+                )
+            )
+        self._trails.append(_Trail(target, self.frames))
+        return self._trails[-1]
+
+    def lasting(self) -> list[_Trail]:
+        found, unexplained = [], self.detections
+        for trail in sorted(self._trails, key=lambda own: -own.angles_deg.count):
+            others = unexplained - trail.angles_deg.count
+            if trail.lasts(self.frames) and trail.stands_out(others / self.frames / self._view_deg):
+                found.append(trail)
+                unexplained = others
+        return found

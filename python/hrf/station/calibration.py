@@ -1,0 +1,136 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Each channel's gain, phase and delay, and the settings that they were measured under."""
+
+import json
+from dataclasses import asdict, dataclass
+from datetime import datetime, timedelta, timezone
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..errors import HrfError, warn
+from ..files import PathLike, read_format, replacing
+from .station import Station
+
+_FORMAT = "gr-hrf calibration"
+_MAX_AGE = timedelta(hours=24)
+
+
+@dataclass(frozen=True)
+class ChannelResponse:
+    """Relative to channel 0, at the carrier."""
+
+    gain_db: float
+    phase_deg: float
+    delay_s: float
+
+
+@dataclass(frozen=True)
+class Quality:
+    snr_db: float
+    coherence: float
+    """The share of the signal's power that these responses explain."""
+    bandwidth_hz: float
+    """That the signal covered; 0 for a tone, which leaves the delays unknown."""
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """Make one with `calibrate`, and give it to `load_station`."""
+
+    source: str
+    carrier_hz: float
+    sample_rate_hz: float | None
+    receiver_gains_db: tuple[float, ...] | None
+    device: str | None
+    time: str
+    quality: Quality
+    channels: tuple[ChannelResponse, ...]
+    round_trip_s: float | None = None
+    """The radio's own delay from transmitter to channel 0, if it was measured."""
+    transmit_phases_deg: tuple[float, ...] | None = None
+    """Of each transmit channel against the first, if they were measured."""
+
+    def corrections(self, offsets_hz: ArrayLike) -> NDArray[np.complex64]:
+        """(channel, offset) factors that undo the responses, at offsets from the carrier."""
+        gain_db, phase_deg, delay_s = np.array(
+            [list(asdict(own).values()) for own in self.channels]
+        ).T[..., None]
+        turn_rad = 2 * np.pi * delay_s * np.asarray(offsets_hz) - np.radians(phase_deg)
+        return (10 ** (-gain_db / 20) * np.exp(1j * turn_rad)).astype(np.complex64)
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        content = {"format": _FORMAT, "version": 1, **asdict(self)}
+        del content["source"]
+        with replacing(Path(path), overwrite) as partial:
+            partial.write_text(json.dumps(content, indent=2) + "\n")
+
+    def check_against(self, station: Station) -> None:
+        again = f"calibrate again with {station.source}"
+        if len(self.channels) != station.elements:
+            cause = f"it has {len(self.channels)}, and the array {station.elements}"
+            raise HrfError(f"{self.source}: channels: {cause}; {again}")
+        if abs(self.carrier_hz / station.carrier_hz - 1) > 1e-5:
+            cause = f"it is for {self.carrier_hz:.10g} Hz, not {station.carrier_hz:.10g}"
+            raise HrfError(f"{self.source}: carrier_hz: {cause}; {again}")
+        settings = [
+            ("sample_rate_hz", self.sample_rate_hz, station.sample_rate_hz),
+            ("receiver_gains_db", self.receiver_gains_db, station.usrp and station.usrp.gains_db),
+        ]
+        for key, then, now in settings:
+            if then and now and then != now:
+                warn(
+                    f"{self.source}: {key}: it was {then}, and is now {now}, which "
+                    f"may change the phases; {again}"
+                )
+
+    def check_device(self, device: str) -> None:
+        """For a live run, where the radio and the time are known."""
+        if self.device not in (None, device):
+            warn(f"{self.source}: device: it was made on {self.device}, and this is {device}")
+        self.check_age(datetime.now(timezone.utc))
+
+    def check_age(self, moment: datetime) -> None:
+        age = abs(moment - datetime.fromisoformat(self.time))
+        if age > _MAX_AGE:
+            warn(
+                f"{self.source}: time: it is {age / timedelta(hours=1):.0f} "
+                "hours old, and may be stale"
+            )
+
+
+def _finite(value: float) -> float:
+    if not abs(float(value)) < 1e15:
+        raise ValueError(f"{value} is out of range")
+    return float(value)
+
+
+def load_calibration(calibration: Calibration | PathLike) -> Calibration:
+    if isinstance(calibration, Calibration):
+        return calibration
+    with read_format(Path(calibration), _FORMAT, "hrf calibrate") as data:
+        gains_db, rate_hz, round_trip_s = (
+            data["receiver_gains_db"],
+            data["sample_rate_hz"],
+            data["round_trip_s"],
+        )
+        phases_deg = data.get("transmit_phases_deg")
+        channels = tuple(
+            ChannelResponse(**{key: _finite(value) for key, value in dict(own).items()})
+            for own in data["channels"]
+        )
+        if any(abs(own.gain_db) > 100 for own in channels):
+            raise ValueError("gain_db is out of range")
+        return Calibration(
+            source=str(calibration),
+            carrier_hz=_finite(data["carrier_hz"]),
+            sample_rate_hz=rate_hz and _finite(rate_hz),
+            receiver_gains_db=gains_db and tuple(map(_finite, gains_db)),
+            device=data["device"],
+            time=datetime.fromisoformat(data["time"]).astimezone(timezone.utc).isoformat(),
+            quality=Quality(**data["quality"]),
+            channels=channels,
+            round_trip_s=round_trip_s and _finite(round_trip_s),
+            transmit_phases_deg=phases_deg and tuple(map(_finite, phases_deg)),
+        )

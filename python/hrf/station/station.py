@@ -1,0 +1,215 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A base station: its array, its OFDM grid and its bands."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..errors import HrfError, suggest
+from .geometry import LIGHT_SPEED_MPS, Floats, centred
+from .usrp_settings import UsrpSettings
+
+if TYPE_CHECKING:
+    from .background import Background
+    from .calibration import Calibration
+
+# The rms phase, across the array, by which a sub-band may stray from its steering vector.
+_MAX_SMEAR_RAD = 0.004
+_MAX_SUBBANDS = 64
+_MAX_TOTAL_SUBBANDS = 512
+_PLAIN_FFT_SIZE, _PLAIN_SYMBOLS = 256, 16
+
+
+@dataclass(frozen=True)
+class Band:
+    name: str
+    uplink: bool
+    subcarriers: tuple[int, ...] = ()
+    """Signed and ascending; empty if the station does not say."""
+    symbols: tuple[int, ...] = ()
+    angle_deg: float | None = None
+    visible_targets: tuple[int, ...] | None = None
+    subbands: int | None = None
+    pilot_seed: int | None = None
+    pilots: bytes | None = field(default=None, repr=False)
+    """(symbol, subcarrier) complex64 values from a file."""
+
+
+@dataclass(frozen=True)
+class Ofdm:
+    fft_size: int
+    cp_lengths: tuple[int, ...]
+    """One for each symbol of a frame."""
+    start_sample: int | None
+    max_frequency_offset_hz: float | None
+    keep_dc: bool
+    preamble: tuple[complex, ...] = field(repr=False)
+    frames_on_clock: bool = False
+    is_implied: bool = False
+    """The station has no [ofdm], and this only cuts the samples into frames."""
+
+    @property
+    def symbols_per_frame(self) -> int:
+        return len(self.cp_lengths)
+
+    @property
+    def period_symbols(self) -> int:
+        """After which the prefixes' lengths repeat."""
+        others = [n for n, own in enumerate(self.cp_lengths) if n and own == self.cp_lengths[0]]
+        return others[0] if others else self.symbols_per_frame
+
+    @property
+    def period_samples(self) -> int:
+        return sum(self.cp_lengths[: self.period_symbols]) + self.period_symbols * self.fft_size
+
+    @property
+    def frame_samples(self) -> int:
+        return sum(self.cp_lengths) + self.symbols_per_frame * self.fft_size
+
+
+@dataclass(frozen=True)
+class Station:
+    """What a station file says. Make one with `load_station`."""
+
+    source: str
+    carrier_hz: float
+    tuned_hz: float
+    sample_rate_hz: float | None
+    positions_m: tuple[tuple[float, float], ...]
+    field_of_view_deg: tuple[float, float]
+    narrowband: bool
+    gain_error_db: float
+    phase_error_deg: float
+    ofdm: Ofdm | None
+    bands: tuple[Band, ...]
+    usrp: UsrpSettings | None = None
+    calibrate_from: str | None = None
+    calibration: "Calibration | None" = None
+    background: "Background | None" = None
+    keep_dc: bool = False
+
+    @property
+    def elements(self) -> int:
+        return len(self.positions_m)
+
+    @property
+    def uplinks(self) -> tuple[Band, ...]:
+        return tuple(band for band in self.bands if band.uplink)
+
+    @property
+    def spacing_hz(self) -> float | None:
+        """Between subcarriers."""
+        if self.ofdm is None or self.sample_rate_hz is None:
+            return None
+        return self.sample_rate_hz / self.ofdm.fft_size
+
+    def band(self, name: str) -> Band:
+        """By name, in any letter case."""
+        for band in self.bands:
+            if band.name.casefold() == name.casefold():
+                return band
+        hint = suggest(name, [band.name for band in self.bands])
+        raise HrfError(f"{self.source}: there is no band {name!r}; {hint}")
+
+    def expect(self, *, channels: int | None = None, bands: int | None = None) -> "Station":
+        """Itself, if it has as many ports as a block in the Companion was drawn with."""
+        for name, drawn, actual in (
+            ("Channels", channels, self.elements),
+            ("Bands", bands, len(self.bands)),
+        ):
+            if drawn not in (None, actual):
+                raise HrfError(
+                    f"{self.source}: a block's {name} is {drawn}, but the station has {actual}"
+                )
+        return self
+
+    def for_any_waveform(self) -> "Station":
+        """Itself, or with no [ofdm], one whose band is the whole of a plain FFT."""
+        if self.ofdm is not None:
+            return self
+        if len(self.bands) > 1:
+            raise HrfError(
+                f"{self.source}: ofdm: missing, and only it can tell {len(self.bands)} bands apart "
+                "in IQ; for a tone or another waveform, keep one band"
+            )
+        size, symbols = _PLAIN_FFT_SIZE, _PLAIN_SYMBOLS
+        grid = Ofdm(size, (0,) * symbols, 0, 0, self.keep_dc, (), is_implied=True)
+        lowest = math.floor(-self.carrier_hz / (self.sample_rate_hz or 1) * size) + 1
+        whole = tuple(range(max(-size // 2, lowest), size // 2))
+        band = replace(self.bands[0], subcarriers=whole, symbols=tuple(range(symbols)))
+        return replace(self, ofdm=grid, bands=(band,))
+
+    def require_grid(self) -> tuple[Ofdm, float]:
+        """The OFDM grid and the sample rate, which work on IQ needs."""
+        if self.ofdm is None or self.sample_rate_hz is None:
+            key = "ofdm" if self.ofdm is None else "radio.sample_rate_hz"
+            raise HrfError(f"{self.source}: {key}: missing, and IQ samples need it")
+        for band in self.bands:
+            if not band.subcarriers:
+                where = f"{self.source}: band {band.name}: subcarriers"
+                raise HrfError(f"{where}: missing, and IQ samples need it")
+        return self.ofdm, self.sample_rate_hz
+
+    def calibrated(self, values: NDArray[Any], offsets_hz: ArrayLike) -> NDArray[Any]:
+        """(..., element, offset) values, without the channels' responses at those offsets."""
+        return values * self.calibration.corrections(offsets_hz) if self.calibration else values
+
+    @property
+    def round_trip_s(self) -> float:
+        """The radio's delay from transmitter to receiver, as calibrated."""
+        return (self.calibration and self.calibration.round_trip_s) or 0
+
+    @property
+    def window_delay_samples(self) -> int:
+        """The whole samples of that delay, by which a fixed frame is received late."""
+        if self.ofdm is None or self.ofdm.start_sample is None:
+            return 0
+        return max(math.floor(self.round_trip_s * (self.sample_rate_hz or 0)), 0)
+
+    def used_subcarriers(self, band: Band) -> tuple[int, ...]:
+        """Subcarrier 0 holds the receiver's DC spur, so it is left out."""
+        if (self.ofdm and self.ofdm.keep_dc) or band.subcarriers == (0,):
+            return band.subcarriers
+        return tuple(subcarrier for subcarrier in band.subcarriers if subcarrier != 0)
+
+    def steering_frequencies_hz(self, subcarriers: tuple[int, ...]) -> Floats:
+        if self.narrowband or self.spacing_hz is None:
+            return np.full(len(subcarriers), self.carrier_hz)
+        return self.carrier_hz + self.spacing_hz * np.array(subcarriers)
+
+    def subbands_hz(self, band: Band) -> list[Floats]:
+        """The steering frequencies of each part of a band that one steering vector covers."""
+        frequencies_hz = self.steering_frequencies_hz(self.used_subcarriers(band) or (0,))
+        count = min(band.subbands or self.subbands_needed(band), len(frequencies_hz))
+        return np.array_split(frequencies_hz, count)
+
+    def subband_offsets_hz(self, band: Band) -> Floats:
+        """The middle of each sub-band, from the carrier."""
+        offsets_hz = (self.spacing_hz or 0) * np.array(self.used_subcarriers(band) or (0,))
+        return np.array(
+            [part.mean() for part in np.array_split(offsets_hz, len(self.subbands_hz(band)))]
+        )
+
+    def subbands_needed(self, band: Band) -> int:
+        frequencies_hz = self.steering_frequencies_hz(self.used_subcarriers(band) or (0,))
+        radius_m = math.sqrt(np.mean(np.sum(centred(self.positions_m) ** 2, axis=1)))
+        snapshots = len(frequencies_hz) * len(band.symbols)
+        most = min(_MAX_SUBBANDS, _MAX_TOTAL_SUBBANDS // len(self.bands))
+        most = max(min(most, len(frequencies_hz), snapshots // (4 * self.elements)), 1)
+        for count in range(1, most):
+            spread_hz = max(np.std(part) for part in np.array_split(frequencies_hz, count))
+            if 2 * math.pi * radius_m * spread_hz / LIGHT_SPEED_MPS <= _MAX_SMEAR_RAD:
+                return count
+        return most
+
+    def split_finely(self) -> "Station":
+        """With a covariance for each subcarrier, or for as few together as the limits allow."""
+        count = max(_MAX_TOTAL_SUBBANDS // len(self.bands), 1)
+        return replace(self, bands=tuple(replace(band, subbands=count) for band in self.bands))
+
+    def unsplit(self) -> "Station":
+        """With one covariance for each band, for input that does not keep subcarriers apart."""
+        return replace(self, bands=tuple(replace(band, subbands=1) for band in self.bands))
