@@ -5,48 +5,75 @@ The names here are the public interface. Each loads when first used, so that the
 starts quickly.
 """
 
+import re
 from importlib import import_module
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
 
-_MODULES = {
-    "bounds.covariance_crb": ["Bound", "crb"],
-    "analysis.planning": ["Plan", "plan"],
-    "beams.design": ["Beam", "BeamSettings", "Sector", "design_beam"],
-    "blocks.beams": ["beam_designer", "beam_scanner"],
-    "station.background": ["Background"],
-    "blocks.calibrator": ["calibrator"],
-    "blocks.outputs": ["recorder", "result_publisher"],
-    "blocks.transmitters": ["downlink_transmitter", "uplink_transmitter"],
-    "station.calibration": ["Calibration"],
-    "gui.display": ["display"],
-    "offline.measurements": ["calibrate", "learn_background"],
-    "radio.usrp": ["usrp_sink", "usrp_source"],
-    "blocks.receiving": [
-        "covariance",
-        "estimator",
-        "front_end",
-        "ofdm_demux",
-        "pilot_estimator",
-        "receiver",
-    ],
-    "blocks.tracking": ["tracker"],
-    "blocks.printer": ["result_printer"],
-    "blocks.sources": ["replay_source", "scene_source", "snapshot_source"],
-    "errors": ["HrfError", "HrfWarning"],
-    "estimation.array_api": ["Estimator", "estimate"],
-    "files": ["example_path"],
-    "estimation.covariance_items": ["covariance_dtype"],
-    "offline.replay": ["replay"],
-    "results.result": ["Result", "TargetEstimate", "UserEstimate", "BistaticPath", "Track"],
-    "simulation.scene": ["Impairments", "Interferer", "Link", "Scene", "Target", "User"],
-    "simulation.scene_file": ["load_scene"],
-    "simulation.simulator": ["Simulator", "Truth", "simulate"],
-    "station.station": ["Station"],
-    "station.station_file": ["load_station"],
-}
-_HOME = {name: module for module, names in _MODULES.items() for name in names}
+if TYPE_CHECKING:
+    from .analysis.planning import Plan as Plan
+    from .analysis.planning import plan as plan
+    from .beams.design import Beam as Beam
+    from .beams.design import BeamSettings as BeamSettings
+    from .beams.design import Sector as Sector
+    from .beams.design import design_beam as design_beam
+    from .blocks.beams import beam_designer as beam_designer
+    from .blocks.beams import beam_scanner as beam_scanner
+    from .blocks.calibrator import calibrator as calibrator
+    from .blocks.outputs import recorder as recorder
+    from .blocks.outputs import result_publisher as result_publisher
+    from .blocks.printer import result_printer as result_printer
+    from .blocks.receiving import covariance as covariance
+    from .blocks.receiving import estimator as estimator
+    from .blocks.receiving import front_end as front_end
+    from .blocks.receiving import ofdm_demux as ofdm_demux
+    from .blocks.receiving import pilot_estimator as pilot_estimator
+    from .blocks.receiving import receiver as receiver
+    from .blocks.sources import replay_source as replay_source
+    from .blocks.sources import scene_source as scene_source
+    from .blocks.sources import snapshot_source as snapshot_source
+    from .blocks.tracking import tracker as tracker
+    from .blocks.transmitters import downlink_transmitter as downlink_transmitter
+    from .blocks.transmitters import uplink_transmitter as uplink_transmitter
+    from .bounds.covariance_crb import Bound as Bound
+    from .bounds.covariance_crb import crb as crb
+    from .errors import HrfError as HrfError
+    from .errors import HrfWarning as HrfWarning
+    from .estimation.array_api import Estimator as Estimator
+    from .estimation.array_api import estimate as estimate
+    from .estimation.covariance_items import covariance_dtype as covariance_dtype
+    from .files import example_path as example_path
+    from .gui.display import display as display
+    from .offline.measurements import calibrate as calibrate
+    from .offline.measurements import learn_background as learn_background
+    from .offline.replay import replay as replay
+    from .radio.usrp import usrp_sink as usrp_sink
+    from .radio.usrp import usrp_source as usrp_source
+    from .results.result import BistaticPath as BistaticPath
+    from .results.result import Result as Result
+    from .results.result import TargetEstimate as TargetEstimate
+    from .results.result import Track as Track
+    from .results.result import UserEstimate as UserEstimate
+    from .simulation.scene import Impairments as Impairments
+    from .simulation.scene import Interferer as Interferer
+    from .simulation.scene import Link as Link
+    from .simulation.scene import Scene as Scene
+    from .simulation.scene import Target as Target
+    from .simulation.scene import User as User
+    from .simulation.scene_file import load_scene as load_scene
+    from .simulation.simulator import Simulator as Simulator
+    from .simulation.simulator import Truth as Truth
+    from .simulation.simulator import simulate as simulate
+    from .station.background import Background as Background
+    from .station.calibration import Calibration as Calibration
+    from .station.station import Station as Station
+    from .station.station_file import load_station as load_station
+
+# The lines above are the one list of them, which type checkers read too.
+_SOURCE = Path(__file__).read_text(encoding="utf-8")
+_HOME = {name: module for module, name in re.findall(r"from \.(\S+) import (\w+) as", _SOURCE)}
 __all__ = sorted(_HOME)
 
 

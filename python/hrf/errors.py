@@ -2,8 +2,14 @@
 """How the module refuses input, and how it cautions."""
 
 import difflib
+import inspect
+import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import wraps
+from numbers import Integral, Real
+from types import UnionType
+from typing import Any, TypeVar, get_args, get_origin
 
 
 class HrfError(ValueError):
@@ -28,3 +34,55 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     close = difflib.get_close_matches(word, known, n=1)
     close = close or [choice for choice in known if word and choice.startswith(word)]
     return f"did you mean {close[0]}?" if close else f"use one of {', '.join(known) or '(none)'}"
+
+
+_KINDS: dict[Any, tuple[Any, str]] = {
+    int: (Integral, "a whole number"),
+    float: (Real, "a number"),
+    str: (str, "text"),
+    os.PathLike: (os.PathLike, "a file's name"),
+}
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def _misfit(value: Any, annotation: Any) -> str:
+    """What the value should be, if it plainly is not."""
+    wanted = []
+    for own in get_args(annotation) if isinstance(annotation, UnionType) else [annotation]:
+        own = get_origin(own) or own
+        if not isinstance(own, type) or own in (Any, inspect.Parameter.empty):
+            return ""
+        kind, name = _KINDS.get(own, (own, "None" if own is type(None) else f"a {own.__name__}"))
+        if isinstance(value, kind):
+            return ""
+        wanted.append(name)
+    return " or ".join(wanted)
+
+
+def naming_arguments(function: _Function) -> _Function:
+    """Turns what a wrong argument raises deep inside into an ArgumentError that names it.
+
+    Nothing is checked beforehand, so whatever works in an argument's place goes on working.
+    """
+
+    @wraps(function)
+    def guarded(*given: Any, **named: Any) -> Any:
+        try:
+            return function(*given, **named)
+        except HrfError:
+            raise
+        except (TypeError, ValueError, AttributeError) as error:
+            signature = inspect.signature(function)
+            for name in named.keys() - signature.parameters.keys():
+                raise ArgumentError(
+                    f"{name}: no such option; {suggest(name, signature.parameters)}"
+                ) from None
+            for name, value in (
+                dict(zip(signature.parameters, given, strict=False)) | named
+            ).items():
+                if wanted := _misfit(value, signature.parameters[name].annotation):
+                    raise ArgumentError(f"{name}: must be {wanted}, not {value!r:.40}") from error
+            owner = function.__qualname__.removesuffix(".__init__")
+            raise ArgumentError(f"{owner}: an argument is wrong: {error}") from error
+
+    return guarded  # type: ignore[return-value]

@@ -12,7 +12,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from .errors import HrfError
+from .errors import HrfError, naming_arguments
 
 if sys.version_info >= (3, 11):
     import tomllib
@@ -32,6 +32,7 @@ _MARKS = [
 _BOOLEAN = re.compile(r"^(\s*[\w-]+\s*=\s*)(true|false)\b", re.IGNORECASE | re.MULTILINE)
 
 
+@naming_arguments
 def example_path(name: str) -> str:
     """Where an example is: `station.toml`, `scene.toml`, or a USRP's such as `b210.toml`."""
     return str(Path(__file__).parent / "examples" / name)

@@ -200,3 +200,22 @@ def test_an_output_that_cannot_be_written_is_refused_before_the_work(tmp_path, o
 def test_a_recording_that_cannot_fit_is_refused_before_it_starts(tmp_path):
     with pytest.raises(hrf.HrfError, match=r"needs 3\.93e\+09 GB"):
         hrf.recorder(STATION, tmp_path / "take", duration_s=1e9)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: hrf.Simulator(STATION, None), "scene: must be a Scene or"),
+        (lambda: hrf.Simulator(STATION, scenes.scene(), seed=2.5), "seed: must be a whole number"),
+        (lambda: hrf.Simulator(STATION, scenes.scene()).iq(None), "frames: must be a whole number"),
+        (lambda: hrf.covariance(STATION, 3), "band: must be text"),
+        (lambda: hrf.crb(STATION, None, scenes.USERS_DEG), "targets_deg: must be a Sequence"),
+        (lambda: hrf.load_station(STATION, calibraton="a"), "did you mean calibration"),
+        (lambda: hrf.recorder(STATION, "a", duration_s="1"), "duration_s: must be a number"),
+        (lambda: hrf.Estimator(STATION).from_covariances({}, None), "covariances: "),
+        (lambda: hrf.replay(STATION, 5), "inputs: must be a file's name"),
+    ],
+)
+def test_every_call_names_a_wrong_argument(call, message):
+    with pytest.raises(hrf.HrfError, match=message):
+        call()

@@ -32,6 +32,7 @@ apt-config dump | grep -i '^Acquire::\(Check-\|https\?::Proxy\)' >"$system/etc/a
 [[ -d $system/gr-hrf ]] || git init --quiet "$system/gr-hrf"
 git -C "$system/gr-hrf" fetch --quiet "$root" HEAD
 git -C "$system/gr-hrf" checkout --quiet --force FETCH_HEAD
+git -C "$system/gr-hrf" clean --quiet --force -d
 
 data=${HRF_TEST_DATA:-$root/../shared/data}
 mkdir -p "$system/shared/data" "$system/dev/shm"

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..bounds.covariance_crb import USES
-from ..errors import HrfError
+from ..errors import HrfError, naming_arguments
 from ..files import PathLike
 from ..simulation.propagation import Propagation
 from ..simulation.scene import Scene
@@ -63,6 +63,7 @@ class Plan:
         return min(path.snr_db for path in self.paths if path.source.startswith("target"))
 
 
+@naming_arguments
 def plan(station: StationLike, scene: Scene | PathLike) -> Plan:
     """At the scene's start, on a perfect array."""
     station, scene = load_station(station, calibration=False, background=False), load_scene(scene)

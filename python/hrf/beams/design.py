@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..errors import HrfError, suggest, warn
+from ..errors import HrfError, naming_arguments, suggest, warn
 from ..station.geometry import (
     LIGHT_SPEED_MPS,
     Floats,
@@ -243,6 +243,7 @@ def _check(station: Station, sectors: Sequence[Sector], settings: BeamSettings) 
             )
 
 
+@naming_arguments
 def design_beam(station: StationLike, sectors: Sequence[Sector], **settings: Any) -> Beam:
     """The keywords are the fields of BeamSettings."""
     station, chosen = (

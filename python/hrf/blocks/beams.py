@@ -12,7 +12,7 @@ from gnuradio import gr
 
 from ..beams import scan
 from ..beams.design import Beam, Sector, design_beam
-from ..errors import HrfError
+from ..errors import HrfError, naming_arguments
 from ..results.result import Result
 from ..station.geometry import is_uniform_line
 from ..station.station_file import StationLike, load_station
@@ -67,6 +67,7 @@ class beam_designer(_Designer):
     A sector is (center_deg, half_width_deg, level_db). The keywords are BeamSettings' fields.
     """
 
+    @naming_arguments
     def __init__(
         self,
         station: StationLike,
@@ -105,6 +106,7 @@ class beam_scanner(_Designer):
     The keywords are BeamSettings' fields.
     """
 
+    @naming_arguments
     def __init__(
         self,
         station: StationLike,

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from gnuradio import gr
 
-from ..errors import HrfError
+from ..errors import HrfError, naming_arguments
 from ..estimation.covariance_items import item_dtypes
 from ..files import PathLike, check_writable
 from ..measuring.channel_fit import fit_channels, spectral_station
@@ -61,6 +61,7 @@ class calibrator(summing_sink):
     The source is at `angle_deg`, or on a splitter without it. The result is in `calibration`.
     """
 
+    @naming_arguments
     def __init__(
         self,
         station: StationLike,

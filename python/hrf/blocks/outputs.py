@@ -8,7 +8,7 @@ from typing import Any
 import pmt
 
 from ..compiled import native
-from ..errors import HrfError
+from ..errors import HrfError, naming_arguments
 from ..files import PathLike, check_room, check_writable
 from ..recordings.sigmf_writer import geometry_fields, global_fields, sigmf_paths
 from ..station.station_file import StationLike, load_station
@@ -17,6 +17,7 @@ from . import lifetime
 DEFAULT_ADDRESS = "tcp://127.0.0.1:5557"
 
 
+@naming_arguments
 def recorder(
     station: StationLike,
     name: PathLike,
@@ -80,6 +81,7 @@ class Publisher:
 class result_publisher(lifetime.basic_block):
     """Publishes the messages on `aoa` as JSON over ZeroMQ. `address` is where it is bound."""
 
+    @naming_arguments
     def __init__(self, address: str = DEFAULT_ADDRESS) -> None:
         self._publisher = Publisher(address)
         super().__init__("hrf_result_publisher", None, None)

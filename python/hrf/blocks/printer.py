@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pmt
 
+from ..errors import naming_arguments
 from ..estimation.options import DEFAULT_ANGLE_SLOTS
 from ..results.formats import TableFormat
 from ..results.result import Result
@@ -17,6 +18,7 @@ from . import lifetime
 class result_printer(lifetime.sync_block):
     """Prints the `hrf_aoa` tags of an angle stream as a table, at most one every `interval_s`."""
 
+    @naming_arguments
     def __init__(self, *, angle_slots: int = DEFAULT_ANGLE_SLOTS, interval_s: float = 0.0) -> None:
         super().__init__("hrf_result_printer", [(np.float32, (angle_slots,))], None)
         self._interval_s = interval_s

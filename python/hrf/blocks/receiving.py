@@ -4,7 +4,7 @@
 from typing import TYPE_CHECKING, Any
 
 from ..compiled import native
-from ..errors import HrfError
+from ..errors import HrfError, naming_arguments
 from ..estimation.kernel_configs import (
     estimator_config,
     ofdm_config,
@@ -36,6 +36,7 @@ def _with_grid(station: StationLike) -> Station:
     return station if station.ofdm else station.for_any_waveform().unsplit()
 
 
+@naming_arguments
 def ofdm_demux(station: StationLike) -> Any:
     """One IQ stream for each element in; (element, subcarrier) matrices for each band out."""
     station = _with_grid(station)

@@ -13,7 +13,7 @@ import pmt
 from gnuradio import gr
 
 from ..compiled import native
-from ..errors import HrfError
+from ..errors import HrfError, naming_arguments
 from ..estimation.covariance_items import item_dtypes
 from ..estimation.options import WindowOptions, settled, with_options
 from ..estimation.snapshots import as_bytes
@@ -95,6 +95,7 @@ class replay_source(native.sample_source):
     real time to play at, or 0 for as fast as possible. With `repeat` it never ends.
     """
 
+    @naming_arguments
     def __init__(
         self,
         station: StationLike,
@@ -177,6 +178,7 @@ class scene_source(_IteratorSource):
     The message port `weights` sets the downlink's beam, as a transmitter's does.
     """
 
+    @naming_arguments
     def __init__(
         self, station: StationLike, scene: Scene | PathLike, *, frames: int = 0, seed: int = 0
     ) -> None:

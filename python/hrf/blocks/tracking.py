@@ -4,12 +4,13 @@
 from typing import Any
 
 from ..compiled import native
-from ..errors import ArgumentError, HrfError
+from ..errors import ArgumentError, HrfError, naming_arguments
 from ..estimation.options import DEFAULT_ANGLE_SLOTS, checked
 
 _TRACKING = native.tracker_config()
 
 
+@naming_arguments
 def tracker(
     *,
     angle_slots: int = DEFAULT_ANGLE_SLOTS,

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..compiled import native
-from ..errors import HrfError, warn
+from ..errors import HrfError, naming_arguments, warn
 from ..estimation.kernel_configs import refusals
 from ..station.exact_rates import exact_rate_hz
 from ..station.geometry import steering
@@ -55,6 +55,7 @@ def _transmitter(
         return native.transmitter(config)
 
 
+@naming_arguments
 def downlink_transmitter(
     station: StationLike,
     *,
@@ -99,6 +100,7 @@ def downlink_transmitter(
     return _transmitter(station, band, matrix, min(count, _MAX_STREAMS), level, clock, corrections)
 
 
+@naming_arguments
 def uplink_transmitter(
     station: StationLike, band: str, *, level: float = 0.2, clock: Callable[[], float] | None = None
 ) -> Any:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..compiled import native
-from ..errors import HrfError, suggest
+from ..errors import HrfError, naming_arguments, suggest
 from ..estimation.kernel_configs import estimator_config, refusals
 from ..estimation.options import settled
 from ..estimation.snapshots import by_band
@@ -52,6 +52,7 @@ def _at_centre(station: Station, band: Band, angles_deg: list[float], powers: Ar
     return turn * np.asarray(powers) * turn.conj().T
 
 
+@naming_arguments
 def crb(
     station: StationLike,
     targets_deg: Sequence[float],

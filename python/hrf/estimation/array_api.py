@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..compiled import native
-from ..errors import HrfError
+from ..errors import HrfError, naming_arguments
 from ..results.result import Result, result_of
 from ..station.station import Station
 from ..station.station_file import StationLike, load_station
@@ -50,6 +50,7 @@ class Estimator:
         self._frames = 0
         self._turn = threading.Lock()
 
+    @naming_arguments
     def from_snapshots(self, snapshots: Mapping[str, ArrayLike]) -> list[Result]:
         """One result a frame, from one complex array for each band.
 
@@ -68,6 +69,7 @@ class Estimator:
             accumulator = self._accumulators[ranks]
             return self._estimate(accumulator.station, accumulator.process(arrays))
 
+    @naming_arguments
     def from_covariances(
         self, covariances: Mapping[str, ArrayLike], snapshots: float | Mapping[str, float]
     ) -> list[Result]:

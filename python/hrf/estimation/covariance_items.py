@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import naming_arguments
 from ..station.station import Station
 
 HAS_SAMPLE = 1
@@ -13,6 +14,7 @@ UNTRUSTED = 16 | 32 | 256  # unlocked, at the wrong rate, or tuned away
 _ALIGNMENT = 512
 
 
+@naming_arguments
 def covariance_dtype(elements: int, subbands: int = 1) -> "np.dtype[Any]":
     """Version 1 of the layout in covariance_item.h."""
     subband = [("snapshots", "f8"), ("covariance", "c16", (elements, elements))]

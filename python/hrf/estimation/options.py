@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Annotated, Any, TypedDict, TypeVar, get_args, get_type_hints
 
-from ..errors import ArgumentError, HrfError, suggest
+from ..errors import ArgumentError, HrfError, naming_arguments, suggest
 
 _ONE_BAND = ("bartlett", "capon", "music", "root-music", "esprit")
 METHODS = ("auto", "fml", "fml-nulled", "fused-music", "naive-music", "pilot-ml", *_ONE_BAND)
@@ -181,6 +181,6 @@ def with_options(group: Any) -> Callable[[_Function], _Function]:
         function.__signature__ = signature.replace(parameters=own)
         lines = [f"{name}: {option.help}" for name, (_, option) in listed]
         function.__doc__ = "\n".join([inspect.cleandoc(function.__doc__ or ""), "", *lines]).strip()
-        return function
+        return naming_arguments(function)
 
     return spell_out

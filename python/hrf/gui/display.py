@@ -12,6 +12,7 @@ from PyQt5 import QtCore
 
 from ..blocks import lifetime
 from ..compiled import native
+from ..errors import naming_arguments
 from ..estimation.options import DEFAULT_ANGLE_SLOTS
 from ..estimation.pilot_ml import RANGE_BINS
 from ..results.result import result_of
@@ -53,6 +54,7 @@ class display(gr.hier_block2):
     The message port `weights` takes a beam to draw among the bearings.
     """
 
+    @naming_arguments
     def __init__(
         self,
         station: StationLike,

@@ -13,7 +13,7 @@ from ..blocks.calibrator import summing_sink
 from ..blocks.flowgraphs import connect_all, running
 from ..blocks.receiving import ofdm_demux
 from ..blocks.sources import replay_source
-from ..errors import ArgumentError, HrfError
+from ..errors import ArgumentError, HrfError, naming_arguments
 from ..estimation.options import settled
 from ..estimation.snapshots import prepare
 from ..measuring.channel_fit import fit_channels, spectral_station
@@ -61,6 +61,7 @@ def _refuse_doubts(given: Input, station: Station) -> None:
         raise HrfError(doubts[0])
 
 
+@naming_arguments
 def learn_background(
     station: StationLike, inputs: Inputs, *, datatype: str | None = None, layout: str | None = None
 ) -> Background:
@@ -152,6 +153,7 @@ def _with_transmit_side(
     )
 
 
+@naming_arguments
 def calibrate(
     station: StationLike,
     inputs: Inputs,

@@ -13,7 +13,7 @@ from gnuradio import blocks, gr
 
 from ..blocks import lifetime
 from ..blocks.flowgraphs import connect_all
-from ..errors import warn
+from ..errors import naming_arguments, warn
 from ..station.exact_rates import exact_rate_hz
 from ..station.station import Station
 from ..station.station_file import StationLike, load_station
@@ -95,6 +95,7 @@ class usrp_source(gr.hier_block2):
     is the gr-uhd block inside.
     """
 
+    @naming_arguments
     def __init__(self, station: StationLike) -> None:
         self.station = station = load_station(station)
         device, self._uhd = _open(station, "usrp_source", driver.usrp_settings(station).channels)
@@ -167,6 +168,7 @@ class usrp_sink(gr.hier_block2):
     carries the radio's reports.
     """
 
+    @naming_arguments
     def __init__(
         self, station: StationLike, *, transmit: bool = False, channels: int | None = None
     ) -> None:

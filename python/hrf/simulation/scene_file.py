@@ -5,7 +5,7 @@ import math
 from pathlib import Path
 from typing import Any
 
-from ..errors import HrfError
+from ..errors import HrfError, naming_arguments
 from ..files import PathLike, read_toml
 from ..station.schema import TEXT, integer, list_of, number, one_of, positive, table, validate
 from .scene import Impairments, Interferer, Link, Scene, Target, User
@@ -89,6 +89,7 @@ def _placed(entries: list[dict[str, Any]], where: str) -> list[dict[str, Any]]:
     return entries
 
 
+@naming_arguments
 def load_scene(scene: Scene | PathLike) -> Scene:
     """From a TOML file. A Scene passes through."""
     if isinstance(scene, Scene):

@@ -2,6 +2,7 @@
 """Simulates a scene as IQ or as snapshots, with its truth and its bound."""
 
 import itertools
+import operator
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from ..bounds.covariance_crb import Bound, crb
 from ..bounds.pilot_crb import pilot_crb
-from ..errors import HrfError
+from ..errors import HrfError, naming_arguments
 from ..files import PathLike
 from ..results.result import TargetEstimate
 from ..station.station import Band
@@ -39,6 +40,7 @@ class Truth:
 class Simulator:
     """The noise has unit power on each subcarrier. A seed gives the same frames every time."""
 
+    @naming_arguments
     def __init__(self, station: StationLike, scene: Scene | PathLike, seed: int = 0) -> None:
         self.station = load_station(station, calibration=False, background=False).for_any_waveform()
         self.scene = load_scene(scene)
@@ -69,10 +71,12 @@ class Simulator:
     def _motions(self, frame: int) -> list[Motion]:
         return [Motion.of(target, self._scene_time_s(frame)) for target in self.scene.targets]
 
+    @naming_arguments
     def set_beam(self, weights: Complexes) -> None:
         """For the frames not yet made: (element,) or (element, stream), scaled to unit power."""
         self._signals.propagation.weights = weights / np.linalg.norm(weights)
 
+    @naming_arguments
     def truth(self, frame: int = 0) -> Truth:
         motions = sorted(self._motions(frame), key=lambda motion: motion.angle_deg)
         users = self._signals.propagation.users
@@ -85,6 +89,7 @@ class Simulator:
             users_deg=[users[b.name].angle_deg for b in self.station.uplinks if b.name in users],
         )
 
+    @naming_arguments
     def bound(self, frame: int = 0, *, known_users: bool = False, use: str = "hybrid") -> Bound:
         """The CRB for that frame's waveforms, on a perfect array. Targets ascend by angle."""
         targets_deg = [motion.angle_deg for motion in self._motions(frame)]
@@ -110,6 +115,7 @@ class Simulator:
         )
         return Bound(found.targets_std_deg[np.argsort(targets_deg)], found.users_std_deg)
 
+    @naming_arguments
     def pilot_bound(self, frame: int = 0) -> list[TargetEstimate]:
         """Each target's true values, with the CRB for known pilots as their deviations."""
         paths, time_s = {}, self._scene_time_s(frame)
@@ -120,6 +126,7 @@ class Simulator:
         bounds = pilot_crb(self.station, paths, len(self.scene.targets))
         return sorted(bounds, key=lambda target: target.angle_deg)
 
+    @naming_arguments
     def snapshots(self, frames: int = 1) -> dict[str, Complexes]:
         """By band, (frame, antenna, symbol, subcarrier): well timed, and divided by the QPSK."""
         found: dict[str, list[Complexes]] = {band.name: [] for band in self.station.bands}
@@ -152,11 +159,13 @@ class Simulator:
             ]
             yield np.delete(samples, np.concatenate(cut) - first, axis=1) if cut else samples
 
+    @naming_arguments
     def iq(self, frames: int = 1) -> Complexes:
         """(element, sample)."""
-        return np.concatenate(list(self.stream(frames)), axis=1)
+        return np.concatenate(list(self.stream(operator.index(frames))), axis=1)
 
 
+@naming_arguments
 def simulate(
     station: StationLike, scene: Scene | PathLike, frames: int = 1, seed: int = 0
 ) -> tuple[Complexes, list[Truth]]:

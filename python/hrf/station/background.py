@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import HrfError
+from ..errors import HrfError, naming_arguments
 from ..files import PathLike, read_format, replacing
 from .station import Band, Station
 
@@ -27,6 +27,7 @@ class Background:
     covariances: dict[str, _Matrices]
     """By band, (part, element, element), for equal parts of its subcarriers."""
 
+    @naming_arguments
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         bands = [
             {

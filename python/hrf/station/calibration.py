@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..errors import HrfError, warn
+from ..errors import HrfError, naming_arguments, warn
 from ..files import PathLike, read_format, replacing
 from .station import Station
 
@@ -60,6 +60,7 @@ class Calibration:
         turn_rad = 2 * np.pi * delay_s * np.asarray(offsets_hz) - np.radians(phase_deg)
         return (10 ** (-gain_db / 20) * np.exp(1j * turn_rad)).astype(np.complex64)
 
+    @naming_arguments
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         content = {"format": _FORMAT, "version": 1, **asdict(self)}
         del content["source"]

@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from ..errors import ArgumentError, HrfError, warn
+from ..errors import ArgumentError, HrfError, naming_arguments, warn
 from ..files import PathLike, read_limited, read_toml
 from . import geometry, usrp_settings
 from .background import Background, load_background
@@ -108,6 +108,7 @@ _SIZE_KEYS = {
 StationLike = Station | PathLike | Mapping[str, Any]
 
 
+@naming_arguments
 def load_station(
     station: StationLike,
     *,
