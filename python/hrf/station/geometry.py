@@ -32,7 +32,7 @@ def steering(
     positions_m: ArrayLike, frequency_hz: ArrayLike, angle_deg: ArrayLike
 ) -> NDArray[np.complex128]:
     """The kernels' array response, shaped (..., element); frequency and angle broadcast."""
-    places_m = tuple(map(tuple, np.asarray(positions_m).tolist()))
+    places_m = tuple((float(x), float(y)) for x, y in np.asarray(positions_m))
     frequencies_hz, angles_deg = np.broadcast_arrays(frequency_hz, angle_deg)
     responses = _manifold(places_m).respond(frequencies_hz.ravel(), angles_deg.ravel())
     return responses[:, : len(places_m)].reshape(*angles_deg.shape, len(places_m))
