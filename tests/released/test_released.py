@@ -109,3 +109,10 @@ def test_a_calibration_with_the_transmit_side():
     calibration = hrf.load_station(STATION, calibration=file).calibration
     assert calibration.round_trip_s == pytest.approx(1e-6)
     assert calibration.transmit_phases_deg == (0, 40, -100, 170)
+
+
+def test_the_receiver_is_a_hierarchical_block_of_pythons():
+    receiver = hrf.receiver(STATION)
+    assert isinstance(receiver, gr.hier_block2)
+    receiver.connect((receiver, 0), blocks.null_sink(gr.sizeof_gr_complex))
+    receiver.disconnect_all()

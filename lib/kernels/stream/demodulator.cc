@@ -81,8 +81,7 @@ HRF_VECTORISE void remove_image(const cf32* __restrict samples, cf32 image, int 
 } // namespace
 
 demodulator::demodulator(const ofdm_grid& grid)
-    : d_grid(grid), d_fft(grid.fft_size),
-      d_bin_gains(std::max<std::size_t>(grid.fft_size, grid.corrections.size())),
+    : d_grid(grid), d_fft(grid.fft_size), d_bin_gains(std::size_t(grid.fft_size) * grid.elements),
       d_rotation(grid.fft_size, 1), d_dc(grid.elements), d_balanced(2 * grid.fft_size)
 {
     for (const band_layout& band : grid.bands) {
@@ -105,7 +104,7 @@ void demodulator::prepare(const frame_plan& plan)
     const int size = d_grid.fft_size;
     const int shift = d_grid.corrections.empty() ? 0 : std::lround(plan.offset_subcarriers);
     const double advance = plan.advance - plan.late;
-    if (advance != d_advance || shift != d_shift) {
+    if (advance != d_advance || shift != d_shift || plan.slips || d_has_slips) {
         // Undoes the phase slope of an early window, so that delay 0 stays the frame's start.
         const cf64 step = std::polar(1.0, 2 * pi * advance / size);
         cf64 gain = 1 / std::sqrt(size);
@@ -113,10 +112,19 @@ void demodulator::prepare(const frame_plan& plan)
             if (bin == (size + 1) / 2) // the negative subcarriers
                 gain *= std::polar(1.0, -2 * pi * advance);
             d_bin_gains[bin] = cf32(gain);
+            for (int n = 1; plan.slips && n < d_grid.elements; ++n)
+                d_bin_gains[n * size + bin] = cf32(gain);
             for (std::size_t row = 0; row < d_grid.corrections.size(); row += size)
                 d_bin_gains[row + bin] =
                     cf32(gain) * d_grid.corrections[row + d_grid.bin(bin + shift)];
         }
+        for (int n = 0; plan.slips && n < d_grid.elements; ++n) {
+            const double turn_rad = 2 * pi * (*plan.slips)[n] / size;
+            for (int bin = 0; turn_rad != 0 && bin < size; ++bin)
+                d_bin_gains[n * size + bin] *=
+                    cf32(std::polar(1.0, turn_rad * (bin + plan.offset_subcarriers)));
+        }
+        d_has_slips = plan.slips != nullptr;
         d_advance = advance;
         d_shift = shift;
     }
@@ -206,7 +214,8 @@ void demodulator::run(const sample_view& samples, const frame_plan& plan, cf32* 
         measure_dc(samples, plan);
     else
         std::fill(d_dc.begin(), d_dc.end(), cf32{});
-    const bool calibrated = !d_grid.corrections.empty(), flat = d_advance == 0 && !calibrated;
+    const bool calibrated = !d_grid.corrections.empty() || plan.slips,
+               flat = d_advance == 0 && !calibrated;
 
     for (int symbol = 0; symbol < plan.symbols; ++symbol) {
         place(symbol, bands);

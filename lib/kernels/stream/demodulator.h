@@ -57,6 +57,7 @@ private:
     volk::vector<cf32> d_balanced; //!< a window and its taper, without their IQ image
     std::vector<float> d_fade;
     int d_shift = 0;
+    bool d_has_slips = false;
     double d_advance = -1, d_offset_subcarriers = 0;
 };
 

@@ -17,6 +17,20 @@ constexpr int fewest_symbols = 3, most_symbols = 32;
 constexpr std::uint32_t faults =
     frame_flags::mirrored | frame_flags::unaligned_band | frame_flags::late_channels;
 
+//! Streams slip by whole samples. Any other delay is a cable's, whose phase only a calibration
+//! knows.
+std::shared_ptr<const std::vector<int>> whole_slips(const std::vector<float>& delays_samples,
+                                                    int most)
+{
+    std::vector<int> slips;
+    for (const float delay : delays_samples) {
+        slips.push_back(std::lround(delay));
+        if (std::abs(delay - slips.back()) > 0.25 || slips.back() > most)
+            return nullptr;
+    }
+    return slips.empty() ? nullptr : std::make_shared<std::vector<int>>(slips);
+}
+
 } // namespace
 
 bool inspection::is_mirrored(const std::vector<double>& log_power) const
@@ -107,6 +121,7 @@ void inspection::look(const sample_view& samples, frame_plan plan, bool spilling
     const std::vector<double> log_power = seen.log_power();
     d_demodulator.calibrate(seen);
     delays_samples = channel_delays(d_grid, seen);
+    d_slips = whole_slips(delays_samples, d_grid.shortest_cp());
     if (is_mirrored(log_power))
         d_findings |= frame_flags::mirrored;
     if (!delays_samples.empty())
@@ -132,6 +147,7 @@ void inspection::run(const sample_view& samples, frame_plan& plan, std::uint32_t
         d_frames_between = std::min(4 * d_frames_between + 3, most_frames_between);
     }
     plan.images = d_balance.images;
+    plan.slips = d_slips;
     flags |= d_findings;
     if (d_frames_until_tone-- == 0) {
         d_has_tone = has_carrier_tone(samples, plan);

@@ -23,7 +23,7 @@ public:
     {
     }
 
-    //! Adds its findings to the flags, and the images to the plan.
+    //! Adds its findings to the flags, and the images and slips to the plan.
     void run(const sample_view& samples, frame_plan& plan, std::uint32_t& flags);
 
     std::vector<float> delays_samples; //!< see channel_delays()
@@ -38,6 +38,7 @@ private:
     const ofdm_grid& d_grid;
     demodulator& d_demodulator;
     iq_balance d_balance;
+    std::shared_ptr<const std::vector<int>> d_slips;
     std::uint32_t d_findings = 0;
     bool d_was_spilling = false, d_has_tone = false;
     int d_frames_between = 0, d_frames_since = 0, d_frames_until_tone = 0;

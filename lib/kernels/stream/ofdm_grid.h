@@ -38,6 +38,8 @@ struct frame_plan {
     bool fresh = false; //!< the first frame of a new lock
     //! For each channel, the factor of its own conjugate to take out of it; or null.
     std::shared_ptr<const std::vector<cf32>> images;
+    //! For each channel, the whole samples by which its stream is late; or null.
+    std::shared_ptr<const std::vector<int>> slips;
 };
 
 //! A checked ofdm_config, and the positions that follow from it.

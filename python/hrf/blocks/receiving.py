@@ -3,6 +3,8 @@
 
 from typing import TYPE_CHECKING, Any
 
+from gnuradio import gr
+
 from ..compiled import native
 from ..errors import HrfError, naming_arguments
 from ..estimation.kernel_configs import (
@@ -73,6 +75,9 @@ class _Adjustable:
     station: Station
     uses_pilots: bool
 
+    def _native(self) -> Any:
+        return super()
+
     def set_method(self, method: str) -> None:
         if uses_pilots(method) != self.uses_pilots:
             raise HrfError(
@@ -81,11 +86,11 @@ class _Adjustable:
             )
         if not self.uses_pilots:
             with refusals(self.station):
-                super().set_method(checked("method", method))  # type: ignore[misc]
+                self._native().set_method(checked("method", method))
 
     def set_targets(self, targets: int | str) -> None:
         with refusals(self.station):
-            super().set_targets(target_count(targets))  # type: ignore[misc]
+            self._native().set_targets(target_count(targets))
 
 
 class estimator(_Adjustable, native.estimator):
@@ -131,7 +136,7 @@ def receiver_config(station: Station, options: Options) -> Any:
     return config
 
 
-class receiver(_Adjustable, native.receiver):
+class receiver(_Adjustable, gr.hier_block2):
     """One IQ stream for each element in; angles with `hrf_aoa` tags, messages and a spectrum out.
 
     Output 0 has `angle_slots` floats a frame, padded with NaN. Output 1 exists if
@@ -144,4 +149,11 @@ class receiver(_Adjustable, native.receiver):
         self.station, own = load_station(station), settled(options)
         self.uses_pilots = uses_pilots(own["method"])
         with refusals(self.station):
-            native.receiver.__init__(self, receiver_config(self.station, own))
+            assembled = native.receiver(receiver_config(self.station, own))
+        gr.hier_block2.__init__(
+            self, assembled.name(), gr.io_signature(0, 0, 0), gr.io_signature(0, 0, 0)
+        )
+        self._impl = assembled  # to which the base class hands every call
+
+    def _native(self) -> Any:
+        return self._impl

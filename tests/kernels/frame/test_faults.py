@@ -290,3 +290,12 @@ def test_a_large_array_finds_a_dozen_targets():
     for result in receive(station, hrf.Simulator(station, hrf.Scene(targets, [], snr_db=10)).iq(2)):
         assert abs(np.subtract.outer(result.angles_deg, angles_deg)).min(axis=0).max() < 0.1
         assert result.trusted == (len(result.targets) == 12)
+
+
+@pytest.mark.parametrize(("samples", "offset_hz"), [(1, 0), (7, 0), (5, 700e3)])
+def test_channels_that_slipped_by_whole_samples_still_give_the_angle(samples, offset_hz):
+    station = one_band(4, (-92, -61))
+    iq = one_source(station, frequency_offset_hz=offset_hz)
+    iq[2:] = np.roll(iq[2:], samples, axis=1)
+    assert_distrusted(results := receive(station, iq), "channel-delay")
+    assert [own.angles_deg for own in results] == [pytest.approx([25], abs=0.1)] * 2
