@@ -154,7 +154,7 @@ def _field_names(kind: Any) -> tuple[frozenset[str], frozenset[str]]:
     """All of them, and those that hold tuples."""
     own = fields(kind)
     return frozenset(each.name for each in own), frozenset(
-        each.name for each in own if "tuple" in str(each.type)
+        each.name for each in own if str(each.type).startswith("tuple")
     )
 
 
