@@ -149,11 +149,14 @@ class receiver(_Adjustable, gr.hier_block2):
         self.station, own = load_station(station), settled(options)
         self.uses_pilots = uses_pilots(own["method"])
         with refusals(self.station):
-            assembled = native.receiver(receiver_config(self.station, own))
-        gr.hier_block2.__init__(
-            self, assembled.name(), gr.io_signature(0, 0, 0), gr.io_signature(0, 0, 0)
-        )
-        self._impl = assembled  # to which the base class hands every call
+            # The base class hands every call to this. Its constructor would make an empty one.
+            self._impl = native.receiver(receiver_config(self.station, own))
+        if hasattr(gr.hier_block2, "_forward_impl_members"):  # later GNU Radios copy its methods
+            self.logger = gr.logger(self._impl.name())
+            self._forward_impl_members()
+
+    def _results(self, keep_newest: int) -> Any:
+        return self._impl._results(keep_newest)
 
     def _native(self) -> Any:
         return self._impl
