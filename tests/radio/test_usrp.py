@@ -160,7 +160,10 @@ def test_nothing_is_sent_unless_asked(radio, transmit):
         return [pmt.to_python(own.value) for own in sink.device.tags if str(own.key) == "tx_time"]
 
     with running(flowgraph):
-        wait_until(lambda: times() and sink.time_s() > sum(times()[0]))
+        # An underflow restarts the burst only once the clock has passed what was sent.
+        wait_until(times)
+        sent_s = sum(times()[0]) + 0.05
+        wait_until(lambda: sink.time_s() > sent_s + downlink.nitems_written(0) / 61.44e6)
         report = pmt.to_pmt({"event_code": "underflow"})
         sink.device.message_port_pub(
             pmt.intern("async_msgs"), pmt.cons(pmt.intern("uhd_async_msg"), report)
