@@ -21,6 +21,16 @@ parameters:
   label: Targets
   dtype: raw
   default: "'auto'"
+- id: moving
+  label: Moving Targets Only
+  dtype: bool
+  default: 'False'
+  hide: ${ 'none' if moving else 'part' }
+- id: dwell_frames
+  label: Dwell (frames; 0 for the carrier's)
+  dtype: int
+  default: 0
+  hide: ${ 'part' if moving else 'all' }
 - id: angle_slots
   label: Angle Slots
   dtype: int
@@ -74,6 +84,11 @@ outputs:
   vlen: ${ max(64 * spectrum_points, 1) }
   optional: true
   hide: ${ spectrum_points == 0 }
+- label: doppler
+  dtype: float
+  vlen: ${ max(spectrum_points, 1) }
+  optional: true
+  hide: ${ spectrum_points == 0 or not moving }
 - domain: message
   id: aoa
   optional: true
@@ -85,6 +100,7 @@ templates:
     hrf.pilot_estimator(
         hrf.load_station(${station}).expect(bands=${drawn_bands}),
         targets=${targets}, false_alarm_rate=${false_alarm_rate},
+        moving=${moving}, dwell_frames=${dwell_frames} if ${moving} else 0,
         angle_slots=${angle_slots}, spectrum_points=${spectrum_points},
         health=${health}, live=${live}, track=${track}, **${more})
   callbacks:
@@ -96,6 +112,7 @@ documentation: |-
   band: the outputs of the OFDM Demux.
   angles, aoa: as the receiver's.
   spectrum: a range-angle map in dB, 64 ranges by Spectrum Points angles.
+  doppler: as the receiver's, with Moving Targets Only.
 
   More Options is a dictionary of any other keywords that help(hrf.pilot_estimator) lists.
 

@@ -33,6 +33,16 @@ parameters:
   dtype: int
   default: 8
   hide: ${ 'all' if window == 'frame' else 'none' }
+- id: moving
+  label: Moving Targets Only
+  dtype: bool
+  default: 'False'
+  hide: ${ 'none' if moving else 'part' }
+- id: dwell_frames
+  label: Dwell (frames; 0 for the carrier's)
+  dtype: int
+  default: 0
+  hide: ${ 'part' if moving else 'all' }
 - id: angle_slots
   label: Angle Slots
   dtype: int
@@ -110,9 +120,14 @@ outputs:
   optional: true
 - label: spectrum
   dtype: float
-  vlen: ${ max(spectrum_points * (64 if method == 'pilot-ml' else 1), 1) }
+  vlen: ${ max(spectrum_points * (64 if method == 'pilot-ml' or moving else 1), 1) }
   optional: true
   hide: ${ spectrum_points == 0 }
+- label: doppler
+  dtype: float
+  vlen: ${ max(spectrum_points, 1) }
+  optional: true
+  hide: ${ spectrum_points == 0 or not moving }
 - domain: message
   id: aoa
   optional: true
@@ -129,6 +144,7 @@ templates:
         hrf.load_station(${station}).expect(channels=${drawn_channels}),
         window='${window}', window_frames=${window_frames},
         method=${method}, targets=${targets},
+        moving=${moving}, dwell_frames=${dwell_frames} if ${moving} else 0,
         angle_slots=${angle_slots}, spectrum_points=${spectrum_points},
         health=${health}, live=${live}, track=${track},
         false_alarm_rate=${false_alarm_rate}, published=${published}, band=${band},
@@ -143,6 +159,7 @@ documentation: |-
   ch: one sample-aligned stream for each element.
   angles: the targets' angles in degrees, ascending and padded with NaN, one item a frame. Each item carries the whole result as the tag hrf_aoa.
   spectrum: dB over the field of view, if Spectrum Points is set. For pilot-ml it is a range-angle map of 64 rows.
+  doppler: with Moving Targets Only, one track's power from -40 to 40 m/s. The spectrum is then a range-Doppler map, and there is one item for each dwell.
   aoa: the result as a message.
   config: a dictionary or pair that sets method or targets while running.
 

@@ -4,7 +4,18 @@ import re
 
 from support.files import ROOT
 
-LAYERS = ["math", "stream", "array", "frame", "fit", "report", "methods", "pilots", "tracking"]
+LAYERS = [
+    "math",
+    "stream",
+    "array",
+    "frame",
+    "fit",
+    "report",
+    "methods",
+    "pilots",
+    "moving",
+    "tracking",
+]
 
 
 def sources(*folders):

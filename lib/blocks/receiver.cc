@@ -4,6 +4,7 @@
 #include "file_front_end.h"
 #include "kernels/methods/method_table.h"
 #include "kernels/require.h"
+#include "kernels/stream/ofdm_grid.h"
 #include "ports.h"
 
 #include <gnuradio/blocks/null_sink.h>
@@ -33,6 +34,25 @@ void steer_apart(const band_layout& layout, double carrier_hz, double spacing_hz
     }
 }
 
+void complete_for_moving(receiver_config& config)
+{
+    const ofdm_grid grid(config.ofdm);
+    if (config.timing.symbols == 0)
+        config.timing = {grid.symbols(), grid.frame_samples() / grid.sample_rate_hz,
+                         grid.frame_samples(), grid.sample_rate_hz};
+    for (std::size_t index = config.pilots.size(); index < grid.bands.size(); ++index) {
+        pilot_band& band = config.pilots.emplace_back();
+        band.subcarriers = grid.bands[index].subcarriers;
+        band.symbols = grid.bands[index].symbols;
+        band.carrier_hz = config.carrier_hz;
+        band.is_unknown = true;
+        for (const int subcarrier : band.subcarriers)
+            band.offsets_hz.push_back(subcarrier * grid.sample_rate_hz / grid.fft_size);
+        for (const int symbol : band.symbols)
+            band.times_s.push_back(grid.symbol_start(symbol + 1) / grid.sample_rate_hz);
+    }
+}
+
 receiver_config completed(receiver_config config)
 {
     ofdm_config& ofdm = config.ofdm;
@@ -54,6 +74,8 @@ receiver_config completed(receiver_config config)
             steer_apart(layout, config.carrier_hz, ofdm.sample_rate_hz / ofdm.fft_size, band);
         }
     }
+    if (config.estimator.options.moving)
+        complete_for_moving(config);
     return config;
 }
 
@@ -64,9 +86,11 @@ struct chain {
         constexpr int unread_slots = 16;
         const int slots = config.angle_slots == 0 ? unread_slots : config.angle_slots;
         gr::block_sptr last;
-        if (find_method(config.estimator.options.method).needs_pilots) {
-            last = pilot_estimator::make({config.estimator, config.pilots, config.round_trip_s},
-                                         slots, config.live);
+        const estimator_options& options = config.estimator.options;
+        if (options.moving || find_method(options.method).needs_pilots) {
+            last = pilot_estimator::make(
+                {config.estimator, config.pilots, config.round_trip_s, config.timing}, slots,
+                config.live);
             front = ofdm_demux::make(config.ofdm);
             source = config.files.empty() ? nullptr
                                           : sample_source::make(config.files, config.file_tags);

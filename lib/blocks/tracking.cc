@@ -33,7 +33,7 @@ public:
         for (gr::tag_t& tag : d_tags) {
             if (pmt::eq(tag.key, tag_keys::aoa)) {
                 result found = from_record(tag.value);
-                found.tracks = d_tracker.update(found.info.frame, found.targets);
+                found.tracks = d_tracker.update(found);
                 // Whatever else a user's block has put in the record stays.
                 tag.value = pmt::dict_add(tag.value, d_key,
                                           pmt::dict_ref(to_record(found), d_key, pmt::PMT_NIL));

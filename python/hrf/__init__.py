@@ -52,6 +52,7 @@ if TYPE_CHECKING:
     from .radio.usrp import usrp_sink as usrp_sink
     from .radio.usrp import usrp_source as usrp_source
     from .results.result import BistaticPath as BistaticPath
+    from .results.result import ImageEstimate as ImageEstimate
     from .results.result import Result as Result
     from .results.result import TargetEstimate as TargetEstimate
     from .results.result import Track as Track
@@ -62,6 +63,7 @@ if TYPE_CHECKING:
     from .simulation.scene import Scene as Scene
     from .simulation.scene import Target as Target
     from .simulation.scene import User as User
+    from .simulation.scene import Wall as Wall
     from .simulation.scene_file import load_scene as load_scene
     from .simulation.simulator import Simulator as Simulator
     from .simulation.simulator import Truth as Truth

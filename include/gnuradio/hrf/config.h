@@ -79,6 +79,8 @@ struct estimator_options {
     int band = 0;                   //!< a classical method's band, or whose g to show
     bool forward_backward = false;  //!< classical methods only
     int subarrays = 1;              //!< spatial smoothing; classical methods only
+    bool moving = false;            //!< remove what stands still; fixed at the start
+    int dwell_frames = 0;           //!< for each result of `moving`; 0 follows the carrier
 
     //! Python's keywords reach the members by these names.
     template <typename Visit>
@@ -92,6 +94,8 @@ struct estimator_options {
         visit("band", &estimator_options::band);
         visit("forward_backward", &estimator_options::forward_backward);
         visit("subarrays", &estimator_options::subarrays);
+        visit("moving", &estimator_options::moving);
+        visit("dwell_frames", &estimator_options::dwell_frames);
     }
 };
 
@@ -113,18 +117,31 @@ struct estimator_config {
 
 //! Rows of pilot-ml's range-angle map, which cover a quarter of the unambiguous range.
 constexpr int range_bins = 64;
+//! The columns of a range-Doppler map run from minus this range rate to this.
+constexpr double map_speed_mps = 40;
 
 struct pilot_band {
     double centre_hz = 0;
     std::vector<int> subcarriers, symbols;
     std::vector<double> offsets_hz, times_s; //!< of each subcarrier and symbol
     std::vector<std::complex<float>> pilots; //!< (symbol, subcarrier); empty if divided out
+    double carrier_hz = 0;                   //!< which the offsets count from; for `moving`
+    bool is_unknown = false;                 //!< its symbols are; only `moving` allows it
+};
+
+//! What `moving` must know of a frame's length.
+struct frame_timing {
+    int symbols = 0;
+    double period_s = 0;
+    std::int64_t samples = 0;
+    double sample_rate_hz = 0;
 };
 
 struct pilot_config {
     estimator_config estimator; //!< with one sub-band in each band
     std::vector<pilot_band> bands;
     double round_trip_s = 0; //!< the radio's own delay, which is no range
+    frame_timing timing = {};
 };
 
 } // namespace gr::hrf

@@ -14,6 +14,9 @@ namespace gr::hrf
  *
  * In: the outputs of an ofdm_demux. The outputs, the `config` port and `live` are those of
  * the estimator, except that the spectrum is a map of `range_bins` rows of `spectrum_points`.
+ *
+ * With the option `moving` it gives one result for each dwell, by method auto or pilot-ml. The
+ * map's columns are then speeds, and output 2 has one track's power at those speeds.
  */
 class HRF_API pilot_estimator : virtual public gr::block
 {

@@ -29,6 +29,9 @@ struct receiver_config {
     //! A recording to read, in place of the inputs. Its tags reach no output.
     std::vector<sample_file> files;
     std::vector<gr::tag_t> file_tags;
+
+    //! For `moving`, which also takes bands that `pilots` leaves out as carrying unknown symbols.
+    frame_timing timing;
 };
 
 /*!

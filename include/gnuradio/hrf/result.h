@@ -41,6 +41,12 @@ struct target_estimate : path_estimate {
     std::optional<ranging> where;
     std::vector<bistatic_path> bistatic;
     std::vector<double> velocity_mps, velocity_std_mps; //!< x and y, or nothing
+    std::vector<float> doppler_db; //!< over the map's speeds, at its place; not in the record
+};
+
+//! A target as a wall mirrors it.
+struct image_estimate : target_estimate {
+    std::uint64_t target = 0; //!< its index
 };
 
 struct user_estimate : path_estimate {
@@ -91,6 +97,10 @@ struct result {
     std::string beam;
     std::optional<std::vector<track_estimate>> tracks;
     std::vector<float> spectrum_db; //!< not in the record
+    std::uint64_t dwell_frames = 0; //!< 0 without `moving`, like the rest
+    double dwell_s = 0, slowest_mps = 0;
+    std::vector<image_estimate> images;
+    std::vector<float> doppler_db; //!< of the oldest track, or else the strongest target
 };
 
 //! One line of `--format jsonl`. Numbers that are not finite become null.

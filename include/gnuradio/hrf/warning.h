@@ -54,6 +54,9 @@ constexpr warning_kind mirrored_spectrum{"mirrored-spectrum", true};
 constexpr warning_kind user_timing{"user-timing", true};
 constexpr warning_kind misread{"misread-input", true};
 constexpr warning_kind carrier_tone{"carrier-tone", false};
+constexpr warning_kind moving_user{"moving-user", false};
+constexpr warning_kind short_dwell{"short-dwell", false};
+constexpr warning_kind no_still_reference{"no-still-reference", true};
 } // namespace warn
 
 } // namespace gr::hrf

@@ -23,9 +23,9 @@ public:
         return 4 * available >= 3 * block.detail()->input(0)->max_possible_items_available();
     }
 
-    void skip(const frame_info& info)
+    void skip(const frame_info& info, int frames = 1)
     {
-        ++d_frames;
+        d_frames += frames;
         d_lost_samples += info.lost_samples;
         d_flags |= info.flags & (frame_flags::after_gap | frame_flags::retuned);
     }

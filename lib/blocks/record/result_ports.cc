@@ -14,12 +14,14 @@ namespace gr::hrf
 
 constexpr std::size_t most_coming_beams = 1 << 16;
 
-gr::io_signature::sptr result_ports::signature(int angle_slots, int spectrum_points)
+gr::io_signature::sptr result_ports::signature(int angle_slots, int spectrum_points,
+                                               int doppler_points)
 {
     require(angle_slots >= 1, "angle_slots must be at least 1, not ", angle_slots);
     std::vector<int> sizes{int(sizeof(float)) * angle_slots};
-    if (spectrum_points > 0)
-        sizes.push_back(sizeof(float) * spectrum_points);
+    for (const int points : {spectrum_points, doppler_points})
+        if (points > 0)
+            sizes.push_back(sizeof(float) * points);
     return gr::io_signature::makev(0, sizes.size(), sizes);
 }
 
@@ -102,8 +104,7 @@ void result_ports::publish(result found, const std::vector<gr::tag_t>& tags, int
         if (pmt::eq(tag.key, tag_keys::delays) && pmt::is_f32vector(tag.value))
             name_late_channels(pmt::f32vector_elements(tag.value), found);
 
-    if (d_tracker)
-        found.tracks = d_tracker->update(found.info.frame, found.targets);
+    follow(d_tracker, found);
 
     const bool is_tagged = d_has_tags && !outputs.empty();
     if (is_tagged || !pmt::is_null(message_subscribers(d_result_port))) {
@@ -117,9 +118,11 @@ void result_ports::publish(result found, const std::vector<gr::tag_t>& tags, int
     for (std::size_t slot = 0; !outputs.empty() && slot < d_angle_slots; ++slot)
         static_cast<float*>(outputs[0])[item * d_angle_slots + slot] =
             slot < found.targets.size() ? found.targets[slot].angle_deg : NAN;
-    if (outputs.size() > 1)
-        std::copy(found.spectrum_db.begin(), found.spectrum_db.end(),
-                  static_cast<float*>(outputs[1]) + item * found.spectrum_db.size());
+    for (std::size_t port = 1; port < outputs.size(); ++port) {
+        const std::vector<float>& levels = port == 1 ? found.spectrum_db : found.doppler_db;
+        std::copy(levels.begin(), levels.end(),
+                  static_cast<float*>(outputs[port]) + item * levels.size());
+    }
     if (d_queue)
         d_queue->push(std::move(found));
 }

@@ -16,7 +16,8 @@ namespace gr::hrf
 class result_ports : virtual public gr::block
 {
 public:
-    static gr::io_signature::sptr signature(int angle_slots, int spectrum_points);
+    static gr::io_signature::sptr signature(int angle_slots, int spectrum_points,
+                                            int doppler_points = 0);
 
     //! Before the start.
     void deliver_to(std::shared_ptr<result_queue> queue) { d_queue = std::move(queue); }

@@ -111,6 +111,7 @@ void check_options(const station& setup, const estimator_options& options)
     const std::string& method = options.method;
     require(!chosen.needs_pilots, "method: ", method,
             " needs the snapshots, not covariances, so it cannot be chosen here or while running");
+    require(!options.moving, "moving: needs the snapshots, not covariances; use the receiver");
     require(options.false_alarm_rate > 0 && options.false_alarm_rate <= 1,
             "false_alarm_rate: must be above 0 and at most 1, not ", options.false_alarm_rate);
     require(options.false_alarm_rate < 1 || (options.targets && method != "auto"),

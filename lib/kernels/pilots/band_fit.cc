@@ -5,6 +5,7 @@
 #include "kernels/assumptions.h"
 #include "kernels/math/complex_lanes.h"
 #include "kernels/math/decompositions.h"
+#include "kernels/math/rows.h"
 #include "kernels/require.h"
 
 namespace gr::hrf
@@ -53,14 +54,6 @@ HRF_VECTORISE void combine(const cf32* start, const cf32* rows, const cf32* fact
     }
 }
 
-HRF_VECTORISE double power_of(const cf32* values, std::size_t rows, std::size_t width)
-{
-    double total = 0;
-    for (std::size_t row = 0; row < rows; ++row)
-        total += correlate(values + row * width, values + row * width, width).real();
-    return total;
-}
-
 //! Sums a frame over its symbols with the conjugates of `along`, as (subcarrier, element).
 cmatrix sum_symbols(const volk::vector<cf32>& frame, const cvector& along, int subcarriers,
                     volk::vector<cf32>& sums)
@@ -73,11 +66,17 @@ cmatrix sum_symbols(const volk::vector<cf32>& frame, const cvector& along, int s
 
 } // namespace
 
-band_fit::band_fit(const manifold& array, int frequency, const pilot_band& layout)
-    : array(array), frequency(frequency), subcarriers(layout.subcarriers, layout.offsets_hz),
-      symbols(layout.symbols, layout.times_s), residual(snapshots() * array.elements()),
+band_fit::band_fit(const manifold& array, int frequency, grid_axis across, grid_axis along)
+    : array(array), frequency(frequency), subcarriers(std::move(across)), symbols(std::move(along)),
+      residual(snapshots() * array.elements()),
       free(cmatrix::Identity(array.elements(), array.elements())), d_data(residual.size()),
       d_sums(array.elements() * subcarriers.size()), d_gram(array.elements())
+{
+}
+
+band_fit::band_fit(const manifold& array, int frequency, const pilot_band& layout)
+    : band_fit(array, frequency, {layout.subcarriers, layout.offsets_hz},
+               {layout.symbols, layout.times_s})
 {
     require(layout.pilots.empty() || layout.pilots.size() == snapshots(),
             "pilots must be symbols by subcarriers");
@@ -105,6 +104,7 @@ double band_fit::load(const cf32* frame)
     free.setIdentity();
     d_null_cell.reset();
     d_has_nulls = false;
+    d_subcarrier_nulls = nullptr;
     residual = d_data;
     return scale;
 }
@@ -131,6 +131,13 @@ void band_fit::null_cell(const pilot_path& path)
 {
     d_null_cell = {subcarriers.response(path.place[1]).col(0).normalized(),
                    symbols.response(path.place[2]).col(0).normalized()};
+}
+
+void band_fit::set_aside()
+{
+    evaluate_residual(responses());
+    d_data = residual;
+    paths.clear();
 }
 
 band_fit::factors band_fit::responses() const
@@ -216,6 +223,18 @@ cmatrix band_fit::inner_products(const factors& parts) const
     for (int i = 0; i < 4 * count && d_null_cell; ++i)
         shared[i] = d_null_cell->first.dot(parts.across.col(columns(i)[1])) *
                     d_null_cell->second.dot(parts.along.col(columns(i)[2]));
+    cmatrix nulled; // among each path's response, and its slopes across space and the subcarriers
+    if (d_subcarrier_nulls) {
+        const cmatrix along_nulls = adjoint_product(d_subcarrier_nulls->vectors(), parts.space);
+        cmatrix waves(subcarriers.size(), 3 * count);
+        for (int i = 0; i < 3 * count; ++i)
+            waves.col(i) = along_nulls.col(i / 3 * 2 + (i % 3 == 1))
+                               .cwiseProduct(parts.across.col(i / 3 * 2 + (i % 3 == 2)));
+        adjoint_product(waves, waves, nulled);
+    }
+    const auto wave = [](const std::array<int, 3>& own) {
+        return own[0] / 2 * 3 + own[0] % 2 + own[1] % 2 * 2;
+    };
     cmatrix products(4 * count, 4 * count);
     for (int j = 0; j < 4 * count; ++j) {
         const auto b = columns(j);
@@ -223,6 +242,8 @@ cmatrix band_fit::inner_products(const factors& parts) const
             const auto a = columns(i);
             products(i, j) = space(a[0], b[0]) * (across(a[1], b[1]) * along(a[2], b[2]) -
                                                   std::conj(shared[i]) * shared[j]);
+            if (d_subcarrier_nulls)
+                products(i, j) -= nulled(wave(a), wave(b)) * along(a[2], b[2]);
         }
     }
     return products;
@@ -270,16 +291,23 @@ void band_fit::derive(const cmatrix& products, cmatrix* correlated, double& powe
     }
 }
 
-double band_fit::evaluate()
+void band_fit::evaluate_residual(const factors& parts)
 {
-    // Starting from the last amplitudes keeps a strong path's rounding out of the sums.
-    const factors parts = responses();
     const auto plain = Eigen::seqN(0, paths.size(), 2);
     cmatrix space = parts.space(Eigen::all, plain);
     for (int i = 0; i < int(paths.size()); ++i)
         space.col(i) *= paths[i].amplitude;
     subtract(d_data.data(), space, parts.across(Eigen::all, plain), parts.along(Eigen::all, plain));
     remove_null_cell();
+    if (d_subcarrier_nulls)
+        d_subcarrier_nulls->apply(residual.data(), symbols.size());
+}
+
+double band_fit::evaluate()
+{
+    // Starting from the last amplitudes keeps a strong path's rounding out of the sums.
+    const factors parts = responses();
+    evaluate_residual(parts);
     double power = power_of(residual.data(), symbols.size(), d_sums.size());
     cmatrix correlated = correlations(parts);
     derive(inner_products(parts), &correlated, power);

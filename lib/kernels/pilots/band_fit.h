@@ -5,6 +5,7 @@
 #include "kernels/array/manifold.h"
 #include "kernels/stream/gram.h"
 #include "pilot_grid.h"
+#include "subcarrier_nulls.h"
 
 #include <optional>
 
@@ -39,6 +40,7 @@ class band_fit
 {
 public:
     band_fit(const manifold& array, int frequency, const pilot_band& layout);
+    band_fit(const manifold& array, int frequency, grid_axis across, grid_axis along);
 
     //! Takes a frame, (symbol, element, subcarrier), and forgets the paths. Returns the factor
     //! that it applied to keep the powers within single precision.
@@ -47,6 +49,10 @@ public:
     void null_directions(const cmatrix& columns);
     //! Likewise whatever has this path's delay and Doppler.
     void null_cell(const pilot_path& path);
+    //! Likewise a direction of each subcarrier's own, which the data must be free of already.
+    void null_each(const subcarrier_nulls* nulls) { d_subcarrier_nulls = nulls; }
+    //! Takes the paths out of the data for good, with the amplitudes that they have.
+    void set_aside();
 
     //! Takes the paths' waveforms out of the residual in every direction, until the next fit.
     //! Returns the noise that is left.
@@ -92,6 +98,7 @@ private:
     void subtract(const cf32* from, const cmatrix& space, const cmatrix& across,
                   const cmatrix& along);
     void remove_null_cell();
+    void evaluate_residual(const factors& parts);
     cmatrix correlations(const factors& parts);
     cmatrix inner_products(const factors& parts) const;
     void derive(const cmatrix& products, cmatrix* correlated, double& power);
@@ -99,6 +106,7 @@ private:
     volk::vector<cf32> d_data, d_rows, d_sums;
     std::vector<cf32> d_inverse_pilots;
     std::optional<std::pair<cvector, cvector>> d_null_cell; //!< unit waveforms across and along
+    const subcarrier_nulls* d_subcarrier_nulls = nullptr;
     bool d_has_nulls = false;
     gram d_gram;
 };

@@ -2,6 +2,7 @@
 
 #include "band_search.h"
 
+#include "kernels/math/rows.h"
 #include "kernels/math/vectorise.h"
 #include "kernels/require.h"
 
@@ -13,13 +14,6 @@ namespace
 constexpr double snapshots_share = 0.1; // a score above this share of the snapshots is saturating
 constexpr float plain_on_one_element = 20; // a cell over the mean, which noise never reaches
 constexpr std::size_t max_map_values = 1 << 25;
-
-HRF_VECTORISE void add_power(const float* __restrict parts, std::size_t count,
-                             float* __restrict power)
-{
-    for (std::size_t i = 0; i < count; ++i)
-        power[i] += parts[2 * i] * parts[2 * i] + parts[2 * i + 1] * parts[2 * i + 1];
-}
 
 HRF_VECTORISE void keep_best(const double* __restrict beams, const double* __restrict scale,
                              int count, std::int64_t cell, double* __restrict best,
@@ -74,7 +68,7 @@ void cell_map::compute(int first, int end)
         }
         cf32* cells = &d_values[n * d_power.size()];
         d_fft.run_into(cells);
-        add_power(reinterpret_cast<const float*>(cells), d_power.size(), d_power.data());
+        add_power(cells, d_power.size(), d_power.data());
     }
 }
 

@@ -31,6 +31,8 @@ grid_axis::grid_axis(const std::vector<int>& indices, const std::vector<double>&
 
 cmatrix grid_axis::response(double rate) const
 {
+    if (shape)
+        return shape(rate);
     cmatrix both(size(), 2);
     cf64 value = std::polar(1.0, 2 * pi * rate * offsets[0]), turn = 1;
     double stride = 0;

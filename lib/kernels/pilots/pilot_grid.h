@@ -6,6 +6,8 @@
 
 #include <gnuradio/hrf/config.h>
 
+#include <functional>
+
 namespace gr::hrf
 {
 
@@ -17,6 +19,11 @@ namespace gr::hrf
 struct grid_axis {
     //! `places` ascend, in hertz or seconds; `indices` count subcarriers or symbols.
     grid_axis(const std::vector<int>& indices, const std::vector<double>& places);
+    //! An axis of `size` values that respond as `shape` says, to a rate that counts in cells.
+    grid_axis(int size, std::function<cmatrix(double)> shape)
+        : offsets(rvector::Zero(size)), cell(1), shape(std::move(shape))
+    {
+    }
 
     int size() const { return offsets.size(); }
     //! Two columns: exp(j 2 pi rate offset), and its derivative.
@@ -32,6 +39,7 @@ struct grid_axis {
     double period = 0;      //!< of the rate; 0 for a single place, which measures none
     double cell = 0;        //!< its resolution
     double roughness = 0;   //!< rms phase slope times the period
+    std::function<cmatrix(double)> shape;
 };
 
 } // namespace gr::hrf

@@ -65,6 +65,13 @@ void each_field(target_estimate& target, Field& field)
 }
 
 template <typename Field>
+void each_field(image_estimate& image, Field& field)
+{
+    each_field(static_cast<target_estimate&>(image), field);
+    HRF_FIELD(image, target);
+}
+
+template <typename Field>
 void each_field(user_estimate& user, Field& field)
 {
     HRF_FIELD(user, band);
@@ -129,6 +136,11 @@ void each_field(result& found, Field& field)
     HRF_FIELD(found, targets);
     HRF_FIELD(found, users);
     each_field(found.warnings, found.trusted(), field);
+    const presence if_moving = given_if(found.dwell_frames > 0);
+    field("images", found.images, if_moving);
+    field("dwell_frames", found.dwell_frames, if_moving);
+    field("dwell_s", found.dwell_s, if_moving);
+    field("slowest_mps", found.slowest_mps, if_moving);
     HRF_UNLESS_EMPTY(found, silent_users);
     HRF_UNLESS_EMPTY(found, channel_noise_db);
     HRF_UNLESS_EMPTY(found, channel_phase_deg);

@@ -4,6 +4,7 @@
 
 #include "assignment.h"
 #include "kernels/array/manifold.h"
+#include "kernels/moving/assumptions.h"
 #include "kernels/pilots/geometry.h"
 #include "kernels/require.h"
 
@@ -21,10 +22,28 @@ constexpr double first_step_deg = 1, first_step_m = 1, first_step_mps = 1;
 constexpr double metres_per_degree = 2; // turns the agility into that of a range, and of its rate
 // Targets this close bias each other's estimates, or merge: 4 degrees for a line of 8.
 constexpr double merge_beams = 0.28;
+constexpr double agile_dwell_s =
+    0.01; // in which the default agility is 50 degrees a second squared
 constexpr std::size_t max_tracks = 64;
 
 double turn_deg(double to, double from) { return std::remainder(to - from, 360); }
 double squared(double value) { return value * value; }
+
+//! A body's strongest point changes from dwell to dwell, by far more than its error bars.
+std::vector<target_estimate> with_glint(std::vector<target_estimate> targets)
+{
+    constexpr double glint_m = assumed::body_length_m / 6;
+    for (target_estimate& target : targets) {
+        const double range_m = target.where ? target.where->range_m : assumed::typical_range_m;
+        target.std_deg = std::hypot(target.std_deg, std::atan2(glint_m / 2, range_m) / rad_per_deg);
+        if (auto& where = target.where) {
+            where->range_std_m = std::hypot(where->range_std_m, glint_m);
+            where->range_rate_std_mps =
+                std::hypot(where->range_rate_std_mps, assumed::rate_slack_mps);
+        }
+    }
+    return targets;
+}
 
 } // namespace
 
@@ -156,14 +175,20 @@ std::vector<bool> tracker::assign(const std::vector<target_estimate>& targets)
     return taken;
 }
 
-std::vector<track_estimate> tracker::update(std::uint64_t frame,
-                                            const std::vector<target_estimate>& targets)
+std::vector<track_estimate> tracker::update(const result& latest)
 {
-    const double frames = frame > d_frame ? frame - d_frame : 1;
+    const std::uint64_t frame = latest.info.frame;
+    const double frames =
+        frame > d_frame
+            ? std::max(double(frame - d_frame) / std::max<double>(latest.dwell_frames, 1), 1.0)
+            : 1;
     d_frame = frame;
+    const auto targets = latest.dwell_frames ? with_glint(latest.targets) : latest.targets;
+    const double usual_agility =
+        d_config.agility_deg * std::max(squared(latest.dwell_s / agile_dwell_s), 1.0);
     for (track& own : d_tracks) {
         // A track that keeps being surprised is turning, so its process noise is raised.
-        const double agility = d_config.agility_deg * std::max(squared(own.surprise / 2), 1.0);
+        const double agility = usual_agility * std::max(squared(own.surprise / 2), 1.0);
         own.angle.predict(frames, agility);
         if (own.range_and_rate)
             for (steady_filter& filter : *own.range_and_rate)
@@ -214,6 +239,24 @@ std::vector<track_estimate> tracker::update(std::uint64_t frame,
     std::sort(found.begin(), found.end(),
               [](const auto& a, const auto& b) { return a.angle_deg < b.angle_deg; });
     return found;
+}
+
+void follow(std::optional<tracker>& tracking, result& found)
+{
+    if (tracking)
+        found.tracks = tracking->update(found);
+    if (found.doppler_db.empty() || found.targets.empty())
+        return;
+    std::optional<std::size_t> shown =
+        std::max_element(found.targets.begin(), found.targets.end(),
+                         [](const auto& a, const auto& b) { return a.snr_db < b.snr_db; }) -
+        found.targets.begin();
+    if (found.tracks && !found.tracks->empty())
+        shown = std::min_element(found.tracks->begin(), found.tracks->end(),
+                                 [](const auto& a, const auto& b) { return a.id < b.id; })
+                    ->target;
+    if (shown)
+        found.doppler_db = found.targets[*shown].doppler_db;
 }
 
 } // namespace gr::hrf

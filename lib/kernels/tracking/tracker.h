@@ -34,9 +34,8 @@ public:
     //! For its array, if it asks for tracks.
     static std::optional<tracker> of(const estimator_config& config);
 
-    //! The confirmed tracks, by angle.
-    std::vector<track_estimate> update(std::uint64_t frame,
-                                       const std::vector<target_estimate>& targets);
+    //! The confirmed tracks, by angle. A dwell counts as one frame.
+    std::vector<track_estimate> update(const result& found);
 
 private:
     struct track {
@@ -58,5 +57,8 @@ private:
     std::vector<track> d_tracks;
     std::uint64_t d_frame = 0, d_last_id = 0;
 };
+
+//! Gives a result its tracks, if there is a tracker, and the Doppler view of the oldest.
+void follow(std::optional<tracker>& tracking, result& found);
 
 } // namespace gr::hrf

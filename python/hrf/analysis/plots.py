@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..estimation.pilot_ml import map_ranges_m
+from ..estimation.pilot_ml import MAP_SPEED_MPS, map_ranges_m
 from ..results.formats import is_coasting
 from ..results.result import Result, result_of
 from ..station.geometry import direction, places_m
@@ -22,6 +22,7 @@ _MOST_FRAMES = 2000
 _MOST_NAMES = 6  # of tracks; more would cover one another
 _TARGET_COLOUR, _TRUTH_COLOUR = "#c0392b", "#333333"
 _USER_COLOURS = ("#1f77b4", "#2ca02c", "#9467bd", "#17becf", "#8c564b", "#7f7f7f")
+_IMAGE = {"ls": "", "marker": "x", "ms": 4, "color": "#888888", "zorder": 1}
 _COASTING = {"ls": "", "marker": "o", "ms": 4, "mfc": "none", "mec": "#888888", "zorder": 1}
 
 
@@ -86,6 +87,8 @@ def _draw_angles(
         found = [(time, own) for time, r in timed for own in r.users if own.band == band.name]
         label = literal(f"user {band.name}") if index < len(_USER_COLOURS) else ""
         points(found, _user_colour(index), "s", label)
+    if images := [(time, own.angle_deg) for time, r in timed for own in r.images]:
+        axes.plot(*np.transpose(images), **_IMAGE, label="wall images")
     tracks = [(time, own) for time, r in timed for own in r.tracks or ()]
     if coasting := [(time, own.angle_deg) for time, own in tracks if is_coasting(own)]:
         axes.plot(*np.transpose(coasting), **_COASTING, label="coasting track")
@@ -121,6 +124,38 @@ def _draw_map(map_axes: Any, station: Station, results: Sequence[Result], map_db
     map_axes.set_title(f"Range-angle map of frame {results[-1].frame}", fontsize="medium")
 
 
+def _draw_speeds(panels: Any, station: Station, results: Sequence[Result], map_db: Any) -> None:
+    ranges_m, map_axes, history = map_ranges_m(station), panels["m"], panels["d"]
+    levels_db = np.reshape(map_db, (len(ranges_m), -1))
+    rates_mps = np.linspace(-MAP_SPEED_MPS, MAP_SPEED_MPS, levels_db.shape[1])
+    shading = {"vmin": -50, "vmax": 0, "rasterized": True, "shading": "nearest"}
+    if np.ptp(levels_db, axis=0).any():
+        map_axes.pcolormesh(rates_mps, ranges_m, levels_db, **shading)
+        map_axes.set_ylabel("range (m)")
+        name = "Range-Doppler map"
+    else:  # without pilots there are no ranges
+        map_axes.plot(rates_mps, levels_db[0], color=_TARGET_COLOUR, lw=1)
+        map_axes.set_ylabel("dB")
+        name = "Doppler spectrum"
+    map_axes.set_xlabel("range rate (m/s)")
+    map_axes.set_title(f"{name} of the last dwell", fontsize="medium")
+
+    times, time_label = _time_axis(results)
+    columns = [np.nan * rates_mps if own.doppler_db is None else own.doppler_db for own in results]
+    if len(times) == 1:  # one column has no width
+        times, columns = [times[0] - 0.25, times[0] + 0.25], columns * 2
+    image = history.pcolormesh(times, rates_mps, np.transpose(columns), **shading)
+    history.figure.colorbar(image, cax=history.inset_axes([1.02, 0, 0.04, 1]), label="dB")
+    history.set(xlabel=time_label, ylabel="range rate (m/s)")
+    whose = "oldest track" if results[-1].tracks is not None else "strongest target"
+    history.set_title(f"Doppler of the {whose}", fontsize="medium")
+    # Traffic often fills little of the span.
+    rates = [abs(own.range_rate_mps or np.inf) for result in results for own in result.targets]
+    reach_mps = min(1.5 * max(rates, default=np.inf) + 2, MAP_SPEED_MPS)
+    map_axes.set_xlim(-reach_mps, reach_mps)
+    history.set_ylim(-reach_mps, reach_mps)
+
+
 def _draw_from_above(above: Any, station: Station, results: Sequence[Result]) -> None:
     def name(text: str, place_m: Any, colour: str) -> None:
         above.annotate(literal(text), place_m, (4, 4), textcoords="offset points", color=colour)
@@ -148,6 +183,7 @@ def _draw_from_above(above: Any, station: Station, results: Sequence[Result]) ->
         if trail.size and number in named:
             name(f"#{number}", trail[:, -1], _TRUTH_COLOUR)
     above.plot(*places_m(filter(is_coasting, tracks)), **_COASTING)
+    above.plot(*places_m([own for result in results for own in result.images]), **_IMAGE)
     above.plot(0, 0, "k^")
     above.set(xlabel="x (m)", ylabel="y (m)")
     above.set_aspect("equal", "datalim")
@@ -165,7 +201,8 @@ def draw_run(
 ) -> None:
     figure.set_layout_engine("constrained")
     figure.suptitle(literal(title))
-    lay_out = _with_ranges if results[-1].method == "pilot-ml" else _with_spectrum
+    has_ranges = results[-1].method == "pilot-ml" or results[-1].dwell_s
+    lay_out = _with_ranges if has_ranges else _with_spectrum
     lay_out(figure, station, results, spectrum_db, truths)
 
 
@@ -176,12 +213,19 @@ def _with_ranges(
     spectrum_db: Any,
     truths: Sequence["Truth"],
 ) -> None:
-    figure.set_size_inches(10, 7.5)
-    panels = figure.subplot_mosaic("hh;ma")
+    moving = bool(results[-1].dwell_s)
+    is_placed = not moving or any(own.range_m for result in results for own in result.targets)
+    lower = "a" * is_placed + "md" if moving else "ma"
+    figure.set_size_inches(4 + 3 * len(lower), 7.5)
+    panels = figure.subplot_mosaic(f"{'h' * len(lower)};{lower}")
     _draw_angles(panels["h"], station, results, truths)
     panels["h"].legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
-    _draw_map(panels["m"], station, results, spectrum_db)
-    _draw_from_above(panels["a"], station, results)
+    if moving:
+        _draw_speeds(panels, station, results, spectrum_db)
+    else:
+        _draw_map(panels["m"], station, results, spectrum_db)
+    if is_placed:
+        _draw_from_above(panels["a"], station, results)
 
 
 def _with_spectrum(

@@ -92,6 +92,7 @@ void bind_config(py::module& module)
         .HRF_FIELD(receiver_config, estimator)
         .HRF_FIELD(receiver_config, pilots)
         .HRF_FIELD(receiver_config, round_trip_s)
+        .HRF_FIELD(receiver_config, timing)
         .HRF_FIELD(receiver_config, angle_slots)
         .HRF_FIELD(receiver_config, live)
         .HRF_FIELD(receiver_config, files)
@@ -102,11 +103,19 @@ void bind_config(py::module& module)
         .HRF_FIELD(pilot_band, symbols)
         .HRF_FIELD(pilot_band, offsets_hz)
         .HRF_FIELD(pilot_band, times_s)
-        .HRF_FIELD(pilot_band, pilots);
+        .HRF_FIELD(pilot_band, pilots)
+        .HRF_FIELD(pilot_band, carrier_hz)
+        .HRF_FIELD(pilot_band, is_unknown);
+    bind_struct<frame_timing>(module, "frame_timing")
+        .HRF_FIELD(frame_timing, symbols)
+        .HRF_FIELD(frame_timing, period_s)
+        .HRF_FIELD(frame_timing, samples)
+        .HRF_FIELD(frame_timing, sample_rate_hz);
     bind_struct<pilot_config>(module, "pilot_config")
         .HRF_FIELD(pilot_config, estimator)
         .HRF_FIELD(pilot_config, bands)
-        .HRF_FIELD(pilot_config, round_trip_s);
+        .HRF_FIELD(pilot_config, round_trip_s)
+        .HRF_FIELD(pilot_config, timing);
 
     bind_struct<recording_config>(module, "recording_config")
         .HRF_FIELD(recording_config, data_path)

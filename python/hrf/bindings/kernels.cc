@@ -5,6 +5,7 @@
 #include "kernels/fit/uncertainty.h"
 #include "kernels/methods/engine.h"
 #include "kernels/methods/method_table.h"
+#include "kernels/moving/moving_engine.h"
 #include "kernels/pilots/pilot_engine.h"
 #include "kernels/require.h"
 #include "kernels/stream/accumulator.h"
@@ -45,8 +46,7 @@ dense<std::uint8_t> accumulate(accumulator& kernel, const dense<cf32>& frames)
 
 result with_tracks(result found, std::optional<tracker>& tracking)
 {
-    if (tracking)
-        found.tracks = tracking->update(found.info.frame, found.targets);
+    follow(tracking, found);
     return found;
 }
 
@@ -54,8 +54,12 @@ class batch_pilot_estimator
 {
 public:
     explicit batch_pilot_estimator(const pilot_config& config)
-        : d_config(config), d_engine(config), d_tracker(tracker::of(config.estimator))
+        : d_config(config), d_tracker(tracker::of(config.estimator))
     {
+        if (config.estimator.options.moving)
+            d_moving.emplace(config);
+        else
+            d_engine.emplace(config);
     }
 
     //! Each band is (frame, symbol, element, subcarrier); each row of `infos` is a frame_info.
@@ -81,14 +85,30 @@ public:
                 frames[band] = bands[band].data() + frame * sizes[band];
             frame_info info;
             std::memcpy(&info, infos.data() + frame * infos.shape(1), sizeof info);
-            out.push_back(with_tracks(d_engine.estimate(frames.data(), info), d_tracker));
+            if (d_engine) {
+                out.push_back(with_tracks(d_engine->estimate(frames.data(), info), d_tracker));
+            } else if (auto ended = d_moving->collector.add(frames.data(), info)) {
+                out.push_back(with_tracks(
+                    d_moving->engine.estimate(*ended, d_config.estimator.options.targets),
+                    d_tracker));
+                d_moving->collector.take_back(std::move(ended));
+            }
         }
         return out;
     }
 
 private:
+    struct moving {
+        explicit moving(const pilot_config& config) : plan(config), collector(plan), engine(plan) {}
+
+        dwell_plan plan;
+        dwell_collector collector;
+        moving_engine engine;
+    };
+
     pilot_config d_config;
-    pilot_engine d_engine;
+    std::optional<pilot_engine> d_engine;
+    std::optional<moving> d_moving;
     std::optional<tracker> d_tracker;
     std::mutex d_mutex;
 };
@@ -195,7 +215,10 @@ void bind_kernels(py::module& module)
         .def(py::init<const pilot_config&>())
         .def("estimate", &batch_pilot_estimator::estimate);
     module.def("pilot_bound", &pilot_bound);
+    module.def("dwell_frames",
+               [](const pilot_config& config) { return dwell_plan(config).frames; });
     module.attr("range_bins") = range_bins;
+    module.attr("map_speed_mps") = map_speed_mps;
     py::dict one_band;
     for (const method& own : methods())
         one_band[py::cast(own.name)] = own.is_one_band;

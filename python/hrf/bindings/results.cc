@@ -71,6 +71,10 @@ void bind_results(py::module& module)
         .def("fields", [](const result& found) { return to_python(found); })
         .def("json", &to_json)
         .def("has_warnings", [](const result& found) { return !found.warnings.empty(); })
+        .def("doppler_db",
+             [](const result& found) {
+                 return py::array_t<float>(found.doppler_db.size(), found.doppler_db.data());
+             })
         .def("spectrum_db", [](const result& found) {
             return py::array_t<float>(found.spectrum_db.size(), found.spectrum_db.data());
         });

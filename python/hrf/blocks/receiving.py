@@ -21,6 +21,7 @@ from ..estimation.options import (
     checked,
     settled,
     target_count,
+    uses_grids,
     uses_pilots,
     with_options,
 )
@@ -74,6 +75,7 @@ class _Adjustable:
 
     station: Station
     uses_pilots: bool
+    moving = False
 
     def _native(self) -> Any:
         return super()
@@ -84,7 +86,9 @@ class _Adjustable:
                 "method: pilot-ml has its own front end, so it cannot be chosen or left mid-run; "
                 "choose before the start"
             )
-        if not self.uses_pilots:
+        if self.moving and not self.uses_pilots and checked("method", method) != "auto":
+            raise HrfError(f"moving: works with auto and pilot-ml, not with {method}")
+        if not self.uses_pilots and not self.moving:
             with refusals(self.station):
                 self._native().set_method(checked("method", method))
 
@@ -114,7 +118,8 @@ class pilot_estimator(_Adjustable, native.pilot_estimator):
     @with_options(EstimatorOptions)
     def __init__(self, station: StationLike, **options: "Unpack[EstimatorOptions]") -> None:
         self.station, self.uses_pilots = load_station(station), True
-        own = settled(options, EstimatorOptions)
+        own = settled(options | {"method": "pilot-ml"}, EstimatorOptions)
+        self.moving = own["moving"]
         with refusals(self.station):
             config = pilot_config(self.station, own, divided=False)
             native.pilot_estimator.__init__(self, config, own["angle_slots"], own["live"])
@@ -124,15 +129,19 @@ def receiver_config(station: Station, options: Options) -> Any:
     config = native.receiver_config(
         window=window_config(options), angle_slots=options["angle_slots"], live=options["live"]
     )
-    if uses_pilots(options["method"]):
+    if uses_grids(options):
         pilots = pilot_config(station, options, divided=False)
         config.estimator, config.pilots = pilots.estimator, pilots.bands
-        config.round_trip_s = pilots.round_trip_s
+        config.round_trip_s, config.timing = pilots.round_trip_s, pilots.timing
     else:
         station = station.for_any_waveform()
         station.require_grid()
         config.estimator = estimator_config(station, options)
     config.ofdm = ofdm_config(station)
+    hears_itself = len(station.uplinks) < len(station.bands)
+    if options["moving"] and hears_itself and station.require_grid()[0].is_at_rest:
+        # What the prefix shows is then the targets' Doppler, and removing it would smear the walls.
+        config.ofdm.max_offset_subcarriers = 0
     return config
 
 
@@ -140,14 +149,15 @@ class receiver(_Adjustable, gr.hier_block2):
     """One IQ stream for each element in; angles with `hrf_aoa` tags, messages and a spectrum out.
 
     Output 0 has `angle_slots` floats a frame, padded with NaN. Output 1 exists if
-    `spectrum_points` is set. The message ports are `aoa` (out) and `config` (in).
+    `spectrum_points` is set; with `moving` it is a range-Doppler map, and output 2 has one track's
+    Doppler spectrum. The message ports are `aoa` (out) and `config` (in).
     `disconnect_all()` lets its buffers be freed, once its flowgraph has stopped for good.
     """
 
     @with_options(Options)
     def __init__(self, station: StationLike, **options: "Unpack[Options]") -> None:
         self.station, own = load_station(station), settled(options)
-        self.uses_pilots = uses_pilots(own["method"])
+        self.uses_pilots, self.moving = uses_pilots(own["method"]), own["moving"]
         with refusals(self.station):
             # The base class hands every call to this. Its constructor would make an empty one.
             self._impl = native.receiver(receiver_config(self.station, own))

@@ -72,7 +72,8 @@ def estimate(
     if display:
         from ..gui.player import Player
 
-        player = Player(setup, inputs[0].name, run.frames, ranges)
+        dwell_frames = run.dwell_frames if options["moving"] else 0
+        player = Player(setup, inputs[0].name, run.frames, ranges, dwell_frames)
         batches = player.play(run, finish=bool(plot or notes))
     write, kept, count = receiver_options.result_writer(form), Thinned(), 0
     has_rows = not summary or form != "table"
@@ -100,7 +101,8 @@ def estimate(
         sum_up()
         raise
     if count == 0 and (player is None or player.window.isVisible() or plot or notes):
-        raise HrfError(f"{inputs[0]}: it holds no whole frame between its gaps and its ends")
+        unit = "dwell" if options["moving"] else "frame"
+        raise HrfError(f"{inputs[0]}: it holds no whole {unit} between its gaps and its ends")
     sum_up()
     if notes:
         notes.save()

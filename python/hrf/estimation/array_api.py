@@ -16,8 +16,8 @@ from ..station.station import Station
 from ..station.station_file import StationLike, load_station
 from .covariance_items import covariance_dtype
 from .kernel_configs import estimator_config, refusals
-from .options import ArrayOptions, Options, settled, uses_pilots, with_options
-from .pilot_ml import PilotEngine, check_arrays
+from .options import ArrayOptions, Options, grid_user, settled, uses_grids, with_options
+from .pilot_ml import PilotEngine, check_arrays, within
 from .snapshots import Items, SnapshotAccumulator, as_bytes, by_band, count_frames, stamp
 
 if TYPE_CHECKING:
@@ -32,8 +32,8 @@ def make_engine(station: Station, options: Options) -> Any:
 class Estimator:
     """Estimates one frame after another, with the kernels that the blocks run.
 
-    Frame numbers and averaging windows carry on from one call to the next. Calls from several
-    threads take turns.
+    Frame numbers, averaging windows and dwells carry on from one call to the next. Calls from
+    several threads take turns.
     """
 
     @with_options(ArrayOptions)
@@ -42,7 +42,7 @@ class Estimator:
         self._options = settled(options, ArrayOptions)
         self._engines: dict[Station, Any] = {}
         self._pilot_engine = None
-        if uses_pilots(self._options["method"]):
+        if uses_grids(self._options):
             self._pilot_engine = PilotEngine(self.station, self._options)
         else:
             self._engines[self.station] = make_engine(self.station, self._options)
@@ -52,7 +52,7 @@ class Estimator:
 
     @naming_arguments
     def from_snapshots(self, snapshots: Mapping[str, ArrayLike]) -> list[Result]:
-        """One result a frame, from one complex array for each band.
+        """One result a frame or dwell, from one complex array for each band.
 
         An array is (antenna, snapshot), (frame, antenna, snapshot) or
         (frame, antenna, symbol, subcarrier).
@@ -61,7 +61,7 @@ class Estimator:
         count_frames(self.station, arrays, "snapshots")
         with self._turn:
             if self._pilot_engine:
-                check_arrays(self.station, arrays, "snapshots")
+                check_arrays(self.station, arrays, self._options, "snapshots")
                 return [*map(result_of, self._pilot_engine.estimate(arrays))]
             ranks = tuple(max(array.ndim, 3) for array in arrays)
             if ranks not in self._accumulators:
@@ -78,7 +78,9 @@ class Estimator:
         An array is (antenna, antenna) or (frame, antenna, antenna). No window applies.
         """
         if self._pilot_engine:
-            raise HrfError("method: pilot-ml needs IQ or snapshots, not covariances")
+            raise HrfError(
+                f"method: {grid_user(self._options)} needs IQ or snapshots, not covariances"
+            )
         size = self.station.elements
         if not isinstance(snapshots, Mapping):
             snapshots = {band.name: snapshots for band in self.station.bands}
@@ -129,5 +131,10 @@ def _check_covariances(matrices: Any, size: int, name: str) -> Any:
 def estimate(
     station: StationLike, snapshots: Mapping[str, ArrayLike], **options: "Unpack[ArrayOptions]"
 ) -> list[Result]:
-    """`Estimator(station, **options).from_snapshots(snapshots)`."""
+    """`Estimator(station, **options).from_snapshots(snapshots)`, but never with no dwell."""
+    if (own := settled(options, ArrayOptions))["moving"]:
+        station = load_station(station)
+        arrays = map(np.asarray, by_band(station, snapshots, "snapshots"))
+        frames = count_frames(station, arrays, "snapshots")
+        options["dwell_frames"] = within(frames, station, own, "snapshots")["dwell_frames"]
     return Estimator(station, **options).from_snapshots(snapshots)

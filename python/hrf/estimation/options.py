@@ -41,6 +41,13 @@ class MethodOptions(TypedDict, total=False):
         float, Option(1e-3, "Chance that a frame of noise shows a target.", "P")
     ]
     track: Annotated[bool, Option(False, "Follow the targets, and give each a number.")]
+    moving: Annotated[
+        bool, Option(False, "Remove all that stands still, and give a result for each dwell.")
+    ]
+    dwell_frames: Annotated[
+        int,
+        Option(0, "The frames in a dwell; 0 follows the carrier.", "N", limits=(0, 1 << 16)),
+    ]
     published: Annotated[
         bool, Option(False, "Run the paper's own steps, with only its misprints corrected.")
     ]
@@ -154,13 +161,28 @@ def settled(given: Mapping[str, Any] | None = None, group: Any = Options) -> Opt
         for name, (_, option) in _DECLARED.items()
     }
     target_count(values["targets"])
-    if uses_pilots(values["method"]) and values["window"] != "frame":
-        raise HrfError("window: pilot-ml works frame by frame; smooth its results with track")
+    if values["moving"] and values["method"] not in ("auto", "pilot-ml"):
+        raise HrfError(f"moving: works with auto and pilot-ml, not with {values['method']}")
+    if values["dwell_frames"] and not values["moving"]:
+        raise HrfError("dwell_frames: goes with moving; to average still sources, use a window")
+    if uses_grids(values) and values["window"] != "frame":
+        how = "moving works dwell by dwell" if values["moving"] else "pilot-ml works frame by frame"
+        raise HrfError(f"window: {how}; smooth its results with track")
     return values
 
 
 def uses_pilots(method: str) -> bool:
     return checked("method", method) == "pilot-ml"
+
+
+def uses_grids(options: Options) -> bool:
+    """Whether the estimator needs every symbol and subcarrier, and not just covariances."""
+    return options["moving"] or uses_pilots(options["method"])
+
+
+def grid_user(options: Options) -> str:
+    """What to name as needing them."""
+    return "moving" if options["moving"] else "pilot-ml"
 
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])

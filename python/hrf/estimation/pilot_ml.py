@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Sets up the pilot-ml kernel, and runs it on arrays of snapshots."""
+"""Sets up the kernels of pilot-ml and of moving, and runs them on arrays of snapshots."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,10 +15,11 @@ from ..station.pilots import band_pilots
 from ..station.station import Band, Station
 from .covariance_items import covariance_dtype
 from .kernel_configs import estimator_config, refusals
-from .options import Options
+from .options import Options, grid_user, uses_pilots
 from .snapshots import as_bytes, prepare, stamp
 
 RANGE_BINS: int = native.range_bins
+MAP_SPEED_MPS: float = native.map_speed_mps
 
 
 def _pilots(station: Station, band: Band) -> list[complex]:
@@ -32,7 +33,8 @@ def _pilots(station: Station, band: Band) -> list[complex]:
 def pilot_config(station: Station, options: Options, *, divided: bool) -> Any:
     """`divided` says that the input no longer holds the pilots."""
     ofdm, rate_hz = station.require_grid()
-    if not divided and ofdm.start_sample is None and not ofdm.preamble:
+    is_timed = ofdm.start_sample is not None or bool(ofdm.preamble)
+    if not divided and not is_timed and uses_pilots(options["method"]):
         cause = "missing, and pilot-ml must know where a frame starts; give it or a preamble"
         raise HrfError(f"{station.source}: ofdm.start_sample: {cause}")
     if (
@@ -41,15 +43,18 @@ def pilot_config(station: Station, options: Options, *, divided: bool) -> Any:
         or options["forward_backward"]
         or options["subarrays"] > 1
     ):
-        raise HrfError("method: pilot-ml takes no published, band, forward_backward or subarrays")
+        cause = "takes no published, band, forward_backward or subarrays"
+        raise HrfError(f"method: {grid_user(options)} {cause}")
     if station.background or station.calibrate_from:
-        warn(f"{station.source}: pilot-ml uses neither a background nor calibrate_from")
+        warn(f"{station.source}: {grid_user(options)} uses neither a background nor calibrate_from")
     whole = replace(station.unsplit(), background=None, calibrate_from=None)
-    ends_s = np.cumsum(np.add(ofdm.cp_lengths, ofdm.fft_size)) / rate_hz
+    ends_s = ofdm.symbol_ends_s(rate_hz)
     bands = []
     for band in station.bands:
         used = station.used_subcarriers(band)
         offsets_hz = np.multiply(used, rate_hz / ofdm.fft_size)
+        may_lack_pilots = options["moving"] and (band.uplink or options["method"] == "auto")
+        is_unknown = not divided and may_lack_pilots and not (is_timed and band.has_pilots)
         bands.append(
             native.pilot_band(
                 centre_hz=station.carrier_hz + (0 if station.narrowband else offsets_hz.mean()),
@@ -57,7 +62,9 @@ def pilot_config(station: Station, options: Options, *, divided: bool) -> Any:
                 symbols=band.symbols,
                 offsets_hz=offsets_hz,
                 times_s=ends_s[list(band.symbols)],
-                pilots=[] if divided else _pilots(station, band),
+                pilots=[] if divided or is_unknown else _pilots(station, band),
+                carrier_hz=station.carrier_hz,
+                is_unknown=is_unknown,
             )
         )
     return native.pilot_config(
@@ -65,7 +72,33 @@ def pilot_config(station: Station, options: Options, *, divided: bool) -> Any:
         bands=bands,
         round_trip_s=station.round_trip_s
         - (0 if divided else station.window_delay_samples / rate_hz),
+        timing=native.frame_timing(
+            symbols=ofdm.symbols_per_frame,
+            period_s=ends_s[-1],
+            samples=ofdm.frame_samples,
+            sample_rate_hz=rate_hz,
+        ),
     )
+
+
+def dwell_frames(station: Station, options: Options) -> int:
+    """The frames that give one result."""
+    if not options["moving"]:
+        return 1
+    plain = replace(station, background=None, calibrate_from=None)
+    with refusals(station):
+        return int(native.dwell_frames(pilot_config(plain, options, divided=True)))
+
+
+def within(frames: int, station: Station, options: Options, source: str) -> Options:
+    """With a dwell that an input of so many frames can fill."""
+    wanted = dwell_frames(station, options)
+    if not 0 < frames < wanted:
+        return options
+    warn(
+        f"{source}: a dwell is {wanted} frames, but it holds {frames}; they make one shorter dwell"
+    )
+    return options | {"dwell_frames": frames}
 
 
 def map_ranges_m(station: Station) -> Floats:
@@ -76,12 +109,14 @@ def map_ranges_m(station: Station) -> Floats:
     return (np.arange(RANGE_BINS) + 0.5) / RANGE_BINS * unambiguous_m / 4
 
 
-def check_arrays(station: Station, arrays: Sequence[Any], source: str) -> None:
+def check_arrays(station: Station, arrays: Sequence[Any], options: Options, source: str) -> None:
     """Each band's array needs only a `shape`."""
+    station.require_grid()
     for band, array in zip(station.bands, arrays, strict=True):
         if len(array.shape) != 4 or array.shape[2] != len(band.symbols):
             needed = f"(frame, antenna, {len(band.symbols)} symbols, subcarrier)"
-            raise HrfError(f"{source}: {band.name}: pilot-ml needs {needed}, not {array.shape}")
+            cause = f"{grid_user(options)} needs {needed}, not {array.shape}"
+            raise HrfError(f"{source}: {band.name}: {cause}")
 
 
 class PilotEngine:
@@ -91,7 +126,7 @@ class PilotEngine:
             self._engine = native.pilot_engine(pilot_config(station, options, divided=True))
 
     def estimate(self, arrays: Sequence[NDArray[Any]]) -> list[Any]:
-        """Each frame's result, from arrays that `check_arrays` accepts."""
+        """Each frame's or dwell's result, from arrays that `check_arrays` accepts."""
         infos = np.zeros(len(arrays[0]), covariance_dtype(1))
         stamp(self._station, [infos], self._frames)
         self._frames += len(infos)

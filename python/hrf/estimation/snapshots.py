@@ -81,9 +81,10 @@ def stamp(station: Station, items: Items, first_frame: int) -> None:
             band["sample"] = (station.ofdm.start_sample or 0) + frames * station.ofdm.frame_samples
             band["flags"] = HAS_SAMPLE
             if station.sample_rate_hz is not None:
-                band["fraction_s"], band["seconds"] = np.modf(
-                    band["sample"] / station.sample_rate_hz
-                )
+                times_s = band["sample"] / station.sample_rate_hz
+                if period_s := station.ofdm.symbol_period_s:
+                    times_s = frames * station.ofdm.symbols_per_frame * period_s
+                band["fraction_s"], band["seconds"] = np.modf(times_s)
                 band["flags"] = HAS_SAMPLE | HAS_TIME
 
 

@@ -3,6 +3,7 @@
 
 from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -51,6 +52,7 @@ class display(gr.hier_block2):
 
     Put `widget` in a window. The health of channels and bands needs the receiver's `health`.
     Set `ranges` for pilot-ml, to see its range-angle map and the scene from above.
+    Set `moving` as on the receiver, and connect its Doppler spectrum to input 2.
     The message port `weights` takes a beam to draw among the bearings.
     """
 
@@ -62,9 +64,11 @@ class display(gr.hier_block2):
         angle_slots: int = DEFAULT_ANGLE_SLOTS,
         spectrum_points: int = 0,
         ranges: bool = False,
+        moving: bool = False,
     ) -> None:
-        spectrum_points *= RANGE_BINS if ranges else 1
-        sizes = [gr.sizeof_float * count for count in (angle_slots, spectrum_points) if count]
+        lengths = [spectrum_points * (RANGE_BINS if ranges or moving else 1)]
+        lengths = [own for own in lengths + [spectrum_points] * bool(moving) if own]
+        sizes = [gr.sizeof_float * count for count in (angle_slots, *lengths)]
         super().__init__(
             "hrf_display",
             gr.io_signature.makev(len(sizes), len(sizes), sizes),
@@ -72,14 +76,14 @@ class display(gr.hier_block2):
         )
         self._results = native.result_sink(angle_slots, _RESULTS_A_REFRESH)
         self.connect(self, self._results)
-        self._spectrum = blocks.probe_signal_vf(spectrum_points) if spectrum_points else None
-        if self._spectrum:
-            self.connect((self, 1), self._spectrum)
+        self._probes = [*map(blocks.probe_signal_vf, lengths)]
+        for port, probe in enumerate(self._probes, start=1):
+            self.connect((self, port), probe)
         station = load_station(station)
         self._ranges, self._listener = ranges, _BeamListener(station.elements)
         self.message_port_register_hier_in("weights")
         self.msg_connect(self, "weights", self._listener, "weights")
-        self.widget = Dashboard(station, ranges)
+        self.widget = Dashboard(station, ranges, bool(moving))
         self._timer = QtCore.QTimer(self.widget)
         self._timer.timeout.connect(self.refresh)
         self._timer.start(_REFRESH_MS)
@@ -88,15 +92,17 @@ class display(gr.hier_block2):
         while self._listener.beams and not self._ranges:
             self.widget.bearings.set_beam(*self._listener.beams.popleft())
         if found := self._results.results().take(0):
-            self.widget.show_results([*map(result_of, found)], self._spectrum_db())
+            *earlier, now = map(result_of, found)
+            now = replace(now, doppler_db=self._newest(1))
+            self.widget.show_results([*earlier, now], self._newest(0))
 
-    def _spectrum_db(self) -> Any:
+    def _newest(self, probe: int) -> Any:
         try:
-            if self._spectrum is None or not self._spectrum.nitems_read(0):
+            if probe >= len(self._probes) or not self._probes[probe].nitems_read(0):
                 return None
         except RuntimeError:  # its input is not connected
             return None
-        return np.array(self._spectrum.level())
+        return np.array(self._probes[probe].level())
 
 
 def open_window(
@@ -109,8 +115,9 @@ def open_window(
         angle_slots=angle_slots,
         spectrum_points=spectrum_points,
         ranges=receiver.uses_pilots,
+        moving=receiver.moving,
     )
-    for port in (0, 1):
+    for port in range(2 + receiver.moving):
         flowgraph.connect((receiver, port), (sink, port))
     sink.widget.setWindowTitle("gr-hrf")
     sink.widget.show()

@@ -4,6 +4,7 @@
 import html
 from collections import deque
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,8 @@ from ..station.station import Station
 from .bearings import Bearings
 from .range_panels import RangeAngleMap, TopView
 from .screen import fit_window
-from .style import BAD, GOOD, TARGET, USER, Notice, new_dots, new_plot, new_rings, pg
+from .speed_panels import DopplerHistory, RangeDopplerMap
+from .style import BAD, GOOD, TARGET, TEXT, USER, Notice, new_dots, new_plot, new_rings, pg
 
 _HISTORY = 400
 _STATUS_LINES = 3
@@ -48,6 +50,7 @@ class History:
         self.targets, self._users = new_dots(self.widget, TARGET, 4), new_dots(self.widget, USER, 3)
         self.untrusted = new_dots(self.widget, BAD, 5, "x")
         self.coasting = new_rings(self.widget, 5)
+        self.images = new_dots(self.widget, TEXT, 4, "x")
         self._is_timed: bool | None = None
 
     def show(self, results: Sequence[Result]) -> None:
@@ -64,6 +67,7 @@ class History:
         for dots, name, verdicts in (
             (self.targets, "targets", {True}),
             (self.untrusted, "targets", {False}),
+            (self.images, "images", {True, False}),
             (self._users, "users", {True, False}),
         ):
             points = [
@@ -122,13 +126,15 @@ class _Status(QtWidgets.QLabel):
 
 
 class Dashboard(QtWidgets.QWidget):
-    def __init__(self, station: Station, ranges: bool = False) -> None:
+    def __init__(self, station: Station, ranges: bool = False, moving: bool = False) -> None:
         super().__init__()
         self._station = station
         self._verdict = ""
         self.results: deque[Result] = deque(maxlen=_HISTORY)
         self.bearings: Any = TopView(station) if ranges else Bearings(station)
-        self.spectrum: Any = RangeAngleMap(station) if ranges else Spectrum(station)
+        view: Any = RangeDopplerMap if moving else RangeAngleMap if ranges else Spectrum
+        self.spectrum = view(station)
+        self.doppler = DopplerHistory() if moving else None
         self.history = History(station)
         self.channels = Levels("Channel power", [str(n) for n in range(station.elements)])
         self.bands = Levels("Band power", [band.name for band in station.bands])
@@ -138,13 +144,17 @@ class Dashboard(QtWidgets.QWidget):
         grid.addWidget(self.spectrum.widget, 0, 2)
         grid.addWidget(self.channels.widget, 1, 0)
         grid.addWidget(self.bands.widget, 1, 1)
-        grid.addWidget(self.history.widget, 1, 2)
-        grid.addWidget(self.status, 2, 0, 1, 3)
+        grid.addWidget(self.history.widget, 1, 2, 1, 1 + moving)
+        grid.addWidget(self.status, 2, 0, 1, 3 + moving)
+        panels = [self.bearings, self.spectrum, self.history, self.channels, self.bands]
+        if self.doppler:
+            grid.addWidget(self.doppler.widget, 0, 3)
+            panels.append(self.doppler)
         grid.setRowStretch(0, 3)
         grid.setRowStretch(1, 2)
-        for column, stretch in enumerate((1, 1, 2)):
+        for column, stretch in enumerate((1, 1, 2, 2)[: 3 + moving]):
             grid.setColumnStretch(column, stretch)
-        for panel in (self.bearings, self.spectrum, self.history, self.channels, self.bands):
+        for panel in panels:
             # A plot narrower than its title is cut off, not shrunk.
             title_width = panel.widget.getPlotItem().titleLabel.itemRect().width()
             panel.widget.setMinimumSize(round(title_width) + _AXIS_PIXELS, 170)
@@ -168,10 +178,12 @@ class Dashboard(QtWidgets.QWidget):
         for now in results:
             if self.results and now.frame < self.results[-1].frame:
                 self.forget()
-            self.results.append(now)
+            self.results.append(replace(now, spectrum_db=None))
         now = results[-1]
         self.bearings.show(self.results)
         self.history.show(self.results)
+        if self.doppler:
+            self.doppler.show(self.results)
         self.spectrum.notice.show("It needs the receiver's spectrum" if spectrum_db is None else "")
         if spectrum_db is not None:
             self.spectrum.show(spectrum_db)
@@ -198,6 +210,7 @@ class Dashboard(QtWidgets.QWidget):
                 ],
             )
         state = f", beam {now.beam}" if now.beam else ""
+        state += f", faster than {now.slowest_mps:.2g} m/s" if now.slowest_mps else ""
         coasting = ", ".join(f"#{own.id}" for own in now.tracks or () if is_coasting(own))
         state += f", coasting {coasting}" if coasting else ""
         verdict = "" if now.trusted else "UNTRUSTED. "

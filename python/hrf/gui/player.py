@@ -22,20 +22,24 @@ _REFRESH_S = 0.04
 _REST_S = 1.0  # on the last frame, before it repeats
 
 
-def _recorded_frames_per_s(station: Station) -> float | None:
+def _recorded_frames_per_s(station: Station, dwell_frames: int) -> float | None:
     if station.ofdm is None and len(station.bands) == 1:
         station = station.for_any_waveform()
     if station.ofdm is None or station.sample_rate_hz is None:
         return None
-    return station.sample_rate_hz / station.ofdm.frame_samples
+    return 1 / float(station.ofdm.symbol_ends_s(station.sample_rate_hz)[-1]) / dwell_frames
 
 
 class Player:
     """A window, which responds while `play` or `stay` runs."""
 
-    def __init__(self, station: Station, title: str, frames: int, ranges: bool) -> None:
+    def __init__(
+        self, station: Station, title: str, frames: int, ranges: bool, dwell_frames: int = 0
+    ) -> None:
+        """With a dwell, each of the `frames` is one."""
         self._application = start_qt()
-        self._recorded_per_s = _recorded_frames_per_s(station)
+        self._recorded_per_s = _recorded_frames_per_s(station, dwell_frames or 1)
+        self._unit = "dwells" if dwell_frames else "frames"
         wanted_per_s = max(_WATCHABLE_FRAMES_PER_S, frames / _LONGEST_S)
         self.frames_per_s = min(wanted_per_s, max(self._recorded_per_s or wanted_per_s, 1))
         self._steps = 0
@@ -43,7 +47,7 @@ class Player:
 
         self.window = QtWidgets.QWidget()
         self.window.setWindowTitle(f"{title} - gr-hrf")
-        self.board = Dashboard(station, ranges)
+        self.board = Dashboard(station, ranges, dwell_frames > 0)
         self._controls = QtWidgets.QHBoxLayout()
         self.pause = self._add(QtWidgets.QPushButton("Pause"), "Space")
         self.pause.setCheckable(True)
@@ -55,7 +59,7 @@ class Player:
         self.repeat.setChecked(True)
         self._progress, self._speed = QtWidgets.QProgressBar(), QtWidgets.QLabel()
         self._progress.setRange(0, min(max(frames, 1), 2**31 - 1))
-        self._progress.setFormat("%v of %m frames")
+        self._progress.setFormat(f"%v of %m {self._unit}")
         self._controls.addWidget(self._progress, 1)
         self._controls.addWidget(self._speed)
         self._pace(1)
@@ -77,7 +81,7 @@ class Player:
 
     def _pace(self, factor: float) -> None:
         self.frames_per_s = min(max(self.frames_per_s * factor, 0.25), 1e5)
-        text = f"{self.frames_per_s:.4g} frames/s"
+        text = f"{self.frames_per_s:.4g} {self._unit}/s"
         if self._recorded_per_s:
             text += f", {self.frames_per_s / self._recorded_per_s:.2g} of real time"
         self._speed.setText(text)

@@ -11,7 +11,19 @@ from ..results.formats import is_coasting, tracks_and_targets
 from ..results.result import Result
 from ..station.geometry import direction, places_m
 from ..station.station import Station
-from .style import TARGET, TEXT, USER, Labels, Notice, new_dots, new_plot, new_rings, pg, track_name
+from .style import (
+    TARGET,
+    TEXT,
+    USER,
+    Labels,
+    Notice,
+    new_dots,
+    new_image,
+    new_plot,
+    new_rings,
+    pg,
+    track_name,
+)
 
 
 class RangeAngleMap:
@@ -19,8 +31,7 @@ class RangeAngleMap:
         self.widget = new_plot("Range-angle map, top 35 dB", "angle (degrees)", "range (m)")
         ranges_m, (low, high) = map_ranges_m(station), station.field_of_view_deg
         self._rows, self._area = len(ranges_m), (low, 0, high - low, ranges_m[0] + ranges_m[-1])
-        self.image = pg.ImageItem(lut=pg.colormap.get("viridis").getLookupTable())
-        self.widget.addItem(self.image)
+        self.image = new_image(self.widget)
         self.notice = Notice(self.widget)
 
     def show(self, spectrum_db: Any) -> None:
@@ -41,6 +52,7 @@ class TopView:
         new_dots(plot, "#ffffff", 10, "t1").setData([0], [0])
         self.trails, self.targets = new_dots(plot, "#8a4238", 3), new_dots(plot, TARGET, 9)
         self.coasting = new_rings(plot, 11)
+        self.images = new_dots(plot, TEXT, 7, "x")
         self._users = new_dots(plot, USER, 9, "s")
         dashed = pg.mkPen(USER, dash=[4, 4])
         self._rays = plot.plot(pen=dashed, connect="pairs")
@@ -52,6 +64,7 @@ class TopView:
         self.trails.setData(*places_m([path for own in results for path in own.targets]))
         self.targets.setData(*places_m([own for own in paths if not is_coasting(own)]))
         self.coasting.setData(*places_m(filter(is_coasting, paths)))
+        self.images.setData(*places_m(now.images))
         self._users.setData(*places_m(now.users))
         captions = []
         rays: list[Any] = []

@@ -24,6 +24,11 @@ def new_plot(title: str, x_label: str = "", y_label: str = "") -> Any:
     return plot
 
 
+def new_image(plot: Any) -> Any:
+    plot.addItem(image := pg.ImageItem(lut=pg.colormap.get("viridis").getLookupTable()))
+    return image
+
+
 def new_dots(plot: Any, colour: str, size: int, symbol: str = "o") -> Any:
     dots = pg.ScatterPlotItem(size=size, pen=None, brush=colour, symbol=symbol)
     plot.addItem(dots)

@@ -13,8 +13,8 @@ from ..blocks.sources import files_and_tags
 from ..compiled import native
 from ..estimation.array_api import make_engine
 from ..estimation.kernel_configs import refusals
-from ..estimation.options import Options, settled, uses_pilots, with_options
-from ..estimation.pilot_ml import PilotEngine
+from ..estimation.options import Options, settled, uses_grids, with_options
+from ..estimation.pilot_ml import PilotEngine, dwell_frames, within
 from ..estimation.snapshots import as_bytes
 from ..recordings.inputs import Input, Inputs, warn_of_partial_frame
 from ..recordings.snapshot_files import SnapshotFiles
@@ -41,15 +41,23 @@ class Replay:
         **options: "Unpack[Options]",
     ) -> None:
         given, own = Input(inputs, station, datatype, layout), settled(options)
-        self.paths, self.frames = given.paths, 0
+        self.paths, self.dwell_frames = given.paths, 1
+        self.frames = 0
+        """The results to expect."""
         start = self._from_snapshots if given.holds_snapshots else self._from_iq
         self.batches = start(station, given, own)
         """Lists of the kernels' results. One is empty after a short wait for nothing."""
 
+    def _count(self, frames: int, station: Station, options: Options) -> Options:
+        options = within(frames, station, options, str(self.paths[0]))
+        self.dwell_frames = dwell_frames(station, options)
+        self.frames = frames // self.dwell_frames
+        return options
+
     def _from_snapshots(self, station: Station, given: Input, options: Options) -> Batches:
         files = SnapshotFiles(given, station, options)
-        self.frames = files.frames
-        if uses_pilots(options["method"]):
+        options = self._count(files.frames, station, options)
+        if uses_grids(options):
             pilots = PilotEngine(station, options)
             return (pilots.estimate(own) for own in files.arrays())
         engine = make_engine(files.layout, options)
@@ -61,7 +69,11 @@ class Replay:
         framed = station.for_any_waveform()
         recording, (ofdm, _) = given.recording(framed), framed.require_grid()
         warn_of_partial_frame(recording, framed)
-        self.frames = (recording.samples - (ofdm.start_sample or 0)) // ofdm.frame_samples
+        frames = (recording.samples - (ofdm.start_sample or 0)) // ofdm.frame_samples
+        # Acquiring the timing may cost the first frame.
+        frames -= options["moving"] and ofdm.start_sample is None and frames > 1
+        estimating = config.estimator.options
+        estimating.dwell_frames = self._count(frames, station, options)["dwell_frames"]
         config.files, config.file_tags = files_and_tags(recording, framed)
         config.angle_slots = 0
         with refusals(station):
@@ -91,7 +103,7 @@ def replay(
     layout: str | None = None,
     **options: "Unpack[Options]",
 ) -> Iterator[Result]:
-    """Yields a result for each frame of any input that `hrf estimate` reads, in constant memory.
+    """Yields the results of any input that `hrf estimate` reads, in constant memory.
 
     `datatype` and `layout` are for raw files.
     """

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from ..errors import HrfError, warn
-from ..estimation.options import Options, uses_pilots
+from ..estimation.options import Options, uses_grids
 from ..estimation.pilot_ml import check_arrays
 from ..estimation.snapshots import Items, SnapshotAccumulator, by_band, count_frames
 from ..station.station import Station
@@ -28,8 +28,8 @@ class SnapshotFiles:
         for file in given.files:
             with self._opened(file) as arrays:
                 self.frames += count_frames(station, arrays, file.source)
-                if uses_pilots(options["method"]):
-                    check_arrays(station, arrays, file.source)
+                if uses_grids(options):
+                    check_arrays(station, arrays, options, file.source)
                 ranks.update(len(array.shape) for array in arrays)
         self._accumulator = SnapshotAccumulator(station, ranks, options)
         self.layout = self._accumulator.station

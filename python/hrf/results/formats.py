@@ -48,9 +48,16 @@ class TableFormat:
         time_s = "-" if result.time_s is None else f"{result.time_s:.6f}"
         targets = "  ".join(map(_cell, tracks_and_targets(result)))
         users = "  ".join(f"{user.band} {user.angle_deg:.2f}" for user in result.users)
+        if result.dwell_s:
+            header = (
+                f"Dwells of {result.dwell_frames} frames, {1e3 * result.dwell_s:.3g} ms. "
+                f"What is slower than {result.slowest_mps:.2g} m/s is removed.\n{header}"
+            )
         lines = [header] if self._warnings is None else []
         lines.append(f"{result.frame:>6} {time_s:>11}  {result.method:<11}  {targets or '   none'}")
         lines.append(f" | {users}" if users else "")
+        images = " ".join(f"{image.angle_deg:.1f}" for image in result.images)
+        lines.append(f"  (images {images})" if images else "")
         lines.append("\n" if result.trusted else "  UNTRUSTED\n")
         if result.warnings and result.warnings == self._warnings:
             lines[-1] = lines[-1].replace("\n", "  (warned as above)\n")
@@ -69,7 +76,7 @@ def as_text(cell: str) -> str:
 
 
 class CsvFormat:
-    """A row for each target, user and track; a frame without any gets a row of kind none."""
+    """A row for each target, image, user and track; a frame without any gets a row of kind none."""
 
     def __init__(self) -> None:
         self._header = [
@@ -88,11 +95,13 @@ class CsvFormat:
             "trusted",
             "warning_codes",
             "coasting",
+            "target",
         ]
 
     def text(self, result: Result) -> str:
         paths: list[tuple[str, str | None, object]] = [
             *(("target", " ".join(own.bands), own) for own in result.targets),
+            *(("image", " ".join(own.bands), own) for own in result.images),
             *(("user", own.band, own) for own in result.users),
             *(("track", None, own) for own in result.tracks or ()),
         ]
@@ -111,5 +120,5 @@ class CsvFormat:
             ]
             coasting = str(is_coasting(path)).lower() if kind == "track" else None
             row = [*frame, kind, band and as_text(band), *values[:3], warnings, *values[3:]]
-            writer.writerow([*row, *verdict, coasting])
+            writer.writerow([*row, *verdict, coasting, getattr(path, "target", None)])
         return buffer.getvalue()

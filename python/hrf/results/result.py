@@ -14,7 +14,7 @@ from ..errors import ArgumentError, HrfError
 
 @dataclass(frozen=True, kw_only=True)
 class _Ranging:
-    """None, except from pilot-ml."""
+    """None, except from pilot-ml, or from moving with known pilots."""
 
     range_m: float | None = None
     range_std_m: float | None = None
@@ -62,6 +62,14 @@ class TargetEstimate(_Ranging):
 
 
 @dataclass(frozen=True)
+class ImageEstimate(TargetEstimate):
+    """A target as a wall mirrors it."""
+
+    target: int = 0
+    """Its place in the result's targets."""
+
+
+@dataclass(frozen=True)
 class UserEstimate:
     band: str
     angle_deg: float
@@ -100,6 +108,12 @@ class Result:
     """False if the angles may be further off than their error bars, or a target may be false."""
     warning_codes: tuple[str, ...] = ()
     """A stable code for each of the warnings."""
+    images: tuple[ImageEstimate, ...] = ()
+    dwell_frames: int | None = None
+    """None without moving, like the next three."""
+    dwell_s: float | None = None
+    slowest_mps: float | None = None
+    doppler_db: NDArray[np.float32] | None = field(default=None, compare=False, repr=False)
 
     @property
     def angles_deg(self) -> list[float]:
@@ -137,12 +151,17 @@ class Result:
 def result_of(found: Any) -> Result:
     """From the kernels' own struct."""
     values, spectrum_db = found.fields(), found.spectrum_db()
-    return _build(Result, values | {"spectrum_db": spectrum_db} if len(spectrum_db) else values)
+    if len(spectrum_db):
+        values["spectrum_db"] = spectrum_db
+        if "dwell_frames" in values:
+            values["doppler_db"] = found.doppler_db()
+    return _build(Result, values)
 
 
 _REQUIRED = frozenset(("frame", "method", "targets", "users", "warnings"))
 _PARTS = {
     "targets": TargetEstimate,
+    "images": ImageEstimate,
     "users": UserEstimate,
     "tracks": Track,
     "bistatic": BistaticPath,

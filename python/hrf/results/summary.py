@@ -12,13 +12,14 @@ class Summary:
     def __init__(self, station: Station) -> None:
         self.frames = self._untrusted = 0
         self._middle_deg = sum(station.field_of_view_deg) / 2
-        self._times_s = Series()
+        self._times_s, self._unit = Series(), "frame"
         self._trails = Trails(station.field_of_view_deg[1] - station.field_of_view_deg[0])
         self._users = {band.name: Source() for band in station.uplinks}
         self._warnings: Counter[str] = Counter()
 
     def add(self, result: Result) -> None:
         self.frames += 1
+        self._unit = "dwell" if result.dwell_s else "frame"
         self._untrusted += not result.trusted
         if result.warning_codes:
             self._warnings.update(dict.fromkeys(result.warning_codes, 1))
@@ -62,17 +63,19 @@ class Summary:
         ]
         span_s = self._times_s.high - self._times_s.low
         over = f" over {span_s:.4g} s" if span_s > 0 else ""
-        lines = [f"Summary of {_count(self.frames, 'frame')}{over}, {self._untrusted} untrusted"]
+        lines = [f"Summary of {_count(self.frames, self._unit)}{over}, {self._untrusted} untrusted"]
         if rows:
             width = max(8, *(len(name) for name, _ in rows))
-            lines.append(f"{'degrees':<{width}} {'angle':>8} {'spread':>7} {'frames':>7} trusted")
+            lines.append(
+                f"{'degrees':<{width}} {'angle':>8} {'spread':>7} {self._unit + 's':>7} trusted"
+            )
             lines += [f"{name:<{width}} {self._row(own)}" for name, own in rows]
         if not lasting:
             lines.append("No lasting target.")
         if brief := self._trails.detections - sum(own.angles_deg.count for own in lasting):
             lines.append(f"{_count(brief, 'detection')} did not last.")
         lines += [
-            f"warning {code}: {_count(count, 'frame')}"
+            f"warning {code}: {_count(count, self._unit)}"
             for code, count in self._warnings.most_common()
         ] or ["No warnings."]
         return "\n".join(lines) + "\n"

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The paths from each transmitter to the array: angle, level, delay and Doppler."""
 
+import itertools
 import math
 from dataclasses import dataclass, replace
 
@@ -11,6 +12,7 @@ from ..errors import HrfError
 from ..station.geometry import LIGHT_SPEED_MPS, Floats, direction, steering
 from ..station.station import Band, Station
 from .scene import Scene, Target, User
+from .walls import Mirror
 
 THERMAL_NOISE_DBM_HZ = -173.975  # k T at 290 K
 
@@ -39,6 +41,11 @@ class Motion:
         velocity_mps = target.range_rate_mps * along + target.cross_rate_mps * across
         return Motion(target.range_m * along + time_s * velocity_mps, velocity_mps)
 
+    def seen_in(self, mirror: Mirror | None) -> "Motion":
+        if mirror is None:
+            return self
+        return Motion(mirror.image(self.position_m), mirror.turned(self.velocity_mps))
+
     @property
     def angle_deg(self) -> float:
         return math.degrees(math.atan2(*self.position_m))
@@ -54,6 +61,10 @@ def _ratio(decibels: float) -> float:
     return 10 ** (decibels / 10)
 
 
+def _place_m(sender: User | None) -> Floats:
+    return sender.range_m * direction(sender.angle_deg) if sender else np.zeros(2)
+
+
 class Propagation:
     def __init__(self, station: Station, scene: Scene) -> None:
         self.station = station
@@ -66,6 +77,7 @@ class Propagation:
         if len(self.users) < len(scene.users):
             raise HrfError(f"{scene.source}: user: two users share a band")
         self.weights = self._beam_weights()
+        self._mirrors = [Mirror(wall, scene.source) for wall in scene.walls]
 
     def find_band(self, name: str, key: str) -> Band:
         try:
@@ -117,34 +129,52 @@ class Propagation:
             angle_deg, amplitude, length_m / LIGHT_SPEED_MPS, -rate_mps / self.wavelength_m, index
         )
 
-    def _direct(self, band: Band, user: User) -> Path:
+    def _direct(self, band: Band, user: User, mirror: Mirror | None = None) -> Path:
+        angle_deg, range_m = user.angle_deg, user.range_m
+        if mirror:
+            image = Motion(mirror.image(_place_m(user)), np.zeros(2))
+            angle_deg, range_m = image.angle_deg, image.range_from()[0]
         if self.scene.snr_db is None:
             loss = (self.wavelength_m / (4 * math.pi * user.range_m)) ** 2
             snr = self._snr_for_unit_gain(band, user) * loss
         else:
             snr = _ratio(self.scene.snr_db + self.scene.direct_path_db)
-        index = len(self.scene.targets) + self.station.uplinks.index(band)
-        path = self._path(user.angle_deg, snr, user.range_m, 0, index)
-        return replace(path, range_m=user.range_m)
+        index = None if mirror else len(self.scene.targets) + self.station.uplinks.index(band)
+        gain = mirror.amplitude * user.range_m / range_m if mirror else 1
+        return replace(self._path(angle_deg, snr, range_m, 0, index, gain), range_m=range_m)
 
-    def _echo(
-        self, band: Band, user: User | None, target: Target, time_s: float, index: int | None
+    def echo(
+        self,
+        band: Band,
+        target: Target,
+        time_s: float,
+        index: int | None = None,
+        by: tuple[Mirror | None, Mirror | None] = (None, None),
     ) -> Path:
-        motion = Motion.of(target, time_s)
-        out_m, out_mps = motion.range_from(user.range_m * direction(user.angle_deg) if user else 0)
-        back_m, back_mps = motion.range_from()
+        """`by` has the walls that it meets on the way out and back."""
+        user = self.users.get(band.name)
+        motion, sender_m = Motion.of(target, time_s), _place_m(user)
+        lit, seen = (motion.seen_in(mirror) for mirror in by)
+        (out_m, out_mps), (back_m, back_mps) = lit.range_from(sender_m), seen.range_from()
+        straight_m2 = motion.range_from(sender_m)[0] * motion.range_from()[0]
         snr_db = self.scene.snr_db if target.snr_db is None else target.snr_db
         if snr_db is None:
-            loss = (
-                self.wavelength_m**2 * target.rcs_m2 / ((4 * math.pi) ** 3 * (out_m * back_m) ** 2)
-            )
+            loss = self.wavelength_m**2 * target.rcs_m2 / ((4 * math.pi) ** 3 * straight_m2**2)
             snr = self._snr_for_unit_gain(band, user) * loss
         else:
             snr = _ratio(snr_db)
-        towards = steering(self.station.positions_m, self.station.carrier_hz, motion.angle_deg)
-        fields = np.atleast_1d(towards @ self.weights)  # one for each stream
-        gain = 1 if user else complex(np.linalg.norm(fields) * np.exp(1j * np.angle(fields[0])))
-        path = self._path(motion.angle_deg, snr, out_m + back_m, out_mps + back_mps, index, gain)
+        gain: complex = straight_m2 / (out_m * back_m) * math.prod(m.amplitude for m in by if m)
+        if not user:
+            towards = steering(self.station.positions_m, self.station.carrier_hz, lit.angle_deg)
+            fields = np.atleast_1d(towards @ self.weights)  # one for each stream
+            gain *= complex(np.linalg.norm(fields) * np.exp(1j * np.angle(fields[0])))
+        if (lapse := self.scene.time_lapse) not in (0, 1):
+            # The phase keeps to the Doppler shift, so that frames still add up.
+            lit, seen = (Motion.of(target, 0).seen_in(mirror) for mirror in by)
+            moved_m = out_m + back_m - lit.range_from(sender_m)[0] - seen.range_from()[0]
+            gain *= np.exp(2j * np.pi * moved_m * (1 - 1 / lapse) / self.wavelength_m)
+            seen = motion.seen_in(by[1])
+        path = self._path(seen.angle_deg, snr, out_m + back_m, out_mps + back_mps, index, gain)
         return replace(path, range_m=back_m)
 
     def sees(self, band: Band, target: Target) -> bool:
@@ -158,8 +188,19 @@ class Propagation:
         user = self.users.get(band.name)
         scatterers = [*enumerate(self.scene.targets), *((None, own) for own in self.scene.clutter)]
         echoes = [
-            self._echo(band, user, own, time_s, index)
-            for index, own in scatterers
-            if self.sees(band, own)
+            self.echo(band, own, time_s, index) for index, own in scatterers if self.sees(band, own)
         ]
         return [self._direct(band, user), *echoes] if user else echoes
+
+    def mirrored_paths(self, band: Band, time_s: float) -> list[Path]:
+        user, paths = self.users.get(band.name), []
+        ends_m = _place_m(user), np.zeros(2)
+        for mirror in self._mirrors:
+            if user and mirror.joins(*ends_m):
+                paths.append(self._direct(band, user, mirror))
+            for target in (own for own in self.scene.targets if self.sees(band, own)):
+                place_m = Motion.of(target, time_s).position_m
+                out, back = ([None] + [mirror] * mirror.joins(own, place_m) for own in ends_m)
+                ways = itertools.product(out, back)
+                paths += [self.echo(band, target, time_s, by=by) for by in ways if any(by)]
+        return paths

@@ -42,6 +42,17 @@ class Interferer:
 
 
 @dataclass(frozen=True)
+class Wall:
+    """It mirrors each leg of a path once, and scatters from random points. It casts no shadow."""
+
+    start_m: Sequence[float]
+    end_m: Sequence[float]
+    reflection_db: float = -8.0
+    diffuse_db: float = 10.0
+    """All its points together, over a target of 1 m2 or of the scene's `snr_db`."""
+
+
+@dataclass(frozen=True)
 class Link:
     """The link budget, which sets the levels when the scene has no `snr_db`."""
 
@@ -120,3 +131,4 @@ class Scene:
     link: Link = Link()
     impairments: Impairments = field(default_factory=Impairments)
     source: str = field(default="scene", compare=False)
+    walls: Sequence[Wall] = ()

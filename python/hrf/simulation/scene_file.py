@@ -8,7 +8,7 @@ from typing import Any
 from ..errors import HrfError, naming_arguments
 from ..files import PathLike, read_toml
 from ..station.schema import TEXT, integer, list_of, number, one_of, positive, table, validate
-from .scene import Impairments, Interferer, Link, Scene, Target, User
+from .scene import Impairments, Interferer, Link, Scene, Target, User, Wall
 
 _LEVEL = number(-200, 200)
 _ANGLE = number(-360, 360)
@@ -46,6 +46,17 @@ _SCHEMA = table(
     ),
     target=list_of(_TARGET, 0, 256),
     clutter=list_of(_TARGET, 0, 256),
+    wall=list_of(
+        table(
+            ["start_m", "end_m"],
+            start_m=_PAIR,
+            end_m=_PAIR,
+            reflection_db=number(-200, 0),
+            diffuse_db=_LEVEL,
+        ),
+        0,
+        16,
+    ),
     user=list_of(
         table(["band"], band=TEXT, **_PLACE, power_dbm=_LEVEL, frequency_offset_hz=_OFFSET), 0, 128
     ),
@@ -109,6 +120,7 @@ def load_scene(scene: Scene | PathLike) -> Scene:
         users=[User(**entry) for entry in placed["user"]],
         clutter=[Target(**entry) for entry in placed["clutter"]],
         interferers=[Interferer(**entry) for entry in data.get("interferer", [])],
+        walls=[Wall(**entry) for entry in data.get("wall", [])],
         link=Link(**data.get("link", {})),
         impairments=Impairments(**data.get("impairments", {})),
         source=str(path),

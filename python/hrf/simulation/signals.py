@@ -11,6 +11,7 @@ from ..station.station import Band, Station
 from .hardware import Complexes, Hardware, gaussian
 from .propagation import Path, Propagation
 from .scene import Scene
+from .walls import scattering_points
 
 _SOURCES = ("physical", "independent", "coherent")
 
@@ -48,6 +49,15 @@ class Signals:
         self._interferers = [(find_band(own.band, "interferer"), own) for own in scene.interferers]
         lengths = np.array(self.ofdm.cp_lengths) + self.ofdm.fft_size
         self.symbol_starts = np.concatenate([[0], np.cumsum(lengths)])
+        self._times_s = np.concatenate([[0], self.ofdm.symbol_ends_s(self.rate_hz)])
+        self._wall_points = scattering_points(scene, rng)
+        self._diffuse: dict[str, Complexes] = {}
+        if scene.walls and scene.sources != "physical":
+            raise HrfError(f'{scene.source}: wall: needs sources = "physical"')
+
+    def set_beam(self, weights: Complexes) -> None:
+        self.propagation.weights = weights
+        self._diffuse = {}
 
     def sent(self, band: Band, rng: np.random.Generator) -> Complexes:
         """(symbol, subcarrier): the pilots, or QPSK. The first band opens with a preamble."""
@@ -67,11 +77,31 @@ class Signals:
         self, band: Band, path: Path, sent: Complexes, rng: np.random.Generator
     ) -> Complexes:
         if self.scene.sources == "physical":
-            times_s = self.symbol_starts[list(band.symbols), None] / self.rate_hz
+            times_s = self._times_s[list(band.symbols), None]
             return sent * np.exp(2j * np.pi * path.doppler_hz * times_s)
         return (
             sent if self.scene.sources == "coherent" and band.uplink else gaussian(rng, *sent.shape)
         )
+
+    def _channel(self, band: Band, paths: list[Path], rng: np.random.Generator) -> Complexes:
+        """Many paths as one response, with their delays as phase slopes."""
+        offsets_hz = np.array(band.subcarriers) * self.rate_hz / self.ofdm.fft_size
+        times_s = self._times_s[list(band.symbols), None]
+        total = np.zeros((self.station.elements, len(times_s), len(offsets_hz)), np.complex64)
+        for path in paths:
+            slope = path.amplitude * np.exp(-2j * np.pi * offsets_hz * path.delay_s)
+            response = self.hardware.response(band, path.angle_deg, rng, path.range_m) * slope
+            turns = np.exp(2j * np.pi * path.doppler_hz * times_s)
+            total += response.astype(np.complex64) * turns.astype(np.complex64)
+        return total
+
+    def _by_walls(self, band: Band, time_s: float, rng: np.random.Generator) -> Complexes:
+        if (diffuse := self._diffuse.get(band.name)) is None:
+            paths = [self.propagation.echo(band, own, 0) for own in self._wall_points]
+            diffuse = self._diffuse[band.name] = self._channel(
+                band, paths, np.random.default_rng(0)
+            )
+        return diffuse + self._channel(band, self.propagation.mirrored_paths(band, time_s), rng)
 
     def arrivals(
         self, band: Band, time_s: float, sent: Complexes, rng: np.random.Generator
@@ -87,6 +117,9 @@ class Signals:
             )
             for path in self.propagation.paths(band, time_s)
         ]
+        if self.scene.walls and (user or not band.uplink):
+            offset_hz = user.frequency_offset_hz if user else 0.0
+            found.append(Arrival(self._by_walls(band, time_s, rng), sent, 0, offset_hz))
         leakage_db = self.scene.impairments.leakage_db
         if leakage_db is not None and not band.uplink:
             found.append(Arrival(self.hardware.leakage(band), 10 ** (leakage_db / 20) * sent))

@@ -53,6 +53,8 @@ class Simulator:
         self._draw(0)  # so that a faulty scene is refused here, not in a flowgraph's thread
 
     def _time_s(self, frame: int) -> float:
+        if period_s := (ofdm := self._signals.ofdm).symbol_period_s:
+            return frame * ofdm.symbols_per_frame * period_s
         return self._timing.frame_start(frame) / self._signals.rate_hz
 
     def _scene_time_s(self, frame: int) -> float:
@@ -74,7 +76,7 @@ class Simulator:
     @naming_arguments
     def set_beam(self, weights: Complexes) -> None:
         """For the frames not yet made: (element,) or (element, stream), scaled to unit power."""
-        self._signals.propagation.weights = weights / np.linalg.norm(weights)
+        self._signals.set_beam(weights / np.linalg.norm(weights))
 
     @naming_arguments
     def truth(self, frame: int = 0) -> Truth:

@@ -37,6 +37,10 @@ class Band:
     pilots: bytes | None = field(default=None, repr=False)
     """(symbol, subcarrier) complex64 values from a file."""
 
+    @property
+    def has_pilots(self) -> bool:
+        return self.pilot_seed is not None or self.pilots is not None
+
 
 @dataclass(frozen=True)
 class Ofdm:
@@ -50,6 +54,19 @@ class Ofdm:
     frames_on_clock: bool = False
     is_implied: bool = False
     """The station has no [ofdm], and this only cuts the samples into frames."""
+    symbol_period_s: float | None = None
+    """Where the symbols were not sent back to back, as the samples have them."""
+
+    def symbol_ends_s(self, rate_hz: float) -> Floats:
+        """From the frame's start."""
+        if self.symbol_period_s:
+            return self.symbol_period_s * np.arange(1.0, self.symbols_per_frame + 1)
+        return np.cumsum(np.add(self.cp_lengths, self.fft_size)) / rate_hz
+
+    @property
+    def is_at_rest(self) -> bool:
+        """The station keeps the timing itself, and expects no frequency offset."""
+        return self.start_sample is not None and self.max_frequency_offset_hz is None
 
     @property
     def symbols_per_frame(self) -> int:

@@ -80,6 +80,7 @@ _SCHEMA = table(
         max_frequency_offset_hz=number(0, 1e12),
         keep_dc=BOOLEAN,
         frames_on_clock=BOOLEAN,
+        symbol_period_s=positive(10),
     ),
     usrp=usrp_settings.SCHEMA,
     band=list_of(
@@ -312,7 +313,11 @@ class _Reader:
             keep_dc=section.get("keep_dc", self.radio.get("keep_dc", False)),
             frames_on_clock=section.get("frames_on_clock", False),
             preamble=self.preamble(section["preamble"]) if "preamble" in section else (),
+            symbol_period_s=section.get("symbol_period_s"),
         )
+        symbol_s = (size + min(lengths)) / self.radio.get("sample_rate_hz", np.inf)
+        if (ofdm.symbol_period_s or np.inf) < 0.999 * symbol_s:
+            self.refuse("ofdm.symbol_period_s", f"is shorter than a symbol, {symbol_s:.4g} s")
         if ofdm.frame_samples * elements > MAX_FRAME_VALUES:
             self.refuse(
                 "ofdm.symbols_per_frame",

@@ -1,0 +1,26 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
+#pragma once
+
+#include "constants.h"
+
+#include <cstddef>
+
+namespace gr::hrf
+{
+
+//! Rows of complex values, each `stride` after the last.
+struct strided_rows {
+    const cf32* first;
+    std::size_t stride;
+};
+
+//! out[k] = the sum over `count` rows of a[k] b[k].
+void sum_products(strided_rows a, strided_rows b, int count, std::size_t width, cf32* out);
+//! out[k] -= a[k] b[k]
+void subtract_products(const cf32* a, const cf32* b, std::size_t width, cf32* out);
+//! power[k] += |values[k]|^2
+void add_power(const cf32* values, std::size_t count, float* power);
+double power_of(const cf32* values, std::size_t rows, std::size_t width);
+
+} // namespace gr::hrf

@@ -1,0 +1,238 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
+#include "band_analysis.h"
+
+#include "assumptions.h"
+#include "kernels/frame/direct_path.h"
+#include "kernels/math/rows.h"
+#include "still_reference.h"
+
+namespace gr::hrf
+{
+namespace
+{
+
+constexpr double taper_noise = 0.75; // of a value's noise, in a cell of the map
+
+//! Over the noise, for the highest peak in direction, delay and Doppler (Euler characteristic).
+double threshold_for(double chance, double roughness)
+{
+    double power = 20;
+    for (int step = 0; step < 8; ++step)
+        power = std::max(std::log(roughness * std::pow(power / pi, 1.5) / chance), 3.0);
+    return power;
+}
+
+echo_thresholds thresholds_for(const station& setup, const doppler_spectrum& spectrum, double rate)
+{
+    // In radians over the whole of each axis. The Hann window's rms length is 0.141 of the dwell.
+    const double roughness = setup.array.phase_slope() * setup.array.whole().width() *
+                             std::max(spectrum.band.subcarriers.roughness, 0.5) * 2 * pi * 0.141 *
+                             spectrum.rows();
+    const int bands = setup.band_count();
+    const double sure = threshold_for(rate / (bands > 1 ? 2 * bands : 1), roughness);
+    // The other half of the rate goes to faint paths of two bands that meet in angle.
+    const double meeting = std::min(setup.array.beamwidth() / setup.array.whole().width(), 1.0);
+    const double faint =
+        bands > 1 ? threshold_for(std::sqrt(rate / (bands * (bands - 1) * meeting)), roughness)
+                  : sure;
+    return {sure, std::min(faint, sure), assumed::shallow_misfit};
+}
+
+std::vector<float> in_db(const Eigen::ArrayXd& powers)
+{
+    const Eigen::ArrayXf levels =
+        (10 * (powers / (powers.maxCoeff() + 1e-300)).max(1e-12).log10()).cast<float>();
+    return {levels.begin(), levels.end()};
+}
+
+} // namespace
+
+band_analysis::band_analysis(const station& setup, const dwell_plan& plan, int band)
+    : d_setup(setup), d_plan(plan), d_band(band), d_spectrum(plan.bands[band], plan.elements)
+{
+}
+
+void band_analysis::skip()
+{
+    found = {};
+    user.reset();
+    is_used = lacks_still_reference = false;
+}
+
+//! Without pilots the subcarriers' phases are unknown. The strongest target, if plain, sets them.
+void band_analysis::focus(band_dwell& values)
+{
+    const int rows = d_spectrum.rows();
+    std::vector<float> powers;
+    for (int bin = 0; bin < rows; ++bin)
+        powers.push_back(power_of(d_spectrum.mapped(bin), 1, values.plane()));
+    const int bin = std::max_element(powers.begin(), powers.end()) - powers.begin();
+    const double strongest = powers[bin];
+    if (strongest < assumed::focus_over_noise * quantile(powers, 0.25))
+        return;
+    const cmatrix plane =
+        Eigen::Map<const Eigen::MatrixXcf>(d_spectrum.mapped(bin), values.width(), values.elements)
+            .transpose()
+            .cast<cf64>();
+    const cvector heard = adjoint_product(plane, find_strongest(outer(plane)).direction);
+    turn_subcarriers(values, rows, heard.array() / (heard.array().abs() + 1e-300));
+}
+
+echo band_analysis::echo_of(const moving_path& path) const
+{
+    const grid_axis& across = d_spectrum.band.subcarriers;
+    const double mps_a_hz = light_speed_mps / d_spectrum.band.centre_hz / 2;
+    const double earliest_s = found.is_ranged ? -across.cell / 4 : -across.period / 2;
+    const double offset_s = found.is_ranged ? d_plan.config.round_trip_s : 0;
+    return {d_band,
+            path.place[0],
+            path.variance[0],
+            light_speed_mps / 2 * across.wrap(-path.place[1] - offset_s, earliest_s),
+            light_speed_mps / 2 * std::sqrt(path.variance[1]),
+            -mps_a_hz * (std::remainder(path.place[2], d_spectrum.rows()) * d_spectrum.cell_hz() +
+                         d_reference_hz),
+            found.rate_cell_mps * std::sqrt(path.variance[2]),
+            path.energy / d_spectrum.noise,
+            path.power / d_spectrum.window->energy * taper_noise / d_spectrum.noise,
+            std::max(path.stray - d_spectrum.noise, 0.0) * d_setup.elements() / path.energy};
+}
+
+void band_analysis::run(band_dwell& values, int frames, const cmatrix& dead)
+{
+    skip();
+    const bool uplink = d_setup.uplinks[d_band];
+    const int rows = frames * values.rows.a_frame();
+    const int dims = values.elements - dead.cols() - values.is_blind;
+    const grid_axis& across = values.rows.subcarriers;
+    for (int n = 0; n < values.elements; ++n)
+        for (int row = 0; row < rows && !dead.row(n).isZero(); ++row)
+            std::fill_n(values.row(row) + n * values.width(), values.width(), cf32{});
+
+    still_reference still;
+    std::optional<first_path> reference;
+    std::optional<subcarrier_nulls> nulls;
+    if (values.is_blind) {
+        still = refer_to_still(values, rows, uplink);
+        if (!(still.channel.squaredNorm() > 0))
+            return;
+        if (uplink || still.doppler_hz != 0)
+            reference = find_first_path(d_setup, d_band, across, still.channel, dead);
+        turn_subcarriers(values, rows,
+                         reference ? reference->turns : smoothing_turns(still.channel));
+        nulls.emplace(still.channel).apply(values.row(0), rows);
+    }
+    d_reference_hz = still.doppler_hz;
+    d_spectrum.transform(values, rows);
+    if (values.is_blind && !reference)
+        focus(values);
+    d_spectrum.make_map(dims);
+
+    if (values.is_blind) {
+        // The beams were chosen on one frame, in which they gain on the noise too.
+        const double symbols = values.rows.first_symbols.back();
+        const double chance =
+            1.25 + (std::pow(1 + std::sqrt(values.elements / symbols), 2) - 1) / frames;
+        const double noise = d_spectrum.noise / taper_noise;
+        if (still.channel.squaredNorm() / across.size() < chance * noise)
+            return;
+        if (reference)
+            reference->power /= noise;
+        user = uplink ? reference : std::nullopt;
+    }
+    found.range_cell_m = across.period > 0 ? light_speed_mps / 2 * across.cell : INFINITY;
+    found.rate_cell_mps = light_speed_mps / values.rows.centre_hz / 2 * d_spectrum.cell_hz();
+    found.is_ranged = !values.is_blind && across.period > 0;
+    found.is_blind = values.is_blind;
+    if (user)
+        found.reference = {d_band, user->coordinate, 0, 0, 0, 0, 0, 0, user->power};
+    found.may_move = uplink || still.is_assumed || still.doppler_hz != 0;
+    lacks_still_reference = still.is_assumed;
+    is_used = dims >= 2 && rows >= assumed::fewest_rows;
+    if (!is_used)
+        return;
+
+    echo_thresholds thresholds =
+        thresholds_for(d_setup, d_spectrum, d_plan.config.estimator.options.false_alarm_rate);
+    if (!values.is_blind)
+        thresholds.depth = assumed::deep_misfit;
+    const echo_search search(d_setup, d_band, d_spectrum, dead, nulls ? &*nulls : nullptr,
+                             thresholds);
+    double explained = 0;
+    for (const moving_path& path : search.paths) {
+        echo own = echo_of(path);
+        const bool is_slow =
+            std::abs(own.rate_mps) <
+            std::max(assumed::slowest_cells * found.rate_cell_mps, own.rate_std_mps);
+        own.is_faint = is_slow || path.energy < thresholds.sure * path.noise;
+        explained += path.energy;
+        if (!is_slow || !values.is_blind)
+            found.echoes.push_back(own);
+    }
+    found.unexplained = search.unexplained / (explained + search.unexplained + 1e-300);
+    if (const double rate_mps = -d_reference_hz / d_spectrum.cell_hz() * found.rate_cell_mps;
+        std::abs(rate_mps) > assumed::slowest_cells * found.rate_cell_mps)
+        found.echoes.push_back({d_band, reference->coordinate, reference->variance, 0, 0, rate_mps,
+                                found.rate_cell_mps / 32,
+                                reference->power * values.plane() * d_spectrum.window->energy,
+                                reference->power});
+    std::sort(found.echoes.begin(), found.echoes.end(), [](const echo& a, const echo& b) {
+        return std::pair(b.is_faint, a.score) > std::pair(a.is_faint, b.score);
+    });
+}
+
+//! The highest power of the Doppler bins in each point's speeds; or between the two nearest.
+template <typename Power>
+rvector band_analysis::over_speeds(int points, Power power) const
+{
+    const double step = 2 * map_speed_mps / (points - 1) / found.rate_cell_mps;
+    rvector levels = rvector::Zero(points);
+    for (int i = 0; i < points; ++i) {
+        const double bin =
+            (0.5 * (points - 1) - i) * step - d_reference_hz / d_spectrum.cell_hz() - 0.5;
+        if (std::abs(bin) > d_spectrum.rows() / 2)
+            continue;
+        const int below = std::floor(bin);
+        levels[i] =
+            std::pow(power(below), below + 1 - bin) * std::pow(power(below + 1), bin - below);
+        for (int own = std::ceil(bin - step / 2); own <= bin + step / 2 && step > 1; ++own)
+            levels[i] = std::max<double>(levels[i], power(own));
+    }
+    return levels;
+}
+
+std::vector<float> band_analysis::range_doppler_map(int points) const
+{
+    const int bins = d_spectrum.delays.bins();
+    rmatrix map(points, range_bins);
+    for (int row = 0; row < range_bins && (found.is_ranged || row == 0); ++row) {
+        const double cycles =
+            (row + 0.5) / (4 * range_bins) +
+            d_plan.config.round_trip_s / (d_spectrum.band.subcarriers.period + 1e-300);
+        const double place = found.is_ranged ? bins * (std::ceil(cycles) - cycles) : 0,
+                     part = place - std::floor(place);
+        const int reach = found.is_ranged ? bins / (8 * range_bins) : bins / 2;
+        map.col(row) = over_speeds(points, [&](int bin) {
+            const auto at = [&](int step) {
+                return d_spectrum.power(bin, (int(place) + step + bins) % bins);
+            };
+            double highest = at(0) * (1 - part) + at(1) * part;
+            for (int step = 1; step <= reach; ++step)
+                highest = std::max<double>({highest, at(step), at(1 - step)});
+            return highest;
+        });
+    }
+    for (int row = 1; row < range_bins && !found.is_ranged; ++row)
+        map.col(row) = map.col(0);
+    return in_db(map.reshaped());
+}
+
+std::vector<float> band_analysis::doppler_profile(const echo& path, int points)
+{
+    const doppler_cut cut(
+        d_setup.array, d_setup.frequency_index[d_band][0], d_spectrum, path.coordinate,
+        -2 * path.range_m / light_speed_mps - (found.is_ranged ? d_plan.config.round_trip_s : 0));
+    return in_db(over_speeds(points, [&](int bin) { return cut.power(bin); }));
+}
+
+} // namespace gr::hrf

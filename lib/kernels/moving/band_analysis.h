@@ -1,0 +1,44 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
+#pragma once
+
+#include "echo.h"
+#include "echo_search.h"
+#include "still_paths.h"
+
+namespace gr::hrf
+{
+
+//! From one band's dwell to its echoes and its user.
+class band_analysis
+{
+public:
+    band_analysis(const station& setup, const dwell_plan& plan, int band);
+
+    //! It uses up the values. `dead` has a column for each channel to leave out.
+    void run(band_dwell& values, int frames, const cmatrix& dead);
+    void skip();
+
+    //! Rows of `range_bins`, each over `points` speeds; without ranges, all are alike.
+    std::vector<float> range_doppler_map(int points) const;
+    std::vector<float> doppler_profile(const echo& path, int points);
+
+    band_echoes found;
+    std::optional<first_path> user; //!< with its power over the noise
+    bool is_used = false;
+    bool lacks_still_reference = false;
+
+private:
+    void focus(band_dwell& values);
+    echo echo_of(const moving_path& path) const;
+    template <typename Power>
+    rvector over_speeds(int points, Power power) const;
+
+    const station& d_setup;
+    const dwell_plan& d_plan;
+    const int d_band;
+    doppler_spectrum d_spectrum;
+    double d_reference_hz = 0; //!< the Doppler shift that the spectrum counts from
+};
+
+} // namespace gr::hrf

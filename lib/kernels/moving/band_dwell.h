@@ -1,0 +1,59 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
+#pragma once
+
+#include "dwell_plan.h"
+
+#include <volk/volk_alloc.hh>
+
+namespace gr::hrf
+{
+
+/*!
+ * One band's channel through a dwell, with its symbols taken off: by the pilots, or else by what
+ * one beam hears on the same subcarrier. That takes off the sender's clock and motion too.
+ */
+class band_dwell
+{
+public:
+    band_dwell(const dwell_plan& plan, int band);
+
+    //! `frame` is (symbol, element, subcarrier). It came `late_s` after its place in the dwell.
+    //! Returns whether it was finite.
+    bool add(const cf32* frame, int index, double offset_hz, double late_s);
+
+    cf32* row(int index) { return &values[index * plane()]; }
+    const cf32* row(int index) const { return &values[index * plane()]; }
+    std::size_t width() const { return rows.subcarriers.size(); }
+    std::size_t plane() const { return elements * width(); }
+
+    const band_rows& rows;
+    const int elements;
+    //! (row, element, subcarrier), with the same noise in each. A path grows as the root of a row's
+    //! symbols.
+    volk::vector<cf32> values;
+    bool is_blind = false;
+    bool has_wrong_pilots = false;
+    Eigen::MatrixXcf beams; //!< if blind: (subcarrier, element) weights, to multiply by
+    //! For a blind downlink: (row, subcarrier) sums of the beam's fourth power, over its energy
+    //! squared.
+    std::vector<cf32> fourth_powers;
+
+private:
+    void start(const cf32* frame);
+    void choose_beams(const cf32* frame);
+    void listen(const cf32* frame);
+    bool follows_pilots(const cf32* frame);
+    void weigh_by_beams(int first_row);
+    void weigh_by_pilots(double offset_hz, double late_s);
+
+    const pilot_band& d_layout;
+    const bool d_uplink;
+    float d_scale = 1; //!< keeps the powers within single precision
+    float d_first_peak = 0;
+    std::vector<cf32> d_weights; //!< (symbol, subcarrier)
+    std::vector<float> d_energies;
+    std::pair<double, double> d_weighed_for; //!< the offset and the lateness
+};
+
+} // namespace gr::hrf

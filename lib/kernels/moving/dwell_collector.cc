@@ -1,0 +1,92 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
+#include "dwell_collector.h"
+
+namespace gr::hrf
+{
+namespace
+{
+
+constexpr const char* cut_short = "the frames are cut short, and moving needs all of each";
+constexpr const char* untimed = "without timing, moving cannot follow the symbols";
+constexpr const char* not_finite = "the samples hold NaN or infinite values";
+
+} // namespace
+
+dwell::dwell(const dwell_plan& plan)
+    : items(plan.bands.size(),
+            std::vector<double>(covariance_item_bytes(plan.elements, 1) / sizeof(double)))
+{
+    for (std::size_t band = 0; band < plan.bands.size(); ++band)
+        bands.emplace_back(plan, band);
+}
+
+dwell_collector::dwell_collector(const dwell_plan& plan) : d_plan(plan)
+{
+    for (const band_rows& band : plan.bands)
+        d_covariances.emplace_back(plan.elements, std::vector{band.subcarriers.size()},
+                                   window_config{});
+}
+
+double dwell_collector::late_s(const frame_info& info) const
+{
+    const frame_timing& timing = d_plan.config.timing;
+    if (!(info.flags & frame_flags::has_sample) || timing.samples == 0)
+        return 0;
+    return (std::int64_t(info.sample - d_open->info.sample) - d_open->frames * timing.samples) /
+           timing.sample_rate_hz;
+}
+
+bool dwell_collector::continues(const frame_info& info) const
+{
+    const frame_timing& timing = d_plan.config.timing;
+    return !(info.flags & (frame_flags::after_gap | frame_flags::retuned)) &&
+           info.frame == d_open->info.frame + d_open->frames &&
+           (d_open->fault || std::abs(late_s(info)) < timing.period_s / timing.symbols / 2);
+}
+
+void dwell_collector::open(const cf32* const* frames, const frame_info& info, const char* fault)
+{
+    d_open = d_spare ? std::move(d_spare) : std::make_unique<dwell>(d_plan);
+    d_open->info = info;
+    d_open->frames = 0;
+    d_open->fault = fault;
+    for (std::size_t band = 0; band < d_covariances.size(); ++band)
+        d_covariances[band].process(frames[band],
+                                    frames[band] ? d_plan.config.bands[band].symbols.size() : 0,
+                                    info, d_open->items[band].data());
+}
+
+//! Returns whether the frame was finite.
+bool dwell_collector::append(const cf32* const* frames, const frame_info& info)
+{
+    // A spoilt dwell only looks at each frame, to learn when they are sound again.
+    const int index = d_open->fault ? 0 : d_open->frames;
+    bool is_finite = true;
+    for (std::size_t band = 0; band < d_open->bands.size(); ++band)
+        is_finite &= d_open->bands[band].add(frames[band], index, info.frequency_offset_hz,
+                                             index ? late_s(info) : 0);
+    return is_finite;
+}
+
+std::unique_ptr<dwell> dwell_collector::add(const cf32* const* frames, const frame_info& info)
+{
+    const char* const plain_fault = std::count(frames, frames + d_covariances.size(), nullptr)
+                                        ? cut_short
+                                    : info.flags & frame_flags::unlocked ? untimed
+                                                                         : nullptr;
+    const auto fault = [&] {
+        return plain_fault ? plain_fault : append(frames, info) ? nullptr : not_finite;
+    };
+    std::unique_ptr<dwell> ended;
+    if (!d_open || !continues(info) || fault() != d_open->fault) {
+        ended = std::move(d_open);
+        open(frames, info, plain_fault);
+        d_open->fault = fault();
+    }
+    d_open->info.flags |= info.flags;
+    d_open->info.clipped_channels |= info.clipped_channels;
+    return ++d_open->frames == d_plan.frames ? std::move(d_open) : std::move(ended);
+}
+
+} // namespace gr::hrf

@@ -1,0 +1,49 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
+#pragma once
+
+#include "band_dwell.h"
+#include "kernels/stream/accumulator.h"
+
+#include <memory>
+
+namespace gr::hrf
+{
+
+//! Frames that follow one another without a break.
+struct dwell {
+    explicit dwell(const dwell_plan& plan);
+
+    frame_info info; //!< the first frame's, with what the front end noticed in any
+    int frames = 0;
+    const char* fault = nullptr; //!< why its frames cannot be used
+    std::vector<band_dwell> bands;
+    std::vector<std::vector<double>> items; //!< the first frame's covariances, to check it by
+};
+
+//! Gathers frames into dwells. Another thread may work on those that it has handed out.
+class dwell_collector
+{
+public:
+    explicit dwell_collector(const dwell_plan& plan);
+
+    //! `frames` holds each band's (symbol, element, subcarrier) values; null for a band cut short.
+    //! Returns the dwell that this frame completes or breaks off, if any.
+    std::unique_ptr<dwell> add(const cf32* const* frames, const frame_info& info);
+    //! Its memory serves again.
+    void take_back(std::unique_ptr<dwell> used) { d_spare = std::move(used); }
+    //! In the dwell that is not yet complete.
+    int frames() const { return d_open ? d_open->frames : 0; }
+
+private:
+    double late_s(const frame_info& info) const;
+    bool continues(const frame_info& info) const;
+    void open(const cf32* const* frames, const frame_info& info, const char* fault);
+    bool append(const cf32* const* frames, const frame_info& info);
+
+    const dwell_plan& d_plan;
+    std::vector<accumulator> d_covariances;
+    std::unique_ptr<dwell> d_open, d_spare;
+};
+
+} // namespace gr::hrf

@@ -1,0 +1,36 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
+#pragma once
+
+#include <optional>
+#include <vector>
+
+namespace gr::hrf
+{
+
+/*!
+ * A moving path in one band. Its range is half its length, and likewise its rate. In an uplink they
+ * count from the direct path's; in a downlink without pilots the range has an unknown offset.
+ */
+struct echo {
+    int band;
+    double coordinate, variance;
+    double range_m, range_std_m;
+    double rate_mps, rate_std_mps;
+    double score;          //!< its energy over the noise
+    double snr;            //!< in one value
+    double stray = 0;      //!< the share of it that the array's response leaves, on each element
+    bool is_faint = false; //!< it counts only if another band agrees
+};
+
+struct band_echoes {
+    std::vector<echo> echoes; //!< strongest first, and the faint ones last
+    double range_cell_m = 0, rate_cell_mps = 0;
+    bool is_ranged = false;
+    bool is_blind = false;         //!< so that products of its paths show as weaker paths
+    std::optional<echo> reference; //!< an uplink's direct path
+    bool may_move = false;         //!< its sender may, and then the clutter does
+    double unexplained = 0;        //!< the share of what moves that no path accounts for
+};
+
+} // namespace gr::hrf

@@ -1,0 +1,507 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
+#include "echo_search.h"
+
+#include "assumptions.h"
+#include "kernels/math/complex_lanes.h"
+#include "kernels/math/rows.h"
+
+#include <utility>
+
+namespace gr::hrf
+{
+namespace
+{
+
+// Limits on the work.
+constexpr std::size_t most_seeds = 96, most_cells = 12, most_zone_paths = 20;
+constexpr int most_zones = 16, widest_zone = 24, most_failures = 3;
+constexpr int margin = 4;         // bins beyond the seeds, where a path may hide on their slopes
+constexpr double grid_loss = 0.6; // half a step off in each of the three
+constexpr int noise_samples = 32;
+constexpr double closest_cells = 0.05;
+
+double squared(double value) { return value * value; }
+//! Above the sidelobes of an even aperture, and of a Hann window.
+double even_envelope(double cells) { return 1 / std::max(squared(pi * cells), 1.0); }
+double hann_envelope(double cells)
+{
+    return 1 / std::max(squared(pi * cells * std::max(cells * cells - 1, 0.0)), 1.0);
+}
+//! Where a path's misfit lies: its slopes reach a cell away.
+double near(double cells) { return 1 / (1 + std::pow(cells / 1.2, 6)); }
+
+//! Of noise whose power is exponential, if those values show more than `known`.
+double plain_noise(std::vector<float>& powers, double known)
+{
+    const double own = powers.size() < 16 ? 0 : quantile(powers, 0.5) / std::log(2);
+    return own > 2 * known ? 1.5 * own : known;
+}
+
+HRF_VECTORISE void add_times(cf32 factor, const cf32* values, std::size_t count, cf32* to)
+{
+    std::size_t i = 0;
+    for (const quad factors = HRF_QUAD_OF(factor); i + quad_size <= count; i += quad_size)
+        HRF_QUAD_OUT(to + i) = HRF_QUAD(to + i) + HRF_QUAD_TIMES(HRF_QUAD(values + i), factors);
+    for (; i < count; ++i)
+        to[i] += factor * values[i];
+}
+
+HRF_VECTORISE cf32 match(const cf32* values, const cf32* wave, int count)
+{
+    return correlate(values, wave, count);
+}
+
+} // namespace
+
+doppler_cut::doppler_cut(const manifold& array, int frequency, doppler_spectrum& spectrum,
+                         double coordinate, double rate)
+    : d_spectrum(spectrum),
+      d_wave(product(spectrum.band.subcarriers.response(rate).col(0),
+                     array.steer(frequency, std::vector{coordinate}).transpose())
+                 .normalized()
+                 .cast<cf32>())
+{
+}
+
+float doppler_cut::power(int bin) const
+{
+    return std::norm(match(d_spectrum.mapped(bin), d_wave.data(), d_wave.size()));
+}
+
+//! Some adjacent Doppler bins, and the paths in them.
+struct echo_search::zone {
+    struct lead {
+        pilot_path path;
+        double noise;
+    };
+
+    zone(echo_search& owner, int first_bin, int bins);
+    cmatrix response(double cells) const;
+    void match_row(int step);
+    std::vector<cell> scan();
+    moving_path describe(const pilot_path& path) const;
+    double allowance(const std::array<double, 3>& place,
+                     const std::vector<pilot_path>& among) const;
+    std::vector<lead> leads();
+    double part_twins(double power_left);
+    bool add_path();
+
+    echo_search& owner;
+    doppler_spectrum& spectrum;
+    const int first, count, steps; //!< the search goes by half bins
+    cmatrix notch;                 //!< what a constant and a slope put into these bins
+    band_fit fit;
+    double unit = 1; //!< the fit's energies over the spectrum's
+    double left = 0;
+    std::vector<double> noises; //!< around each path
+    std::vector<float> power;
+    std::vector<cf32> plane, values;
+    std::vector<Eigen::VectorXcf> filters;
+};
+
+echo_search::zone::zone(echo_search& owner, int first_bin, int bins)
+    : owner(owner), spectrum(owner.d_spectrum), first(first_bin), count(bins),
+      steps(count < spectrum.rows() ? 2 * count - 5 : 2 * count + 2),
+      fit(owner.d_setup.array, owner.d_frequency, spectrum.band.subcarriers,
+          {bins, [this](double cells) { return response(cells); }}),
+      power(steps * spectrum.delays.bins()), plane(fit.residual.size() / count),
+      values(fit.array.elements() * spectrum.delays.bins())
+{
+    std::vector<cf32> data(fit.residual.size());
+    for (int bin = 0; bin < count; ++bin)
+        std::copy_n(spectrum.bin(first + bin), plane.size(), &data[bin * plane.size()]);
+    if (const cmatrix still = spectrum.window->response(0, first, count);
+        still.squaredNorm() > 1e-5) {
+        notch = span_of(still);
+        std::vector<cf32> along(plane.size());
+        for (int j = 0; j < notch.cols(); ++j) {
+            std::fill(along.begin(), along.end(), cf32{});
+            for (int bin = 0; bin < count; ++bin)
+                add_times(cf32(std::conj(notch(bin, j))), &data[bin * plane.size()], plane.size(),
+                          along.data());
+            for (int bin = 0; bin < count; ++bin)
+                add_times(cf32(-notch(bin, j)), along.data(), plane.size(),
+                          &data[bin * plane.size()]);
+        }
+    }
+    unit = squared(fit.load(data.data()));
+    if (owner.d_dead.cols() > 0)
+        fit.null_directions(owner.d_dead);
+    fit.null_each(owner.d_nulls);
+    for (const moving_path& known : owner.paths)
+        fit.paths.emplace_back(known).amplitude *= std::sqrt(unit / count);
+    fit.set_aside();
+    left = power_of(fit.residual.data(), count, plane.size());
+    for (int step = 0; step < steps; ++step)
+        filters.push_back(response(first + (count < spectrum.rows() ? 1 : -0.5) + step / 2.0 + 0.25)
+                              .col(0)
+                              .normalized()
+                              .conjugate()
+                              .cast<cf32>());
+}
+
+cmatrix echo_search::zone::response(double cells) const
+{
+    cmatrix both = spectrum.window->response(cells, first, count) * std::sqrt(count);
+    if (notch.size() > 0)
+        subtract_product(notch, adjoint_product(notch, both), both);
+    return both;
+}
+
+//! Leaves in `plane` what the residual holds at one Doppler shift.
+void echo_search::zone::match_row(int step)
+{
+    std::fill(plane.begin(), plane.end(), cf32{});
+    for (int bin = 0; bin < count; ++bin)
+        if (std::norm(filters[step][bin]) > 1e-5)
+            add_times(filters[step][bin], &fit.residual[bin * plane.size()], plane.size(),
+                      plane.data());
+}
+
+//! The residual's peaks, highest first.
+std::vector<echo_search::cell> echo_search::zone::scan()
+{
+    const int bins = spectrum.delays.bins();
+    for (int step = 0; step < steps; ++step) {
+        match_row(step);
+        spectrum.delays.run(plane.data(), &power[step * bins]);
+    }
+    const float least = grid_loss * owner.d_thresholds.faint * spectrum.noise * unit;
+    std::vector<cell> peaks;
+    for (int step = 0; step < steps; ++step) {
+        for (int delay = 0; delay < bins; ++delay) {
+            const float* own = &power[step * bins];
+            const float value = own[delay];
+            if (value > least && value >= own[(delay + 1) % bins] &&
+                value >= own[(delay + bins - 1) % bins] &&
+                (step == 0 || value > own[delay - bins]) &&
+                (step + 1 == steps || value >= own[delay + bins]))
+                peaks.push_back({value, step, delay});
+        }
+    }
+    const auto kept = peaks.begin() + std::min(peaks.size(), most_cells);
+    std::partial_sort(peaks.begin(), kept, peaks.end(),
+                      [](const cell& a, const cell& b) { return a.power > b.power; });
+    peaks.erase(kept, peaks.end());
+    return peaks;
+}
+
+moving_path echo_search::zone::describe(const pilot_path& path) const
+{
+    moving_path own{path};
+    own.amplitude *= std::sqrt(count / unit);
+    own.energy = path.power * response(path.place[2]).col(0).squaredNorm() * plane.size() / unit;
+    if (owner.d_nulls)
+        own.energy *=
+            owner.d_setup.coarse.value_at(owner.d_norms, path.place[0]) / fit.array.elements();
+    own.power *= count / unit;
+    return own;
+}
+
+//! The energy that may lie at a place without being a path of its own.
+double echo_search::zone::allowance(const std::array<double, 3>& place,
+                                    const std::vector<pilot_path>& among) const
+{
+    double energy = 0;
+    for (const moving_path& path : owner.paths)
+        energy += owner.misfit(path, place) + owner.echoed(path, place);
+    for (const pilot_path& own : among) {
+        const moving_path path = describe(own);
+        energy += owner.misfit(path, place) + owner.echoed(path, place);
+    }
+    const int bins = spectrum.delays.bins();
+    const double period = spectrum.band.subcarriers.period;
+    const long delay = period > 0 ? std::lround(place[1] / period * bins) % bins : 0;
+    return energy + assumed::drift_share * spectrum.still[(delay + bins) % bins] *
+                        hann_envelope(std::abs(std::remainder(place[2], spectrum.rows())) - 1);
+}
+
+//! Where a further path may start, strongest first.
+std::vector<echo_search::zone::lead> echo_search::zone::leads()
+{
+    struct passed {
+        std::array<double, 3> place;
+        rvector beams;
+    };
+    const search_grid& grid = owner.d_setup.coarse;
+    const int bins = spectrum.delays.bins(), elements = fit.array.elements();
+    std::vector<passed> higher;
+    std::vector<lead> found;
+    std::vector<float> powers(bins);
+    for (const cell& own : scan()) {
+        match_row(own.doppler);
+        spectrum.delays.run(plane.data(), powers.data(), values.data());
+        const Eigen::Map<Eigen::MatrixXcf> cells(values.data(), bins, elements);
+        rvector beams;
+        const peak best =
+            owner.steer(cells.row(own.delay).transpose().cast<cf64>() / std::sqrt(unit), beams);
+        const std::array<double, 3> place{best.coordinate, spectrum.delays.rate(own.delay),
+                                          first + (count < spectrum.rows() ? 1 : -0.5) +
+                                              own.doppler / 2.0 + 0.25};
+        double sidelobes = 0;
+        for (const passed& other : higher)
+            sidelobes += 2 * (grid.value_at(other.beams, place[0]) + other.beams.mean()) *
+                         even_envelope(owner.cells_apart(other.place[1], place[1])) *
+                         hann_envelope(std::abs(other.place[2] - place[2]) - 0.5);
+        higher.push_back({place, beams});
+        const double spare = best.value / grid_loss - sidelobes - allowance(place, fit.paths);
+        if (spare < owner.d_thresholds.faint * spectrum.noise)
+            continue;
+        const Eigen::VectorXcf beam = fit.array.steer(fit.frequency, std::vector{place[0]})
+                                          .conjugate()
+                                          .normalized()
+                                          .cast<cf32>();
+        std::vector<float> across;
+        for (int delay = 0; delay < bins; delay += bins / fit.subcarriers.size() | 1)
+            across.push_back(std::norm(cells.row(delay).transpose().cwiseProduct(beam).sum()) /
+                             unit);
+        // A path's own sidelobes are no noise.
+        const double own_sidelobes = 2 * best.value / squared(fit.subcarriers.size());
+        const double noise =
+            std::max(owner.noise_along_doppler(place),
+                     plain_noise(across, spectrum.noise + own_sidelobes) - own_sidelobes);
+        if (spare > owner.d_thresholds.faint * noise)
+            found.push_back({{place}, noise});
+        if (found.size() == most_failures)
+            break;
+    }
+    return found;
+}
+
+//! Two paths that nearly meet and cancel fit a slope, and Newton's steps cannot part them again.
+double echo_search::zone::part_twins(double power_left)
+{
+    const std::array<double, 3> cells{fit.array.beamwidth(), fit.subcarriers.cell + 1e-300, 1};
+    const auto before = fit.paths;
+    bool has_twins = false;
+    for (pilot_path& first : fit.paths) {
+        for (pilot_path* second = fit.paths.data(); second != &first; ++second) {
+            double distance = 1e-300;
+            for (int axis = 0; axis < 3; ++axis)
+                distance =
+                    std::hypot(distance, (first.place[axis] - second->place[axis]) / cells[axis]);
+            if (distance > closest_cells ||
+                std::norm(first.amplitude) < assumed::twin_cancellation * first.power)
+                continue;
+            for (int axis = 0; axis < 3; ++axis) {
+                const double push =
+                    (first.place[axis] - second->place[axis]) * 3 * closest_cells / distance;
+                first.place[axis] += push;
+                second->place[axis] -= push;
+            }
+            first.amplitude = second->amplitude = 0;
+            has_twins = true;
+        }
+    }
+    if (!has_twins)
+        return power_left;
+    fit.refine();
+    if (const double now = fit.evaluate(); now < power_left)
+        return now;
+    fit.paths = before;
+    return fit.evaluate();
+}
+
+bool echo_search::zone::add_path()
+{
+    const auto before = fit.paths;
+    for (const auto& [start, noise] : leads()) {
+        fit.paths.push_back(start);
+        fit.refine();
+        const double now = part_twins(fit.evaluate());
+        const auto& place = fit.paths.back().place;
+        if ((left - now) / unit > owner.d_thresholds.faint * noise + allowance(place, before) &&
+            (count == spectrum.rows() || (place[2] > first && place[2] < first + count - 1))) {
+            left = now;
+            noises.push_back(noise);
+            return true;
+        }
+        fit.paths = before;
+        fit.evaluate();
+    }
+    return false;
+}
+
+peak echo_search::steer(const cvector& values, rvector& beams) const
+{
+    d_setup.coarse.evaluate(d_frequency, outer(values), beams);
+    beams.array() /= d_norms.array();
+    return d_setup.coarse.peaks(beams, d_setup.array.whole())[0];
+}
+
+double echo_search::cells_apart(double rate, double other) const
+{
+    const grid_axis& axis = d_spectrum.band.subcarriers;
+    return axis.period > 0 ? std::abs(std::remainder(rate - other, axis.period)) / axis.cell : 0;
+}
+
+//! What a path repeats of itself at other Doppler shifts.
+double echo_search::echoed(const moving_path& from, const std::array<double, 3>& place) const
+{
+    const band_rows& band = d_spectrum.band;
+    const double frames = d_spectrum.rows() / band.a_frame(), apart = place[2] - from.place[2];
+    const double beams = std::isnan(place[0]) ? 0
+                                              : d_setup.array.distance(from.place[0], place[0]) /
+                                                    d_setup.array.beamwidth();
+    const double recurring =
+        std::abs(std::remainder(apart, d_spectrum.rows())) < frames / 2
+            ? 0
+            : 2 * (band.alias + band.jitter * squared(2 * pi * from.place[2] / d_spectrum.rows())) *
+                  hann_envelope(std::abs(std::remainder(apart, frames)) - 1) *
+                  even_envelope(cells_apart(place[1], from.place[1]) - 0.5);
+    return from.energy *
+           (recurring + assumed::spur_share +
+            assumed::sideband_share * near(cells_apart(place[1], from.place[1])) * near(2 * beams));
+}
+
+//! What a path's misfit may put at a place: it is no point, and the array is not ideal.
+double echo_search::misfit(const moving_path& from, const std::array<double, 3>& place) const
+{
+    const double beams =
+                     d_setup.array.distance(from.place[0], place[0]) / d_setup.array.beamwidth(),
+                 delays = cells_apart(place[1], from.place[1]),
+                 dopplers = std::abs(std::remainder(place[2] - from.place[2], d_spectrum.rows()));
+    return from.energy * (d_thresholds.depth * near(beams) * near(delays) * near(dopplers) +
+                          assumed::least_stray / 2 * std::min(squared(beams / 0.2), 1.0) *
+                              near(delays / assumed::one_waveform_cells) *
+                              near(dopplers / assumed::one_waveform_cells));
+}
+
+double echo_search::noise_along_doppler(const std::array<double, 3>& place)
+{
+    const doppler_cut cut(d_setup.array, d_frequency, d_spectrum, place[0], place[1]);
+    std::vector<float> powers;
+    const int rows = d_spectrum.rows();
+    for (int bin = 0; bin < rows && rows >= noise_samples; bin += rows / noise_samples | 1)
+        powers.push_back(cut.power(bin));
+    return plain_noise(powers, d_spectrum.noise);
+}
+
+//! The map's peaks that some beam lifts over the noise, highest first.
+std::vector<echo_search::cell> echo_search::seeds()
+{
+    doppler_spectrum& map = d_spectrum;
+    const int bins = map.delays.bins(), elements = d_setup.elements();
+    const float least = grid_loss * d_thresholds.faint + elements - 2;
+    std::vector<cell> found;
+    for (int doppler = 0; doppler < map.rows(); ++doppler) {
+        for (int delay = 0; delay < bins; ++delay) {
+            const float value = map.power(doppler, delay);
+            if (value > least * std::max(map.bin_noise[doppler], map.delay_noise[delay]) &&
+                value > map.power(doppler - 1, delay) && value >= map.power(doppler + 1, delay) &&
+                value >= map.power(doppler, (delay + 1) % bins) &&
+                value >= map.power(doppler, (delay + bins - 1) % bins))
+                found.push_back({value, doppler, delay});
+        }
+    }
+    std::sort(found.begin(), found.end(),
+              [](const cell& a, const cell& b) { return a.power > b.power; });
+    std::vector<cell> kept;
+    std::vector<bool> is_seeded(map.rows());
+    rvector beams;
+    std::size_t tried = 0;
+    for (const cell& own : found) {
+        if (is_seeded[own.doppler] || ++tried > most_seeds)
+            continue;
+        const cmatrix plane = Eigen::Map<const Eigen::MatrixXcf>(
+                                  map.mapped(own.doppler), map.band.subcarriers.size(), elements)
+                                  .cast<cf64>();
+        const cmatrix wave =
+            map.band.subcarriers.response(map.delays.rate(own.delay)).col(0).normalized();
+        if (steer(adjoint_product(wave, plane).transpose(), beams).value >
+            grid_loss * d_thresholds.faint *
+                std::max(map.bin_noise[own.doppler], map.delay_noise[own.delay])) {
+            is_seeded[own.doppler] = true;
+            kept.push_back(own);
+        }
+    }
+    return kept;
+}
+
+bool echo_search::is_sidelobe(const cell& seed) const
+{
+    const std::array<double, 3> place{NAN, d_spectrum.delays.rate(seed.delay), seed.doppler + 0.5};
+    double energy = 0;
+    for (const moving_path& path : paths)
+        energy +=
+            echoed(path, place) +
+            2 * path.energy * even_envelope(cells_apart(place[1], path.place[1]) - 0.5) *
+                hann_envelope(
+                    std::abs(std::remainder(place[2] - path.place[2], d_spectrum.rows())) - 0.5);
+    return seed.power < energy;
+}
+
+void echo_search::search(int first, int last)
+{
+    zone own(*this, first - margin, std::min(last - first + 2 * margin + 2, d_spectrum.rows()));
+    while (own.fit.paths.size() < most_zone_paths && own.add_path()) {
+    }
+    if (own.fit.paths.empty())
+        return;
+    own.fit.refine();
+    own.fit.evaluate();
+    const double dims = own.fit.free.trace().real() - (d_nulls != nullptr);
+    for (std::size_t i = 0; i < own.fit.paths.size(); ++i) {
+        const pilot_path& fitted = own.fit.paths[i];
+        moving_path path = own.describe(fitted);
+        path.noise = own.noises[i];
+        path.stray = own.fit.signature(fitted, own.fit.residual).squaredNorm() * own.count /
+                     (own.response(fitted.place[2]).col(0).squaredNorm() + 1e-300) / own.unit /
+                     std::max(dims - 1.5, 0.5);
+        // The fit takes its mean residual for the noise, but the taper and the misfit gather it.
+        for (double& variance : path.variance)
+            variance *= std::max(d_spectrum.noise, path.stray) * own.unit / own.fit.noise;
+        paths.push_back(path);
+    }
+    unexplained +=
+        std::max(own.left / own.unit - d_spectrum.noise * dims * own.fit.snapshots(), 0.0);
+}
+
+echo_search::echo_search(const station& setup, int band, doppler_spectrum& spectrum,
+                         const cmatrix& dead, const subcarrier_nulls* nulls,
+                         const echo_thresholds& thresholds)
+    : d_setup(setup), d_frequency(setup.frequency_index[band][0]), d_spectrum(spectrum),
+      d_dead(dead), d_nulls(nulls), d_thresholds(thresholds)
+{
+    cmatrix free = complement(dead);
+    if (nulls)
+        free -= outer(nulls->vectors()) / nulls->vectors().cols();
+    setup.coarse.evaluate(d_frequency, free, d_norms);
+    d_norms = d_norms.cwiseMax(0.02 * setup.elements()); // a nulled direction has nothing to divide
+
+    std::vector<cell> waiting = seeds();
+    for (int zones = 0; zones < most_zones && !waiting.empty(); ++zones) {
+        int first = waiting[0].doppler, last = first;
+        const auto unwrapped = [&](const cell& seed) {
+            return first + int(std::remainder(seed.doppler - first, spectrum.rows()));
+        };
+        // Paths whose bins overlap are fitted together.
+        for (int before = -1; std::exchange(before, last - first) != last - first;) {
+            for (const cell& seed : waiting) {
+                const int bin = unwrapped(seed);
+                if (bin >= first - margin - 1 && bin <= last + margin + 1 &&
+                    std::max(last, bin) - std::min(first, bin) < widest_zone) {
+                    first = std::min(first, bin);
+                    last = std::max(last, bin);
+                }
+            }
+        }
+        // The map is blind around zero, so a slow path beside a strong one makes no peak.
+        if (const int zero = unwrapped({0, 0, 0});
+            zero >= first - 2 * margin && zero <= last + 2 * margin) {
+            first = std::min(first, zero + 1);
+            last = std::max(last, zero - 2);
+        }
+        search(first, last);
+        waiting.erase(std::remove_if(waiting.begin(), waiting.end(),
+                                     [&](const cell& seed) {
+                                         return spectrum.wrap(seed.doppler - first) <=
+                                                    last - first ||
+                                                is_sidelobe(seed);
+                                     }),
+                      waiting.end());
+    }
+}
+
+} // namespace gr::hrf

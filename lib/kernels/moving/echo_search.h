@@ -1,0 +1,77 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
+#pragma once
+
+#include "doppler_spectrum.h"
+#include "kernels/array/station.h"
+#include "kernels/pilots/band_fit.h"
+
+namespace gr::hrf
+{
+
+//! A path in a band's Doppler spectrum. Its third place counts in Doppler cells.
+struct moving_path : pilot_path {
+    double energy = 0; //!< that the spectrum holds of it
+    double noise = 0;  //!< around it
+    double stray = 0;  //!< the energy that is left in its cell, in each free direction
+};
+
+struct echo_thresholds {
+    double sure, faint; //!< over the noise
+    double depth;       //!< the share of a path's energy under which its own misfit may lie
+};
+
+/*!
+ * Finds the paths in a Doppler spectrum. Its map shows where to look, and then only the few Doppler
+ * bins around each peak are fitted.
+ */
+class echo_search
+{
+public:
+    //! `dead` has a column for each channel to leave out; `nulls` may be null.
+    echo_search(const station& setup, int band, doppler_spectrum& spectrum, const cmatrix& dead,
+                const subcarrier_nulls* nulls, const echo_thresholds& thresholds);
+
+    std::vector<moving_path> paths;
+    double unexplained = 0; //!< the energy that the fitted bins still hold, beyond their noise
+
+private:
+    struct cell {
+        float power;
+        int doppler, delay;
+    };
+    struct zone;
+
+    std::vector<cell> seeds();
+    peak steer(const cvector& values, rvector& beams) const;
+    double cells_apart(double rate, double other) const;
+    double echoed(const moving_path& from, const std::array<double, 3>& place) const;
+    double misfit(const moving_path& from, const std::array<double, 3>& place) const;
+    bool is_sidelobe(const cell& seed) const;
+    double noise_along_doppler(const std::array<double, 3>& place);
+    void search(int first, int last);
+
+    const station& d_setup;
+    const int d_frequency;
+    doppler_spectrum& d_spectrum;
+    const cmatrix& d_dead;
+    const subcarrier_nulls* const d_nulls;
+    const echo_thresholds d_thresholds;
+    rvector d_norms; //!< of each direction's response, after the nulls
+};
+
+//! The power in one direction and at one rate along the subcarriers, for any Doppler bin of the
+//! map.
+class doppler_cut
+{
+public:
+    doppler_cut(const manifold& array, int frequency, doppler_spectrum& spectrum, double coordinate,
+                double rate);
+    float power(int bin) const;
+
+private:
+    doppler_spectrum& d_spectrum;
+    Eigen::MatrixXcf d_wave;
+};
+
+} // namespace gr::hrf

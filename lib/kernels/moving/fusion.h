@@ -1,0 +1,29 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
+#pragma once
+
+#include "echo.h"
+#include "kernels/array/station.h"
+#include "wall_map.h"
+
+namespace gr::hrf
+{
+
+//! What moves in one direction, as all the bands show it.
+struct mover {
+    const echo* in_band(int band) const;
+
+    std::vector<const echo*> echoes; //!< one for each band that sees it; the first found it
+    double coordinate = 0, variance = 0;
+    int mirrored = -1; //!< for an image, its target's index
+};
+
+struct fused_scene {
+    std::vector<mover> movers;
+    band_set restless; //!< left out, since their clutter moves
+};
+
+fused_scene fuse(const station& setup, const std::vector<const band_echoes*>& bands,
+                 wall_map& walls);
+
+} // namespace gr::hrf

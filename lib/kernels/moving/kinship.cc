@@ -1,0 +1,209 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
+#include "kinship.h"
+
+#include "assumptions.h"
+
+namespace gr::hrf
+{
+namespace
+{
+
+//! From one echo to another. Errors count only so far, or a vague echo would be kin to all.
+struct step {
+    step(const band_echoes& band, const echo& from, const echo& to)
+        : range_m(to.range_m - from.range_m), rate_mps(to.rate_mps - from.rate_mps),
+          range_doubt_m(
+              std::min(3 * std::hypot(from.range_std_m, to.range_std_m), band.range_cell_m / 2)),
+          rate_doubt_mps(
+              std::min(3 * std::hypot(from.rate_std_mps, to.rate_std_mps), band.rate_cell_mps / 2)),
+          share(to.score / from.score)
+    {
+    }
+
+    double range_m, rate_mps, range_doubt_m, rate_doubt_mps, share;
+};
+
+} // namespace
+
+bool share_direction(const manifold& array, const echo& a, const echo& b, double beams)
+{
+    return array.distance(a.coordinate, b.coordinate) <
+           beams * array.beamwidth() +
+               std::min(3.5 * std::sqrt(a.variance + b.variance), array.beamwidth() / 2);
+}
+
+bool band_kinship::is_part(const echo& body, const echo& path) const
+{
+    const step apart(d_band, body, path);
+    const double turn = d_array.distance(body.coordinate, path.coordinate);
+    const double range_m = d_band.is_ranged ? std::abs(body.range_m) : assumed::typical_range_m;
+    const double across_m =
+        range_m * std::max(turn - 3 * std::sqrt(body.variance + path.variance), 0.0);
+    const auto within = [&](double cells) {
+        return std::abs(apart.range_m) < cells * d_band.range_cell_m &&
+               std::abs(apart.rate_mps) < cells * d_band.rate_cell_mps;
+    };
+    const bool is_same_way = turn < assumed::same_way_beams * d_array.beamwidth();
+    // Fitting a few points to many puts the weaker ones too far out.
+    const double overshoot_m = apart.share < assumed::front_share ? 0.1 * d_band.range_cell_m : 0;
+    // The points of one body differ in their rates as they differ in direction.
+    return (std::abs(apart.range_m) <
+                assumed::body_length_m + std::max(apart.range_doubt_m, overshoot_m) &&
+            across_m < assumed::body_width_m && turn < d_array.beamwidth() &&
+            std::abs(apart.rate_mps) < assumed::rate_slack_mps + apart.rate_doubt_mps +
+                                           assumed::typical_speed_mps * turn) ||
+           (apart.share < assumed::remainder_share && within(1.5) &&
+            turn < 1.5 * d_array.beamwidth()) ||
+           (d_band.is_blind && !d_band.reference && apart.share < assumed::remainder_share &&
+            std::abs(apart.rate_mps) < d_band.rate_cell_mps) ||
+           // Wheels and limbs have rates of their own.
+           (apart.share < assumed::dim_share && is_same_way &&
+            std::abs(apart.range_m) < assumed::body_length_m / 2 + apart.range_doubt_m) ||
+           (apart.share < assumed::poor_response_error && within(0.02));
+}
+
+/*!
+ * Along a wall, a body and its mirror image have the same product of range and rate. A path that
+ * meets the wall once has the mean of their ranges, and of their rates.
+ */
+bool band_kinship::slows_like_a_mirror(const echo& body, const echo& path) const
+{
+    const step apart(d_band, body, path);
+    const double slack = assumed::rate_slack_mps + apart.rate_doubt_mps;
+    const double nearest_m = d_band.is_ranged ? body.range_m : assumed::typical_range_m / 4,
+                 farthest_m = d_band.is_ranged ? body.range_m : assumed::typical_range_m * 4;
+    const double longest_m = std::max(apart.range_m + apart.range_doubt_m, 0.0),
+                 shortest_m = std::max(apart.range_m - apart.range_doubt_m, 0.0);
+    const double most = longest_m / (nearest_m + longest_m),
+                 least = shortest_m / (farthest_m + 2 * shortest_m);
+    // An uplink's rates hold the user's leg too, so they do not show the body's own.
+    if (d_band.may_move)
+        return std::abs(apart.rate_mps) < slack + assumed::typical_speed_mps * most;
+    const double speed_mps = std::abs(body.rate_mps),
+                 slowing_mps = body.rate_mps > 0 ? -apart.rate_mps : apart.rate_mps;
+    return slowing_mps > 0.75 * least * speed_mps - slack &&
+           slowing_mps < 1.25 * most * speed_mps + slack;
+}
+
+//! A path by a wall one way, and straight the other, has a reverse of the same length and rate.
+bool band_kinship::has_reverse(const echo& body, const echo& path) const
+{
+    const auto is_straight = [&](const echo& own) {
+        return share_direction(d_array, body, own, assumed::same_way_beams);
+    };
+    return !d_band.may_move &&
+           std::any_of(d_band.echoes.begin(), d_band.echoes.end(), [&](const echo& other) {
+               const step apart(d_band, path, other);
+               return &other != &body && is_straight(other) != is_straight(path) &&
+                      std::abs(apart.range_m) <
+                          0.25 * (path.range_m - body.range_m) + apart.range_doubt_m &&
+                      std::abs(apart.rate_mps) < assumed::rate_slack_mps + apart.rate_doubt_mps &&
+                      std::abs(std::log10(apart.share)) < 1;
+           });
+}
+
+//! Later and weaker than one of the body's images, and from there.
+bool band_kinship::follows_an_image(const echo& body, const echo& path) const
+{
+    for (const echo* other = d_band.echoes.data(); other != &path; ++other) {
+        const step first(d_band, body, *other), second(d_band, *other, path);
+        if (of(*other).body == &body && of(*other).kind == kinship::image &&
+            share_direction(d_array, *other, path, assumed::same_way_beams) &&
+            std::abs(second.rate_mps) <
+                2 * std::abs(first.rate_mps) + assumed::rate_slack_mps + second.rate_doubt_mps)
+            return true;
+    }
+    return false;
+}
+
+//! Dividing by a beam leaves products of paths, which keep the direction of one and add the rates.
+const echo* band_kinship::factor_of(const echo& path) const
+{
+    for (const echo* other = d_band.echoes.data(); other != &path && d_band.is_blind; ++other) {
+        const step apart(d_band, *other, path);
+        const bool is_sum = std::any_of(d_band.echoes.data(), &path, [&](const echo& second) {
+            return std::abs(std::abs(apart.rate_mps) - std::abs(second.rate_mps)) <
+                   d_band.rate_cell_mps / 2;
+        });
+        if (apart.share < (is_sum ? assumed::dim_share : assumed::remainder_share) &&
+            share_direction(d_array, *other, path, assumed::same_way_beams * (is_sum ? 1.5 : 1)))
+            return other;
+    }
+    return nullptr;
+}
+
+kinship band_kinship::relate(const echo& body, const echo& path) const
+{
+    if (is_part(body, path))
+        return kinship::part;
+    const step apart(d_band, body, path);
+    const bool is_near = apart.range_m < assumed::body_length_m + apart.range_doubt_m;
+    const double spreading =
+        d_band.is_ranged ? std::pow(body.range_m / std::max(path.range_m, body.range_m), 4) : 0.5;
+    const bool is_dim = apart.share < assumed::dim_share * spreading;
+    if (apart.range_m < -apart.range_doubt_m || apart.range_m > assumed::farthest_image_m ||
+        apart.share > assumed::brightest_image)
+        return kinship::none;
+    // A second car keeps the first one's speed, where an image would lose some.
+    const double least_slowing_mps =
+        std::abs(body.rate_mps) * apart.range_m /
+        ((d_band.is_ranged ? body.range_m : 4 * assumed::typical_range_m) + 2 * apart.range_m);
+    const bool keeps_pace =
+        !is_near && !d_band.may_move &&
+        (body.rate_mps > 0 ? -apart.rate_mps : apart.rate_mps) < least_slowing_mps / 2 &&
+        std::abs(apart.rate_mps) < assumed::rate_slack_mps + 0.1 * std::abs(body.rate_mps);
+    const bool is_mirrored =
+        (slows_like_a_mirror(body, path) &&
+         (is_dim || (is_near && (apart.share < 0.5 || apart.range_m > apart.range_doubt_m + 0.3)) ||
+          has_reverse(body, path))) ||
+        (apart.share < 0.5 && has_reverse(body, path)) || follows_an_image(body, path);
+    if (!is_mirrored || (keeps_pace && !is_dim))
+        return kinship::none;
+    return share_direction(d_array, body, path, assumed::same_way_beams) ? kinship::bounce
+                                                                         : kinship::image;
+}
+
+band_kinship::band_kinship(const manifold& array, const band_echoes& band)
+    : d_array(array), d_band(band), d_ties(band.echoes.size(), {nullptr, kinship::none})
+{
+    std::vector<const echo*> bodies;
+    for (const echo& path : band.echoes) {
+        tie& own = d_ties[&path - band.echoes.data()] = {&path, kinship::none};
+        for (const echo* body : bodies)
+            if (const kinship kind = relate(*body, path);
+                kind != kinship::none && (own.kind == kinship::none || kind < own.kind))
+                own = {body, kind};
+        if (const echo* factor = factor_of(path))
+            own = {of(*factor).body, kinship::part};
+        if (own.kind != kinship::none)
+            continue;
+        // The antennas may favour an image over its body.
+        const auto outshone = std::find_if(bodies.begin(), bodies.end(), [&](const echo* body) {
+            return relate(path, *body) == kinship::image;
+        });
+        if (outshone == bodies.end()) {
+            bodies.push_back(&path);
+            continue;
+        }
+        for (const echo* other = band.echoes.data(); other != &path; ++other)
+            if (tie& theirs = d_ties[other - band.echoes.data()]; theirs.body == *outshone)
+                theirs = {&path, share_direction(array, path, *other, assumed::same_way_beams)
+                                     ? kinship::bounce
+                                     : kinship::image};
+        *outshone = &path;
+    }
+}
+
+const echo& band_kinship::front(const echo& body) const
+{
+    const echo* first = &body;
+    for (const echo& path : d_band.echoes)
+        if (of(path).body == &body && !path.is_faint &&
+            path.score > assumed::front_share * body.score &&
+            share_direction(d_array, body, path, 0.05) && path.range_m < first->range_m)
+            first = &path;
+    return *first;
+}
+
+} // namespace gr::hrf

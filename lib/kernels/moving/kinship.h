@@ -1,0 +1,50 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
+#pragma once
+
+#include "echo.h"
+#include "kernels/array/manifold.h"
+
+namespace gr::hrf
+{
+
+//! What one echo is to another of the same band.
+enum class kinship {
+    none,
+    part,   //!< of the same body, or what its fit left
+    bounce, //!< by a wall on the way out, so from the same direction
+    image,  //!< by a wall on the way in
+};
+
+//! Tells a band's bodies from their parts and from their reflections. See docs/moving.md.
+class band_kinship
+{
+public:
+    band_kinship(const manifold& array, const band_echoes& band);
+
+    struct tie {
+        const echo* body; //!< the echo itself, if it leads a body
+        kinship kind;
+    };
+
+    const tie& of(const echo& path) const { return d_ties[&path - d_band.echoes.data()]; }
+    //! The earliest strong echo of a body.
+    const echo& front(const echo& body) const;
+
+private:
+    kinship relate(const echo& body, const echo& path) const;
+    const echo* factor_of(const echo& path) const;
+    bool is_part(const echo& body, const echo& path) const;
+    bool slows_like_a_mirror(const echo& body, const echo& path) const;
+    bool has_reverse(const echo& body, const echo& path) const;
+    bool follows_an_image(const echo& body, const echo& path) const;
+
+    const manifold& d_array;
+    const band_echoes& d_band;
+    std::vector<tie> d_ties;
+};
+
+//! Within their errors, and this share of a beam.
+bool share_direction(const manifold& array, const echo& a, const echo& b, double beams);
+
+} // namespace gr::hrf

@@ -1,0 +1,186 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
+#include "still_beams.h"
+
+#include "assumptions.h"
+#include "kernels/frame/direct_path.h"
+#include "kernels/math/decompositions.h"
+#include "kernels/math/rows.h"
+#include "kernels/stream/fft.h"
+
+namespace gr::hrf
+{
+namespace
+{
+
+constexpr int iterations = 6, eigenvectors_to_try = 3, subcarriers_to_try = 8, padding = 4;
+
+struct subcarrier {
+    subcarrier(const band_dwell& band, int rows, int k) : values(band.elements, rows), fourth(rows)
+    {
+        for (int row = 0; row < rows; ++row) {
+            for (int n = 0; n < band.elements; ++n)
+                values(n, row) = band.row(row)[n * band.width() + k];
+            fourth[row] = band.fourth_powers[row * band.width() + k];
+        }
+        covariance = outer(values) / rows;
+    }
+
+    Eigen::ArrayXcd heard(const cmatrix& beam) const
+    {
+        return adjoint_product(values, beam).conjugate();
+    }
+    //! Of unit energy.
+    cvector fourth_powers(const cmatrix& beam) const
+    {
+        return (heard(beam).square().square() * fourth).matrix().normalized();
+    }
+    //! The squared deviations by which the fourth power has a mean.
+    double stillness(const cmatrix& beam) const { return std::norm(fourth_powers(beam).sum()); }
+    //! The covariance of all that the beam does not hear.
+    cmatrix beside(const cmatrix& beam) const
+    {
+        const cmatrix part = product(covariance, beam);
+        return covariance - outer(part) / (beam.col(0).dot(part.col(0)).real() + 1e-300);
+    }
+
+    cmatrix values, covariance;
+    Eigen::ArrayXcd fourth;
+};
+
+//! Makes a subcarrier's parts orthogonal and equally strong, but for those near the noise.
+cmatrix whitening(const subcarrier& own)
+{
+    const eigensystem found = hermitian_eigen(own.covariance);
+    const double floor =
+        std::sqrt(found.values[0] * (std::abs(found.values.tail(1)[0]) + 1e-8 * found.values[0]));
+    return found.vectors * (found.values.array() + floor + 1e-60).rsqrt().matrix().asDiagonal();
+}
+
+//! The fixed-point steps of independent component analysis, for the fourth power's mean.
+cmatrix towards_still(const subcarrier& own)
+{
+    const cmatrix whiten = whitening(own), inverse = outer(whiten);
+    cmatrix best = whiten.col(0);
+    for (int start = 0; start < std::min<int>(eigenvectors_to_try, whiten.cols()); ++start) {
+        cmatrix beam = whiten.col(start);
+        for (int step = 0; step < iterations; ++step)
+            beam = product(inverse, product(own.values, own.heard(beam).cube() * own.fourth))
+                       .normalized();
+        if (own.stillness(beam) > own.stillness(best))
+            best = beam;
+    }
+    return best;
+}
+
+//! Likewise: a beam's power varies least when it hears one part alone, whatever the symbols.
+cmatrix towards_strongest(const subcarrier& own, const cmatrix& signature)
+{
+    const cmatrix inverse = outer(whitening(own));
+    const double rows = std::max<double>((own.fourth != cf64{}).count(), 1);
+    cmatrix beam = product(inverse, signature).normalized();
+    for (int step = 0; step < iterations; ++step) {
+        const Eigen::ArrayXcd heard = own.heard(beam);
+        const Eigen::ArrayXd powers = heard.abs2();
+        beam = product(inverse,
+                       product(own.values, heard.conjugate() * (2 * powers.sum() / rows - powers)))
+                   .normalized();
+    }
+    return beam;
+}
+
+/*!
+ * Each subcarrier's covariance is one part of its own and a rest that all share, as what moves
+ * comes from the same directions on each. From a guess at the rest, this fits the two in turn.
+ */
+struct split {
+    split(const std::vector<subcarrier>& all, cmatrix rest)
+    {
+        for (int step = 0; step < iterations; ++step) {
+            rest.diagonal().array() += 1e-7 * rest.trace().real() + 1e-60;
+            cmatrix whiten, scratch;
+            whitener(rest, whiten);
+            misfit = all.size() * log_determinant(rest, scratch);
+            beams.clear();
+            rest.setZero();
+            for (const subcarrier& own : all) {
+                const strongest_path part =
+                    find_strongest(adjoint_product(whiten, product(own.covariance, whiten)));
+                beams.push_back(product(whiten, part.direction).normalized());
+                // Its own direction keeps the level of the rest.
+                const double excess = std::max(1 - 1 / (part.power + 1e-300), 0.0);
+                rest += ((1 - excess) * own.covariance + excess * own.beside(beams.back())) /
+                        all.size();
+                misfit += std::log(part.power + 1e-300) + part.rest;
+            }
+        }
+        for (std::size_t k = 0; k < all.size(); ++k)
+            stillness += all[k].stillness(beams[k]);
+    }
+
+    std::vector<cmatrix> beams;
+    double stillness = 0;
+    double misfit; //!< minus the log-likelihood of a row
+};
+
+//! In cycles a row.
+std::optional<double> doppler_of(const std::vector<subcarrier>& all, const split& parts,
+                                 double needed)
+{
+    const int rows = all[0].fourth.size();
+    fft transform({padding * rows});
+    std::vector<float> spectrum(padding * rows);
+    for (std::size_t k = 0; k < all.size(); ++k) {
+        Eigen::Map<Eigen::VectorXcf>(transform.scratch(), rows) =
+            all[k].fourth_powers(parts.beams[k]).cast<cf32>();
+        add_power(transform.run(transform.scratch()), spectrum.size(), spectrum.data());
+    }
+    const auto peak = std::max_element(spectrum.begin(), spectrum.end());
+    if (!(*peak > needed))
+        return {};
+    return std::remainder(double(peak - spectrum.begin()) / spectrum.size(), 1) / 4;
+}
+
+} // namespace
+
+std::optional<double> aim_downlink_beams(band_dwell& band, int rows)
+{
+    std::vector<subcarrier> all;
+    for (std::size_t k = 0; k < band.width(); ++k)
+        all.emplace_back(band, rows, k);
+    const auto starting_with = [&](auto rest_of, std::size_t most) {
+        cmatrix sum = cmatrix::Zero(band.elements, band.elements);
+        int count = 0;
+        for (std::size_t k = 0; k < all.size(); k += (all.size() + most - 1) / most, ++count)
+            sum += rest_of(all[k]);
+        return split(all, sum / count);
+    };
+    const auto adopt = [&](const split& parts, std::optional<double> cycles) {
+        for (std::size_t k = 0; k < all.size(); ++k)
+            band.beams.row(k) = parts.beams[k].adjoint().cast<cf32>();
+        return cycles ? std::optional(*cycles / band.rows.step_s) : std::nullopt;
+    };
+    const double needed = all.size() + assumed::steady_score * std::sqrt(all.size());
+
+    // Clutter from many ranges differs from one subcarrier to the next, and leakage does not.
+    const split varying = starting_with([](auto& own) { return own.covariance; }, all.size());
+    const split still =
+        starting_with([](auto& own) { return own.beside(towards_still(own)); }, subcarriers_to_try);
+    const split& best = varying.stillness > still.stillness ? varying : still;
+    if (const auto cycles = doppler_of(all, best, needed); cycles && *cycles == 0)
+        return adopt(best, 0);
+
+    cmatrix signature = find_strongest(all[0].covariance).direction;
+    const split strongest = starting_with(
+        [&](auto& own) {
+            const cmatrix beam = towards_strongest(own, signature);
+            signature = product(own.covariance, beam);
+            return own.beside(beam);
+        },
+        subcarriers_to_try);
+    if (const auto cycles = doppler_of(all, strongest, needed))
+        return adopt(strongest, cycles);
+    return adopt(varying.misfit < strongest.misfit ? varying : strongest, {});
+}
+
+} // namespace gr::hrf

@@ -1,0 +1,133 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
+#include "still_paths.h"
+
+#include "assumptions.h"
+#include "kernels/pilots/band_search.h"
+
+namespace gr::hrf
+{
+namespace
+{
+
+constexpr std::size_t most_paths = 4;
+constexpr int refocusings = 2;
+
+cf64 turn_back(cf64 value) { return value == cf64{} ? 1 : std::conj(value) / std::abs(value); }
+
+//! Fits paths to a channel, and the phase of each subcarrier to the paths.
+struct still_fit {
+    still_fit(const station& setup, int band, const grid_axis& subcarriers, const cmatrix& channel,
+              const cmatrix& dead)
+        : channel(channel), dead(dead), turns(smoothing_turns(channel)),
+          fit(setup.array, setup.frequency_index[band][0], subcarriers, {{0}, {0.0}}),
+          search(fit, setup.coarse)
+    {
+        load();
+    }
+
+    void load()
+    {
+        const Eigen::MatrixXcf values = (channel * turns.asDiagonal()).transpose().cast<cf32>();
+        const auto paths = fit.paths;
+        scale = fit.load(values.data());
+        if (dead.cols() > 0)
+            fit.null_directions(dead);
+        fit.paths = paths;
+    }
+
+    //! Returns the power that is left.
+    double settle()
+    {
+        for (int round = 0; round < refocusings; ++round) {
+            fit.refine();
+            fit.evaluate();
+            const int width = turns.size();
+            for (int k = 0; k < width; ++k) {
+                cf64 match = 0;
+                for (std::size_t i = k; i < fit.residual.size(); i += width)
+                    match += cf64(fit.data()[i] * std::conj(fit.data()[i] - fit.residual[i]));
+                turns[k] *= turn_back(match);
+            }
+            load();
+        }
+        fit.refine();
+        return fit.evaluate();
+    }
+
+    bool add_path(double least_power)
+    {
+        const auto before = std::pair(fit.paths, turns);
+        const double left = fit.evaluate();
+        search.scan(true);
+        fit.paths.push_back(search.best_at(search.strongest().coordinate));
+        if (fit.paths.size() == 1 ? settle() >= 0
+                                  : (fit.refine(), left - fit.evaluate() > least_power / 2) &&
+                                        left - settle() > least_power && !fit.has_twins())
+            return true;
+        std::tie(fit.paths, turns) = before;
+        load();
+        return false;
+    }
+
+    const cmatrix &channel, &dead;
+    cvector turns;
+    double scale = 1;
+    band_fit fit;
+    band_search search;
+};
+
+} // namespace
+
+cvector smoothing_turns(const cmatrix& channel)
+{
+    cvector turns = cvector::Ones(channel.cols());
+    for (int k = 1, last = 0; k < channel.cols(); ++k) {
+        turns[k] = turns[last] * turn_back(channel.col(last).dot(channel.col(k)));
+        last = channel.col(k).isZero(0) ? last : k;
+    }
+    return turns;
+}
+
+first_path find_first_path(const station& setup, int band, const grid_axis& subcarriers,
+                           const cmatrix& channel, const cmatrix& dead)
+{
+    still_fit still(setup, band, subcarriers, channel, dead);
+    band_fit& fit = still.fit;
+    const double whole = fit.evaluate(), least = assumed::least_still_share * whole;
+    const std::size_t room =
+        std::min<std::size_t>(most_paths, (setup.elements() - dead.cols()) / 2);
+    while (still.add_path(least) && fit.paths.size() < room && fit.evaluate() > least) {
+    }
+    const double unexplained = fit.evaluate() / whole;
+
+    const pilot_path strongest = *std::max_element(
+        fit.paths.begin(), fit.paths.end(),
+        [](const pilot_path& a, const pilot_path& b) { return a.power < b.power; });
+    const auto lateness = [&](const pilot_path& path) {
+        const double cells =
+            subcarriers.wrap(strongest.place[1] - path.place[1], -subcarriers.period / 2) /
+            (subcarriers.cell + 1e-300);
+        const double share = path.power / strongest.power;
+        // What the paths leave shifts their delays by about this much, so power decides within it.
+        return share < assumed::strong_share
+                   ? INFINITY
+                   : cells / (0.1 * std::sqrt(unexplained) + 0.005) - std::log(share);
+    };
+    const pilot_path& first = *std::min_element(
+        fit.paths.begin(), fit.paths.end(),
+        [&](const pilot_path& a, const pilot_path& b) { return lateness(a) < lateness(b); });
+
+    // What is left comes by a few paths, not as noise. Others may hide within the beam.
+    const double echoes = std::max(1 - first.power * fit.residual.size() / whole, 0.0);
+    double variance = unexplained * whole / (first.power * fit.residual.size() + 1e-300) /
+                          setup.elements() / std::pow(setup.array.phase_slope(), 2) +
+                      echoes * std::pow(assumed::hidden_path_beams * setup.array.beamwidth(), 2);
+    for (const pilot_path& rival : fit.paths)
+        variance += std::pow(setup.array.distance(rival.place[0], first.place[0]), 2) /
+                    (1 + std::exp(lateness(rival) - lateness(first)));
+    return {first.place[0], variance, first.power / (still.scale * still.scale),
+            still.turns.cwiseProduct(subcarriers.response(-first.place[1]).col(0))};
+}
+
+} // namespace gr::hrf

@@ -1,0 +1,25 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
+#pragma once
+
+#include "kernels/array/station.h"
+#include "kernels/pilots/pilot_grid.h"
+
+namespace gr::hrf
+{
+
+//! The earliest strong path in a channel that stands still.
+struct first_path {
+    double coordinate, variance; //!< which allows for the other paths
+    double power;                //!< on one element
+    cvector turns;               //!< for each subcarrier, what gives this path no delay
+};
+
+//! What makes a channel's phase, which is arbitrary on each subcarrier, run smoothly across them.
+cvector smoothing_turns(const cmatrix& channel);
+
+//! `channel` is (element, subcarrier). `dead` has a column for each channel to leave out.
+first_path find_first_path(const station& setup, int band, const grid_axis& subcarriers,
+                           const cmatrix& channel, const cmatrix& dead);
+
+} // namespace gr::hrf

@@ -1,0 +1,62 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
+#include "wall_map.h"
+
+#include "assumptions.h"
+
+namespace gr::hrf
+{
+namespace
+{
+
+constexpr std::size_t most_walls = 8;
+constexpr double same_wall_m = 1.5, same_wall_rad = 0.1;
+
+} // namespace
+
+Eigen::Vector2d wall_map::place(double coordinate, double range_m) const
+{
+    const double angle_rad = d_array.angle_deg(coordinate) * rad_per_deg;
+    return range_m * Eigen::Vector2d(std::sin(angle_rad), std::cos(angle_rad));
+}
+
+void wall_map::learn(const echo& body, const echo& image)
+{
+    // The strongest image meets its wall once, so its range is midway to the mirrored body's.
+    const Eigen::Vector2d real = place(body.coordinate, body.range_m),
+                          mirrored = place(image.coordinate, 2 * image.range_m - body.range_m);
+    const Eigen::Vector2d normal = (mirrored - real).normalized();
+    const wall seen{normal, normal.dot(real + mirrored) / 2};
+    if (!(seen.distance_m > 0))
+        return;
+    const auto is_same = [&](const wall& known) {
+        return (known.normal - normal).norm() < same_wall_rad &&
+               std::abs(known.normal.dot(real + mirrored) / 2 - known.distance_m) < same_wall_m;
+    };
+    d_walls.erase(std::remove_if(d_walls.begin(), d_walls.end(), is_same), d_walls.end());
+    if (d_walls.size() == most_walls)
+        d_walls.erase(d_walls.begin());
+    d_walls.push_back(seen);
+}
+
+bool wall_map::mirrors(const echo& body, const echo& path, double range_cell_m) const
+{
+    const Eigen::Vector2d real = place(body.coordinate, body.range_m),
+                          towards = place(path.coordinate, 1);
+    const double doubt_m =
+        assumed::body_length_m / 4 +
+        std::min(3 * std::hypot(body.range_std_m, path.range_std_m), range_cell_m / 4);
+    return path.snr < body.snr &&
+           std::any_of(
+               d_walls.begin(), d_walls.end(),
+               [&](const wall& own) {
+                   const double gap_m = own.distance_m - own.normal.dot(real);
+                   const Eigen::Vector2d mirrored = real + 2 * gap_m * own.normal;
+                   const double far_m = mirrored.norm();
+                   return gap_m > 0 && (mirrored - far_m * towards).norm() < doubt_m &&
+                          path.range_m > (body.range_m + far_m) / 2 - doubt_m &&
+                          path.range_m < far_m + doubt_m;
+               });
+}
+
+} // namespace gr::hrf
