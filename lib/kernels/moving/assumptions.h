@@ -49,6 +49,8 @@ constexpr double hidden_path_beams = 0.12;
 
 //! A car of 3GPP TR 38.901 is 5 m long. Lanes are 3.5 m apart, and an image at least as far.
 constexpr double body_length_m = 6, body_width_m = 4;
+//! An arm or a leg. No second body comes as near, so what moves within it is the same one.
+constexpr double limb_m = 0.75;
 //! For the bands that do not show a body's own range, or speed.
 constexpr double typical_range_m = 40, typical_speed_mps = 15;
 //! A bounce off the ground changes a car's rate by this much, seen from a mast.

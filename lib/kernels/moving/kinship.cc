@@ -38,8 +38,9 @@ bool band_kinship::is_part(const echo& body, const echo& path) const
     const step apart(d_band, body, path);
     const double turn = d_array.distance(body.coordinate, path.coordinate);
     const double range_m = d_band.is_ranged ? std::abs(body.range_m) : assumed::typical_range_m;
-    const double across_m =
-        range_m * std::max(turn - 3 * std::sqrt(body.variance + path.variance), 0.0);
+    const double turn_doubt = 3 * std::sqrt(body.variance + path.variance);
+    const double across_m = range_m * std::max(turn - turn_doubt, 0.0);
+    const bool is_beside = d_band.is_ranged && range_m * (turn + turn_doubt) < assumed::limb_m;
     const auto within = [&](double cells) {
         return std::abs(apart.range_m) < cells * d_band.range_cell_m &&
                std::abs(apart.rate_mps) < cells * d_band.rate_cell_mps;
@@ -58,7 +59,8 @@ bool band_kinship::is_part(const echo& body, const echo& path) const
            (d_band.is_blind && !d_band.reference && apart.share < assumed::remainder_share &&
             std::abs(apart.rate_mps) < d_band.rate_cell_mps) ||
            // Wheels and limbs have rates of their own.
-           (apart.share < assumed::dim_share && is_same_way &&
+           (is_beside && std::abs(apart.range_m) + apart.range_doubt_m < assumed::limb_m) ||
+           (apart.share < assumed::dim_share && (is_same_way || is_beside) &&
             std::abs(apart.range_m) < assumed::body_length_m / 2 + apart.range_doubt_m) ||
            (apart.share < assumed::poor_response_error && within(0.02));
 }
