@@ -333,3 +333,12 @@ def test_the_soapy_flowgraph_calibrates_from_its_user(generated, tmp_path):
     """
     found = printed_angles(run_python(tmp_path, "-c", textwrap.dedent(script)))
     assert found[min(found)] == pytest.approx([30], abs=0.5)
+
+
+def test_the_street_shows_its_movers_alone(generated):
+    last = displayed(generated, "hrf_street", "len(results) > 3")[3]
+    simulator = hrf.Simulator(hrf.example_path("station.toml"), hrf.example_path("street.toml"))
+    truth = simulator.truth(last.frame + last.dwell_frames // 2)
+    assert last.angles_deg == pytest.approx(truth.targets_deg, abs=1)
+    assert last.images
+    assert len(last.tracks) == len(truth.targets_deg)

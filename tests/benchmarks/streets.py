@@ -12,7 +12,7 @@ from support import streets
 from .accuracy import print_header, print_row
 
 PILOTS, DATA, ALONE = {}, {"data": True}, {"alone": True}
-WEAK_DBM, SHOWN, DWELLS = -5, "crossing_24g", 12
+WEAK_DBM, SHOWN, DWELLS = -10, "crossing_24g", 12
 
 
 def cell(score):
