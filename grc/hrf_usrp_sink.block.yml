@@ -17,6 +17,11 @@ parameters:
   dtype: int
   default: 0
   hide: part
+- id: band
+  label: Band (empty for the downlink)
+  dtype: string
+  default: ''
+  hide: part
 
 inputs:
 - label: ch
@@ -32,10 +37,10 @@ templates:
   imports: from gnuradio import hrf
   make: |-
     <% drawn_channels = channels if channels() else __import__('importlib').import_module('gnuradio.hrf.blocks.port_counts').transmit_channels(station()) %>\
-    hrf.usrp_sink(${station}, transmit=bool(${transmit}), channels=${drawn_channels})
+    hrf.usrp_sink(${station}, transmit=bool(${transmit}), channels=${drawn_channels}, band=${band})
 
 documentation: |-
-  Sends one stream on each of the station file's tx_channels. Nothing is sent, and no radio is opened, unless Transmit is true. Check that you may transmit there.
+  Sends one stream on each of the station file's tx_channels. Nothing is sent, and no radio is opened, unless Transmit is true. Check that you may transmit there. It is tuned to the carrier of Band.
 
   async: the radio's reports, for the transmitter's port of that name.
 

@@ -35,7 +35,7 @@ std::int64_t item_bytes(const ofdm_grid& grid)
 //! Of its samples or of its items, whichever is more.
 std::int64_t frame_bytes(const ofdm_grid& grid)
 {
-    return std::max<std::int64_t>(grid.frame_samples() * grid.elements * sizeof(cf32),
+    return std::max<std::int64_t>(grid.frame_samples() * grid.channels() * sizeof(cf32),
                                   item_bytes(grid));
 }
 
@@ -61,8 +61,8 @@ public:
           d_stretches(std::clamp<std::int64_t>(budget_bytes / (d_stretch_frames * item_bytes(grid)),
                                                d_team.size(), stretches_a_call * d_team.size()))
     {
-        require(d_files.channels() == grid.elements, "the files hold ", d_files.channels(),
-                " channels, not ", grid.elements);
+        require(d_files.channels() == grid.channels(), "the files hold ", d_files.channels(),
+                " channels, not ", grid.channels());
         for (int member = 0; member < d_team.size(); ++member)
             d_windows.emplace_back(d_files);
         size_output_buffers(*this);

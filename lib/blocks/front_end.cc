@@ -15,7 +15,7 @@ class front_end_impl : public front_end, public iq_block
 {
 public:
     front_end_impl(const ofdm_config& config, const window_config& window)
-        : gr::block("hrf_front_end", iq_ports(config.elements), covariance_ports(config)),
+        : gr::block("hrf_front_end", iq_ports(config.channels()), covariance_ports(config)),
           iq_block(config, 1), d_covariances(d_grid, window, d_team.size()), d_sums(d_jobs.size())
     {
     }

@@ -53,7 +53,7 @@ iq_block::iq_block(const ofdm_config& config, int items_per_frame)
                   transform(member, frame, d_samples);
                   frame.info.clipped_channels = clipped_channels(d_grid, d_samples, frame.plan);
               }}),
-      d_reader(std::make_unique<frame_reader>(config)), d_channels(config.elements),
+      d_reader(std::make_unique<frame_reader>(config)), d_channels(config.channels()),
       d_promised(config.bands.size())
 {
 
@@ -79,25 +79,29 @@ void iq_block::forecast(int, gr_vector_int& required)
 
 void iq_block::read_tags(std::int64_t end)
 {
-    std::vector<gr::tag_t> tags, own;
+    std::vector<gr::tag_t> own;
+    std::vector<std::pair<gr::tag_t, int>> tags;
     for (std::size_t channel = 0; channel < d_channels.size(); ++channel) {
         get_tags_in_range(own, channel, d_tags_read, end);
-        tags.insert(tags.end(), own.begin(), own.end());
+        for (const gr::tag_t& tag : own)
+            tags.emplace_back(tag, channel);
     }
     d_tags_read = end;
-    std::stable_sort(tags.begin(), tags.end(), gr::tag_t::offset_compare);
-    for (const gr::tag_t& tag : tags) {
+    std::stable_sort(tags.begin(), tags.end(),
+                     [](auto& a, auto& b) { return a.first.offset < b.first.offset; });
+    for (const auto& [tag, channel] : tags) {
         auto twin = d_waiting_tags.rbegin();
-        const auto same_sample = [&] {
-            return twin != d_waiting_tags.rend() && twin->offset == tag.offset;
+        const auto same_sample = [&, offset = tag.offset] {
+            return twin != d_waiting_tags.rend() && twin->offset == offset;
         };
         while (same_sample() &&
                !(pmt::eqv(twin->key, tag.key) && pmt::equal(twin->value, tag.value)))
             ++twin;
-        if (same_sample())
-            continue;
-        d_waiting_tags.push_back(tag);
-        note_tag(tag, *d_reader);
+        const bool is_new = !same_sample();
+        if (is_new)
+            d_waiting_tags.push_back(tag);
+        if (is_new || pmt::eq(tag.key, tag_keys::rx_freq))
+            note_tag(tag, *d_reader, channel);
     }
 }
 

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 
 #include "iq_block.h"
+#include "kernels/stream/frame_splitter.h"
 #include "ports.h"
 #include "tags.h"
 
@@ -17,7 +18,7 @@ class ofdm_demux_impl : public ofdm_demux, public iq_block
 {
 public:
     explicit ofdm_demux_impl(const ofdm_config& config)
-        : gr::block("hrf_ofdm_demux", iq_ports(config.elements),
+        : gr::block("hrf_ofdm_demux", iq_ports(config.channels()),
                     port_for_each(config.bands,
                                   [&](const band_layout& band) {
                                       return sizeof(cf32) * config.elements *
@@ -26,7 +27,7 @@ public:
           iq_block(config, config.cp_lengths.size())
     {
         for (int member = 0; member < d_team.size(); ++member)
-            d_demodulators.emplace_back(d_grid);
+            d_splitters.emplace_back(d_grid);
     }
 
 private:
@@ -45,7 +46,7 @@ private:
                 std::fill_n(bands[band], d_grid.elements * d_grid.bands[band].subcarriers.size(),
                             cf32{});
         }
-        d_demodulators[member].run(samples, frame.plan, bands);
+        d_splitters[member].run(samples, frame.plan, bands);
     }
 
     void emit(const job& frame, const std::vector<gr::tag_t>& tags) override
@@ -74,7 +75,7 @@ private:
         }
     }
 
-    std::deque<demodulator> d_demodulators; //!< one for each member
+    std::deque<frame_splitter> d_splitters; //!< one for each member
 };
 
 } // namespace

@@ -66,11 +66,12 @@ receiver_config completed(receiver_config config)
             layout.symbols.resize(ofdm.cp_lengths.size());
             std::iota(layout.symbols.begin(), layout.symbols.end(), 0);
         }
+        layout.uplink = config.estimator.bands[index].uplink;
         if (layout.subband_sizes.empty())
             layout.subband_sizes = {int(layout.subcarriers.size())};
         if (band_config& band = config.estimator.bands[index]; band.frequencies_hz.empty()) {
-            require(config.carrier_hz > 0, "carrier_hz: missing, and band ", band.name,
-                    " needs it");
+            require(config.carrier_hz > 0 && layout.carrier == 0, "carrier_hz: missing, and band ",
+                    band.name, " needs it");
             steer_apart(layout, config.carrier_hz, ofdm.sample_rate_hz / ofdm.fft_size, band);
         }
     }
@@ -124,12 +125,12 @@ class receiver_impl : public receiver
 {
 public:
     receiver_impl(const receiver_config& config, const chain& blocks)
-        : receiver("hrf_receiver", iq_ports(config.files.empty() ? config.ofdm.elements : 0),
+        : receiver("hrf_receiver", iq_ports(config.files.empty() ? config.ofdm.channels() : 0),
                    outputs_of(*blocks.fusion, config.angle_slots != 0)),
           d_blocks(blocks)
     {
         const auto& [source, front, reader, fusion] = blocks;
-        for (int channel = 0; !reader && channel < config.ofdm.elements; ++channel)
+        for (int channel = 0; !reader && channel < config.ofdm.channels(); ++channel)
             connect(source ? gr::basic_block_sptr(source) : self(), channel, front, channel);
         for (std::size_t band = 0; band < config.ofdm.bands.size(); ++band)
             connect(front, band, fusion, band);

@@ -30,12 +30,12 @@ std::optional<double> read_number(const gr::tag_t& tag, const pmt::pmt_t& key)
     return pmt::to_double(tag.value);
 }
 
-void note_tag(const gr::tag_t& tag, frame_reader& reader)
+void note_tag(const gr::tag_t& tag, frame_reader& reader, int channel)
 {
     if (const auto mark = read_time(tag))
         reader.note_time(*mark);
     else if (const auto frequency_hz = read_number(tag, tag_keys::rx_freq))
-        reader.note_frequency(tag.offset, *frequency_hz);
+        reader.note_frequency(tag.offset, *frequency_hz, channel);
     else if (const auto rate_hz = read_number(tag, tag_keys::rx_rate))
         reader.note_rate(*rate_hz);
     else if (pmt::eq(tag.key, tag_keys::misread))

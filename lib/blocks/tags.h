@@ -29,7 +29,7 @@ inline const pmt::pmt_t misread = pmt::intern("hrf_misread");
 std::optional<time_mark> read_time(const gr::tag_t& tag);
 std::optional<double> read_number(const gr::tag_t& tag, const pmt::pmt_t& key);
 //! Tells the reader of a time, a frequency or a rate, if the tag gives one.
-void note_tag(const gr::tag_t& tag, frame_reader& reader);
+void note_tag(const gr::tag_t& tag, frame_reader& reader, int channel = 0);
 
 //! How many samples each channel of the frame is late.
 gr::tag_t delays_tag(const frame_reader::frame& frame, std::uint64_t offset);

@@ -22,6 +22,9 @@ struct band_layout {
     std::vector<int> symbols;     //!< the symbols of a frame that it uses, ascending
     //! Subcarriers in each sub-band, in order. Each sub-band gets its own covariance.
     std::vector<int> subband_sizes;
+    int carrier = 0; //!< whose group of channels holds it
+    bool uplink = false;
+    bool is_decided = false; //!< its symbols will be, so its own frequency offset must go
 };
 
 struct ofdm_config {
@@ -35,11 +38,15 @@ struct ofdm_config {
     std::vector<band_layout> bands;
     //! `start_sample` is a tick of the radio's clock, modulo a frame, not a place in the stream.
     bool frames_on_clock = false;
-    std::vector<double> tuned_hz; //!< the values of rx_freq that are right; empty allows any
-    //! (element, FFT bin) factors that undo the channels' responses, or nothing.
+    //! The values of rx_freq that are right, as many for each carrier; empty allows any.
+    std::vector<double> tuned_hz;
+    //! (channel, FFT bin) factors that undo the channels' responses, or nothing.
     std::vector<std::complex<float>> corrections;
     int earliest_samples = 0;    //!< how far a channel may lead the frame's timing
     double aperture_samples = 0; //!< the time that a wave takes to cross the array
+    int carriers = 1;            //!< each has a channel for every element, in turn
+
+    int channels() const { return carriers * elements; }
 };
 
 enum class averaging { frame, sliding, exponential };
@@ -49,11 +56,26 @@ struct window_config {
     int frames = 1; //!< length of a sliding window, or time constant of an exponential one
 };
 
+//! An array's real response over its ideal one, on an even grid. Beyond it, the edges hold.
+struct response_table {
+    double carrier_hz = 0; //!< each frequency takes the nearest table
+    int angles = 0;        //!< it closes on itself if they fill the circle
+    double first_angle_deg = 0, angle_step_deg = 1;
+    double first_elevation_deg = 0, elevation_step_deg = 1;
+    //! (elevation, angle, element); each direction's has an rms of 1, and they vary smoothly.
+    std::vector<std::complex<double>> ratios;
+};
+
 struct array_config {
     std::vector<std::array<double, 2>> positions_m;
     std::array<double, 2> field_of_view_deg{-90, 90};
-    double gain_error_db = 0;   //!< rms calibration uncertainty of a channel
-    double phase_error_deg = 0; //!< likewise
+    double gain_error_db = 0;           //!< rms calibration uncertainty of a channel
+    double phase_error_deg = 0;         //!< likewise
+    std::vector<double> heights_m = {}; //!< each element's z, or nothing
+    //! Estimate elevations too. Without it, sources are taken to be level.
+    std::optional<std::array<double, 2>> elevation_range_deg = {};
+    std::optional<double> heading_deg = {}; //!< the compass bearing of +y
+    std::vector<response_table> responses = {};
 };
 
 //! What the estimator knows of one band.

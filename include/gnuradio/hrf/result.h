@@ -9,6 +9,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
 #include <optional>
 #include <string>
 #include <vector>
@@ -20,6 +21,8 @@ struct path_estimate {
     double angle_deg = 0;
     double std_deg = 0;
     double snr_db = 0;
+    double elevation_deg = NAN, elevation_std_deg = NAN; //!< if the station asks for them
+    double bearing_deg = NAN;                            //!< likewise
 };
 
 struct ranging {
@@ -60,6 +63,7 @@ struct track_estimate {
     double angle_deg = 0, std_deg = 0, step_deg = 0;
     std::optional<ranging> where;
     std::optional<std::size_t> target; //!< in this frame; empty while coasting
+    double elevation_deg = NAN, elevation_std_deg = NAN, bearing_deg = NAN;
 };
 
 //! What one frame gave. docs/results.md describes the fields.

@@ -1,199 +1,197 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-
 #include "manifold.h"
 
-#include "kernels/require.h"
-
 #include <algorithm>
+
 namespace gr::hrf
 {
 namespace
 {
 
-constexpr double straightness = 1e-6;      // relative to the aperture
-constexpr double spacing_allowance = 1.01; // half a wavelength, as people round it
-constexpr double max_aperture_wavelengths = 256;
+constexpr double no_idea_deg = 90;
+
+//! Of asin(sine). A slope would diverge at the ends, so this maps two deviations inwards instead.
+double arcsine_std_rad(double sine, double std)
+{
+    const double size = std::min(std::abs(sine), 1.0);
+    const double outer = std::min(size + 2 * std, 1.0), inner = std::max(size - 2 * std, -1.0);
+    return std::max((std::asin(size) - std::asin(inner)) / 2,
+                    (std::asin(outer) - std::asin(inner)) / 4);
+}
+
+double bar_deg(double std_rad)
+{
+    return std::isfinite(std_rad) ? std::min(std_rad / rad_per_deg, no_idea_deg) : no_idea_deg;
+}
+
+cf64 turned(cf64 value) { return {-value.imag(), value.real()}; }
 
 } // namespace
 
-manifold::manifold(const array_config& array, const std::vector<double>& frequencies_hz)
-    : d_x(array.positions_m.size()), d_y(d_x.size()), d_view_deg(array.field_of_view_deg)
+direction manifold::toward(double angle_deg, double elevation_deg) const
 {
-    require(elements() >= 2 && elements() <= max_elements, "an array needs 2 to ", max_elements,
-            " elements, not ", elements());
-    const auto [low_deg, high_deg] = d_view_deg;
-    require(low_deg < high_deg && high_deg - low_deg <= 360, "the field of view, ", low_deg, " to ",
-            high_deg, " degrees, must ascend and span at most 360");
-    for (const double frequency_hz : frequencies_hz) {
-        require(frequency_hz > 0 && std::isfinite(frequency_hz), "cannot steer at ", frequency_hz,
-                " Hz");
-        d_wavenumbers.push_back(2 * pi * frequency_hz / light_speed_mps);
-    }
-    for (int n = 0; n < elements(); ++n) {
-        d_x[n] = array.positions_m[n][0];
-        d_y[n] = array.positions_m[n][1];
-    }
-    d_centre_m = {d_x.mean(), d_y.mean()};
-    d_x.array() -= d_x.mean();
-    d_y.array() -= d_y.mean();
-    const auto [lowest, highest] = std::minmax_element(d_wavenumbers.begin(), d_wavenumbers.end());
-    const double aperture_m = 2 * std::sqrt((d_x.cwiseAbs2() + d_y.cwiseAbs2()).maxCoeff());
-    require(aperture_m > 0 && aperture_m * *highest <= 4 * pi * max_aperture_wavelengths,
-            "the array must be wider than a point, and at most ", max_aperture_wavelengths,
-            " wavelengths from its centre");
-
-    find_line((low_deg + high_deg) / 2 * rad_per_deg);
-    const double wavenumber = (*lowest + *highest) / 2;
-    const double mean_square = (d_x.squaredNorm() + d_y.squaredNorm()) / elements();
-    d_phase_slope = wavenumber * std::sqrt(d_is_line ? mean_square : mean_square / 2);
-    d_beamwidth = std::min(2 * pi / (*highest * aperture_m) * (elements() - 1) / elements(), 1.0);
-    if (d_is_line) {
-        const auto edge = [&](double angle_deg) {
-            return std::sin(std::clamp(angle_deg * rad_per_deg - d_broadside_rad, -pi / 2, pi / 2));
-        };
-        d_view = {edge(low_deg), edge(high_deg)};
-        d_period = is_uniform() ? 2 * pi / std::abs(wavenumber * d_step_m) : 0;
-    } else {
-        d_view = {low_deg * rad_per_deg, high_deg * rad_per_deg};
-        d_period = 2 * pi;
-    }
-    find_whole(wavenumber);
+    const double angle_rad = angle_deg * rad_per_deg, up_rad = elevation_deg * rad_per_deg;
+    if (d_is_line && d_is_level) // which measures the cone angle
+        return {std::sin(angle_rad - d_broadside_rad) * std::cos(up_rad)};
+    return {d_is_line ? std::sin(angle_rad - d_broadside_rad)
+                      : d_view.middle() + std::remainder(angle_rad - d_view.middle(), 2 * pi),
+            d_is_level ? 1 - std::cos(up_rad) : up_rad};
 }
 
-void manifold::find_line(double view_centre_rad)
+direction manifold::per_degree(double angle_deg, double elevation_deg) const
 {
-    const double axis = std::atan2(2 * d_x.dot(d_y), d_x.squaredNorm() - d_y.squaredNorm()) / 2;
-    d_broadside_rad = -axis + pi * std::round((view_centre_rad + axis) / pi);
-    const double c = std::cos(d_broadside_rad), s = std::sin(d_broadside_rad);
-    const rvector along = c * d_x - s * d_y, across = s * d_x + c * d_y;
-    d_is_line = across.norm() <= straightness * along.norm();
-    if (!d_is_line)
-        return;
-    d_x = along;
-    d_y.setZero();
-    const rvector even = rvector::LinSpaced(elements(), d_x[0], d_x[elements() - 1]);
-    if ((d_x - even).norm() <= straightness * d_x.norm())
-        d_step_m = even[1] - even[0];
+    return {rad_per_deg * (d_is_line ? std::cos(angle_deg * rad_per_deg - d_broadside_rad) : 1),
+            rad_per_deg * (d_is_level ? std::sin(elevation_deg * rad_per_deg) : 1)};
 }
 
-void manifold::find_whole(double wavenumber)
-{
-    const double centre = (d_view.low + d_view.high) / 2;
-    double widest_gap_m = 0;
-    for (int n = 0; n < elements(); ++n) {
-        rvector squares = (d_x.array() - d_x[n]).square() + (d_y.array() - d_y[n]).square();
-        squares[n] = INFINITY;
-        widest_gap_m = std::max(widest_gap_m, std::sqrt(squares.minCoeff()));
-    }
-    const bool dense = widest_gap_m * wavenumber <= spacing_allowance * pi;
-    d_whole = d_view;
-    if (d_is_line && dense) {
-        d_whole = {-1, 1};
-    } else if (is_uniform() && d_period > d_view.width()) {
-        d_whole = {std::max(centre - d_period / 2, -1.0), std::min(centre + d_period / 2, 1.0)};
-    } else if (!d_is_line && dense) {
-        // A thin array can barely tell a direction from its mirror image.
-        const double spread = std::hypot(d_x.squaredNorm() - d_y.squaredNorm(), 2 * d_x.dot(d_y));
-        const double thickness_m =
-            std::sqrt((d_x.squaredNorm() + d_y.squaredNorm() - spread) / 2 / elements());
-        if (thickness_m * wavenumber > 0.5)
-            d_whole = {centre - pi, centre + pi};
-    }
-}
-
-double manifold::coordinate(double angle_deg) const
-{
-    const double angle_rad = angle_deg * rad_per_deg, centre = (d_view.low + d_view.high) / 2;
-    return d_is_line ? std::sin(angle_rad - d_broadside_rad)
-                     : centre + std::remainder(angle_rad - centre, 2 * pi);
-}
-
-double manifold::coordinate_per_degree(double angle_deg) const
-{
-    return rad_per_deg * (d_is_line ? std::cos(angle_deg * rad_per_deg - d_broadside_rad) : 1);
-}
-
-double manifold::angle_deg(double coordinate) const
+double manifold::angle_deg(const direction& toward) const
 {
     const double angle_rad =
-        d_is_line ? d_broadside_rad + std::asin(std::clamp(coordinate, -1.0, 1.0)) : coordinate;
-    return std::clamp(angle_rad / rad_per_deg, d_view_deg[0], d_view_deg[1]);
+        d_is_line ? d_broadside_rad + std::asin(std::clamp(toward.coordinate, -1.0, 1.0))
+                  : toward.coordinate;
+    return std::clamp(angle_rad / rad_per_deg, d_config.field_of_view_deg[0],
+                      d_config.field_of_view_deg[1]);
 }
 
-double manifold::std_deg(double coordinate, double std) const
+double manifold::elevation_rad(double tilt) const
 {
-    constexpr double no_idea_deg = 90;
-    if (!std::isfinite(std))
-        return no_idea_deg;
-    // A slope would diverge at endfire, so map two deviations towards broadside instead.
-    const double size = std::min(std::abs(coordinate), 1.0);
-    const double outer = std::min(size + 2 * std, 1.0), inner = std::max(size - 2 * std, -1.0);
-    const double inward = (std::asin(size) - std::asin(inner)) / 2;
-    const double std_rad =
-        d_is_line ? std::max(inward, (std::asin(outer) - std::asin(inner)) / 4) : std;
-    return std::min(std_rad / rad_per_deg, no_idea_deg);
+    return d_is_level ? d_side * std::acos(std::clamp(1 - tilt, 0.0, 1.0)) : tilt;
 }
 
-double manifold::confine(double coordinate, interval bounds) const
+std::pair<double, double> manifold::split(double tilt) const
 {
-    if (bounds.holds(coordinate))
-        return coordinate;
-    const double twin = coordinate + (coordinate > bounds.high ? -d_period : d_period);
-    return bounds.holds(twin) ? twin : std::clamp(coordinate, bounds.low, bounds.high);
+    return d_is_level ? std::pair(1 - tilt, 0.0) : std::pair(std::cos(tilt), std::sin(tilt));
 }
 
-double manifold::offset(double from, double to) const
+void manifold::describe(const direction& toward, const direction_variance& variance,
+                        path_estimate& out, std::optional<double> known_deg) const
 {
-    return d_period > 0 && std::abs(to - from) > d_period / 2 ? std::remainder(to - from, d_period)
-                                                              : to - from;
+    const double std = std::sqrt(variance.coordinate), tilt_std = std::sqrt(variance.tilt);
+    out.angle_deg = known_deg.value_or(angle_deg(toward));
+    out.std_deg = known_deg ? 0
+                  : d_is_line && std::isfinite(std)
+                      ? bar_deg(arcsine_std_rad(toward.coordinate, std))
+                      : bar_deg(std);
+    if (const auto& range_deg = d_config.elevation_range_deg) {
+        out.elevation_deg =
+            std::clamp(elevation_rad(toward.tilt) / rad_per_deg, (*range_deg)[0], (*range_deg)[1]);
+        out.elevation_std_deg =
+            bar_deg(d_is_level ? arcsine_std_rad(1 - toward.tilt, tilt_std) : tilt_std);
+    }
+    if (d_config.heading_deg)
+        out.bearing_deg = compass_deg(*d_config.heading_deg + out.angle_deg);
 }
 
-bool manifold::is_in_view(double coordinate, double std) const
+direction_variance manifold::from_phase_errors(double phase_variance, const direction& toward) const
 {
-    const double slack = std::min(3 * std, d_beamwidth / 4) + 1e-9;
-    return interval{d_view.low - slack, d_view.high + slack}.holds(coordinate);
+    const double level = has_elevation() ? std::max(split(toward.tilt).first, 0.01) : 1;
+    return {phase_variance / elements() / std::pow(d_phase_slope * level, 2),
+            phase_variance / elements() / std::pow(d_tilt_slope * (d_is_line ? level : 1), 2)};
 }
 
-bool manifold::has_alias_in_view(double coordinate) const
+std::pair<double, double> manifold::roughness() const
 {
-    const double period = d_period * spacing_allowance;
-    return is_uniform() && (d_view.holds(coordinate + period) || d_view.holds(coordinate - period));
+    // On a sphere, a cell's width and its height both shrink with the cosine of the elevation.
+    const interval tilts = d_whole.tilts;
+    const double mean = !has_elevation() ? 1
+                        : d_is_level ? 1 - tilts.middle()
+                                     : (std::sin(tilts.high) - std::sin(tilts.low)) / tilts.width();
+    return {d_phase_slope * d_whole.width() * mean,
+            d_tilt_slope * tilts.width() * (d_is_line ? mean : 1)};
 }
 
-rvector manifold::phases(int frequency, double coordinate) const
+direction manifold::confine(direction toward, const region& bounds) const
 {
-    const double k = d_wavenumbers[frequency];
-    if (d_is_line)
-        return k * coordinate * d_x;
-    return k * (std::sin(coordinate) * d_x + std::cos(coordinate) * d_y);
+    if (has_elevation())
+        toward.tilt = std::clamp(toward.tilt, bounds.tilts.low, bounds.tilts.high);
+    if (bounds.holds(toward.coordinate))
+        return toward;
+    const double twin =
+        toward.coordinate + (toward.coordinate > bounds.high ? -d_period : d_period);
+    return {bounds.holds(twin) ? twin : std::clamp(toward.coordinate, bounds.low, bounds.high),
+            toward.tilt};
 }
 
+direction manifold::offset(const direction& from, const direction& to) const
+{
+    const double apart = to.coordinate - from.coordinate;
+    return {d_period > 0 && std::abs(apart) > d_period / 2 ? std::remainder(apart, d_period)
+                                                           : apart,
+            to.tilt - from.tilt};
+}
+
+double manifold::distance(const direction& a, const direction& b) const
+{
+    const direction apart = offset(a, b);
+    if (!has_elevation())
+        return std::abs(apart.coordinate);
+    const auto [first_level, first_up] = split(a.tilt);
+    const auto [second_level, second_up] = split(b.tilt);
+    const double rise = d_tilt_slope / d_phase_slope;
+    return d_is_line
+               ? std::hypot(a.coordinate * first_level - b.coordinate * second_level,
+                            rise * (first_up - second_up))
+               : std::hypot(apart.coordinate * std::sqrt(std::abs(first_level * second_level)),
+                            rise * apart.tilt);
+}
+
+direction manifold::apart_from(const direction& other, const direction& near, double length,
+                               const region& bounds) const
+{
+    const direction step = offset(other, near);
+    if (const double now = distance(other, near); has_elevation() && now > 1e-3 * length)
+        return moved(other, step, length / now, bounds);
+    return confine({other.coordinate + std::copysign(length, step.coordinate), near.tilt}, bounds);
+}
+
+bool manifold::is_in_view(const direction& toward, const direction_variance& variance) const
+{
+    const auto holds = [](interval view, double value, double variance, double beamwidth) {
+        const double slack = std::min(3 * std::sqrt(variance), beamwidth / 4) + 1e-9;
+        return interval{view.low - slack, view.high + slack}.holds(value);
+    };
+    return holds(d_view, toward.coordinate, variance.coordinate, d_beamwidth) &&
+           (!has_elevation() || holds(d_view.tilts, toward.tilt, variance.tilt, tilt_beamwidth()));
+}
+
+bool manifold::has_alias_in_view(const direction& toward) const
+{
+    if (!d_lattice)
+        return false;
+    const auto [level, up] = split(toward.tilt);
+    const double rise_period =
+        has_elevation() ? d_alias_period * std::abs(d_lattice->step_m) / d_lattice->rise_m : 0;
+    for (int rows = -has_elevation(); rows <= has_elevation(); ++rows) {
+        const double tilt = std::asin(up + rows * rise_period); // NaN beyond the sphere
+        for (int columns = -1; columns <= 1; ++columns)
+            if ((rows || columns) && (!has_elevation() || d_view.tilts.holds(tilt)) &&
+                d_view.holds((toward.coordinate * level + columns * d_alias_period) /
+                             std::cos(tilt)))
+                return true;
+    }
+    return false;
+}
+
+rvector manifold::phases(int frequency, const direction& toward) const
+{
+    const auto [level, up] = split(toward.tilt);
+    const double s = d_is_line ? toward.coordinate : std::sin(toward.coordinate);
+    return d_wavenumbers[frequency] *
+           (level * (s * d_x + std::cos(toward.coordinate) * d_y) + up * d_z);
+}
+
+//! a_n = exp(j k ((x_n sin + y_n cos) cos(elevation) + z_n sin(elevation))), with k = 2 pi f / c.
 void manifold::steer(int frequency, const direction& toward, cf64* response, cf64* slope,
                      cf64* tilt_slope) const
 {
-    steer_at(d_wavenumbers[frequency], toward, response, slope, tilt_slope);
-}
-
-void manifold::respond(double frequency_hz, double angle_deg, cf64* response) const
-{
-    const double k = 2 * pi * frequency_hz / light_speed_mps, angle_rad = angle_deg * rad_per_deg;
-    steer_at(k, {coordinate(angle_deg)}, response, nullptr, nullptr);
-    const cf64 at_centre = std::polar(
-        1.0, k * (d_centre_m[0] * std::sin(angle_rad) + d_centre_m[1] * std::cos(angle_rad)));
-    for (int n = 0; n < elements(); ++n)
-        response[n] *= at_centre;
-}
-
-//! a_n = exp(j k (x_n sin + y_n cos)), with k = 2 pi f / c, times cos(elevation).
-void manifold::steer_at(double wavenumber, const direction& toward, cf64* response, cf64* slope,
-                        cf64* tilt_slope) const
-{
-    const double k = wavenumber * (1 - toward.tilt), coordinate = toward.coordinate;
-    const double s = d_is_line ? coordinate : std::sin(coordinate);
-    const double c = d_is_line ? 1 : std::cos(coordinate);
-    if (is_uniform()) {
+    const auto [level, up] = split(toward.tilt);
+    const double k = d_wavenumbers[frequency];
+    const double s = d_is_line ? toward.coordinate : std::sin(toward.coordinate);
+    const double c = d_is_line ? 1 : std::cos(toward.coordinate);
+    if (d_is_uniform) {
         // Outwards from the centre, where the two halves are conjugates.
-        const cf64 half_step = std::polar(1.0, k * d_step_m * s / 2), step = half_step * half_step;
+        const cf64 half_step = std::polar(1.0, k * level * d_lattice->step_m * s / 2),
+                   step = half_step * half_step;
         cf64 value = elements() % 2 ? 1 : half_step;
         for (int n = elements() / 2; n < elements(); ++n, value *= step) {
             response[n] = value;
@@ -201,21 +199,76 @@ void manifold::steer_at(double wavenumber, const direction& toward, cf64* respon
         }
     } else {
         for (int n = 0; n < elements(); ++n)
-            response[n] = std::polar(1.0, k * (d_x[n] * s + d_y[n] * c));
+            response[n] = std::polar(1.0, k * (level * (d_x[n] * s + d_y[n] * c) + up * d_z[n]));
     }
     for (int n = 0; slope && n < elements(); ++n)
-        slope[n] = k * (d_x[n] * c - d_y[n] * s) * cf64(-response[n].imag(), response[n].real());
+        slope[n] = k * level * (d_x[n] * c - d_y[n] * s) * turned(response[n]);
     for (int n = 0; tilt_slope && n < elements(); ++n)
-        tilt_slope[n] =
-            wavenumber * (d_x[n] * s + d_y[n] * c) * cf64(response[n].imag(), -response[n].real());
+        tilt_slope[n] = k * (level * d_z[n] - (d_is_level ? 1 : up) * (d_x[n] * s + d_y[n] * c)) *
+                        turned(response[n]);
+    if (!d_tables.empty())
+        apply_table(frequency, toward, response, slope, tilt_slope);
 }
 
-cmatrix manifold::steer(int frequency, const std::vector<double>& coordinates) const
+void manifold::apply_table(int frequency, const direction& toward, cf64* response, cf64* slope,
+                           cf64* tilt_slope) const
 {
-    cmatrix responses(elements(), coordinates.size());
-    for (std::size_t i = 0; i < coordinates.size(); ++i)
-        steer(frequency, {coordinates[i]}, &responses(0, i));
+    // The angles change without bound at the coordinates' ends, where a table's slope is not to be
+    // trusted so far.
+    constexpr double least_rate = 0.05;
+    const double sine = std::clamp(toward.coordinate, -1.0, 1.0);
+    const double angle_rad = d_is_line ? d_broadside_rad + std::asin(sine) : toward.coordinate;
+    const double up_rad = has_elevation() ? elevation_rad(toward.tilt) : 0;
+    double
+        room[6 * max_elements]; // complex values would be cleared, which takes longer than the rest
+    cf64 *ratios = reinterpret_cast<cf64*>(room), *by_angle = ratios + elements(),
+         *by_up = by_angle + elements();
+    d_tables[d_table_of[frequency]].at(angle_rad / rad_per_deg, up_rad / rad_per_deg, ratios,
+                                       by_angle, tilt_slope ? by_up : nullptr);
+    const double per_coordinate =
+        1 / (rad_per_deg * (d_is_line ? std::max(std::sqrt(1 - sine * sine), least_rate) : 1));
+    for (int n = 0; slope && n < elements(); ++n)
+        slope[n] = slope[n] * ratios[n] + response[n] * by_angle[n] * per_coordinate;
+    for (int n = 0; tilt_slope && n < elements(); ++n)
+        tilt_slope[n] =
+            tilt_slope[n] * ratios[n] +
+            response[n] * by_up[n] * double(has_elevation()) / rad_per_deg /
+                (d_is_level ? d_side * std::max(std::abs(std::sin(up_rad)), least_rate) : 1);
+    for (int n = 0; n < elements(); ++n)
+        response[n] *= ratios[n];
+}
+
+cmatrix manifold::steer(int frequency, const std::vector<direction>& directions) const
+{
+    cmatrix responses(elements(), directions.size());
+    for (std::size_t i = 0; i < directions.size(); ++i)
+        steer(frequency, directions[i], &responses(0, i));
     return responses;
+}
+
+const measured_response* manifold::table_at(double frequency_hz) const
+{
+    return &*std::min_element(d_tables.begin(), d_tables.end(), [&](auto& a, auto& b) {
+        return std::abs(a.carrier_hz() - frequency_hz) < std::abs(b.carrier_hz() - frequency_hz);
+    });
+}
+
+void manifold::respond(double frequency_hz, double angle_deg, double elevation_deg,
+                       cf64* response) const
+{
+    const double k = 2 * pi * frequency_hz / light_speed_mps;
+    const cf64 around = std::polar(1.0, angle_deg * rad_per_deg),
+               up = std::polar(1.0, elevation_deg * rad_per_deg);
+    cf64 unused[max_elements];
+    if (d_tables.empty())
+        std::fill_n(response, elements(), 1);
+    else
+        table_at(frequency_hz)->at(angle_deg, elevation_deg, response, unused);
+    for (int n = 0; n < elements(); ++n) {
+        const auto [x, y] = d_config.positions_m[n];
+        response[n] *= std::polar(1.0, k * ((x * around.imag() + y * around.real()) * up.real() +
+                                            d_config.heights_m[n] * up.imag()));
+    }
 }
 
 } // namespace gr::hrf

@@ -1,33 +1,28 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-
 #pragma once
 
+#include "direction.h"
 #include "kernels/math/matrix.h"
+#include "measured_response.h"
 
-#include <gnuradio/hrf/config.h>
+#include <gnuradio/hrf/result.h>
 
 namespace gr::hrf
 {
 
-struct interval {
-    double low, high;
-
-    bool holds(double value) const { return low <= value && value <= high; }
-    double width() const { return high - low; }
-};
-
-//! Where a path comes from, in the manifold's terms.
-struct direction {
-    double coordinate;
-    //! 1 - cos(elevation), which shrinks every phase. A line cannot tell it from the coordinate.
-    double tilt = 0;
+//! Elements on an even grid in an upright plane, or on an even line.
+struct lattice {
+    double step_m = 0, rise_m = 0;
+    std::vector<int> columns, rows; //!< each element's, from 0
 };
 
 /*!
  * The array's response to a direction, at each steering frequency.
  *
- * Directions are coordinates in which the response changes at an even rate: the sine of
- * the angle from broadside for a line of elements, and the angle in radians otherwise.
+ * A direction's parts are those in which the response changes at an even rate. Its coordinate is
+ * the sine of the azimuth from broadside if the array looks like a line from above, and otherwise
+ * the azimuth in radians. Its tilt is 1 - cos(elevation) if the array is level, and otherwise the
+ * elevation in radians.
  */
 class manifold
 {
@@ -36,59 +31,114 @@ public:
 
     int elements() const { return d_x.size(); }
     int frequencies() const { return d_wavenumbers.size(); }
+    //! As seen from above.
     bool is_line() const { return d_is_line; }
-    //! A line with equal steps, in channel order.
-    bool is_uniform() const { return d_step_m != 0; }
-    //! Phase from one element of a uniform line to the next, for a unit coordinate.
-    double phase_step(int frequency) const { return d_wavenumbers[frequency] * d_step_m; }
+    //! An ideal level line with equal steps, in channel order.
+    bool is_uniform() const { return d_is_uniform && d_tables.empty(); }
+    //! Null unless its ideal response holds.
+    const lattice* as_lattice() const
+    {
+        return d_lattice && d_tables.empty() ? &*d_lattice : nullptr;
+    }
+    double wavenumber(int frequency) const { return d_wavenumbers[frequency]; }
+    bool has_elevation() const { return d_config.elevation_range_deg.has_value(); }
+    //! Whether a source off its plane would show, though no elevation is asked for.
+    bool may_tilt() const { return d_is_level && !d_is_line && !has_elevation(); }
 
-    double coordinate(double angle_deg) const;
-    double coordinate_per_degree(double angle_deg) const;
-    double angle_deg(double coordinate) const;
-    double std_deg(double coordinate, double std) const;
+    direction toward(double angle_deg, double elevation_deg = 0) const;
+    direction toward(const path_estimate& path) const
+    {
+        return toward(path.angle_deg, has_elevation() ? path.elevation_deg : 0);
+    }
+    //! How each part changes with its angle.
+    direction per_degree(double angle_deg, double elevation_deg) const;
+    double angle_deg(const direction& toward) const;
+    //! The cosine of its elevation.
+    double level_share(const direction& toward) const { return split(toward.tilt).first; }
+    //! Writes the angles and their bars. A known azimuth has none.
+    void describe(const direction& toward, const direction_variance& variance, path_estimate& out,
+                  std::optional<double> known_deg = {}) const;
 
     //! The field of view.
-    interval view() const { return d_view; }
+    const region& view() const { return d_view; }
     //! All the directions that the array can tell from those in view.
-    interval whole() const { return d_whole; }
-    //! From the peak of a beam to its first null.
+    const region& whole() const { return d_whole; }
+    //! From the peak of a beam to its first null, in the coordinate.
     double beamwidth() const { return d_beamwidth; }
+    double tilt_beamwidth() const
+    {
+        return std::min(d_beamwidth * d_phase_slope / d_tilt_slope, 1.0);
+    }
     //! Rms over the elements of the phase's slope, in radians for a unit coordinate.
     double phase_slope() const { return d_phase_slope; }
+    double tilt_slope() const { return d_tilt_slope; }
+    //! What that variance of each channel's phase gives a direction.
+    direction_variance from_phase_errors(double phase_variance, const direction& toward) const;
+    //! The rms phase over the whole of the coordinates, and of the tilts that are searched.
+    std::pair<double, double> roughness() const;
 
     //! The same direction inside the bounds if there is one, or else the nearest bound.
-    double confine(double coordinate, interval bounds) const;
+    direction confine(direction toward, const region& bounds) const;
     //! The shortest move from one to the other.
-    double offset(double from, double to) const;
-    double distance(double a, double b) const { return std::abs(offset(a, b)); }
+    direction offset(const direction& from, const direction& to) const;
+    //! In units of the coordinate. Tilts count only if elevations are estimated.
+    double distance(const direction& a, const direction& b) const;
+    //! That share of a step on, and within the bounds.
+    direction moved(const direction& from, const direction& step, double share,
+                    const region& bounds) const
+    {
+        return confine({from.coordinate + share * step.coordinate, from.tilt + share * step.tilt},
+                       bounds);
+    }
+    //! That far from `other`, on the side of `near`.
+    direction apart_from(const direction& other, const direction& near, double length,
+                         const region& bounds) const;
+    //! The direction whose ideal response is the conjugate.
+    direction opposite(const direction& toward) const
+    {
+        return {d_is_line ? -toward.coordinate : toward.coordinate + pi,
+                d_is_level ? toward.tilt : -toward.tilt};
+    }
     //! Or so near it that noise may have put it outside.
-    bool is_in_view(double coordinate, double std) const;
-    bool has_alias_in_view(double coordinate) const;
+    bool is_in_view(const direction& toward, const direction_variance& variance = {}) const;
+    bool has_alias_in_view(const direction& toward) const;
 
-    //! Each element's phase, from the array's centre.
-    rvector phases(int frequency, double coordinate) const;
+    //! Each element's ideal phase, from the array's centre.
+    rvector phases(int frequency, const direction& toward) const;
     //! Writes the response and, if asked, its derivatives by the coordinate and by the tilt.
     void steer(int frequency, const direction& toward, cf64* response, cf64* slope = nullptr,
                cf64* tilt_slope = nullptr) const;
-    cmatrix steer(int frequency, const std::vector<double>& coordinates) const;
-    //! The response at any frequency, with its phase at the origin and not at the array's centre.
-    void respond(double frequency_hz, double angle_deg, cf64* response) const;
+    cmatrix steer(int frequency, const std::vector<direction>& directions) const;
+    //! To any frequency and direction, with its phase at the origin and not at the array's centre.
+    void respond(double frequency_hz, double angle_deg, double elevation_deg, cf64* response) const;
 
 private:
-    void steer_at(double wavenumber, const direction& toward, cf64* response, cf64* slope,
-                  cf64* tilt_slope) const;
+    void place_elements();
     void find_line(double view_centre_rad);
+    void find_lattice();
     void find_whole(double wavenumber);
+    void find_tilts(double wavenumber);
+    double widest_gap_m(bool from_above) const;
+    double elevation_rad(double tilt) const;
+    //! The cosine and the sine of the elevation, as they scale the phases.
+    std::pair<double, double> split(double tilt) const;
+    const measured_response* table_at(double frequency_hz) const;
+    void apply_table(int frequency, const direction& toward, cf64* response, cf64* slope,
+                     cf64* tilt_slope) const;
 
-    rvector d_x, d_y; //!< for a line, d_x is along it
-    std::array<double, 2> d_centre_m;
+    array_config d_config;
+    rvector d_x, d_y, d_z; //!< from the centre; for a line, d_x is along it
     std::vector<double> d_wavenumbers;
-    std::array<double, 2> d_view_deg;
-    bool d_is_line = false;
-    double d_broadside_rad = 0, d_step_m = 0;
-    double d_period = 0; //!< of the coordinate; 0 if the response never repeats
-    interval d_view, d_whole;
-    double d_beamwidth, d_phase_slope;
+    std::vector<measured_response> d_tables;
+    std::vector<int> d_table_of; //!< each frequency
+    std::optional<lattice> d_lattice;
+    bool d_is_line = false, d_is_level = true, d_is_uniform = false;
+    double d_broadside_rad = 0;
+    double d_side = 1;         //!< of a level array, that the elevations are on
+    double d_alias_period = 0; //!< of the coordinate, on a lattice
+    double d_period = 0;       //!< of the coordinate; 0 if the response never repeats
+    region d_view, d_whole;
+    double d_beamwidth, d_phase_slope, d_tilt_slope;
 };
 
 } // namespace gr::hrf

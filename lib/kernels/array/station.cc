@@ -39,7 +39,7 @@ std::vector<double> index_frequencies(const std::vector<band_config>& bands,
 
 station::station(const estimator_config& config)
     : bands(config.bands), array(config.array, index_frequencies(bands, frequency_index)),
-      coarse(array, 8), fine(array, 48),
+      coarse(array, array.has_elevation() ? 5 : 8), fine(array, array.has_elevation() ? 14 : 48),
       gain_variance(std::pow(config.array.gain_error_db * std::log(10) / 20, 2)),
       phase_variance(std::pow(config.array.phase_error_deg * rad_per_deg, 2))
 {
@@ -52,7 +52,8 @@ station::station(const estimator_config& config)
     const auto [low_deg, high_deg] = config.array.field_of_view_deg;
     std::vector<double> coordinates;
     for (int i = 0; i < points; ++i)
-        coordinates.push_back(array.coordinate(low_deg + (high_deg - low_deg) * i / (points - 1)));
+        coordinates.push_back(
+            array.toward(low_deg + (high_deg - low_deg) * i / (points - 1)).coordinate);
     if (points > 0)
         display.emplace(array, coordinates);
 }

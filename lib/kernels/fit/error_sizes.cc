@@ -31,4 +31,14 @@ channel_errors likely_channel_errors(const station& setup, double seen, double d
             setup.phase_variance + assumed::phase_share * surplus};
 }
 
+direction_variance with_array_error(const frame_data& frame, const direction& toward,
+                                    const direction_variance& variance, double response_error)
+{
+    const direction_variance more = frame.setup.array.from_phase_errors(
+        likely_channel_errors(frame.setup, response_error, degrees_of_response(frame))
+            .phase_variance,
+        toward);
+    return {variance.coordinate + more.coordinate, variance.tilt + more.tilt};
+}
+
 } // namespace gr::hrf

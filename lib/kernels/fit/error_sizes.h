@@ -36,4 +36,8 @@ struct channel_errors {
 //! What an error bar must allow for, from the stated errors and the response error seen.
 channel_errors likely_channel_errors(const station& setup, double seen, double degrees);
 
+//! The variance from noise, with what the array's errors add to it.
+direction_variance with_array_error(const frame_data& frame, const direction& toward,
+                                    const direction_variance& variance, double response_error);
+
 } // namespace gr::hrf

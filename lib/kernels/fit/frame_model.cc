@@ -15,6 +15,11 @@ namespace
 // A step that gains less is under a third of a standard deviation, and is the last one.
 constexpr double converged_nats = 0.05;
 
+interval tilts_of(const model& candidate, const source& path)
+{
+    return candidate.tilted ? interval{0, 0.9} : path.bounds.tilts;
+}
+
 } // namespace
 
 frame_model::frame_model(frame_data& frame) : frame(frame), setup(frame.setup) { forget(); }
@@ -88,6 +93,8 @@ void frame_model::finish(explanation& candidate)
             occam_nats += (std::log1p(2 * total.sharpness * reach * reach) +
                            std::pow(candidate.sources[i].tilt / assumed::typical_tilt, 2)) /
                           2;
+        } else if (setup.array.has_elevation()) {
+            occam_nats += tilt_occam_nats(setup.array, total.sharpness);
         }
         const double more_nats = std::max(alike_nats - total.faint_nats, 0.0) - occam_nats;
         total.gain_nats += more_nats;
@@ -132,7 +139,7 @@ double frame_model::channel_step(explanation& candidate, bool move)
 double frame_model::direction_step(const model& candidate, rmatrix& step)
 {
     const int count = candidate.sources.size();
-    d_gradient.setZero(candidate.axes() * count);
+    d_gradient.setZero(candidate.axes(setup.array) * count);
     d_information.setZero(d_gradient.size(), d_gradient.size());
     for (slice_model& own : slices)
         own.add_step(d_gradient, d_information);
@@ -145,16 +152,22 @@ double frame_model::direction_step(const model& candidate, rmatrix& step)
         }
         // A direction that nothing pins down is still inside the manifold.
         d_information(i, i) += 12 / std::pow(setup.array.whole().width(), 2);
-        if (const int row = count + i; candidate.tilted) {
-            const double prior = 1 / std::pow(assumed::typical_tilt, 2);
-            d_gradient[row] -= prior * path.tilt;
-            if (path.tilt == 0 && d_gradient[row] < 0) {
-                d_information.row(row).setZero();
-                d_information.col(row).setZero();
-                d_gradient[row] = 0;
-            }
-            d_information(row, row) += prior;
+        if (candidate.axes(setup.array) == 1)
+            continue;
+        const int row = count + i;
+        const interval tilts = tilts_of(candidate, path);
+        const double prior = candidate.tilted ? 1 / std::pow(assumed::typical_tilt, 2)
+                                              : 12 / std::pow(setup.array.whole().tilts.width(), 2);
+        d_gradient[row] -= candidate.tilted * prior * path.tilt;
+        if (d_gradient[row] < 0 ? path.tilt <= tilts.low : path.tilt >= tilts.high) {
+            // Held at its bound, it is as well known as it would be alone.
+            const double alone = d_information(row, row);
+            d_information.row(row).setZero();
+            d_information.col(row).setZero();
+            d_information(row, row) = alone;
+            d_gradient[row] = 0;
         }
+        d_information(row, row) += prior;
     }
     step = d_gradient;
     if (!solve_definite(d_information, step))
@@ -167,7 +180,7 @@ bool frame_model::refine(explanation& candidate, int steps)
     const manifold& array = setup.array;
     const int count = candidate.sources.size();
     rmatrix step;
-    rvector last = rvector::Zero(count);
+    rvector last = rvector::Zero(2 * count);
     for (int iteration = 0;; ++iteration) {
         evaluate(candidate);
         double gain_nats = direction_step(candidate, step);
@@ -180,15 +193,21 @@ bool frame_model::refine(explanation& candidate, int steps)
             // Scoring overshoots where the fit is poor; the secant then finds the root between.
             if (move * last[i] < 0)
                 move *= std::abs(last[i]) / (std::abs(last[i]) + std::abs(move));
-            const double next = array.confine(path.coordinate + move, path.bounds);
-            if (next == path.coordinate)
+            direction next = array.confine({path.coordinate + move, path.tilt}, path.bounds);
+            if (next.coordinate == path.coordinate)
                 gain_nats -= d_gradient[i] * step(i) / 2;
-            is_small &= array.distance(next, path.coordinate) < array.beamwidth() / 50;
             last[i] = move;
-            if (candidate.tilted)
-                path.tilt =
-                    std::clamp(path.tilt + std::clamp(step(count + i), -0.1, 0.1), 0.0, 0.9);
-            path.coordinate = path.known ? path.coordinate : next;
+            if (candidate.axes(array) > 1) {
+                const double most = candidate.tilted ? 0.1 : array.tilt_beamwidth() / 4;
+                double rise = std::clamp(step(count + i), -most, most);
+                if (const double before = last[count + i]; !candidate.tilted && rise * before < 0)
+                    rise *= std::abs(before) / (std::abs(before) + std::abs(rise));
+                const interval tilts = tilts_of(candidate, path);
+                next.tilt = std::clamp(path.tilt + rise, tilts.low, tilts.high);
+                last[count + i] = rise;
+            }
+            is_small &= array.distance(next, path) < array.beamwidth() / 50;
+            path.aim({path.known ? path.coordinate : next.coordinate, next.tilt});
         }
         if (candidate.channel_noise.size() > 0)
             gain_nats += channel_step(candidate, true);

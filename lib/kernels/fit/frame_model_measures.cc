@@ -105,7 +105,15 @@ double frame_model::slack_nats() const
 
 double frame_model::separation_variance(int first, int second) const
 {
-    return d_inverse(first, first) + d_inverse(second, second) - 2 * d_inverse(first, second);
+    const auto along = [&](int row) {
+        return d_inverse(row + first, row + first) + d_inverse(row + second, row + second) -
+               2 * d_inverse(row + first, row + second);
+    };
+    if (!setup.array.has_elevation())
+        return along(0);
+    return (along(0) + along(d_totals.size()) *
+                           std::pow(setup.array.tilt_slope() / setup.array.phase_slope(), 2)) /
+           2;
 }
 
 bool frame_model::is_exact() const
@@ -128,7 +136,7 @@ bool frame_model::has_spare_dimensions() const
 
 std::pair<rvector, rmatrix> frame_model::precision(const explanation& fitted)
 {
-    const int count = fitted.axes() * fitted.sources.size();
+    const int count = fitted.axes(setup.array) * fitted.sources.size();
     rmatrix step;
     direction_step(fitted, step);
     rmatrix& inverse = d_inverse.setIdentity(count, count);

@@ -12,10 +12,11 @@ namespace gr::hrf
 //! A target, or a user's direct path.
 struct source : direction {
     band_set bands; //!< those that hold it
-    interval bounds;
+    region bounds;
     int user_of = -1;   //!< the band whose user it is
-    bool known = false; //!< its angle is given, not estimated
+    bool known = false; //!< its azimuth is given, not estimated
 
+    void aim(const direction& toward) { static_cast<direction&>(*this) = toward; }
     bool is_user() const { return user_of >= 0; }
     bool is_target() const { return !is_user(); }
 };
@@ -25,10 +26,10 @@ struct model {
     std::vector<source> sources;
     //! Uplinks whose direct path is nulled as measured, in place of a source.
     band_set nulled;
-    bool tilted = false; //!< the sources may lie off the array's plane
+    bool tilted = false; //!< the sources may lie off the array's plane, though none is asked to
 
     //! The unknowns of each direction.
-    int axes() const { return 1 + tilted; }
+    int axes(const manifold& array) const { return 1 + (tilted || array.has_elevation()); }
 
     //! The index of a band's user, or -1.
     int user_index(int band) const
@@ -60,19 +61,20 @@ struct model {
 };
 
 //! A band's user, at its known angle if it has one.
-inline source user_source(const station& setup, int band, double coordinate)
+inline source user_source(const station& setup, int band, const direction& toward)
 {
     const auto& known_deg = setup.bands[band].user_angle_deg;
-    return {{known_deg ? setup.array.coordinate(*known_deg) : coordinate},
-            only(band),
-            setup.array.whole(),
-            band,
-            known_deg.has_value()};
+    return {
+        {known_deg ? setup.array.toward(*known_deg).coordinate : toward.coordinate, toward.tilt},
+        only(band),
+        setup.array.whole(),
+        band,
+        known_deg.has_value()};
 }
 
-inline source target_source(const station& setup, double coordinate, const band_set& bands)
+inline source target_source(const station& setup, const direction& toward, const band_set& bands)
 {
-    return {{coordinate}, bands, setup.array.view()};
+    return {toward, bands, setup.array.view()};
 }
 
 } // namespace gr::hrf

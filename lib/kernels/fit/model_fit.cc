@@ -50,26 +50,30 @@ double model_fit::weight(const slice_fit& own) const { return own.part->snapshot
 
 double model_fit::newton_step(const model& candidate, rmatrix& step)
 {
-    const int count = candidate.sources.size();
+    const manifold& array = setup.array;
+    const int axes = 1 + array.has_elevation(), count = axes * candidate.sources.size();
     rvector gradient = rvector::Zero(count), with_noise = rvector::Zero(count);
     d_curvature.setZero(count, count);
     for (slice_fit& own : slices) {
         const auto& solved = own.solve();
         const double scale = weight(own), level = own.residual / own.free_dims;
-        for (int i = 0; i < int(own.members.size()); ++i) {
-            const int row = own.members[i];
+        for (int i = 0; i < own.slopes.cols(); ++i) {
+            const int row = own.unknown(i);
             gradient[row] += scale * solved.gradient[i];
-            with_noise[row] += 2 * scale * (solved.slope_powers(i, i) * solved.powers(i, i)).real();
+            with_noise[row] +=
+                2 * scale * (solved.slope_powers(i, i) * solved.powers(i / axes, i / axes)).real();
         }
         d_form = solved.powers - level * solved.noise_gains;
         own.add_curvature(d_form, scale, d_curvature);
     }
 
     for (int i = 0; i < count; ++i) {
-        const source& path = candidate.sources[i];
-        const double nudged = path.coordinate + std::copysign(1e-9, gradient[i]);
-        if (path.known || !(with_noise[i] > 0) ||
-            setup.array.confine(nudged, path.bounds) == path.coordinate) {
+        const source& path = candidate.sources[i / axes];
+        const auto part = i % axes ? &direction::tilt : &direction::coordinate;
+        direction nudged = path;
+        nudged.*part += std::copysign(1e-9, gradient[i]);
+        if ((path.known && i % axes == 0) || !(with_noise[i] > 0) ||
+            array.confine(nudged, path.bounds).*part == path.*part) {
             d_curvature.row(i).setZero();
             d_curvature.col(i).setZero();
             d_curvature(i, i) = with_noise[i] = 1;
@@ -77,7 +81,7 @@ double model_fit::newton_step(const model& candidate, rmatrix& step)
         }
     }
     // Weak or merging sources leave the curvature indefinite, or so small that steps overshoot.
-    const double longest = setup.array.beamwidth() / 2;
+    const double longest = array.beamwidth() / 2;
     for (double damping = 1e-4; damping < 1e6; damping *= 8) {
         step = gradient;
         if (solve_definite(d_curvature, step) && step.cwiseAbs().maxCoeff() <= longest)
@@ -92,19 +96,21 @@ std::optional<double> model_fit::climb(model& candidate, int steps)
 {
     double cost = evaluate(candidate);
     rmatrix step;
-    rvector origin(candidate.sources.size());
+    std::vector<direction> origin(candidate.sources.size());
+    const bool tilts = setup.array.has_elevation();
     const auto move = [&](double share) {
-        for (int i = 0; i < origin.size(); ++i) {
+        for (std::size_t i = 0; i < origin.size(); ++i) {
             source& path = candidate.sources[i];
-            if (!path.known)
-                path.coordinate = setup.array.confine(origin[i] + share * step(i), path.bounds);
+            const direction next = setup.array.moved(
+                origin[i], tilts ? direction{step(2 * i), step(2 * i + 1)} : direction{step(i)},
+                share, path.bounds);
+            path.aim({path.known ? path.coordinate : next.coordinate, next.tilt});
         }
     };
-    for (int iteration = 0; origin.size() > 0; ++iteration) {
+    for (int iteration = 0; !origin.empty(); ++iteration) {
         if (iteration == steps)
             return steps == max_steps ? std::optional(cost) : std::nullopt;
-        for (int i = 0; i < origin.size(); ++i)
-            origin[i] = candidate.sources[i].coordinate;
+        std::copy(candidate.sources.begin(), candidate.sources.end(), origin.begin());
         const double expected = newton_step(candidate, step);
         move(1);
         if (expected < converged_nats &&
@@ -153,9 +159,9 @@ rvector model_fit::scan(const search_grid& grid, const band_set& wanted)
     return total;
 }
 
-double model_fit::best_direction(const band_set& wanted, interval bounds)
+direction model_fit::best_direction(const band_set& wanted, const region& bounds)
 {
-    return setup.coarse.peaks(scan(setup.coarse, wanted), bounds)[0].coordinate;
+    return setup.coarse.peaks(scan(setup.coarse, wanted), bounds)[0];
 }
 
 } // namespace gr::hrf

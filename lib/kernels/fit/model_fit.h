@@ -48,7 +48,7 @@ public:
     const std::vector<rvector>& scan_bands(const search_grid& grid, const band_set& wanted);
     //! The likelihood that one more source in these bands would gain, by direction.
     rvector scan(const search_grid& grid, const band_set& wanted);
-    double best_direction(const band_set& wanted, interval bounds);
+    direction best_direction(const band_set& wanted, const region& bounds);
 
     frame_data& frame;
     const station& setup;

@@ -24,7 +24,8 @@ void slice_fit::project(const frame_data& frame, const slice& own, const model& 
     basis.resize(size, room);
     d_triangle.resize(room, room);
     responses.resize(size, held);
-    slopes.resize(size, held);
+    axes = 1 + frame.setup.array.has_elevation();
+    slopes.resize(size, axes * held);
 
     int columns = 0;
     const auto null = [&](const auto& direction) {
@@ -47,7 +48,9 @@ void slice_fit::project(const frame_data& frame, const slice& own, const model& 
             if (!path.bands[band] || path.is_user() != users)
                 continue;
             const int member = members.size();
-            frame.setup.array.steer(own.frequency, path, &responses(0, member), &slopes(0, member));
+            frame.setup.array.steer(own.frequency, path, &responses(0, member),
+                                    &slopes(0, axes * member),
+                                    axes > 1 ? &slopes(0, 2 * member + 1) : nullptr);
             basis.col(columns) = responses.col(member);
             if (orthonormalise(basis, columns, &d_triangle(0, columns))) {
                 members.push_back(i);
@@ -59,7 +62,7 @@ void slice_fit::project(const frame_data& frame, const slice& own, const model& 
         basis.conservativeResize(size, columns);
         d_triangle.conservativeResize(columns, columns);
         responses.conservativeResize(size, members.size());
-        slopes.conservativeResize(size, members.size());
+        slopes.conservativeResize(size, axes * members.size());
     }
 
     product(own.covariance, basis, d_image);
@@ -86,9 +89,9 @@ const slice_fit::amplitudes& slice_fit::solve()
     subtract_product(basis, d_scratch, out.free_slopes);
     adjoint_product(out.free_slopes, out.free_slopes, out.slope_powers);
     adjoint_product(d_image, out.free_slopes, d_scratch);
-    out.gradient.resize(count);
-    for (int i = 0; i < count; ++i)
-        out.gradient[i] = 2 * out.unmix.col(i).dot(d_scratch.col(i)).real();
+    out.gradient.resize(axes * count);
+    for (int i = 0; i < axes * count; ++i)
+        out.gradient[i] = 2 * out.unmix.col(i / axes).dot(d_scratch.col(i)).real();
     return out;
 }
 
@@ -117,10 +120,10 @@ const cmatrix& slice_fit::free_projector()
 void slice_fit::add_curvature(const cmatrix& powers, double weight, rmatrix& total)
 {
     const cmatrix& slope_powers = solve().slope_powers;
-    for (std::size_t j = 0; j < members.size(); ++j)
-        for (std::size_t i = 0; i < members.size(); ++i)
-            total(members[i], members[j]) +=
-                2 * weight * (slope_powers(i, j) * powers(j, i)).real();
+    for (int j = 0; j < slopes.cols(); ++j)
+        for (int i = 0; i < slopes.cols(); ++i)
+            total(unknown(i), unknown(j)) +=
+                2 * weight * (slope_powers(i, j) * powers(j / axes, i / axes)).real();
 }
 
 } // namespace gr::hrf

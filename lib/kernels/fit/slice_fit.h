@@ -38,6 +38,10 @@ public:
     //! Adds weight * 2 Re(dA^H P dA o powers^T), the Fisher form, at the members' places.
     void add_curvature(const cmatrix& powers, double weight, rmatrix& total);
 
+    //! The index, among all the sources' unknowns, of a column of the slopes.
+    int unknown(int slope) const { return axes * members[slope / axes] + slope % axes; }
+
+    int axes = 1; //!< adjacent unknowns of each source
     const slice* part = nullptr;
     std::vector<int> members; //!< indices of the sources, user first
     int free_dims = 0;

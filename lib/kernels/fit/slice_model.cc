@@ -50,12 +50,11 @@ int slice_model::index_of(int source) const
 }
 
 //! Lists the members, in their last order where they are the same. True if none has moved.
-bool slice_model::keeps_members(const model& candidate)
+bool slice_model::keeps_members(const model& candidate, int axes)
 {
     const int band = data.part->band, count = candidate.sources.size();
     std::size_t held = 0;
-    bool same = true,
-         still = std::exchange(d_axes, candidate.axes()) == candidate.axes() && d_regressed;
+    bool same = true, still = std::exchange(d_axes, axes) == axes && d_regressed;
     for (int i = 0; i < count && same; ++i) {
         if (!candidate.sources[i].bands[band])
             continue;
@@ -112,7 +111,7 @@ bool slice_model::separate(const manifold& array)
 
 void slice_model::regress(const manifold& array, const model& candidate)
 {
-    if (keeps_members(candidate))
+    if (keeps_members(candidate, candidate.axes(array)))
         return;
     while (!separate(array)) {
     }

@@ -77,7 +77,7 @@ public:
     double total_snr = 0;        //!< on one antenna
 
 private:
-    bool keeps_members(const model& candidate);
+    bool keeps_members(const model& candidate, int axes);
     bool separate(const manifold& array);
     void measure();
     double coherence_cost(const error_sizes& sizes, bool with_gains);

@@ -37,19 +37,24 @@ double price_nats(const station& setup, int slices, int bands, double false_alar
         if (slices % 2)
             total = convolve(total, one);
 
-    // Rice's formula counts the independent directions.
-    const double roughness =
-        std::sqrt(2.0) * setup.array.phase_slope() * setup.array.whole().width();
+    // Rice's formula counts the independent directions, and Adler's those on a surface.
+    const auto [across, up] = setup.array.roughness();
     double tail = 0;
     for (int bin = bins - 1;; --bin) {
         const double nats = bin * bin_nats, square = 2 * nats + std::log1p(2 * nats) + 1;
         tail += total[bin];
-        if (bin == 0 || tail * (1 + roughness * std::sqrt(square / (2 * pi))) > false_alarm_rate)
-            return nats - std::log1p(square) / 2;
+        const double peaks = std::sqrt(square / pi);
+        if (bin == 0 || tail * (1 + across * peaks) * (1 + up * peaks) > false_alarm_rate)
+            return nats - std::log1p(square) / 2 - tilt_occam_nats(setup.array, square);
     }
 }
 
 } // namespace
+
+double tilt_occam_nats(const manifold& array, double sharpness)
+{
+    return std::log1p(sharpness * std::min(std::pow(array.roughness().second, 2) / pi, 1.0)) / 2;
+}
 
 source_prices price_sources(const station& setup, double false_alarm_rate)
 {

@@ -13,6 +13,9 @@ inline double earned_nats(double score)
     return score > 0 ? (score * score - std::log1p(score * score)) / 2 : 0;
 }
 
+//! What fitting its elevation costs a source, whose response is that sharply known.
+double tilt_occam_nats(const manifold& array, double sharpness);
+
 //! What a source must earn, so that white noise earns it at the false-alarm rate.
 struct source_prices {
     double nats = 0; //!< minus infinity at a rate of 1

@@ -16,7 +16,7 @@ bool merge_twins(frame_model& fit, explanation& current)
     double closest = array.beamwidth();
     for (int i = 0; i < int(sources.size()); ++i) {
         for (int j = 0; j < i; ++j) {
-            const double apart = array.distance(sources[i].coordinate, sources[j].coordinate);
+            const double apart = array.distance(sources[i], sources[j]);
             const bool both_targets = sources[i].is_target() && sources[j].is_target();
             if (apart >= closest || !(both_targets || (sources[i].bands & sources[j].bands).any()))
                 continue;
@@ -49,9 +49,9 @@ bool merge_twins(frame_model& fit, explanation& current)
     if (kept.is_user()) {
         lost.bands &= ~kept.bands;
     } else {
-        const double offset = array.offset(kept.coordinate, lost.coordinate);
-        kept.coordinate = array.confine(
-            kept.coordinate + offset * second_snr / (first_snr + second_snr), kept.bounds);
+        direction offset = array.offset(kept, lost);
+        offset.tilt *= array.has_elevation();
+        kept.aim(array.moved(kept, offset, second_snr / (first_snr + second_snr), kept.bounds));
         kept.bands |= lost.bands;
         lost.bands.reset();
     }

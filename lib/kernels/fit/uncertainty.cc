@@ -8,17 +8,22 @@ namespace gr::hrf
 {
 
 rmatrix fisher_information(const station& setup, const std::vector<double>& angles_deg,
+                           const std::vector<double>& elevations_deg,
                            const std::vector<cmatrix>& powers, const std::vector<double>& snapshots)
 {
     const int count = angles_deg.size();
     require(int(powers.size()) == setup.band_count() && snapshots.size() == powers.size(),
             "the bound needs source powers and a snapshot count for each band");
     model truth;
-    rvector per_degree(count);
+    require(elevations_deg.size() == angles_deg.size(), "each angle needs an elevation");
+    const int axes = 1 + setup.array.has_elevation();
+    rvector per_degree(axes * count);
     for (int i = 0; i < count; ++i) {
         source& path = truth.sources.emplace_back(
-            target_source(setup, setup.array.coordinate(angles_deg[i]), {}));
-        per_degree[i] = setup.array.coordinate_per_degree(angles_deg[i]);
+            target_source(setup, setup.array.toward(angles_deg[i], elevations_deg[i]), {}));
+        const direction rates = setup.array.per_degree(angles_deg[i], elevations_deg[i]);
+        per_degree[axes * i + axes - 1] = rates.tilt;
+        per_degree[axes * i] = rates.coordinate;
         for (int band = 0; band < setup.band_count(); ++band) {
             require(powers[band].rows() == count && powers[band].cols() == count,
                     "source powers must be ", count, " by ", count);
@@ -26,7 +31,7 @@ rmatrix fisher_information(const station& setup, const std::vector<double>& angl
         }
     }
     frame_data frame(setup);
-    rmatrix information = rmatrix::Zero(count, count);
+    rmatrix information = rmatrix::Zero(axes * count, axes * count);
     slice_fit own;
     for (slice& part : frame.slices) {
         part.covariance.setIdentity(setup.elements(), setup.elements());

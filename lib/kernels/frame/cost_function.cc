@@ -35,7 +35,7 @@ rvector cost_function::on(const search_grid& grid) const
     return total;
 }
 
-double cost_function::at(double coordinate) const
+double cost_function::at(const direction& toward) const
 {
     cmatrix response(d_setup->elements(), 1), image;
     const auto form = [&](const cmatrix& matrix) {
@@ -44,41 +44,59 @@ double cost_function::at(double coordinate) const
     };
     double total = 0;
     for (const term& own : d_terms) {
-        d_setup->array.steer(own.frequency, {coordinate}, response.data());
+        d_setup->array.steer(own.frequency, toward, response.data());
         total += form(own.numerator) /
                  (own.denominator.size() > 0 ? form(own.denominator) + own.guard : 1);
     }
     return total;
 }
 
-double cost_function::minimum_near(double coordinate, double reach, interval bounds) const
+direction cost_function::minimum_near(direction start, double reach, const region& bounds) const
 {
-    const auto shifted = [&](double offset) { return at(coordinate + offset); };
-    std::uintmax_t evaluations = 40;
-    constexpr int bits = 24;
-    return coordinate + boost::math::tools::brent_find_minima(
-                            shifted, std::max(-reach, bounds.low - coordinate),
-                            std::min(reach, bounds.high - coordinate), bits, evaluations)
-                            .first;
+    const auto along = [&](double direction::* part, double span, interval limits) {
+        const auto shifted = [&](double offset) {
+            direction trial = start;
+            trial.*part += offset;
+            return at(trial);
+        };
+        std::uintmax_t evaluations = 40;
+        constexpr int bits = 24;
+        const double step = boost::math::tools::brent_find_minima(
+                                shifted, std::max(-span, limits.low - start.*part),
+                                std::min(span, limits.high - start.*part), bits, evaluations)
+                                .first;
+        start.*part += step;
+        return std::abs(step) / span;
+    };
+    const manifold& array = d_setup->array;
+    along(&direction::coordinate, reach, bounds);
+    constexpr int most_rounds = 12;
+    for (int round = 0; round < most_rounds && array.has_elevation(); ++round)
+        if (along(&direction::tilt, reach * array.tilt_beamwidth() / array.beamwidth(),
+                  bounds.tilts) +
+                along(&direction::coordinate, reach, bounds) <
+            1e-3)
+            break;
+    return start;
 }
 
-std::vector<double> cost_function::minima(int count, interval bounds) const
+std::vector<direction> cost_function::minima(int count, const region& bounds) const
 {
     const search_grid& grid = d_setup->fine;
-    std::vector<double> found;
+    std::vector<direction> found;
     for (const peak& dip : grid.peaks(-on(grid), bounds)) {
         if (int(found.size()) == count)
             break;
-        const double coordinate = minimum_near(dip.coordinate, grid.step(), bounds);
+        const direction toward = minimum_near(dip, grid.step(), bounds);
         // Where the view closes on itself, a minimum near one end shows at the other too.
-        const bool repeated = std::any_of(found.begin(), found.end(), [&](double other) {
-            const bool at_end =
-                std::min(coordinate - bounds.low, bounds.high - coordinate) < grid.step() / 100;
-            return d_setup->array.distance(coordinate, other) <
+        const bool at_end = std::min(toward.coordinate - bounds.low,
+                                     bounds.high - toward.coordinate) < grid.step() / 100;
+        const bool repeated = std::any_of(found.begin(), found.end(), [&](const direction& other) {
+            return d_setup->array.distance(toward, other) <
                    (at_end ? d_setup->array.beamwidth() / 2 : grid.step() / 2);
         });
         if (!repeated)
-            found.push_back(coordinate);
+            found.push_back(toward);
     }
     return found;
 }

@@ -17,12 +17,13 @@ public:
     bool empty() const { return d_terms.empty(); }
 
     rvector on(const search_grid& grid) const;
-    double at(double coordinate) const;
+    double at(const direction& toward) const;
 
     //! The deepest minima, refined off the grid. There may be fewer than `count`.
-    std::vector<double> minima(int count, interval bounds) const;
-    double minimum(interval bounds) const { return minima(1, bounds)[0]; }
-    double minimum_near(double coordinate, double reach, interval bounds) const;
+    std::vector<direction> minima(int count, const region& bounds) const;
+    direction minimum(const region& bounds) const { return minima(1, bounds)[0]; }
+    //! `reach` is in units of the coordinate.
+    direction minimum_near(direction start, double reach, const region& bounds) const;
 
 private:
     struct term {

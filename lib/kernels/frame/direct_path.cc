@@ -12,15 +12,15 @@ namespace
 {
 
 //! Adds the share of a path's power that a direction's response misses.
-void add_mismatch(const slice& part, const cvector& direction, cost_function& mismatch)
+void add_mismatch(const slice& part, const cvector& measured, cost_function& mismatch)
 {
     const cmatrix free = complement(part.nuisance);
-    mismatch.add(part.frequency, free - outer(direction), free);
+    mismatch.add(part.frequency, free - outer(measured), free);
 }
 
-double best_match(const station& setup, const cost_function& mismatch)
+direction best_match(const station& setup, const cost_function& mismatch)
 {
-    return setup.coarse.peaks(-mismatch.on(setup.coarse), setup.array.whole())[0].coordinate;
+    return setup.coarse.peaks(-mismatch.on(setup.coarse), setup.array.whole())[0];
 }
 
 } // namespace
@@ -88,12 +88,13 @@ direct_path_match match_direct_path(frame_data& frame, int band)
         dims = setup.elements() - part.nuisance.cols();
         ++count;
     }
-    const double coordinate = mismatch.minimum_near(best_match(setup, mismatch),
-                                                    setup.coarse.step() / 4, setup.array.whole());
+    const direction toward = mismatch.minimum_near(best_match(setup, mismatch),
+                                                   setup.coarse.step() / 4, setup.array.whole());
     // The path's own gain, phase and angle take up one and a half dimensions.
-    return frame.direct_matches[band] = {coordinate, power / count,
-                                         mismatch.at(coordinate) / count * dims /
-                                             std::max(dims - 1.5, 0.5)};
+    return frame.direct_matches[band] = {
+               toward, power / count,
+               mismatch.at(toward) / count * dims /
+                   std::max(dims - (setup.array.has_elevation() ? 2 : 1.5), 0.5)};
 }
 
 void remove_direct_path_smear(frame_data& frame)

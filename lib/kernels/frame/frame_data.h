@@ -26,8 +26,7 @@ struct slice {
     cvector direct_smear; //!< what that path spreads over the sub-band, if enough to null with it
 };
 
-struct direct_path_match {
-    double coordinate;
+struct direct_path_match : direction {
     double power;          //!< over the whole array
     double error_variance; //!< of the channels, to explain how far it is from that direction's
                            //!< response

@@ -34,7 +34,7 @@ std::optional<self_calibration::measurement>
 self_calibration::measure(const frame_data& frame) const
 {
     const manifold& array = frame.setup.array;
-    const double coordinate = array.coordinate(*frame.setup.bands[d_band].user_angle_deg);
+    const direction user = array.toward(*frame.setup.bands[d_band].user_angle_deg);
     cvector total = cvector::Zero(array.elements());
     double lead = 0, information = 0;
     for (const slice& part : frame.slices) {
@@ -42,7 +42,7 @@ self_calibration::measure(const frame_data& frame) const
             continue;
         const strongest_path path = find_strongest(part);
         const cvector errors =
-            path.direction.cwiseProduct(array.steer(part.frequency, {coordinate}).conjugate());
+            path.direction.cwiseProduct(array.steer(part.frequency, {user}).conjugate());
         // An eigenvector's own phase is arbitrary.
         total +=
             errors *

@@ -68,7 +68,8 @@ double mismatch(const station& setup, const std::vector<witness>& witnesses,
         double best = 0;
         for (int i = 0; i < std::min<int>(paths.cols(), peaks.size()); ++i)
             best += known_deg && i == 0
-                        ? setup.coarse.value_at(match, setup.array.coordinate(*known_deg))
+                        ? setup.coarse.value_at(
+                              match, {setup.array.toward(*known_deg).coordinate, peaks[0].tilt})
                         : peaks[i].value;
         total += 1 - best / paths.cols() / (setup.elements() - part->nuisance.cols());
     }
@@ -107,7 +108,7 @@ std::optional<warning> find_order(const station& setup, const std::vector<witnes
 struct step_fit {
     //! After taking out `step_rad` from channel `first` on, and whatever the echoes could add.
     step_fit(const station& setup, const std::vector<witness>& witnesses,
-             const std::vector<double>& echoes, int first = 0, double step_rad = 0)
+             const std::vector<direction>& echoes, int first = 0, double step_rad = 0)
         : along(rvector::Zero(setup.elements())), length(along.array() + 1e-9)
     {
         const int size = setup.elements();
@@ -116,8 +117,7 @@ struct step_fit {
             cvector path = paths.col(0), response(size), slope(size);
             path.tail(size - first) *= std::polar(1.0, -step_rad);
             setup.coarse.evaluate(part->frequency, outer(path), match);
-            setup.array.steer(part->frequency,
-                              {setup.coarse.peaks(match, setup.array.whole())[0].coordinate},
+            setup.array.steer(part->frequency, setup.coarse.peaks(match, setup.array.whole())[0],
                               response.data(), slope.data());
             const cmatrix free =
                 complement(side_by_side(response, setup.array.steer(part->frequency, echoes)));
@@ -147,11 +147,12 @@ struct step_fit {
  * slope, which moves every angle and leaves no trace; the rest shows in each strong path alike.
  */
 std::optional<warning> find_step(const station& setup, const std::vector<witness>& witnesses,
-                                 const std::vector<double>& echoes)
+                                 const std::vector<direction>& echoes)
 {
     const int size = setup.elements(), degrees = 2 * (size - int(echoes.size())) - 3;
-    if (degrees < 5 || int(witnesses.size()) * degrees < assumed::step_degrees ||
-        witnesses[0].paths.cols() > 1)
+    // On a panel, a step from one row on is a change of elevation.
+    if (setup.array.has_elevation() || degrees < 5 ||
+        int(witnesses.size()) * degrees < assumed::step_degrees || witnesses[0].paths.cols() > 1)
         return {};
     step_fit fit(setup, witnesses, echoes);
     int first;
@@ -184,9 +185,9 @@ std::optional<warning> diagnose(frame_data& frame, const result& so_far, bool do
     if (!has_users && setup.elements() >= 4)
         witnesses = strong_paths(frame);
     if (frame.unused_channels.empty()) {
-        std::vector<double> echoes;
+        std::vector<direction> echoes;
         for (const target_estimate& target : so_far.targets)
-            echoes.push_back(setup.array.coordinate(target.angle_deg));
+            echoes.push_back(setup.array.toward(target));
         auto step = find_step(setup, witnesses, {});
         if (!step && has_users && !echoes.empty())
             step = find_step(setup, witnesses, echoes);

@@ -119,7 +119,8 @@ bool automatic_search::tidy(explanation& current)
     }
 }
 
-automatic_search::lead automatic_search::best_lead(bool coherent)
+//! Its value is in nats.
+peak automatic_search::best_lead(bool coherent)
 {
     rvector total = rvector::Zero(d_setup.coarse.size());
     rvector echoes;
@@ -128,32 +129,30 @@ automatic_search::lead automatic_search::best_lead(bool coherent)
             total += gains;
     if (coherent)
         total += echoes;
-    const peak best = d_setup.coarse.peaks(total, d_setup.array.whole())[0];
-    return {best.coordinate, best.value};
+    return d_setup.coarse.peaks(total, d_setup.array.whole())[0];
 }
 
 //! Adds it to every band with room; false if there is none.
-bool automatic_search::add_source(explanation& current, double coordinate)
+bool automatic_search::add_source(explanation& current, const direction& toward)
 {
     const manifold& array = d_setup.array;
-    source added{{coordinate}, {}, array.whole()};
+    source added{toward, {}, array.whole()};
     for (int band = 0; band < d_setup.band_count(); ++band)
         added.bands[band] = d_fit.room(band) > 0;
     // Two sources on one spot cannot be pulled apart, so start them a grid step away.
     for (const source& other : current.sources) {
-        const double offset = array.offset(other.coordinate, added.coordinate);
-        if (std::abs(offset) >= d_setup.coarse.step())
+        const double apart = array.distance(other, added);
+        if (apart >= d_setup.coarse.step())
             continue;
         if (other.is_user() && (added.bands & ~other.bands).any())
             added.bands &= ~other.bands;
         else if ((added.bands & other.bands).any())
-            added.coordinate = array.confine(
-                other.coordinate + std::copysign(d_setup.coarse.step(), offset), added.bounds);
+            added.aim(array.apart_from(other, added, d_setup.coarse.step(), added.bounds));
     }
     if (added.bands.none() || current.target_count() >= max_targets + int(d_setup.uplinks.count()))
         return false;
     for (const source& other : current.sources)
-        added.tilt += other.tilt / current.sources.size();
+        added.tilt += current.tilted * other.tilt / current.sources.size();
     current.sources.push_back(added);
     return true;
 }
@@ -165,8 +164,8 @@ bool automatic_search::grow(explanation& best)
     explanation chain = best;
     for (int misses = 0; misses <= sources_ahead && !d_fit.is_spent(); ++misses) {
         const bool may_hide = d_fit.slack_nats() > d_price_nats;
-        const lead next = best_lead(may_hide);
-        if ((!may_hide && next.gain_nats < d_price_nats / 2) || !add_source(chain, next.coordinate))
+        const peak next = best_lead(may_hide);
+        if ((!may_hide && next.value < d_price_nats / 2) || !add_source(chain, next))
             break;
         const double before_nats = chain.cost;
         d_fit.refine(chain, steps_for_a_trial);
@@ -226,10 +225,9 @@ bool automatic_search::offer_bands(explanation& best)
             const int user = trial.user_index(band);
             if (room == 0 || path.is_user() || path.bands[band] ||
                 (user >= 0 &&
-                 d_setup.array.distance(path.coordinate, trial.sources[user].coordinate) <
-                     d_setup.coarse.step()) ||
-                !(may_hide || d_setup.coarse.value_at(scans[band], path.coordinate) >
-                                  3 * assumed::membership_nats))
+                 d_setup.array.distance(path, trial.sources[user]) < d_setup.coarse.step()) ||
+                !(may_hide ||
+                  d_setup.coarse.value_at(scans[band], path) > 3 * assumed::membership_nats))
                 continue;
             path.bands.set(band);
             offered = true;
@@ -253,7 +251,7 @@ bool automatic_search::try_channel_noise(explanation& best)
 
 bool automatic_search::try_tilt(explanation& best)
 {
-    if (d_setup.array.is_line() || (!best.tilted && d_fit.slack_nats() < d_price_nats))
+    if (!d_setup.array.may_tilt() || (!best.tilted && d_fit.slack_nats() < d_price_nats))
         return false;
     explanation trial = best;
     trial.tilted = !best.tilted;
@@ -299,12 +297,12 @@ explanation automatic_search::seed_from_subspaces(explanation start, const band_
             const auto same =
                 std::find_if(start.sources.begin(), start.sources.end(), [&](const source& path) {
                     return path.is_user() == path.bands[band] &&
-                           array.distance(path.coordinate, top.coordinate) < array.beamwidth() / 6;
+                           array.distance(path, top) < array.beamwidth() / 6;
                 });
             if (same != start.sources.end())
                 same->bands.set(band);
             else if (start.target_count() < max_targets)
-                start.sources.push_back({{top.coordinate}, only(band), array.whole()});
+                start.sources.push_back({top, only(band), array.whole()});
         }
     }
     for (source& path : start.sources)
@@ -414,11 +412,12 @@ explanation automatic_search::seed_users()
     for (int band = 0; band < d_setup.band_count(); ++band) {
         if (!d_fit.frame.bands[band] || d_fit.frame.cluttered[band])
             continue;
-        if (d_setup.bands[band].user_angle_deg)
-            start.sources.push_back(user_source(d_setup, band, 0));
-        else if (dominant[band])
+        const bool is_known = d_setup.bands[band].user_angle_deg.has_value();
+        if (is_known && !d_setup.array.has_elevation())
+            start.sources.push_back(user_source(d_setup, band, {0}));
+        else if (is_known || dominant[band])
             start.sources.push_back(
-                user_source(d_setup, band, match_direct_path(d_fit.frame, band).coordinate));
+                user_source(d_setup, band, match_direct_path(d_fit.frame, band)));
     }
     d_fit.refine(start, 1);
     return start;
@@ -437,14 +436,14 @@ std::optional<explanation> automatic_search::follow()
         // Any doubt costs only a search. A target can slide onto a direct path, and push its user
         // elsewhere.
         if (d_fit.gain_nats(i) < 1.5 * d_price_nats || own.error > assumed::poor_response_error ||
-            array.distance(path.coordinate, d_previous->sources[i].coordinate) >
+            array.distance(path, d_previous->sources[i]) >
                 array.beamwidth() / (path.is_user() ? 4 : 2))
             return {};
     }
     tidy(current);
     if (current.sources.size() != d_previous->sources.size())
         return {};
-    if (best_lead(false).gain_nats > d_price_nats)
+    if (best_lead(false).value > d_price_nats)
         return {};
     return current;
 }
@@ -515,7 +514,7 @@ explanation automatic_search::reduce(explanation found, int count)
         std::vector<std::tuple<int, double, int>> ranks;
         for (int i = 0; i < int(found.sources.size()); ++i)
             if (const source& path = found.sources[i];
-                path.is_target() && d_setup.array.view().holds(path.coordinate))
+                path.is_target() && d_setup.array.is_in_view(path))
                 ranks.emplace_back(path.bands.count(), d_fit.measure(i, path.bands).snr, i);
         if (int(ranks.size()) <= count)
             break;
@@ -544,7 +543,7 @@ explanation automatic_search::extend(explanation found, int count, const model& 
     while (found.target_count() < count) {
         d_fit.evaluate_with(found, found.sizes);
         explanation trial = found;
-        if (!add_source(trial, best_lead(true).coordinate) || !is_sound(trial) ||
+        if (!add_source(trial, best_lead(true)) || !is_sound(trial) ||
             trial.target_count() <= found.target_count())
             break;
         found = trial;

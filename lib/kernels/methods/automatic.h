@@ -37,10 +37,6 @@ public:
     bool gave_up() const { return d_gave_up; }
 
 private:
-    struct lead {
-        double coordinate, gain_nats;
-    };
-
     double total_nats(const explanation& own, double repeated_share) const;
     bool is_better(const explanation& trial, const explanation& than) const;
     bool try_instead(explanation& best, explanation trial);
@@ -55,8 +51,8 @@ private:
     bool offer_bands(explanation& best);
     bool try_channel_noise(explanation& best);
     bool try_tilt(explanation& best);
-    lead best_lead(bool coherent);
-    bool add_source(explanation& current, double coordinate);
+    peak best_lead(bool coherent);
+    bool add_source(explanation& current, const direction& toward);
     bool prune_bands(explanation& current);
     bool prune_source(explanation& current);
     bool tidy(explanation& current);

@@ -76,22 +76,26 @@ std::vector<double> directions_of(const manifold& array, int frequency,
 {
     std::vector<double> coordinates;
     for (const cf64 root : roots)
-        coordinates.push_back(
-            array.confine(std::arg(root) / array.phase_step(frequency), array.whole()));
+        coordinates.push_back(array
+                                  .confine({std::arg(root) / array.wavenumber(frequency) /
+                                            array.as_lattice()->step_m},
+                                           array.whole())
+                                  .coordinate);
     std::sort(coordinates.begin(), coordinates.end());
     return coordinates;
 }
 
 //! Each source's median over the sub-bands.
-std::vector<double> medians(const std::vector<std::vector<double>>& estimates)
+std::vector<direction> medians(const std::vector<std::vector<double>>& estimates)
 {
-    std::vector<double> result, values;
+    std::vector<direction> result;
+    std::vector<double> values;
     for (std::size_t i = 0; !estimates.empty() && i < estimates[0].size(); ++i) {
         values.clear();
         for (const auto& own : estimates)
             values.push_back(own[i]);
         std::sort(values.begin(), values.end());
-        result.push_back((values[values.size() / 2] + values[(values.size() - 1) / 2]) / 2);
+        result.push_back({(values[values.size() / 2] + values[(values.size() - 1) / 2]) / 2});
     }
     return result;
 }
@@ -135,17 +139,17 @@ spectral_answer classical(classical_kind kind, model_fit& fit, const estimator_o
         cost.add(part.frequency, padded);
     }
 
-    auto coordinates = by_roots
-                           ? medians(estimates)
-                           : cost.minima(count, uplink ? setup.array.whole() : setup.array.view());
+    auto directions = by_roots
+                          ? medians(estimates)
+                          : cost.minima(count, uplink ? setup.array.whole() : setup.array.view());
     model found;
-    if (uplink && !coordinates.empty()) {
-        const auto user = coordinates.begin() + pick_user(fit, options.band, coordinates);
+    if (uplink && !directions.empty()) {
+        const auto user = directions.begin() + pick_user(fit, options.band, directions);
         found.sources.push_back(user_source(setup, options.band, *user));
-        coordinates.erase(user);
+        directions.erase(user);
     }
-    for (const double coordinate : coordinates)
-        found.sources.push_back(target_source(setup, coordinate, only(options.band)));
+    for (const direction& toward : directions)
+        found.sources.push_back(target_source(setup, toward, only(options.band)));
     return {found, cost};
 }
 

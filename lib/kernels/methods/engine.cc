@@ -44,8 +44,7 @@ bool has_jumped(const manifold& array, const model& before, const model& after)
 {
     return std::any_of(after.sources.begin(), after.sources.end(), [&](const source& now) {
         return std::none_of(before.sources.begin(), before.sources.end(), [&](const source& then) {
-            return then.bands == now.bands &&
-                   array.distance(then.coordinate, now.coordinate) < array.beamwidth() / 2;
+            return then.bands == now.bands && array.distance(then, now) < array.beamwidth() / 2;
         });
     });
 }
@@ -134,8 +133,7 @@ explanation engine::state::with_users(const model& found)
         [&](const source& path) { return path.is_user() && frame.cluttered[path.user_of]; });
     for (int band = 0; band < setup.band_count(); ++band)
         if (found.nulled[band] && !frame.cluttered[band])
-            whole.sources.push_back(
-                user_source(setup, band, match_direct_path(frame, band).coordinate));
+            whole.sources.push_back(user_source(setup, band, match_direct_path(frame, band)));
     return whole;
 }
 
@@ -280,8 +278,7 @@ void engine::state::drop_unconfirmed(explanation& found)
     for (const int i : doubtful)
         if (std::none_of(rival.sources.begin(), rival.sources.end(), [&](const source& path) {
                 return path.is_target() &&
-                       setup.array.distance(path.coordinate, found.sources[i].coordinate) <
-                           setup.array.beamwidth() / 2;
+                       setup.array.distance(path, found.sources[i]) < setup.array.beamwidth() / 2;
             }))
             found.sources.erase(found.sources.begin() + i);
     judge.evaluate(found);
@@ -368,7 +365,7 @@ result engine::estimate(const void* const* items, const frame_info* info)
         d_state->run(out);
     } else {
         out.warnings.push_back(*fault);
-        out.spectrum_db.assign(d_state->setup.display ? d_state->setup.display->size() : 0, NAN);
+        out.spectrum_db.assign(d_state->setup.display ? d_state->setup.display->columns() : 0, NAN);
     }
     if ((out.info.flags & frame_flags::carrier_tone) && out.targets.empty() && out.users.empty())
         out.warn(

@@ -28,14 +28,14 @@ void add_missing_users(model_fit& fit, model& current)
     const auto& scans = fit.scan_bands(setup.coarse, missing);
     for (int band = 0; band < setup.band_count(); ++band)
         if (scans[band].size() > 0)
-            current.sources.push_back(user_source(
-                setup, band, setup.coarse.peaks(scans[band], setup.array.whole())[0].coordinate));
+            current.sources.push_back(
+                user_source(setup, band, setup.coarse.peaks(scans[band], setup.array.whole())[0]));
 }
 
 void fml_search::add_target(model& current, const band_set& bands)
 {
-    const double coordinate = d_fit.best_direction(bands, d_fit.setup.array.view());
-    current.sources.push_back(target_source(d_fit.setup, coordinate, bands));
+    const direction toward = d_fit.best_direction(bands, d_fit.setup.array.view());
+    current.sources.push_back(target_source(d_fit.setup, toward, bands));
 }
 
 double fml_search::start_from_users(model& current, const std::vector<band_set>& targets)
@@ -86,13 +86,13 @@ bool fml_search::split_merged(model& current, double& cost)
         for (std::size_t j = 0; j < i; ++j) {
             const source &first = current.sources[i], &second = current.sources[j];
             if (!first.is_target() || !second.is_target() ||
-                array.distance(first.coordinate, second.coordinate) > array.beamwidth() / 6)
+                array.distance(first, second) > array.beamwidth() / 6)
                 continue;
             model trial = current;
-            const double outward =
-                std::copysign(array.beamwidth() / 4, first.coordinate - second.coordinate);
-            trial.sources[i].coordinate = array.confine(first.coordinate + outward, first.bounds);
-            trial.sources[j].coordinate = array.confine(second.coordinate - outward, second.bounds);
+            const double apart = array.distance(first, second) + array.beamwidth() / 4;
+            trial.sources[i].aim(array.apart_from(second, first, apart, first.bounds));
+            trial.sources[j].aim(array.apart_from(trial.sources[i], second,
+                                                  apart + array.beamwidth() / 4, second.bounds));
             if (try_instead(current, cost, trial))
                 return true;
             tried = true;
@@ -106,7 +106,7 @@ bool fml_search::split_merged(model& current, double& cost)
 double fml_search::improve(model& current, double cost)
 {
     const manifold& array = d_fit.setup.array;
-    const auto moved = [&](double from, double to) {
+    const auto moved = [&](const direction& from, const direction& to) {
         return array.distance(from, to) > d_fit.setup.coarse.step();
     };
     bool changed = true;
@@ -123,8 +123,8 @@ double fml_search::improve(model& current, double cost)
         bool any_moved = false;
         for (source& path : trial.sources) {
             const int index = path.is_user() ? placed.user_index(path.user_of) : -1;
-            if (index >= 0 && moved(path.coordinate, placed.sources[index].coordinate)) {
-                path.coordinate = placed.sources[index].coordinate;
+            if (index >= 0 && moved(path, placed.sources[index])) {
+                path.aim(placed.sources[index]);
                 any_moved = true;
             }
         }
@@ -137,8 +137,8 @@ double fml_search::improve(model& current, double cost)
             trial = current;
             source& path = trial.sources[i];
             d_fit.evaluate(current.without_source(i));
-            const double best = d_fit.best_direction(path.bands, path.bounds);
-            if (moved(std::exchange(path.coordinate, best), best))
+            path.aim(d_fit.best_direction(path.bands, path.bounds));
+            if (moved(current.sources[i], path))
                 changed |= try_instead(current, cost, trial);
         }
     }
@@ -157,9 +157,8 @@ double fml_search::swap_labels(model& current, double cost)
                 (other.is_user() ? !few_users : j < i))
                 continue;
             model trial = current;
-            trial.sources[i].coordinate =
-                d_fit.setup.array.confine(other.coordinate, target.bounds);
-            trial.sources[j].coordinate = target.coordinate;
+            trial.sources[i].aim(d_fit.setup.array.confine(other, target.bounds));
+            trial.sources[j].aim(target);
             if (try_instead(current, cost, trial))
                 cost = improve(current, cost);
         }

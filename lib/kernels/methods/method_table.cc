@@ -121,6 +121,8 @@ void check_options(const station& setup, const estimator_options& options)
             "published: applies to fml, fused-music and naive-music, not to ", method);
     require(!options.published || chosen.published != algorithm_2 || setup.downlinks.any(),
             "published: the paper's fused MUSIC starts from a downlink band, and there is none");
+    require(!options.published || !setup.array.has_elevation(),
+            "published: the paper's steps find no elevations; leave out elevation_range_deg");
     require(options.band >= 0 && options.band < setup.band_count(), "band: there is no band ",
             options.band);
     require(options.subarrays >= 1 && options.subarrays < setup.elements(),
@@ -131,7 +133,7 @@ void check_options(const station& setup, const estimator_options& options)
         method);
     require(!(chosen.needs_uniform_line || is_smoothed(options)) || setup.array.is_uniform(),
             "method: root-music, esprit, forward-backward averaging and subarrays need a uniform "
-            "line array");
+            "line array, and cannot use a measured response");
     if (const auto count = options.targets ? options.targets : setup.named_targets())
         check_count(setup, options, *count);
 }

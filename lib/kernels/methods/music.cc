@@ -37,14 +37,18 @@ subspaces split(const slice& part, int sources)
     return {outer(eigen.vectors.middleCols(sources, dims - sources)), outer(scaled)};
 }
 
-void erase_nearest(const manifold& array, std::vector<double>& coordinates, double to, double reach)
+std::optional<direction> erase_nearest(const manifold& array, std::vector<direction>& directions,
+                                       const direction& to, double reach)
 {
-    const auto nearest =
-        std::min_element(coordinates.begin(), coordinates.end(), [&](double a, double b) {
-            return array.distance(a, to) < array.distance(b, to);
-        });
-    if (nearest != coordinates.end() && array.distance(*nearest, to) < reach)
-        coordinates.erase(nearest);
+    const auto nearest = std::min_element(directions.begin(), directions.end(),
+                                          [&](const direction& a, const direction& b) {
+                                              return array.distance(a, to) < array.distance(b, to);
+                                          });
+    if (nearest == directions.end() || !(array.distance(*nearest, to) < reach))
+        return {};
+    const direction erased = *nearest;
+    directions.erase(nearest);
+    return erased;
 }
 
 class fused_search
@@ -74,28 +78,28 @@ public:
     void add_targets(model& found, const band_set& bands, int count) const
     {
         const band_set present = bands & d_fit.frame.bands;
-        std::vector<double> taken;
+        std::vector<direction> taken;
         for (const source& other : found.sources)
             if ((present & ~other.bands).none())
-                taken.push_back(other.coordinate);
+                taken.push_back(other);
         // With a single uplink, nothing outvotes its user's minimum.
         const bool holds_user = present.count() == 1 && (present & d_setup.uplinks).any();
-        auto coordinates =
+        auto directions =
             sum_over(bands).minima(count + taken.size() + holds_user,
                                    holds_user ? d_setup.array.whole() : d_setup.array.view());
-        for (const double other : taken)
-            erase_nearest(d_setup.array, coordinates, other, d_setup.array.beamwidth() / 2);
+        for (const direction& other : taken)
+            erase_nearest(d_setup.array, directions, other, d_setup.array.beamwidth() / 2);
         for (int band = 0; holds_user && band < d_setup.band_count(); ++band)
-            if (present[band] && !coordinates.empty())
-                coordinates.erase(coordinates.begin() + pick_user(d_fit, band, coordinates));
-        coordinates.resize(std::min<std::size_t>(coordinates.size(), count));
-        for (const double& coordinate : coordinates) {
+            if (present[band] && !directions.empty())
+                directions.erase(directions.begin() + pick_user(d_fit, band, directions));
+        directions.resize(std::min<std::size_t>(directions.size(), count));
+        for (const direction& toward : directions) {
             double reach = d_setup.array.beamwidth() / 8;
-            for (const double& other : coordinates)
-                if (&other != &coordinate)
-                    reach = std::min(reach, d_setup.array.distance(coordinate, other) / 3);
+            for (const direction& other : directions)
+                if (&other != &toward)
+                    reach = std::min(reach, d_setup.array.distance(toward, other) / 3);
             found.sources.push_back(
-                target_source(d_setup, weighted_minimum(bands, coordinate, reach), bands));
+                target_source(d_setup, weighted_minimum(bands, toward, reach), bands));
         }
     }
 
@@ -105,24 +109,23 @@ public:
         add_missing_users(d_fit, found);
         for (source& path : found.sources)
             if (path.is_user() && !path.known)
-                path.coordinate =
-                    sum_over(path.bands)
-                        .minimum_near(path.coordinate, d_setup.array.beamwidth() / 16, path.bounds);
+                path.aim(sum_over(path.bands)
+                             .minimum_near(path, d_setup.array.beamwidth() / 16, path.bounds));
     }
 
 private:
-    double weighted_minimum(const band_set& bands, double coordinate, double reach) const
+    direction weighted_minimum(const band_set& bands, const direction& toward, double reach) const
     {
         cost_function cost(d_setup);
         for (std::size_t i = 0; i < d_slices.size(); ++i) {
             if (!bands[d_slices[i].band])
                 continue;
-            const cmatrix response = d_setup.array.steer(d_slices[i].frequency, {coordinate});
+            const cmatrix response = d_setup.array.steer(d_slices[i].frequency, {toward});
             const double variance =
                 adjoint_product(response, product(d_spaces[i].error_form, response))(0).real();
             cost.add(d_slices[i].frequency, d_spaces[i].noise / std::max(variance, 1e-100));
         }
-        return cost.minimum_near(coordinate, reach, d_setup.array.whole());
+        return cost.minimum_near(toward, reach, d_setup.array.whole());
     }
 
     model_fit& d_fit;
@@ -135,24 +138,26 @@ private:
 
 cmatrix noise_projector(const slice& part, int sources) { return split(part, sources).noise; }
 
-int pick_user(model_fit& fit, int band, const std::vector<double>& coordinates)
+int pick_user(model_fit& fit, int band, const std::vector<direction>& directions)
 {
     model all;
-    for (const double coordinate : coordinates)
-        all.sources.push_back(target_source(fit.setup, coordinate, only(band)));
+    for (const direction& toward : directions)
+        all.sources.push_back(target_source(fit.setup, toward, only(band)));
     fit.evaluate(all);
-    rvector powers = rvector::Zero(coordinates.size());
+    rvector powers = rvector::Zero(directions.size());
     for (slice_fit& own : fit.slices) {
         const auto& solved = own.solve();
         const double noise = own.residual / own.free_dims;
         powers(own.members) += (solved.powers - noise * solved.noise_gains).diagonal().real();
     }
-    const source user = user_source(fit.setup, band, 0);
+    const source user = user_source(fit.setup, band, {0});
     const auto claim = [&](int i) {
-        return user.known ? -fit.setup.array.distance(coordinates[i], user.coordinate) : powers[i];
+        return user.known
+                   ? -fit.setup.array.distance(directions[i], {user.coordinate, directions[i].tilt})
+                   : powers[i];
     };
     int best = 0;
-    for (int i = 1; i < int(coordinates.size()); ++i)
+    for (int i = 1; i < int(directions.size()); ++i)
         best = claim(i) > claim(best) ? i : best;
     return best;
 }
@@ -191,7 +196,7 @@ spectral_answer naive_music(model_fit& fit, int targets)
         mean.covariance += part->snapshots * part->covariance;
     cost_function cost(setup);
     cost.add(mean.frequency, noise_projector(mean, targets + uplinks.count()));
-    auto coordinates = cost.minima(targets + uplinks.count(), setup.array.whole());
+    auto directions = cost.minima(targets + uplinks.count(), setup.array.whole());
 
     model found;
     for (int band = 0; band < setup.band_count(); ++band) {
@@ -205,15 +210,14 @@ spectral_answer naive_music(model_fit& fit, int targets)
                           part.covariance / (part.band == band ? -own : slices.size() - own));
         found.sources.push_back(user_source(setup, band, shortfall.minimum(setup.array.whole())));
         source& user = found.sources.back();
-        const auto before = coordinates;
-        erase_nearest(setup.array, coordinates, user.coordinate, setup.array.beamwidth() / 2);
-        if (!user.known && coordinates.size() < before.size())
-            user.coordinate =
-                *std::mismatch(coordinates.begin(), coordinates.end(), before.begin()).second;
+        const auto taken =
+            erase_nearest(setup.array, directions, user, setup.array.beamwidth() / 2);
+        if (taken && !user.known)
+            user.aim(*taken);
     }
-    coordinates.resize(std::min<std::size_t>(coordinates.size(), targets));
-    for (const double coordinate : coordinates)
-        found.sources.push_back(target_source(setup, coordinate, fit.frame.bands));
+    directions.resize(std::min<std::size_t>(directions.size(), targets));
+    for (const direction& toward : directions)
+        found.sources.push_back(target_source(setup, toward, fit.frame.bands));
     return {found, cost};
 }
 

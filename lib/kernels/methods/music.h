@@ -30,7 +30,7 @@ spectral_answer fused_music(model_fit& fit, const std::vector<band_set>& targets
  */
 spectral_answer naive_music(model_fit& fit, int targets);
 
-//! Of `coordinates` in one uplink, the index of the user: at the known angle, or strongest.
-int pick_user(model_fit& fit, int band, const std::vector<double>& coordinates);
+//! Of `directions` in one uplink, the index of the user: at the known angle, or strongest.
+int pick_user(model_fit& fit, int band, const std::vector<direction>& directions);
 
 } // namespace gr::hrf

@@ -14,7 +14,7 @@ constexpr double converged = 1e-6; // in the manifold's coordinate
 
 //! The direction in which one more source explains the most power: (39) for a user, (40) for
 //! a target, with the others held as in (41).
-double best_addition(model_fit& fit, const model& others, const source& path)
+direction best_addition(model_fit& fit, const model& others, const source& path)
 {
     fit.evaluate(others);
     cost_function cost(fit.setup);
@@ -39,9 +39,9 @@ void alternate(model_fit& fit, model& current, int iterations)
                 source& path = current.sources[i];
                 if (path.known || path.is_user() != users)
                     continue;
-                const double best = best_addition(fit, current.without_source(i), path);
-                change += fit.setup.array.distance(best, path.coordinate);
-                path.coordinate = best;
+                const direction best = best_addition(fit, current.without_source(i), path);
+                change += fit.setup.array.distance(best, path);
+                path.aim(best);
             }
         }
     }
@@ -68,16 +68,16 @@ model published_fml(model_fit& fit, const std::vector<band_set>& targets, int it
     model current;
     const auto add = [&](source path) {
         if (!path.known)
-            path.coordinate = best_addition(fit, current, path);
+            path.aim(best_addition(fit, current, path));
         current.sources.push_back(path);
     };
     // The start: the first term of (37) alone, as in (38).
     for (const band_set& bands : targets)
-        add(target_source(fit.setup, 0, bands));
+        add(target_source(fit.setup, {0}, bands));
     alternate(fit, current, start_iterations);
     for (int band = 0; band < fit.setup.band_count(); ++band)
         if (fit.setup.uplinks[band] && fit.frame.bands[band])
-            add(user_source(fit.setup, band, 0));
+            add(user_source(fit.setup, band, {0}));
     alternate(fit, current, iterations);
     return current;
 }
@@ -101,7 +101,7 @@ spectral_answer published_fused_music(const frame_data& frame, const std::vector
     }
     spectral_answer answer;
     std::optional<cost_function> shown;
-    std::vector<double> coordinates;
+    std::vector<direction> directions;
     for (int iteration = 0; iteration < options.iterations && !downlink_cost.empty(); ++iteration) {
         answer = {{}, downlink_cost};
         for (int band = 0; band < setup.band_count(); ++band) {
@@ -114,7 +114,7 @@ spectral_answer published_fused_music(const frame_data& frame, const std::vector
                     user_cost.add(part.frequency,
                                   oblique_misfit(iteration == 0 ? first_projector
                                                                 : complement(setup.array.steer(
-                                                                      part.frequency, coordinates)),
+                                                                      part.frequency, directions)),
                                                  part.covariance, 1));
             const source user = user_source(setup, band, user_cost.minimum(setup.array.whole()));
             if (band == options.band)
@@ -123,23 +123,24 @@ spectral_answer published_fused_music(const frame_data& frame, const std::vector
             // Steps 1.5 to 1.7.
             for (const slice& part : frame.slices)
                 if (part.band == band && seen_in(band) > 0)
-                    answer.cost->add(part.frequency,
-                                     oblique_misfit(complement(setup.array.steer(
-                                                        part.frequency, {user.coordinate})),
-                                                    part.covariance, seen_in(band)));
+                    answer.cost->add(
+                        part.frequency,
+                        oblique_misfit(complement(setup.array.steer(part.frequency, {user})),
+                                       part.covariance, seen_in(band)));
         }
         // Step 2.1.
         auto next = answer.cost->minima(targets.size(), setup.array.view());
-        std::sort(next.begin(), next.end());
+        std::sort(next.begin(), next.end(),
+                  [](auto& a, auto& b) { return a.coordinate < b.coordinate; });
         const bool settled =
-            std::equal(next.begin(), next.end(), coordinates.begin(), coordinates.end(),
-                       [](double a, double b) { return std::abs(a - b) < converged; });
-        coordinates = next;
+            std::equal(next.begin(), next.end(), directions.begin(), directions.end(),
+                       [&](auto& a, auto& b) { return setup.array.distance(a, b) < converged; });
+        directions = next;
         if (settled)
             break;
     }
-    for (const double coordinate : coordinates)
-        answer.found.sources.push_back(target_source(setup, coordinate, frame.bands));
+    for (const direction& toward : directions)
+        answer.found.sources.push_back(target_source(setup, toward, frame.bands));
     if (shown)
         answer.cost = shown;
     return answer;

@@ -26,13 +26,16 @@ double threshold_for(double chance, double roughness)
 echo_thresholds thresholds_for(const station& setup, const doppler_spectrum& spectrum, double rate)
 {
     // In radians over the whole of each axis. The Hann window's rms length is 0.141 of the dwell.
-    const double roughness = setup.array.phase_slope() * setup.array.whole().width() *
+    // A peak at the usual threshold is 0.4 radians wide in the elevation.
+    const auto [across, up] = setup.array.roughness();
+    const double roughness = across * (1 + up / 0.4) *
                              std::max(spectrum.band.subcarriers.roughness, 0.5) * 2 * pi * 0.141 *
                              spectrum.rows();
     const int bands = setup.band_count();
     const double sure = threshold_for(rate / (bands > 1 ? 2 * bands : 1), roughness);
     // The other half of the rate goes to faint paths of two bands that meet in angle.
-    const double meeting = std::min(setup.array.beamwidth() / setup.array.whole().width(), 1.0);
+    const double meeting = std::min(setup.array.beamwidth() / setup.array.whole().width(), 1.0) /
+                           (1 + setup.array.whole().tilts.width() / setup.array.tilt_beamwidth());
     const double faint =
         bands > 1 ? threshold_for(std::sqrt(rate / (bands * (bands - 1) * meeting)), roughness)
                   : sure;
@@ -85,8 +88,8 @@ echo band_analysis::echo_of(const moving_path& path) const
     const double mps_a_hz = light_speed_mps / d_spectrum.band.centre_hz / 2;
     const double earliest_s = found.is_ranged ? -across.cell / 4 : -across.period / 2;
     const double offset_s = found.is_ranged ? d_plan.config.round_trip_s : 0;
-    return {d_band,
-            path.place[0],
+    return {path.toward(),
+            d_band,
             path.variance[0],
             light_speed_mps / 2 * across.wrap(-path.place[1] - offset_s, earliest_s),
             light_speed_mps / 2 * std::sqrt(path.variance[1]),
@@ -145,7 +148,7 @@ void band_analysis::run(band_dwell& values, int frames, const cmatrix& dead)
     found.is_ranged = !values.is_blind && across.period > 0;
     found.is_blind = values.is_blind;
     if (user)
-        found.reference = {d_band, user->coordinate, 0, 0, 0, 0, 0, 0, user->power};
+        found.reference = {*user, d_band, 0, 0, 0, 0, 0, 0, user->power};
     found.may_move = uplink || still.is_assumed || still.doppler_hz != 0;
     lacks_still_reference = still.is_assumed;
     is_used = dims >= 2 && rows >= assumed::fewest_rows;
@@ -172,10 +175,9 @@ void band_analysis::run(band_dwell& values, int frames, const cmatrix& dead)
     found.unexplained = search.unexplained / (explained + search.unexplained + 1e-300);
     if (const double rate_mps = -d_reference_hz / d_spectrum.cell_hz() * found.rate_cell_mps;
         std::abs(rate_mps) > assumed::slowest_cells * found.rate_cell_mps)
-        found.echoes.push_back({d_band, reference->coordinate, reference->variance, 0, 0, rate_mps,
-                                found.rate_cell_mps / 32,
-                                reference->power * values.plane() * d_spectrum.window->energy,
-                                reference->power});
+        found.echoes.push_back(
+            {*reference, d_band, reference->variance, 0, 0, rate_mps, found.rate_cell_mps / 32,
+             reference->power * values.plane() * d_spectrum.window->energy, reference->power});
     std::sort(found.echoes.begin(), found.echoes.end(), [](const echo& a, const echo& b) {
         return std::pair(b.is_faint, a.score) > std::pair(a.is_faint, b.score);
     });
@@ -229,9 +231,9 @@ std::vector<float> band_analysis::range_doppler_map(int points) const
 
 std::vector<float> band_analysis::doppler_profile(const echo& path, int points)
 {
-    const doppler_cut cut(
-        d_setup.array, d_setup.frequency_index[d_band][0], d_spectrum, path.coordinate,
-        -2 * path.range_m / light_speed_mps - (found.is_ranged ? d_plan.config.round_trip_s : 0));
+    const doppler_cut cut(d_setup.array, d_setup.frequency_index[d_band][0], d_spectrum, path,
+                          -2 * path.range_m / light_speed_mps -
+                              (found.is_ranged ? d_plan.config.round_trip_s : 0));
     return in_db(over_speeds(points, [&](int bin) { return cut.power(bin); }));
 }
 

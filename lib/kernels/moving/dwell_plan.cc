@@ -41,7 +41,8 @@ double strongest_alias(const std::vector<int>& firsts)
 
 } // namespace
 
-band_rows::band_rows(const pilot_band& layout, const frame_timing& timing, bool uplink, double frames)
+band_rows::band_rows(const pilot_band& layout, const frame_timing& timing, bool uplink,
+                     double frames)
     : subcarriers(layout.subcarriers, layout.offsets_hz),
       centre_hz(layout.carrier_hz +
                 std::accumulate(layout.offsets_hz.begin(), layout.offsets_hz.end(), 0.0) /
@@ -52,9 +53,9 @@ band_rows::band_rows(const pilot_band& layout, const frame_timing& timing, bool 
                 layout.symbols.back() < timing.symbols,
             "moving: a band's symbols must lie within the frame");
     // The downlink's speeds are reported, so they get room to spare.
-    const double wanted = std::max(
-        (uplink ? 4 : 8) * assumed::fastest_mps * centre_hz / light_speed_mps * timing.period_s,
-        (uplink ? 1 : 2) * noise_rows / frames);
+    const double wanted = std::max((uplink ? 4 : 8) * assumed::fastest_mps * centre_hz /
+                                       light_speed_mps * timing.period_s,
+                                   (uplink ? 1 : 2) * noise_rows / frames);
     for (int rows = 1; rows <= timing.symbols; ++rows) {
         if (timing.symbols % rows)
             continue;
@@ -89,10 +90,15 @@ dwell_plan::dwell_plan(const pilot_config& config)
     require(!config.bands.empty() && config.bands.size() == config.estimator.bands.size(),
             "each band needs its grid");
     require(timing.symbols > 0 && timing.period_s > 0, "moving needs the frame's timing");
+    const auto& roles = config.estimator.bands;
+    main_band = std::min_element(roles.begin(), roles.end(),
+                                 [](auto& a, auto& b) { return a.uplink < b.uplink; }) -
+                roles.begin();
     const double usual_s =
-        std::min(light_speed_mps / config.bands[0].carrier_hz / 2 / assumed::speed_cell_mps,
+        std::min(light_speed_mps / config.bands[main_band].carrier_hz / 2 / assumed::speed_cell_mps,
                  assumed::longest_dwell_s);
-    const double wanted = frames > 0 ? frames : std::max(std::round(usual_s / timing.period_s), 1.0);
+    const double wanted =
+        frames > 0 ? frames : std::max(std::round(usual_s / timing.period_s), 1.0);
     std::int64_t values = 0, rows = 0;
     for (const pilot_band& layout : config.bands) {
         require(layout.pilots.empty() ||

@@ -32,6 +32,7 @@ struct dwell_plan {
     int elements;
     std::vector<band_rows> bands;
     int frames;
+    int main_band; //!< the first downlink, or else the first
 };
 
 } // namespace gr::hrf

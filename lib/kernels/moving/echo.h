@@ -2,6 +2,8 @@
 
 #pragma once
 
+#include "kernels/array/direction.h"
+
 #include <optional>
 #include <vector>
 
@@ -12,9 +14,9 @@ namespace gr::hrf
  * A moving path in one band. Its range is half its length, and likewise its rate. In an uplink they
  * count from the direct path's; in a downlink without pilots the range has an unknown offset.
  */
-struct echo {
+struct echo : direction {
     int band;
-    double coordinate, variance;
+    double variance; //!< of its coordinate
     double range_m, range_std_m;
     double rate_mps, rate_std_mps;
     double score;          //!< its energy over the noise

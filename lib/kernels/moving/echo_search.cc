@@ -55,12 +55,11 @@ HRF_VECTORISE cf32 match(const cf32* values, const cf32* wave, int count)
 } // namespace
 
 doppler_cut::doppler_cut(const manifold& array, int frequency, doppler_spectrum& spectrum,
-                         double coordinate, double rate)
-    : d_spectrum(spectrum),
-      d_wave(product(spectrum.band.subcarriers.response(rate).col(0),
-                     array.steer(frequency, std::vector{coordinate}).transpose())
-                 .normalized()
-                 .cast<cf32>())
+                         const direction& toward, double rate)
+    : d_spectrum(spectrum), d_wave(product(spectrum.band.subcarriers.response(rate).col(0),
+                                           array.steer(frequency, std::vector{toward}).transpose())
+                                       .normalized()
+                                       .cast<cf32>())
 {
 }
 
@@ -81,7 +80,7 @@ struct echo_search::zone {
     void match_row(int step);
     std::vector<cell> scan();
     moving_path describe(const pilot_path& path) const;
-    double allowance(const std::array<double, 3>& place,
+    double allowance(const std::array<double, 4>& place,
                      const std::vector<pilot_path>& among) const;
     std::vector<lead> leads();
     double part_twins(double power_left);
@@ -194,13 +193,13 @@ moving_path echo_search::zone::describe(const pilot_path& path) const
     own.energy = path.power * response(path.place[2]).col(0).squaredNorm() * plane.size() / unit;
     if (owner.d_nulls)
         own.energy *=
-            owner.d_setup.coarse.value_at(owner.d_norms, path.place[0]) / fit.array.elements();
+            owner.d_setup.coarse.value_at(owner.d_norms, path.toward()) / fit.array.elements();
     own.power *= count / unit;
     return own;
 }
 
 //! The energy that may lie at a place without being a path of its own.
-double echo_search::zone::allowance(const std::array<double, 3>& place,
+double echo_search::zone::allowance(const std::array<double, 4>& place,
                                     const std::vector<pilot_path>& among) const
 {
     double energy = 0;
@@ -221,7 +220,7 @@ double echo_search::zone::allowance(const std::array<double, 3>& place,
 std::vector<echo_search::zone::lead> echo_search::zone::leads()
 {
     struct passed {
-        std::array<double, 3> place;
+        std::array<double, 4> place;
         rvector beams;
     };
     const search_grid& grid = owner.d_setup.coarse;
@@ -236,19 +235,19 @@ std::vector<echo_search::zone::lead> echo_search::zone::leads()
         rvector beams;
         const peak best =
             owner.steer(cells.row(own.delay).transpose().cast<cf64>() / std::sqrt(unit), beams);
-        const std::array<double, 3> place{best.coordinate, spectrum.delays.rate(own.delay),
-                                          first + (count < spectrum.rows() ? 1 : -0.5) +
-                                              own.doppler / 2.0 + 0.25};
+        const std::array<double, 4> place{
+            best.coordinate, spectrum.delays.rate(own.delay),
+            first + (count < spectrum.rows() ? 1 : -0.5) + own.doppler / 2.0 + 0.25, best.tilt};
         double sidelobes = 0;
         for (const passed& other : higher)
-            sidelobes += 2 * (grid.value_at(other.beams, place[0]) + other.beams.mean()) *
+            sidelobes += 2 * (grid.value_at(other.beams, best) + other.beams.mean()) *
                          even_envelope(owner.cells_apart(other.place[1], place[1])) *
                          hann_envelope(std::abs(other.place[2] - place[2]) - 0.5);
         higher.push_back({place, beams});
         const double spare = best.value / grid_loss - sidelobes - allowance(place, fit.paths);
         if (spare < owner.d_thresholds.faint * spectrum.noise)
             continue;
-        const Eigen::VectorXcf beam = fit.array.steer(fit.frequency, std::vector{place[0]})
+        const Eigen::VectorXcf beam = fit.array.steer(fit.frequency, std::vector<direction>{best})
                                           .conjugate()
                                           .normalized()
                                           .cast<cf32>();
@@ -272,19 +271,20 @@ std::vector<echo_search::zone::lead> echo_search::zone::leads()
 //! Two paths that nearly meet and cancel fit a slope, and Newton's steps cannot part them again.
 double echo_search::zone::part_twins(double power_left)
 {
-    const std::array<double, 3> cells{fit.array.beamwidth(), fit.subcarriers.cell + 1e-300, 1};
+    std::array<double, 4> cells = fit.cells();
+    cells[1] += 1e-300;
     const auto before = fit.paths;
     bool has_twins = false;
     for (pilot_path& first : fit.paths) {
         for (pilot_path* second = fit.paths.data(); second != &first; ++second) {
             double distance = 1e-300;
-            for (int axis = 0; axis < 3; ++axis)
+            for (int axis = 0; axis < fit.axes; ++axis)
                 distance =
                     std::hypot(distance, (first.place[axis] - second->place[axis]) / cells[axis]);
             if (distance > closest_cells ||
                 std::norm(first.amplitude) < assumed::twin_cancellation * first.power)
                 continue;
-            for (int axis = 0; axis < 3; ++axis) {
+            for (int axis = 0; axis < fit.axes; ++axis) {
                 const double push =
                     (first.place[axis] - second->place[axis]) * 3 * closest_cells / distance;
                 first.place[axis] += push;
@@ -337,13 +337,14 @@ double echo_search::cells_apart(double rate, double other) const
 }
 
 //! What a path repeats of itself at other Doppler shifts.
-double echo_search::echoed(const moving_path& from, const std::array<double, 3>& place) const
+double echo_search::echoed(const moving_path& from, const std::array<double, 4>& place) const
 {
     const band_rows& band = d_spectrum.band;
     const double frames = d_spectrum.rows() / band.a_frame(), apart = place[2] - from.place[2];
-    const double beams = std::isnan(place[0]) ? 0
-                                              : d_setup.array.distance(from.place[0], place[0]) /
-                                                    d_setup.array.beamwidth();
+    const double beams = std::isnan(place[0])
+                             ? 0
+                             : d_setup.array.distance(from.toward(), {place[0], place[3]}) /
+                                   d_setup.array.beamwidth();
     const double recurring =
         std::abs(std::remainder(apart, d_spectrum.rows())) < frames / 2
             ? 0
@@ -356,10 +357,10 @@ double echo_search::echoed(const moving_path& from, const std::array<double, 3>&
 }
 
 //! What a path's misfit may put at a place: it is no point, and the array is not ideal.
-double echo_search::misfit(const moving_path& from, const std::array<double, 3>& place) const
+double echo_search::misfit(const moving_path& from, const std::array<double, 4>& place) const
 {
-    const double beams =
-                     d_setup.array.distance(from.place[0], place[0]) / d_setup.array.beamwidth(),
+    const double beams = d_setup.array.distance(from.toward(), {place[0], place[3]}) /
+                         d_setup.array.beamwidth(),
                  delays = cells_apart(place[1], from.place[1]),
                  dopplers = std::abs(std::remainder(place[2] - from.place[2], d_spectrum.rows()));
     return from.energy * (d_thresholds.depth * near(beams) * near(delays) * near(dopplers) +
@@ -368,9 +369,9 @@ double echo_search::misfit(const moving_path& from, const std::array<double, 3>&
                               near(dopplers / assumed::one_waveform_cells));
 }
 
-double echo_search::noise_along_doppler(const std::array<double, 3>& place)
+double echo_search::noise_along_doppler(const std::array<double, 4>& place)
 {
-    const doppler_cut cut(d_setup.array, d_frequency, d_spectrum, place[0], place[1]);
+    const doppler_cut cut(d_setup.array, d_frequency, d_spectrum, {place[0], place[3]}, place[1]);
     std::vector<float> powers;
     const int rows = d_spectrum.rows();
     for (int bin = 0; bin < rows && rows >= noise_samples; bin += rows / noise_samples | 1)
@@ -421,7 +422,7 @@ std::vector<echo_search::cell> echo_search::seeds()
 
 bool echo_search::is_sidelobe(const cell& seed) const
 {
-    const std::array<double, 3> place{NAN, d_spectrum.delays.rate(seed.delay), seed.doppler + 0.5};
+    const std::array<double, 4> place{NAN, d_spectrum.delays.rate(seed.delay), seed.doppler + 0.5};
     double energy = 0;
     for (const moving_path& path : paths)
         energy +=

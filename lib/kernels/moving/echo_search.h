@@ -45,10 +45,10 @@ private:
     std::vector<cell> seeds();
     peak steer(const cvector& values, rvector& beams) const;
     double cells_apart(double rate, double other) const;
-    double echoed(const moving_path& from, const std::array<double, 3>& place) const;
-    double misfit(const moving_path& from, const std::array<double, 3>& place) const;
+    double echoed(const moving_path& from, const std::array<double, 4>& place) const;
+    double misfit(const moving_path& from, const std::array<double, 4>& place) const;
     bool is_sidelobe(const cell& seed) const;
-    double noise_along_doppler(const std::array<double, 3>& place);
+    double noise_along_doppler(const std::array<double, 4>& place);
     void search(int first, int last);
 
     const station& d_setup;
@@ -65,8 +65,8 @@ private:
 class doppler_cut
 {
 public:
-    doppler_cut(const manifold& array, int frequency, doppler_spectrum& spectrum, double coordinate,
-                double rate);
+    doppler_cut(const manifold& array, int frequency, doppler_spectrum& spectrum,
+                const direction& toward, double rate);
     float power(int bin) const;
 
 private:

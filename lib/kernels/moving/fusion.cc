@@ -60,7 +60,7 @@ private:
     {
         const double beams =
             b.band == d_main ? assumed::same_way_beams : assumed::agreeing_beams / 2;
-        return d_array.distance(a.coordinate, b.coordinate) <
+        return d_array.distance(a, b) <
                beams * d_array.beamwidth() +
                    2 * std::sqrt(1 / a.score + 1 / b.score) / d_array.phase_slope();
     }
@@ -136,12 +136,12 @@ void fusion::take_main_band()
         if (kin.of(body).body != &body || (body.is_faint && witnesses(body) == 0))
             continue;
         const int target = movers.size();
-        movers.push_back({{&kin.front(body)}});
+        movers.push_back({{}, {&kin.front(body)}});
         for (const echo& path : d_bands[d_main]->echoes)
             if (kin.of(path).body == &body && kin.of(path).kind == kinship::image &&
                 std::none_of(movers.begin() + target, movers.end(),
                              [&](const mover& own) { return is_near(path, *own.echoes[0]); }))
-                movers.push_back({{&path}, 0, 0, target});
+                movers.push_back({{}, {&path}, 0, target});
     }
 }
 
@@ -265,8 +265,7 @@ bool fusion::is_believable(const mover& own) const
     if (own.echoes.size() > 1)
         return true;
     return d_kin[first.band].of(first).kind == kinship::none && !first.is_faint && !is_outshone &&
-           (!direct ||
-            d_array.distance(first.coordinate, direct->coordinate) > d_array.beamwidth() / 2);
+           (!direct || d_array.distance(first, *direct) > d_array.beamwidth() / 2);
 }
 
 //! What only the other bands see.
@@ -287,7 +286,7 @@ void fusion::take_the_rest()
         if (std::any_of(movers.begin(), movers.end(),
                         [&](const mover& own) { return is_near(*first, *own.echoes[0]); }))
             continue;
-        mover found{{first}};
+        mover found{{}, {first}};
         for (const echo* path : rest)
             if (!found.in_band(path->band) && agree(*first, *path))
                 found.echoes.push_back(path);
@@ -306,17 +305,19 @@ void fusion::weigh(mover& own) const
 {
     // Unresolved points and bounces shift each band's angle its own way, whatever the noise.
     const double floor = std::pow(assumed::glint_beams * d_array.beamwidth(), 2);
-    const double origin = own.echoes[0]->coordinate;
-    double weights = 0, sum = 0, variance = 0, scatter = 0;
+    const direction origin = *own.echoes[0];
+    direction sum{0};
+    double weights = 0, variance = 0, scatter = 0;
     for (const echo* path : own.echoes) {
         const double weight = 1 / (path->variance + (path->band == d_main ? 1 : 4) * floor);
         weights += weight;
-        sum += weight * d_array.offset(origin, path->coordinate);
+        const direction offset = d_array.offset(origin, *path);
+        sum = {sum.coordinate + weight * offset.coordinate, sum.tilt + weight * offset.tilt};
         variance += weight * weight * path->variance;
     }
-    own.coordinate = d_array.confine(origin + sum / weights, d_array.whole());
+    static_cast<direction&>(own) = d_array.moved(origin, sum, 1 / weights, d_array.whole());
     for (const echo* path : own.echoes)
-        scatter += std::pow(d_array.distance(own.coordinate, path->coordinate), 2) /
+        scatter += std::pow(d_array.distance(own, *path), 2) /
                    (path->variance + (path->band == d_main ? 1 : 4) * floor);
     own.variance = std::max(variance / (weights * weights),
                             scatter / weights / std::max<int>(own.echoes.size() - 1, 1));

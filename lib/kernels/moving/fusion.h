@@ -10,12 +10,12 @@ namespace gr::hrf
 {
 
 //! What moves in one direction, as all the bands show it.
-struct mover {
+struct mover : direction {
     const echo* in_band(int band) const;
 
     std::vector<const echo*> echoes; //!< one for each band that sees it; the first found it
-    double coordinate = 0, variance = 0;
-    int mirrored = -1; //!< for an image, its target's index
+    double variance = 0;             //!< of its coordinate
+    int mirrored = -1;               //!< for an image, its target's index
 };
 
 struct fused_scene {

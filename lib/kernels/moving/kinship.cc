@@ -28,7 +28,7 @@ struct step {
 
 bool share_direction(const manifold& array, const echo& a, const echo& b, double beams)
 {
-    return array.distance(a.coordinate, b.coordinate) <
+    return array.distance(a, b) <
            beams * array.beamwidth() +
                std::min(3.5 * std::sqrt(a.variance + b.variance), array.beamwidth() / 2);
 }
@@ -36,7 +36,7 @@ bool share_direction(const manifold& array, const echo& a, const echo& b, double
 bool band_kinship::is_part(const echo& body, const echo& path) const
 {
     const step apart(d_band, body, path);
-    const double turn = d_array.distance(body.coordinate, path.coordinate);
+    const double turn = d_array.distance(body, path);
     const double range_m = d_band.is_ranged ? std::abs(body.range_m) : assumed::typical_range_m;
     const double turn_doubt = 3 * std::sqrt(body.variance + path.variance);
     const double across_m = range_m * std::max(turn - turn_doubt, 0.0);

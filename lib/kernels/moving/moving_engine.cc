@@ -26,7 +26,7 @@ struct moving_engine::state {
     }
 
     std::optional<warning> analyse(dwell& frames, result& out);
-    double deviation_deg(double coordinate, double variance, double stray) const;
+    direction_variance both_ways(const direction& toward, double variance) const;
     void report_bands(const dwell& frames, const band_set& restless, result& out) const;
     target_estimate describe(const mover& own);
     void report_movers(const std::vector<mover>& movers, std::optional<int> wanted, result& out);
@@ -59,12 +59,11 @@ std::optional<warning> moving_engine::state::analyse(dwell& frames, result& out)
     return {};
 }
 
-double moving_engine::state::deviation_deg(double coordinate, double variance, double stray) const
+//! From the coordinate's variance. What blurs one part blurs the other by its own slope.
+direction_variance moving_engine::state::both_ways(const direction& toward, double variance) const
 {
-    const double from_array =
-        likely_channel_errors(setup, stray, degrees_of_response(frame)).phase_variance /
-        setup.elements() / std::pow(setup.array.phase_slope(), 2);
-    return setup.array.std_deg(coordinate, std::sqrt(variance + from_array));
+    const direction_variance unit = setup.array.from_phase_errors(1, toward);
+    return {variance, variance * unit.tilt / unit.coordinate};
 }
 
 void moving_engine::state::report_bands(const dwell& frames, const band_set& restless,
@@ -95,12 +94,13 @@ void moving_engine::state::report_bands(const dwell& frames, const band_set& res
         if (own.uplink && !band.user)
             out.silent_users.push_back(own.name);
         if (!band.user ||
-            !setup.array.is_in_view(band.user->coordinate, std::sqrt(band.user->variance)))
+            !setup.array.is_in_view(*band.user, both_ways(*band.user, band.user->variance)))
             continue;
         user_estimate& user = out.users.emplace_back();
-        user.angle_deg = own.user_angle_deg.value_or(setup.array.angle_deg(band.user->coordinate));
-        user.std_deg =
-            own.user_angle_deg ? 0 : deviation_deg(band.user->coordinate, band.user->variance, 0);
+        setup.array.describe(
+            *band.user,
+            with_array_error(frame, *band.user, both_ways(*band.user, band.user->variance), 0),
+            user, own.user_angle_deg);
         user.snr_db = 10 * std::log10(band.user->power + 1e-12);
         user.band = own.name;
         user.direct_path = "nulled";
@@ -111,8 +111,9 @@ target_estimate moving_engine::state::describe(const mover& own)
 {
     const echo& first = *own.echoes[0];
     target_estimate target;
-    target.angle_deg = setup.array.angle_deg(own.coordinate);
-    target.std_deg = deviation_deg(own.coordinate, own.variance, std::min(first.stray, 1.0));
+    setup.array.describe(
+        own, with_array_error(frame, own, both_ways(own, own.variance), std::min(first.stray, 1.0)),
+        target);
     target.snr_db = 10 * std::log10(first.snr + 1e-12);
     target.is_ranged = plan.config.estimator.options.method == "pilot-ml" ||
                        std::any_of(bands.begin(), bands.end(),
@@ -125,7 +126,7 @@ target_estimate moving_engine::state::describe(const mover& own)
         const double hz_a_mps = 2 * plan.bands[band].centre_hz / light_speed_mps;
         if (bands[band].found.is_ranged && (!target.where || path == &first)) {
             target.where = {path->range_m, path->range_std_m, path->rate_mps, path->rate_std_mps};
-            place(target.angle_deg, target.std_deg, *target.where);
+            place(target, *target.where);
         } else if (setup.uplinks[band] && target.is_ranged) {
             target.bistatic.push_back({setup.bands[band].name, 2 * path->range_m,
                                        2 * path->range_std_m, -hz_a_mps * path->rate_mps,
@@ -141,7 +142,7 @@ void moving_engine::state::report_movers(const std::vector<mover>& movers,
                                          std::optional<int> wanted, result& out)
 {
     const auto in_view = [&](const mover& own) {
-        return setup.array.is_in_view(own.coordinate, std::sqrt(own.variance));
+        return setup.array.is_in_view(own, both_ways(own, own.variance));
     };
     std::vector<const mover*> targets;
     for (const mover& own : movers)
@@ -150,19 +151,19 @@ void moving_engine::state::report_movers(const std::vector<mover>& movers,
     warn_of_count(targets.size(), wanted.value_or(std::min<int>(targets.size(), max_targets)), out);
     targets.resize(std::min<std::size_t>(wanted.value_or(max_targets), targets.size()));
     std::stable_sort(targets.begin(), targets.end(), [&](const mover* a, const mover* b) {
-        return setup.array.angle_deg(a->coordinate) < setup.array.angle_deg(b->coordinate);
+        return setup.array.angle_deg(*a) < setup.array.angle_deg(*b);
     });
     for (const mover* target : targets) {
         for (const mover& own : movers)
             if (own.mirrored == target - movers.data() && in_view(own))
                 out.images.push_back({describe(own), out.targets.size()});
         out.targets.push_back(describe(*target));
-        if (setup.array.has_alias_in_view(target->coordinate))
+        if (setup.array.has_alias_in_view(*target))
             out.warn(warn::ambiguous, alias_warning);
     }
     std::stable_sort(out.images.begin(), out.images.end(),
                      [](const auto& a, const auto& b) { return a.angle_deg < b.angle_deg; });
-    solve_geometry(out, light_speed_mps / plan.bands[0].centre_hz);
+    solve_geometry(out, plan.config);
 }
 
 moving_engine::moving_engine(const dwell_plan& plan)
@@ -186,8 +187,8 @@ result moving_engine::estimate(dwell& frames, std::optional<int> targets)
     out.method = own.plan.config.estimator.options.method;
     out.dwell_frames = frames.frames;
     out.dwell_s = frames.frames * own.plan.config.timing.period_s;
-    out.slowest_mps =
-        assumed::slowest_cells * light_speed_mps / own.plan.bands[0].centre_hz / 2 / out.dwell_s;
+    out.slowest_mps = assumed::slowest_cells * light_speed_mps /
+                      own.plan.bands[own.plan.main_band].centre_hz / 2 / out.dwell_s;
     out.spectrum_db.assign(range_bins * own.points, NAN);
     out.doppler_db.assign(own.points, NAN);
     if (const auto fault = own.analyse(frames, out)) {

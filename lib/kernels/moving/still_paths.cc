@@ -60,7 +60,7 @@ struct still_fit {
         const auto before = std::pair(fit.paths, turns);
         const double left = fit.evaluate();
         search.scan(true);
-        fit.paths.push_back(search.best_at(search.strongest().coordinate));
+        fit.paths.push_back(search.best_at(search.strongest()));
         if (fit.paths.size() == 1 ? settle() >= 0
                                   : (fit.refine(), left - fit.evaluate() > least_power / 2) &&
                                         left - settle() > least_power && !fit.has_twins())
@@ -124,9 +124,9 @@ first_path find_first_path(const station& setup, int band, const grid_axis& subc
                           setup.elements() / std::pow(setup.array.phase_slope(), 2) +
                       echoes * std::pow(assumed::hidden_path_beams * setup.array.beamwidth(), 2);
     for (const pilot_path& rival : fit.paths)
-        variance += std::pow(setup.array.distance(rival.place[0], first.place[0]), 2) /
+        variance += std::pow(setup.array.distance(rival.toward(), first.toward()), 2) /
                     (1 + std::exp(lateness(rival) - lateness(first)));
-    return {first.place[0], variance, first.power / (still.scale * still.scale),
+    return {first.toward(), variance, first.power / (still.scale * still.scale),
             still.turns.cwiseProduct(subcarriers.response(-first.place[1]).col(0))};
 }
 

@@ -9,10 +9,10 @@ namespace gr::hrf
 {
 
 //! The earliest strong path in a channel that stands still.
-struct first_path {
-    double coordinate, variance; //!< which allows for the other paths
-    double power;                //!< on one element
-    cvector turns;               //!< for each subcarrier, what gives this path no delay
+struct first_path : direction {
+    double variance; //!< of its coordinate, which allows for the other paths
+    double power;    //!< on one element
+    cvector turns;   //!< for each subcarrier, what gives this path no delay
 };
 
 //! What makes a channel's phase, which is arbitrary on each subcarrier, run smoothly across them.

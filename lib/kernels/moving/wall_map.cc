@@ -14,17 +14,18 @@ constexpr double same_wall_m = 1.5, same_wall_rad = 0.1;
 
 } // namespace
 
-Eigen::Vector2d wall_map::place(double coordinate, double range_m) const
+Eigen::Vector2d wall_map::place(const direction& toward, double range_m) const
 {
-    const double angle_rad = d_array.angle_deg(coordinate) * rad_per_deg;
-    return range_m * Eigen::Vector2d(std::sin(angle_rad), std::cos(angle_rad));
+    const double angle_rad = d_array.angle_deg(toward) * rad_per_deg;
+    return range_m * d_array.level_share(toward) *
+           Eigen::Vector2d(std::sin(angle_rad), std::cos(angle_rad));
 }
 
 void wall_map::learn(const echo& body, const echo& image)
 {
     // The strongest image meets its wall once, so its range is midway to the mirrored body's.
-    const Eigen::Vector2d real = place(body.coordinate, body.range_m),
-                          mirrored = place(image.coordinate, 2 * image.range_m - body.range_m);
+    const Eigen::Vector2d real = place(body, body.range_m),
+                          mirrored = place(image, 2 * image.range_m - body.range_m);
     const Eigen::Vector2d normal = (mirrored - real).normalized();
     const wall seen{normal, normal.dot(real + mirrored) / 2};
     if (!(seen.distance_m > 0))
@@ -41,8 +42,8 @@ void wall_map::learn(const echo& body, const echo& image)
 
 bool wall_map::mirrors(const echo& body, const echo& path, double range_cell_m) const
 {
-    const Eigen::Vector2d real = place(body.coordinate, body.range_m),
-                          towards = place(path.coordinate, 1);
+    const Eigen::Vector2d real = place(body, body.range_m), towards = place(path, 1).normalized();
+    const double body_m = real.norm(), path_m = path.range_m * d_array.level_share(path);
     const double doubt_m =
         assumed::body_length_m / 4 +
         std::min(3 * std::hypot(body.range_std_m, path.range_std_m), range_cell_m / 4);
@@ -54,8 +55,7 @@ bool wall_map::mirrors(const echo& body, const echo& path, double range_cell_m) 
                    const Eigen::Vector2d mirrored = real + 2 * gap_m * own.normal;
                    const double far_m = mirrored.norm();
                    return gap_m > 0 && (mirrored - far_m * towards).norm() < doubt_m &&
-                          path.range_m > (body.range_m + far_m) / 2 - doubt_m &&
-                          path.range_m < far_m + doubt_m;
+                          path_m > (body_m + far_m) / 2 - doubt_m && path_m < far_m + doubt_m;
                });
 }
 

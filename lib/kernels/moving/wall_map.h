@@ -24,7 +24,7 @@ private:
         double distance_m;
     };
 
-    Eigen::Vector2d place(double coordinate, double range_m) const;
+    Eigen::Vector2d place(const direction& toward, double range_m) const;
 
     const manifold& d_array;
     std::vector<wall> d_walls; //!< the last seen is last

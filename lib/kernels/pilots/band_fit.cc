@@ -67,7 +67,8 @@ cmatrix sum_symbols(const volk::vector<cf32>& frame, const cvector& along, int s
 } // namespace
 
 band_fit::band_fit(const manifold& array, int frequency, grid_axis across, grid_axis along)
-    : array(array), frequency(frequency), subcarriers(std::move(across)), symbols(std::move(along)),
+    : array(array), frequency(frequency), axes(3 + array.has_elevation()),
+      subcarriers(std::move(across)), symbols(std::move(along)),
       residual(snapshots() * array.elements()),
       free(cmatrix::Identity(array.elements(), array.elements())), d_data(residual.size()),
       d_sums(array.elements() * subcarriers.size()), d_gram(array.elements())
@@ -143,11 +144,12 @@ void band_fit::set_aside()
 band_fit::factors band_fit::responses() const
 {
     const int columns = 2 * paths.size();
-    factors parts{cmatrix(array.elements(), columns), cmatrix(subcarriers.size(), columns),
-                  cmatrix(symbols.size(), columns)};
+    factors parts{cmatrix(array.elements(), (axes - 1) * paths.size()),
+                  cmatrix(subcarriers.size(), columns), cmatrix(symbols.size(), columns)};
     for (int i = 0; i < int(paths.size()); ++i) {
-        array.steer(frequency, {paths[i].place[0]}, &parts.space(0, 2 * i),
-                    &parts.space(0, 2 * i + 1));
+        cf64* own = &parts.space(0, (axes - 1) * i);
+        array.steer(frequency, paths[i].toward(), own, own + array.elements(),
+                    axes > 3 ? own + 2 * array.elements() : nullptr);
         parts.across.middleCols(2 * i, 2) = subcarriers.response(paths[i].place[1]);
         parts.along.middleCols(2 * i, 2) = symbols.response(paths[i].place[2]);
     }
@@ -187,9 +189,9 @@ void band_fit::remove_null_cell()
 
 cmatrix band_fit::correlations(const factors& parts)
 {
-    // For each path: the residual against its response, and against that's three slopes.
+    // For each path: the residual against its response, and against that's slopes.
     const int elements = array.elements();
-    cmatrix found(4, paths.size()), planes, waves, both;
+    cmatrix found(1 + axes, paths.size()), planes, waves, both;
     Eigen::MatrixXcf sums(subcarriers.size(), 2 * elements);
     for (int i = 0; i < int(paths.size()); ++i) {
         const Eigen::MatrixXcf factors = parts.along.middleCols(2 * i, 2).conjugate().cast<cf32>();
@@ -199,10 +201,13 @@ cmatrix band_fit::correlations(const factors& parts)
         waves = parts.across.middleCols(2 * i, 2);
         adjoint_product(waves, planes, both);
         const auto towards = [&](int space, int across, int along) {
-            return parts.space.col(2 * i + space)
+            return parts.space.col((axes - 1) * i + space)
                 .dot(both.row(across).segment(along * elements, elements));
         };
-        found.col(i) << towards(0, 0, 0), towards(1, 0, 0), towards(0, 1, 0), towards(0, 0, 1);
+        found.col(i).head(4) << towards(0, 0, 0), towards(1, 0, 0), towards(0, 1, 0),
+            towards(0, 0, 1);
+        if (axes > 3)
+            found(4, i) = towards(2, 0, 0);
     }
     return found;
 }
@@ -213,37 +218,41 @@ cmatrix band_fit::inner_products(const factors& parts) const
     const cmatrix space = adjoint_product(parts.space, parts.space),
                   across = adjoint_product(parts.across, parts.across),
                   along = adjoint_product(parts.along, parts.along);
-    cvector shared = cvector::Zero(4 * count); // with the nulled cell
-    // The responses come first, then three slopes for each path.
-    const auto columns = [&](int index) {
-        const int path = index < count ? index : (index - count) / 3,
-                  kind = index < count ? -1 : (index - count) % 3;
-        return std::array{2 * path + (kind == 0), 2 * path + (kind == 1), 2 * path + (kind == 2)};
+    // The responses come first, then each path's slopes. Each has a column of the three factors.
+    const int size = (1 + axes) * count;
+    std::vector<std::array<int, 3>> columns;
+    for (int index = 0; index < size; ++index) {
+        const int path = index < count ? index : (index - count) / axes,
+                  kind = index < count ? -1 : (index - count) % axes;
+        columns.push_back({(axes - 1) * path + (kind == 0) + 2 * (kind == 3),
+                           2 * path + (kind == 1), 2 * path + (kind == 2)});
+    }
+    cvector shared = cvector::Zero(size); // with the nulled cell
+    for (int i = 0; i < size && d_null_cell; ++i)
+        shared[i] = d_null_cell->first.dot(parts.across.col(columns[i][1])) *
+                    d_null_cell->second.dot(parts.along.col(columns[i][2]));
+    // The slope along the symbols shares its path's place among these.
+    const auto wave = [&](const std::array<int, 3>& own) {
+        return own[1] / 2 * axes + (own[1] % 2 ? axes - 1 : own[0] % (axes - 1));
     };
-    for (int i = 0; i < 4 * count && d_null_cell; ++i)
-        shared[i] = d_null_cell->first.dot(parts.across.col(columns(i)[1])) *
-                    d_null_cell->second.dot(parts.along.col(columns(i)[2]));
-    cmatrix nulled; // among each path's response, and its slopes across space and the subcarriers
+    cmatrix nulled;
     if (d_subcarrier_nulls) {
         const cmatrix along_nulls = adjoint_product(d_subcarrier_nulls->vectors(), parts.space);
-        cmatrix waves(subcarriers.size(), 3 * count);
-        for (int i = 0; i < 3 * count; ++i)
-            waves.col(i) = along_nulls.col(i / 3 * 2 + (i % 3 == 1))
-                               .cwiseProduct(parts.across.col(i / 3 * 2 + (i % 3 == 2)));
+        cmatrix waves(subcarriers.size(), axes * count);
+        for (const auto& own : columns)
+            waves.col(wave(own)) = along_nulls.col(own[0]).cwiseProduct(parts.across.col(own[1]));
         adjoint_product(waves, waves, nulled);
     }
-    const auto wave = [](const std::array<int, 3>& own) {
-        return own[0] / 2 * 3 + own[0] % 2 + own[1] % 2 * 2;
-    };
-    cmatrix products(4 * count, 4 * count);
-    for (int j = 0; j < 4 * count; ++j) {
-        const auto b = columns(j);
-        for (int i = 0; i < 4 * count; ++i) {
-            const auto a = columns(i);
+    cmatrix products(size, size);
+    for (int j = 0; j < size; ++j) {
+        const auto& b = columns[j];
+        for (int i = 0; i <= j; ++i) {
+            const auto& a = columns[i];
             products(i, j) = space(a[0], b[0]) * (across(a[1], b[1]) * along(a[2], b[2]) -
                                                   std::conj(shared[i]) * shared[j]);
             if (d_subcarrier_nulls)
                 products(i, j) -= nulled(wave(a), wave(b)) * along(a[2], b[2]);
+            products(j, i) = std::conj(products(i, j));
         }
     }
     return products;
@@ -255,31 +264,29 @@ void band_fit::derive(const cmatrix& products, cmatrix* correlated, double& powe
     cmatrix gram = products.topLeftCorner(count, count);
     gram.diagonal().array() += 1e-9 * residual.size(); // paths may merge
     const cmatrix inverse = hermitian_inverse(gram),
-                  mixed = products.topRightCorner(count, 3 * count);
-    cvector slopes = cvector::Zero(3 * count);
+                  mixed = products.topRightCorner(count, axes * count);
+    cvector slopes = cvector::Zero(axes * count);
     if (correlated) {
         const cmatrix own = correlated->row(0).transpose(), change = product(inverse, own);
         power -= own.col(0).dot(change.col(0)).real();
         for (int i = 0; i < count; ++i)
             paths[i].amplitude += change(i);
-        slopes = correlated->bottomRows(3).reshaped() - adjoint_product(mixed, change).col(0);
+        slopes = correlated->bottomRows(axes).reshaped() - adjoint_product(mixed, change).col(0);
         noise = std::max(power, 1e-30) / (snapshots() * free.trace().real());
     }
-    const cmatrix unexplained = products.bottomRightCorner(3 * count, 3 * count) -
+    const cmatrix unexplained = products.bottomRightCorner(axes * count, axes * count) -
                                 adjoint_product(mixed, product(inverse, mixed));
-    gradient.resize(3 * count);
-    information.resize(3 * count, 3 * count);
-    for (int j = 0; j < 3 * count; ++j) {
-        const cf64 amplitude = paths[j / 3].amplitude;
+    gradient.resize(axes * count);
+    information.resize(axes * count, axes * count);
+    for (int j = 0; j < axes * count; ++j) {
+        const cf64 amplitude = paths[j / axes].amplitude;
         gradient[j] = 2 * (std::conj(amplitude) * slopes[j]).real() / noise;
-        for (int i = 0; i < 3 * count; ++i)
+        for (int i = 0; i < axes * count; ++i)
             information(i, j) =
-                2 * (std::conj(paths[i / 3].amplitude) * unexplained(i, j) * amplitude).real() /
+                2 * (std::conj(paths[i / axes].amplitude) * unexplained(i, j) * amplitude).real() /
                 noise;
         // A weak prior, of one cell, keeps merged paths and single-place axes solvable.
-        const double cell = j % 3 == 0   ? array.beamwidth()
-                            : j % 3 == 1 ? subcarriers.cell
-                                         : symbols.cell;
+        const double cell = cells()[j % axes];
         information(j, j) = information(j, j) * (1 + 1e-9) + (cell > 0 ? 1 / (cell * cell) : 1);
     }
     for (int i = 0; i < count; ++i) {
@@ -294,7 +301,7 @@ void band_fit::derive(const cmatrix& products, cmatrix* correlated, double& powe
 void band_fit::evaluate_residual(const factors& parts)
 {
     const auto plain = Eigen::seqN(0, paths.size(), 2);
-    cmatrix space = parts.space(Eigen::all, plain);
+    cmatrix space = parts.space(Eigen::all, Eigen::seqN(0, paths.size(), axes - 1));
     for (int i = 0; i < int(paths.size()); ++i)
         space.col(i) *= paths[i].amplitude;
     subtract(d_data.data(), space, parts.across(Eigen::all, plain), parts.along(Eigen::all, plain));
@@ -325,25 +332,25 @@ void band_fit::refine(int held)
 {
     double power = evaluate();
     for (int iteration = 0; iteration < max_steps && !paths.empty(); ++iteration) {
-        const int moving = gradient.size() - 3 * held;
+        const int moving = gradient.size() - axes * held;
         rmatrix step = gradient.tail(moving);
         if (!solve_definite(information.bottomRightCorner(moving, moving), step))
             break;
-        step = (rvector(gradient.size()) << rvector::Zero(3 * held), step).finished();
+        step = (rvector(gradient.size()) << rvector::Zero(axes * held), step).finished();
         const bool last = gradient.dot(step.col(0)) / 2 < converged_nats;
-        const double cells[3] = {array.beamwidth(), subcarriers.cell, symbols.cell};
         double share = 1;
         for (int j = 0; j < step.rows(); ++j)
-            share = std::min(share, 0.4 * (cells[j % 3] + 1e-300) / (std::abs(step(j)) + 1e-300));
+            share =
+                std::min(share, 0.4 * (cells()[j % axes] + 1e-300) / (std::abs(step(j)) + 1e-300));
         const auto origin = paths;
         const double before = power;
         for (int halving = 0; halving == 0 || (power > before * (1 + 1e-6) && halving < 5);
              ++halving, share /= 2) {
             paths = origin;
             for (int j = 0; j < step.rows(); ++j)
-                paths[j / 3].place[j % 3] += share * step(j);
+                paths[j / axes].place[j % axes] += share * step(j);
             for (pilot_path& path : paths)
-                path.place[0] = array.confine(path.place[0], array.whole());
+                path.aim(array.confine(path.toward(), array.whole()));
             if (last) // too small a step to show in the residual
                 break;
             power = evaluate();
@@ -354,7 +361,7 @@ void band_fit::refine(int held)
     rmatrix covariance = rmatrix::Identity(information.rows(), information.rows());
     const bool solved = solve_definite(information, covariance);
     for (int j = 0; j < covariance.rows(); ++j)
-        paths[j / 3].variance[j % 3] = solved ? covariance(j, j) : 1e30;
+        paths[j / axes].variance[j % axes] = solved ? covariance(j, j) : 1e30;
 }
 
 double band_fit::overlap(const pilot_path& a, const pilot_path& b) const
@@ -389,14 +396,14 @@ cell_stray band_fit::stray(const pilot_path& path) const
     cvector response(array.elements());
     for (const pilot_path& other : paths) {
         if (overlap(path, other) > shared) {
-            array.steer(frequency, {other.place[0]}, response.data());
+            array.steer(frequency, other.toward(), response.data());
             held = side_by_side(held, product(free, response));
         }
     }
     const cmatrix rest = product(complement(held), free);
     // Each fitted angle has taken half a dimension.
     return {product(rest, signature(path, residual)).squaredNorm(),
-            std::max(rest.trace().real() - held.cols() / 2.0, 0.0)};
+            std::max(rest.trace().real() - held.cols() * (axes - 2) / 2.0, 0.0)};
 }
 
 double band_fit::clear_cells()

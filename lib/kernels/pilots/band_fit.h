@@ -16,11 +16,19 @@ namespace gr::hrf
 
 //! One path of one band.
 struct pilot_path {
-    //! The direction's coordinate, and the rates along the subcarriers and the symbols.
-    std::array<double, 3> place{};
+    direction toward() const { return {place[0], place[3]}; }
+    direction_variance direction_doubt() const { return {variance[0], variance[3]}; }
+    void aim(const direction& to)
+    {
+        place[0] = to.coordinate;
+        place[3] = to.tilt;
+    }
+
+    //! The direction's coordinate, the rates along the subcarriers and the symbols, and the tilt.
+    std::array<double, 4> place{};
     cf64 amplitude = 0;
     int target = -1; //!< whose angle it shares
-    std::array<double, 3> variance{};
+    std::array<double, 4> variance{};
     double gain = 0; //!< the power that it alone explains, over the noise in one value
     //! In one value. Paths that cancel have large amplitudes, but the data do not hold that much.
     double power = 0;
@@ -72,6 +80,11 @@ public:
     cell_stray stray(const pilot_path& path) const;
     //! Whether some paths mostly cancel each other.
     bool has_twins() const;
+    //! The resolution of each place.
+    std::array<double, 4> cells() const
+    {
+        return {array.beamwidth(), subcarriers.cell, symbols.cell, array.tilt_beamwidth()};
+    }
     const volk::vector<cf32>& data() const { return d_data; }
     //! Of the residual.
     cmatrix covariance();
@@ -79,18 +92,20 @@ public:
 
     const manifold& array;
     const int frequency;
+    const int axes; //!< the places of a path that are fitted: the last only for elevations
     const grid_axis subcarriers, symbols;
     std::vector<pilot_path> paths;
     volk::vector<cf32> residual;
     cmatrix free; //!< projector onto the directions that are not nulled
     double noise = 1;
-    // For the three places of each path in turn:
+    // For the fitted places of each path in turn:
     rvector gradient;
     rmatrix information;
 
 private:
     struct factors {
-        cmatrix space, across, along; //!< responses and slopes: two columns for each path
+        //! Each path's response and then its slope; in space, both slopes if the tilt is fitted.
+        cmatrix space, across, along;
     };
 
     factors responses() const;

@@ -80,13 +80,13 @@ cvector cell_map::values(int cell) const
     return found / std::sqrt(d_fit.snapshots());
 }
 
-pilot_path cell_map::path_at(int cell, double coordinate) const
+pilot_path cell_map::path_at(int cell, const direction& toward) const
 {
     const auto rate = [](const grid_axis& axis, int bin, int bins) {
         return axis.wrap(axis.period * bin / bins, -axis.period / 2);
     };
-    return {{coordinate, rate(d_fit.subcarriers, cell % d_delay_bins, d_delay_bins),
-             rate(d_fit.symbols, cell / d_delay_bins, d_doppler_bins)}};
+    return {{toward.coordinate, rate(d_fit.subcarriers, cell % d_delay_bins, d_delay_bins),
+             rate(d_fit.symbols, cell / d_delay_bins, d_doppler_bins), toward.tilt}};
 }
 
 band_search::band_search(band_fit& fit, const search_grid& grid)
@@ -114,7 +114,7 @@ void band_search::scan(bool only_strong)
         d_noise.setConstant(norms.size(), d_fit.noise);
         scale = (d_fit.noise * norms).cwiseInverse();
         const int cell = std::find(power.begin(), power.end(), top) - power.begin();
-        return steer(cell, d_fit.signature(d_map.path_at(cell, 0), d_fit.residual));
+        return steer(cell, d_fit.signature(d_map.path_at(cell, {0}), d_fit.residual));
     }
 
     d_grid.evaluate(d_fit.frequency, d_fit.covariance(), d_noise);
@@ -140,17 +140,17 @@ peak band_search::strongest() const
     const rvector powers = (d_profile.array() >= d_profile.maxCoeff() / 2 &&
                             d_profile.array() > snapshots_share * d_fit.snapshots())
                                .select(d_profile.cwiseProduct(d_noise), 0);
-    const interval all = d_fit.array.whole();
+    const region& all = d_fit.array.whole();
     if (powers.maxCoeff() == 0)
         return d_grid.peaks(d_profile, all)[0];
     peak best = d_grid.peaks(powers, all)[0];
-    best.value = d_profile[d_grid.nearest(best.coordinate)];
+    best.value = d_profile[d_grid.nearest(best)];
     return best;
 }
 
-pilot_path band_search::best_at(double coordinate) const
+pilot_path band_search::best_at(const direction& toward) const
 {
-    return d_map.path_at(d_best_cell[d_grid.nearest(coordinate)], coordinate);
+    return d_map.path_at(d_best_cell[d_grid.nearest(toward)], toward);
 }
 
 double band_search::unexplained() const

@@ -23,7 +23,7 @@ public:
     const std::vector<float>& power() const { return d_power; }
     //! Scaled so that noise keeps its power.
     cvector values(int cell) const;
-    pilot_path path_at(int cell, double coordinate) const;
+    pilot_path path_at(int cell, const direction& toward) const;
 
 private:
     const band_fit& d_fit;
@@ -49,9 +49,9 @@ public:
     //! The direction of the next path, and its score.
     peak strongest() const;
     //! The path in the best cell of a direction.
-    pilot_path best_at(double coordinate) const;
+    pilot_path best_at(const direction& toward) const;
     //! The residual's power in a direction, which holds interference and unequal noise too.
-    double noise_at(double coordinate) const { return d_grid.value_at(d_noise, coordinate); }
+    double noise_at(const direction& toward) const { return d_grid.value_at(d_noise, toward); }
     //! The most that a direction's residual has above the median one, over that median.
     double unexplained() const;
 

@@ -2,18 +2,19 @@
 
 #pragma once
 
+#include <gnuradio/hrf/config.h>
 #include <gnuradio/hrf/result.h>
 
 namespace gr::hrf
 {
 
 //! Sets x, y and their deviations from the angle and the range.
-void place(double angle_deg, double std_deg, ranging& where);
+void place(const path_estimate& path, ranging& where);
 
 /*!
  * From the targets' ranges and bistatic paths: each user's range and each target's velocity,
  * where the geometry determines them. Users are taken to stand still.
  */
-void solve_geometry(result& found, double wavelength_m);
+void solve_geometry(result& found, const pilot_config& config);
 
 } // namespace gr::hrf

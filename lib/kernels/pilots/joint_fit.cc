@@ -21,10 +21,11 @@ reduced_band reduce(const band_fit& band, rmatrix& information, rvector& gradien
 {
     reduced_band out;
     for (int j = 0; j < band.gradient.size(); ++j) {
-        const int target = j % 3 == 0 ? band.paths[j / 3].target : -1;
+        const int axis = j % band.axes,
+                  target = axis % 3 == 0 ? band.paths[j / band.axes].target : -1;
         (target >= 0 ? out.shared : out.own).push_back(j);
         if (target >= 0)
-            out.targets.push_back(target);
+            out.targets.push_back((band.axes - 2) * target + axis / 3);
     }
     out.inverse.setIdentity(out.own.size(), out.own.size());
     if (!solve_definite(band.information(out.own, out.own), out.inverse))
@@ -44,7 +45,7 @@ reduced_band reduce(const band_fit& band, rmatrix& information, rvector& gradien
 
 double joint_step(const std::vector<band_fit*>& bands, std::vector<pilot_target>& targets)
 {
-    const int count = targets.size();
+    const int parts = bands[0]->axes - 2, count = parts * targets.size(); // of the directions
     rmatrix information = 1e-6 * rmatrix::Identity(count, count),
             covariance = rmatrix::Identity(count, count);
     rvector gradient = rvector::Zero(count);
@@ -59,12 +60,14 @@ double joint_step(const std::vector<band_fit*>& bands, std::vector<pilot_target>
     };
     rvector step = covariance.lazyProduct(gradient);
     double nats = gradient.dot(step) / 2;
-    for (int i = 0; i < count; ++i) {
-        step[i] = limited(step[i], array.beamwidth());
-        targets[i] = {array.confine(targets[i].coordinate + step[i], array.whole()),
-                      covariance(i, i)};
+    for (int i = 0; i < count; ++i)
+        step[i] = limited(step[i], i % parts ? array.tilt_beamwidth() : array.beamwidth());
+    for (int i = 0; i < count; i += parts) {
+        const int last = i + parts - 1;
+        targets[i / parts] = {
+            array.moved(targets[i / parts], {step[i], (parts - 1) * step[last]}, 1, array.whole()),
+            {covariance(i, i), covariance(last, last)}};
     }
-
     for (std::size_t index = 0; index < bands.size(); ++index) {
         band_fit& band = *bands[index];
         const reduced_band& part = reduced[index];
@@ -76,17 +79,21 @@ double joint_step(const std::vector<band_fit*>& bands, std::vector<pilot_target>
                                           .cwiseProduct(part.coupling)
                                           .rowwise()
                                           .sum();
-        const double cells[3] = {array.beamwidth(), band.subcarriers.cell, band.symbols.cell};
         nats += own_gradient.dot(part.step) / 2;
         for (int i = 0; i < own_step.size(); ++i) {
             const int j = part.own[i];
-            band.paths[j / 3].place[j % 3] += limited(own_step[i], cells[j % 3]);
-            band.paths[j / 3].variance[j % 3] = variances[i];
+            pilot_path& path = band.paths[j / band.axes];
+            path.place[j % band.axes] += limited(own_step[i], band.cells()[j % band.axes]);
+            path.variance[j % band.axes] = variances[i];
         }
         for (pilot_path& path : band.paths) {
-            path.place[0] = path.target >= 0 ? targets[path.target].coordinate
-                                             : array.confine(path.place[0], array.whole());
-            path.variance[0] = path.target >= 0 ? targets[path.target].variance : path.variance[0];
+            if (path.target < 0) {
+                path.aim(array.confine(path.toward(), array.whole()));
+                continue;
+            }
+            path.aim(targets[path.target]);
+            path.variance[0] = targets[path.target].variance.coordinate;
+            path.variance[3] = targets[path.target].variance.tilt;
         }
     }
     return nats;
@@ -97,7 +104,8 @@ void refine_jointly(const std::vector<band_fit*>& bands, std::vector<pilot_targe
 {
     for (band_fit* band : bands)
         for (pilot_path& path : band->paths)
-            path.place[0] = path.target >= 0 ? targets[path.target].coordinate : path.place[0];
+            if (path.target >= 0)
+                path.aim(targets[path.target]);
     for (int iteration = 0; iteration < steps; ++iteration) {
         for (band_fit* band : bands)
             band->evaluate();

@@ -7,9 +7,8 @@
 namespace gr::hrf
 {
 
-struct pilot_target {
-    double coordinate;
-    double variance = 0;
+struct pilot_target : direction {
+    direction_variance variance = {};
     double response_error = 0; //!< see error_sizes::response
 };
 

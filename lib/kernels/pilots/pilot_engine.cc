@@ -24,7 +24,6 @@ struct pilot_engine::state {
     }
 
     std::optional<warning> load(const cf32* const* frames, const frame_info& info, result& out);
-    double deviation_deg(double coordinate, double variance, double response_error) const;
     double snr_db(const pilot_band_state& band, const pilot_path& path) const;
     void add_path(const pilot_band_state& band, const pilot_path& path, double offset_hz,
                   target_estimate& target) const;
@@ -74,15 +73,6 @@ std::optional<warning> pilot_engine::state::load(const cf32* const* frames, cons
     return {};
 }
 
-double pilot_engine::state::deviation_deg(double coordinate, double variance,
-                                          double response_error) const
-{
-    const double from_array =
-        likely_channel_errors(setup, response_error, degrees_of_response(frame)).phase_variance /
-        setup.elements() / std::pow(setup.array.phase_slope(), 2);
-    return setup.array.std_deg(coordinate, std::sqrt(variance + from_array));
-}
-
 double pilot_engine::state::snr_db(const pilot_band_state& band, const pilot_path& path) const
 {
     return 10 * std::log10(path.power / band.noise + 1e-12);
@@ -109,7 +99,7 @@ void pilot_engine::state::add_path(const pilot_band_state& band, const pilot_pat
         // Doppler.
         where.range_rate_mps = -half_wavelength_m * doppler_hz(path.place[2] + offset_hz);
         where.range_rate_std_mps = if_known * half_wavelength_m * std::sqrt(path.variance[2]);
-        place(target.angle_deg, target.std_deg, where);
+        place(target, where);
     } else if (const pilot_path* direct = band.direct()) {
         target.bistatic.push_back(
             {setup.bands[band.index].name,
@@ -122,11 +112,11 @@ void pilot_engine::state::add_path(const pilot_band_state& band, const pilot_pat
 
 target_estimate pilot_engine::state::describe(int index, double offset_hz) const
 {
-    const auto [coordinate, variance, response_error] = search.targets[index];
+    const pilot_target& own = search.targets[index];
     target_estimate target;
     target.is_ranged = true;
-    target.angle_deg = setup.array.angle_deg(coordinate);
-    target.std_deg = deviation_deg(coordinate, variance, response_error);
+    setup.array.describe(own, with_array_error(frame, own, own.variance, own.response_error),
+                         target);
     double gains = 1e-30, weighted_db = 0;
     for (const pilot_band_state& band : search.bands) {
         if (const pilot_path* path = band.path_of(index)) {
@@ -142,9 +132,6 @@ target_estimate pilot_engine::state::describe(int index, double offset_hz) const
 
 void pilot_engine::state::report(result& out) const
 {
-    const auto in_view = [&](double coordinate, double variance) {
-        return setup.array.is_in_view(coordinate, std::sqrt(variance));
-    };
     for (const pilot_band_state& band : search.bands) {
         if (band.used && band.is_crowded)
             out.warn(warn::poor_fit, poor_fit_warning);
@@ -157,19 +144,20 @@ void pilot_engine::state::report(result& out) const
                          "out; check the pilots and the frame's start");
         else if (own.uplink && !direct)
             out.silent_users.push_back(own.name);
-        if (!own.uplink || !direct || !in_view(direct->place[0], direct->variance[0]))
+        if (!own.uplink || !direct ||
+            !setup.array.is_in_view(direct->toward(), direct->direction_doubt()))
             continue;
         user_estimate& user = out.users.emplace_back();
-        user.angle_deg = own.user_angle_deg.value_or(setup.array.angle_deg(direct->place[0]));
-        user.std_deg = own.user_angle_deg ? 0
-                                          : deviation_deg(direct->place[0], direct->variance[0],
-                                                          search.array_error);
+        setup.array.describe(direct->toward(),
+                             with_array_error(frame, direct->toward(), direct->direction_doubt(),
+                                              search.array_error),
+                             user, own.user_angle_deg);
         user.snr_db = snr_db(band, *direct);
         user.band = own.name;
         user.direct_path = band.nulled ? "nulled" : "modelled";
     }
     for (int index = 0; index < int(search.targets.size()); ++index) {
-        if (!in_view(search.targets[index].coordinate, search.targets[index].variance))
+        if (!setup.array.is_in_view(search.targets[index], search.targets[index].variance))
             continue;
         out.targets.push_back(describe(index, out.info.frequency_offset_hz));
         if (is_poor_response(search.targets[index].response_error, degrees_of_response(frame)))
@@ -185,9 +173,9 @@ void pilot_engine::state::report(result& out) const
     std::sort(out.targets.begin(), out.targets.end(),
               [](const auto& a, const auto& b) { return a.angle_deg < b.angle_deg; });
     for (const target_estimate& target : out.targets)
-        if (setup.array.has_alias_in_view(setup.array.coordinate(target.angle_deg)))
+        if (setup.array.has_alias_in_view(setup.array.toward(target)))
             out.warn(warn::ambiguous, alias_warning);
-    solve_geometry(out, light_speed_mps / config.bands[0].centre_hz);
+    solve_geometry(out, config);
 }
 
 std::vector<float> pilot_engine::state::range_angle_map(const cf32* const* frames)
@@ -197,13 +185,13 @@ std::vector<float> pilot_engine::state::range_angle_map(const cf32* const* frame
         ++index;
     band_fit& fit = search.bands[index].fit;
     if (!frames[index])
-        return std::vector<float>(range_bins * setup.display->size(), NAN);
+        return std::vector<float>(range_bins * setup.display->columns(), NAN);
     if (!display_map)
         display_map.emplace(fit, std::max(padded_size(fit.subcarriers), 4 * range_bins));
     fit.load(frames[index]);
     display_map->compute(0, setup.elements());
     const int bins = display_map->delay_bins(), dopplers = display_map->doppler_bins();
-    rmatrix map = rmatrix::Zero(setup.display->size(), range_bins);
+    rmatrix map = rmatrix::Zero(setup.display->columns(), range_bins);
     rvector beams;
     std::vector<int> cells(dopplers);
     for (int row = 0; row < range_bins; ++row) {
@@ -219,7 +207,7 @@ std::vector<float> pilot_engine::state::range_angle_map(const cf32* const* frame
         });
         for (auto cell = cells.begin(); cell != strongest; ++cell) {
             setup.display->evaluate(fit.frequency, outer(display_map->values(*cell)), beams);
-            map.col(row) = map.col(row).cwiseMax(beams);
+            map.col(row) = map.col(row).cwiseMax(setup.display->highest(beams));
         }
     }
     const Eigen::ArrayXf levels =
@@ -263,25 +251,28 @@ result pilot_engine::estimate(const cf32* const* frames, const frame_info& info)
     }
     if (const auto& display = d_state->setup.display)
         out.spectrum_db = !fault ? d_state->range_angle_map(frames)
-                                 : std::vector<float>(range_bins * display->size(), NAN);
+                                 : std::vector<float>(range_bins * display->columns(), NAN);
     return out;
 }
 
 std::vector<target_estimate> pilot_engine::bound(const std::vector<true_path>& paths, int targets)
 {
     pilot_search& search = d_state->search;
-    search.targets.assign(targets, {0});
+    search.targets.assign(targets, {});
     std::vector<band_fit*> fits;
     for (pilot_band_state& band : search.bands) {
         band.fit.paths.clear();
         for (const true_path& path : paths) {
             if (path.band != band.index)
                 continue;
-            const double coordinate = d_state->setup.array.coordinate(path.angle_deg);
+            const direction toward =
+                d_state->setup.array.toward(path.angle_deg, path.elevation_deg);
             if (path.target >= 0)
-                search.targets.at(path.target).coordinate = coordinate;
+                search.targets.at(path.target) = {toward};
             band.fit.paths.push_back(
-                {{coordinate, -path.delay_s, path.doppler_hz}, path.amplitude, path.target});
+                {{toward.coordinate, -path.delay_s, path.doppler_hz, toward.tilt},
+                 path.amplitude,
+                 path.target});
         }
         band.fit.evaluate_ideal();
         band.cell_threshold = 0;

@@ -16,6 +16,7 @@ struct true_path {
     int band, target;
     double angle_deg, delay_s, doppler_hz;
     std::complex<double> amplitude; //!< over the noise, at the middle of the array and the band
+    double elevation_deg;
 };
 
 //! Maximum likelihood over angle, delay and Doppler, from the bands' pilots: method pilot-ml.

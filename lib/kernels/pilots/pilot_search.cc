@@ -3,6 +3,7 @@
 #include "pilot_search.h"
 
 #include "kernels/assumptions.h"
+#include "kernels/fit/model.h"
 #include "kernels/frame/direct_path.h"
 #include "thresholds.h"
 
@@ -94,9 +95,9 @@ pilot_search::finding pilot_search::try_strongest(pilot_band_state& band)
     const auto before = fit.paths;
     // Its own power counts in its direction's noise, by one part in the snapshots.
     const double noise =
-        band.search.noise_at(best.coordinate) * std::max(1 - best.value / fit.snapshots(), 0.0);
+        band.search.noise_at(best) * std::max(1 - best.value / fit.snapshots(), 0.0);
     const double old_noise = fit.noise;
-    fit.paths.push_back(band.search.best_at(best.coordinate));
+    fit.paths.push_back(band.search.best_at(best));
     const auto start = fit.paths;
     fit.refine();
     // Clutter that no few paths describe draws them together, whichever one is added.
@@ -220,8 +221,9 @@ void pilot_search::extract_uplink(pilot_band_state& band)
 double pilot_search::mismatch(const pilot_path& path, const pilot_target& target) const
 {
     const double slack = 0.01 * d_setup.array.beamwidth(); // array errors bias bands differently
-    return std::pow(d_setup.array.distance(path.place[0], target.coordinate), 2) /
-           (path.variance[0] + target.variance + slack * slack);
+    return std::pow(d_setup.array.distance(path.toward(), target), 2) /
+           (path.variance[0] + target.variance.coordinate + slack * slack) /
+           (1 + d_setup.array.has_elevation() / 4.0);
 }
 
 void pilot_search::choose_direct(pilot_band_state& band) const
@@ -236,7 +238,8 @@ void pilot_search::choose_direct(pilot_band_state& band) const
                 return mismatch(path, target) < assumed::same_angle;
             });
         const double claim =
-            known_deg ? -d_setup.array.distance(path.place[0], d_setup.array.coordinate(*known_deg))
+            known_deg ? -d_setup.array.distance(path.toward(),
+                                                user_source(d_setup, band.index, path.toward()))
                       : path.gain / (like_echo ? 10 : 1);
         if (claim > best) {
             best = claim;
@@ -248,17 +251,17 @@ void pilot_search::choose_direct(pilot_band_state& band) const
 bool pilot_search::is_leftover(const pilot_band_state& band, const pilot_path& path) const
 {
     // Paths that merge in an uplink leave remainders near their own angles.
-    const auto near = [&](double coordinate) {
-        return d_setup.array.distance(path.place[0], coordinate) < 0.5 * d_setup.array.beamwidth();
+    const auto near = [&](const direction& toward) {
+        return d_setup.array.distance(path.toward(), toward) < 0.5 * d_setup.array.beamwidth();
     };
     double strongest = 0;
     for (const pilot_path& other : band.fit.paths)
         if (other.target >= 0 && band.fit.overlap(path, other) > 0.2)
             strongest = std::max(strongest, other.gain);
-    return (band.direct() && near(band.direct()->place[0])) || path.gain < 0.1 * strongest ||
+    return (band.direct() && near(band.direct()->toward())) || path.gain < 0.1 * strongest ||
            std::any_of(
                targets.begin(), targets.end(),
-               [&](const pilot_target& target) { return near(target.coordinate); });
+               [&](const pilot_target& target) { return near(target); });
 }
 
 void pilot_search::join(pilot_band_state& band)
@@ -276,10 +279,12 @@ void pilot_search::join(pilot_band_state& band)
             continue;
         paths[i].target = target;
         pilot_target& own = targets[target];
-        const double share = own.variance / (own.variance + paths[i].variance[0]);
-        if (std::abs(paths[i].place[0] - own.coordinate) < d_setup.array.beamwidth())
-            own = {own.coordinate + share * (paths[i].place[0] - own.coordinate),
-                   (1 - share) * own.variance};
+        const double share =
+            own.variance.coordinate / (own.variance.coordinate + paths[i].variance[0]);
+        const manifold& array = d_setup.array;
+        if (std::abs(paths[i].place[0] - own.coordinate) < array.beamwidth())
+            own = {array.moved(own, array.offset(own, paths[i].toward()), share, array.whole()),
+                   {(1 - share) * own.variance.coordinate, (1 - share) * own.variance.tilt}};
     }
     const bool uplink = d_setup.uplinks[band.index];
     for (int i = 0; i < int(paths.size()) && targets.size() < max_targets; ++i) {
@@ -287,7 +292,7 @@ void pilot_search::join(pilot_band_state& band)
             (uplink && is_leftover(band, paths[i])))
             continue;
         paths[i].target = targets.size();
-        targets.push_back({paths[i].place[0], paths[i].variance[0]});
+        targets.push_back({paths[i].toward(), paths[i].direction_doubt()});
     }
 }
 
@@ -302,12 +307,12 @@ void pilot_search::add_faint_paths()
     for (pilot_band_state& band : bands) {
         std::vector<pilot_path> added;
         for (int target = 0; target < int(targets.size()) && band.used; ++target) {
-            pilot_path path = band.search.best_at(targets[target].coordinate);
-            const double power = d_setup.coarse.value_at(band.search.profile(), path.place[0]);
+            pilot_path path = band.search.best_at(targets[target]);
+            const double power = d_setup.coarse.value_at(band.search.profile(), path.toward());
             const bool repeated =
                 std::any_of(added.begin(), added.end(), [&](const pilot_path& other) {
                     return band.fit.overlap(path, other) > 0.2 &&
-                           d_setup.array.distance(path.place[0], other.place[0]) <
+                           d_setup.array.distance(path.toward(), other.toward()) <
                                d_setup.array.beamwidth();
                 });
             if (band.path_of(target) || repeated ||
@@ -345,10 +350,10 @@ bool pilot_search::add_weak_target(double threshold)
         old_paths.push_back(band.fit.paths);
         if (!band.used)
             continue;
-        band.fit.paths.push_back(band.search.best_at(best.coordinate));
+        band.fit.paths.push_back(band.search.best_at(best));
         band.fit.paths.back().target = targets.size();
     }
-    targets.push_back({best.coordinate});
+    targets.push_back({best});
     refine();
     double total = 0;
     for (pilot_band_state& band : bands) {
@@ -359,7 +364,7 @@ bool pilot_search::add_weak_target(double threshold)
         const pilot_path& path = band.fit.paths.back();
         // One band's leftover must not pass for a target that all see.
         const double gain =
-            path.gain * band.fit.noise / band.search.noise_at(path.place[0]) - stray_at(band, path);
+            path.gain * band.fit.noise / band.search.noise_at(path.toward()) - stray_at(band, path);
         total += std::clamp(gain, 0.0, 1.1 * band.threshold);
     }
     const bool accepted = total > threshold;

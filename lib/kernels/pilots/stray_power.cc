@@ -63,17 +63,18 @@ bool pilot_search::needs_null(pilot_band_state& band, const cmatrix& covariance)
 {
     // Does the direct path's cell hold more than its own response and the known targets'?
     band_fit& fit = band.fit;
-    std::vector<double> known{fit.paths[0].place[0]};
+    std::vector<direction> known{fit.paths[0].toward()};
     for (const pilot_target& target : targets)
-        known.push_back(target.coordinate);
-    cmatrix responses = d_setup.array.steer(fit.frequency, known), slope(d_setup.elements(), 2);
-    d_setup.array.steer(fit.frequency, {known[0]}, &slope(0, 0), &slope(0, 1));
+        known.push_back(target);
+    cmatrix responses = d_setup.array.steer(fit.frequency, known), slope(d_setup.elements(), 3);
+    d_setup.array.steer(fit.frequency, known[0], &slope(0, 0), &slope(0, 1), &slope(0, 2));
     const strongest_path strongest = find_strongest(covariance);
     const double noise = hermitian_eigen(covariance).values[int(fit.free.trace().real() + 0.5) - 1];
     const double direct_power = std::norm(fit.paths[0].amplitude) * d_setup.elements();
     if (strongest.lead() < 0 || direct_power < assumed::dominant_share * strongest.power)
         return false;
-    const cmatrix others = complement(product(fit.free, side_by_side(responses, slope.col(1))));
+    const cmatrix others =
+        complement(product(fit.free, side_by_side(responses, slope.middleCols(1, fit.axes - 2))));
     const bool steady = strongest.power - direct_power < strongest.rest + 1e-3 * strongest.power;
     const double dims = others.trace().real();
     const double stray =
@@ -123,7 +124,7 @@ bool pilot_search::has_twin(int target, double error) const
             if (!own || &other == own || other.target < 0)
                 continue;
             const cmatrix pair =
-                d_setup.array.steer(band.fit.frequency, {own->place[0], other.place[0]});
+                d_setup.array.steer(band.fit.frequency, {own->toward(), other.toward()});
             const double alike = band.fit.overlap(*own, other) *
                                  std::norm(pair.col(0).dot(pair.col(1)) / double(pair.rows()));
             if (1 - alike < std::min(assumed::twin_cancellation * error, 0.5))

@@ -63,12 +63,13 @@ double cell_threshold(const std::vector<const band_fit*>& bands, double chance, 
         density = sum;
     }
     const manifold& array = bands[0]->array;
-    const double roughness = searched ? array.phase_slope() * array.whole().width() : 0;
+    const auto [across, up] = searched ? array.roughness() : std::pair(0.0, 0.0);
     double tail = 0;
     for (int i = density.size() - 1; i > 0; --i) {
         tail += density[i];
         // Rice's rate of crossings, as the direction sweeps.
-        if (tail + density[i] / step * roughness * std::sqrt(i * step / pi) > chance)
+        const double peaks = std::sqrt(i * step / pi);
+        if (tail + density[i] / step * ((1 + across * peaks) * (1 + up * peaks) - 1) > chance)
             return i * step;
     }
     return 0;

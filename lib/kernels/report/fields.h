@@ -22,6 +22,14 @@ using whole_and_fraction = std::pair<std::uint64_t, double>;
 #define HRF_FIELD(owner, name) field(#name, (owner).name, presence::given)
 #define HRF_UNLESS_EMPTY(owner, name) field(#name, (owner).name, given_if(!(owner).name.empty()))
 
+template <typename Path, typename Field>
+void each_further_angle(Path& path, Field& field)
+{
+    field("elevation_deg", path.elevation_deg, given_if(!std::isnan(path.elevation_deg)));
+    field("elevation_std_deg", path.elevation_std_deg, given_if(!std::isnan(path.elevation_deg)));
+    field("bearing_deg", path.bearing_deg, given_if(!std::isnan(path.bearing_deg)));
+}
+
 //! `otherwise` is how a missing range and rate show.
 template <typename Field>
 void each_field(std::optional<ranging>& where, presence otherwise, Field& field)
@@ -55,6 +63,7 @@ void each_field(target_estimate& target, Field& field)
 {
     HRF_FIELD(target, angle_deg);
     HRF_FIELD(target, std_deg);
+    each_further_angle(target, field);
     HRF_FIELD(target, snr_db);
     HRF_FIELD(target, bands);
     each_field(target.where, target.is_ranged ? presence::null : presence::absent, field);
@@ -77,6 +86,7 @@ void each_field(user_estimate& user, Field& field)
     HRF_FIELD(user, band);
     HRF_FIELD(user, angle_deg);
     HRF_FIELD(user, std_deg);
+    each_further_angle(user, field);
     HRF_FIELD(user, snr_db);
     HRF_FIELD(user, direct_path);
     auto range_m = user.range_m.value_or(std::pair{0.0, 0.0});
@@ -91,6 +101,7 @@ void each_field(track_estimate& track, Field& field)
     HRF_FIELD(track, id);
     HRF_FIELD(track, angle_deg);
     HRF_FIELD(track, std_deg);
+    each_further_angle(track, field);
     HRF_FIELD(track, step_deg);
     std::uint64_t target = track.target.value_or(0);
     if (field("target", target, given_or_null(track.target.has_value())) && Field::reads)

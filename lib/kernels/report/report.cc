@@ -17,6 +17,9 @@ struct measured_source : source, source_measure {
     int index;
     double deviation;
     band_set seen;
+    double tilt_variance = 0;
+
+    direction_variance variance() const { return {deviation * deviation, tilt_variance}; }
 };
 
 class reporter
@@ -33,6 +36,9 @@ public:
             const double offset = rules.is_automatic ? 0 : step[i];
             d_sources.push_back({found.sources[i], fit.measure(i, seen), i,
                                  std::sqrt(std::max(covariance(i, i), offset * offset)), seen});
+            if (const int row = found.sources.size() + i; d_setup.array.has_elevation())
+                d_sources[i].tilt_variance =
+                    std::max(covariance(row, row), rules.is_automatic ? 0 : step[row] * step[row]);
         }
     }
 
@@ -74,7 +80,7 @@ private:
     bool is_one_spread_source(const target_list& row) const
     {
         if (row.size() == 2) {
-            const double apart = row[1]->coordinate - row[0]->coordinate;
+            const double apart = d_setup.array.distance(*row[0], *row[1]);
             const double variance =
                 std::max(d_fit.separation_variance(row[0]->index, row[1]->index), 0.0);
             return apart + std::min(2 * std::sqrt(variance), apart / 6) <
@@ -93,7 +99,7 @@ private:
         target_list joined;
         for (auto first = targets.begin(), end = first; first != targets.end(); first = end) {
             end = std::adjacent_find(first, targets.end(), [&](auto a, auto b) {
-                return b->coordinate - a->coordinate >
+                return std::max(b->coordinate - a->coordinate, d_setup.array.distance(*a, *b)) >
                            assumed::spread_step_beams * d_setup.array.beamwidth() ||
                        (a->seen & b->seen).none();
             });
@@ -142,15 +148,16 @@ private:
 
     bool in_view(const measured_source& path) const
     {
-        return d_setup.array.is_in_view(path.coordinate, path.deviation);
+        return d_setup.array.is_in_view(path, path.variance());
     }
 
     void describe(const measured_source& path, path_estimate& out)
     {
-        out.angle_deg = d_setup.array.angle_deg(path.coordinate);
-        out.std_deg = path.known ? 0 : d_setup.array.std_deg(path.coordinate, path.deviation);
+        d_setup.array.describe(path, path.variance(), out,
+                               path.known ? d_setup.bands[path.user_of].user_angle_deg
+                                          : std::nullopt);
         out.snr_db = decibels(path.snr);
-        if (!path.known && d_setup.array.has_alias_in_view(path.coordinate))
+        if (!path.known && d_setup.array.has_alias_in_view(path))
             d_out.warn(warn::ambiguous, alias_warning);
     }
 
@@ -158,14 +165,15 @@ private:
     void add_cluttered_user(int band)
     {
         const direct_path_match match = match_direct_path(d_fit.frame, band);
-        measured_source path{user_source(d_setup, band, match.coordinate), {}, -1, 0, only(band)};
+        measured_source path{user_source(d_setup, band, match), {}, -1, 0, only(band)};
         double noise = 0;
         for (const slice_model& own : d_fit.slices)
             noise +=
                 own.data.part->band == band ? own.noise / d_setup.frequency_index[band].size() : 0;
         path.snr = match.power / d_setup.elements() / noise;
-        path.deviation =
-            std::sqrt(match.error_variance / 2 / d_setup.elements()) / d_setup.array.phase_slope();
+        const auto variance = d_setup.array.from_phase_errors(match.error_variance / 2, match);
+        path.deviation = std::sqrt(variance.coordinate);
+        path.tilt_variance = variance.tilt;
         path.strays = true;
         add_user(path);
     }
@@ -178,7 +186,6 @@ private:
                               "the user of band " + config.name + " is outside the field of view");
         user_estimate& user = d_out.users.emplace_back();
         describe(path, user);
-        user.angle_deg = config.user_angle_deg.value_or(user.angle_deg);
         user.band = config.name;
         const bool nulled = d_found.nulled[path.user_of] || (d_rules.is_automatic && path.strays);
         user.direct_path = nulled ? "nulled" : path.known ? "known" : "modelled";
@@ -206,8 +213,7 @@ private:
                 assumed::spill_deviations * std::hypot(path.deviation, user.deviation) +
                 assumed::spill_beams * d_setup.array.beamwidth();
             if (!user.is_user() || path.snr > assumed::spill_ceiling * user.snr ||
-                d_setup.array.distance(path.coordinate, user.coordinate) >
-                    std::min(reach, d_setup.array.beamwidth() / 2))
+                d_setup.array.distance(path, user) > std::min(reach, d_setup.array.beamwidth() / 2))
                 continue;
             double least = INFINITY, most = 0;
             for (int band = 0; band < d_setup.band_count(); ++band) {
@@ -236,9 +242,9 @@ private:
         if ((d_fit.frame.info.flags & frame_flags::images_checked) || path.seen.count() > 2)
             return false;
         return std::any_of(d_sources.begin(), d_sources.end(), [&](const measured_source& other) {
-            const double mirror = array.is_line() ? -other.coordinate : other.coordinate + pi;
+            const direction mirror = array.opposite(other);
             return path.snr < assumed::largest_image * other.snr &&
-                   array.distance(path.coordinate, mirror) <
+                   array.distance(path, mirror) <
                        std::min(3 * std::hypot(path.deviation, other.deviation),
                                 array.beamwidth() / 10);
         });

@@ -25,8 +25,9 @@ std::vector<float> cost_spectrum(const station& setup, const cost_function& cost
 {
     const rvector values = cost.on(*setup.display);
     if (values.sum() < 0)
-        return decibels_below_peak(-values);
-    return decibels_below_peak(values.cwiseMax(1e-12 * values.maxCoeff()).cwiseInverse());
+        return decibels_below_peak(setup.display->highest(-values));
+    return decibels_below_peak(
+        setup.display->highest(values.cwiseMax(1e-12 * values.maxCoeff()).cwiseInverse()));
 }
 
 std::vector<float> likelihood_spectrum(model_fit& fit, const model& current)
@@ -59,7 +60,7 @@ std::vector<float> likelihood_spectrum(model_fit& fit, const model& current)
             add(current.without_source(i), current.sources[i].bands);
     if (current.sources.empty())
         add(current, fit.frame.bands);
-    return decibels_below_peak(values.cwiseMax(1e-12));
+    return decibels_below_peak(grid.highest(values).cwiseMax(1e-12));
 }
 
 } // namespace gr::hrf

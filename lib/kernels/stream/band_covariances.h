@@ -3,8 +3,8 @@
 #pragma once
 
 #include "accumulator.h"
-#include "demodulator.h"
 #include "frame_reader.h"
+#include "frame_splitter.h"
 
 #include <deque>
 
@@ -30,7 +30,7 @@ private:
     struct workspace {
         explicit workspace(const ofdm_grid& grid);
 
-        demodulator splitter;
+        frame_splitter splitter;
         gram kernel;
         std::deque<volk::vector<cf32>> storage;
         std::vector<cf32*> bands;

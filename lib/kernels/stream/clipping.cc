@@ -50,7 +50,7 @@ std::uint64_t clipped_channels(const ofdm_grid& grid, const sample_view& samples
     constexpr std::int32_t infinity = 0x7f800000;
     constexpr std::int32_t near = 1 << 10; // 1 part in 10,000: int16's limits differ by one step
     std::uint64_t clipped = 0;
-    for (int channel = 0; channel < grid.elements; ++channel) {
+    for (int channel = 0; channel < grid.channels(); ++channel) {
         const auto window = [&](int symbol) {
             return reinterpret_cast<const float*>(
                 samples.at(channel, grid.window_start(plan, symbol)));
@@ -63,7 +63,7 @@ std::uint64_t clipped_channels(const ofdm_grid& grid, const sample_view& samples
             at_peak += count_from(window(symbol), 2 * grid.fft_size, largest - near);
         if (largest > near && largest < infinity && at_peak >= fewest_at_peak &&
             at_peak > clipped_share * checked)
-            clipped |= std::uint64_t{1} << channel;
+            clipped |= std::uint64_t{1} << channel % grid.elements;
     }
     return clipped;
 }

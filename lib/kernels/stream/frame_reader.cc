@@ -10,10 +10,15 @@ namespace gr::hrf
 {
 
 frame_reader::frame_reader(const ofdm_config& config)
-    : d_grid(config), d_demodulator(d_grid), d_offset(d_grid, d_demodulator), d_spill(d_grid),
-      d_inspection(d_grid, d_demodulator), d_timing(timing::make(d_grid)),
+    : d_grid(ofdm_grid(config).as_one()), d_timing(timing::make(d_grid)),
       d_rate_hz(config.sample_rate_hz)
 {
+    for (int carrier = 0; carrier < config.carriers; ++carrier)
+        d_tunings.emplace_back(ofdm_grid(config).of_carrier(carrier));
+    d_main_carrier =
+        std::min_element(config.bands.begin(), config.bands.end(), [](auto& a, auto& b) {
+            return a.uplink < b.uplink;
+        })->carrier;
 }
 
 void frame_reader::align_to_clock()
@@ -51,29 +56,31 @@ void frame_reader::note_rate(double rate_hz)
         align_to_clock();
 }
 
-bool frame_reader::is_right(double frequency_hz) const
+bool frame_reader::tuning::is_right(double told_hz) const
 {
-    return d_grid.tuned_hz.empty() ||
-           std::any_of(d_grid.tuned_hz.begin(), d_grid.tuned_hz.end(), [&](double right_hz) {
-               return std::abs(frequency_hz - right_hz) <= 1e-5 * right_hz;
+    return grid.tuned_hz.empty() ||
+           std::any_of(grid.tuned_hz.begin(), grid.tuned_hz.end(), [&](double right_hz) {
+               return std::abs(told_hz - right_hz) <= 1e-5 * right_hz;
            });
 }
 
-void frame_reader::note_frequency(std::int64_t sample, double frequency_hz)
+void frame_reader::note_frequency(std::int64_t sample, double frequency_hz, int channel)
 {
+    const int carrier = channel / d_tunings[0].grid.elements;
+    tuning& own = d_tunings[carrier];
     // Channels may be tuned a fraction of a hertz apart.
-    if (!d_frequency_hz && sample == 0)
-        d_wrong_frequency = !is_right(frequency_hz);
-    else if (d_frequency_hz
-                 ? std::abs(frequency_hz - *d_frequency_hz) > 1e-7 * std::abs(frequency_hz)
-                 : !is_right(frequency_hz))
-        d_gaps.push_back({sample, 0, frequency_hz, d_noted_late});
-    d_frequency_hz = frequency_hz;
+    if (!own.frequency_hz && sample == 0)
+        own.is_wrong = !own.is_right(frequency_hz);
+    else if (own.frequency_hz
+                 ? std::abs(frequency_hz - *own.frequency_hz) > 1e-7 * std::abs(frequency_hz)
+                 : !own.is_right(frequency_hz))
+        d_gaps.push_back({sample, 0, frequency_hz, d_noted_late, carrier});
+    own.frequency_hz = frequency_hz;
 }
 
 void frame_reader::cross_gap()
 {
-    const auto [sample, lost, retuned_hz, late] = d_gaps.front();
+    const auto [sample, lost, retuned_hz, late, carrier] = d_gaps.front();
     d_late = late;
     d_gaps.pop_front();
     std::int64_t& start = d_timing->expected_start;
@@ -86,7 +93,7 @@ void frame_reader::cross_gap()
     d_next.lost_samples += lost;
     d_next.flags |= retuned_hz ? frame_flags::retuned : frame_flags::after_gap;
     if (retuned_hz)
-        d_wrong_frequency = !is_right(*retuned_hz);
+        d_tunings[carrier].is_wrong = !d_tunings[carrier].is_right(*retuned_hz);
 }
 
 frame_info frame_reader::describe(const frame_plan& plan)
@@ -103,13 +110,49 @@ frame_info frame_reader::describe(const frame_plan& plan)
     info.sample = sample;
     info.seconds = mark.seconds;
     info.fraction_s = mark.fraction_s;
-    info.flags |= d_wrong_frequency ? frame_flags::wrong_frequency : 0;
+    for (const tuning& own : d_tunings)
+        info.flags |= own.is_wrong ? frame_flags::wrong_frequency : 0;
     info.flags |= d_misread ? frame_flags::misread : 0;
-    info.frequency_offset_hz = plan.offset_subcarriers * d_grid.sample_rate_hz / d_grid.fft_size;
+    info.frequency_offset_hz =
+        (d_main_carrier ? plan.further[d_main_carrier - 1] : plan).offset_subcarriers *
+        d_grid.sample_rate_hz / d_grid.fft_size;
     info.flags |= frame_flags::has_sample | frame_flags::has_time |
                   (marked ? frame_flags::has_rx_time : 0) |
                   (plan.locked ? 0 : frame_flags::unlocked);
     return info;
+}
+
+void frame_reader::tuning::complete(const sample_view& samples, frame_plan& plan,
+                                    std::uint32_t& flags)
+{
+    plan.offset_subcarriers = offset.estimate(samples, plan);
+    if (spill.adjust(samples, plan))
+        flags |= frame_flags::spilling;
+    faults.run(samples, plan, flags);
+}
+
+frame_reader::frame frame_reader::complete(const sample_view& samples, frame_plan plan)
+{
+    // Less is the rounding of the time itself, and not worth the slower path.
+    if (d_grid.start_sample && std::abs(d_late) > 0.01) {
+        plan.late = d_late;
+        plan.advance = std::max<int>(plan.advance, d_late > 0 && d_grid.shortest_cp() >= 4);
+    }
+    plan.further.assign(d_tunings.size() - 1, frame_plan(plan));
+    const std::uint32_t shared_flags = d_next.flags;
+    std::vector<float> delays_samples;
+    for (std::size_t carrier = 0; carrier < d_tunings.size(); ++carrier) {
+        tuning& own = d_tunings[carrier];
+        std::uint32_t flags = shared_flags;
+        own.complete(samples.from_channel(carrier * own.grid.elements),
+                     carrier ? plan.further[carrier - 1] : plan, flags);
+        d_next.flags |= flags;
+        if (const auto& found = own.faults.delays_samples; !found.empty()) {
+            delays_samples.resize(d_grid.elements);
+            std::copy(found.begin(), found.end(), &delays_samples[carrier * found.size()]);
+        }
+    }
+    return {describe(plan), std::move(plan), delays_samples};
 }
 
 std::optional<frame_reader::frame> frame_reader::read(const sample_view& samples)
@@ -123,19 +166,8 @@ std::optional<frame_reader::frame> frame_reader::read(const sample_view& samples
         }
         auto [plan, needed_end] = d_timing->find(view);
         d_needed_end = needed_end;
-        if (plan) {
-            // Less is the rounding of the time itself, and not worth the slower path.
-            if (d_grid.start_sample && std::abs(d_late) > 0.01) {
-                plan->late = d_late;
-                plan->advance =
-                    std::max<int>(plan->advance, d_late > 0 && d_grid.shortest_cp() >= 4);
-            }
-            plan->offset_subcarriers = d_offset.estimate(view, *plan);
-            if (d_spill.adjust(view, *plan))
-                d_next.flags |= frame_flags::spilling;
-            d_inspection.run(view, *plan, d_next.flags);
-            return frame{describe(*plan), *plan, d_inspection.delays_samples};
-        }
+        if (plan)
+            return complete(view, *plan);
         if (d_gaps.empty())
             return {};
         cross_gap();

@@ -33,7 +33,7 @@ public:
     //! Marks must ascend, and be given before the samples that they mark.
     void note_time(const time_mark& mark);
     //! Likewise. A change breaks the stream, as a gap does.
-    void note_frequency(std::int64_t sample, double frequency_hz);
+    void note_frequency(std::int64_t sample, double frequency_hz, int channel = 0);
 
     //! The radio's own reading of its rate.
     void note_rate(double rate_hz);
@@ -56,26 +56,43 @@ private:
         std::int64_t lost;
         std::optional<double> retuned_hz = {}; //!< set for a retune, which loses nothing
         double late = 0;                       //!< see frame_plan::late
+        int carrier = 0;                       //!< that was retuned
     };
 
-    bool is_right(double frequency_hz) const;
+    //! All that each carrier has for itself. They share the frames.
+    struct tuning {
+        explicit tuning(const ofdm_config& config)
+            : grid(config), transform(grid), offset(grid, transform), spill(grid),
+              faults(grid, transform)
+        {
+        }
+        bool is_right(double frequency_hz) const;
+        void complete(const sample_view& samples, frame_plan& plan, std::uint32_t& flags);
+
+        const ofdm_grid grid;
+        demodulator transform;
+        frequency_offset offset;
+        spill_control spill;
+        inspection faults;
+        std::optional<double> frequency_hz; //!< the last noted
+        bool is_wrong = false;
+    };
+
+    frame complete(const sample_view& samples, frame_plan plan);
     void align_to_clock();
     void cross_gap();
     frame_info describe(const frame_plan& plan);
 
-    ofdm_grid d_grid;
-    demodulator d_demodulator;
-    frequency_offset d_offset;
-    spill_control d_spill;
-    inspection d_inspection;
+    const ofdm_grid d_grid; //!< of all channels
+    std::deque<tuning> d_tunings;
+    int d_main_carrier; //!< the first downlink's, whose frequency offset is reported
     std::unique_ptr<timing> d_timing;
     double d_rate_hz;
     double d_late = 0, d_noted_late = 0; //!< now, and after the last gap noted
     std::deque<time_mark> d_marks;
     std::deque<gap> d_gaps;
     std::int64_t d_last_gap = 0, d_needed_end = 0;
-    std::optional<double> d_frequency_hz; //!< the last noted
-    bool d_wrong_frequency = false, d_misread = false;
+    bool d_misread = false;
     frame_info d_next;
 };
 

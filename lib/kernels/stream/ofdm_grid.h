@@ -24,6 +24,10 @@ struct sample_view {
     {
         return channels[channel] + (index - origin);
     }
+    sample_view from_channel(int first) const
+    {
+        return {channels + first, origin, begin, end, closed};
+    }
 };
 
 //! Where a frame lies in the stream, and how to demodulate it.
@@ -40,6 +44,7 @@ struct frame_plan {
     std::shared_ptr<const std::vector<cf32>> images;
     //! For each channel, the whole samples by which its stream is late; or null.
     std::shared_ptr<const std::vector<int>> slips;
+    std::vector<frame_plan> further; //!< for each carrier after the first
 };
 
 //! A checked ofdm_config, and the positions that follow from it.
@@ -47,6 +52,11 @@ class ofdm_grid : public ofdm_config
 {
 public:
     explicit ofdm_grid(const ofdm_config& config);
+
+    //! One carrier's channels and bands alone.
+    ofdm_config of_carrier(int carrier) const;
+    //! As if all channels were elements on one carrier.
+    ofdm_config as_one() const;
 
     int symbols() const { return cp_lengths.size(); }
     //! From a frame's start to a symbol's prefix. It may count on into the next frames.

@@ -36,6 +36,8 @@ std::vector<target_estimate> with_glint(std::vector<target_estimate> targets)
     for (target_estimate& target : targets) {
         const double range_m = target.where ? target.where->range_m : assumed::typical_range_m;
         target.std_deg = std::hypot(target.std_deg, std::atan2(glint_m / 2, range_m) / rad_per_deg);
+        target.elevation_std_deg =
+            std::hypot(target.elevation_std_deg, std::atan2(glint_m / 2, range_m) / rad_per_deg);
         if (auto& where = target.where) {
             where->range_std_m = std::hypot(where->range_std_m, glint_m);
             where->range_rate_std_mps =
@@ -85,8 +87,12 @@ std::optional<tracker> tracker::of(const estimator_config& config)
 
 double tracker::distance(const track& own, const target_estimate& target) const
 {
-    const double angle = squared(turn_deg(target.angle_deg, own.angle.value)) /
-                         (own.angle.variance + squared(target.std_deg));
+    double angle = squared(turn_deg(target.angle_deg, own.angle.value)) /
+                   (own.angle.variance + squared(target.std_deg));
+    if (own.elevation && !std::isnan(target.elevation_deg))
+        angle = (angle + squared(target.elevation_deg - own.elevation->value) /
+                             (own.elevation->variance + squared(target.elevation_std_deg))) /
+                1.25;
     if (!own.range_and_rate || !target.where)
         return angle;
     const auto& [range, rate] = *own.range_and_rate;
@@ -103,6 +109,12 @@ void tracker::correct(track& own, const target_estimate& target) const
 {
     own.surprise += (distance(own, target) - own.surprise) / 4;
     own.angle.update(turn_deg(target.angle_deg, own.angle.value), squared(target.std_deg));
+    if (!std::isnan(target.elevation_deg)) {
+        own.elevation =
+            own.elevation.value_or(steady_filter(target.elevation_deg, 1e3, first_step_deg));
+        own.elevation->update(target.elevation_deg - own.elevation->value,
+                              squared(target.elevation_std_deg));
+    }
     if (!target.where)
         return;
     const ranging& where = *target.where;
@@ -126,6 +138,8 @@ std::vector<bool> tracker::assign(const std::vector<target_estimate>& targets)
         for (std::size_t j = 0; j < i; ++j) {
             const track &a = d_tracks[i], &b = d_tracks[j];
             if (!a.id || !b.id || (a.range_and_rate && b.range_and_rate) ||
+                (a.elevation && b.elevation &&
+                 std::abs(a.elevation->value - b.elevation->value) > merge_deg) ||
                 std::abs(turn_deg(a.angle.value, b.angle.value)) > merge_deg)
                 continue;
             const double middle = b.angle.value + turn_deg(a.angle.value, b.angle.value) / 2;
@@ -184,12 +198,16 @@ std::vector<track_estimate> tracker::update(const result& latest)
             : 1;
     d_frame = frame;
     const auto targets = latest.dwell_frames ? with_glint(latest.targets) : latest.targets;
+    if (!targets.empty())
+        d_heading_deg = targets[0].bearing_deg - targets[0].angle_deg;
     const double usual_agility =
         d_config.agility_deg * std::max(squared(latest.dwell_s / agile_dwell_s), 1.0);
     for (track& own : d_tracks) {
         // A track that keeps being surprised is turning, so its process noise is raised.
         const double agility = usual_agility * std::max(squared(own.surprise / 2), 1.0);
         own.angle.predict(frames, agility);
+        if (own.elevation)
+            own.elevation->predict(frames, agility);
         if (own.range_and_rate)
             for (steady_filter& filter : *own.range_and_rate)
                 filter.predict(frames, agility * metres_per_degree);
@@ -229,11 +247,17 @@ std::vector<track_estimate> tracker::update(const result& latest)
                                               own.angle.step,
                                               {},
                                               own.target});
+        out.bearing_deg = compass_deg(d_heading_deg + out.angle_deg);
+        if (own.elevation) {
+            out.elevation_deg = std::clamp(own.elevation->value, -90.0, 90.0);
+            out.elevation_std_deg = std::sqrt(own.elevation->variance);
+        }
         if (own.range_and_rate) {
             const auto& [range, rate] = *own.range_and_rate;
             out.where = {range.value, std::sqrt(range.variance), rate.value,
                          std::sqrt(rate.variance)};
-            place(out.angle_deg, out.std_deg, *out.where);
+            place({out.angle_deg, out.std_deg, 0, out.elevation_deg, out.elevation_std_deg},
+                  *out.where);
         }
     }
     std::sort(found.begin(), found.end(),

@@ -41,6 +41,7 @@ private:
     struct track {
         steady_filter angle;
         std::optional<std::array<steady_filter, 2>> range_and_rate = {};
+        std::optional<steady_filter> elevation = {};
         std::uint64_t id = 0; //!< 0 until confirmed
         int hits = 1;
         double missed = 0;
@@ -56,6 +57,7 @@ private:
     tracker_config d_config;
     std::vector<track> d_tracks;
     std::uint64_t d_frame = 0, d_last_id = 0;
+    double d_heading_deg = NAN; //!< as the targets show it
 };
 
 //! Gives a result its tracks, if there is a tracker, and the Doppler view of the oldest.

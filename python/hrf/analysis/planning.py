@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Whether fusion will help: a scene's link budget and bounds, before anything is built."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -38,6 +38,8 @@ class Plan:
     direct_power: float
     """In one sample, over the thermal noise. `other_power` is the rest, with that noise."""
     other_power: float
+    elevation_std_deg: dict[str, Floats] = field(default_factory=dict)
+    """Like `std_deg`, if the station estimates elevations."""
 
     def quantisation_db(self, direct_change_db: Any = 0.0) -> Any:
         """Over the thermal noise, with direct paths that much stronger; -inf without adc_bits."""
@@ -101,6 +103,13 @@ def plan(station: StationLike, scene: Scene | PathLike) -> Plan:
         powers[False],
     )
     widening = np.sqrt(1 + 10 ** (found.quantisation_db() / 10))
+    bounds = {use: simulator.bound(use=use) for use in USES}
     return replace(
-        found, std_deg={use: widening * simulator.bound(use=use).targets_std_deg for use in USES}
+        found,
+        std_deg={use: widening * own.targets_std_deg for use, own in bounds.items()},
+        elevation_std_deg={
+            use: widening * own.targets_elevation_std_deg
+            for use, own in bounds.items()
+            if own.targets_elevation_std_deg is not None
+        },
     )

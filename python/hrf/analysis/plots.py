@@ -111,7 +111,23 @@ def _draw_angles(
     margin = 0.03 * (max(times) - min(times)) or 1
     axes.set_xlim(min(times) - margin, max(times) + margin)  # also with nothing to draw
     axes.xaxis.get_major_locator().set_params(integer=time_label == "frame")
+    if (heading_deg := station.heading_deg) is not None:
+        bearings = axes.secondary_yaxis(
+            "right", (lambda own: own + heading_deg, lambda own: own - heading_deg)
+        )
+        bearings.set_ylabel("bearing (degrees)")
+        bearings.yaxis.set_major_formatter(lambda own, _: f"{own % 360:03.0f}")
     axes.set_title("Estimates, with bars of two standard deviations", fontsize="medium")
+
+
+def _draw_sky(axes: Any, station: Station, results: Sequence[Result]) -> None:
+    for name, colour, marker in (("targets", _TARGET_COLOUR, "o"), ("users", _user_colour(0), "s")):
+        points = [(own.angle_deg, own.elevation_deg) for r in results for own in getattr(r, name)]
+        axes.plot(*np.reshape(points, (-1, 2)).T, marker, color=colour, ms=3.5, label=name)
+    axes.set(xlim=station.field_of_view_deg, ylim=station.elevation_range_deg)
+    axes.set(xlabel="angle (degrees)", ylabel="elevation (degrees)")
+    axes.grid(alpha=0.25)
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
 
 
 def _draw_map(map_axes: Any, station: Station, results: Sequence[Result], map_db: Any) -> None:
@@ -203,7 +219,13 @@ def draw_run(
     figure.suptitle(literal(title))
     has_ranges = results[-1].method == "pilot-ml" or results[-1].dwell_s
     lay_out = _with_ranges if has_ranges else _with_spectrum
-    lay_out(figure, station, results, spectrum_db, truths)
+    if station.elevation_range_deg is None:
+        figure.set_size_inches(lay_out(figure, station, results, spectrum_db, truths))
+        return
+    upper, lower = figure.subfigures(2, height_ratios=[7.5 if has_ranges else 4.8, 3])
+    width, height = lay_out(upper, station, results, spectrum_db, truths)
+    figure.set_size_inches(width, height + 3)
+    _draw_sky(lower.subplots(), station, results)
 
 
 def _with_ranges(
@@ -212,20 +234,25 @@ def _with_ranges(
     results: Sequence[Result],
     spectrum_db: Any,
     truths: Sequence["Truth"],
-) -> None:
+) -> tuple[float, float]:
+    """Returns the size that it needs, in inches."""
     moving = bool(results[-1].dwell_s)
     is_placed = not moving or any(own.range_m for result in results for own in result.targets)
     lower = "a" * is_placed + "md" if moving else "ma"
-    figure.set_size_inches(4 + 3 * len(lower), 7.5)
     panels = figure.subplot_mosaic(f"{'h' * len(lower)};{lower}")
     _draw_angles(panels["h"], station, results, truths)
-    panels["h"].legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    panels["h"].legend(
+        loc="upper left",
+        bbox_to_anchor=(1 if station.heading_deg is None else 1.07, 1),
+        frameon=False,
+    )
     if moving:
         _draw_speeds(panels, station, results, spectrum_db)
     else:
         _draw_map(panels["m"], station, results, spectrum_db)
     if is_placed:
         _draw_from_above(panels["a"], station, results)
+    return 4 + 3 * len(lower), 7.5
 
 
 def _with_spectrum(
@@ -234,8 +261,7 @@ def _with_spectrum(
     results: Sequence[Result],
     spectrum_db: Any,
     truths: Sequence["Truth"],
-) -> None:
-    figure.set_size_inches(10, 4.8)
+) -> tuple[float, float]:
     history, spectrum = figure.subplots(1, 2, sharey=True, width_ratios=[3, 1])
     _draw_angles(history, station, results, truths)
     if (
@@ -260,3 +286,4 @@ def _with_spectrum(
         bbox_to_anchor=(1.02, 1),
         frameon=False,
     )
+    return 10, 4.8

@@ -36,7 +36,7 @@ def sustained_frames_per_s(
     if ofdm.start_sample:  # a loop has no room for a lead-in
         station = replace(station, ofdm=replace(ofdm, start_sample=0))
     chain = receiver(station, angle_slots=ANGLE_SLOTS, **options)
-    frames = int(np.clip(_LOOP_VALUES // (ofdm.frame_samples * station.elements), 1, 64))
+    frames = int(np.clip(_LOOP_VALUES // (ofdm.frame_samples * station.channels), 1, 64))
     iq = Simulator(station, scene or plain_scene(station)).iq(frames)
     flowgraph, sink = gr.top_block("hrf bench"), chain._results(0)
     for port, channel in enumerate(iq):

@@ -16,8 +16,6 @@ from ..station.geometry import (
     Floats,
     broadside_deg,
     centred,
-    is_uniform_line,
-    steering,
 )
 from ..station.station import Station
 from ..station.station_file import StationLike, load_station
@@ -66,7 +64,9 @@ class Beam:
 
     def pattern(self, angles_deg: ArrayLike) -> Floats:
         """The radiated power: the sum over streams of |a^T w|^2."""
-        responses = steering(self.station.positions_m, self.station.carrier_hz, angles_deg)
+        responses = self.station.steering(
+            self.station.carrier_of(self.station.main_band), angles_deg
+        )
         return np.sum(np.abs(responses @ self.weights) ** 2, axis=-1)
 
     def measure(self) -> tuple[Floats, Floats, tuple[float, float], float]:
@@ -144,7 +144,7 @@ class _Program:
         self.cp, size, positions_m = cp, station.elements, centred(station.positions_m)
         # The covariance is B X B^H. An array that is its own mirror image needs half the columns.
         identity = np.eye(size)
-        if np.allclose(positions_m, -positions_m[::-1], atol=1e-9):
+        if np.allclose(positions_m, -positions_m[::-1], atol=1e-9) and not station.responses_in_use:
             self._basis = (identity + 1j * identity[::-1]) * np.exp(-0.25j * np.pi) / 2**0.5
         else:
             self._basis = np.hstack([identity, 1j * identity])
@@ -155,7 +155,7 @@ class _Program:
             return np.real(fields[:, :, None] * fields[:, None, :].conj()).reshape(len(rows), -1)
 
         # A pattern has few degrees of freedom, and saying so keeps the problem sparse.
-        dense = powers(steering(positions_m, station.carrier_hz, mask.angles_deg))
+        dense = powers(station.steering(station.carrier_of(station.main_band), mask.angles_deg))
         left, values, right = np.linalg.svd(dense, full_matrices=False)
         kept = values > 1e-7 * values[0]
         modes, flat = cp.Variable(int(kept.sum())), cp.vec(self.variable, order="C")
@@ -228,9 +228,10 @@ def _check(station: Station, sectors: Sequence[Sector], settings: BeamSettings) 
             f"{where}.antenna_power: it must be at least power / elements, "
             f"{settings.power / station.elements:.4g}"
         )
-    if settings.streams == 1 and not is_uniform_line(station.positions_m):
+    if settings.streams == 1 and not station.is_uniform_line:
         raise HrfError(
-            f"{where}.streams: only a uniform line can send any pattern as one stream; leave it out"
+            f"{where}.streams: only an ideal uniform line can send any pattern as one "
+            "stream; leave it out"
         )
     for (i, first), (j, second) in combinations(enumerate(sectors, start=1), 2):
         if (

@@ -113,14 +113,16 @@ private:
     std::mutex d_mutex;
 };
 
-//! Paths are (band, target, angle_deg, delay_s, doppler_hz, amplitude).
-result pilot_bound(const pilot_config& config,
-                   const std::vector<std::tuple<int, int, double, double, double, cf64>>& listed,
-                   int targets)
+//! Paths are (band, target, angle_deg, delay_s, doppler_hz, amplitude, elevation_deg).
+result
+pilot_bound(const pilot_config& config,
+            const std::vector<std::tuple<int, int, double, double, double, cf64, double>>& listed,
+            int targets)
 {
     std::vector<true_path> paths;
-    for (const auto& [band, target, angle_deg, delay_s, doppler_hz, amplitude] : listed)
-        paths.push_back({band, target, angle_deg, delay_s, doppler_hz, amplitude});
+    for (const auto& [band, target, angle_deg, delay_s, doppler_hz, amplitude, elevation_deg] :
+         listed)
+        paths.push_back({band, target, angle_deg, delay_s, doppler_hz, amplitude, elevation_deg});
     result found;
     found.targets = pilot_engine(config).bound(paths, targets);
     return found;
@@ -168,12 +170,15 @@ private:
 
 //! (direction, element), for as many frequencies as angles.
 dense<cf64> respond(const manifold& array, const dense<double>& frequencies_hz,
-                    const dense<double>& angles_deg)
+                    const dense<double>& angles_deg, const dense<double>& elevations_deg)
 {
-    require(frequencies_hz.size() == angles_deg.size(), "each angle needs a frequency");
+    require(frequencies_hz.size() == angles_deg.size() &&
+                elevations_deg.size() == angles_deg.size(),
+            "each angle needs a frequency and an elevation");
     dense<cf64> responses({angles_deg.size(), py::ssize_t(array.elements())});
     for (py::ssize_t i = 0; i < angles_deg.size(); ++i)
-        array.respond(frequencies_hz.data()[i], angles_deg.data()[i], responses.mutable_data(i));
+        array.respond(frequencies_hz.data()[i], angles_deg.data()[i], elevations_deg.data()[i],
+                      responses.mutable_data(i));
     return responses;
 }
 
@@ -208,8 +213,10 @@ void bind_kernels(py::module& module)
         .def("estimate", &batch_estimator::estimate);
     module.def("fisher_information",
                [](const estimator_config& config, const std::vector<double>& angles_deg,
-                  const std::vector<cmatrix>& powers, const std::vector<double>& snapshots) {
-                   return fisher_information(station(config), angles_deg, powers, snapshots);
+                  const std::vector<double>& elevations_deg, const std::vector<cmatrix>& powers,
+                  const std::vector<double>& snapshots) {
+                   return fisher_information(station(config), angles_deg, elevations_deg, powers,
+                                             snapshots);
                });
     py::class_<batch_pilot_estimator>(module, "pilot_engine")
         .def(py::init<const pilot_config&>())

@@ -14,7 +14,6 @@ from ..beams import scan
 from ..beams.design import Beam, Sector, design_beam
 from ..errors import HrfError, naming_arguments
 from ..results.result import Result
-from ..station.geometry import is_uniform_line
 from ..station.station_file import StationLike, load_station
 from . import lifetime
 
@@ -29,7 +28,7 @@ class _Designer(lifetime.basic_block):
         self.station = load_station(station, calibration=False, background=False)
         super().__init__(name, None, None)
         self._settings: dict[str, Any] = {
-            "streams": 1 if is_uniform_line(self.station.positions_m) else None
+            "streams": 1 if self.station.is_uniform_line else None
         } | settings
         self._solver = ThreadPoolExecutor(1, "hrf beams")
         self.designs: OrderedDict[tuple[Sector, ...], Future[Beam]] = OrderedDict()

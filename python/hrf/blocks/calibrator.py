@@ -11,7 +11,7 @@ from gnuradio import gr
 from ..errors import HrfError, naming_arguments
 from ..estimation.covariance_items import item_dtypes
 from ..files import PathLike, check_writable
-from ..measuring.channel_fit import fit_channels, spectral_station
+from ..measuring.channel_fit import Origin, fit_channels, spectral_station
 from ..measuring.covariance_sum import CovarianceSum
 from ..station.calibration import Calibration
 from ..station.station import Station
@@ -37,16 +37,17 @@ class _Adder(lifetime.sync_block):
 
 
 class summing_sink(gr.hier_block2):
-    """Adds every frame's covariances to `total`."""
+    """Adds every frame's covariances to `total`, which has a `station` and an `add`."""
 
-    def __init__(self, station: Station) -> None:
-        count, front = station.elements, front_end(station)
+    def __init__(self, total: Any) -> None:
+        station: Station = total.station
+        count, front = station.channels, front_end(station)
         super().__init__(
             "hrf_summing_sink",
             gr.io_signature(count, count, gr.sizeof_gr_complex),
             gr.io_signature(0, 0, 0),
         )
-        self.total = CovarianceSum(station)
+        self.total = total
         self._adder = _Adder(self.total, self._is_finished)
         connect_all(self, self, front, count)
         connect_all(self, front, self._adder, len(station.bands))
@@ -74,17 +75,21 @@ class calibrator(summing_sink):
     ) -> None:
         check_writable(Path(output), overwrite)
         super().__init__(
-            spectral_station(load_station(station, calibration=False, background=False))
+            CovarianceSum(
+                spectral_station(load_station(station, calibration=False, background=False))
+            )
         )
         self.calibration: Calibration | None = None
         self._output, self._overwrite = output, overwrite
         self._angle_deg, self._samples, self._device = angle_deg, samples, device
 
     def _is_finished(self) -> bool:
-        if self.total.snapshots < self._samples:
+        if self.total.snapshots < self._samples * len(self.total.station.bands):
             return False
         try:
-            self.calibration = fit_channels(self.total, self._angle_deg, "the stream", self._device)
+            self.calibration = fit_channels(
+                self.total, self._angle_deg, Origin("the stream", self._device)
+            )
             self.calibration.save(self._output, overwrite=self._overwrite)
             print(f"Wrote {self._output}, at an SNR of {self.calibration.quality.snr_db:.0f} dB")
         except HrfError as error:

@@ -37,17 +37,17 @@ def recorder(
     meta, data = sigmf_paths(Path(name))
     for path in (meta, data):
         check_writable(path, overwrite)
-    size_bytes = duration_s * station.sample_rate_hz * station.elements * (4 if int16 else 8)
+    size_bytes = duration_s * station.sample_rate_hz * station.channels * (4 if int16 else 8)
     check_room(data, size_bytes)
     for path in (meta, data):
         path.unlink(missing_ok=True)
     config = native.recording_config(
         data_path=bytes(data),
         meta_path=bytes(meta),
-        channels=station.elements,
+        channels=station.channels,
         int16=int16,
         sample_rate_hz=station.sample_rate_hz,
-        frequency_hz=station.tuned_hz,
+        frequency_hz=station.tuning_hz(station.carriers_hz[0]),
         global_json=json.dumps(
             global_fields(station, int16) | ({"core:hw": device} if device else {})
         ),

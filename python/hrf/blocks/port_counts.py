@@ -57,14 +57,14 @@ def _find(station: Any) -> Station | None:
 
 def channels(station: Any) -> int:
     found = _find(station)
-    return found.elements if found else _EXAMPLE_CHANNELS
+    return found.channels if found else _EXAMPLE_CHANNELS
 
 
 def transmit_channels(station: Any) -> int:
     found = _find(station)
     if found and found.usrp:
         return min(len(found.usrp.tx_channels), found.elements)
-    return channels(station)
+    return found.elements if found else _EXAMPLE_CHANNELS
 
 
 def bands(station: Any) -> int:

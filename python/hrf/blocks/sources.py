@@ -190,7 +190,7 @@ class scene_source(_IteratorSource):
         )
         pieces = (list(piece) for piece in simulator.stream(frames or None))
         super().__init__(
-            "hrf_scene_source", [np.complex64] * simulator.station.elements, pieces, tags
+            "hrf_scene_source", [np.complex64] * simulator.station.channels, pieces, tags
         )
         self.simulator = simulator
         self.message_port_register_in(pmt.intern("weights"))

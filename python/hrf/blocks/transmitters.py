@@ -12,7 +12,6 @@ from ..compiled import native
 from ..errors import HrfError, naming_arguments, warn
 from ..estimation.kernel_configs import refusals
 from ..station.exact_rates import exact_rate_hz
-from ..station.geometry import steering
 from ..station.pilots import band_pilots, modulate, seeded_qpsk
 from ..station.station import Band, Station
 from ..station.station_file import StationLike, load_station
@@ -82,13 +81,12 @@ def downlink_transmitter(
         min(len(station.usrp.tx_channels), station.elements) if station.usrp else station.elements
     )
     if weights is None and beam_deg is not None:
-        weights = (
-            steering(station.positions_m[:count], station.carrier_hz, beam_deg).conj() / count**0.5
-        )
+        weights = station.steering(station.carrier_of(band), beam_deg)[:count].conj() / count**0.5
     matrix = np.eye(count, 1) if weights is None else np.asarray(weights, complex)
     if matrix.ndim not in (1, 2) or len(matrix) != count:
         raise HrfError(f"weights: shape {matrix.shape} must be ({count},) or ({count}, streams)")
-    phases_deg = (station.calibration and station.calibration.transmit_phases_deg) or ()
+    calibration = station.calibration and station.calibration.at(station.carrier_of(band))
+    phases_deg = (calibration and calibration.transmit_phases_deg) or ()
     if len(phases_deg) != count:
         phases_deg = ()
         if station.usrp and np.count_nonzero(matrix, axis=0).max() > 1:

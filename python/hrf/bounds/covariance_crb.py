@@ -26,6 +26,9 @@ class Bound:
 
     targets_std_deg: Floats
     users_std_deg: Floats
+    targets_elevation_std_deg: Floats | None = None
+    """None unless the station estimates elevations."""
+    users_elevation_std_deg: Floats | None = None
 
 
 def _independent_powers(
@@ -43,12 +46,14 @@ def _independent_powers(
     return powers
 
 
-def _at_centre(station: Station, band: Band, angles_deg: list[float], powers: ArrayLike) -> Any:
+def _at_centre(
+    station: Station, band: Band, angles_deg: list[float], elevations_deg: Floats, powers: ArrayLike
+) -> Any:
     """The kernels take a source's phase at the array's centre, not at the origin."""
     if np.shape(powers) != (len(angles_deg),) * 2:
         raise HrfError(f"source_covariances: {band.name}: must be {len(angles_deg)} square")
     frequency_hz = np.concatenate(station.subbands_hz(band)).mean()
-    turn = steering([np.mean(station.positions_m, axis=0)], frequency_hz, angles_deg)
+    turn = steering([np.mean(station.places_m, axis=0)], frequency_hz, angles_deg, elevations_deg)
     return turn * np.asarray(powers) * turn.conj().T
 
 
@@ -64,6 +69,7 @@ def crb(
     snapshots: float | None = None,
     known_users: bool = False,
     use: str = "hybrid",
+    elevations_deg: ArrayLike = 0.0,
 ) -> Bound:
     """The root of the diagonal of F^-1, F = sum over bands of 2 L Re(D^H P D o S^T).
 
@@ -74,6 +80,7 @@ def crb(
     `direct_path_db` higher. `source_covariances` gives each band's S instead, over the targets
     and then all users. `use` picks the bands: monostatic (downlinks), bistatic (uplinks) or
     hybrid (all). Users with an `angle_deg` in the station are known whatever `known_users` is.
+    `elevations_deg` is one value, or one for each target and then each user.
     """
     station = load_station(station)
     if use not in USES:
@@ -96,12 +103,16 @@ def crb(
     else:
         powers = by_band(station, source_covariances, "source_covariances")
     angles_deg = [*targets_deg, *users_deg]
+    if np.size(elevations_deg) not in (1, len(angles_deg)):
+        raise HrfError(f"elevations_deg: needs one value, or {len(angles_deg)}")
+    ups_deg = np.broadcast_to(np.asarray(elevations_deg, float), len(angles_deg))
     with refusals(station):
         information = native.fisher_information(
             estimator_config(station, settled()),
             angles_deg,
+            ups_deg.tolist(),
             [
-                _at_centre(station, band, angles_deg, power)
+                _at_centre(station, band, angles_deg, ups_deg, power)
                 for band, power in zip(station.bands, powers, strict=True)
             ],
             counts,
@@ -109,10 +120,18 @@ def crb(
 
     known = [known_users or band.angle_deg is not None for band in station.uplinks]
     unknown = ~np.array([False] * len(targets_deg) + known, dtype=bool)
+    axes = 2 if station.elevation_range_deg else 1
+    unknown = np.column_stack([unknown, np.ones_like(unknown)])[:, :axes].ravel()
     std_deg = np.where(unknown, np.inf, 0.0)
     informed = unknown & (np.diag(information) > 0)
     std_deg[informed] = np.sqrt(_inverse_diagonal(information[np.ix_(informed, informed)]))
-    return Bound(std_deg[: len(targets_deg)], std_deg[len(targets_deg) :])
+    return Bound(
+        *(
+            part
+            for axis in range(axes)
+            for part in np.split(std_deg[axis::axes], [len(targets_deg)])
+        )
+    )
 
 
 def _inverse_diagonal(information: Floats) -> Floats:

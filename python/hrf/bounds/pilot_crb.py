@@ -22,6 +22,8 @@ class Path(Protocol):
     @property
     def angle_deg(self) -> float: ...
     @property
+    def elevation_deg(self) -> float: ...
+    @property
     def delay_s(self) -> float: ...
     @property
     def doppler_hz(self) -> float: ...
@@ -35,7 +37,7 @@ def pilot_crb(
     """The true values with the bound as their deviations, for unit noise and a perfect array."""
     ideal = replace(station, phase_error_deg=0, gain_error_db=0)
     config = pilot_config(ideal, settled(), divided=True)
-    centre_m = [np.mean(station.positions_m, axis=0)]
+    centre_m = [np.mean(station.places_m, axis=0)]
     listed = []
     for index, (band, grid) in enumerate(zip(station.bands, config.bands, strict=True)):
         for path in paths[band]:
@@ -44,9 +46,19 @@ def pilot_crb(
             # The kernel takes a path's phase at the centre of the array, the band and the frame.
             cycles = path.doppler_hz * np.mean(np.subtract(grid.times_s, grid.times_s[0]))
             cycles -= path.delay_s * np.mean(grid.offsets_hz)
-            turn = steering(centre_m, grid.centre_hz, path.angle_deg)[0]
+            turn = steering(centre_m, grid.centre_hz, path.angle_deg, path.elevation_deg)[0]
             amplitude = path.amplitude * turn * np.exp(2j * np.pi * cycles)
             target = path.index if path.index < targets else -1
-            listed.append((index, target, path.angle_deg, path.delay_s, path.doppler_hz, amplitude))
+            listed.append(
+                (
+                    index,
+                    target,
+                    path.angle_deg,
+                    path.delay_s,
+                    path.doppler_hz,
+                    amplitude,
+                    path.elevation_deg,
+                )
+            )
     with refusals(station):
         return result_of(native.pilot_bound(config, listed, targets)).targets

@@ -34,7 +34,7 @@ def bench(station: Path, scene: Path | None, duration: float, **options: Any) ->
     frames_per_s = sustained_frames_per_s(setup, scene, duration, **options)
     reached_hz = frames_per_s * ofdm.frame_samples
     click.echo(
-        f"{reached_hz / 1e6:.1f} MS/s on each of {setup.elements} channels, {frames_per_s:.0f} "
+        f"{reached_hz / 1e6:.1f} MS/s on each of {setup.channels} channels, {frames_per_s:.0f} "
         f"frames/s: {reached_hz / rate_hz:.2f} times the station's {rate_hz / 1e6:g} MS/s"
     )
     if reached_hz < 1.5 * rate_hz:

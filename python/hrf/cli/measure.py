@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The commands that measure a station from a recording."""
 
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +16,68 @@ output_option = click.option(
 )
 
 
+_KEPT = {
+    "response": "a response for each angle",
+    "channels": "only a gain, a phase and a delay for each channel, which predict as well",
+    "none": "no correction, since none predicts better; look for multipath",
+}
+
+
+def _guide(station: Path, steps_deg: tuple[float, float, float], output: Path) -> Path:
+    """Returns the table of the sweep that it has recorded."""
+    import numpy as np
+
+    from ..radio.guided_sweep import record_sweep
+    from ..station.response import check_angles
+    from ..station.station_file import load_station
+
+    first_deg, last_deg, step_deg = steps_deg
+    if not step_deg >= 1 or not first_deg < last_deg:
+        raise HrfError("--guided: the angles must ascend, in steps of 1 degree or more")
+    angles_deg = np.arange(first_deg, last_deg + 1e-6, step_deg)
+    check_angles(angles_deg, "--guided")
+
+    def wait_for(angle_deg: float) -> bool:
+        ask = f"Turn the array until the source is at {angle_deg:g}°, then press Enter (s skips)"
+        return click.prompt(ask, "", show_default=False, err=True).strip().lower() != "s"
+
+    folder = output.with_name(f"{output.stem}-sweep")
+    click.echo(
+        "Turning the array anticlockwise, seen from above, raises the source's angle. "
+        f"The recordings go to {folder}.",
+        err=True,
+    )
+    return record_sweep(
+        load_station(station, calibration=False, background=False), angles_deg, folder, wait_for
+    )
+
+
+def _describe(found: Any) -> None:
+    from ..measuring.channel_fit import late_channels
+
+    click.echo(f"{'channel':>7} {'gain_db':>8} {'phase_deg':>10} {'delay_ns':>9}")
+    for index, own in enumerate(found.channels):
+        click.echo(
+            f"{index:>7} {own.gain_db:>8.2f} {own.phase_deg:>10.2f} {own.delay_s * 1e9:>9.2f}"
+        )
+    if late := late_channels([own.delay_s for own in found.channels], found.sample_rate_hz):
+        click.echo(f"Note: {late}. The calibration holds only while that stays so.", err=True)
+    if found.round_trip_s is not None:
+        click.echo(f"round trip: {found.round_trip_s * 1e9:.2f} ns")
+    if found.transmit_phases_deg:
+        click.echo(
+            "transmit phases: " + " ".join(f"{own:.1f}" for own in found.transmit_phases_deg)
+        )
+    if score := found.sweep:
+        click.echo(
+            f"Kept {_KEPT[score.kind]}.\nMedian error to expect from {min(score.angles_deg):g}° to "
+            f"{max(score.angles_deg):g}°: {score.before_deg:.2f}° before, "
+            f"{score.after_deg:.2f}° after."
+        )
+
+
 @click.command()
-@shared.inputs_argument
+@click.argument("inputs", metavar="INPUT...", nargs=-1, type=shared.FILE)
 @shared.station_option
 @click.option("--splitter", is_flag=True, help="Every channel was fed the same signal.")
 @click.option(
@@ -34,7 +95,24 @@ output_option = click.option(
     help="The source was the downlink's echo from this range: measure the radio's own delay too, "
     "and after `hrf record --transmit` its transmit phases.",
 )
+@click.option(
+    "--sweep",
+    type=shared.FILE,
+    metavar="ANGLES.csv",
+    help="One source was at many angles: learn the array's response. The table has a column "
+    "angle_deg, and one of frame, time_s or file.",
+)
+@click.option(
+    "--guided",
+    type=(click.FloatRange(-360, 360),) * 3,
+    metavar="FIRST LAST STEP",
+    help="Record such a sweep from the USRP now, as you turn the array. It takes no INPUT.",
+)
+@click.option(
+    "--carrier", "carrier_hz", type=float, metavar="HZ", help="Only this one. [default: all]"
+)
 @output_option
+@shared.plot_option
 @shared.raw_options
 @shared.force_option
 def calibrate(
@@ -43,40 +121,47 @@ def calibrate(
     splitter: bool,
     angle_deg: float | None,
     range_m: float | None,
+    sweep: Path | None,
+    guided: tuple[float, float, float] | None,
+    plot: Path | None,
     output: Path,
     force: bool,
     **reading: Any,
 ) -> None:
-    """Measure each channel's gain, phase and delay.
+    """Measure each channel's gain, phase and delay, or the array's whole response.
 
     INPUT holds one source: a tone off the carrier or, to measure delays too, any wideband signal.
     """
-    from ..measuring.channel_fit import late_channels
+    from ..analysis.response_plot import draw_response
     from ..offline.measurements import calibrate as measure
+    from ..station.station_file import load_station
 
-    if splitter == (angle_deg is not None):
-        raise HrfError("give either --splitter or --angle DEG")
+    if splitter + (angle_deg is not None) + bool(sweep) + bool(guided) != 1:
+        raise HrfError("give either --splitter or --angle DEG, or else --sweep or --guided")
+    if guided and (inputs or range_m is not None):
+        raise HrfError("--guided records its own input, and takes no --range")
+    if plot and not (sweep or guided):
+        raise HrfError("--plot draws a response, so it needs --sweep or --guided")
     check_writable(output, force)
-    found = measure(station, inputs, angle_deg=angle_deg, range_m=range_m, **reading)
+    if sweep or guided:
+        plot = shared.check_plot(plot or shared.unused_name(output.with_suffix(".png")), force)
+    sweep = _guide(station, guided, output) if guided else sweep
+    found = measure(station, inputs, angle_deg=angle_deg, range_m=range_m, sweep=sweep, **reading)
     found.save(output, overwrite=force)
-    click.echo(f"{'channel':>7} {'gain_db':>8} {'phase_deg':>10} {'delay_ns':>9}")
-    for index, own in enumerate(found.channels):
-        click.echo(
-            f"{index:>7} {own.gain_db:>8.2f} {own.phase_deg:>10.2f} {own.delay_s * 1e9:>9.2f}"
-        )
-    if late := late_channels([own.delay_s for own in found.channels], found.sample_rate_hz):
-        click.echo(f"Note: {late}. The calibration holds only while that stays so.", err=True)
-    if found.round_trip_s is not None:
-        click.echo(f"round trip: {found.round_trip_s * 1e9:.2f} ns")
-    if found.transmit_phases_deg:
-        click.echo(
-            "transmit phases: " + " ".join(f"{own:.1f}" for own in found.transmit_phases_deg)
-        )
+    for part in found.parts:
+        if found.further:
+            click.echo(f"At {part.carrier_hz:.10g} Hz:")
+        _describe(part)
     click.echo(
         f"Wrote {output}: SNR {found.quality.snr_db:.0f} dB, coherence "
         f"{found.quality.coherence:.3f}",
         err=True,
     )
+    if plot:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # it has been loaded once already
+            calibrated = load_station(station, calibration=found, background=False)
+        shared.make_plot(plot, force, lambda figure: draw_response(figure, calibrated))
 
 
 @click.command()

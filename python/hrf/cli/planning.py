@@ -68,6 +68,8 @@ def bound(scene: Path, station: Path | None, plot: Path | None, force: bool) -> 
             f"{f'at {angle_deg:.1f}':<14}"
             + "".join(f"{own[index]:>12.3g}" for own in found.std_deg.values())
         )
+        if ups := found.elevation_std_deg.values():
+            click.echo(f"{'  elevation':<14}" + "".join(f"{own[index]:>12.3g}" for own in ups))
     if found.scene.link.adc_bits:
         click.echo(
             f"\nQuantisation noise is {found.quantisation_db():.1f} dB against the "

@@ -45,7 +45,7 @@ def write_recording(
     from ..recordings.sigmf_writer import write_sigmf
 
     ofdm, _ = simulator.station.require_grid()
-    check_room(stem, frames * ofdm.frame_samples * simulator.station.elements * (4 if int16 else 8))
+    check_room(stem, frames * ofdm.frame_samples * simulator.station.channels * (4 if int16 else 8))
 
     def pieces() -> Iterator[Any]:
         with shared.progress_bar(frames) as progress:

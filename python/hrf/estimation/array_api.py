@@ -95,8 +95,9 @@ class Estimator:
             if not 1 <= count < np.inf:
                 raise HrfError(f"snapshots: {band.name}: must be at least 1, not {count}")
             offset_hz = self.station.subband_offsets_hz(replace(band, subbands=1))
-            half = self.station.calibrated(matrices, offset_hz)  # D R D^H is D (D R)^H
-            matrices = self.station.calibrated(half.conj().swapaxes(1, 2), offset_hz)
+            carrier_hz = self.station.carrier_of(band)
+            half = self.station.calibrated(matrices, offset_hz, carrier_hz)  # D R D^H is D (D R)^H
+            matrices = self.station.calibrated(half.conj().swapaxes(1, 2), offset_hz, carrier_hz)
             own = np.zeros(len(matrices), covariance_dtype(size))
             own["subbands"]["snapshots"] = count
             own["subbands"]["covariance"][:, 0] = matrices

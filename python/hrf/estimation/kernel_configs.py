@@ -10,7 +10,8 @@ import numpy as np
 
 from ..compiled import native
 from ..errors import HrfError
-from ..station.geometry import LIGHT_SPEED_MPS
+from ..station.array_section import MAX_ELEMENTS
+from ..station.geometry import LIGHT_SPEED_MPS, as_places, kernel_table
 from ..station.station import Band, Station
 from .options import Options, target_count
 
@@ -34,6 +35,12 @@ def subband_sizes(station: Station, band: Band) -> list[int]:
 
 def ofdm_config(station: Station) -> Any:
     ofdm, rate_hz = station.require_grid()
+    if station.channels > MAX_ELEMENTS:
+        cause = (
+            f"its carriers have {station.channels} channels in all, over the limit of "
+            f"{MAX_ELEMENTS} for IQ"
+        )
+        raise HrfError(f"{station.source}: band: carrier_hz: {cause}")
     if ofdm.start_sample is None and not ofdm.preamble:
         where = f"{station.source}: ofdm.start_sample: missing"
         if min(ofdm.cp_lengths) < 2:
@@ -50,22 +57,28 @@ def ofdm_config(station: Station) -> Any:
     corrections, lead_samples = [], 0
     if station.calibration:
         offsets_hz = np.fft.fftfreq(ofdm.fft_size, 1 / rate_hz)
-        corrections = station.calibrated(np.ones((1, 1), np.complex64), offsets_hz).ravel().tolist()
+        ones = np.ones((station.elements, ofdm.fft_size), np.complex64)
+        corrections = np.ravel(
+            [station.calibrated(ones, offsets_hz, own) for own in station.carriers_hz]
+        ).tolist()
         # Which channel the timing refers to is unknown, and a delay filter rings a little.
         lead_samples = 2 + math.ceil(
             min(
-                np.ptp([own.delay_s for own in station.calibration.channels]) * rate_hz,
+                max(
+                    np.ptp([own.delay_s for own in part.channels])
+                    for part in station.calibration.parts
+                )
+                * rate_hz,
                 ofdm.fft_size,
             )
         )
     return native.ofdm_config(
         frames_on_clock=ofdm.frames_on_clock,
-        tuned_hz=[station.tuned_hz, station.carrier_hz],
+        tuned_hz=[hz for own in station.carriers_hz for hz in (station.tuning_hz(own), own)],
+        carriers=len(station.carriers_hz),
         corrections=corrections,
         earliest_samples=lead_samples,
-        aperture_samples=math.hypot(*np.ptp(station.positions_m, axis=0))
-        * rate_hz
-        / LIGHT_SPEED_MPS,
+        aperture_samples=math.hypot(*np.ptp(station.places_m, axis=0)) * rate_hz / LIGHT_SPEED_MPS,
         elements=station.elements,
         sample_rate_hz=rate_hz,
         fft_size=ofdm.fft_size,
@@ -80,6 +93,8 @@ def ofdm_config(station: Station) -> Any:
                 subcarriers=station.used_subcarriers(band),
                 symbols=band.symbols,
                 subband_sizes=subband_sizes(station, band),
+                carrier=station.carriers_hz.index(station.carrier_of(band)),
+                uplink=band.uplink,
             )
             for band in station.bands
         ],
@@ -96,7 +111,6 @@ def _estimator_options(station: Station, options: Options) -> Any:
     if name and not native.is_one_band[method] and not options["published"]:
         takers = ", ".join(filter(native.is_one_band.get, native.is_one_band))
         raise HrfError(f"band: {method} uses every band; only {takers} take one")
-    first_downlink = next((band for band in station.bands if not band.uplink), station.bands[0])
     shared = {
         key: value for key, value in options.items() if hasattr(native.estimator_options, key)
     }
@@ -105,7 +119,7 @@ def _estimator_options(station: Station, options: Options) -> Any:
         | {
             "method": "fml" if options["published"] and method == "auto" else method,
             "targets": target_count(options["targets"]),
-            "band": station.bands.index(station.band(name) if name else first_downlink),
+            "band": station.bands.index(station.band(name) if name else station.main_band),
         }
     )
 
@@ -133,6 +147,12 @@ def estimator_config(station: Station, options: Options) -> Any:
             field_of_view_deg=station.field_of_view_deg,
             gain_error_db=station.gain_error_db,
             phase_error_deg=station.phase_error_deg,
+            heights_m=station.heights_m,
+            elevation_range_deg=station.elevation_range_deg,
+            heading_deg=station.heading_deg,
+            responses=[
+                kernel_table(own, as_places(station.places_m)) for own in station.responses_in_use
+            ],
         ),
         bands=bands,
         options=_estimator_options(station, options),

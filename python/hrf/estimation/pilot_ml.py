@@ -57,13 +57,14 @@ def pilot_config(station: Station, options: Options, *, divided: bool) -> Any:
         is_unknown = not divided and may_lack_pilots and not (is_timed and band.has_pilots)
         bands.append(
             native.pilot_band(
-                centre_hz=station.carrier_hz + (0 if station.narrowband else offsets_hz.mean()),
+                centre_hz=station.carrier_of(band)
+                + (0 if station.narrowband else offsets_hz.mean()),
                 subcarriers=used,
                 symbols=band.symbols,
                 offsets_hz=offsets_hz,
                 times_s=ends_s[list(band.symbols)],
                 pilots=[] if divided or is_unknown else _pilots(station, band),
-                carrier_hz=station.carrier_hz,
+                carrier_hz=station.carrier_of(band),
                 is_unknown=is_unknown,
             )
         )
@@ -103,7 +104,7 @@ def within(frames: int, station: Station, options: Options, source: str) -> Opti
 
 def map_ranges_m(station: Station) -> Floats:
     """The middle of each row of the range-angle map."""
-    band = next((band for band in station.bands if not band.uplink), station.bands[0])
+    band = station.main_band
     step = max(np.gcd.reduce(np.diff(station.used_subcarriers(band))), 1)
     unambiguous_m = LIGHT_SPEED_MPS / (2 * step * (station.spacing_hz or np.nan))
     return (np.arange(RANGE_BINS) + 0.5) / RANGE_BINS * unambiguous_m / 4

@@ -92,9 +92,11 @@ def prepare(station: Station, band: Band, array: NDArray[Any]) -> NDArray[np.com
     """Calibrated, without the DC subcarrier, and as (frame, symbol, antenna, subcarrier)."""
     offsets_hz = (station.spacing_hz or 0) * np.array(band.subcarriers or (0,))
     if array.ndim == 4:
-        array = station.calibrated(array.swapaxes(1, 2), offsets_hz).swapaxes(1, 2)
+        array = station.calibrated(
+            array.swapaxes(1, 2), offsets_hz, station.carrier_of(band)
+        ).swapaxes(1, 2)
     else:
-        array = station.calibrated(array, [offsets_hz.mean()])
+        array = station.calibrated(array, [offsets_hz.mean()], station.carrier_of(band))
     if array.ndim < 4:
         array = array.reshape(-1, station.elements, 1, array.shape[-1])
     elif (used := station.used_subcarriers(band)) != band.subcarriers:

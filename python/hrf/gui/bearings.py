@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..results.formats import is_coasting, tracks_and_targets
+from ..results.formats import further_angles, is_coasting, tracks_and_targets
 from ..results.result import Result, TargetEstimate
-from ..station.geometry import direction, steering
+from ..station.geometry import direction
 from ..station.station import Station
 from .style import (
     BEAM,
@@ -42,7 +42,7 @@ class Bearings:
         low, high = station.field_of_view_deg
         angles_deg = np.linspace(low, high, 361)
         self._rim = direction(angles_deg)
-        self._responses = steering(station.positions_m, station.carrier_hz, angles_deg)
+        self._responses = station.steering(station.carrier_of(station.main_band), angles_deg)
         plot.plot(self._rim, pen=GRID)
         spokes_deg = [
             own for own in range(-360, 361, 30) if low <= own <= high and own > high - 360
@@ -50,6 +50,10 @@ class Bearings:
         for angle_deg in spokes_deg:
             plot.plot(np.outer([0, 1], direction(angle_deg)), pen=GRID)
         Labels(plot).show([(f"{own}°", TEXT, 1.1 * direction(own)) for own in spokes_deg])
+        if station.heading_deg is not None:
+            points = zip("NESW", np.arange(0, 360, 90) - station.heading_deg, strict=True)
+            seen = [(name, own) for name, own in points if (own - low) % 360 <= high - low]
+            Labels(plot).show([(name, BEAM, 0.95 * direction(own)) for name, own in seen])
         corners = 1.2 * np.vstack([self._rim, [0, -0.05]])
         plot.setRange(
             xRange=(corners[:, 0].min(), corners[:, 0].max()),
@@ -117,6 +121,7 @@ class Bearings:
                 caption = getattr(
                     path, "band", f"{track_name(path)} {path.angle_deg:.1f}°".lstrip()
                 )
+                caption += further_angles(path).replace(" ", "\n", 1)
                 captions.append((caption, colour, (radius + 0.15) * direction(path.angle_deg)))
             if dots is not self.coasting:
                 self._lines[colour].setData(*np.vstack(strokes).T)

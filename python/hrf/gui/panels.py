@@ -39,13 +39,14 @@ class Spectrum:
 
 
 class History:
-    def __init__(self, station: Station) -> None:
-        self.widget = new_plot("History; amber is untrusted", y_label="degrees")
-        self.widget.setYRange(*station.field_of_view_deg)
+    def __init__(self, station: Station, of_elevation: bool = False) -> None:
+        self._key = "elevation_deg" if of_elevation else "angle_deg"
+        span_deg = (of_elevation and station.elevation_range_deg) or station.field_of_view_deg
+        title = "Elevation" if of_elevation else "History; amber is untrusted"
+        self.widget = new_plot(title, y_label="degrees")
+        self.widget.setYRange(*span_deg)
         self.widget.invertX()
-        step_deg = next(
-            own for own in (5, 10, 30, 60) if np.ptp(station.field_of_view_deg) <= 6 * own
-        )
+        step_deg = next(own for own in (5, 10, 30, 60) if np.ptp(span_deg) <= 6 * own)
         self.widget.getAxis("left").setTickSpacing(step_deg, step_deg)
         self.targets, self._users = new_dots(self.widget, TARGET, 4), new_dots(self.widget, USER, 3)
         self.untrusted = new_dots(self.widget, BAD, 5, "x")
@@ -71,14 +72,14 @@ class History:
             (self._users, "users", {True, False}),
         ):
             points = [
-                (age, path.angle_deg)
+                (age, getattr(path, self._key))
                 for age, own in zip(ages, results, strict=True)
                 if own.trusted in verdicts
                 for path in getattr(own, name)
             ]
             dots.setData(*np.reshape(points, (-1, 2)).T)
         points = [
-            (age, track.angle_deg)
+            (age, getattr(track, self._key))
             for age, own in zip(ages, results, strict=True)
             for track in filter(is_coasting, own.tracks or ())
         ]
@@ -136,23 +137,30 @@ class Dashboard(QtWidgets.QWidget):
         self.spectrum = view(station)
         self.doppler = DopplerHistory() if moving else None
         self.history = History(station)
+        self.elevations = (
+            History(station, of_elevation=True) if station.elevation_range_deg else None
+        )
         self.channels = Levels("Channel power", [str(n) for n in range(station.elements)])
         self.bands = Levels("Band power", [band.name for band in station.bands])
         self.status = _Status()
         grid = QtWidgets.QGridLayout(self)
         grid.addWidget(self.bearings.widget, 0, 0, 1, 2)
-        grid.addWidget(self.spectrum.widget, 0, 2)
+        columns = 3 + (moving or self.elevations is not None)
+        grid.addWidget(self.spectrum.widget, 0, 2, 1, columns - 2 - moving)
         grid.addWidget(self.channels.widget, 1, 0)
         grid.addWidget(self.bands.widget, 1, 1)
-        grid.addWidget(self.history.widget, 1, 2, 1, 1 + moving)
-        grid.addWidget(self.status, 2, 0, 1, 3 + moving)
+        grid.addWidget(self.history.widget, 1, 2, 1, 1 if self.elevations else columns - 2)
+        grid.addWidget(self.status, 2, 0, 1, columns)
         panels = [self.bearings, self.spectrum, self.history, self.channels, self.bands]
         if self.doppler:
             grid.addWidget(self.doppler.widget, 0, 3)
             panels.append(self.doppler)
+        if self.elevations:
+            grid.addWidget(self.elevations.widget, 1, 3)
+            panels.append(self.elevations)
         grid.setRowStretch(0, 3)
         grid.setRowStretch(1, 2)
-        for column, stretch in enumerate((1, 1, 2, 2)[: 3 + moving]):
+        for column, stretch in enumerate((1, 1, 2, 2)[:columns]):
             grid.setColumnStretch(column, stretch)
         for panel in panels:
             # A plot narrower than its title is cut off, not shrunk.
@@ -182,6 +190,8 @@ class Dashboard(QtWidgets.QWidget):
         now = results[-1]
         self.bearings.show(self.results)
         self.history.show(self.results)
+        if self.elevations:
+            self.elevations.show(self.results)
         if self.doppler:
             self.doppler.show(self.results)
         self.spectrum.notice.show("It needs the receiver's spectrum" if spectrum_db is None else "")

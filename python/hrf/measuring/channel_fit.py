@@ -1,7 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Fits each channel's gain, phase and delay to the covariances of one source across frequency."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from datetime import datetime, timezone
 from typing import Any
 
@@ -10,8 +11,8 @@ from numpy.typing import ArrayLike
 from scipy.optimize import minimize_scalar
 
 from ..errors import HrfError, warn
-from ..station.calibration import Calibration, ChannelResponse, Quality
-from ..station.geometry import Floats, steering
+from ..station.calibration import Calibration, ChannelResponse, Quality, joined
+from ..station.geometry import Floats
 from ..station.station import Band, Ofdm, Station
 from .covariance_sum import CovarianceSum
 
@@ -22,22 +23,51 @@ _LEAST_STEADINESS = 0.7  # phases that wander by 35 degrees rms; noise alone lea
 _MAX_DELAY_SAMPLES = 32  # a later channel's symbols miss the FFT window, which no factor mends
 
 
-def spectral_station(station: Station) -> Station:
-    """One whose bands are the bins of a plain FFT, so that any signal will do."""
+@dataclass(frozen=True)
+class Origin:
+    """Of a measurement."""
+
+    source: str
+    device: str | None = None
+    date: datetime | None = None
+
+
+def chosen_carriers(station: Station, carrier_hz: float | None) -> list[float]:
+    """That one, or all."""
+    chosen = [
+        own for own in station.carriers_hz if carrier_hz is None or abs(carrier_hz / own - 1) < 1e-5
+    ]
+    if not chosen:
+        listed = ", ".join(f"{own:.10g}" for own in station.carriers_hz)
+        raise HrfError(f"carrier: {station.source} has {listed} Hz, not {carrier_hz}")
+    return chosen
+
+
+def spectral_station(station: Station, most_samples: int = 4096) -> Station:
+    """One whose bands are the bins of a plain FFT, so that any signal will do.
+
+    Its frames have at most that many samples.
+    """
     if station.sample_rate_hz is None:
         raise HrfError(f"{station.source}: radio.sample_rate_hz: missing, and IQ samples need it")
-    size = 256 if station.elements <= 16 else 64
+    size = min(256 if station.elements <= 16 else 64, 1 << (max(most_samples, 2).bit_length() - 1))
+    symbols = min(max(most_samples // size, 1), 16)
     grid = Ofdm(
         size,
-        (0,) * 16,
+        (0,) * symbols,
         start_sample=0,
         max_frequency_offset_hz=0,
         keep_dc=station.keep_dc,
         preamble=(),
         is_implied=True,
     )
-    band = Band("all", False, tuple(range(-size // 2, size // 2)), tuple(range(16)), subbands=size)
-    return replace(station, ofdm=grid, bands=(band,), calibration=None, background=None)
+    whole = Band(
+        "all", False, tuple(range(-size // 2, size // 2)), tuple(range(symbols)), subbands=size
+    )
+    bands = tuple(
+        replace(whole, name=f"{own:.10g} Hz", carrier_hz=own) for own in station.carriers_hz
+    )
+    return replace(station, ofdm=grid, bands=bands, calibration=None, background=None)
 
 
 def _delay_s(products: Any, offsets_hz: Floats, rate_hz: float) -> float:
@@ -56,6 +86,53 @@ def _delay_s(products: Any, offsets_hz: Floats, rate_hz: float) -> float:
             lambda own: -strength(own), bounds=(best - 0.2, best + 0.2), method="bounded"
         ).x
         / rate_hz
+    )
+
+
+def channel_delays_s(covariances: Any, offsets_hz: Floats, rate_hz: float | None) -> Floats | None:
+    """From the (bin, element, element) covariances of one signal; None if it is too narrow."""
+    if len(offsets_hz) < _FEWEST_BINS_FOR_DELAY or np.ptp(offsets_hz) == 0 or not rate_hz:
+        return None
+    reference = int(np.argmax(np.abs(covariances).sum(axis=(0, 2))))
+    return np.array([_delay_s(own, offsets_hz, rate_hz) for own in covariances[:, :, reference].T])
+
+
+def strong_bins(covariances: Any) -> Any:
+    shared = np.abs(covariances).sum(axis=(1, 2)) - np.einsum("bnn->b", covariances).real
+    return shared > _STRONG_SHARE * shared.max()
+
+
+def by_carrier(station: Station, parts: Sequence[Any], carrier_hz: float) -> tuple[Any, Floats]:
+    """Of each band's values for its sub-bands: that carrier's together, and their offsets."""
+    own = [
+        pair
+        for pair in zip(station.bands, parts, strict=True)
+        if station.carrier_of(pair[0]) == carrier_hz
+    ]
+    offsets_hz = np.concatenate([station.subband_offsets_hz(band) for band, _ in own])
+    return np.concatenate([values for _, values in own]), offsets_hz
+
+
+def calibration_of(
+    station: Station, factors: Any, delays_s: Floats, quality: Quality, origin: "Origin"
+) -> Calibration:
+    """For a station with one carrier."""
+    return Calibration(
+        source=f"the calibration from {origin.source}",
+        carrier_hz=station.carrier_hz,
+        sample_rate_hz=station.sample_rate_hz,
+        receiver_gains_db=station.usrp.gains_db if station.usrp else None,
+        device=origin.device,
+        time=(origin.date or datetime.now(timezone.utc)).isoformat(timespec="seconds"),
+        quality=quality,
+        channels=tuple(
+            ChannelResponse(
+                float(20 * np.log10(abs(own))),
+                float(np.angle(own, deg=True)),
+                float(delay_s - delays_s[0]),
+            )
+            for own, delay_s in zip(factors / factors[0], delays_s, strict=True)
+        ),
     )
 
 
@@ -82,48 +159,51 @@ def _common_part(covariance: Any) -> Any:
 
 
 def fit_channels(
-    total: CovarianceSum,
-    angle_deg: float | None,
-    source: str,
-    device: str | None,
-    date: datetime | None = None,
+    total: CovarianceSum, angle_deg: float | None, origin: Origin, carrier_hz: float | None = None
 ) -> Calibration:
     """`angle_deg` is where the source was; None for a splitter."""
-    station = total.station
-    covariances = np.concatenate(total.means(source))
-    offsets_hz = np.concatenate([station.subband_offsets_hz(band) for band in station.bands])
+    means, station = total.means(origin.source), total.station
     if total.steadiness < _LEAST_STEADINESS:
         raise HrfError(
-            f"{source}: the source moves, or the channels' phases drift: only "
+            f"{origin.source}: the source moves, or the channels' phases drift: only "
             f"{total.steadiness:.0%} of the signal stays the same; record one still source"
         )
-    if angle_deg is not None:
-        frequencies_hz = station.carrier_hz + offsets_hz * (not station.narrowband)
-        ideal = steering(station.positions_m, frequencies_hz, angle_deg)
-        covariances = covariances * ideal.conj()[:, :, None] * ideal[:, None, :]
+    fitted = []
+    for own in chosen_carriers(station, carrier_hz):
+        covariances, offsets_hz = by_carrier(station, means, own)
+        if angle_deg is not None:
+            response = station.steering(own + offsets_hz * (not station.narrowband), angle_deg)
+            covariances = covariances / (response[:, :, None] * response.conj()[:, None, :])
+        named = (
+            replace(origin, source=f"{origin.source} at {own:.10g} Hz")
+            if len(station.carriers_hz) > 1
+            else origin
+        )
+        snapshots = total.snapshots / len(station.carriers_hz)
+        fitted.append(
+            _fit_carrier(station.on_carrier(own), covariances, offsets_hz, snapshots, named)
+        )
+    return joined(fitted)
 
-    powers = np.einsum("bnn->bn", covariances).real
-    shared = np.abs(covariances).sum(axis=(1, 2)) - powers.sum(axis=1)
-    strong = shared > _STRONG_SHARE * shared.max()
+
+def _fit_carrier(
+    station: Station, covariances: Any, offsets_hz: Floats, snapshots: float, origin: Origin
+) -> Calibration:
+    source, strong = origin.source, strong_bins(covariances)
     if not strong.any():
         raise HrfError(f"{source}: the channels share no signal")
     covariances, offsets_hz = covariances[strong], offsets_hz[strong]
-    has_delays = strong.sum() >= _FEWEST_BINS_FOR_DELAY and np.ptp(offsets_hz) > 0
-    reference = int(np.argmax(np.abs(covariances).sum(axis=(0, 2))))
-    delays_s: Floats = np.zeros(station.elements)
-    if has_delays and station.sample_rate_hz:
-        delays_s = np.array(
-            [
-                _delay_s(own, offsets_hz, station.sample_rate_hz)
-                for own in covariances[:, :, reference].T
-            ]
-        )
+    measured_s = channel_delays_s(covariances, offsets_hz, station.sample_rate_hz)
+    has_delays, delays_s = (
+        measured_s is not None,
+        np.zeros(station.elements) if measured_s is None else measured_s,
+    )
     turns = np.exp(2j * np.pi * np.outer(offsets_hz, delays_s))
     aligned = np.mean(covariances * turns[:, :, None] * turns.conj()[:, None, :], axis=0)
 
     common = _common_part(aligned)
     signal, power = np.abs(common) ** 2, np.diag(aligned).real
-    chance = 30 / (total.snapshots * strong.mean())
+    chance = 30 / (snapshots * strong.mean())
     faint = np.flatnonzero(
         signal * np.median(signal) <= max(chance, 1e-4) * power * np.median(power)
     )
@@ -162,23 +242,7 @@ def fit_channels(
                 "may hear only crosstalk; check its cable and its gain"
             )
 
-    relative = common / common[0]
-    return Calibration(
-        source=f"the calibration from {source}",
-        carrier_hz=station.carrier_hz,
-        sample_rate_hz=station.sample_rate_hz,
-        receiver_gains_db=station.usrp.gains_db if station.usrp else None,
-        device=device,
-        time=(date or datetime.now(timezone.utc)).isoformat(timespec="seconds"),
-        quality=Quality(
-            float(snr_db), float(coherence), float(np.ptp(offsets_hz)) if has_delays else 0.0
-        ),
-        channels=tuple(
-            ChannelResponse(
-                float(20 * np.log10(abs(own))),
-                float(np.angle(own, deg=True)),
-                float(delay_s - delays_s[0]),
-            )
-            for own, delay_s in zip(relative, delays_s, strict=True)
-        ),
+    bandwidth_hz = float(np.ptp(offsets_hz)) if has_delays else 0.0
+    return calibration_of(
+        station, common, delays_s, Quality(float(snr_db), float(coherence), bandwidth_hz), origin
     )

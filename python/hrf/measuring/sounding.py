@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from scipy.optimize import minimize_scalar
 
 from ..errors import HrfError
-from ..station.geometry import steering
 from ..station.pilots import band_pilots
 from ..station.station import Band, Station
 
@@ -74,7 +73,8 @@ def transmit_phases_deg(
         return None
     errors = echo.streams
     if angle_deg is not None:
-        errors = errors / steering(
-            station.positions_m[: len(errors)], station.carrier_hz, angle_deg
+        errors = (
+            errors
+            / station.steering(station.carrier_of(station.main_band), angle_deg)[: len(errors)]
         )
     return (0.0, *map(float, np.angle(errors[1:] / errors[0], deg=True)))

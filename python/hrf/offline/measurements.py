@@ -4,28 +4,31 @@
 import math
 from dataclasses import replace
 from numbers import Real
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from gnuradio import blocks, gr
 
-from ..blocks.calibrator import summing_sink
-from ..blocks.flowgraphs import connect_all, running
+from ..blocks.flowgraphs import running
 from ..blocks.receiving import ofdm_demux
 from ..blocks.sources import replay_source
 from ..errors import ArgumentError, HrfError, naming_arguments
 from ..estimation.options import settled
 from ..estimation.snapshots import prepare
-from ..measuring.channel_fit import fit_channels, spectral_station
+from ..files import PathLike
+from ..measuring.channel_fit import Origin, fit_channels, spectral_station
 from ..measuring.covariance_sum import CovarianceSum
 from ..measuring.sounding import Echo, find_echo, transmit_phases_deg
 from ..recordings.inputs import Input, Inputs
 from ..recordings.snapshot_files import SnapshotFiles
 from ..station.background import Background
-from ..station.calibration import Calibration
+from ..station.calibration import Calibration, joined
 from ..station.geometry import LIGHT_SPEED_MPS
 from ..station.station import Station
 from ..station.station_file import StationLike, load_station
+from .summing import refuse_doubts, sum_iq
+from .sweeps import calibrate_sweep
 
 _SOUNDED_FRAMES = 4
 _LONGEST_ROUND_TRIP = 1024  # samples; a B210 has about 100
@@ -40,27 +43,6 @@ def _sum_snapshots(station: Station, given: Input) -> CovarianceSum:
     return total
 
 
-def _sum_iq(station: Station, source: replay_source) -> CovarianceSum:
-    flowgraph, sink = gr.top_block("hrf learning"), summing_sink(station)
-    connect_all(flowgraph, source, sink, station.elements)
-    with running(flowgraph, source):
-        flowgraph.wait()
-    return sink.total
-
-
-def _untimed(station: Station) -> Station | None:
-    """If it has a grid, whose symbols help to tell a file's layout, wherever they start."""
-    if station.ofdm is None or not all(band.subcarriers for band in station.bands):
-        return None
-    return replace(station, ofdm=replace(station.ofdm, start_sample=None))
-
-
-def _refuse_doubts(given: Input, station: Station) -> None:
-    """What is learned from misread samples would spoil every later result."""
-    if doubts := given.recording(station).doubts:
-        raise HrfError(doubts[0])
-
-
 @naming_arguments
 def learn_background(
     station: StationLike, inputs: Inputs, *, datatype: str | None = None, layout: str | None = None
@@ -72,10 +54,10 @@ def learn_background(
         total = _sum_snapshots(station, given)
     else:
         framed = station.for_any_waveform()
-        _refuse_doubts(given, framed)
+        refuse_doubts(given, framed)
         # With no [ofdm] the band has no subcarriers to store the parts by.
         parted = framed.split_finely() if station.ofdm else framed.unsplit()
-        total = _sum_iq(parted, replay_source(framed, given))
+        total = sum_iq(CovarianceSum(parted), replay_source(framed, given))
     return Background(
         source=f"the background of {given.paths[0]}",
         carrier_hz=station.carrier_hz,
@@ -88,14 +70,20 @@ def learn_background(
     )
 
 
-def _downlink_frames(station: Station, given: Input) -> Any:
-    """The first few, as (frame, symbol, element, subcarrier), of a station with one band."""
+def _downlink_frames(station: Station, whole: Station, given: Input) -> Any:
+    """The first few, as (frame, symbol, element, subcarrier), of one band of a whole station."""
     band, flowgraph = station.bands[0], gr.top_block("hrf sounding")
     shape = (len(band.symbols), station.elements, len(station.used_subcarriers(band)))
-    source = replay_source(station, given, whole_frames=False)
+    source = replay_source(whole, given, whole_frames=False)
     demux, sink = ofdm_demux(station), blocks.vector_sink_c(shape[1] * shape[2])
     head = blocks.head(gr.sizeof_gr_complex * shape[1] * shape[2], _SOUNDED_FRAMES * shape[0])
-    connect_all(flowgraph, source, demux, station.elements)
+    first = whole.carriers_hz.index(station.carriers_hz[0]) * station.elements
+    for channel in range(whole.channels):
+        is_used = 0 <= channel - first < station.elements
+        flowgraph.connect(
+            (source, channel),
+            (demux, channel - first) if is_used else blocks.null_sink(gr.sizeof_gr_complex),
+        )
     flowgraph.connect(demux, head, sink)
     with running(flowgraph, source):
         flowgraph.wait()
@@ -131,7 +119,7 @@ def _with_transmit_side(
             return find_echo(
                 alone, band, prepare(alone, band, arrays[0]), str(given.paths[0]), divided=True
             )
-        frames = _downlink_frames(alone, given)
+        frames = _downlink_frames(alone, station, given)
         if len(frames) == 0:
             return None
         echo = find_echo(alone, band, frames, str(given.paths[0]))
@@ -162,12 +150,17 @@ def calibrate(
     range_m: float | None = None,
     datatype: str | None = None,
     layout: str | None = None,
+    sweep: PathLike | None = None,
+    carrier_hz: float | None = None,
 ) -> Calibration:
     """From one source at `angle_deg`, or without it from a splitter. Any signal will do.
 
     If the source is the echo of the station's own downlink from `range_m` (0 for a short cable),
     this also measures the radio's delay from transmitter to receiver. If each transmit channel
     sent its own stream, it measures their phases too.
+
+    `sweep` is a table of the source's angles, from which this learns the array's response.
+    `carrier_hz` picks one of the station's carriers; by default the source is on all.
     """
     station = load_station(station, calibration=False, background=False)
     for key, value in (("angle", angle_deg), ("range", range_m)):
@@ -175,15 +168,26 @@ def calibrate(
             raise ArgumentError(f"{key}: must be a number, not {value!r:.40}")
     if angle_deg is not None and not abs(angle_deg) <= 360:
         raise HrfError(f"angle: must be -360 to 360 degrees, not {angle_deg}")
+    if sweep is not None:
+        if angle_deg is not None or range_m is not None:
+            raise HrfError("sweep: its table has the angles, so it takes no angle or range")
+        return calibrate_sweep(
+            station, inputs, Path(sweep), carrier_hz, datatype=datatype, layout=layout
+        )
     given = Input(inputs, station, datatype, layout)
+    origin = Origin(str(given.paths[0]))
     if given.holds_snapshots:
-        found = fit_channels(_sum_snapshots(station, given), angle_deg, str(given.paths[0]), None)
+        total = _sum_snapshots(station, given)
     else:
         spectral = spectral_station(station)
-        _refuse_doubts(given, _untimed(station) or spectral)
-        total = _sum_iq(spectral, replay_source(spectral, given, whole_frames=False))
-        source = given.recording(spectral)
-        found = fit_channels(total, angle_deg, str(given.paths[0]), source.device, source.date)
+        refuse_doubts(given, station, spectral)
+        total = sum_iq(CovarianceSum(spectral), replay_source(spectral, given, whole_frames=False))
+        origin = replace(
+            origin, device=given.recording(spectral).device, date=given.recording(spectral).date
+        )
+    found = fit_channels(total, angle_deg, origin, carrier_hz)
     if range_m is None:
         return found
-    return _with_transmit_side(station, found, given, (angle_deg, range_m))
+    if (own := found.at(station.carrier_of(station.main_band))) is None:
+        raise HrfError("range: it is measured on the downlink's carrier")
+    return joined([_with_transmit_side(station, own, given, (angle_deg, range_m)), found])

@@ -46,12 +46,12 @@ class Testbed:
     def receive(self, **options: Any) -> None:
         self.receiver = receiver(self.station, angle_slots=ANGLE_SLOTS, live=True, **options)
         self.results = self.receiver._results(_MOST_WAITING)
-        connect_all(self.flowgraph, self.source, self.receiver, self.station.elements)
+        connect_all(self.flowgraph, self.source, self.receiver, self.station.channels)
         self.flowgraph.connect(self.receiver, blocks.null_sink(gr.sizeof_float * ANGLE_SLOTS))
 
     def record(self, recorder: Any) -> None:
         self.recorder = recorder
-        connect_all(self.flowgraph, self.source, recorder, self.station.elements)
+        connect_all(self.flowgraph, self.source, recorder, self.station.channels)
 
     def transmit(self, **settings: Any) -> None:
         """The keywords are those of `downlink_transmitter`."""
@@ -72,22 +72,27 @@ class Testbed:
         as_it_is = load_station(self.station, calibration=False)
         self._transmit(as_it_is, weights=np.eye(count) / count**0.5)
 
+    def take(self, name: Path, samples: int) -> None:
+        """Records that many, with whatever else has been added, and then clears the flowgraph."""
+        duration_s = samples / (self.station.sample_rate_hz or 1)
+        self.record(
+            recorder(self.station, name, duration_s=duration_s, device=self.source.device_name)
+        )
+        self.run(samples, rest)
+        self.flowgraph.disconnect_all()
+        self.flowgraph, self.recorder = gr.top_block("hrf live"), None
+
     def calibrate_on_reflector(self, angle_deg: float, range_m: float) -> None:
         """Measures both sides as they are now, for the blocks that are yet to be added."""
-        ofdm, rate_hz = self.station.require_grid()
-        samples = 6 * ofdm.frame_samples
         with TemporaryDirectory() as folder:
             name = Path(folder, "sounding")
-            self.record(recorder(self.station, name, duration_s=samples / rate_hz))
             self.sound()
-            self.run(samples, rest)
+            self.take(name, 6 * self.station.require_grid()[0].frame_samples)
             found = calibrate(
                 self.station, name.with_suffix(".sigmf-meta"), angle_deg=angle_deg, range_m=range_m
             )
         if found.transmit_phases_deg is None:
             raise HrfError("--reflector: the echo does not hold every transmit channel's stream")
-        self.flowgraph.disconnect_all()
-        self.flowgraph, self.recorder = gr.top_block("hrf live"), None
         self.station = replace(self.station, calibration=found)
 
     def run(

@@ -92,7 +92,7 @@ def _capture(pyuhd: Any, device: Any, station: Station) -> Any:
         device.get_time_now(0).get_real_secs() + settings.start_delay_s
     )
     streamer.issue_stream_cmd(command)
-    samples = np.zeros((station.elements, _CHUNKS * _CHUNK_SAMPLES), np.complex64)
+    samples = np.zeros((station.channels, _CHUNKS * _CHUNK_SAMPLES), np.complex64)
     if (
         streamer.recv(samples, report, settings.start_delay_s + settings.timeout_s)
         < samples.shape[1]
@@ -101,7 +101,7 @@ def _capture(pyuhd: Any, device: Any, station: Station) -> Any:
             f"the capture broke off ({report.strerror()}); after an overflow, lower the rate or "
             "raise net.core.rmem_max; after a time-out, check the link and the PPS input"
         )
-    return samples.reshape(station.elements, _CHUNKS, -1)
+    return samples.reshape(station.channels, _CHUNKS, -1)
 
 
 def judge_capture(samples: Any) -> Iterator[Finding]:
@@ -147,10 +147,10 @@ def examine(station: Station) -> Iterator[Finding]:
         device = pyuhd.usrp.MultiUSRP(settings.device_args)
     adapted = _AsGrUhd(pyuhd, device, settings)
     synchronising.set_up_receiver(adapted, _types(pyuhd), station)
-    name = synchronising.device_name(adapted, station.elements)
+    name = synchronising.device_name(adapted, station.channels)
     yield Finding(
         "ok",
-        f"{name} has {device.get_rx_num_channels()} channels, of which {station.elements} are used",
+        f"{name} has {device.get_rx_num_channels()} channels, of which {station.channels} are used",
     )
     yield Finding("ok", f"its {settings.clock_source} reference and its oscillators are locked")
     yield Finding(

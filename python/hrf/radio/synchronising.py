@@ -72,7 +72,7 @@ def set_rate(device: Any, station: Station, channels: int, *, sets_clock: bool =
     """Before the time is set, since a new master clock changes what the ticks mean."""
     wanted_hz, settings = station.sample_rate_hz or 0, usrp_settings(station)
     if is_b200(device):
-        fastest_hz = _B200_FASTEST_HZ / min(station.elements, 2)
+        fastest_hz = _B200_FASTEST_HZ / min(station.channels, 2)
         if max(wanted_hz, settings.master_clock_hz or 0) > fastest_hz:
             raise HrfError(
                 f"{station.source}: radio.sample_rate_hz: with two channels, a B210's master clock "
@@ -128,13 +128,14 @@ def tune(
     device: Any,
     uhd: Any,
     station: Station,
-    count: int,
+    elements: range,
     frequency_hz: float,
     borrowers: Sequence[int] = (),
 ) -> None:
-    """Tunes all channels at one instant, so that their digital mixers start in phase."""
+    """Tunes these channels at one instant, so that their digital mixers start in phase."""
     settings, boards = usrp_settings(station), range(device.get_num_mboards())
-    owners = [element for element in range(count) if element not in borrowers]
+    owners = [element for element in elements if element not in borrowers]
+    borrowers = [element for element in elements if element in borrowers]
     with blaming(station, "radio.carrier_hz"):
         request = (
             uhd.tune_request(frequency_hz, settings.lo_offset_hz)
@@ -155,7 +156,7 @@ def tune(
         for board in boards if settings.timed_tuning else ():
             device.clear_command_time(board)
     time.sleep(_TUNING_LEAD_S * settings.timed_tuning)
-    for element in range(count):
+    for element in elements:
         if abs((actual_hz := device.get_center_freq(element)) - frequency_hz) > 1e-5 * frequency_hz:
             raise HrfError(
                 f"{station.source}: radio.carrier_hz: the radio tuned to "
@@ -170,6 +171,26 @@ def tune(
                 element,
                 f"radio.carrier_hz: the oscillator of element {element} did not lock",
             )
+
+
+def tune_carriers(
+    device: Any, uhd: Any, station: Station, frequency_hz: float, borrowers: Sequence[int]
+) -> None:
+    """Each carrier keeps its distance from the radio's own, which goes to `frequency_hz`."""
+    tuned = []
+    for index, carrier_hz in enumerate(station.carriers_hz):
+        elements = range(index * station.elements, (index + 1) * station.elements)
+        tuned.append((elements, frequency_hz + (carrier_hz - station.carrier_hz)))
+        tune(device, uhd, station, *tuned[-1], borrowers)
+    for elements, wanted_hz in tuned[:-1]:
+        for element in elements:
+            if abs(device.get_center_freq(element) - wanted_hz) > 1e-5 * wanted_hz:
+                raise HrfError(
+                    f"{station.source}: usrp.channels: channel "
+                    f"{usrp_settings(station).channels[element]} "
+                    "shares its oscillator with another carrier's; give each carrier channels that "
+                    "tune apart"
+                )
 
 
 def set_up_receiver(device: Any, uhd: Any, station: Station) -> list[int]:
@@ -189,11 +210,11 @@ def set_up_receiver(device: Any, uhd: Any, station: Station) -> list[int]:
         if settings.antennas:
             with blaming(station, "usrp.antenna"):
                 device.set_antenna(settings.antennas[element].upper(), element)
-    set_rate(device, station, station.elements)
+    set_rate(device, station, station.channels)
     make_streamer(device, station, "usrp.channels")
     set_clocks(device, uhd, station)
     borrowers = share_oscillators(device, uhd, station)
-    tune(device, uhd, station, station.elements, station.tuned_hz, borrowers)
+    tune_carriers(device, uhd, station, station.tuned_hz, borrowers)
     return borrowers
 
 

@@ -100,7 +100,7 @@ class usrp_source(gr.hier_block2):
         self.station = station = load_station(station)
         device, self._uhd = _open(station, "usrp_source", driver.usrp_settings(station).channels)
         self._borrowers = synchronising.set_up_receiver(device, self._uhd, station)
-        self.device_name = synchronising.device_name(device, station.elements)
+        self.device_name = synchronising.device_name(device, station.channels)
         if station.calibration:
             station.calibration.check_device(self.device_name)
         if (
@@ -112,7 +112,7 @@ class usrp_source(gr.hier_block2):
                 f"{station.source}: ofdm.start_sample: a radio starts anywhere in a frame; "
                 "leave it out to acquire the timing, or set ofdm.frames_on_clock"
             )
-        count = station.elements
+        count = station.channels
         super().__init__(
             "hrf_usrp_source",
             gr.io_signature(0, 0, 0),
@@ -135,7 +135,7 @@ class usrp_source(gr.hier_block2):
         rate_hz = Fraction(exact_rate_hz(self.station))
         start_s = math.ceil(Fraction(self.time_s() + delay_s) * rate_hz) / rate_hz
         self.device.set_start_time(self._uhd.time_spec(math.floor(start_s), float(start_s % 1)))
-        for port in range(self.station.elements):
+        for port in range(self.station.channels):
             # A run leaves a limit behind, which would override the least size in the next.
             self.device.set_max_output_buffer(port, -1)
         self._silence.extra_delay_s = extra_delay_s
@@ -146,13 +146,8 @@ class usrp_source(gr.hier_block2):
 
     def retune(self, frequency_hz: float) -> None:
         """Unlike a `freq` command message, this tags the stream, so that the receiver knows."""
-        synchronising.tune(
-            self.device,
-            self._uhd,
-            self.station,
-            self.station.elements,
-            frequency_hz,
-            self._borrowers,
+        synchronising.tune_carriers(
+            self.device, self._uhd, self.station, frequency_hz, self._borrowers
         )
 
     def failure(self) -> str:
@@ -165,17 +160,23 @@ class usrp_sink(gr.hier_block2):
     """Sends one stream on each of `tx_channels`, but only if `transmit` is true.
 
     It leaves the clocks alone if a `usrp_source` has set them. The message port `async`
-    carries the radio's reports.
+    carries the radio's reports. It is tuned to the carrier of `band`, or of the first downlink.
     """
 
     @naming_arguments
     def __init__(
-        self, station: StationLike, *, transmit: bool = False, channels: int | None = None
+        self,
+        station: StationLike,
+        *,
+        transmit: bool = False,
+        channels: int | None = None,
+        band: str | None = None,
     ) -> None:
         station = load_station(station, calibration=False, background=False)
         settings = driver.usrp_settings(station)
         used = settings.tx_channels[:channels]
-        self.device = self._set_up(station, used) if transmit else None
+        carrier_hz = station.carrier_of(station.band(band) if band else station.main_band)
+        self.device = self._set_up(station, used, carrier_hz) if transmit else None
         super().__init__(
             "hrf_usrp_sink",
             gr.io_signature(len(used), len(used), gr.sizeof_gr_complex),
@@ -196,7 +197,7 @@ class usrp_sink(gr.hier_block2):
         self.msg_connect(quiet, "rate", self, "async")
 
     @staticmethod
-    def _set_up(station: Station, channels: tuple[int, ...]) -> Any:
+    def _set_up(station: Station, channels: tuple[int, ...], carrier_hz: float) -> Any:
         settings = driver.usrp_settings(station)
         device, uhd = _open(station, "usrp_sink", channels)
         for board in range(device.get_num_mboards()) if settings.tx_subdev else ():
@@ -212,7 +213,9 @@ class usrp_sink(gr.hier_block2):
         synchronising.make_streamer(device, station, "usrp.tx_channels")
         if is_alone:
             synchronising.set_clocks(device, uhd, station)
-        synchronising.tune(device, uhd, station, len(channels), station.tuned_hz)
+        synchronising.tune(
+            device, uhd, station, range(len(channels)), station.tuning_hz(carrier_hz)
+        )
         return device
 
     def time_s(self) -> float:

@@ -170,7 +170,7 @@ class Input:
             return sigmf.read_sigmf(file.path, file.kind, file.source, rate_hz, self._scratch)
         if is_gr_meta(file.path):
             return read_gr_meta(file.path)
-        channels = station.elements if len(self.files) == 1 else 1
+        channels = station.channels if len(self.files) == 1 else 1
         return read_raw(file.path, file.name, channels, ofdm, self._datatype, self._layout)
 
     def _joined(self) -> Iterator[bytes]:

@@ -18,12 +18,13 @@ def placed_on(station: Station, recording: Recording) -> Recording:
     geometry = recording.geometry
     if (
         not geometry
+        or station.channels > station.elements
         or None in geometry.positions_m
         or len(geometry.positions_m) != station.elements
     ):
         return recording
     stated_m = np.array(geometry.positions_m)
-    own_m = np.pad(centred(station.positions_m), ((0, 0), (0, 1)))
+    own_m = centred(station.places_m)
     apart_m = np.linalg.norm((stated_m - stated_m.mean(axis=0))[:, None] - own_m, axis=2)
     tolerance_m = _TOLERANCE_WAVELENGTHS * LIGHT_SPEED_MPS / station.carrier_hz
     if apart_m.diagonal().max() <= tolerance_m:
@@ -41,6 +42,6 @@ def placed_on(station: Station, recording: Recording) -> Recording:
     if geometry.is_from_station:
         warn(cause)
         return recording
-    positions_m = np.round(stated_m[:, :2], 5).tolist()
+    positions_m = np.round(stated_m[:, : 3 if np.ptp(stated_m[:, 2]) else 2], 5).tolist()
     remedy = f'; the recording\'s array is kind = "custom", positions_m = {positions_m}'
     return replace(recording, doubts=[*recording.doubts, cause + remedy])

@@ -108,23 +108,37 @@ class Recording:
     def check_against(self, station: Station) -> None:
         _, rate_hz = station.require_grid()
         channels_key, rate_key, frequency_key = self.keys
-        if self.channels != station.elements:
+        if self.channels != station.channels:
             raise HrfError(
                 f"{self.source}: {channels_key}: the recording has {self.channels} channels, "
                 f"but array.elements in {station.source} is {station.elements}"
+                + f", on each of {len(station.carriers_hz)} carriers"
+                * (len(station.carriers_hz) > 1)
             )
         if self.sample_rate_hz and abs(self.sample_rate_hz / rate_hz - 1) > 1e-5:
             raise HrfError(
                 f"{self.source}: {rate_key}: the sample rate is {self.sample_rate_hz:.10g} Hz, "
                 f"but radio.sample_rate_hz in {station.source} is {rate_hz:.10g}"
             )
-        for frequency_hz in self.frequencies_hz:
-            allowed = (station.carrier_hz, station.tuned_hz)
+        is_for_each = len(self.frequencies_hz) == len(self.files)
+        firsts = accumulate((file.channels for file in self.files), initial=0)
+        for frequency_hz, first in zip(self.frequencies_hz, firsts, strict=False):
+            carriers_hz = (
+                [station.carriers_hz[first // station.elements]]
+                if is_for_each
+                else station.carriers_hz
+            )
+            allowed = [*carriers_hz, *map(station.tuning_hz, carriers_hz)]
             if all(abs(frequency_hz - own) > 1e-5 * own for own in allowed):
+                key = (
+                    "radio.carrier_hz"
+                    if carriers_hz[0] == station.carrier_hz
+                    else f"channel {first}'s carrier_hz"
+                )
                 raise HrfError(
                     f"{self.source}: {frequency_key}: it was recorded at "
                     f"{frequency_hz:.10g} Hz, but "
-                    f"radio.carrier_hz in {station.source} is {station.carrier_hz:.10g}; "
+                    f"{key} in {station.source} is {carriers_hz[0]:.10g}; "
                     "behind a converter, set radio.tuned_hz"
                 )
         if station.calibration and self.date:
@@ -155,7 +169,12 @@ def whole_samples(size_bytes: int, stride_bytes: int, source: object) -> int:
 def _in_stated_order(parts: Sequence[Recording]) -> Sequence[Recording]:
     stated = [part.first_element for part in parts]
     # Each radio of several may have numbered its own channels from 0.
-    if None in stated or (not any(stated) and parts[0].channels > 1):
+    # So may each carrier.
+    if (
+        None in stated
+        or (not any(stated) and parts[0].channels > 1)
+        or len({tuple(own.frequencies_hz) for own in parts}) > 1
+    ):
         return parts
     ordered = sorted(parts, key=lambda part: part.first_element or 0)
     wanted = accumulate((part.channels for part in ordered), initial=ordered[0].first_element)

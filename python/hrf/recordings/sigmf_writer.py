@@ -35,20 +35,23 @@ def global_fields(station: Station, int16: bool) -> dict[str, Any]:
     return {
         "core:datatype": "ci16_le" if int16 else "cf32_le",
         "core:sample_rate": station.sample_rate_hz,
-        "core:num_channels": station.elements,
+        "core:num_channels": station.channels,
         "core:version": "1.2.0",
         "core:recorder": "gr-hrf",
         "core:extensions": EXTENSIONS,
-        "spatial:num_elements": station.elements,
+        "spatial:num_elements": station.channels,
         "spatial:channel_index": 0,
-        "hrf:carrier_hz": station.carrier_hz,
-    }
+        "hrf:carrier_hz": station.carriers_hz[0],
+    } | ({"hrf:carriers_hz": station.carriers_hz} if station.channels > station.elements else {})
 
 
 def geometry_fields(station: Station) -> dict[str, Any]:
     """SigMF puts the boresight on +X, with +Y to its left."""
     return {
-        "spatial:element_geometry": [{"point": [y, 0.0 - x, 0.0]} for x, y in station.positions_m]
+        "spatial:element_geometry": [
+            {"point": [y, 0.0 - x, z]} for x, y, z in station.places_m.tolist()
+        ]
+        * len(station.carriers_hz)
     }
 
 
@@ -79,7 +82,7 @@ def write_sigmf(
         for sample, lost in [(0, 0), *sorted(gap for gap in gaps if gap[0] < written)]:
             lost_so_far += lost
             position = {"core:sample_start": sample, "core:global_index": sample + lost_so_far}
-            captures.append({**position, "core:frequency": station.carrier_hz})
+            captures.append({**position, "core:frequency": station.carriers_hz[0]})
         captures[0] |= geometry_fields(station)
         general = global_fields(station, int16) | {"core:description": description}
         document = {"global": general, "captures": captures, "annotations": []}

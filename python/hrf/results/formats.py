@@ -5,8 +5,9 @@ import csv
 import io
 from itertools import zip_longest
 
-from .result import Result, TargetEstimate, Track
+from .result import Result, TargetEstimate, Track, UserEstimate
 
+_FURTHER_ANGLES = ("elevation_deg", "elevation_std_deg", "bearing_deg")
 _RANGING = ("range_m", "range_std_m", "range_rate_mps", "range_rate_std_mps", "x_m", "y_m")
 
 
@@ -26,8 +27,18 @@ def tracks_and_targets(result: Result) -> list[TargetEstimate | Track]:
     return sorted(paths, key=lambda own: own.angle_deg)
 
 
+def further_angles(path: TargetEstimate | Track | UserEstimate, with_bar: bool = False) -> str:
+    """Its elevation and its compass bearing, as far as it has them, each after a space."""
+    text = ""
+    if path.elevation_deg is not None:
+        text += f" el {path.elevation_deg:.1f}" + f" ±{path.elevation_std_deg:.2f}" * with_bar
+    if path.bearing_deg is not None:
+        text += f" brg {round(path.bearing_deg, 1) % 360:05.1f}"
+    return text
+
+
 def _cell(path: TargetEstimate | Track) -> str:
-    text = f"{path.angle_deg:7.2f} ±{path.std_deg:.2f}"
+    text = f"{path.angle_deg:7.2f} ±{path.std_deg:.2f}{further_angles(path, with_bar=True)}"
     if path.range_m is not None:
         text += f" {path.range_m:5.1f} m"
     if path.range_rate_mps is not None:
@@ -47,7 +58,9 @@ class TableFormat:
         header = f"{'frame':>6} {'time_s':>11}  {'method':<11}  targets | users (degrees)\n"
         time_s = "-" if result.time_s is None else f"{result.time_s:.6f}"
         targets = "  ".join(map(_cell, tracks_and_targets(result)))
-        users = "  ".join(f"{user.band} {user.angle_deg:.2f}" for user in result.users)
+        users = "  ".join(
+            f"{user.band} {user.angle_deg:.2f}{further_angles(user)}" for user in result.users
+        )
         if result.dwell_s:
             header = (
                 f"Dwells of {result.dwell_frames} frames, {1e3 * result.dwell_s:.3g} ms. "
@@ -96,6 +109,7 @@ class CsvFormat:
             "warning_codes",
             "coasting",
             "target",
+            *_FURTHER_ANGLES,
         ]
 
     def text(self, result: Result) -> str:
@@ -120,5 +134,6 @@ class CsvFormat:
             ]
             coasting = str(is_coasting(path)).lower() if kind == "track" else None
             row = [*frame, kind, band and as_text(band), *values[:3], warnings, *values[3:]]
-            writer.writerow([*row, *verdict, coasting, getattr(path, "target", None)])
+            rest = [getattr(path, key, None) for key in ("target", *_FURTHER_ANGLES)]
+            writer.writerow([*row, *verdict, coasting, *rest])
         return buffer.getvalue()

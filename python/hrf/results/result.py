@@ -13,7 +13,16 @@ from ..errors import ArgumentError, HrfError
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Ranging:
+class _FurtherAngles:
+    """None, unless the station has an elevation_range_deg, and a heading_deg."""
+
+    elevation_deg: float | None = None
+    elevation_std_deg: float | None = None
+    bearing_deg: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Ranging(_FurtherAngles):
     """None, except from pilot-ml, or from moving with known pilots."""
 
     range_m: float | None = None
@@ -70,7 +79,7 @@ class ImageEstimate(TargetEstimate):
 
 
 @dataclass(frozen=True)
-class UserEstimate:
+class UserEstimate(_FurtherAngles):
     band: str
     angle_deg: float
     std_deg: float

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import HrfError
-from ..station.geometry import LIGHT_SPEED_MPS, centred, direction, steering
+from ..station.geometry import LIGHT_SPEED_MPS, centred, direction_in_space, steering
 from ..station.station import Band, Station
-from .scene import Scene
+from .propagation import Path
+from .scene import Interferer, Scene
 
 Complexes = NDArray[Any]
 
@@ -55,7 +56,7 @@ class Hardware:
         self._coupling = None if faults.coupling_db is None else self._couple(faults.coupling_db)
 
     def _couple(self, nearest_db: float) -> Complexes:
-        places_m = centred(self._station.positions_m)
+        places_m = centred(self._station.places_m)
         apart_m = np.linalg.norm(places_m[:, None] - places_m, axis=2)
         turns = np.exp(-2j * np.pi * apart_m * self._station.carrier_hz / LIGHT_SPEED_MPS)
         np.fill_diagonal(apart_m, np.inf)
@@ -67,22 +68,26 @@ class Hardware:
         return (self._gains[:, None] * turns)[:, None, :]
 
     def response(
-        self, band: Band, angle_deg: float, rng: np.random.Generator, range_m: float = math.inf
+        self, band: Band, source: "Path | Interferer", rng: np.random.Generator
     ) -> Complexes:
         """(element, 1, subcarrier); with an angular spread, a direction for every symbol."""
         station, faults = self._station, self._faults
-        frequencies_hz = station.steering_frequencies_hz(band.subcarriers)
-        angles_deg = np.full((1, len(frequencies_hz)), angle_deg, float)
+        frequencies_hz = station.steering_frequencies_hz(band.subcarriers, band)
+        range_m, up_deg = getattr(source, "range_m", math.inf), source.elevation_deg
+        angles_deg = np.full((1, len(frequencies_hz)), source.angle_deg, float)
         if faults.angular_spread_deg:
             shape = (len(band.symbols), len(frequencies_hz))
             angles_deg = angles_deg + faults.angular_spread_deg * rng.standard_normal(shape)
         if faults.near_field and math.isfinite(range_m):
-            spots_m = range_m * direction(angles_deg)[..., None, :]
-            paths_m = np.linalg.norm(spots_m - centred(station.positions_m), axis=-1).clip(1e-6)
+            spots_m = range_m * direction_in_space(angles_deg, up_deg)[..., None, :]
+            paths_m = np.linalg.norm(spots_m - centred(station.places_m), axis=-1).clip(1e-6)
             cycles = (range_m - paths_m) * frequencies_hz[:, None] / LIGHT_SPEED_MPS
             arriving = range_m / paths_m * np.exp(2j * np.pi * cycles)
+            if station.responses:
+                arriving *= station.steering(frequencies_hz, angles_deg, up_deg)
+                arriving /= steering(station.places_m, frequencies_hz, angles_deg, up_deg)
         else:
-            arriving = steering(station.positions_m, frequencies_hz, angles_deg)
+            arriving = station.steering(frequencies_hz, angles_deg, up_deg)
         if self._coupling is not None:
             arriving = arriving @ self._coupling.T
         return np.moveaxis(arriving, -1, 0) * self._channels(band)

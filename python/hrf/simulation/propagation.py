@@ -1,15 +1,16 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The paths from each transmitter to the array: angle, level, delay and Doppler."""
 
+import cmath
 import itertools
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import HrfError
-from ..station.geometry import LIGHT_SPEED_MPS, Floats, direction, steering
+from ..station.geometry import LIGHT_SPEED_MPS, Floats
 from ..station.station import Band, Station
 from .scene import Scene, Target, User
 from .walls import Mirror
@@ -28,6 +29,13 @@ class Path:
     """Its place among the targets and then the uplinks; None if it is no part of the truth."""
     range_m: float = math.inf
     """Of its last leg, to the array's centre."""
+    elevation_deg: float = 0.0
+
+
+def _towards(angle_deg: float, elevation_deg: float) -> Floats:
+    angle_rad, up_rad = math.radians(angle_deg), math.radians(elevation_deg)
+    level = math.cos(up_rad)
+    return np.array([level * math.sin(angle_rad), level * math.cos(angle_rad), math.sin(up_rad)])
 
 
 @dataclass(frozen=True)
@@ -37,7 +45,10 @@ class Motion:
 
     @staticmethod
     def of(target: Target, time_s: float) -> "Motion":
-        along, across = direction([target.angle_deg, target.angle_deg + 90])
+        along, across = (
+            _towards(target.angle_deg, target.elevation_deg),
+            _towards(target.angle_deg + 90, 0),
+        )
         velocity_mps = target.range_rate_mps * along + target.cross_rate_mps * across
         return Motion(target.range_m * along + time_s * velocity_mps, velocity_mps)
 
@@ -48,12 +59,16 @@ class Motion:
 
     @property
     def angle_deg(self) -> float:
-        return math.degrees(math.atan2(*self.position_m))
+        return math.degrees(math.atan2(*self.position_m[:2]))
+
+    @property
+    def elevation_deg(self) -> float:
+        return math.degrees(math.atan2(self.position_m[2], math.hypot(*self.position_m[:2])))
 
     def range_from(self, point_m: Floats | float = 0.0) -> tuple[float, float]:
         """The distance in metres, and how fast it grows."""
         offset_m = self.position_m - point_m
-        distance_m = max(float(np.linalg.norm(offset_m)), 1e-3)
+        distance_m = max(math.hypot(*offset_m), 1e-3)
         return distance_m, float(offset_m @ self.velocity_mps) / distance_m
 
 
@@ -62,14 +77,15 @@ def _ratio(decibels: float) -> float:
 
 
 def _place_m(sender: User | None) -> Floats:
-    return sender.range_m * direction(sender.angle_deg) if sender else np.zeros(2)
+    return (
+        sender.range_m * _towards(sender.angle_deg, sender.elevation_deg) if sender else np.zeros(3)
+    )
 
 
 class Propagation:
     def __init__(self, station: Station, scene: Scene) -> None:
         self.station = station
         self.scene = scene
-        self.wavelength_m = LIGHT_SPEED_MPS / station.carrier_hz
         self.users = {self.find_band(user.band, "user").name: user for user in scene.users}
         for name in self.users:
             if not station.band(name).uplink:
@@ -97,7 +113,7 @@ class Propagation:
                 cause = f"needs {station.elements} weights, not all zero, and no beam_deg beside it"
                 raise HrfError(f"{scene.source}: scene.beam_weights: {cause}")
         elif scene.beam_deg is not None:
-            weights = steering(station.positions_m, station.carrier_hz, scene.beam_deg).conj()
+            weights = station.steering(station.carrier_of(station.main_band), scene.beam_deg).conj()
         else:
             weights = np.eye(station.elements, dtype=complex)[0]
         return weights / np.linalg.norm(weights)
@@ -114,34 +130,40 @@ class Propagation:
         noise_dbm_hz = THERMAL_NOISE_DBM_HZ + link.noise_figure_db
         return _ratio(sent_dbm + link.station_gain_dbi - noise_dbm_hz) / bandwidth_hz
 
+    def _wavelength_m(self, band: Band) -> float:
+        return LIGHT_SPEED_MPS / self.station.carrier_of(band)
+
     def _path(
         self,
-        angle_deg: float,
-        snr: float,
-        length_m: float,
-        rate_mps: float,
+        band: Band,
+        last: Motion,
+        amplitude: complex,
+        way: tuple[float, float],
         index: int | None,
-        gain: complex = 1,
     ) -> Path:
-        carrier = np.exp(-2j * np.pi * length_m / self.wavelength_m)
-        amplitude = math.sqrt(snr) * gain * carrier
+        """`last` is where it seems to come from, and `way` its length and how fast that grows."""
+        (length_m, rate_mps), wavelength_m = way, self._wavelength_m(band)
         return Path(
-            angle_deg, amplitude, length_m / LIGHT_SPEED_MPS, -rate_mps / self.wavelength_m, index
+            last.angle_deg,
+            amplitude * cmath.exp(-2j * math.pi * length_m / wavelength_m),
+            length_m / LIGHT_SPEED_MPS,
+            -rate_mps / wavelength_m,
+            index,
+            last.range_from()[0],
+            last.elevation_deg,
         )
 
     def _direct(self, band: Band, user: User, mirror: Mirror | None = None) -> Path:
-        angle_deg, range_m = user.angle_deg, user.range_m
-        if mirror:
-            image = Motion(mirror.image(_place_m(user)), np.zeros(2))
-            angle_deg, range_m = image.angle_deg, image.range_from()[0]
+        seen = Motion(_place_m(user), np.zeros(3)).seen_in(mirror)
+        range_m = seen.range_from()[0]
         if self.scene.snr_db is None:
-            loss = (self.wavelength_m / (4 * math.pi * user.range_m)) ** 2
+            loss = (self._wavelength_m(band) / (4 * math.pi * user.range_m)) ** 2
             snr = self._snr_for_unit_gain(band, user) * loss
         else:
             snr = _ratio(self.scene.snr_db + self.scene.direct_path_db)
         index = None if mirror else len(self.scene.targets) + self.station.uplinks.index(band)
         gain = mirror.amplitude * user.range_m / range_m if mirror else 1
-        return replace(self._path(angle_deg, snr, range_m, 0, index, gain), range_m=range_m)
+        return self._path(band, seen, math.sqrt(snr) * gain, (range_m, 0), index)
 
     def echo(
         self,
@@ -159,23 +181,29 @@ class Propagation:
         straight_m2 = motion.range_from(sender_m)[0] * motion.range_from()[0]
         snr_db = self.scene.snr_db if target.snr_db is None else target.snr_db
         if snr_db is None:
-            loss = self.wavelength_m**2 * target.rcs_m2 / ((4 * math.pi) ** 3 * straight_m2**2)
+            loss = (
+                self._wavelength_m(band) ** 2
+                * target.rcs_m2
+                / ((4 * math.pi) ** 3 * straight_m2**2)
+            )
             snr = self._snr_for_unit_gain(band, user) * loss
         else:
             snr = _ratio(snr_db)
         gain: complex = straight_m2 / (out_m * back_m) * math.prod(m.amplitude for m in by if m)
         if not user:
-            towards = steering(self.station.positions_m, self.station.carrier_hz, lit.angle_deg)
+            towards = self.station.steering(
+                self.station.carrier_of(band), lit.angle_deg, lit.elevation_deg
+            )
             fields = np.atleast_1d(towards @ self.weights)  # one for each stream
             gain *= complex(np.linalg.norm(fields) * np.exp(1j * np.angle(fields[0])))
         if (lapse := self.scene.time_lapse) not in (0, 1):
             # The phase keeps to the Doppler shift, so that frames still add up.
             lit, seen = (Motion.of(target, 0).seen_in(mirror) for mirror in by)
             moved_m = out_m + back_m - lit.range_from(sender_m)[0] - seen.range_from()[0]
-            gain *= np.exp(2j * np.pi * moved_m * (1 - 1 / lapse) / self.wavelength_m)
+            gain *= np.exp(2j * np.pi * moved_m * (1 - 1 / lapse) / self._wavelength_m(band))
             seen = motion.seen_in(by[1])
-        path = self._path(seen.angle_deg, snr, out_m + back_m, out_mps + back_mps, index, gain)
-        return replace(path, range_m=back_m)
+        way = out_m + back_m, out_mps + back_mps
+        return self._path(band, seen, math.sqrt(snr) * gain, way, index)
 
     def sees(self, band: Band, target: Target) -> bool:
         if band.uplink and band.name not in self.users:
@@ -194,7 +222,7 @@ class Propagation:
 
     def mirrored_paths(self, band: Band, time_s: float) -> list[Path]:
         user, paths = self.users.get(band.name), []
-        ends_m = _place_m(user), np.zeros(2)
+        ends_m = _place_m(user), np.zeros(3)
         for mirror in self._mirrors:
             if user and mirror.joins(*ends_m):
                 paths.append(self._direct(band, user, mirror))

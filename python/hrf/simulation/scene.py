@@ -19,6 +19,7 @@ class Target:
     """Band names; None for all."""
     snr_db: float | None = None
     """In place of the scene's level, for this target."""
+    elevation_deg: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class User:
     range_m: float = 100.0
     power_dbm: float = 23.0
     frequency_offset_hz: float = 0.0
+    elevation_deg: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,7 @@ class Interferer:
     band: str
     angle_deg: float
     snr_db: float
+    elevation_deg: float = 0.0
 
 
 @dataclass(frozen=True)

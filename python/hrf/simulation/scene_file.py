@@ -15,7 +15,12 @@ _ANGLE = number(-360, 360)
 _OFFSET = number(-1e9, 1e9)
 _PAIR = list_of(number(-1e6, 1e6), 2, 2)
 _CHANNELS = list_of(integer(0, 63), 0, 64)
-_PLACE = {"angle_deg": _ANGLE, "range_m": number(0.01, 1e6), "position_m": _PAIR}
+_PLACE = {
+    "angle_deg": _ANGLE,
+    "range_m": number(0.01, 1e6),
+    "elevation_deg": number(-90, 90),
+    "position_m": list_of(number(-1e6, 1e6), 2, 3),
+}
 _TARGET = table(
     (),
     **_PLACE,
@@ -61,7 +66,15 @@ _SCHEMA = table(
         table(["band"], band=TEXT, **_PLACE, power_dbm=_LEVEL, frequency_offset_hz=_OFFSET), 0, 128
     ),
     interferer=list_of(
-        table(["band", "angle_deg", "snr_db"], band=TEXT, angle_deg=_ANGLE, snr_db=_LEVEL), 0, 128
+        table(
+            ["band", "angle_deg", "snr_db"],
+            band=TEXT,
+            angle_deg=_ANGLE,
+            snr_db=_LEVEL,
+            elevation_deg=number(-90, 90),
+        ),
+        0,
+        128,
     ),
     impairments=table(
         phase_error_deg=number(0, 360),
@@ -92,9 +105,13 @@ _SCHEMA = table(
 
 def _placed(entries: list[dict[str, Any]], where: str) -> list[dict[str, Any]]:
     for index, entry in enumerate(entries, start=1):
-        if "position_m" in entry and not {"angle_deg", "range_m"} & set(entry):
-            x, y = entry.pop("position_m")
-            entry.update(angle_deg=math.degrees(math.atan2(x, y)), range_m=math.hypot(x, y))
+        if "position_m" in entry and not {"angle_deg", "range_m", "elevation_deg"} & set(entry):
+            x, y, z = [*entry.pop("position_m"), 0][:3]
+            entry.update(
+                angle_deg=math.degrees(math.atan2(x, y)),
+                range_m=math.hypot(x, y, z),
+                elevation_deg=math.degrees(math.atan2(z, math.hypot(x, y))),
+            )
         if "position_m" in entry or "angle_deg" not in entry:
             raise HrfError(f"{where} #{index}: give either angle_deg and range_m, or position_m")
     return entries

@@ -90,7 +90,7 @@ class Signals:
         total = np.zeros((self.station.elements, len(times_s), len(offsets_hz)), np.complex64)
         for path in paths:
             slope = path.amplitude * np.exp(-2j * np.pi * offsets_hz * path.delay_s)
-            response = self.hardware.response(band, path.angle_deg, rng, path.range_m) * slope
+            response = self.hardware.response(band, path, rng) * slope
             turns = np.exp(2j * np.pi * path.doppler_hz * times_s)
             total += response.astype(np.complex64) * turns.astype(np.complex64)
         return total
@@ -109,7 +109,7 @@ class Signals:
         user = self.propagation.users.get(band.name)
         found = [
             Arrival(
-                self.hardware.response(band, path.angle_deg, rng, path.range_m),
+                self.hardware.response(band, path, rng),
                 path.amplitude * self._carried(band, path, sent, rng),
                 path.delay_s if self.scene.sources == "physical" else 0.0,
                 user.frequency_offset_hz if user else 0.0,
@@ -126,7 +126,7 @@ class Signals:
         for own_band, own in self._interferers:
             if own_band is band:
                 waveform = 10 ** (own.snr_db / 20) * gaussian(rng, *sent.shape)
-                found.append(Arrival(self.hardware.response(band, own.angle_deg, rng), waveform))
+                found.append(Arrival(self.hardware.response(band, own, rng), waveform))
         if extra := max(10 ** (self._raised_db.get(band, 0) / 10) - 1, 0):
             noise = self.hardware.noise(rng, *sent.shape)
             found.append(Arrival(noise, np.full(sent.shape, extra**0.5)))

@@ -4,7 +4,7 @@
 import itertools
 import operator
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from ..station.station import Band
 from ..station.station_file import StationLike, load_station
 from .hardware import Complexes
 from .propagation import Motion
-from .scene import Scene
+from .scene import Scene, User
 from .scene_file import load_scene
 from .signals import Arrival, Signals
 from .waveform import Modulator
@@ -35,6 +35,8 @@ class Truth:
     range_m: list[float]
     range_rate_mps: list[float]
     users_deg: list[float]
+    targets_elevation_deg: list[float] = field(default_factory=list)
+    users_elevation_deg: list[float] = field(default_factory=list)
 
 
 class Simulator:
@@ -81,24 +83,28 @@ class Simulator:
     @naming_arguments
     def truth(self, frame: int = 0) -> Truth:
         motions = sorted(self._motions(frame), key=lambda motion: motion.angle_deg)
-        users = self._signals.propagation.users
+        by_band = self._signals.propagation.users
+        users = [by_band[own.name] for own in self.station.uplinks if own.name in by_band]
         return Truth(
             frame=frame,
             time_s=self._time_s(frame),
             targets_deg=[motion.angle_deg for motion in motions],
             range_m=[motion.range_from()[0] for motion in motions],
             range_rate_mps=[motion.range_from()[1] for motion in motions],
-            users_deg=[users[b.name].angle_deg for b in self.station.uplinks if b.name in users],
+            users_deg=[user.angle_deg for user in users],
+            targets_elevation_deg=[motion.elevation_deg for motion in motions],
+            users_elevation_deg=[user.elevation_deg for user in users],
         )
 
     @naming_arguments
     def bound(self, frame: int = 0, *, known_users: bool = False, use: str = "hybrid") -> Bound:
         """The CRB for that frame's waveforms, on a perfect array. Targets ascend by angle."""
-        targets_deg = [motion.angle_deg for motion in self._motions(frame)]
-        users = self._signals.propagation.users
-        users_deg = [
-            users[b.name].angle_deg if b.name in users else 0 for b in self.station.uplinks
-        ]
+        motions, by_band = self._motions(frame), self._signals.propagation.users
+        users = [by_band.get(own.name, User(own.name, 0)) for own in self.station.uplinks]
+        targets_deg, users_deg = (
+            [own.angle_deg for own in motions],
+            [own.angle_deg for own in users],
+        )
         covariances = {}
         for band, (sent, arrivals) in self._draw(frame)[0].items():
             waveforms = np.zeros((len(targets_deg) + len(users_deg), sent.size), complex)
@@ -114,8 +120,15 @@ class Simulator:
             source_covariances=covariances,
             known_users=known_users,
             use=use,
+            elevations_deg=[own.elevation_deg for own in motions]
+            + [own.elevation_deg for own in users],
         )
-        return Bound(found.targets_std_deg[np.argsort(targets_deg)], found.users_std_deg)
+        order, ups_deg = np.argsort(targets_deg), found.targets_elevation_std_deg
+        return replace(
+            found,
+            targets_std_deg=found.targets_std_deg[order],
+            targets_elevation_std_deg=None if ups_deg is None else ups_deg[order],
+        )
 
     @naming_arguments
     def pilot_bound(self, frame: int = 0) -> list[TargetEstimate]:
@@ -143,17 +156,20 @@ class Simulator:
         return {name: np.array(arrays) for name, arrays in found.items()}
 
     def stream(self, frames: int | None = None) -> Iterator[Complexes]:
-        """IQ as (element, sample) pieces of about a frame; endless without `frames`."""
-        modulator = Modulator(self._signals)
+        """IQ as (channel, sample) pieces of about a frame; endless without `frames`."""
+        modulators = {own: Modulator(self._signals) for own in self.station.carriers_hz}
         losses, lost_so_far = [], 0
         for sample, lost in sorted(self.scene.impairments.gaps):
             losses.append((sample + lost_so_far, sample + lost_so_far + lost))
             lost_so_far += lost
         for frame in itertools.islice(itertools.count(), frames):
             bands, rng = self._draw(frame)
-            arrivals = [(band, own) for band, (_, found) in bands.items() for own in found]
-            samples = modulator.render(frame, arrivals, rng)
-            first, end = modulator.span(frame)
+            arrivals: dict[float, list[tuple[Band, Arrival]]] = {own: [] for own in modulators}
+            for band, (_, found) in bands.items():
+                arrivals[self.station.carrier_of(band)] += [(band, own) for own in found]
+            groups = [modulators[own].render(frame, arrivals[own], rng) for own in modulators]
+            samples = np.concatenate(groups) if len(groups) > 1 else groups[0]
+            first, end = self._timing.span(frame)
             cut = [
                 np.arange(max(low, first), min(high, end))
                 for low, high in losses
@@ -163,7 +179,7 @@ class Simulator:
 
     @naming_arguments
     def iq(self, frames: int = 1) -> Complexes:
-        """(element, sample)."""
+        """(channel, sample)."""
         return np.concatenate(list(self.stream(operator.index(frames))), axis=1)
 
 
@@ -171,6 +187,6 @@ class Simulator:
 def simulate(
     station: StationLike, scene: Scene | PathLike, frames: int = 1, seed: int = 0
 ) -> tuple[Complexes, list[Truth]]:
-    """IQ as (element, sample), and each frame's truth."""
+    """IQ as (channel, sample), and each frame's truth."""
     simulator = Simulator(station, scene, seed)
     return simulator.iq(frames), [simulator.truth(frame) for frame in range(frames)]

@@ -14,12 +14,12 @@ _POINTS = 40
 
 class Mirror:
     def __init__(self, wall: Wall, source: str) -> None:
-        self._start_m, end_m = np.array([wall.start_m, wall.end_m], float)
+        self._start_m, end_m = np.array([[*wall.start_m, 0], [*wall.end_m, 0]], float)
         self._length_m = math.dist(self._start_m, end_m)
         if not self._length_m > 0:
             raise HrfError(f"{source}: wall: start_m and end_m must differ")
         self._along = (end_m - self._start_m) / self._length_m
-        self._normal = np.array([-self._along[1], self._along[0]])
+        self._normal = np.array([-self._along[1], self._along[0], 0])
         self.amplitude = -(10 ** (wall.reflection_db / 20))
 
     def turned(self, vector: Floats) -> Floats:

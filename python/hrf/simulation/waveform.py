@@ -13,7 +13,7 @@ _CLIP_OVER_RMS = 1.5
 
 
 class Modulator:
-    """Renders consecutive frames; a late path's tail carries over into the next."""
+    """Renders one carrier's consecutive frames; a late path's tail carries over into the next."""
 
     def __init__(self, signals: Signals) -> None:
         self.signals = signals

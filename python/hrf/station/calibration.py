@@ -2,15 +2,18 @@
 """Each channel's gain, phase and delay, and the settings that they were measured under."""
 
 import json
-from dataclasses import asdict, dataclass
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field, replace
 from datetime import datetime, timedelta, timezone
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import HrfError, naming_arguments, warn
 from ..files import PathLike, read_format, replacing
+from .response import Response, check_angles
 from .station import Station
 
 _FORMAT = "gr-hrf calibration"
@@ -36,6 +39,19 @@ class Quality:
 
 
 @dataclass(frozen=True)
+class SweepScore:
+    """Median errors at the sweep's angles, each found without the measurement at that angle."""
+
+    kind: str
+    """What predicted best, and was kept: response, channels or none."""
+    before_deg: float
+    after_deg: float
+    angles_deg: tuple[float, ...]
+    errors_before_deg: tuple[float, ...]
+    errors_after_deg: tuple[float, ...]
+
+
+@dataclass(frozen=True)
 class Calibration:
     """Make one with `calibrate`, and give it to `load_station`."""
 
@@ -51,6 +67,21 @@ class Calibration:
     """The radio's own delay from transmitter to channel 0, if it was measured."""
     transmit_phases_deg: tuple[float, ...] | None = None
     """Of each transmit channel against the first, if they were measured."""
+    response: Response | None = field(default=None, repr=False)
+    """From a sweep: the array's, after the channels' corrections."""
+    sweep: SweepScore | None = None
+    further: tuple["Calibration", ...] = ()
+    """For other carriers."""
+
+    @property
+    def parts(self) -> tuple["Calibration", ...]:
+        """One for each carrier."""
+        return (replace(self, further=()), *self.further) if self.further else (self,)
+
+    def at(self, carrier_hz: float) -> "Calibration | None":
+        return next(
+            (own for own in self.parts if abs(own.carrier_hz / carrier_hz - 1) <= 1e-5), None
+        )
 
     def corrections(self, offsets_hz: ArrayLike) -> NDArray[np.complex64]:
         """(channel, offset) factors that undo the responses, at offsets from the carrier."""
@@ -62,12 +93,41 @@ class Calibration:
 
     @naming_arguments
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
-        content = {"format": _FORMAT, "version": 1, **asdict(self)}
-        del content["source"]
+        content = {"format": _FORMAT, "version": 1, **self._content()}
         with replacing(Path(path), overwrite) as partial:
             partial.write_text(json.dumps(content, indent=2) + "\n")
 
+    def _content(self) -> dict[str, Any]:
+        content = asdict(replace(self, response=None, further=()))
+        content["further"] = [own._content() for own in self.further]
+        if self.response:
+            level = self.response.values[0].round(6)
+            content["response"] = {
+                "angle_deg": self.response.angles_deg.tolist(),
+                "real": level.real.tolist(),
+                "imag": level.imag.tolist(),
+            }
+        optional = ("response", "sweep", "further")
+        return {
+            key: own
+            for key, own in content.items()
+            if key != "source" and (own or key not in optional)
+        }
+
     def check_against(self, station: Station) -> None:
+        missing = [own for own in station.carriers_hz if not self.at(own)]
+        if len(missing) == len(station.carriers_hz):
+            self._check_carrier(station.on_carrier(missing[0]))
+        for carrier_hz in station.carriers_hz:
+            if own := self.at(carrier_hz):
+                own._check_carrier(station.on_carrier(carrier_hz))
+            else:
+                warn(
+                    f"{self.source}: carrier_hz: it has nothing for {carrier_hz:.10g} Hz, so those "
+                    f"channels stay uncalibrated; calibrate again with {station.source}"
+                )
+
+    def _check_carrier(self, station: Station) -> None:
         again = f"calibrate again with {station.source}"
         if len(self.channels) != station.elements:
             cause = f"it has {len(self.channels)}, and the array {station.elements}"
@@ -107,31 +167,71 @@ def _finite(value: float) -> float:
     return float(value)
 
 
+def joined(calibrations: Sequence[Calibration]) -> Calibration:
+    """With each carrier's from the first that has one."""
+    parts: list[Calibration] = []
+    for part in (part for own in calibrations for part in own.parts):
+        if not any(own.at(part.carrier_hz) for own in parts):
+            parts.append(part)
+    return replace(parts[0], further=tuple(parts[1:]))
+
+
+def _response_in(stored: dict[str, Any], source: str, carrier_hz: float, elements: int) -> Response:
+    angles_deg = np.array([*map(_finite, stored["angle_deg"])])
+    values = np.array(stored["real"], float) + 1j * np.array(stored["imag"], float)
+    if values.shape != (len(angles_deg), elements) or not len(values):
+        raise ValueError("response has the wrong shape")
+    peaks = np.abs(values).max(axis=1)
+    if (
+        not ((peaks > 1e-9) & (peaks < 1e9)).all()
+        or np.ptp(angles_deg) >= 360
+        or (np.diff(angles_deg) <= 0).any()
+    ):
+        raise ValueError("response is out of range")
+    check_angles(angles_deg, f"{source}: response")
+    return Response(source, carrier_hz, angles_deg, np.zeros(1), values[None])
+
+
+def _calibration_in(data: dict[str, Any], source: str) -> Calibration:
+    gains_db, rate_hz = data["receiver_gains_db"], data["sample_rate_hz"]
+    round_trip_s, phases_deg = data["round_trip_s"], data.get("transmit_phases_deg")
+    channels = tuple(
+        ChannelResponse(**{key: _finite(value) for key, value in dict(own).items()})
+        for own in data["channels"]
+    )
+    if any(abs(own.gain_db) > 100 for own in channels):
+        raise ValueError("gain_db is out of range")
+    carrier_hz, response, sweep = (
+        _finite(data["carrier_hz"]),
+        data.get("response"),
+        data.get("sweep"),
+    )
+    scores: Any = {
+        key: tuple(own) if isinstance(own, list) else own for key, own in dict(sweep or {}).items()
+    }
+    return Calibration(
+        source=source,
+        carrier_hz=carrier_hz,
+        sample_rate_hz=rate_hz and _finite(rate_hz),
+        receiver_gains_db=gains_db and tuple(map(_finite, gains_db)),
+        device=data["device"],
+        time=datetime.fromisoformat(data["time"]).astimezone(timezone.utc).isoformat(),
+        quality=Quality(**data["quality"]),
+        channels=channels,
+        round_trip_s=round_trip_s and _finite(round_trip_s),
+        transmit_phases_deg=phases_deg and tuple(map(_finite, phases_deg)),
+        response=_response_in(response, source, carrier_hz, len(channels)) if response else None,
+        sweep=SweepScore(**scores) if scores else None,
+    )
+
+
 def load_calibration(calibration: Calibration | PathLike) -> Calibration:
     if isinstance(calibration, Calibration):
         return calibration
     with read_format(Path(calibration), _FORMAT, "hrf calibrate") as data:
-        gains_db, rate_hz, round_trip_s = (
-            data["receiver_gains_db"],
-            data["sample_rate_hz"],
-            data["round_trip_s"],
-        )
-        phases_deg = data.get("transmit_phases_deg")
-        channels = tuple(
-            ChannelResponse(**{key: _finite(value) for key, value in dict(own).items()})
-            for own in data["channels"]
-        )
-        if any(abs(own.gain_db) > 100 for own in channels):
-            raise ValueError("gain_db is out of range")
-        return Calibration(
-            source=str(calibration),
-            carrier_hz=_finite(data["carrier_hz"]),
-            sample_rate_hz=rate_hz and _finite(rate_hz),
-            receiver_gains_db=gains_db and tuple(map(_finite, gains_db)),
-            device=data["device"],
-            time=datetime.fromisoformat(data["time"]).astimezone(timezone.utc).isoformat(),
-            quality=Quality(**data["quality"]),
-            channels=channels,
-            round_trip_s=round_trip_s and _finite(round_trip_s),
-            transmit_phases_deg=phases_deg and tuple(map(_finite, phases_deg)),
+        return joined(
+            [
+                _calibration_in(dict(own), str(calibration))
+                for own in (data, *data.get("further", ()))
+            ]
         )

@@ -1,16 +1,20 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Arrays in the x-y plane. Angles run from +y towards +x."""
+"""Arrays and directions. Angles run from +y towards +x, and elevations up towards +z."""
 
 from collections.abc import Iterable
 from functools import lru_cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+if TYPE_CHECKING:
+    from .response import Response
+
 LIGHT_SPEED_MPS = 299_792_458.0
 
 Floats = NDArray[np.float64]
+Places = tuple[tuple[float, ...], ...]
 
 
 def direction(angle_deg: ArrayLike) -> Floats:
@@ -19,23 +23,49 @@ def direction(angle_deg: ArrayLike) -> Floats:
     return np.stack([np.sin(angle_rad), np.cos(angle_rad)], axis=-1)
 
 
+def direction_in_space(angle_deg: ArrayLike, elevation_deg: ArrayLike = 0) -> Floats:
+    """Unit vectors, shaped (..., 3)."""
+    angle_deg, up_rad = np.broadcast_arrays(angle_deg, np.radians(elevation_deg))
+    return np.concatenate(
+        [direction(angle_deg) * np.cos(up_rad)[..., None], np.sin(up_rad)[..., None]], axis=-1
+    )
+
+
 @lru_cache(16)
-def _manifold(positions_m: tuple[tuple[float, ...], ...]) -> Any:
+def kernel_table(response: "Response", places_m: Places) -> Any:
+    return response.kernel_table(np.array(places_m))
+
+
+@lru_cache(16)
+def _manifold(places_m: Places, responses: tuple["Response", ...]) -> Any:
     from ..compiled import native
 
     # The kernels know no array of one, so that gets a neighbour.
-    padded_m = positions_m if len(positions_m) > 1 else (*positions_m, np.add(positions_m[0], 1))
-    return native.manifold(native.array_config(positions_m=padded_m), [1.0])
+    padded_m = np.array(places_m if len(places_m) > 1 else (*places_m, np.add(places_m[0], 1)))
+    config = native.array_config(
+        positions_m=padded_m[:, :2].tolist(),
+        heights_m=padded_m[:, 2:].ravel().tolist(),
+        responses=[kernel_table(own, places_m) for own in responses],
+    )
+    return native.manifold(config, [1.0])
+
+
+def as_places(positions_m: ArrayLike) -> Places:
+    return tuple(map(tuple, np.asarray(positions_m, float).tolist()))
 
 
 def steering(
-    positions_m: ArrayLike, frequency_hz: ArrayLike, angle_deg: ArrayLike
+    positions_m: ArrayLike,
+    frequency_hz: ArrayLike,
+    angle_deg: ArrayLike,
+    elevation_deg: ArrayLike = 0,
+    responses: tuple["Response", ...] = (),
 ) -> NDArray[np.complex128]:
-    """The kernels' array response, shaped (..., element); frequency and angle broadcast."""
-    places_m = tuple((float(x), float(y)) for x, y in np.asarray(positions_m))
-    frequencies_hz, angles_deg = np.broadcast_arrays(frequency_hz, angle_deg)
-    responses = _manifold(places_m).respond(frequencies_hz.ravel(), angles_deg.ravel())
-    return responses[:, : len(places_m)].reshape(*angles_deg.shape, len(places_m))
+    """The kernels' array response, shaped (..., element). Frequency and angles broadcast."""
+    places = as_places(positions_m)
+    each = np.broadcast_arrays(frequency_hz, angle_deg, elevation_deg)
+    found = _manifold(places, responses).respond(*(own.ravel() for own in each))
+    return found[:, : len(places)].reshape(*each[0].shape, len(places))
 
 
 def centred(positions_m: ArrayLike) -> Floats:
@@ -43,12 +73,24 @@ def centred(positions_m: ArrayLike) -> Floats:
 
 
 def broadside_deg(positions_m: ArrayLike) -> float | None:
-    """The normal of a line of elements that is nearer +y; None if they are not in a line."""
-    _, extents, axes = np.linalg.svd(centred(positions_m), full_matrices=False)
+    """The normal that is nearer +y, of elements that lie in a line as seen from above; or None."""
+    _, extents, axes = np.linalg.svd(centred(positions_m)[:, :2], full_matrices=False)
     if extents[1] > 1e-6 * extents[0]:
         return None
     angle_deg = round(float(np.degrees(np.arctan2(*axes[1]))), 9)
     return 90 - (90 - angle_deg) % 180
+
+
+def leaning_normal_deg(places_m: Floats) -> float | None:
+    """The azimuth, nearer +y, that a flat array faces if it is neither level nor upright."""
+    _, extents, axes = np.linalg.svd(centred(places_m))
+    if (
+        len(extents) < 3
+        or extents[2] > 1e-3 * extents[0]
+        or np.ptp(places_m[:, 2]) < 1e-6 * extents[0]
+    ):
+        return None
+    return 90 - (90 - round(float(np.degrees(np.arctan2(*axes[2, :2]))), 9)) % 180
 
 
 def find_grating_lobe(
@@ -78,5 +120,9 @@ def is_uniform_line(positions_m: ArrayLike) -> bool:
 
 def places_m(paths: Iterable[Any]) -> Floats:
     """A row of x and a row of y, for the targets, users or tracks that have a range."""
-    ranged = [own.range_m * direction(own.angle_deg) for own in paths if own.range_m is not None]
+    ranged = [
+        own.range_m * direction_in_space(own.angle_deg, own.elevation_deg or 0)[:2]
+        for own in paths
+        if own.range_m is not None
+    ]
     return np.reshape(ranged, (-1, 2)).T

@@ -9,12 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import HrfError, suggest
-from .geometry import LIGHT_SPEED_MPS, Floats, centred
+from .geometry import LIGHT_SPEED_MPS, Floats, centred, is_uniform_line, steering
 from .usrp_settings import UsrpSettings
 
 if TYPE_CHECKING:
     from .background import Background
     from .calibration import Calibration
+    from .response import Response
 
 # The rms phase, across the array, by which a sub-band may stray from its steering vector.
 _MAX_SMEAR_RAD = 0.004
@@ -36,6 +37,8 @@ class Band:
     pilot_seed: int | None = None
     pilots: bytes | None = field(default=None, repr=False)
     """(symbol, subcarrier) complex64 values from a file."""
+    carrier_hz: float | None = None
+    """If it is not the radio's."""
 
     @property
     def has_pilots(self) -> bool:
@@ -107,10 +110,84 @@ class Station:
     calibration: "Calibration | None" = None
     background: "Background | None" = None
     keep_dc: bool = False
+    heights_m: tuple[float, ...] = ()
+    """Each element's z, unless all are 0."""
+    elevation_range_deg: tuple[float, float] | None = None
+    heading_deg: float | None = None
+    responses: tuple["Response", ...] = ()
+    """As the station file names them, for one carrier each."""
 
     @property
     def elements(self) -> int:
         return len(self.positions_m)
+
+    @property
+    def places_m(self) -> Floats:
+        """(element, 3)."""
+        return np.column_stack([self.positions_m, self.heights_m or np.zeros(self.elements)])
+
+    def carrier_of(self, band: Band) -> float:
+        return band.carrier_hz or self.carrier_hz
+
+    @property
+    def carriers_hz(self) -> tuple[float, ...]:
+        """Those in use: the radio's first, and then as the bands name them."""
+        used = dict.fromkeys(map(self.carrier_of, self.bands))
+        return tuple(sorted(used, key=lambda own: own != self.carrier_hz))
+
+    @property
+    def channels(self) -> int:
+        """Of IQ: one for each element, on each carrier in turn."""
+        return self.elements * len(self.carriers_hz)
+
+    def tuning_hz(self, carrier_hz: float) -> float:
+        """A converter shifts every carrier alike."""
+        return self.tuned_hz + (carrier_hz - self.carrier_hz)
+
+    @property
+    def main_band(self) -> Band:
+        """The first downlink, or else the first."""
+        return min(self.bands, key=lambda band: band.uplink)
+
+    def on_carrier(self, carrier_hz: float) -> "Station":
+        """Of that carrier's bands and channels alone."""
+        first = self.carriers_hz.index(carrier_hz) * self.elements
+        bands = [
+            replace(own, carrier_hz=None)
+            for own in self.bands
+            if self.carrier_of(own) == carrier_hz
+        ]
+        return replace(
+            self,
+            carrier_hz=carrier_hz,
+            tuned_hz=self.tuning_hz(carrier_hz),
+            bands=tuple(bands),
+            usrp=self.usrp and self.usrp.part(first, self.elements),
+            calibration=self.calibration and self.calibration.at(carrier_hz),
+        )
+
+    @property
+    def responses_in_use(self) -> tuple["Response", ...]:
+        """A sweep's takes the place of the station's own."""
+        parts = self.calibration.parts if self.calibration else ()
+        learned = {own.carrier_hz: own.response for own in parts if own.response}
+        return (
+            *learned.values(),
+            *(own for own in self.responses if own.carrier_hz not in learned),
+        )
+
+    @property
+    def is_uniform_line(self) -> bool:
+        """With the ideal response."""
+        return is_uniform_line(self.places_m) and not self.responses_in_use
+
+    def steering(
+        self, frequency_hz: ArrayLike, angle_deg: ArrayLike, elevation_deg: ArrayLike = 0
+    ) -> NDArray[np.complex128]:
+        """The array's response, shaped (..., element), with an rms of 1."""
+        return steering(
+            self.places_m, frequency_hz, angle_deg, elevation_deg, self.responses_in_use
+        )
 
     @property
     def uplinks(self) -> tuple[Band, ...]:
@@ -134,7 +211,7 @@ class Station:
     def expect(self, *, channels: int | None = None, bands: int | None = None) -> "Station":
         """Itself, if it has as many ports as a block in the Companion was drawn with."""
         for name, drawn, actual in (
-            ("Channels", channels, self.elements),
+            ("Channels", channels, self.channels),
             ("Bands", bands, len(self.bands)),
         ):
             if drawn not in (None, actual):
@@ -154,7 +231,7 @@ class Station:
             )
         size, symbols = _PLAIN_FFT_SIZE, _PLAIN_SYMBOLS
         grid = Ofdm(size, (0,) * symbols, 0, 0, self.keep_dc, (), is_implied=True)
-        lowest = math.floor(-self.carrier_hz / (self.sample_rate_hz or 1) * size) + 1
+        lowest = math.floor(-self.carriers_hz[0] / (self.sample_rate_hz or 1) * size) + 1
         whole = tuple(range(max(-size // 2, lowest), size // 2))
         band = replace(self.bands[0], subcarriers=whole, symbols=tuple(range(symbols)))
         return replace(self, ofdm=grid, bands=(band,))
@@ -170,14 +247,18 @@ class Station:
                 raise HrfError(f"{where}: missing, and IQ samples need it")
         return self.ofdm, self.sample_rate_hz
 
-    def calibrated(self, values: NDArray[Any], offsets_hz: ArrayLike) -> NDArray[Any]:
+    def calibrated(
+        self, values: NDArray[Any], offsets_hz: ArrayLike, carrier_hz: float
+    ) -> NDArray[Any]:
         """(..., element, offset) values, without the channels' responses at those offsets."""
-        return values * self.calibration.corrections(offsets_hz) if self.calibration else values
+        own = self.calibration and self.calibration.at(carrier_hz)
+        return values * own.corrections(offsets_hz) if own else values
 
     @property
     def round_trip_s(self) -> float:
         """The radio's delay from transmitter to receiver, as calibrated."""
-        return (self.calibration and self.calibration.round_trip_s) or 0
+        own = self.calibration and self.calibration.at(self.carrier_of(self.main_band))
+        return (own and own.round_trip_s) or 0
 
     @property
     def window_delay_samples(self) -> int:
@@ -192,14 +273,17 @@ class Station:
             return band.subcarriers
         return tuple(subcarrier for subcarrier in band.subcarriers if subcarrier != 0)
 
-    def steering_frequencies_hz(self, subcarriers: tuple[int, ...]) -> Floats:
+    def steering_frequencies_hz(
+        self, subcarriers: tuple[int, ...], band: Band | None = None
+    ) -> Floats:
+        carrier_hz = self.carrier_of(band) if band else self.carrier_hz
         if self.narrowband or self.spacing_hz is None:
-            return np.full(len(subcarriers), self.carrier_hz)
-        return self.carrier_hz + self.spacing_hz * np.array(subcarriers)
+            return np.full(len(subcarriers), carrier_hz)
+        return carrier_hz + self.spacing_hz * np.array(subcarriers)
 
     def subbands_hz(self, band: Band) -> list[Floats]:
         """The steering frequencies of each part of a band that one steering vector covers."""
-        frequencies_hz = self.steering_frequencies_hz(self.used_subcarriers(band) or (0,))
+        frequencies_hz = self.steering_frequencies_hz(self.used_subcarriers(band) or (0,), band)
         count = min(band.subbands or self.subbands_needed(band), len(frequencies_hz))
         return np.array_split(frequencies_hz, count)
 
@@ -211,8 +295,8 @@ class Station:
         )
 
     def subbands_needed(self, band: Band) -> int:
-        frequencies_hz = self.steering_frequencies_hz(self.used_subcarriers(band) or (0,))
-        radius_m = math.sqrt(np.mean(np.sum(centred(self.positions_m) ** 2, axis=1)))
+        frequencies_hz = self.steering_frequencies_hz(self.used_subcarriers(band) or (0,), band)
+        radius_m = math.sqrt(np.mean(np.sum(centred(self.places_m) ** 2, axis=1)))
         snapshots = len(frequencies_hz) * len(band.symbols)
         most = min(_MAX_SUBBANDS, _MAX_TOTAL_SUBBANDS // len(self.bands))
         most = max(min(most, len(frequencies_hz), snapshots // (4 * self.elements)), 1)

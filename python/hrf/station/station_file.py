@@ -14,9 +14,10 @@ import numpy as np
 
 from ..errors import ArgumentError, HrfError, naming_arguments, warn
 from ..files import PathLike, read_limited, read_toml
-from . import geometry, usrp_settings
+from . import array_section, usrp_settings
 from .background import Background, load_background
-from .calibration import Calibration, load_calibration
+from .calibration import Calibration, joined, load_calibration
+from .geometry import find_grating_lobe
 from .schema import (
     BOOLEAN,
     TEXT,
@@ -31,17 +32,14 @@ from .schema import (
 )
 from .station import Band, Ofdm, Station
 
-MAX_ELEMENTS = 64
 MAX_BANDS = 128
 MAX_TARGETS = 16
 MAX_FFT_SIZE = 32768
 MAX_SYMBOLS = 8192
 MAX_FRAME_VALUES = 1 << 24  # samples of a frame, over all channels
-MAX_RADIUS_WAVELENGTHS = 128
 
 _RANGE = list_of(integer(-(10**9), 10**9), 1, 3, "[[first, last], ...]")
 _RANGES = list_of(_RANGE, 1, MAX_FFT_SIZE, "[[first, last], ...]")
-_POSITION = list_of(number(-1e6, 1e6), 2, 2, "[[x, y], ...]")
 _SCHEMA = table(
     ["radio", "array"],
     version=integer(1, 1),
@@ -52,22 +50,7 @@ _SCHEMA = table(
         sample_rate_hz=number(1, 1e12),
         keep_dc=BOOLEAN,
     ),
-    array=table(
-        ["kind"],
-        kind=one_of("ula", "uca", "custom"),
-        elements=integer(2, MAX_ELEMENTS),
-        spacing_wavelengths=positive(100),
-        spacing_m=positive(1e6),
-        radius_m=positive(1e6),
-        positions_m=list_of(_POSITION, 2, MAX_ELEMENTS),
-        field_of_view_deg=list_of(number(-360, 360), 2, 2, "[lowest, highest]"),
-        narrowband=BOOLEAN,
-        gain_error_db=number(0, 6),
-        phase_error_deg=number(0, 45),
-        background=TEXT,
-        calibration=TEXT,
-        calibrate_from=TEXT,
-    ),
+    array=array_section.SCHEMA,
     ofdm=table(
         ["fft_size", "cp_length", "symbols_per_frame"],
         fft_size=integer(2, MAX_FFT_SIZE),
@@ -95,17 +78,14 @@ _SCHEMA = table(
             subbands=integer(1, 256),
             pilot_seed=integer(0, 2**63 - 1),
             pilots=TEXT,
+            carrier_hz=number(1e3, 1e13),
+            response=TEXT,
+            calibration=TEXT,
         ),
         1,
         MAX_BANDS,
     ),
 )
-_SIZE_KEYS = {
-    "ula": ("spacing_wavelengths", "spacing_m"),
-    "uca": ("radius_m",),
-    "custom": ("positions_m",),
-}
-
 StationLike = Station | PathLike | Mapping[str, Any]
 
 
@@ -130,7 +110,7 @@ def load_station(
         else:
             reader = _Reader(read_toml(Path(station)), str(station), Path(station).parent)
         station = reader.station()
-        calibration = reader.named_file("calibration") if calibration is True else calibration
+        calibration = reader.calibration() if calibration is True else calibration
         background = reader.named_file("background") if background is True else background
     if calibration is not True:
         station = replace(
@@ -169,7 +149,11 @@ def _warn_of_images(station: Station) -> None:
     twice_offset = round(2 * station.usrp.lo_offset_hz / station.spacing_hz)
     for first, second in combinations(station.bands, 2):
         mirrored = {twice_offset - own for own in first.subcarriers} & set(second.subcarriers)
-        if mirrored and not set(first.symbols).isdisjoint(second.symbols):
+        if (
+            mirrored
+            and first.carrier_hz == second.carrier_hz
+            and not set(first.symbols).isdisjoint(second.symbols)
+        ):
             warn(
                 f"{station.source}: band {second.name}: subcarriers: they mirror those of band "
                 f"{first.name}, so an IQ image of one falls in the other; move a band, or set "
@@ -185,6 +169,7 @@ class _Reader:
         self.folder = folder
         self.radio = self.data["radio"]
         self.array = self.data["array"]
+        self.entries = self.data.get("band", [{"name": "dl", "role": "downlink"}])
 
     def refuse(self, key: str, cause: str) -> NoReturn:
         raise HrfError(f"{self.source}: {key}: {cause}")
@@ -192,36 +177,61 @@ class _Reader:
     def named_file(self, key: str) -> Path | bool:
         return self.folder / self.array[key] if key in self.array else False
 
+    def files_by_carrier(self, key: str) -> dict[float, str | None]:
+        """For each carrier in use, the file that its bands name."""
+        files: dict[float, str | None] = {}
+        for entry in self.entries:
+            carrier_hz = float(entry.get("carrier_hz", self.radio["carrier_hz"]))
+            named = files.get(carrier_hz)
+            if named and entry.get(key, named) != named:
+                self.refuse(f"band {entry['name']}: {key}", f"its carrier already has {named}")
+            files[carrier_hz] = entry.get(key, named)
+        return files
+
+    def calibration(self) -> Calibration | bool:
+        names = [*self.files_by_carrier("calibration").values(), self.array.get("calibration")]
+        found = [load_calibration(self.folder / name) for name in names if name]
+        return joined(found) if found else False
+
     def station(self) -> Station:
         carrier_hz, rate_hz = self.radio["carrier_hz"], self.radio.get("sample_rate_hz")
-        positions_m = self.positions_m()
-        view_deg = self.view_deg(positions_m)
-        ofdm = self.ofdm(len(positions_m)) if "ofdm" in self.data else None
+        array = array_section.ArraySection(self.array, carrier_hz, self.source)
+        places_m = array.places_m()
+        elevation_range_deg = array.elevation_range_deg(places_m)
+        files = self.files_by_carrier("response")
+        responses = array.responses(places_m, files, self.folder)
+        view_deg = array.view_deg(places_m, responses)
+        channels = len(places_m) * len(files)
+        ofdm = self.ofdm(channels) if "ofdm" in self.data else None
         if ofdm and "band" not in self.data:
             self.refuse("band", "missing, and a station with [ofdm] needs at least one")
-        entries = self.data.get("band", [{"name": "dl", "role": "downlink"}])
-        bands = tuple(self.band(entry, ofdm, view_deg) for entry in entries)
+        bands = tuple(self.band(entry, ofdm, view_deg) for entry in self.entries)
         self.check_together(bands)
         self.check_above_zero(bands, ofdm)
-        if lobe := geometry.find_grating_lobe(positions_m, carrier_hz, view_deg):
+        if lobe := find_grating_lobe(places_m, max(files), view_deg):
             warn(
                 f"{self.source}: array: the spacing gives grating lobes inside the field of view, "
-                f"so {lobe[0]:.0f} and {lobe[1]:.0f} degrees look alike; "
-                "narrow field_of_view_deg, or bring the elements closer"
+                f"so {lobe[0]:.0f} and {lobe[1]:.0f} degrees look alike"
+                + f" at {max(files):.10g} Hz" * (len(files) > 1)
+                + "; narrow field_of_view_deg, or bring the elements closer"
             )
         station = Station(
             source=self.source,
             carrier_hz=float(carrier_hz),
             tuned_hz=self.radio.get("tuned_hz", carrier_hz),
             sample_rate_hz=rate_hz,
-            positions_m=tuple((float(x), float(y)) for x, y in positions_m),
+            positions_m=tuple((float(x), float(y)) for x, y, _ in places_m),
+            heights_m=tuple(places_m[:, 2].tolist()) if places_m[:, 2].any() else (),
+            elevation_range_deg=elevation_range_deg,
+            heading_deg=self.array.get("heading_deg"),
+            responses=responses,
             field_of_view_deg=view_deg,
             narrowband=self.array.get("narrowband", False),
             gain_error_db=self.array.get("gain_error_db", 0.0),
             phase_error_deg=self.array.get("phase_error_deg", 0.0),
             ofdm=ofdm,
             bands=bands,
-            usrp=usrp_settings.read_usrp(self.data["usrp"], len(positions_m), self.source)
+            usrp=usrp_settings.read_usrp(self.data["usrp"], len(places_m), len(files), self.source)
             if "usrp" in self.data
             else None,
             calibrate_from=self.calibrating_band(bands),
@@ -236,61 +246,12 @@ class _Reader:
         names = {band.name.casefold(): band.name for band in bands if band.angle_deg is not None}
         if self.array["calibrate_from"].casefold() not in names:
             self.refuse("array.calibrate_from", "must name an uplink that has an angle_deg")
-        return names[self.array["calibrate_from"].casefold()]
-
-    def size_key(self) -> str:
-        kind = self.array["kind"]
-        given = [key for keys in _SIZE_KEYS.values() for key in keys if key in self.array]
-        wanted = " or ".join(_SIZE_KEYS[kind])
-        for key in given:
-            if key not in _SIZE_KEYS[kind]:
-                self.refuse(f"array.{key}", f"does not apply to a {kind} array; give {wanted}")
-        if len(given) != 1:
-            self.refuse("array", f"a {kind} array needs {wanted}" + ", not both" * bool(given))
-        return given[0]
-
-    def positions_m(self) -> geometry.Floats:
-        key = self.size_key()
-        size, count = self.array[key], self.array.get("elements")
-        wavelength_m = geometry.LIGHT_SPEED_MPS / self.radio["carrier_hz"]
-        if key == "positions_m":
-            positions_m = np.array(size, dtype=float)
-            if count not in (None, len(size)):
-                self.refuse("array.elements", f"is {count}, but positions_m lists {len(size)}")
-            if len(np.unique(positions_m, axis=0)) < len(size):
-                self.refuse("array.positions_m", "two elements are in the same place")
-        elif count is None:
-            self.refuse("array.elements", "missing")
-        elif key == "radius_m":
-            # Anticlockwise from +x, as seen from above.
-            positions_m = size * geometry.direction(90 - 360 * np.arange(count) / count)
-        else:
-            spacing_m = size * (wavelength_m if key == "spacing_wavelengths" else 1)
-            positions_m = np.outer(np.arange(count), [spacing_m, 0.0])
-        radius = np.linalg.norm(geometry.centred(positions_m), axis=1).max() / wavelength_m
-        if not 0.005 <= radius <= MAX_RADIUS_WAVELENGTHS:
+        if len({band.carrier_hz for band in bands}) > 1:
             self.refuse(
-                f"array.{key}",
-                f"the array reaches {radius:.3g} wavelengths from its centre, outside the limits "
-                f"of 0.005 to {MAX_RADIUS_WAVELENGTHS}; check its units and radio.carrier_hz",
+                "array.calibrate_from",
+                "one user cannot calibrate another carrier's channels; use hrf calibrate",
             )
-        return positions_m
-
-    def view_deg(self, positions_m: geometry.Floats) -> tuple[float, float]:
-        broadside = geometry.broadside_deg(positions_m)
-        default = (-180, 180) if broadside is None else (broadside - 90, broadside + 90)
-        low, high = self.array.get("field_of_view_deg", default)
-        if not low < high <= low + 360:
-            self.refuse("array.field_of_view_deg", "must ascend, and span at most 360 degrees")
-        if broadside is not None:
-            facing = broadside + 180 * round(((low + high) / 2 - broadside) / 180)
-            if max(facing - low, high - facing) > 90 + 1e-6:
-                self.refuse(
-                    "array.field_of_view_deg",
-                    "a line of elements cannot tell front from back, "
-                    f"so it must lie within {facing - 90:g} to {facing + 90:g}",
-                )
-        return float(low), float(high)
+        return names[self.array["calibrate_from"].casefold()]
 
     def ofdm(self, elements: int) -> Ofdm:
         section = self.data["ofdm"]
@@ -380,6 +341,9 @@ class _Reader:
             visible_targets=None if visible is None else tuple(sorted(set(visible))),
             subbands=entry.get("subbands"),
             pilot_seed=entry.get("pilot_seed"),
+            carrier_hz=None
+            if entry.get("carrier_hz") in (None, self.radio["carrier_hz"])
+            else float(entry["carrier_hz"]),
         )
         return (
             replace(band, pilots=self.pilots(entry["pilots"], band)) if "pilots" in entry else band
@@ -410,8 +374,14 @@ class _Reader:
         return values.tobytes()
 
     def check_above_zero(self, bands: tuple[Band, ...], ofdm: Ofdm | None) -> None:
-        carrier_hz, rate_hz = self.radio["carrier_hz"], self.radio.get("sample_rate_hz", 0)
+        rate_hz = self.radio.get("sample_rate_hz", 0)
         for band in bands:
+            carrier_hz = band.carrier_hz or self.radio["carrier_hz"]
+            if not 0.01 < carrier_hz / self.radio["carrier_hz"] < 100:
+                self.refuse(
+                    f"band {band.name}: carrier_hz",
+                    f"{carrier_hz:g} is far from radio.carrier_hz; check its units",
+                )
             lowest = min(band.subcarriers, default=0)
             if ofdm and carrier_hz + lowest * rate_hz / ofdm.fft_size <= 0:
                 self.refuse(
@@ -426,6 +396,8 @@ class _Reader:
         for (first, columns, rows), (second, other_columns, other_rows) in combinations(cells, 2):
             if first.name.casefold() == second.name.casefold():
                 self.refuse(f"band {second.name}: name", "two bands have this name")
+            if first.carrier_hz != second.carrier_hz:
+                continue
             if (shared := columns & other_columns) and not rows.isdisjoint(other_rows):
                 self.refuse(
                     f"band {second.name}: subcarriers",

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The [usrp] section of a station file."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ..errors import HrfError
@@ -41,7 +41,7 @@ SCHEMA = table(
 @dataclass(frozen=True)
 class UsrpSettings:
     channels: tuple[int, ...]
-    """The radio's channel for each element. The tuples below follow the elements too."""
+    """The radio's channel for each element, on each carrier in turn. The next three follow it."""
     gains_db: tuple[float, ...]
     antennas: tuple[str, ...] | None
     lo_sources: tuple[str, ...] | None
@@ -61,29 +61,41 @@ class UsrpSettings:
     tx_gain_db: float = 0.0
     lo_offset_hz: float = 0.0
 
+    def part(self, first: int, count: int) -> "UsrpSettings":
+        own = slice(first, first + count)
+        return replace(
+            self,
+            channels=self.channels[own],
+            gains_db=self.gains_db[own],
+            antennas=self.antennas and self.antennas[own],
+            lo_sources=self.lo_sources and self.lo_sources[own],
+        )
+
     @property
     def device_args(self) -> str:
         clock = f"master_clock_rate={self.master_clock_hz:.10g}" if self.master_clock_hz else ""
         return ",".join(filter(None, [self.args, clock]))
 
 
-def read_usrp(section: dict[str, Any], elements: int, source: str) -> UsrpSettings:
-    rest = dict(section)
+def read_usrp(section: dict[str, Any], elements: int, carriers: int, source: str) -> UsrpSettings:
+    rest, count = dict(section), elements * carriers
 
     def each(key: str, default: list[Any] | None = None) -> Any:
         values = rest.pop(key, default)
         if values is not None and len(values) == 1 and key != "channels":
-            values = values * elements
-        if values is not None and len(values) != elements:
+            values = values * count
+        if values is not None and len(values) != count:
             raise HrfError(
                 f"{source}: usrp.{key}: has {len(values)} entries, and the "
                 f"array has {elements} elements"
+                + f" on each of {carriers} carriers"
+                * (carriers > 1)
             )
         return values and tuple(values)
 
-    channels = each("channels", list(range(elements)))
+    channels = each("channels", list(range(count)))
     tx_channels, exported = (
-        tuple(rest.pop("tx_channels", channels)),
+        tuple(rest.pop("tx_channels", channels[:elements])),
         tuple(rest.pop("lo_export", ())),
     )
     for key, listed in (("channels", channels), ("tx_channels", tx_channels)):

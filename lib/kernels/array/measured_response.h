@@ -1,0 +1,28 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "kernels/math/constants.h"
+
+#include <gnuradio/hrf/config.h>
+
+namespace gr::hrf
+{
+
+//! A response_table, interpolated by cubics whose slopes are continuous (Catmull and Rom).
+class measured_response
+{
+public:
+    measured_response(const response_table& table, int elements);
+
+    double carrier_hz() const { return d_table.carrier_hz; }
+    //! Writes each element's ratio and its slope for a degree of azimuth; if asked, of elevation.
+    void at(double angle_deg, double elevation_deg, cf64* ratios, cf64* by_angle,
+            cf64* by_elevation = nullptr) const;
+
+private:
+    response_table d_table;
+    int d_elements, d_elevations;
+    bool d_closes;
+};
+
+} // namespace gr::hrf

@@ -1,0 +1,106 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Sorts a sweep's frames by where the source stood, and keeps each stop's signal."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..estimation.covariance_items import UNTRUSTED
+from ..station.geometry import Floats
+from ..station.station import Station
+from .channel_fit import by_carrier
+
+_OVER_CHANCE = 4  # a still source's frames differ by more in one pair of 50 with 2 elements
+
+
+@dataclass(frozen=True)
+class Stop:
+    angle_deg: float
+    signals: dict[float, tuple[NDArray[np.complex128], Floats]]
+    """By carrier: the (bin, element) strongest signal, and each bin's noise on one element."""
+
+
+def _strongest(covariances: Any) -> tuple[Any, Floats]:
+    values, vectors = np.linalg.eigh(covariances)
+    noise = values[..., :-1].mean(axis=-1).clip(0)
+    return vectors[..., -1] * np.sqrt((values[..., -1] - noise).clip(0))[..., None], noise
+
+
+class SweepSum:
+    """A row of the table starts a stop. That lasts while the signal stays the same, and at most
+    until the next row, so the table need not say when the array began to turn.
+    """
+
+    def __init__(
+        self, station: Station, starts: Floats, angles_deg: Floats, *, in_samples: bool
+    ) -> None:
+        """`starts` ascend, in frames or in samples as if none were lost."""
+        self.station, self._starts, self._angles_deg = station, starts, angles_deg
+        self._in_samples = in_samples
+        self._stops: list[Stop] = []
+        self._sums: list[Any] = []
+        self._angle_deg, self._frames, self._lost = np.nan, 0, 0
+        self._row, self._has_moved = -1, False
+        self._first: tuple[Any, float] = (None, 0)
+        self.used_rows: set[int] = set()
+
+    def add(self, items: Iterable[NDArray[Any]]) -> None:
+        bands = list(items)
+        places = bands[0]["frame"].astype(float)
+        ends = places
+        if self._in_samples:
+            lost = self._lost + np.cumsum(bands[0]["lost_samples"])
+            places, self._lost = (bands[0]["sample"] + lost).astype(float), lost[-1]
+            ends = places + self.station.require_grid()[0].frame_samples - 1
+        rows, last_rows = (
+            np.searchsorted(self._starts, own, "right") - 1 for own in (places, ends)
+        )
+        for index in np.flatnonzero(
+            (rows >= 0) & (rows == last_rows) & (bands[0]["flags"] & UNTRUSTED == 0)
+        ):
+            if rows[index] != self._row or not self._has_moved:
+                self._add_frame(int(rows[index]), [band["subbands"][index] for band in bands])
+
+    def _add_frame(self, row: int, cells: list[Any]) -> None:
+        whole = sum(np.tensordot(own["snapshots"], own["covariance"], 1) for own in cells)
+        if not np.isfinite(whole).all() or not np.any(whole):
+            return
+        signal, noise = _strongest(whole)
+        power = np.vdot(signal, signal).real + 1e-300
+        snapshots = sum(own["snapshots"].sum() for own in cells)
+        # The share of its power by which noise turns the strongest eigenvector.
+        doubt = float((len(signal) - 1) * noise * (power + noise) / power**2 / snapshots) + 1e-9
+        if row != self._row:
+            self._row, self._has_moved, self._first = row, False, (signal / power**0.5, doubt)
+            self.used_rows.add(row)
+        elif 1 - abs(np.vdot(self._first[0], signal)) ** 2 / power > _OVER_CHANCE * (
+            doubt + self._first[1]
+        ):
+            self._has_moved = True
+            return
+        if self._angles_deg[row] != self._angle_deg:
+            self._close()
+            self._angle_deg, self._sums = self._angles_deg[row], [0] * len(cells)
+        # Each frame counts alike, so that one loud burst of interference cannot decide.
+        scale = snapshots / np.trace(whole).real
+        self._sums = [
+            total + scale * own["covariance"] for total, own in zip(self._sums, cells, strict=True)
+        ]
+        self._frames += 1
+
+    def _close(self) -> None:
+        if self._frames:
+            means = [own / self._frames for own in self._sums]
+            signals = {
+                own: _strongest(by_carrier(self.station, means, own)[0])
+                for own in self.station.carriers_hz
+            }
+            self._stops.append(Stop(float(self._angle_deg), signals))
+        self._frames, self._angle_deg = 0, np.nan
+
+    def stops(self) -> list[Stop]:
+        self._close()
+        return self._stops
