@@ -24,8 +24,21 @@ parameters:
   dtype: int
   default: 0
   hide: part
+- id: sent
+  label: Sent Symbols
+  dtype: raw
+  default: None
+  hide: part
+- id: data
+  label: Takes Data
+  dtype: bool
+  default: 'False'
+  hide: part
 
 inputs:
+- label: data
+  dtype: complex
+  multiplicity: ${ 1 if data else 0 }
 - domain: message
   id: weights
   optional: true
@@ -46,13 +59,14 @@ templates:
   make: |-
     hrf.downlink_transmitter(
         ${station}, beam_deg=${beam_deg},
-        level=${level},
+        level=${level}, data=${data}, sent=${sent},
         clock=${ '(lambda: self.%s.time_s())' % sink.strip('\'"') if sink.strip('\'"') else None })
 
 documentation: |-
   The base station's OFDM downlink of seeded QPSK pilots: one stream for each transmitting element. With Beam at None, element 0 sends alone.
 
   Timed By is the id of an HRF USRP Sink; frames then start on that radio's clock.
+  data: with Takes Data, symbols of unit mean power, for a band with a modulation. Give it and the Receiver the same HRF Sent Symbols.
   weights: a complex vector, (element, stream), or a pair of a name and one. It takes effect from the next frame.
   async: the sink's reports; after an underflow it skips ahead if it has fallen behind the clock.
   beam: each named beam's start, for a receiver's config port.

@@ -67,6 +67,11 @@ parameters:
   default: '{}'
   category: Method
   hide: part
+- id: sent
+  label: Sent Symbols
+  dtype: raw
+  default: None
+  hide: part
 
 inputs:
 - label: band
@@ -102,7 +107,7 @@ templates:
         targets=${targets}, false_alarm_rate=${false_alarm_rate},
         moving=${moving}, dwell_frames=${dwell_frames} if ${moving} else 0,
         angle_slots=${angle_slots}, spectrum_points=${spectrum_points},
-        health=${health}, live=${live}, track=${track}, **${more})
+        health=${health}, live=${live}, track=${track}, sent=${sent}, **${more})
   callbacks:
   - set_targets(${targets})
 

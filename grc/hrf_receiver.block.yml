@@ -104,6 +104,11 @@ parameters:
   default: '{}'
   category: Method
   hide: part
+- id: sent
+  label: Sent Symbols
+  dtype: raw
+  default: None
+  hide: part
 
 inputs:
 - label: ch
@@ -148,7 +153,7 @@ templates:
         angle_slots=${angle_slots}, spectrum_points=${spectrum_points},
         health=${health}, live=${live}, track=${track},
         false_alarm_rate=${false_alarm_rate}, published=${published}, band=${band},
-        forward_backward=${forward_backward}, subarrays=${subarrays}, **${more})
+        forward_backward=${forward_backward}, subarrays=${subarrays}, sent=${sent}, **${more})
   callbacks:
   - set_method(${method})
   - set_targets(${targets})

@@ -30,6 +30,11 @@ parameters:
   dtype: int
   default: 0
   hide: part
+- id: sent
+  label: Sent Symbols
+  dtype: raw
+  default: None
+  hide: part
 
 inputs:
 - label: ch
@@ -46,7 +51,7 @@ templates:
     hrf.recorder(
         hrf.load_station(${station}, calibration=False, background=False).expect(channels=${drawn_channels}),
         ${recording}, duration_s=${duration_s},
-        int16=${int16}, overwrite=${overwrite})
+        int16=${int16}, overwrite=${overwrite}, sent=${sent})
 
 documentation: |-
   Records one stream for each element as SigMF, with the geometry, times, gaps and retunes. The recording opens however the flowgraph ends. With Duration at 0 it records until stopped.

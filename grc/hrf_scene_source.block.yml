@@ -27,6 +27,11 @@ parameters:
   dtype: int
   default: 0
   hide: part
+- id: sent
+  label: Sent Symbols
+  dtype: raw
+  default: None
+  hide: part
 
 inputs:
 - domain: message
@@ -47,7 +52,7 @@ templates:
     <% drawn_channels = channels if channels() else __import__('importlib').import_module('gnuradio.hrf.blocks.port_counts').channels(station()) %>\
     hrf.scene_source(
         hrf.load_station(${station}).expect(channels=${drawn_channels}),
-        ${scene}, frames=${frames}, seed=${seed})
+        ${scene}, frames=${frames}, seed=${seed}, sent=${sent})
 
 documentation: |-
   Simulates a scene: one stream for each element. With Frames at 0 it never ends.

@@ -19,8 +19,16 @@ parameters:
   label: Timed By
   dtype: string
   default: ''
+- id: data
+  label: Takes Data
+  dtype: bool
+  default: 'False'
+  hide: part
 
 inputs:
+- label: data
+  dtype: complex
+  multiplicity: ${ 1 if data else 0 }
 - domain: message
   id: weights
   optional: true
@@ -40,13 +48,14 @@ templates:
   make: |-
     hrf.uplink_transmitter(
         ${station}, ${band},
-        level=${level},
+        level=${level}, data=${data},
         clock=${ '(lambda: self.%s.time_s())' % sink.strip('\'"') if sink.strip('\'"') else None })
 
 documentation: |-
   One user's OFDM uplink of seeded QPSK pilots.
 
   Timed By is the id of an HRF USRP Sink; frames then start on that radio's clock.
+  data: with Takes Data, symbols of unit mean power, for a band with a modulation.
   weights: a complex vector, (element, stream), or a pair of a name and one. It takes effect from the next frame.
   async: the sink's reports; after an underflow it skips ahead if it has fallen behind the clock.
   beam: each named beam's start, for a receiver's config port.

@@ -66,6 +66,9 @@ receiver_config completed(receiver_config config)
             layout.symbols.resize(ofdm.cp_lengths.size());
             std::iota(layout.symbols.begin(), layout.symbols.end(), 0);
         }
+        layout.is_decided |= index < config.pilots.size() && config.pilots[index].data_points > 0 &&
+                             config.estimator.bands[index].uplink &&
+                             !config.estimator.options.moving;
         layout.uplink = config.estimator.bands[index].uplink;
         if (layout.subband_sizes.empty())
             layout.subband_sizes = {int(layout.subcarriers.size())};

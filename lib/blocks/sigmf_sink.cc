@@ -5,6 +5,7 @@
 #include "ports.h"
 #include "tags.h"
 
+#include <gnuradio/hrf/sent_symbols.h>
 #include <gnuradio/hrf/sigmf_sink.h>
 #include <spdlog/fmt/chrono.h>
 
@@ -82,6 +83,15 @@ public:
         require(d_meta_descriptor >= 0, config.meta_path, ": ", std::strerror(errno));
         d_unsaved = fmt::format("{{\n  \"global\": {},\n  \"captures\": [\n", config.global_json);
         save_metadata();
+        if (config.sent)
+            config.sent->record_to(config.sent_path);
+    }
+
+    bool stop() override
+    {
+        if (d_config.sent)
+            d_config.sent->record_to("");
+        return true;
     }
 
     ~sigmf_sink_impl() override
@@ -93,7 +103,7 @@ public:
     std::string failure() const override
     {
         const std::scoped_lock lock(d_mutex);
-        return d_failure;
+        return d_failure.empty() && d_config.sent ? d_config.sent->failure() : d_failure;
     }
     std::uint64_t samples_written() const override { return d_written; }
     std::uint64_t gaps() const override { return d_gaps; }

@@ -2,9 +2,12 @@
 
 #include "kernels/math/constants.h"
 #include "kernels/require.h"
+#include "kernels/stream/modulator.h"
 #include "ports.h"
 #include "tags.h"
 
+#include <gnuradio/block_detail.h>
+#include <gnuradio/buffer_reader.h>
 #include <gnuradio/hrf/transmitter.h>
 
 #include <atomic>
@@ -22,11 +25,18 @@ class transmitter_impl : public transmitter
 {
 public:
     explicit transmitter_impl(const transmitter_config& config)
-        : gr::sync_block("hrf_transmitter", gr::io_signature::make(0, 0, 0),
+        : gr::sync_block("hrf_transmitter", iq_ports(config.data ? 1 : 0),
                          iq_ports(config.elements)),
           d_config(config), d_length(config.streams[0].size()), d_frame(config.elements * d_length)
     {
         queue_weights(config.weights, pmt::PMT_NIL);
+        if (config.data) {
+            d_modulator.emplace(config.data->ofdm);
+            d_data_cells =
+                std::count(config.data->pilots.begin(), config.data->pilots.end(), cf32{});
+            set_fixed_rate(false);
+            set_tag_propagation_policy(TPP_DONT);
+        }
         message_port_register_out(d_beam_port);
         message_port_register_in(pmt::mp("weights"));
         message_port_register_in(pmt::mp("async"));
@@ -45,6 +55,26 @@ public:
     }
 
     std::uint64_t underflows() const override { return d_underflows; }
+
+    void forecast(int, gr_vector_int& required) override
+    {
+        if (d_modulator)
+            required[0] = d_position == 0 && !has_data();
+    }
+
+    int general_work(int noutput_items, gr_vector_int& available, gr_vector_const_void_star& inputs,
+                     gr_vector_void_star& outputs) override
+    {
+        if (!d_modulator)
+            return work(noutput_items, inputs, outputs);
+        const int count = std::min<int>(available[0], d_data_cells - d_data.size());
+        const cf32* symbols = static_cast<const cf32*>(inputs[0]);
+        d_data.insert(d_data.end(), symbols, symbols + count);
+        consume_each(count);
+        if (d_position == 0 && !has_data())
+            return 0;
+        return work(std::min<std::size_t>(noutput_items, d_length - d_position), inputs, outputs);
+    }
 
     int work(int noutput_items, gr_vector_const_void_star&, gr_vector_void_star& outputs) override
     {
@@ -66,6 +96,38 @@ public:
     }
 
 private:
+    //! Enough for a frame, or the last that will come.
+    bool has_data()
+    {
+        const auto input = detail()->input(0);
+        return d_data.size() == d_data_cells ||
+               (!d_data.empty() && input->done() && input->items_available() == 0);
+    }
+
+    void modulate_data(std::uint64_t offset)
+    {
+        const data_config& data = *d_config.data;
+        std::vector<cf32> values = data.pilots;
+        std::size_t next = 0;
+        for (cf32& value : values)
+            value = value == cf32{} ? d_data[next++ % d_data.size()] : value;
+        d_data.clear();
+        d_modulator->run(values.data(), data.level, d_streams[0].data());
+        const time_mark start =
+            d_burst.value_or(time_mark{-d_config.start_sample}).at(offset, d_rate_hz);
+        if (data.sent)
+            data.sent->add(start.seconds, start.fraction_s, values);
+    }
+
+    void form_beam()
+    {
+        const std::size_t streams = d_weights.size() / d_config.elements;
+        std::fill(d_frame.begin(), d_frame.end(), cf32{});
+        for (std::size_t i = 0; i < d_weights.size(); ++i)
+            for (std::size_t t = 0; t < d_length && d_weights[i] != cf32{}; ++t)
+                d_frame[i / streams * d_length + t] += d_weights[i] * d_streams[i % streams][t];
+    }
+
     void queue_weights(const std::vector<cf32>& weights, const pmt::pmt_t& name)
     {
         const std::size_t elements = d_config.elements;
@@ -129,16 +191,14 @@ private:
     {
         if (d_config.clock && !d_burst)
             begin_burst(offset);
-        if (d_next_weights.empty())
-            return;
-        const std::size_t streams = d_next_weights.size() / d_config.elements;
-        std::fill(d_frame.begin(), d_frame.end(), cf32{});
-        for (std::size_t i = 0; i < d_next_weights.size(); ++i)
-            for (std::size_t t = 0; t < d_length; ++t)
-                d_frame[i / streams * d_length + t] +=
-                    d_next_weights[i] * d_config.streams[i % streams][t];
-        d_next_weights.clear();
-        if (!pmt::is_symbol(d_next_name))
+        const bool turns = !d_next_weights.empty();
+        if (turns)
+            d_weights = std::exchange(d_next_weights, {});
+        if (d_modulator)
+            modulate_data(offset);
+        if (turns || d_modulator)
+            form_beam();
+        if (!turns || !pmt::is_symbol(d_next_name))
             return;
         add_item_tag(0, offset, tag_keys::beam, d_next_name);
         const time_mark start = d_burst.value_or(time_mark{}).at(offset, d_rate_hz);
@@ -152,7 +212,11 @@ private:
     const transmitter_config d_config;
     const pmt::pmt_t d_beam_port = pmt::mp("beam");
     const std::size_t d_length;
-    std::vector<cf32> d_frame, d_next_weights;
+    std::vector<cf32> d_frame, d_weights, d_next_weights;
+    std::vector<std::vector<cf32>> d_streams = d_config.streams;
+    std::optional<modulator> d_modulator;
+    std::vector<cf32> d_data; //!< for the next frame
+    std::size_t d_data_cells = 0;
     pmt::pmt_t d_next_name;
     std::size_t d_position = 0;
     std::optional<time_mark> d_burst;
@@ -163,8 +227,17 @@ private:
 
 } // namespace
 
-transmitter::sptr transmitter::make(const transmitter_config& config)
+transmitter::sptr transmitter::make(const transmitter_config& given)
 {
+    transmitter_config config = given;
+    if (config.data) {
+        const ofdm_grid grid(config.data->ofdm);
+        const auto& pilots = config.data->pilots;
+        require(pilots.size() == grid.bands[0].symbols.size() * grid.bands[0].subcarriers.size() &&
+                    std::count(pilots.begin(), pilots.end(), cf32{}) > 0,
+                "pilots must be symbols by subcarriers, and leave room for data");
+        config.streams = {std::vector<cf32>(grid.frame_samples())};
+    }
     require(config.elements >= 1 && config.sample_rate_hz > 0 && !config.streams.empty(),
             "a transmitter needs an element, a sample rate and a stream");
     require(config.corrections.empty() || int(config.corrections.size()) == config.elements,

@@ -157,6 +157,29 @@ constexpr double strong_band = 10;
 //! ...and by this only when it is late by nearly the whole prefix, or early by a third of it.
 constexpr double aligned_correlation = 0.3;
 
+//! A band's prefix then shows its own timing. It takes 2 dB of SNR, or that much in half a frame;
+//! chance gives a band of 32 by 32 a tenth.
+constexpr double own_timing_correlation = 0.4;
+//! Subcarriers. It leaves 35 dB between a user's subcarriers, where 64-QAM needs 25.
+constexpr double harmless_offset = 0.01;
+
+// Decisions. Errors are mean squares, over the square of the step between two points.
+
+//! One symbol in 20 is then wrong. Noise of any size shows as 0.17 between the points of QAM.
+constexpr double poor_error = 0.1;
+//! No error is then likely in a frame, so no other start or modulation is tried.
+constexpr double clean_error = 0.03;
+//! For each symbol, by which another modulation must be likelier. One too coarse or too fine trails
+//! by 0.69 or more.
+constexpr double modulation_nats = 0.3;
+//! Of the pilots' own size. Chance reaches it once in 3000 tries with 16 pilots.
+constexpr double pilot_match = 0.7;
+//! Of the strongest symbol's power. 8 subcarriers of 64-QAM fall under it once in a million.
+constexpr double absent_symbol = 0.06;
+//! Squared deviations, to keep a user's frame start and to take a new one. Chance gives the latter
+//! once in 10^11 frames.
+constexpr double same_start = 12, new_start = 30;
+
 // pilot-ml.
 
 //! Of an echo's power, allowed in one direction whatever the array shows: 8 degrees rms.

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from .blocks.beams import beam_designer as beam_designer
     from .blocks.beams import beam_scanner as beam_scanner
     from .blocks.calibrator import calibrator as calibrator
+    from .blocks.data import data_receiver as data_receiver
+    from .blocks.data import equaliser as equaliser
     from .blocks.outputs import recorder as recorder
     from .blocks.outputs import result_publisher as result_publisher
     from .blocks.printer import result_printer as result_printer
@@ -31,6 +33,7 @@ if TYPE_CHECKING:
     from .blocks.receiving import ofdm_demux as ofdm_demux
     from .blocks.receiving import pilot_estimator as pilot_estimator
     from .blocks.receiving import receiver as receiver
+    from .blocks.scene_channel import scene_channel as scene_channel
     from .blocks.sources import replay_source as replay_source
     from .blocks.sources import scene_source as scene_source
     from .blocks.sources import snapshot_source as snapshot_source
@@ -70,6 +73,7 @@ if TYPE_CHECKING:
     from .simulation.simulator import simulate as simulate
     from .station.background import Background as Background
     from .station.calibration import Calibration as Calibration
+    from .station.sent_symbols import SentSymbols as SentSymbols
     from .station.station import Station as Station
     from .station.station_file import load_station as load_station
 

@@ -31,7 +31,8 @@ def warn(message: str) -> None:
 def suggest(word: str, choices: Iterable[str]) -> str:
     """The end of a message about an unknown word."""
     known = list(choices)
-    close = difflib.get_close_matches(word, known, n=1)
+    close = [choice for choice in known if sorted(choice) == sorted(word)]
+    close = close or difflib.get_close_matches(word, known, n=1)
     close = close or [choice for choice in known if word and choice.startswith(word)]
     return f"did you mean {close[0]}?" if close else f"use one of {', '.join(known) or '(none)'}"
 

@@ -42,6 +42,8 @@ def test_the_companions_blocks_agree(path):
     function = getattr(hrf, block["id"].removeprefix("hrf_"))
     keywords = inspect.signature(function).parameters
     for own in block["parameters"]:
+        if (block["id"], own["id"]) == ("hrf_beam_scanner", "dwell_frames"):
+            continue  # how long a beam stays, which is no estimator's option
         if own["id"] in DEFAULTS and keywords[own["id"]].default is not inspect.Parameter.empty:
             shown = own["default"]
             shown = shown if own["dtype"] in ("string", "enum") else ast.literal_eval(str(shown))

@@ -5,6 +5,7 @@
 #include <array>
 #include <complex>
 #include <cstdint>
+#include <memory>
 #include <optional>
 #include <string>
 #include <vector>
@@ -142,6 +143,8 @@ constexpr int range_bins = 64;
 //! The columns of a range-Doppler map run from minus this range rate to this.
 constexpr double map_speed_mps = 40;
 
+class sent_symbols;
+
 struct pilot_band {
     double centre_hz = 0;
     std::vector<int> subcarriers, symbols;
@@ -149,6 +152,9 @@ struct pilot_band {
     std::vector<std::complex<float>> pilots; //!< (symbol, subcarrier); empty if divided out
     double carrier_hz = 0;                   //!< which the offsets count from; for `moving`
     bool is_unknown = false;                 //!< its symbols are; only `moving` allows it
+    //! Of the square QAM, or 2 for BPSK, that it carries wherever `pilots` has a 0, or has none.
+    int data_points = 0;
+    std::shared_ptr<sent_symbols> sent = {}; //!< for a downlink that carries data
 };
 
 //! What `moving` must know of a frame's length.

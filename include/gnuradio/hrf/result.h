@@ -56,6 +56,7 @@ struct user_estimate : path_estimate {
     std::string band;
     std::string direct_path;                          //!< modelled, known or nulled
     std::optional<std::pair<double, double>> range_m; //!< and its deviation
+    double evm_db = NAN;                              //!< if its symbols were decided
 };
 
 struct track_estimate {

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <gnuradio/hrf/api.h>
+#include <gnuradio/hrf/sent_symbols.h>
 #include <gnuradio/sync_block.h>
 
 namespace gr::hrf
@@ -13,10 +14,12 @@ struct recording_config {
     int channels = 1;
     bool int16 = false;
     double sample_rate_hz = 0;
-    double frequency_hz = 0;   //!< until an rx_freq tag says otherwise
-    std::string global_json;   //!< the metadata's global object
-    std::string capture_json;  //!< more fields for the first capture, without braces
-    std::uint64_t samples = 0; //!< stop after this many; 0 for no limit
+    double frequency_hz = 0;      //!< until an rx_freq tag says otherwise
+    std::string global_json;      //!< the metadata's global object
+    std::string capture_json;     //!< more fields for the first capture, without braces
+    std::uint64_t samples = 0;    //!< stop after this many; 0 for no limit
+    sent_symbols::sptr sent = {}; //!< to record too, if any
+    std::string sent_path = {};
 };
 
 /*!

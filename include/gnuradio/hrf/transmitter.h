@@ -3,6 +3,8 @@
 #pragma once
 
 #include <gnuradio/hrf/api.h>
+#include <gnuradio/hrf/config.h>
+#include <gnuradio/hrf/sent_symbols.h>
 #include <gnuradio/sync_block.h>
 
 #include <complex>
@@ -11,6 +13,14 @@
 
 namespace gr::hrf
 {
+
+//! For a transmitter that takes data.
+struct data_config {
+    ofdm_config ofdm;                        //!< with the one band that it sends
+    std::vector<std::complex<float>> pilots; //!< (symbol, subcarrier), with a 0 wherever data goes
+    double level = 0.2;                      //!< the rms, for symbols of unit power
+    sent_symbols::sptr sent;                 //!< where to note each frame, if anywhere
+};
 
 struct transmitter_config {
     int elements = 1;
@@ -24,11 +34,14 @@ struct transmitter_config {
     //! The radio's own reading of its rate, if that may differ from `sample_rate_hz`.
     std::function<double()> exact_rate_hz;
     std::vector<std::complex<float>> corrections; //!< a factor for each element, or nothing
+    std::optional<data_config> data = {};         //!< in place of `streams`
 };
 
 /*!
  * \brief Repeats a frame on each element, weighted into a beam.
  *
+ * In, with `data`: complex symbols, which fill each frame around its pilots. The last frame is
+ * filled up with its own first ones.
  * Out: one complex stream for each element. With a clock, output 0 carries `tx_sob` and
  * `tx_time` on a frame boundary. `hrf_beam` tags the first frame of each named beam.
  * Message in `weights`: a complex vector, (element, stream), or a pair of a name and one.

@@ -57,6 +57,9 @@ constexpr warning_kind carrier_tone{"carrier-tone", false};
 constexpr warning_kind moving_user{"moving-user", false};
 constexpr warning_kind short_dwell{"short-dwell", false};
 constexpr warning_kind no_still_reference{"no-still-reference", true};
+constexpr warning_kind undecided{"poor-decisions", false};
+constexpr warning_kind wrong_modulation{"wrong-modulation", false};
+constexpr warning_kind no_reference{"no-reference", false};
 } // namespace warn
 
 } // namespace gr::hrf

@@ -30,6 +30,20 @@ HRF_VECTORISE void sum_products(strided_rows a, strided_rows b, int count, std::
     }
 }
 
+HRF_VECTORISE void multiply_rows(const cf32* values, const cf32* factors, int blocks, int rows,
+                                 std::size_t width, cf32* out)
+{
+    for (int block = 0; block < blocks; ++block, factors += width) {
+        for (int row = 0; row < rows; ++row, values += width, out += width) {
+            std::size_t k = 0;
+            for (; k + quad_size <= width; k += quad_size)
+                HRF_QUAD_OUT(out + k) = HRF_QUAD_TIMES(HRF_QUAD(values + k), HRF_QUAD(factors + k));
+            for (; k < width; ++k)
+                out[k] = values[k] * factors[k];
+        }
+    }
+}
+
 HRF_VECTORISE void subtract_products(const cf32* a, const cf32* b, std::size_t width, cf32* out)
 {
     std::size_t k = 0;

@@ -17,6 +17,9 @@ struct strided_rows {
 
 //! out[k] = the sum over `count` rows of a[k] b[k].
 void sum_products(strided_rows a, strided_rows b, int count, std::size_t width, cf32* out);
+//! out(i, j, k) = values(i, j, k) factors(i, k), for `blocks` of `rows`. It may work in place.
+void multiply_rows(const cf32* values, const cf32* factors, int blocks, int rows, std::size_t width,
+                   cf32* out);
 //! out[k] -= a[k] b[k]
 void subtract_products(const cf32* a, const cf32* b, std::size_t width, cf32* out);
 //! power[k] += |values[k]|^2

@@ -45,7 +45,7 @@ HRF_VECTORISE void normalise(cf32* rows, int count, std::size_t width, float sca
 band_dwell::band_dwell(const dwell_plan& plan, int band)
     : rows(plan.bands[band]), elements(plan.elements),
       values(plane() * rows.a_frame() * plan.frames), d_layout(plan.config.bands[band]),
-      d_uplink(plan.config.estimator.bands[band].uplink),
+      d_uplink(plan.config.estimator.bands[band].uplink), d_pilots(d_layout.pilots),
       d_weights(d_layout.symbols.size() * width()), d_energies(width())
 {
 }
@@ -84,8 +84,7 @@ bool band_dwell::follows_pilots(const cf32* frame)
 {
     const std::size_t count = d_weights.size();
     const auto divided = [&](std::size_t i) {
-        return cf64(d_layout.pilots.empty() ? d_weights[i]
-                                            : d_weights[i] * std::conj(d_layout.pilots[i]));
+        return cf64(d_pilots.empty() ? d_weights[i] : d_weights[i] * std::conj(d_pilots[i]));
     };
     cf64 sum = 0;
     double chance = 0, heard = 0, all = 0;
@@ -108,8 +107,9 @@ bool band_dwell::follows_pilots(const cf32* frame)
 void band_dwell::start(const cf32* frame)
 {
     choose_beams(frame);
-    has_wrong_pilots = !d_uplink && !d_layout.is_unknown && !follows_pilots(frame);
-    is_blind = d_uplink || d_layout.is_unknown || has_wrong_pilots;
+    has_wrong_pilots =
+        !d_uplink && !d_layout.is_unknown && !lacks_reference && !follows_pilots(frame);
+    is_blind = d_uplink || d_layout.is_unknown || lacks_reference || has_wrong_pilots;
     if (is_blind && !d_uplink)
         fourth_powers.resize(values.size() / elements);
     d_weighed_for = {NAN, NAN};
@@ -135,10 +135,10 @@ void band_dwell::weigh_by_pilots(double offset_hz, double late_s)
 {
     if (std::exchange(d_weighed_for, {offset_hz, late_s}) == std::pair{offset_hz, late_s})
         return;
-    if (d_layout.pilots.empty())
+    if (d_pilots.empty())
         std::fill(d_weights.begin(), d_weights.end(), 1);
     else
-        d_weights = d_layout.pilots;
+        d_weights = d_pilots;
     for (int own = 0; own < rows.a_frame(); ++own) {
         cf32* sent = d_weights.data() + rows.first_symbols[own] * width();
         normalise(sent, rows.symbols(own), width(), d_scale, d_energies.data());
@@ -152,8 +152,14 @@ void band_dwell::weigh_by_pilots(double offset_hz, double late_s)
                                                   late_s * d_layout.offsets_hz[i % width()])));
 }
 
-bool band_dwell::add(const cf32* frame, int index, double offset_hz, double late_s)
+bool band_dwell::add(const cf32* frame, std::vector<cf32> sent, int index, double offset_hz,
+                     double late_s)
 {
+    if (!d_uplink && d_layout.data_points > 0) {
+        lacks_reference = sent.empty();
+        d_pilots = std::move(sent);
+        d_weighed_for = {NAN, NAN};
+    }
     const int first_row = index * rows.a_frame();
     if (index == 0) {
         start(frame);

@@ -20,7 +20,8 @@ public:
 
     //! `frame` is (symbol, element, subcarrier). It came `late_s` after its place in the dwell.
     //! Returns whether it was finite.
-    bool add(const cf32* frame, int index, double offset_hz, double late_s);
+    //! `sent` is what a downlink with data carried, or empty.
+    bool add(const cf32* frame, std::vector<cf32> sent, int index, double offset_hz, double late_s);
 
     cf32* row(int index) { return &values[index * plane()]; }
     const cf32* row(int index) const { return &values[index * plane()]; }
@@ -34,7 +35,8 @@ public:
     volk::vector<cf32> values;
     bool is_blind = false;
     bool has_wrong_pilots = false;
-    Eigen::MatrixXcf beams; //!< if blind: (subcarrier, element) weights, to multiply by
+    bool lacks_reference = false; //!< a downlink with data
+    Eigen::MatrixXcf beams;       //!< if blind: (subcarrier, element) weights, to multiply by
     //! For a blind downlink: (row, subcarrier) sums of the beam's fourth power, over its energy
     //! squared.
     std::vector<cf32> fourth_powers;
@@ -49,7 +51,8 @@ private:
 
     const pilot_band& d_layout;
     const bool d_uplink;
-    float d_scale = 1; //!< keeps the powers within single precision
+    std::vector<cf32> d_pilots; //!< this frame's; empty if they are divided out
+    float d_scale = 1;          //!< keeps the powers within single precision
     float d_first_peak = 0;
     std::vector<cf32> d_weights; //!< (symbol, subcarrier)
     std::vector<float> d_energies;

@@ -26,6 +26,11 @@ dwell_collector::dwell_collector(const dwell_plan& plan) : d_plan(plan)
     for (const band_rows& band : plan.bands)
         d_covariances.emplace_back(plan.elements, std::vector{band.subcarriers.size()},
                                    window_config{});
+    for (const pilot_band& band : plan.config.bands)
+        if (auto& own = d_deciders.emplace_back();
+            band.data_points > 0 && plan.config.estimator.bands[d_deciders.size() - 1].uplink)
+            own.emplace(plan.elements, band);
+    d_sent.resize(plan.bands.size());
 }
 
 double dwell_collector::late_s(const frame_info& info) const
@@ -39,6 +44,10 @@ double dwell_collector::late_s(const frame_info& info) const
 
 bool dwell_collector::continues(const frame_info& info) const
 {
+    for (std::size_t band = 0; band < d_sent.size() && !d_open->fault; ++band)
+        if (d_plan.config.bands[band].sent &&
+            d_sent[band].empty() != d_open->bands[band].lacks_reference)
+            return false;
     const frame_timing& timing = d_plan.config.timing;
     return !(info.flags & (frame_flags::after_gap | frame_flags::retuned)) &&
            info.frame == d_open->info.frame + d_open->frames &&
@@ -55,6 +64,16 @@ void dwell_collector::open(const cf32* const* frames, const frame_info& info, co
         d_covariances[band].process(frames[band],
                                     frames[band] ? d_plan.config.bands[band].symbols.size() : 0,
                                     info, d_open->items[band].data());
+    d_open->decisions = {};
+    for (std::size_t band = 0; band < d_deciders.size() && !fault; ++band) {
+        auto& own = d_deciders[band];
+        if (!own || (own->run(frames[band]), !own->is_sound))
+            continue;
+        user_estimate& user = d_open->decisions.users.emplace_back();
+        user.band = d_plan.config.estimator.bands[band].name;
+        user.evm_db = own->evm_db;
+        warn_of_decisions(*own, user.band, d_open->decisions);
+    }
 }
 
 //! Returns whether the frame was finite.
@@ -64,8 +83,8 @@ bool dwell_collector::append(const cf32* const* frames, const frame_info& info)
     const int index = d_open->fault ? 0 : d_open->frames;
     bool is_finite = true;
     for (std::size_t band = 0; band < d_open->bands.size(); ++band)
-        is_finite &= d_open->bands[band].add(frames[band], index, info.frequency_offset_hz,
-                                             index ? late_s(info) : 0);
+        is_finite &= d_open->bands[band].add(frames[band], d_sent[band], index,
+                                             info.frequency_offset_hz, index ? late_s(info) : 0);
     return is_finite;
 }
 
@@ -78,6 +97,8 @@ std::unique_ptr<dwell> dwell_collector::add(const cf32* const* frames, const fra
     const auto fault = [&] {
         return plain_fault ? plain_fault : append(frames, info) ? nullptr : not_finite;
     };
+    for (std::size_t band = 0; band < d_sent.size(); ++band)
+        d_sent[band] = sent_in(d_plan.config.bands[band], d_plan.config.timing, info);
     std::unique_ptr<dwell> ended;
     if (!d_open || !continues(info) || fault() != d_open->fault) {
         ended = std::move(d_open);

@@ -3,8 +3,10 @@
 #pragma once
 
 #include "band_dwell.h"
+#include "kernels/pilots/band_symbols.h"
 #include "kernels/stream/accumulator.h"
 
+#include <deque>
 #include <memory>
 
 namespace gr::hrf
@@ -19,6 +21,7 @@ struct dwell {
     const char* fault = nullptr; //!< why its frames cannot be used
     std::vector<band_dwell> bands;
     std::vector<std::vector<double>> items; //!< the first frame's covariances, to check it by
+    result decisions; //!< of the first frame: its warnings, and a user for each band decided
 };
 
 //! Gathers frames into dwells. Another thread may work on those that it has handed out.
@@ -43,6 +46,8 @@ private:
 
     const dwell_plan& d_plan;
     std::vector<accumulator> d_covariances;
+    std::deque<std::optional<decider>> d_deciders;
+    std::vector<std::vector<cf32>> d_sent; //!< in the latest frame
     std::unique_ptr<dwell> d_open, d_spare;
 };
 

@@ -77,6 +77,10 @@ void moving_engine::state::report_bands(const dwell& frames, const band_set& res
                      "band " + own.name +
                          " holds a signal that its pilots do not explain, so it "
                          "gives no ranges; check the pilots and the frame's start");
+        if (frames.bands[index].lacks_reference &&
+            (out.method == "pilot-ml" || plan.config.bands[index].sent))
+            out.warn(warn::no_reference,
+                     "what band " + own.name + " sent is not known, so it gives no ranges");
         if (band.lacks_still_reference)
             out.warn(warn::no_still_reference,
                      "band " + own.name +
@@ -104,7 +108,11 @@ void moving_engine::state::report_bands(const dwell& frames, const band_set& res
         user.snr_db = 10 * std::log10(band.user->power + 1e-12);
         user.band = own.name;
         user.direct_path = "nulled";
+        for (const user_estimate& decided : frames.decisions.users)
+            user.evm_db = decided.band == own.name ? decided.evm_db : user.evm_db;
     }
+    out.warnings.insert(out.warnings.end(), frames.decisions.warnings.begin(),
+                        frames.decisions.warnings.end());
 }
 
 target_estimate moving_engine::state::describe(const mover& own)

@@ -79,17 +79,47 @@ band_fit::band_fit(const manifold& array, int frequency, const pilot_band& layou
     : band_fit(array, frequency, {layout.subcarriers, layout.offsets_hz},
                {layout.symbols, layout.times_s})
 {
-    require(layout.pilots.empty() || layout.pilots.size() == snapshots(),
-            "pilots must be symbols by subcarriers");
-    for (const cf32 pilot : layout.pilots) {
-        require(std::norm(pilot) > 0, "pilots: none may be zero");
-        d_inverse_pilots.push_back(1.0f / pilot);
+}
+
+void band_fit::expect(const cf32* sent, const float* reliability)
+{
+    const std::size_t count = sent ? snapshots() : 0;
+    d_inverse_pilots.resize(count);
+    Eigen::ArrayXf weights(count), gains(count);
+    for (std::size_t i = 0; i < count; ++i) {
+        const float power = std::norm(sent[i]);
+        gains[i] = power > 0 ? 1 / power : 0;
+        d_inverse_pilots[i] = std::conj(sent[i]) * gains[i];
+        weights[i] = power * (reliability ? reliability[i] : 1);
     }
+    d_weights.clear();
+    d_noise_gain = 1;
+    if (count == 0 || weights.minCoeff() > 0.999f * weights.maxCoeff())
+        return;
+    d_noise_gain = gains.mean() * weights.mean();
+    weights /= weights.mean();
+    gains = (weights > 1e-6f).select(weights.rsqrt(), 0);
+    d_weights.assign(weights.begin(), weights.end());
+    d_unweights.assign(gains.begin(), gains.end());
+}
+
+//! By a factor for each symbol and subcarrier.
+void band_fit::weigh(const cf32* from, const std::vector<cf32>& factors, cf32* to) const
+{
+    multiply_rows(from, factors.data(), symbols.size(), array.elements(), subcarriers.size(), to);
+}
+
+const cf32* band_fit::plain_residual()
+{
+    if (d_weights.empty())
+        return residual.data();
+    d_plain.resize(residual.size());
+    weigh(residual.data(), d_unweights, d_plain.data());
+    return d_plain.data();
 }
 
 double band_fit::load(const cf32* frame)
 {
-    const std::size_t width = subcarriers.size();
     const Eigen::Map<const Eigen::ArrayXf> parts(reinterpret_cast<const float*>(frame),
                                                  2 * d_data.size());
     const float peak = parts.abs().maxCoeff();
@@ -98,15 +128,17 @@ double band_fit::load(const cf32* frame)
                             : 1;
     Eigen::Map<Eigen::ArrayXf>(reinterpret_cast<float*>(d_data.data()), parts.size()) =
         parts * scale;
-    for (std::size_t row = 0; row * width < d_data.size() && !d_inverse_pilots.empty(); ++row)
-        for (std::size_t i = 0; i < width; ++i)
-            d_data[row * width + i] *= d_inverse_pilots[row / array.elements() * width + i];
+    if (!d_inverse_pilots.empty())
+        weigh(d_data.data(), d_inverse_pilots, d_data.data());
     paths.clear();
     free.setIdentity();
     d_null_cell.reset();
     d_has_nulls = false;
     d_subcarrier_nulls = nullptr;
-    residual = d_data;
+    if (d_weights.empty())
+        residual = d_data;
+    else
+        weigh(d_data.data(), d_weights, residual.data());
     return scale;
 }
 
@@ -308,6 +340,8 @@ void band_fit::evaluate_residual(const factors& parts)
     remove_null_cell();
     if (d_subcarrier_nulls)
         d_subcarrier_nulls->apply(residual.data(), symbols.size());
+    if (!d_weights.empty())
+        weigh(residual.data(), d_weights, residual.data());
 }
 
 double band_fit::evaluate()
@@ -315,7 +349,7 @@ double band_fit::evaluate()
     // Starting from the last amplitudes keeps a strong path's rounding out of the sums.
     const factors parts = responses();
     evaluate_residual(parts);
-    double power = power_of(residual.data(), symbols.size(), d_sums.size());
+    double power = power_of(plain_residual(), symbols.size(), d_sums.size());
     cmatrix correlated = correlations(parts);
     derive(inner_products(parts), &correlated, power);
     return std::max(power, 1e-30);
@@ -426,7 +460,7 @@ cmatrix band_fit::covariance()
 {
     cmatrix sum = cmatrix::Zero(array.elements(), array.elements());
     const std::size_t width = subcarriers.size();
-    d_gram.add({residual.data(), std::size_t(symbols.size()), width, d_sums.size(), width},
+    d_gram.add({plain_residual(), std::size_t(symbols.size()), width, d_sums.size(), width},
                sum.data());
     return sum.conjugate() / snapshots();
 }

@@ -50,6 +50,11 @@ public:
     band_fit(const manifold& array, int frequency, const pilot_band& layout);
     band_fit(const manifold& array, int frequency, grid_axis across, grid_axis along);
 
+    //! The (symbol, subcarrier) values that the next frames carry, or null for ones. Each weighs by
+    //! its power, and by its reliability if that is given.
+    void expect(const cf32* symbols, const float* reliability);
+    //! By which dividing by those has raised the noise of data().
+    double noise_gain() const { return d_noise_gain; }
     //! Takes a frame, (symbol, element, subcarrier), and forgets the paths. Returns the factor
     //! that it applied to keep the powers within single precision.
     double load(const cf32* frame);
@@ -95,8 +100,8 @@ public:
     const int axes; //!< the places of a path that are fitted: the last only for elevations
     const grid_axis subcarriers, symbols;
     std::vector<pilot_path> paths;
-    volk::vector<cf32> residual;
-    cmatrix free; //!< projector onto the directions that are not nulled
+    volk::vector<cf32> residual; //!< times the weights, so that it is matched to each path
+    cmatrix free;                //!< projector onto the directions that are not nulled
     double noise = 1;
     // For the fitted places of each path in turn:
     rvector gradient;
@@ -113,13 +118,18 @@ private:
     void subtract(const cf32* from, const cmatrix& space, const cmatrix& across,
                   const cmatrix& along);
     void remove_null_cell();
+    void weigh(const cf32* from, const std::vector<cf32>& factors, cf32* to) const;
+    //! With the noise that the frame had, where `residual` has it weighted.
+    const cf32* plain_residual();
     void evaluate_residual(const factors& parts);
     cmatrix correlations(const factors& parts);
     cmatrix inner_products(const factors& parts) const;
     void derive(const cmatrix& products, cmatrix* correlated, double& power);
 
-    volk::vector<cf32> d_data, d_rows, d_sums;
+    volk::vector<cf32> d_data, d_rows, d_sums, d_plain;
     std::vector<cf32> d_inverse_pilots;
+    std::vector<cf32> d_weights, d_unweights; //!< and 1 over their roots; empty if all are alike
+    double d_noise_gain = 1;
     std::optional<std::pair<cvector, cvector>> d_null_cell; //!< unit waveforms across and along
     const subcarrier_nulls* d_subcarrier_nulls = nullptr;
     bool d_has_nulls = false;

@@ -2,6 +2,8 @@
 
 #include "pilot_engine.h"
 
+#include "band_symbols.h"
+#include "covariance_fallback.h"
 #include "geometry.h"
 #include "kernels/fit/error_sizes.h"
 #include "kernels/frame/screening.h"
@@ -21,6 +23,8 @@ struct pilot_engine::state {
           items(setup.band_count(),
                 std::vector<double>(covariance_item_bytes(setup.elements(), 1) / sizeof(double)))
     {
+        for (int band = 0; band < setup.band_count(); ++band)
+            symbols.emplace_back(config, band);
     }
 
     std::optional<warning> load(const cf32* const* frames, const frame_info& info, result& out);
@@ -28,7 +32,7 @@ struct pilot_engine::state {
     void add_path(const pilot_band_state& band, const pilot_path& path, double offset_hz,
                   target_estimate& target) const;
     target_estimate describe(int index, double offset_hz) const;
-    void report(result& out) const;
+    void report(result& out);
     std::vector<float> range_angle_map(const cf32* const* frames);
 
     pilot_config config;
@@ -38,6 +42,9 @@ struct pilot_engine::state {
     wiring_check wiring;
     pilot_search search;
     std::vector<std::vector<double>> items;
+    std::deque<band_symbols> symbols;
+    band_set untold; //!< in this frame, their symbols are not known
+    std::optional<covariance_fallback> fallback;
     std::optional<cell_map> display_map;
 };
 
@@ -53,6 +60,10 @@ std::optional<warning> pilot_engine::state::load(const cf32* const* frames, cons
         pointers.push_back(item.data());
         if (!frames[band.index])
             continue;
+        band_symbols& carried = symbols[band.index];
+        untold[band.index] = !carried.find(frames[band.index], info);
+        if (carried.have_changed)
+            band.fit.expect(carried.values, carried.reliability);
         const double scale = band.fit.load(frames[band.index]);
         double* values = item.data() + sizeof info / sizeof(double);
         *values = band.fit.snapshots();
@@ -66,7 +77,7 @@ std::optional<warning> pilot_engine::state::load(const cf32* const* frames, cons
     if (info.flags & frame_flags::unlocked)
         return warning{warn::unusable, "without timing, the pilots cannot be found"};
     for (pilot_band_state& band : search.bands)
-        band.used = frame.bands[band.index];
+        band.used = frame.bands[band.index] && !untold[band.index];
     for (const slice& part : frame.slices)
         if (part.nuisance.cols() > 0)
             search.bands[part.band].fit.null_directions(part.nuisance);
@@ -130,18 +141,23 @@ target_estimate pilot_engine::state::describe(int index, double offset_hz) const
     return target;
 }
 
-void pilot_engine::state::report(result& out) const
+void pilot_engine::state::report(result& out)
 {
     for (const pilot_band_state& band : search.bands) {
         if (band.used && band.is_crowded)
             out.warn(warn::poor_fit, poor_fit_warning);
         const band_config& own = setup.bands[band.index];
         const pilot_path* direct = band.used ? band.direct() : nullptr;
-        if (band.wrong_pilots)
+        const auto& decisions = symbols[band.index].decisions;
+        if (decisions && !untold[band.index])
+            warn_of_decisions(*decisions, own.name, out);
+        if (band.wrong_pilots && config.bands[band.index].data_points > 0)
+            untold.set(band.index);
+        else if (band.wrong_pilots)
             out.warn(warn::wrong_pilots,
                      "band " + own.name +
                          " holds a signal that its pilots do not explain, and is left "
-                         "out; check the pilots and the frame's start");
+                         "out; check the pilots and the frame's start, or state its modulation");
         else if (own.uplink && !direct)
             out.silent_users.push_back(own.name);
         if (!own.uplink || !direct ||
@@ -155,6 +171,7 @@ void pilot_engine::state::report(result& out) const
         user.snr_db = snr_db(band, *direct);
         user.band = own.name;
         user.direct_path = band.nulled ? "nulled" : "modelled";
+        user.evm_db = decisions ? decisions->evm_db : NAN;
     }
     for (int index = 0; index < int(search.targets.size()); ++index) {
         if (!setup.array.is_in_view(search.targets[index], search.targets[index].variance))
@@ -164,6 +181,11 @@ void pilot_engine::state::report(result& out) const
             out.warn(warn::poor_fit, poor_fit_warning);
     }
 
+    if ((untold &= frame.bands).any()) {
+        if (!fallback)
+            fallback.emplace(config.estimator);
+        fallback->add(setup, untold, items, out);
+    }
     const std::size_t wanted = config.estimator.options.targets.value_or(out.targets.size());
     warn_of_count(out.targets.size(), wanted, out);
     std::sort(out.targets.begin(), out.targets.end(), [](const auto& a, const auto& b) {
@@ -184,7 +206,7 @@ std::vector<float> pilot_engine::state::range_angle_map(const cf32* const* frame
     while (setup.downlinks.any() && !setup.downlinks[index])
         ++index;
     band_fit& fit = search.bands[index].fit;
-    if (!frames[index])
+    if (!frames[index] || untold[index])
         return std::vector<float>(range_bins * setup.display->columns(), NAN);
     if (!display_map)
         display_map.emplace(fit, std::max(padded_size(fit.subcarriers), 4 * range_bins));

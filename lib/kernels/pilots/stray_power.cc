@@ -77,8 +77,8 @@ bool pilot_search::needs_null(pilot_band_state& band, const cmatrix& covariance)
         complement(product(fit.free, side_by_side(responses, slope.middleCols(1, fit.axes - 2))));
     const bool steady = strongest.power - direct_power < strongest.rest + 1e-3 * strongest.power;
     const double dims = others.trace().real();
-    const double stray =
-        product(others, fit.signature(fit.paths[0], fit.data())).squaredNorm() / noise;
+    const double stray = product(others, fit.signature(fit.paths[0], fit.data())).squaredNorm() /
+                         noise / fit.noise_gain();
     band.direct_error = shown_error(stray - dims, dims,
                                     direct_power * fit.snapshots() / noise * std::max(dims, 0.5) /
                                         d_setup.elements());

@@ -89,6 +89,7 @@ void each_field(user_estimate& user, Field& field)
     each_further_angle(user, field);
     HRF_FIELD(user, snr_db);
     HRF_FIELD(user, direct_path);
+    field("evm_db", user.evm_db, given_if(!std::isnan(user.evm_db)));
     auto range_m = user.range_m.value_or(std::pair{0.0, 0.0});
     field("range_m", range_m.first, given_if(user.range_m.has_value()));
     if (field("range_std_m", range_m.second, given_if(user.range_m.has_value())) && Field::reads)

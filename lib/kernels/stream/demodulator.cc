@@ -208,6 +208,11 @@ void demodulator::place(int symbol, cf32* const* bands)
 
 void demodulator::run(const sample_view& samples, const frame_plan& plan, cf32* const* bands)
 {
+    if (plan.separated) {
+        for (const std::vector<cf32>& values : *plan.separated)
+            std::copy(values.begin(), values.end(), *bands++);
+        return;
+    }
     prepare(plan);
     // Shifting the spectrum would smear the DC spur over its neighbours.
     if (plan.offset_subcarriers != 0)

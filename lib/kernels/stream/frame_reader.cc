@@ -11,7 +11,7 @@ namespace gr::hrf
 
 frame_reader::frame_reader(const ofdm_config& config)
     : d_grid(ofdm_grid(config).as_one()), d_timing(timing::make(d_grid)),
-      d_rate_hz(config.sample_rate_hz)
+      d_rate_hz(config.sample_rate_hz), d_margin(user_separation::margin(d_grid))
 {
     for (int carrier = 0; carrier < config.carriers; ++carrier)
         d_tunings.emplace_back(ofdm_grid(config).of_carrier(carrier));
@@ -129,6 +129,10 @@ void frame_reader::tuning::complete(const sample_view& samples, frame_plan& plan
     if (spill.adjust(samples, plan))
         flags |= frame_flags::spilling;
     faults.run(samples, plan, flags);
+    needs_separation =
+        users.is_needed(samples, plan, flags & frame_flags::spilling ? spill.difference() : 0);
+    if (needs_separation && users.is_complete())
+        flags &= ~frame_flags::unaligned_band;
 }
 
 frame_reader::frame frame_reader::complete(const sample_view& samples, frame_plan plan)
@@ -141,18 +145,45 @@ frame_reader::frame frame_reader::complete(const sample_view& samples, frame_pla
     plan.further.assign(d_tunings.size() - 1, frame_plan(plan));
     const std::uint32_t shared_flags = d_next.flags;
     std::vector<float> delays_samples;
+    d_separates = false;
     for (std::size_t carrier = 0; carrier < d_tunings.size(); ++carrier) {
         tuning& own = d_tunings[carrier];
         std::uint32_t flags = shared_flags;
         own.complete(samples.from_channel(carrier * own.grid.elements),
                      carrier ? plan.further[carrier - 1] : plan, flags);
         d_next.flags |= flags;
+        d_separates |= own.needs_separation;
         if (const auto& found = own.faults.delays_samples; !found.empty()) {
             delays_samples.resize(d_grid.elements);
             std::copy(found.begin(), found.end(), &delays_samples[carrier * found.size()]);
         }
     }
     return {describe(plan), std::move(plan), delays_samples};
+}
+
+std::int64_t frame_reader::keep_from() const
+{
+    return d_waiting
+               ? d_kept_from
+               : d_timing->expected_start - std::max(d_timing->lookback(), d_separates * d_margin);
+}
+
+//! Hands out the waiting frame, once the users' last symbols are in too.
+std::optional<frame_reader::frame> frame_reader::separate(sample_view samples)
+{
+    frame_plan& plan = d_waiting->plan;
+    if (const std::int64_t end = plan.start + d_grid.frame_samples() + d_margin; d_separates) {
+        if (samples.end < end && !samples.closed) {
+            d_needed_end = end;
+            return {};
+        }
+        samples.begin = std::max(samples.begin, d_kept_from);
+        for (std::size_t carrier = 0; carrier < d_tunings.size(); ++carrier)
+            if (tuning& own = d_tunings[carrier]; own.needs_separation)
+                own.users.run(samples.from_channel(carrier * own.grid.elements),
+                              carrier ? plan.further[carrier - 1] : plan);
+    }
+    return std::exchange(d_waiting, {});
 }
 
 std::optional<frame_reader::frame> frame_reader::read(const sample_view& samples)
@@ -164,10 +195,17 @@ std::optional<frame_reader::frame> frame_reader::read(const sample_view& samples
             view.end = d_gaps.front().sample;
             view.closed = true;
         }
+        if (d_waiting)
+            return separate(view);
+        d_kept_from = keep_from();
         auto [plan, needed_end] = d_timing->find(view);
         d_needed_end = needed_end;
-        if (plan)
-            return complete(view, *plan);
+        if (plan) {
+            d_kept_from = std::max(d_kept_from,
+                                   plan->start - (d_separates ? d_margin : d_timing->lookback()));
+            d_waiting = complete(view, *plan);
+            return separate(view);
+        }
         if (d_gaps.empty())
             return {};
         cross_gap();

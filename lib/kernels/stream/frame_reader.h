@@ -7,6 +7,7 @@
 #include "inspection.h"
 #include "spill_control.h"
 #include "timing.h"
+#include "user_separation.h"
 
 #include <gnuradio/hrf/covariance_item.h>
 
@@ -45,10 +46,10 @@ public:
     std::optional<frame> read(const sample_view& samples);
 
     //! Earlier samples are not needed again.
-    std::int64_t keep_from() const { return d_timing->expected_start - d_timing->lookback(); }
+    std::int64_t keep_from() const;
     //! read() can do nothing before the samples reach this index.
     std::int64_t needed_end() const { return d_needed_end; }
-    std::int64_t longest_view() const { return d_timing->longest_view(); }
+    std::int64_t longest_view() const { return d_timing->longest_view() + 2 * d_margin; }
 
 private:
     struct gap {
@@ -63,7 +64,7 @@ private:
     struct tuning {
         explicit tuning(const ofdm_config& config)
             : grid(config), transform(grid), offset(grid, transform), spill(grid),
-              faults(grid, transform)
+              faults(grid, transform), users(grid, transform)
         {
         }
         bool is_right(double frequency_hz) const;
@@ -74,11 +75,14 @@ private:
         frequency_offset offset;
         spill_control spill;
         inspection faults;
+        user_separation users;
+        bool needs_separation = false;      //!< the waiting frame does
         std::optional<double> frequency_hz; //!< the last noted
         bool is_wrong = false;
     };
 
     frame complete(const sample_view& samples, frame_plan plan);
+    std::optional<frame> separate(sample_view samples);
     void align_to_clock();
     void cross_gap();
     frame_info describe(const frame_plan& plan);
@@ -94,6 +98,10 @@ private:
     std::int64_t d_last_gap = 0, d_needed_end = 0;
     bool d_misread = false;
     frame_info d_next;
+    const int d_margin;
+    std::optional<frame> d_waiting; //!< for the samples after it
+    bool d_separates = false;       //!< the latest frame
+    std::int64_t d_kept_from = 0;   //!< since the frame before that one
 };
 
 } // namespace gr::hrf

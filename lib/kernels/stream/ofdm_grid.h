@@ -44,6 +44,8 @@ struct frame_plan {
     std::shared_ptr<const std::vector<cf32>> images;
     //! For each channel, the whole samples by which its stream is late; or null.
     std::shared_ptr<const std::vector<int>> slips;
+    //! Each band's values, if users on their own clocks had to be separated; or null.
+    std::shared_ptr<const std::vector<std::vector<cf32>>> separated;
     std::vector<frame_plan> further; //!< for each carrier after the first
 };
 

@@ -57,6 +57,14 @@ bool spill_control::bands_spill(const sample_view& samples, const frame_plan& pl
     return correlation / pairs > harmful_correlation + (1 + 8 / std::sqrt(pairs)) / count;
 }
 
+double spill_control::difference() const
+{
+    double energy = 0;
+    for (std::size_t i = 0; i < d_products.size(); i += d_grid.elements + 1)
+        energy += d_products[i].real();
+    return energy;
+}
+
 bool spill_control::adjust(const sample_view& samples, frame_plan& plan)
 {
     if (!plan.locked || d_grid.bands.size() < 2 || !bands_spill(samples, plan))

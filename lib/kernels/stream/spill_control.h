@@ -23,6 +23,8 @@ public:
 
     //! Returns whether the bands spill, and if so moves and tapers the plan's windows.
     bool adjust(const sample_view& samples, frame_plan& plan);
+    //! The energy by which the prefixes last differed from their copies.
+    double difference() const;
 
 private:
     bool bands_spill(const sample_view& samples, const frame_plan& plan);

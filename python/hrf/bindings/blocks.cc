@@ -4,6 +4,7 @@
 #include "blocks/file_front_end.h"
 
 #include <gnuradio/hrf/covariance.h>
+#include <gnuradio/hrf/equaliser.h>
 #include <gnuradio/hrf/estimator.h>
 #include <gnuradio/hrf/front_end.h>
 #include <gnuradio/hrf/ofdm_demux.h>
@@ -43,6 +44,7 @@ void bind_blocks(py::module& module)
         .def("disconnect_all", &receiver::release);
     bind_block<ofdm_demux>(module, "ofdm_demux");
     bind_block<covariance>(module, "covariance");
+    bind_block<equaliser>(module, "equaliser");
     bind_block<front_end>(module, "front_end");
     bind_block<file_front_end>(module, "file_front_end").def("failure", &file_front_end::failure);
     bind_block<estimator>(module, "estimator")

@@ -113,6 +113,17 @@ void bind_config(py::module& module)
         .HRF_FIELD(receiver_config, live)
         .HRF_FIELD(receiver_config, files)
         .HRF_FIELD(receiver_config, file_tags);
+    py::class_<sent_symbols, sent_symbols::sptr>(module, "sent_symbols")
+        .def(py::init<>())
+        .def(py::init<const std::string&>())
+        .def("_add", &sent_symbols::add)
+        .def("_record_to", &sent_symbols::record_to)
+        .def("_failure", &sent_symbols::failure);
+    bind_struct<data_config>(module, "data_config")
+        .HRF_FIELD(data_config, ofdm)
+        .HRF_FIELD(data_config, pilots)
+        .HRF_FIELD(data_config, level)
+        .HRF_FIELD(data_config, sent);
     bind_struct<pilot_band>(module, "pilot_band")
         .HRF_FIELD(pilot_band, centre_hz)
         .HRF_FIELD(pilot_band, subcarriers)
@@ -121,7 +132,9 @@ void bind_config(py::module& module)
         .HRF_FIELD(pilot_band, times_s)
         .HRF_FIELD(pilot_band, pilots)
         .HRF_FIELD(pilot_band, carrier_hz)
-        .HRF_FIELD(pilot_band, is_unknown);
+        .HRF_FIELD(pilot_band, is_unknown)
+        .HRF_FIELD(pilot_band, data_points)
+        .HRF_FIELD(pilot_band, sent);
     bind_struct<frame_timing>(module, "frame_timing")
         .HRF_FIELD(frame_timing, symbols)
         .HRF_FIELD(frame_timing, period_s)
@@ -142,7 +155,9 @@ void bind_config(py::module& module)
         .HRF_FIELD(recording_config, frequency_hz)
         .HRF_FIELD(recording_config, global_json)
         .HRF_FIELD(recording_config, capture_json)
-        .HRF_FIELD(recording_config, samples);
+        .HRF_FIELD(recording_config, samples)
+        .HRF_FIELD(recording_config, sent)
+        .HRF_FIELD(recording_config, sent_path);
     bind_struct<transmitter_config>(module, "transmitter_config")
         .HRF_FIELD(transmitter_config, elements)
         .HRF_FIELD(transmitter_config, sample_rate_hz)
@@ -152,7 +167,8 @@ void bind_config(py::module& module)
         .HRF_FIELD(transmitter_config, clock)
         .HRF_FIELD(transmitter_config, lead_s)
         .HRF_FIELD(transmitter_config, exact_rate_hz)
-        .HRF_FIELD(transmitter_config, corrections);
+        .HRF_FIELD(transmitter_config, corrections)
+        .HRF_FIELD(transmitter_config, data);
 
     bind_struct<file_extent>(module, "file_extent")
         .HRF_FIELD(file_extent, offset_bytes)

@@ -10,7 +10,9 @@ import pmt
 from ..compiled import native
 from ..errors import HrfError, naming_arguments
 from ..files import PathLike, check_room, check_writable
+from ..recordings.sigmf import SENT
 from ..recordings.sigmf_writer import geometry_fields, global_fields, sigmf_paths
+from ..station.sent_symbols import SentSymbols
 from ..station.station_file import StationLike, load_station
 from . import lifetime
 
@@ -26,20 +28,23 @@ def recorder(
     int16: bool = False,
     device: str | None = None,
     overwrite: bool = False,
+    sent: SentSymbols | None = None,
 ) -> Any:
     """Records one stream for each element as NAME.sigmf-meta and NAME.sigmf-data.
 
     It ends after `duration_s`, if that is set. `failure()` says why it ended early.
+    What the downlink notes in `sent` is kept as NAME.hrf-sent.
     """
     station = load_station(station, calibration=False, background=False)
     if station.sample_rate_hz is None:
         raise HrfError(f"{station.source}: radio.sample_rate_hz: missing, and a recording needs it")
     meta, data = sigmf_paths(Path(name))
-    for path in (meta, data):
+    paths = [meta, data, *([meta.with_suffix(SENT)] if sent else [])]
+    for path in paths:
         check_writable(path, overwrite)
     size_bytes = duration_s * station.sample_rate_hz * station.channels * (4 if int16 else 8)
     check_room(data, size_bytes)
-    for path in (meta, data):
+    for path in paths:
         path.unlink(missing_ok=True)
     config = native.recording_config(
         data_path=bytes(data),
@@ -49,10 +54,12 @@ def recorder(
         sample_rate_hz=station.sample_rate_hz,
         frequency_hz=station.tuning_hz(station.carriers_hz[0]),
         global_json=json.dumps(
-            global_fields(station, int16) | ({"core:hw": device} if device else {})
+            global_fields(station, int16, bool(sent)) | ({"core:hw": device} if device else {})
         ),
         capture_json=json.dumps(geometry_fields(station))[1:-1],
         samples=round(duration_s * station.sample_rate_hz),
+        sent=sent,
+        sent_path=bytes(meta.with_suffix(SENT)),
     )
     try:
         return native.sigmf_sink(config)

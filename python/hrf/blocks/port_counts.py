@@ -67,6 +67,13 @@ def transmit_channels(station: Any) -> int:
     return found.elements if found else _EXAMPLE_CHANNELS
 
 
+def listening_channels(station: Any, band: Any) -> int:
+    """A downlink is heard at a user, on one antenna."""
+    found, name = _find(station), str(band).strip("'\"").casefold()
+    downlinks = [own.name.casefold() for own in found.bands if not own.uplink] if found else ["dl"]
+    return 1 if name in downlinks else channels(station)
+
+
 def bands(station: Any) -> int:
     found = _find(station)
     return len(found.bands) if found else _EXAMPLE_BANDS

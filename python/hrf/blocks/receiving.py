@@ -26,6 +26,7 @@ from ..estimation.options import (
     with_options,
 )
 from ..estimation.pilot_ml import pilot_config
+from ..station.sent_symbols import SentSymbols
 from ..station.station import Station
 from ..station.station_file import StationLike, load_station
 
@@ -43,8 +44,9 @@ def _with_grid(station: StationLike) -> Station:
 def ofdm_demux(station: StationLike) -> Any:
     """One IQ stream for each element in; (element, subcarrier) matrices for each band out."""
     station = _with_grid(station)
+    decided = [band.name for band in station.uplinks if band.modulation]
     with refusals(station):
-        return native.ofdm_demux(ofdm_config(station))
+        return native.ofdm_demux(ofdm_config(station, decided))
 
 
 @with_options(WindowOptions)
@@ -116,21 +118,27 @@ class pilot_estimator(_Adjustable, native.pilot_estimator):
     """
 
     @with_options(EstimatorOptions)
-    def __init__(self, station: StationLike, **options: "Unpack[EstimatorOptions]") -> None:
+    def __init__(
+        self,
+        station: StationLike,
+        *,
+        sent: SentSymbols | None = None,
+        **options: "Unpack[EstimatorOptions]",
+    ) -> None:
         self.station, self.uses_pilots = load_station(station), True
         own = settled(options | {"method": "pilot-ml"}, EstimatorOptions)
         self.moving = own["moving"]
         with refusals(self.station):
-            config = pilot_config(self.station, own, divided=False)
+            config = pilot_config(self.station, own, divided=False, sent=sent)
             native.pilot_estimator.__init__(self, config, own["angle_slots"], own["live"])
 
 
-def receiver_config(station: Station, options: Options) -> Any:
+def receiver_config(station: Station, options: Options, sent: SentSymbols | None = None) -> Any:
     config = native.receiver_config(
         window=window_config(options), angle_slots=options["angle_slots"], live=options["live"]
     )
     if uses_grids(options):
-        pilots = pilot_config(station, options, divided=False)
+        pilots = pilot_config(station, options, divided=False, sent=sent)
         config.estimator, config.pilots = pilots.estimator, pilots.bands
         config.round_trip_s, config.timing = pilots.round_trip_s, pilots.timing
     else:
@@ -151,16 +159,19 @@ class receiver(_Adjustable, gr.hier_block2):
     Output 0 has `angle_slots` floats a frame, padded with NaN. Output 1 exists if
     `spectrum_points` is set; with `moving` it is a range-Doppler map, and output 2 has one track's
     Doppler spectrum. The message ports are `aoa` (out) and `config` (in).
+    `sent` is the reference for a downlink that carries data.
     `disconnect_all()` lets its buffers be freed, once its flowgraph has stopped for good.
     """
 
     @with_options(Options)
-    def __init__(self, station: StationLike, **options: "Unpack[Options]") -> None:
+    def __init__(
+        self, station: StationLike, *, sent: SentSymbols | None = None, **options: "Unpack[Options]"
+    ) -> None:
         self.station, own = load_station(station), settled(options)
         self.uses_pilots, self.moving = uses_pilots(own["method"]), own["moving"]
         with refusals(self.station):
             # The base class hands every call to this. Its constructor would make an empty one.
-            self._impl = native.receiver(receiver_config(self.station, own))
+            self._impl = native.receiver(receiver_config(self.station, own, sent))
         if hasattr(gr.hier_block2, "_forward_impl_members"):  # later GNU Radios copy its methods
             self.logger = gr.logger(self._impl.name())
             self._forward_impl_members()

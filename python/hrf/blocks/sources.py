@@ -22,6 +22,7 @@ from ..recordings.inputs import Input, Inputs, warn_of_partial_frame
 from ..recordings.recording import Recording
 from ..recordings.snapshot_files import SnapshotFiles
 from ..simulation.scene import Scene
+from ..station.sent_symbols import SentSymbols
 from ..station.station import Station
 from ..station.station_file import StationLike, load_station
 from . import lifetime
@@ -175,12 +176,19 @@ class _IteratorSource(lifetime.sync_block):
 class scene_source(_IteratorSource):
     """Simulates a scene, one output for each element. With `frames` at 0 it never ends.
 
-    The message port `weights` sets the downlink's beam, as a transmitter's does.
+    The message port `weights` sets the downlink's beam, as a transmitter's does. `sent` is
+    where it notes the downlink's data.
     """
 
     @naming_arguments
     def __init__(
-        self, station: StationLike, scene: Scene | PathLike, *, frames: int = 0, seed: int = 0
+        self,
+        station: StationLike,
+        scene: Scene | PathLike,
+        *,
+        frames: int = 0,
+        seed: int = 0,
+        sent: SentSymbols | None = None,
     ) -> None:
         from ..simulation.simulator import Simulator
 
@@ -188,7 +196,7 @@ class scene_source(_IteratorSource):
         tags = _time_tags(
             Fraction(), simulator.scene.impairments.gaps, simulator.station.require_grid()[1]
         )
-        pieces = (list(piece) for piece in simulator.stream(frames or None))
+        pieces = (list(piece) for piece in simulator.stream(frames or None, sent))
         super().__init__(
             "hrf_scene_source", [np.complex64] * simulator.station.channels, pieces, tags
         )

@@ -2,6 +2,7 @@
 """The base station's downlink and a user's uplink. They make samples; a sink sends them."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,13 +11,25 @@ from numpy.typing import ArrayLike
 
 from ..compiled import native
 from ..errors import HrfError, naming_arguments, warn
-from ..estimation.kernel_configs import refusals
+from ..estimation.kernel_configs import ofdm_config, refusals
 from ..station.exact_rates import exact_rate_hz
-from ..station.pilots import band_pilots, modulate, seeded_qpsk
+from ..station.pilots import band_pilots, modulate, on_used, seeded_qpsk
+from ..station.sent_symbols import SentSymbols
 from ..station.station import Band, Station
 from ..station.station_file import StationLike, load_station
+from .data import data_band
 
 _MAX_STREAMS = 16
+
+
+def _data_config(station: Station, band: Band, level: float, sent: SentSymbols | None) -> Any:
+    pilots = band_pilots(data_band(station, band.name))
+    assert pilots is not None
+    ofdm = replace(station.require_grid()[0], start_sample=0)
+    alone = replace(station, bands=(band,), ofdm=ofdm, calibration=None)
+    return native.data_config(
+        ofdm=ofdm_config(alone), pilots=on_used(station, band, pilots), level=level, sent=sent
+    )
 
 
 def _transmitter(
@@ -27,17 +40,20 @@ def _transmitter(
     level: float,
     clock: Callable[[], float] | None,
     corrections: Iterable[complex] = (),
+    data: Any = None,
 ) -> Any:
     ofdm, rate_hz = station.require_grid()
     if not 0 < level <= 1:
         raise HrfError(f"level: must be above 0 and at most 1, not {level}")
+    if band.modulation and data is None:
+        cause = "it carries data, so its transmitter needs data=True and a stream of symbols"
+        raise HrfError(f"{station.source}: band {band.name}: modulation: {cause}")
     frames = []
-    for stream in range(streams):
+    for stream in range(0 if data else streams):
         symbols = band_pilots(band, stream)
         if symbols is None:
-            symbols = seeded_qpsk(
-                station.bands.index(band), stream, (len(band.symbols), len(band.subcarriers))
-            )
+            shape = len(band.symbols), len(band.subcarriers)
+            symbols = seeded_qpsk(station.bands.index(band), stream, shape)
         frames.append((level * modulate(station, band, symbols)).tolist())
     config = native.transmitter_config(
         elements=len(weights),
@@ -49,6 +65,7 @@ def _transmitter(
         lead_s=station.usrp.start_delay_s if station.usrp else 0.5,
         exact_rate_hz=partial(exact_rate_hz, station) if clock and station.usrp else None,
         corrections=list(corrections),
+        data=data,
     )
     with refusals(station):
         return native.transmitter(config)
@@ -62,6 +79,8 @@ def downlink_transmitter(
     beam_deg: float | None = None,
     level: float = 0.2,
     clock: Callable[[], float] | None = None,
+    data: bool = False,
+    sent: SentSymbols | None = None,
 ) -> Any:
     """The first downlink's pilots, one stream for each transmitting element.
 
@@ -69,6 +88,8 @@ def downlink_transmitter(
     instead; with neither, element 0 sends alone. `level` is the rms for a weight of 1, with
     full scale at 1. With the sink's `time_s` as `clock`, frames start on the radio's clock.
     The calibration's transmit phases are taken out of every beam.
+
+    With `data` it takes a stream of symbols of unit mean power, and notes each frame in `sent`.
     """
     try:
         station = load_station(station, background=False)
@@ -95,15 +116,23 @@ def downlink_transmitter(
                 "calibrated, so it may point anywhere; see `hrf live --help` for --reflector"
             )
     corrections = np.exp(-1j * np.radians(phases_deg)).tolist()
-    return _transmitter(station, band, matrix, min(count, _MAX_STREAMS), level, clock, corrections)
+    own = _data_config(station, band, level, sent) if data else None
+    streams = min(count, _MAX_STREAMS)
+    return _transmitter(station, band, matrix, streams, level, clock, corrections, own)
 
 
 @naming_arguments
 def uplink_transmitter(
-    station: StationLike, band: str, *, level: float = 0.2, clock: Callable[[], float] | None = None
+    station: StationLike,
+    band: str,
+    *,
+    level: float = 0.2,
+    clock: Callable[[], float] | None = None,
+    data: bool = False,
 ) -> Any:
-    """One user's pilots, as one stream. The keywords are those of `downlink_transmitter`."""
+    """One user's pilots or data, as one stream. The keywords are those of `downlink_transmitter`."""
     station = load_station(station, calibration=False, background=False)
     if not station.band(band).uplink:
         raise HrfError(f"{station.source}: band {band}: role: it is not an uplink")
-    return _transmitter(station, station.band(band), np.ones(1), 1, level, clock)
+    own = _data_config(station, station.band(band), level, None) if data else None
+    return _transmitter(station, station.band(band), np.ones(1), 1, level, clock, data=own)

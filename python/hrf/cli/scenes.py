@@ -3,6 +3,7 @@
 
 import json
 from collections.abc import Iterator
+from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -42,26 +43,38 @@ def init(file: Path | None, scene: bool, beam: bool, device: str | None, force: 
 def write_recording(
     simulator: "Simulator", stem: Path, frames: int, int16: bool = False, overwrite: bool = False
 ) -> None:
-    from ..recordings.sigmf_writer import write_sigmf
+    from ..recordings.sigmf import SENT
+    from ..recordings.sigmf_writer import sigmf_paths, write_sigmf
+    from ..station.sent_symbols import SentSymbols
 
     ofdm, _ = simulator.station.require_grid()
     check_room(stem, frames * ofdm.frame_samples * simulator.station.channels * (4 if int16 else 8))
 
+    band = simulator.station.main_band
+    sent = SentSymbols() if band.modulation and not band.uplink else None
+
     def pieces() -> Iterator[Any]:
         with shared.progress_bar(frames) as progress:
-            for piece in simulator.stream(frames):
+            for piece in simulator.stream(frames, sent):
                 yield piece
                 progress.update()
+        if sent and (failure := sent._failure()):
+            raise HrfError(failure)
 
-    write_sigmf(
-        stem,
-        simulator.station,
-        pieces(),
-        description="A simulated scene",
-        gaps=simulator.scene.impairments.gaps,
-        int16=int16,
-        overwrite=overwrite,
-    )
+    with ExitStack() as stack:
+        if sent:
+            path = sigmf_paths(stem)[0].with_suffix(SENT)
+            sent._record_to(bytes(stack.enter_context(replacing(path, overwrite))))
+        write_sigmf(
+            stem,
+            simulator.station,
+            pieces(),
+            description="A simulated scene",
+            gaps=simulator.scene.impairments.gaps,
+            int16=int16,
+            overwrite=overwrite,
+            has_sent=bool(sent),
+        )
 
 
 @click.command()

@@ -2,7 +2,7 @@
 """Translates stations and options into the structs that the C++ kernels take."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -33,7 +33,8 @@ def subband_sizes(station: Station, band: Band) -> list[int]:
     return [len(part) for part in station.subbands_hz(band)]
 
 
-def ofdm_config(station: Station) -> Any:
+def ofdm_config(station: Station, decided: Collection[str] = ()) -> Any:
+    """`decided` names the bands whose frequency offsets must come out, each by itself."""
     ofdm, rate_hz = station.require_grid()
     if station.channels > MAX_ELEMENTS:
         cause = (
@@ -95,6 +96,7 @@ def ofdm_config(station: Station) -> Any:
                 subband_sizes=subband_sizes(station, band),
                 carrier=station.carriers_hz.index(station.carrier_of(band)),
                 uplink=band.uplink,
+                is_decided=band.name in decided,
             )
             for band in station.bands
         ],

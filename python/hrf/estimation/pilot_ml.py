@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ..compiled import native
 from ..errors import HrfError, warn
 from ..station.geometry import LIGHT_SPEED_MPS, Floats
-from ..station.pilots import band_pilots
+from ..station.pilots import POINTS, band_pilots, on_used
 from ..station.station import Band, Station
 from .covariance_items import covariance_dtype
 from .kernel_configs import estimator_config, refusals
@@ -22,19 +22,49 @@ RANGE_BINS: int = native.range_bins
 MAP_SPEED_MPS: float = native.map_speed_mps
 
 
-def _pilots(station: Station, band: Band) -> list[complex]:
+def _pilots(station: Station, band: Band, divided: bool) -> list[complex]:
     pilots = band_pilots(band)
+    if band.modulation and pilots is not None and pilots.any() and (band.uplink or not divided):
+        return on_used(station, band, (pilots != 0) + 0j if divided else pilots)
+    if band.modulation or divided:
+        return []
     if pilots is None:
-        cause = "pilot_seed or pilots: missing, and pilot-ml needs to know what was sent"
+        cause = (
+            "pilot_seed or pilots: missing, and pilot-ml needs to know what was sent; "
+            "for data, give its modulation"
+        )
         raise HrfError(f"{station.source}: band {band.name}: {cause}")
-    return pilots[:, np.isin(band.subcarriers, station.used_subcarriers(band))].ravel().tolist()
+    return on_used(station, band, pilots)
 
 
-def pilot_config(station: Station, options: Options, *, divided: bool) -> Any:
-    """`divided` says that the input no longer holds the pilots."""
+def band_layout(
+    station: Station, band: Band, *, divided: bool = False, is_unknown: bool = False
+) -> Any:
+    """`divided` says that the input no longer holds the pilots, nor a downlink's data."""
+    ofdm, rate_hz = station.require_grid()
+    used = station.used_subcarriers(band)
+    offsets_hz = np.multiply(used, rate_hz / ofdm.fft_size)
+    return native.pilot_band(
+        centre_hz=station.carrier_of(band) + (0 if station.narrowband else offsets_hz.mean()),
+        subcarriers=used,
+        symbols=band.symbols,
+        offsets_hz=offsets_hz,
+        times_s=ofdm.symbol_ends_s(rate_hz)[list(band.symbols)],
+        pilots=[] if is_unknown and not band.modulation else _pilots(station, band, divided),
+        carrier_hz=station.carrier_of(band),
+        is_unknown=is_unknown,
+        data_points=POINTS[band.modulation]
+        if band.modulation and (band.uplink or not divided)
+        else 0,
+    )
+
+
+def pilot_config(station: Station, options: Options, *, divided: bool, sent: Any = None) -> Any:
+    """`sent` has what the first downlink carried, if that is data."""
     ofdm, rate_hz = station.require_grid()
     is_timed = ofdm.start_sample is not None or bool(ofdm.preamble)
-    if not divided and not is_timed and uses_pilots(options["method"]):
+    is_all_decided = all(band.uplink and band.modulation for band in station.bands)
+    if not (divided or is_timed or is_all_decided) and uses_pilots(options["method"]):
         cause = "missing, and pilot-ml must know where a frame starts; give it or a preamble"
         raise HrfError(f"{station.source}: ofdm.start_sample: {cause}")
     if (
@@ -48,26 +78,16 @@ def pilot_config(station: Station, options: Options, *, divided: bool) -> Any:
     if station.background or station.calibrate_from:
         warn(f"{station.source}: {grid_user(options)} uses neither a background nor calibrate_from")
     whole = replace(station.unsplit(), background=None, calibrate_from=None)
-    ends_s = ofdm.symbol_ends_s(rate_hz)
     bands = []
     for band in station.bands:
-        used = station.used_subcarriers(band)
-        offsets_hz = np.multiply(used, rate_hz / ofdm.fft_size)
         may_lack_pilots = options["moving"] and (band.uplink or options["method"] == "auto")
-        is_unknown = not divided and may_lack_pilots and not (is_timed and band.has_pilots)
-        bands.append(
-            native.pilot_band(
-                centre_hz=station.carrier_of(band)
-                + (0 if station.narrowband else offsets_hz.mean()),
-                subcarriers=used,
-                symbols=band.symbols,
-                offsets_hz=offsets_hz,
-                times_s=ends_s[list(band.symbols)],
-                pilots=[] if divided or is_unknown else _pilots(station, band),
-                carrier_hz=station.carrier_of(band),
-                is_unknown=is_unknown,
-            )
-        )
+        reference = sent if band is station.main_band and not band.uplink else None
+        is_known = reference is not None if band.modulation else band.has_pilots
+        is_unknown = may_lack_pilots and not (is_timed and is_known)
+        is_unknown &= not divided or (band.uplink and bool(band.modulation))
+        bands.append(band_layout(station, band, divided=divided, is_unknown=is_unknown))
+        if band.modulation and not is_unknown:
+            bands[-1].sent = reference
     return native.pilot_config(
         estimator=estimator_config(whole, options),
         bands=bands,
@@ -75,7 +95,7 @@ def pilot_config(station: Station, options: Options, *, divided: bool) -> Any:
         - (0 if divided else station.window_delay_samples / rate_hz),
         timing=native.frame_timing(
             symbols=ofdm.symbols_per_frame,
-            period_s=ends_s[-1],
+            period_s=ofdm.symbol_ends_s(rate_hz)[-1],
             samples=ofdm.frame_samples,
             sample_rate_hz=rate_hz,
         ),

@@ -11,6 +11,7 @@ from ..blocks.flowgraphs import POLL_S, releasing, running
 from ..blocks.receiving import receiver_config
 from ..blocks.sources import files_and_tags
 from ..compiled import native
+from ..errors import warn
 from ..estimation.array_api import make_engine
 from ..estimation.kernel_configs import refusals
 from ..estimation.options import Options, settled, uses_grids, with_options
@@ -19,6 +20,7 @@ from ..estimation.snapshots import as_bytes
 from ..recordings.inputs import Input, Inputs, warn_of_partial_frame
 from ..recordings.snapshot_files import SnapshotFiles
 from ..results.result import Result, result_of
+from ..station.sent_symbols import SentSymbols
 from ..station.station import Station
 from ..station.station_file import StationLike, load_station
 
@@ -69,6 +71,11 @@ class Replay:
         framed = station.for_any_waveform()
         recording, (ofdm, _) = given.recording(framed), framed.require_grid()
         warn_of_partial_frame(recording, framed)
+        if recording.sent_path and uses_grids(options) and station.main_band.modulation:
+            if recording.sent_path.exists():
+                config = receiver_config(station, options, SentSymbols(recording.sent_path))
+            else:
+                warn(f"{recording.sent_path}: missing, so the downlink gives no ranges")
         frames = (recording.samples - (ofdm.start_sample or 0)) // ofdm.frame_samples
         # Acquiring the timing may cost the first frame.
         frames -= options["moving"] and ofdm.start_sample is None and frames > 1

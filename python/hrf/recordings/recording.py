@@ -90,6 +90,8 @@ class Recording:
     elements: Sequence[int] = ()
     """That each channel belongs to, unless they are in order."""
     geometry: Geometry | None = None
+    sent_path: Path | None = None
+    """Of what its downlink carried."""
 
     @property
     def date(self) -> datetime | None:

@@ -27,6 +27,7 @@ from .recording import (
 from .scratch import Scratch
 
 META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
+SENT = ".hrf-sent"
 
 
 class _Fields:
@@ -159,6 +160,9 @@ def _read_recording(meta: Member, stem: str, home: Folder | Archive, rate_hz: fl
             for start, own in zip(starts, captures, strict=True)
         ),
         device=general.get("core:hw", str),
+        sent_path=meta.path.with_suffix(SENT)
+        if isinstance(home, Folder) and "hrf:sent_symbols" in general.values
+        else None,
         start_time_s=time and max(time[0] - starts[0] / Fraction(rate_hz), Fraction()),
         gaps=_gaps(captures, starts, own_rate_hz or rate_hz),
         keys=("core:num_channels", "core:sample_rate", "core:frequency"),

@@ -31,18 +31,22 @@ def sigmf_paths(name: Path) -> tuple[Path, Path]:
     return stem.with_name(stem.name + META), stem.with_name(stem.name + DATA)
 
 
-def global_fields(station: Station, int16: bool) -> dict[str, Any]:
-    return {
-        "core:datatype": "ci16_le" if int16 else "cf32_le",
-        "core:sample_rate": station.sample_rate_hz,
-        "core:num_channels": station.channels,
-        "core:version": "1.2.0",
-        "core:recorder": "gr-hrf",
-        "core:extensions": EXTENSIONS,
-        "spatial:num_elements": station.channels,
-        "spatial:channel_index": 0,
-        "hrf:carrier_hz": station.carriers_hz[0],
-    } | ({"hrf:carriers_hz": station.carriers_hz} if station.channels > station.elements else {})
+def global_fields(station: Station, int16: bool, has_sent: bool = False) -> dict[str, Any]:
+    return (
+        {
+            "core:datatype": "ci16_le" if int16 else "cf32_le",
+            "core:sample_rate": station.sample_rate_hz,
+            "core:num_channels": station.channels,
+            "core:version": "1.2.0",
+            "core:recorder": "gr-hrf",
+            "core:extensions": EXTENSIONS,
+            "spatial:num_elements": station.channels,
+            "spatial:channel_index": 0,
+            "hrf:carrier_hz": station.carriers_hz[0],
+        }
+        | ({"hrf:carriers_hz": station.carriers_hz} if station.channels > station.elements else {})
+        | ({"hrf:sent_symbols": True} if has_sent else {})
+    )
 
 
 def geometry_fields(station: Station) -> dict[str, Any]:
@@ -64,6 +68,7 @@ def write_sigmf(
     gaps: Sequence[tuple[int, int]] = (),
     int16: bool = False,
     overwrite: bool = False,
+    has_sent: bool = False,
 ) -> None:
     """`pieces` are (channel, sample); `gaps` are (sample, lost just before it)."""
     meta_path, data_path = sigmf_paths(stem)
@@ -84,6 +89,6 @@ def write_sigmf(
             position = {"core:sample_start": sample, "core:global_index": sample + lost_so_far}
             captures.append({**position, "core:frequency": station.carriers_hz[0]})
         captures[0] |= geometry_fields(station)
-        general = global_fields(station, int16) | {"core:description": description}
+        general = global_fields(station, int16, has_sent) | {"core:description": description}
         document = {"global": general, "captures": captures, "annotations": []}
         meta.write_text(json.dumps(document, indent=2) + "\n")

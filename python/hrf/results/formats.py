@@ -59,7 +59,9 @@ class TableFormat:
         time_s = "-" if result.time_s is None else f"{result.time_s:.6f}"
         targets = "  ".join(map(_cell, tracks_and_targets(result)))
         users = "  ".join(
-            f"{user.band} {user.angle_deg:.2f}{further_angles(user)}" for user in result.users
+            f"{user.band} {user.angle_deg:.2f}{further_angles(user)}"
+            + ("" if user.evm_db is None else f" evm {user.evm_db:.0f} dB")
+            for user in result.users
         )
         if result.dwell_s:
             header = (
@@ -110,6 +112,7 @@ class CsvFormat:
             "coasting",
             "target",
             *_FURTHER_ANGLES,
+            "evm_db",
         ]
 
     def text(self, result: Result) -> str:
@@ -134,6 +137,6 @@ class CsvFormat:
             ]
             coasting = str(is_coasting(path)).lower() if kind == "track" else None
             row = [*frame, kind, band and as_text(band), *values[:3], warnings, *values[3:]]
-            rest = [getattr(path, key, None) for key in ("target", *_FURTHER_ANGLES)]
+            rest = [getattr(path, key, None) for key in ("target", *_FURTHER_ANGLES, "evm_db")]
             writer.writerow([*row, *verdict, coasting, *rest])
         return buffer.getvalue()

@@ -88,6 +88,8 @@ class UserEstimate(_FurtherAngles):
     """How the fit treated it: modelled, known or nulled."""
     range_m: float | None = None
     range_std_m: float | None = None
+    evm_db: float | None = None
+    """The error vector magnitude of its data, where that is decided."""
 
 
 @dataclass(frozen=True)

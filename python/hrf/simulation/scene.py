@@ -32,6 +32,10 @@ class User:
     power_dbm: float = 23.0
     frequency_offset_hz: float = 0.0
     elevation_deg: float = 0.0
+    delay_samples: float = 0.0
+    """By which its frames start after the station's. Like the next, it shapes IQ only."""
+    clock_error_ppm: float = 0.0
+    """By which its samples are longer."""
 
 
 @dataclass(frozen=True)

@@ -63,7 +63,17 @@ _SCHEMA = table(
         16,
     ),
     user=list_of(
-        table(["band"], band=TEXT, **_PLACE, power_dbm=_LEVEL, frequency_offset_hz=_OFFSET), 0, 128
+        table(
+            ["band"],
+            band=TEXT,
+            **_PLACE,
+            power_dbm=_LEVEL,
+            frequency_offset_hz=_OFFSET,
+            delay_samples=number(0, 1e6),
+            clock_error_ppm=number(0, 1000),
+        ),
+        0,
+        128,
     ),
     interferer=list_of(
         table(

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import HrfError, suggest
-from ..station.pilots import band_pilots
+from ..station.pilots import band_pilots, constellation
 from ..station.station import Band, Station
 from .hardware import Complexes, Hardware, gaussian
 from .propagation import Path, Propagation
-from .scene import Scene
+from .scene import Scene, User
 from .walls import scattering_points
 
 _SOURCES = ("physical", "independent", "coherent")
@@ -25,7 +25,8 @@ class Arrival:
     waveform: Complexes
     """(symbol, subcarrier)."""
     delay_s: float = 0.0
-    offset_hz: float = 0.0
+    sender: User | None = None
+    """Whose clock it is on; None for the station's."""
     index: int | None = None
 
 
@@ -60,8 +61,11 @@ class Signals:
         self._diffuse = {}
 
     def sent(self, band: Band, rng: np.random.Generator) -> Complexes:
-        """(symbol, subcarrier): the pilots, or QPSK. The first band opens with a preamble."""
+        """(symbol, subcarrier): pilots and data, or QPSK, which may open with a preamble."""
         if (pilots := band_pilots(band)) is not None:
+            if band.modulation:
+                data = rng.choice(constellation(band.modulation), pilots.shape)
+                return np.where(pilots != 0, pilots, data)
             return pilots
         shape = (len(band.symbols), len(band.subcarriers))
         symbols = np.exp(0.5j * np.pi * (np.arange(4) + 0.5))[rng.integers(4, size=shape)]
@@ -112,14 +116,13 @@ class Signals:
                 self.hardware.response(band, path, rng),
                 path.amplitude * self._carried(band, path, sent, rng),
                 path.delay_s if self.scene.sources == "physical" else 0.0,
-                user.frequency_offset_hz if user else 0.0,
+                user,
                 path.index,
             )
             for path in self.propagation.paths(band, time_s)
         ]
         if self.scene.walls and (user or not band.uplink):
-            offset_hz = user.frequency_offset_hz if user else 0.0
-            found.append(Arrival(self._by_walls(band, time_s, rng), sent, 0, offset_hz))
+            found.append(Arrival(self._by_walls(band, time_s, rng), sent, 0, user))
         leakage_db = self.scene.impairments.leakage_db
         if leakage_db is not None and not band.uplink:
             found.append(Arrival(self.hardware.leakage(band), 10 ** (leakage_db / 20) * sent))
@@ -131,6 +134,22 @@ class Signals:
             noise = self.hardware.noise(rng, *sent.shape)
             found.append(Arrival(noise, np.full(sent.shape, extra**0.5)))
         return found
+
+    def heard_by(self, user: User, time_s: float, sent: Complexes) -> list[Arrival]:
+        """The downlink at a user's antenna. It goes back along that user's own paths."""
+        downlink, uplink = self.station.main_band, self.station.band(user.band)
+        times_s, flat = self._times_s[list(downlink.symbols), None], np.ones((1, 1, 1))
+        paths = self.propagation.paths(uplink, time_s)
+        sender = User(downlink.name, 0, frequency_offset_hz=-user.frequency_offset_hz)
+        return [
+            Arrival(
+                flat,
+                own.amplitude * sent * np.exp(2j * np.pi * own.doppler_hz * times_s),
+                own.delay_s,
+                sender,
+            )
+            for own in paths + self.propagation.mirrored_paths(uplink, time_s)
+        ]
 
     def delayed(self, band: Band, arrival: Arrival) -> Complexes:
         """The waveform with its delay as a phase slope, which holds within the prefix."""

@@ -3,7 +3,7 @@
 
 import itertools
 import operator
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -13,6 +13,8 @@ from ..bounds.pilot_crb import pilot_crb
 from ..errors import HrfError, naming_arguments
 from ..files import PathLike
 from ..results.result import TargetEstimate
+from ..station.pilots import band_pilots, on_used
+from ..station.sent_symbols import SentSymbols
 from ..station.station import Band
 from ..station.station_file import StationLike, load_station
 from .hardware import Complexes
@@ -23,6 +25,8 @@ from .signals import Arrival, Signals
 from .waveform import Modulator
 
 MAX_LEAD_SAMPLES = 1 << 22
+Drawn = tuple[dict[Band, tuple[Complexes, list[Arrival]]], np.random.Generator]
+"""What each band sends and what arrives of it, and the generator of the frame's noise."""
 
 
 @dataclass(frozen=True)
@@ -62,13 +66,11 @@ class Simulator:
     def _scene_time_s(self, frame: int) -> float:
         return self._time_s(frame) * self.scene.time_lapse % (self.scene.period_s or np.inf)
 
-    def _draw(
-        self, frame: int
-    ) -> tuple[dict[Band, tuple[Complexes, list[Arrival]]], np.random.Generator]:
+    def _draw(self, frame: int, given: Mapping[Band, Complexes] | None = None) -> Drawn:
         rng = np.random.default_rng([self._seed, 1, frame])
         bands = {}
         for band in self.station.bands:
-            sent = self._signals.sent(band, rng)
+            sent = given[band] if given and band in given else self._signals.sent(band, rng)
             bands[band] = sent, self._signals.arrivals(band, self._scene_time_s(frame), sent, rng)
         return bands, rng
 
@@ -142,28 +144,54 @@ class Simulator:
         return sorted(bounds, key=lambda target: target.angle_deg)
 
     @naming_arguments
+    def symbols(self, frame: int = 0) -> dict[str, Complexes]:
+        """By band, the (symbol, subcarrier) values that are sent in that frame."""
+        return {band.name: sent for band, (sent, _) in self._draw(frame)[0].items()}
+
+    @naming_arguments
     def snapshots(self, frames: int = 1) -> dict[str, Complexes]:
-        """By band, (frame, antenna, symbol, subcarrier): well timed, and divided by the QPSK."""
+        """By band, (frame, antenna, symbol, subcarrier): well timed, and divided by what was sent.
+
+        An uplink's data stays in them.
+        """
         found: dict[str, list[Complexes]] = {band.name: [] for band in self.station.bands}
         for frame in range(frames):
             bands, rng = self._draw(frame)
             for band, (sent, arrivals) in bands.items():
                 noise = self._signals.hardware.noise(rng, *sent.shape)
+                if band.uplink and band.modulation and (pilots := band_pilots(band)) is not None:
+                    sent = np.where(pilots != 0, pilots, 1)
                 signal = sum(
                     own.response * (self._signals.delayed(band, own) / sent) for own in arrivals
                 )
                 found[band.name].append((signal + noise).astype(np.complex64))
         return {name: np.array(arrays) for name, arrays in found.items()}
 
-    def stream(self, frames: int | None = None) -> Iterator[Complexes]:
-        """IQ as (channel, sample) pieces of about a frame; endless without `frames`."""
+    def stream(
+        self, frames: int | None = None, sent: SentSymbols | None = None
+    ) -> Iterator[Complexes]:
+        """IQ as (channel, sample) pieces of about a frame; endless without `frames`.
+
+        The downlink's symbols are noted in `sent`.
+        """
+
+        def draw(frame: int) -> Drawn:
+            drawn, band = self._draw(frame), self.station.main_band
+            if sent:
+                time_s = self._timing.frame_start(frame) / self._signals.rate_hz
+                sent.add(time_s, on_used(self.station, band, drawn[0][band][0]))
+            return drawn
+
+        return self._rendered(draw, frames)
+
+    def _rendered(self, draw: Callable[[int], Drawn], frames: int | None) -> Iterator[Complexes]:
         modulators = {own: Modulator(self._signals) for own in self.station.carriers_hz}
         losses, lost_so_far = [], 0
         for sample, lost in sorted(self.scene.impairments.gaps):
             losses.append((sample + lost_so_far, sample + lost_so_far + lost))
             lost_so_far += lost
         for frame in itertools.islice(itertools.count(), frames):
-            bands, rng = self._draw(frame)
+            bands, rng = draw(frame)
             arrivals: dict[float, list[tuple[Band, Arrival]]] = {own: [] for own in modulators}
             for band, (_, found) in bands.items():
                 arrivals[self.station.carrier_of(band)] += [(band, own) for own in found]
@@ -178,9 +206,9 @@ class Simulator:
             yield np.delete(samples, np.concatenate(cut) - first, axis=1) if cut else samples
 
     @naming_arguments
-    def iq(self, frames: int = 1) -> Complexes:
+    def iq(self, frames: int = 1, sent: SentSymbols | None = None) -> Complexes:
         """(channel, sample)."""
-        return np.concatenate(list(self.stream(operator.index(frames))), axis=1)
+        return np.concatenate(list(self.stream(operator.index(frames), sent)), axis=1)
 
 
 @naming_arguments

@@ -45,8 +45,12 @@ class Modulator:
             starts = self.frame_start(frame) + self.stretch * (
                 signals.symbol_starts + arrival.delay_s * signals.rate_hz
             )
+            offset_hz = 0.0
+            if sender := arrival.sender:
+                starts = starts * (1 + 1e-6 * sender.clock_error_ppm) + sender.delay_samples
+                offset_hz = sender.frequency_offset_hz
             whole = np.ceil(starts - 1e-9).astype(int)
-            key = (tuple((whole - first).tolist()), arrival.offset_hz)
+            key = (tuple((whole - first).tolist()), offset_hz)
             if key not in spectra:
                 spectra[key] = np.zeros(shape, np.complex64)
             late = (whole - starts)[list(band.symbols), None]

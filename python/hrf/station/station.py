@@ -39,6 +39,11 @@ class Band:
     """(symbol, subcarrier) complex64 values from a file."""
     carrier_hz: float | None = None
     """If it is not the radio's."""
+    modulation: str | None = None
+    """Of its data, if it carries any."""
+    pilot_symbols: tuple[int, ...] = ()
+    pilot_subcarriers: tuple[int, ...] = ()
+    """With data, where the pilots are."""
 
     @property
     def has_pilots(self) -> bool:

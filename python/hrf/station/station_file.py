@@ -18,6 +18,7 @@ from . import array_section, usrp_settings
 from .background import Background, load_background
 from .calibration import Calibration, joined, load_calibration
 from .geometry import find_grating_lobe
+from .pilots import POINTS, band_pilots
 from .schema import (
     BOOLEAN,
     TEXT,
@@ -78,6 +79,9 @@ _SCHEMA = table(
             subbands=integer(1, 256),
             pilot_seed=integer(0, 2**63 - 1),
             pilots=TEXT,
+            modulation=one_of(*POINTS),
+            pilot_symbols=_RANGES,
+            pilot_subcarriers=_RANGES,
             carrier_hz=number(1e3, 1e13),
             response=TEXT,
             calibration=TEXT,
@@ -341,13 +345,30 @@ class _Reader:
             visible_targets=None if visible is None else tuple(sorted(set(visible))),
             subbands=entry.get("subbands"),
             pilot_seed=entry.get("pilot_seed"),
+            modulation=entry.get("modulation"),
             carrier_hz=None
             if entry.get("carrier_hz") in (None, self.radio["carrier_hz"])
             else float(entry["carrier_hz"]),
         )
-        return (
-            replace(band, pilots=self.pilots(entry["pilots"], band)) if "pilots" in entry else band
-        )
+        if "pilots" in entry:
+            band = replace(band, pilots=self.pilots(entry["pilots"], band))
+        return self.with_pilot_places(entry, band)
+
+    def with_pilot_places(self, entry: dict[str, Any], band: Band) -> Band:
+        places: dict[str, Any] = {}
+        for axis, own in (("symbols", band.symbols), ("subcarriers", band.subcarriers)):
+            if (key := f"pilot_{axis}") not in entry:
+                continue
+            where = f"band {band.name}: {key}"
+            if not (band.modulation and band.has_pilots and own):
+                self.refuse(where, f"needs the band's {axis}, modulation, and pilot_seed or pilots")
+            places[key] = self.indices(where, entry[key], -MAX_FFT_SIZE, MAX_FFT_SIZE)
+            if outside := set(places[key]) - set(own):
+                self.refuse(where, f"{min(outside)} is not one of the band's {axis}")
+        band = replace(band, **places)
+        if places and np.all(band_pilots(band)):
+            self.refuse(f"band {band.name}: {', '.join(places)}", "they leave no room for data")
+        return band
 
     def pilots(self, name: str, band: Band) -> bytes:
         key, shape = f"band {band.name}: pilots", (len(band.symbols), len(band.subcarriers))

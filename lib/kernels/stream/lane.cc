@@ -1,0 +1,196 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "lane.h"
+
+#include "kernels/math/rows.h"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+namespace gr::hrf
+{
+namespace
+{
+
+// The other lanes have taken up about half of a fade's error, and give it back later.
+constexpr float overshoot = 1.6f;
+
+} // namespace
+
+void remainder_span::clear_missing()
+{
+    for (cf32* own = values.data(); own != values.data() + values.size(); own += size) {
+        std::fill(own, own + taken_begin, 0);
+        std::fill(own + taken_end, own + size, 0);
+    }
+}
+
+lane::lane(const ofdm_grid& grid, const band_layout& band)
+    : d_grid(grid), d_band(band), d_step(grid.symbol_start(1)), d_reach(grid.shortest_cp() / 4),
+      d_fft(grid.fft_size), d_waveform(d_step + 2 * d_reach)
+{
+}
+
+void lane::reset_fade()
+{
+    d_fade.assign(2 * d_reach, 1);
+    std::fill_n(d_fade.begin(), d_reach, 0);
+}
+
+void lane::begin(const band_clock& clock, const frame_plan& plan, const remainder_span& span)
+{
+    const auto from_start = [&](std::int64_t boundary, std::int64_t earliest) {
+        return ((boundary - plan.start - earliest) % d_step + d_step) % d_step + earliest;
+    };
+    if (d_boundary &&
+        std::abs(std::remainder(clock.boundary - *d_boundary, d_step)) <= d_reach / 2 + 1) {
+        // Only a boundary that has drifted well out of the frame's first symbol takes the next.
+        const std::int64_t kept = *d_boundary + d_grid.frame_samples() - plan.start;
+        d_boundary = plan.start + (kept >= -d_step / 4 && kept < d_step - d_reach
+                                       ? kept
+                                       : from_start(*d_boundary, -d_step / 8));
+    } else {
+        d_boundary = plan.start + from_start(clock.boundary, -d_step / 8);
+        reset_fade();
+    }
+    d_symbols_before = (*d_boundary - d_reach - span.first) / d_step;
+    d_first = *d_boundary - span.first - d_symbols_before * d_step;
+    d_symbols = (span.size - d_reach - d_first) / d_step;
+    d_spectra.assign(std::size_t(d_symbols) * d_grid.elements * d_band.subcarriers.size(), 0);
+    d_steps.assign(std::size_t(d_symbols + 1) * d_grid.elements * d_fade.size(), 0);
+
+    d_offset_subcarriers = clock.offset_subcarriers;
+    d_turns.resize(span.size);
+    d_unturns.resize(span.size);
+    const double step_rad = 2 * pi * clock.offset_subcarriers / d_grid.fft_size;
+    const cf64 step = std::polar(1.0, step_rad);
+    cf64 turn = std::polar(1.0, step_rad * (span.first - plan.start));
+    for (std::int64_t i = 0; i < span.size; ++i, turn *= step)
+        d_unturns[i] = std::conj(d_turns[i] = cf32(turn));
+}
+
+cf32* lane::edges(int symbol, int channel)
+{
+    return &d_steps[(std::size_t(symbol) * d_grid.elements + channel) * d_fade.size()];
+}
+
+//! `body` is one period, from the window's start.
+void lane::subtract(const cf32* body, int symbol, int channel, remainder_span& span)
+{
+    const int size = d_grid.fft_size, prefix = d_grid.shortest_cp(), width = d_fade.size();
+    std::copy_n(body + size - prefix, prefix, d_waveform.data());
+    std::copy_n(body, size, &d_waveform[prefix]);
+    std::copy_n(body, width, &d_waveform[d_step]);
+    cf32 *head = edges(symbol, channel), *tail = edges(symbol + 1, channel);
+    for (int i = 0; i < width; ++i) {
+        head[i] += d_waveform[i];
+        tail[i] -= d_waveform[d_step + i];
+        d_waveform[i] *= d_fade[i];
+        d_waveform[d_step + i] *= 1.0f - d_fade[i];
+    }
+    const std::int64_t first = d_first + std::int64_t(symbol) * d_step - d_reach;
+    subtract_products(d_waveform.data(), &d_turns[first], d_waveform.size(),
+                      span.channel(channel) + first);
+}
+
+double lane::fit_symbols(remainder_span& span)
+{
+    const int size = d_grid.fft_size;
+    std::vector<int> bins, mirrored;
+    for (const int subcarrier : d_band.subcarriers) {
+        bins.push_back(d_grid.bin(subcarrier));
+        mirrored.push_back(d_grid.bin(-subcarrier));
+    }
+    std::vector<cf32> change(size); // mirrored, so that a forward transform inverts it
+    double energy = 0;
+    for (int channel = 0; channel < d_grid.elements; ++channel) {
+        for (int symbol = 0; symbol < d_symbols; ++symbol) {
+            const std::int64_t window =
+                d_first + std::int64_t(symbol + 1) * d_step - d_reach - size;
+            const cf32* samples = span.channel(channel) + window;
+            sum_products({samples, 0}, {&d_unturns[window], 0}, 1, size, d_fft.scratch());
+            const cf32* spectrum = d_fft.run(d_fft.scratch(), samples);
+            cf32* sum = &d_spectra[(std::size_t(symbol) * d_grid.elements + channel) * bins.size()];
+            float taken = 0;
+            for (std::size_t k = 0; k < bins.size(); ++k) {
+                sum[k] += change[mirrored[k]] = spectrum[bins[k]] * (1.0f / size);
+                taken += std::norm(change[mirrored[k]]);
+            }
+            // A symbol that is partly missing settles slowly, and matters little.
+            const bool is_whole = window >= span.taken_begin && window + size <= span.taken_end;
+            energy += is_whole * double(taken) * size;
+            subtract(d_fft.run(change.data(), change.data()), symbol, channel, span);
+        }
+    }
+    span.clear_missing();
+    return energy;
+}
+
+double lane::fit_fade(remainder_span& span)
+{
+    const int width = d_fade.size();
+    const auto each_step = [&](auto visit) {
+        for (int symbol = 1; symbol < d_symbols; ++symbol) {
+            const std::int64_t first = d_first + std::int64_t(symbol) * d_step - d_reach;
+            for (int channel = 0; channel < d_grid.elements; ++channel)
+                visit(edges(symbol, channel), span.channel(channel) + first, first);
+        }
+    };
+    std::vector<cf32> change(width), turned(width);
+    std::vector<float> powers(width, 1e-30f);
+    each_step([&](const cf32* step, const cf32* rest, std::int64_t first) {
+        if (first - d_step < span.taken_begin || first + d_step + width > span.taken_end)
+            return;
+        sum_products({rest, 0}, {&d_unturns[first], 0}, 1, width, turned.data());
+        for (int i = 0; i < width; ++i)
+            change[i] += turned[i] * std::conj(step[i]);
+        add_power(step, width, powers.data());
+    });
+    double energy = 0;
+    for (int i = 0; i < width; ++i) {
+        energy += std::norm(change[i]) / powers[i];
+        d_fade[i] += change[i] *= overshoot / powers[i];
+    }
+    each_step([&](const cf32* step, cf32* rest, std::int64_t first) {
+        sum_products({step, 0}, {change.data(), 0}, 1, width, turned.data());
+        subtract_products(turned.data(), &d_turns[first], width, rest);
+    });
+    span.clear_missing();
+    return energy;
+}
+
+void lane::finish(const frame_plan& plan, cf32* out)
+{
+    const int size = d_grid.fft_size, width = d_band.subcarriers.size();
+    // An uplink's delays count from its own boundary, and a downlink's from the frame's start.
+    const double advance = d_reach - (d_band.uplink ? 0 : *d_boundary - plan.start + plan.late);
+    std::vector<cf32> gains(width);
+    for (int channel = 0; channel < d_grid.elements; ++channel) {
+        for (int k = 0; k < width; ++k) {
+            const int subcarrier = d_band.subcarriers[k];
+            gains[k] = cf32(std::polar(std::sqrt(size), 2 * pi * advance * subcarrier / size));
+            if (!d_grid.corrections.empty())
+                gains[k] *=
+                    d_grid.corrections[channel * size +
+                                       d_grid.bin(subcarrier + std::lround(d_offset_subcarriers))];
+        }
+        for (std::size_t row = 0; row < d_band.symbols.size(); ++row) {
+            const std::size_t symbol = d_symbols_before + d_band.symbols[row];
+            sum_products({&d_spectra[(symbol * d_grid.elements + channel) * width], 0},
+                         {gains.data(), 0}, 1, width,
+                         out + (row * d_grid.elements + channel) * width);
+        }
+    }
+    const double late = d_reach - std::accumulate(d_fade.begin(), d_fade.end(), cf32{}).real();
+    if (!(std::abs(late) < d_reach)) {
+        d_boundary.reset();
+    } else if (const int slip = std::abs(late) > 1 ? std::lround(late) : 0) {
+        *d_boundary += slip;
+        const std::vector<cf32> before = d_fade;
+        reset_fade();
+        for (int i = std::max(-slip, 0); i < 2 * d_reach - std::max(slip, 0); ++i)
+            d_fade[i] = before[i + slip];
+    }
+}
+
+} // namespace gr::hrf

@@ -1,0 +1,169 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "user_separation.h"
+
+#include "kernels/assumptions.h"
+#include "kernels/math/rows.h"
+
+#include <algorithm>
+#include <numeric>
+#include <utility>
+
+namespace gr::hrf
+{
+namespace
+{
+
+// These bound the work.
+constexpr int most_frames_unchecked = 64, most_sweeps = 24;
+constexpr double spill_rise = 1.5; // which has it look again at once
+// Of the remainder, taken out by the last sweep. What is still to come is less again, and only a
+// hundredth of that spills.
+constexpr double settled_share = 0.01;
+
+} // namespace
+
+user_separation::user_separation(const ofdm_grid& grid, demodulator& transform)
+    : d_grid(grid), d_demodulator(transform)
+{
+}
+
+int user_separation::margin(const ofdm_grid& grid)
+{
+    const bool has_users = std::any_of(grid.bands.begin(), grid.bands.end(),
+                                       [](const band_layout& band) { return band.uplink; });
+    const int prefix = grid.shortest_cp();
+    return has_users && grid.period() == 1 && prefix >= 8 && prefix <= grid.fft_size / 2 &&
+                   grid.symbols() >= 4
+               ? 2 * grid.symbol_start(1) + prefix
+               : 0;
+}
+
+//! Whether one of its boundaries falls inside the plan's windows, by more than its own error.
+bool user_separation::is_out_of_step(const band_clock& clock, const frame_plan& plan) const
+{
+    const int prefix = d_grid.shortest_cp();
+    const double from_middle = std::remainder(
+        clock.boundary - plan.start + plan.advance - prefix / 2.0, d_grid.symbol_start(1));
+    return std::abs(from_middle) > prefix / 2.0 + prefix / 16.0;
+}
+
+bool user_separation::is_needed(const sample_view& samples, frame_plan& plan, double spill)
+{
+    if (!(spill > 0) || margin(d_grid) == 0 || plan.symbols < d_grid.symbols())
+        return d_was_needed = false;
+    if (!d_was_needed && spill < spill_rise * d_checked_spill &&
+        ++d_frames_unchecked < most_frames_unchecked)
+        return false;
+    if (!d_timing) {
+        d_timing.emplace(d_grid);
+        for (const band_layout& band : d_grid.bands)
+            d_lanes.emplace_back(d_grid, band);
+    }
+    d_clocks = d_timing->measure(samples, plan);
+    d_was_needed = false;
+    d_is_complete = true;
+    double offsets = 0, count = 0;
+    std::optional<double> downlink_offset;
+    for (std::size_t index = 0; index < d_clocks.size(); ++index) {
+        const band_layout& band = d_grid.bands[index];
+        auto& clock = d_clocks[index];
+        if (!clock)
+            continue;
+        const bool is_out = is_out_of_step(*clock, plan);
+        // Which symbols a band uses is known only on the frame's timing, and so is a delay.
+        if (is_out && (band.uplink ? int(band.symbols.size()) < d_grid.symbols()
+                                   : d_grid.start_sample || !d_grid.preamble.empty())) {
+            d_is_complete = false;
+            clock.reset();
+            continue;
+        }
+        d_was_needed |= is_out || (band.is_decided &&
+                                   std::abs(clock->offset_subcarriers - plan.offset_subcarriers) >
+                                       assumed::harmless_offset);
+        offsets += clock->offset_subcarriers;
+        ++count;
+        if (!band.uplink)
+            clock->offset_subcarriers =
+                *(downlink_offset = downlink_offset.value_or(
+                      d_grid.max_offset_subcarriers > 0 ? clock->offset_subcarriers : 0));
+    }
+    d_checked_spill = d_was_needed ? 0 : spill;
+    d_frames_unchecked = 0;
+    if (d_was_needed) // what the prefix showed as common to all bands was some user's
+        plan.offset_subcarriers = downlink_offset.value_or(std::round(offsets / count));
+    return d_was_needed;
+}
+
+void user_separation::copy_in(const sample_view& samples, const frame_plan& plan)
+{
+    const int most_slip =
+        plan.slips ? *std::max_element(plan.slips->begin(), plan.slips->end()) : 0;
+    d_span.first = plan.start - margin(d_grid);
+    d_span.size = d_grid.frame_samples() + 2 * margin(d_grid);
+    d_span.taken_begin = std::max<std::int64_t>(samples.begin - d_span.first, 0);
+    d_span.taken_end = std::min(samples.end - d_span.first, d_span.size) - most_slip;
+    d_span.values.resize(d_span.size * d_grid.elements);
+    d_span.clear_missing();
+    const bool uses_dc = std::any_of(d_grid.bands.begin(), d_grid.bands.end(), [](auto& band) {
+        return std::binary_search(band.subcarriers.begin(), band.subcarriers.end(), 0);
+    });
+    const std::int64_t count = d_span.taken_end - d_span.taken_begin;
+    for (int channel = 0; channel < d_grid.elements; ++channel) {
+        const cf32* from = samples.at(channel, d_span.first + d_span.taken_begin +
+                                                   (plan.slips ? (*plan.slips)[channel] : 0));
+        cf32* to = d_span.channel(channel) + d_span.taken_begin;
+        const cf32 image = plan.images ? (*plan.images)[channel] : 0;
+        // A lane's own frequency offset would smear the DC spur over its neighbours.
+        const cf32 dc =
+            uses_dc ? 0
+                    : cf32(std::accumulate(from, from + count, cf64{},
+                                           [](cf64 sum, cf32 own) { return sum + cf64(own); }) /
+                           double(count));
+        for (std::int64_t i = 0; i < count; ++i)
+            to[i] = from[i] - dc - image * std::conj(from[i] - dc);
+    }
+}
+
+void user_separation::run(const sample_view& samples, frame_plan& plan)
+{
+    copy_in(samples, plan);
+    std::vector<lane*> used;
+    for (std::size_t band = 0; band < d_clocks.size(); ++band)
+        if (d_clocks[band])
+            used.emplace_back(&d_lanes[band])->begin(*d_clocks[band], plan, d_span);
+    for (int sweep = 0; sweep < most_sweeps; ++sweep) {
+        double taken = 0;
+        for (lane* own : used)
+            taken += own->fit_symbols(d_span);
+        // After one sweep, the remainder is mostly what each lane took of the others.
+        for (lane* own : used)
+            taken += sweep > 0 ? own->fit_fade(d_span) : 0;
+        if (!(taken > settled_share * power_of(d_span.values.data(), d_grid.elements, d_span.size)))
+            break;
+    }
+
+    auto separated = std::make_shared<std::vector<std::vector<cf32>>>();
+    std::vector<cf32*> bands;
+    for (const band_layout& band : d_grid.bands)
+        bands.push_back(
+            separated->emplace_back(band.symbols.size() * d_grid.elements * band.subcarriers.size())
+                .data());
+    std::vector<const cf32*> channels;
+    for (int channel = 0; channel < d_grid.elements; ++channel)
+        channels.push_back(d_span.channel(channel));
+    frame_plan plain = plan;
+    plain.images = nullptr;
+    plain.slips = nullptr;
+    plain.taper = 0;
+    if (d_grid.start_sample)
+        plain.advance = std::min(plan.advance, d_grid.earliest_samples + 1);
+    d_demodulator.run(
+        {channels.data(), d_span.first, d_span.first, d_span.first + d_span.size, true}, plain,
+        bands.data());
+    for (std::size_t band = 0; band < d_clocks.size(); ++band)
+        if (d_clocks[band])
+            d_lanes[band].finish(plan, bands[band]);
+    plan.separated = std::move(separated);
+}
+
+} // namespace gr::hrf
