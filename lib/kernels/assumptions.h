@@ -179,6 +179,11 @@ constexpr double absent_symbol = 0.06;
 //! Squared deviations, to keep a user's frame start and to take a new one. Chance gives the latter
 //! once in 10^11 frames.
 constexpr double same_start = 12, new_start = 30;
+//! Squared deviations of a sender's clock error. Taking out one that is chance costs a single degree
+//! of freedom.
+constexpr double clear_shear = 9;
+//! Twice what a cheap crystal is sold with.
+constexpr double most_clock_error = 1e-4;
 
 // pilot-ml.
 

@@ -2,6 +2,7 @@
 
 #include "band_fit.h"
 
+#include "clock_shear.h"
 #include "kernels/assumptions.h"
 #include "kernels/math/complex_lanes.h"
 #include "kernels/math/decompositions.h"
@@ -118,7 +119,7 @@ const cf32* band_fit::plain_residual()
     return d_plain.data();
 }
 
-double band_fit::load(const cf32* frame)
+double band_fit::load(const cf32* frame, bool is_on_own_clock)
 {
     const Eigen::Map<const Eigen::ArrayXf> parts(reinterpret_cast<const float*>(frame),
                                                  2 * d_data.size());
@@ -130,6 +131,8 @@ double band_fit::load(const cf32* frame)
         parts * scale;
     if (!d_inverse_pilots.empty())
         weigh(d_data.data(), d_inverse_pilots, d_data.data());
+    if (is_on_own_clock)
+        remove_clock_shear(symbols, array.elements(), subcarriers, d_data.data());
     paths.clear();
     free.setIdentity();
     d_null_cell.reset();
@@ -213,10 +216,12 @@ void band_fit::remove_null_cell()
     if (!d_null_cell)
         return;
     const auto& [across, along] = *d_null_cell;
-    subtract(
-        residual.data(),
-        adjoint_product(across, sum_symbols(residual, along, across.size(), d_sums)).transpose(),
-        across, along);
+    if (!d_weights.empty()) {
+        d_plain.resize(residual.size());
+        weigh(residual.data(), d_weights, d_plain.data());
+    }
+    const cmatrix held = sum_symbols(d_weights.empty() ? residual : d_plain, along, across.size(), d_sums);
+    subtract(residual.data(), adjoint_product(across, held).transpose(), across, along);
 }
 
 cmatrix band_fit::correlations(const factors& parts)

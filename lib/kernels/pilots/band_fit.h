@@ -57,7 +57,7 @@ public:
     double noise_gain() const { return d_noise_gain; }
     //! Takes a frame, (symbol, element, subcarrier), and forgets the paths. Returns the factor
     //! that it applied to keep the powers within single precision.
-    double load(const cf32* frame);
+    double load(const cf32* frame, bool is_on_own_clock = false);
     //! Removes whatever comes from these directions, from the data and the paths alike.
     void null_directions(const cmatrix& columns);
     //! Likewise whatever has this path's delay and Doppler.

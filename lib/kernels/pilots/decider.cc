@@ -255,7 +255,7 @@ void decider::find_pilots(int symmetry)
 {
     struct way {
         int first_symbol, across, along;
-        cf32 match = 0;
+        cf64 match = 0;
     };
     const cf32 turns[4] = {{1, 0}, {0, -1}, {-1, 0}, {0, 1}};
     int counted = 0;

@@ -64,7 +64,7 @@ std::optional<warning> pilot_engine::state::load(const cf32* const* frames, cons
         untold[band.index] = !carried.find(frames[band.index], info);
         if (carried.have_changed)
             band.fit.expect(carried.values, carried.reliability);
-        const double scale = band.fit.load(frames[band.index]);
+        const double scale = band.fit.load(frames[band.index], setup.uplinks[band.index]);
         double* values = item.data() + sizeof info / sizeof(double);
         *values = band.fit.snapshots();
         Eigen::Map<cmatrix>(reinterpret_cast<cf64*>(values + 1), setup.elements(),

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "lane.h"
 
+#include "kernels/assumptions.h"
 #include "kernels/math/rows.h"
 
 #include <algorithm>
@@ -14,6 +15,8 @@ namespace
 
 // The other lanes have taken up about half of a fade's error, and give it back later.
 constexpr float overshoot = 1.6f;
+// An oscillator holds still for far longer, and more would gain under a decibel.
+constexpr int most_offsets_averaged = 8;
 
 } // namespace
 
@@ -59,10 +62,13 @@ void lane::begin(const band_clock& clock, const frame_plan& plan, const remainde
     d_spectra.assign(std::size_t(d_symbols) * d_grid.elements * d_band.subcarriers.size(), 0);
     d_steps.assign(std::size_t(d_symbols + 1) * d_grid.elements * d_fade.size(), 0);
 
-    d_offset_subcarriers = clock.offset_subcarriers;
+    const double change = clock.offset_subcarriers - d_offset_subcarriers;
+    const bool is_steady = std::abs(change) < assumed::harmless_offset;
+    d_offsets_averaged = is_steady ? std::min(d_offsets_averaged + 1, most_offsets_averaged) : 1;
+    d_offset_subcarriers += change / d_offsets_averaged;
     d_turns.resize(span.size);
     d_unturns.resize(span.size);
-    const double step_rad = 2 * pi * clock.offset_subcarriers / d_grid.fft_size;
+    const double step_rad = 2 * pi * d_offset_subcarriers / d_grid.fft_size;
     const cf64 step = std::polar(1.0, step_rad);
     cf64 turn = std::polar(1.0, step_rad * (span.first - plan.start));
     for (std::int64_t i = 0; i < span.size; ++i, turn *= step)
@@ -155,7 +161,35 @@ double lane::fit_fade(remainder_span& span)
         sum_products({step, 0}, {change.data(), 0}, 1, width, turned.data());
         subtract_products(turned.data(), &d_turns[first], width, rest);
     });
+    energy += fit_drift(span);
     span.clear_missing();
+    return energy;
+}
+
+//! A clock error moves the boundary within a frame, so each gets its own share where the fade is
+//! steepest. The channels tell that from other signals.
+double lane::fit_drift(remainder_span& span)
+{
+    const int width = d_fade.size(), channels = d_grid.elements;
+    int steepest = 1;
+    for (int i = 1; i < width; ++i)
+        if (std::norm(d_fade[i] - d_fade[i - 1]) > std::norm(d_fade[steepest] - d_fade[steepest - 1]))
+            steepest = i;
+    double energy = 0;
+    for (int symbol = 1; symbol < d_symbols && channels > 1; ++symbol) {
+        for (int i = std::max(steepest - 2, 0); i < std::min(steepest + 2, width); ++i) {
+            const std::int64_t at = d_first + std::int64_t(symbol) * d_step - d_reach + i;
+            cf32 match = 0;
+            float power = 1e-30f;
+            for (int channel = 0; channel < channels; ++channel) {
+                match += span.channel(channel)[at] * std::conj(edges(symbol, channel)[i]);
+                power += std::norm(edges(symbol, channel)[i]);
+            }
+            for (int channel = 0; channel < channels; ++channel)
+                span.channel(channel)[at] -= edges(symbol, channel)[i] * (match / power);
+            energy += std::norm(match) / power;
+        }
+    }
     return energy;
 }
 

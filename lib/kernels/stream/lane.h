@@ -41,6 +41,7 @@ public:
 
 private:
     void reset_fade();
+    double fit_drift(remainder_span& span);
     void subtract(const cf32* body, int symbol, int channel, remainder_span& span);
     cf32* edges(int symbol, int channel);
 
@@ -50,6 +51,7 @@ private:
     symbol_fft d_fft;
     std::optional<std::int64_t> d_boundary; //!< of the frame's first symbol
     double d_offset_subcarriers = 0;
+    int d_offsets_averaged = 0;
     std::int64_t d_first = 0; //!< where its first symbol starts in the span
     int d_symbols = 0, d_symbols_before = 0;
     std::vector<cf32> d_fade;    //!< the later symbol's share, around a boundary

@@ -130,7 +130,7 @@ def uplink_transmitter(
     clock: Callable[[], float] | None = None,
     data: bool = False,
 ) -> Any:
-    """One user's pilots or data, as one stream. The keywords are those of `downlink_transmitter`."""
+    """One user's pilots or data, as one stream. For the keywords, see `downlink_transmitter`."""
     station = load_station(station, calibration=False, background=False)
     if not station.band(band).uplink:
         raise HrfError(f"{station.source}: band {band}: role: it is not an uplink")

@@ -366,7 +366,7 @@ class _Reader:
             if outside := set(places[key]) - set(own):
                 self.refuse(where, f"{min(outside)} is not one of the band's {axis}")
         band = replace(band, **places)
-        if places and np.all(band_pilots(band)):
+        if places and (pilots := band_pilots(band)) is not None and pilots.all():
             self.refuse(f"band {band.name}: {', '.join(places)}", "they leave no room for data")
         return band
 

@@ -1,0 +1,55 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "clock_shear.h"
+
+#include "kernels/assumptions.h"
+#include "kernels/math/complex_lanes.h"
+#include "kernels/math/rows.h"
+
+#include <numeric>
+
+namespace gr::hrf
+{
+namespace
+{
+
+//! Each symbol's phase from the lower half of the band to the upper.
+HRF_VECTORISE std::vector<cf64> across_halves(const cf32* values, int rows, int elements, int width)
+{
+    std::vector<cf64> sums(rows);
+    for (int row = 0; row < rows * elements; ++row, values += width)
+        sums[row / elements] += correlate(values + width - width / 2, values, width / 2);
+    return sums;
+}
+
+double between_halves(const grid_axis& axis)
+{
+    return axis.offsets.tail(axis.size() / 2).mean() - axis.offsets.head(axis.size() / 2).mean();
+}
+
+} // namespace
+
+void remove_clock_shear(const grid_axis& symbols, int elements, const grid_axis& subcarriers, cf32* values)
+{
+    const int rows = symbols.size(), width = subcarriers.size();
+    if (rows < 8 || width < 4)
+        return;
+    const std::vector<cf64> sums = across_halves(values, rows, elements, width);
+    const cf64 mean = std::accumulate(sums.begin(), sums.end(), cf64{});
+    rvector phases_rad(rows);
+    for (int row = 0; row < rows; ++row)
+        phases_rad[row] = std::arg(sums[row] * std::conj(mean));
+    const double spread = symbols.offsets.squaredNorm(), slope = phases_rad.dot(symbols.offsets) / spread;
+    const double variance = (phases_rad - slope * symbols.offsets).squaredNorm() / (rows - 2) / spread;
+    const double error = slope / (2 * pi * between_halves(subcarriers));
+    if (!(slope * slope > assumed::clear_shear * variance && std::abs(error) < assumed::most_clock_error))
+        return;
+    std::vector<cf32> turns;
+    for (const double time_s : symbols.offsets)
+        for (const double offset_hz : subcarriers.offsets) {
+            const float turn_rad = -2 * pi * error * offset_hz * time_s;
+            turns.push_back(std::abs(turn_rad) < 0.1f ? cf32(1 - turn_rad * turn_rad / 2, turn_rad * (1 - turn_rad * turn_rad / 6)) : std::polar(1.0f, turn_rad));
+        }
+    multiply_rows(values, turns.data(), rows, elements, width, values);
+}
+
+} // namespace gr::hrf
