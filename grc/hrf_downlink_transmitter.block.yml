@@ -38,7 +38,7 @@ parameters:
 inputs:
 - label: data
   dtype: complex
-  multiplicity: ${ 1 if data else 0 }
+  hide: ${ not data }
 - domain: message
   id: weights
   optional: true

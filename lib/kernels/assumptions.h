@@ -162,6 +162,9 @@ constexpr double aligned_correlation = 0.3;
 constexpr double own_timing_correlation = 0.4;
 //! Subcarriers. It leaves 35 dB between a user's subcarriers, where 64-QAM needs 25.
 constexpr double harmless_offset = 0.01;
+//! Of a user's power, left in another band. It is 10 times what clocks 5 ppm off were seen to
+//! leave.
+constexpr double uncancelled_spill = 1e-4;
 
 // Decisions. Errors are mean squares, over the square of the step between two points.
 
@@ -179,8 +182,8 @@ constexpr double absent_symbol = 0.06;
 //! Squared deviations, to keep a user's frame start and to take a new one. Chance gives the latter
 //! once in 10^11 frames.
 constexpr double same_start = 12, new_start = 30;
-//! Squared deviations of a sender's clock error. Taking out one that is chance costs a single degree
-//! of freedom.
+//! Squared deviations of a sender's clock error. Taking out one that is chance costs a single
+//! degree of freedom.
 constexpr double clear_shear = 9;
 //! Twice what a cheap crystal is sold with.
 constexpr double most_clock_error = 1e-4;

@@ -79,6 +79,8 @@ def test_replay(generated, tmp_path, iq):
 
 def test_the_single_blocks(generated, tmp_path):
     station = write_station(tmp_path, scenes.with_pilots(scenes.station_data(2, 0)))
+    with_data = station.read_text().replace("pilot_seed", 'modulation = "qpsk"\npilot_seed')
+    (tmp_path / "data.toml").write_text(with_data)
     simulator = hrf.Simulator(station, scenes.scene((20,), (), snr_db=20))
     write_sigmf(tmp_path / "a", simulator.iq(2))
     np.savez(tmp_path / "a.npz", **simulator.snapshots(2))
@@ -342,3 +344,19 @@ def test_the_street_shows_its_movers_alone(generated):
     assert last.angles_deg == pytest.approx(truth.targets_deg, abs=1)
     assert last.images
     assert len(last.tracks) == len(truth.targets_deg)
+
+
+def test_a_file_arrives_each_way_while_the_targets_are_tracked(generated, tmp_path):
+    content = b"A line that repeats, and then nothing.\n" * 60 + bytes(701)
+    (tmp_path / "file").write_bytes(content)
+    parameters = f"file={str(tmp_path / 'file')!r}, arrived={str(tmp_path / 'copy')!r}"
+    ends = "min(flowgraph.user_file.nitems_read(0), flowgraph.station_file.nitems_read(0))"
+    last = displayed(
+        generated, "hrf_files", f"len(results) > 9 and {ends} == {len(content)}", parameters
+    )[9]
+    assert (tmp_path / "copy-at-user").read_bytes() == content
+    assert (tmp_path / "copy-at-station").read_bytes() == content
+    simulator = hrf.Simulator(hrf.example_path("links.toml"), hrf.example_path("scene.toml"))
+    assert [own.range_m for own in last.tracks] == pytest.approx(
+        simulator.truth(9).range_m, abs=0.5
+    )

@@ -99,7 +99,7 @@ def stock(make_source):
     return rate_msps(flowgraph, channels)
 
 
-def chain(make_source, station=STATION, **options):
+def chain(make_source, station=STATION, check=check, **options):
     flowgraph, receiver = gr.top_block(), hrf.receiver(station, **options)
     for port, channel in enumerate(channels := make_source(flowgraph)):
         flowgraph.connect(channel, (receiver, port))
@@ -107,7 +107,8 @@ def chain(make_source, station=STATION, **options):
     flowgraph.connect(receiver, blocks.tag_gate(16), sink)
     rate = rate_msps(flowgraph, channels)
     receiver.disconnect_all()
-    check(np.reshape(sink.data(), (-1, 4)))
+    if check:
+        check(np.reshape(sink.data(), (-1, 4)))
     return rate
 
 

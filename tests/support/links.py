@@ -111,12 +111,12 @@ class Air:
         self.iq = (noise.view(complex)[..., 0] / 2**0.5).astype(np.complex64)
         for name in FIRST:
             if name != "dl":
-                self._add(name, USERS_DEG[name], self.direct_db, 100, 0)
+                self.add(name, USERS_DEG[name], self.direct_db, 100, 0)
             for angle_deg, range_m, rate_mps in TARGETS:
                 path_m = 2 * range_m if name == "dl" else 100 + excess_m(name, angle_deg, range_m)
-                self._add(name, angle_deg, self.echo_db, path_m, rate_mps * (1 + (name == "dl")))
+                self.add(name, angle_deg, self.echo_db, path_m, rate_mps * (1 + (name == "dl")))
 
-    def _add(self, name, angle_deg, level_db, path_m, rate_mps):
+    def add(self, name, angle_deg, level_db, path_m, rate_mps):
         clock, samples = self.clocks.get(name, Clock()), np.arange(self.iq.shape[1])
         own = samples * (1 + 1e-6 * clock.ppm) - clock.late_samples - path_m / LIGHT_MPS * RATE_HZ
         symbols = (own // STEP).astype(int)

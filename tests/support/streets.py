@@ -58,7 +58,20 @@ def as_iq(station, snapshots):
     return bodies[..., np.arange(-ofdm.cp_lengths[0], ofdm.fft_size)].reshape(station.elements, -1)
 
 
-def estimate(name, seed=0, *, alone=False, data=False, iq=False, timed=True, **conditions):
+def with_links(station, snapshots, rng):
+    """As IQ with 16-QAM in every band, and what the downlink sent."""
+    station = station | {"band": [own | {"modulation": "16qam"} for own in station["band"]]}
+    sent, loaded, down = hrf.SentSymbols(), hrf.load_station(station), snapshots["dl"]
+    symbols = qam(rng, 4, (len(down), 1, *down.shape[2:]))
+    used = np.isin(loaded.bands[0].subcarriers, loaded.used_subcarriers(loaded.bands[0]))
+    for frame, own in enumerate(symbols):
+        sent.add(frame * loaded.ofdm.frame_samples / loaded.sample_rate_hz, own[..., used])
+    return station, as_iq(station, with_data(snapshots, 4, rng) | {"dl": down * symbols}), sent
+
+
+def estimate(
+    name, seed=0, *, alone=False, data=False, iq=False, timed=True, links=False, **conditions
+):
     """One dwell by pilot-ml; or by auto, where every band carries 16-QAM that it does not know."""
     station, snapshots = render(name, seed, **conditions)
     if alone:
@@ -67,6 +80,9 @@ def estimate(name, seed=0, *, alone=False, data=False, iq=False, timed=True, **c
         snapshots = with_data(snapshots, 4, np.random.default_rng(seed))
     options = {"method": "auto" if data else "pilot-ml", "moving": True}
     options["dwell_frames"] = len(snapshots["dl"])
+    if links:
+        station, samples, sent = with_links(station, snapshots, np.random.default_rng(seed))
+        return receive(station, samples, sent=sent, **options)[0]
     if not iq:
         return hrf.estimate(station, snapshots, **options)[0]
     station = station if data else scenes.with_pilots(station)

@@ -62,6 +62,11 @@ bool band_kinship::is_part(const echo& body, const echo& path) const
            (is_beside && std::abs(apart.range_m) + apart.range_doubt_m < assumed::limb_m) ||
            (apart.share < assumed::dim_share && (is_same_way || is_beside) &&
             std::abs(apart.range_m) < assumed::body_length_m / 2 + apart.range_doubt_m) ||
+           // Where ranges tell limbs apart, the array's error scatters those into any direction.
+           (d_band.range_cell_m < assumed::limb_m &&
+            apart.share < assumed::dim_share * assumed::dim_share &&
+            std::abs(apart.range_m) < assumed::limb_m &&
+            std::abs(apart.rate_mps) < assumed::walking_mps) ||
            (apart.share < assumed::poor_response_error && within(0.02));
 }
 

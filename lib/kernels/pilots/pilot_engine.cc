@@ -5,6 +5,7 @@
 #include "band_symbols.h"
 #include "covariance_fallback.h"
 #include "geometry.h"
+#include "kernels/assumptions.h"
 #include "kernels/fit/error_sizes.h"
 #include "kernels/frame/screening.h"
 #include "kernels/frame/wiring.h"
@@ -53,6 +54,7 @@ std::optional<warning> pilot_engine::state::load(const cf32* const* frames, cons
 {
     // The checks on a frame's health work on covariances, so it makes those too.
     std::vector<const void*> pointers;
+    double loudest_user = 0;
     for (pilot_band_state& band : search.bands) {
         auto& item = items[band.index];
         std::fill(item.begin(), item.end(), 0);
@@ -67,8 +69,12 @@ std::optional<warning> pilot_engine::state::load(const cf32* const* frames, cons
         const double scale = band.fit.load(frames[band.index], setup.uplinks[band.index]);
         double* values = item.data() + sizeof info / sizeof(double);
         *values = band.fit.snapshots();
-        Eigen::Map<cmatrix>(reinterpret_cast<cf64*>(values + 1), setup.elements(),
-                            setup.elements()) = band.fit.covariance().conjugate() / (scale * scale);
+        Eigen::Map<cmatrix> covariance(reinterpret_cast<cf64*>(values + 1), setup.elements(),
+                                       setup.elements());
+        covariance = band.fit.covariance().conjugate() / (scale * scale);
+        if (setup.uplinks[band.index] && info.flags & frame_flags::spilling)
+            loudest_user = std::max(loudest_user, covariance.trace().real());
+        band.spill = scale * scale;
     }
     if (auto fault = screen.run(frame, pointers.data(), nullptr, out))
         return std::count(frames, frames + setup.band_count(), nullptr)
@@ -76,8 +82,10 @@ std::optional<warning> pilot_engine::state::load(const cf32* const* frames, cons
                    : *fault;
     if (info.flags & frame_flags::unlocked)
         return warning{warn::unusable, "without timing, the pilots cannot be found"};
-    for (pilot_band_state& band : search.bands)
+    for (pilot_band_state& band : search.bands) {
         band.used = frame.bands[band.index] && !untold[band.index];
+        band.spill *= assumed::uncancelled_spill * loudest_user;
+    }
     for (const slice& part : frame.slices)
         if (part.nuisance.cols() > 0)
             search.bands[part.band].fit.null_directions(part.nuisance);

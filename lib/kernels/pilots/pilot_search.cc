@@ -137,7 +137,9 @@ void pilot_search::extract(pilot_band_state& band, bool may_hold_more)
         explained += std::norm(path.amplitude) * d_setup.elements() / band.fit.noise;
     const double left = band.search.unexplained();
     band.wrong_pilots =
-        !band.nulled && left > 0.3 + 8 / std::sqrt(band.fit.snapshots()) && left > 3 * explained;
+        !band.nulled &&
+        left > 0.3 + 8 / std::sqrt(band.fit.snapshots()) + band.spill / band.fit.noise &&
+        left > 3 * explained;
     band.used = !band.wrong_pilots;
 }
 

@@ -35,6 +35,7 @@ struct pilot_band_state {
     bool wrong_pilots = false;
     bool is_crowded = false; //!< it holds more than paths can explain
     double noise = 1;        //!< without the paths' stray power
+    double spill = 0;        //!< the most power that users on other clocks leave in one beam
     double direct_error = 0; //!< the response error that the direct path shows
     bool stale = false;      //!< the last scan is of another residual
     int direct_index = -1;

@@ -130,7 +130,8 @@ void frame_reader::tuning::complete(const sample_view& samples, frame_plan& plan
         flags |= frame_flags::spilling;
     faults.run(samples, plan, flags);
     needs_separation =
-        users.is_needed(samples, plan, flags & frame_flags::spilling ? spill.difference() : 0);
+        users.is_needed(samples, plan, flags & frame_flags::spilling ? spill.difference() : 0,
+                        flags & frame_flags::unaligned_band);
     if (needs_separation && users.is_complete())
         flags &= ~frame_flags::unaligned_band;
 }
@@ -179,9 +180,11 @@ std::optional<frame_reader::frame> frame_reader::separate(sample_view samples)
         }
         samples.begin = std::max(samples.begin, d_kept_from);
         for (std::size_t carrier = 0; carrier < d_tunings.size(); ++carrier)
-            if (tuning& own = d_tunings[carrier]; own.needs_separation)
-                own.users.run(samples.from_channel(carrier * own.grid.elements),
-                              carrier ? plan.further[carrier - 1] : plan);
+            if (tuning& own = d_tunings[carrier];
+                own.needs_separation &&
+                !own.users.run(samples.from_channel(carrier * own.grid.elements),
+                               carrier ? plan.further[carrier - 1] : plan))
+                d_waiting->info.flags |= frame_flags::unaligned_band;
     }
     return std::exchange(d_waiting, {});
 }

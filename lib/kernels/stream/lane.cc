@@ -60,6 +60,7 @@ void lane::begin(const band_clock& clock, const frame_plan& plan, const remainde
     d_first = *d_boundary - span.first - d_symbols_before * d_step;
     d_symbols = (span.size - d_reach - d_first) / d_step;
     d_spectra.assign(std::size_t(d_symbols) * d_grid.elements * d_band.subcarriers.size(), 0);
+    d_mean_drift.assign(d_fade.size(), 0);
     d_steps.assign(std::size_t(d_symbols + 1) * d_grid.elements * d_fade.size(), 0);
 
     const double change = clock.offset_subcarriers - d_offset_subcarriers;
@@ -142,6 +143,7 @@ double lane::fit_fade(remainder_span& span)
                 visit(edges(symbol, channel), span.channel(channel) + first, first);
         }
     };
+    double energy = 0;
     std::vector<cf32> change(width), turned(width);
     std::vector<float> powers(width, 1e-30f);
     each_step([&](const cf32* step, const cf32* rest, std::int64_t first) {
@@ -152,7 +154,6 @@ double lane::fit_fade(remainder_span& span)
             change[i] += turned[i] * std::conj(step[i]);
         add_power(step, width, powers.data());
     });
-    double energy = 0;
     for (int i = 0; i < width; ++i) {
         energy += std::norm(change[i]) / powers[i];
         d_fade[i] += change[i] *= overshoot / powers[i];
@@ -161,7 +162,6 @@ double lane::fit_fade(remainder_span& span)
         sum_products({step, 0}, {change.data(), 0}, 1, width, turned.data());
         subtract_products(turned.data(), &d_turns[first], width, rest);
     });
-    energy += fit_drift(span);
     span.clear_missing();
     return energy;
 }
@@ -173,11 +173,14 @@ double lane::fit_drift(remainder_span& span)
     const int width = d_fade.size(), channels = d_grid.elements;
     int steepest = 1;
     for (int i = 1; i < width; ++i)
-        if (std::norm(d_fade[i] - d_fade[i - 1]) > std::norm(d_fade[steepest] - d_fade[steepest - 1]))
+        if (std::norm(d_fade[i] - d_fade[i - 1]) >
+            std::norm(d_fade[steepest] - d_fade[steepest - 1]))
             steepest = i;
     double energy = 0;
+    std::vector<cf32> matches(width);
+    std::vector<float> powers(width, 1e-30f);
     for (int symbol = 1; symbol < d_symbols && channels > 1; ++symbol) {
-        for (int i = std::max(steepest - 2, 0); i < std::min(steepest + 2, width); ++i) {
+        for (int i = steepest - 1; i <= steepest; ++i) {
             const std::int64_t at = d_first + std::int64_t(symbol) * d_step - d_reach + i;
             cf32 match = 0;
             float power = 1e-30f;
@@ -187,9 +190,16 @@ double lane::fit_drift(remainder_span& span)
             }
             for (int channel = 0; channel < channels; ++channel)
                 span.channel(channel)[at] -= edges(symbol, channel)[i] * (match / power);
+            if (at - d_step >= span.taken_begin && at + d_step < span.taken_end) {
+                matches[i] += match * d_unturns[at];
+                powers[i] += power;
+            }
             energy += std::norm(match) / power;
         }
     }
+    for (int i = 0; i < width; ++i)
+        d_mean_drift[i] += matches[i] / powers[i];
+    span.clear_missing();
     return energy;
 }
 
@@ -215,6 +225,8 @@ void lane::finish(const frame_plan& plan, cf32* out)
                          out + (row * d_grid.elements + channel) * width);
         }
     }
+    for (std::size_t i = 0; i < d_fade.size(); ++i)
+        d_fade[i] += d_mean_drift[i];
     const double late = d_reach - std::accumulate(d_fade.begin(), d_fade.end(), cf32{}).real();
     if (!(std::abs(late) < d_reach)) {
         d_boundary.reset();

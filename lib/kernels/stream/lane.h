@@ -35,13 +35,13 @@ public:
     void begin(const band_clock& clock, const frame_plan& plan, const remainder_span& span);
     //! Each returns the energy that it took out of the remainder.
     double fit_symbols(remainder_span& span);
+    double fit_drift(remainder_span& span);
     double fit_fade(remainder_span& span);
     //! Writes a frame's (symbol, element, subcarrier) values, and follows the boundary's drift.
     void finish(const frame_plan& plan, cf32* out);
 
 private:
     void reset_fade();
-    double fit_drift(remainder_span& span);
     void subtract(const cf32* body, int symbol, int channel, remainder_span& span);
     cf32* edges(int symbol, int channel);
 
@@ -54,11 +54,12 @@ private:
     int d_offsets_averaged = 0;
     std::int64_t d_first = 0; //!< where its first symbol starts in the span
     int d_symbols = 0, d_symbols_before = 0;
-    std::vector<cf32> d_fade;    //!< the later symbol's share, around a boundary
-    std::vector<cf32> d_turns;   //!< its frequency offset, through the span
-    std::vector<cf32> d_unturns; //!< their conjugates
-    std::vector<cf32> d_spectra; //!< (symbol, channel, subcarrier)
-    std::vector<cf32> d_steps;   //!< (boundary, channel, sample): the later symbol less the earlier
+    std::vector<cf32> d_fade;       //!< the later symbol's share, around a boundary
+    std::vector<cf32> d_mean_drift; //!< what this frame adds to it
+    std::vector<cf32> d_turns;      //!< its frequency offset, through the span
+    std::vector<cf32> d_unturns;    //!< their conjugates
+    std::vector<cf32> d_spectra;    //!< (symbol, channel, subcarrier)
+    std::vector<cf32> d_steps; //!< (boundary, channel, sample): the later symbol less the earlier
     std::vector<cf32> d_waveform; //!< one symbol's
 };
 

@@ -18,7 +18,7 @@ constexpr int most_frames_unchecked = 64, most_sweeps = 24;
 constexpr double spill_rise = 1.5; // which has it look again at once
 // Of the remainder, taken out by the last sweep. What is still to come is less again, and only a
 // hundredth of that spills.
-constexpr double settled_share = 0.01;
+constexpr double settled_share = 0.002;
 
 } // namespace
 
@@ -38,17 +38,21 @@ int user_separation::margin(const ofdm_grid& grid)
                : 0;
 }
 
-//! Whether one of its boundaries falls inside the plan's windows, by more than its own error.
-bool user_separation::is_out_of_step(const band_clock& clock, const frame_plan& plan) const
+//! Whether one of its boundaries falls inside a frame's windows, by more than its own error.
+bool user_separation::is_out_of_step(const band_clock& clock, std::int64_t start, int advance) const
 {
     const int prefix = d_grid.shortest_cp();
-    const double from_middle = std::remainder(
-        clock.boundary - plan.start + plan.advance - prefix / 2.0, d_grid.symbol_start(1));
+    const double from_middle =
+        std::remainder(clock.boundary - start + advance - prefix / 2.0, d_grid.symbol_start(1));
     return std::abs(from_middle) > prefix / 2.0 + prefix / 16.0;
 }
 
-bool user_separation::is_needed(const sample_view& samples, frame_plan& plan, double spill)
+bool user_separation::is_needed(const sample_view& samples, frame_plan& plan, double spill,
+                                bool is_doubted)
 {
+    // One antenna, or one band, shows no spill, so a decided band is timed in every frame.
+    if (d_grid.bands[0].is_decided && (d_grid.elements < 2 || d_grid.bands.size() < 2))
+        spill = INFINITY;
     if (!(spill > 0) || margin(d_grid) == 0 || plan.symbols < d_grid.symbols())
         return d_was_needed = false;
     if (!d_was_needed && spill < spill_rise * d_checked_spill &&
@@ -60,7 +64,7 @@ bool user_separation::is_needed(const sample_view& samples, frame_plan& plan, do
             d_lanes.emplace_back(d_grid, band);
     }
     d_clocks = d_timing->measure(samples, plan);
-    d_was_needed = false;
+    d_was_needed = d_any_is_out = false;
     d_is_complete = true;
     double offsets = 0, count = 0;
     std::optional<double> downlink_offset;
@@ -69,7 +73,8 @@ bool user_separation::is_needed(const sample_view& samples, frame_plan& plan, do
         auto& clock = d_clocks[index];
         if (!clock)
             continue;
-        const bool is_out = is_out_of_step(*clock, plan);
+        const bool is_out = is_out_of_step(*clock, plan.start, plan.advance) ||
+                            (is_doubted && is_out_of_step(*clock, plan.start, 0));
         // Which symbols a band uses is known only on the frame's timing, and so is a delay.
         if (is_out && (band.uplink ? int(band.symbols.size()) < d_grid.symbols()
                                    : d_grid.start_sample || !d_grid.preamble.empty())) {
@@ -80,6 +85,7 @@ bool user_separation::is_needed(const sample_view& samples, frame_plan& plan, do
         d_was_needed |= is_out || (band.is_decided &&
                                    std::abs(clock->offset_subcarriers - plan.offset_subcarriers) >
                                        assumed::harmless_offset);
+        d_any_is_out |= is_out;
         offsets += clock->offset_subcarriers;
         ++count;
         if (!band.uplink)
@@ -124,21 +130,29 @@ void user_separation::copy_in(const sample_view& samples, const frame_plan& plan
     }
 }
 
-void user_separation::run(const sample_view& samples, frame_plan& plan)
+bool user_separation::run(const sample_view& samples, frame_plan& plan)
 {
     copy_in(samples, plan);
     std::vector<lane*> used;
     for (std::size_t band = 0; band < d_clocks.size(); ++band)
         if (d_clocks[band])
             used.emplace_back(&d_lanes[band])->begin(*d_clocks[band], plan, d_span);
-    for (int sweep = 0; sweep < most_sweeps; ++sweep) {
+    const auto take = [&](double (lane::*step)(remainder_span&)) {
         double taken = 0;
         for (lane* own : used)
-            taken += own->fit_symbols(d_span);
-        // After one sweep, the remainder is mostly what each lane took of the others.
-        for (lane* own : used)
-            taken += sweep > 0 ? own->fit_fade(d_span) : 0;
-        if (!(taken > settled_share * power_of(d_span.values.data(), d_grid.elements, d_span.size)))
+            taken += (own->*step)(d_span);
+        return taken;
+    };
+    // Until the rest has settled, a fade would learn what the lanes took of one another.
+    bool fits_fades = false;
+    for (int sweep = 0; sweep < most_sweeps; ++sweep) {
+        double taken = take(&lane::fit_symbols);
+        taken += sweep > 0 ? take(&lane::fit_drift) : 0;
+        const double least =
+            settled_share * power_of(d_span.values.data(), d_grid.elements, d_span.size);
+        if ((fits_fades |= !(taken > least) || sweep == most_sweeps / 2))
+            taken += take(&lane::fit_fade);
+        if (!(taken > least))
             break;
     }
 
@@ -164,6 +178,9 @@ void user_separation::run(const sample_view& samples, frame_plan& plan)
         if (d_clocks[band])
             d_lanes[band].finish(plan, bands[band]);
     plan.separated = std::move(separated);
+    const int spare = margin(d_grid) - d_grid.symbol_start(1);
+    return !d_any_is_out ||
+           (d_span.taken_begin <= spare && d_span.taken_end >= d_span.size - spare);
 }
 
 } // namespace gr::hrf

@@ -19,15 +19,16 @@ public:
     static int margin(const ofdm_grid& grid);
 
     //! Looks at the frame itself. `spill` is the power by which the prefixes differ from their
-    //! copies, or 0. If true, call run().
-    bool is_needed(const sample_view& samples, frame_plan& plan, double spill);
-    //! Puts every band's values into the plan.
-    void run(const sample_view& samples, frame_plan& plan);
+    //! copies, or 0. `is_doubted` says that the inspection found a band out of step. If true, call
+    //! run().
+    bool is_needed(const sample_view& samples, frame_plan& plan, double spill, bool is_doubted);
+    //! Puts every band's values into the plan. False if a symbol that it had to cancel was cut off.
+    bool run(const sample_view& samples, frame_plan& plan);
     //! Whether every band that is out of step has a lane.
     bool is_complete() const { return d_is_complete; }
 
 private:
-    bool is_out_of_step(const band_clock& clock, const frame_plan& plan) const;
+    bool is_out_of_step(const band_clock& clock, std::int64_t start, int advance) const;
     void copy_in(const sample_view& samples, const frame_plan& plan);
 
     const ofdm_grid& d_grid;
@@ -36,7 +37,7 @@ private:
     std::vector<std::optional<band_clock>> d_clocks; //!< for each band
     std::deque<lane> d_lanes;                        //!< likewise
     remainder_span d_span;
-    bool d_was_needed = false, d_is_complete = true;
+    bool d_was_needed = false, d_any_is_out = false, d_is_complete = true;
     double d_checked_spill = 0;
     int d_frames_unchecked = 0;
 };

@@ -177,15 +177,18 @@ def test_a_dead_channel_of_two_is_named(dead, snr_db):
 
 @pytest.mark.parametrize("elements", [4, 8])
 @pytest.mark.parametrize("late", [(150, -100), (0, 90), (-50, 0), (30, 10)])
-def test_unaligned_users_are_named(rng, elements, late):
+@pytest.mark.parametrize("whole", [True, False])
+def test_unaligned_users_are_followed_or_named(rng, elements, late, whole):
     station = scenes.station_data(elements, 2)
+    for band in [] if whole else station["band"][1:]:
+        band["symbols"] = [[0, 30]]  # so only the station's own timing tells which are theirs
     echoes = hrf.Simulator(station, scenes.scene((-20, 35), (), snr_db=10))
     iq = echoes.iq(3)
     for name, angle_deg, samples in zip(("ue1", "ue2"), (10, -45), late, strict=True):
         alone = hrf.Scene([], [hrf.User(name, angle_deg, 1)], snr_db=65)
         iq += 0.01 * np.roll(hrf.Simulator(station, alone, seed=samples % 7).iq(3), samples, axis=1)
     results = receive(station, iq)
-    if all(0 <= samples < 64 for samples in late):
+    if whole or all(0 <= samples < 64 for samples in late):
         assert Outcome(results, [echoes.truth()] * 3).trusted().right_count == 1
     else:
         assert_distrusted(results, "user-timing")
