@@ -81,7 +81,9 @@ def compare_speed():
     airs = {own: Air(own, frames=FRAMES) for own in (None, "qpsk", "16qam")}
     times = {
         name: 1 / own
-        for name, own in in_turn({name: partial(rate, air) for name, air in airs.items()}).items()
+        for name, own in in_turn(
+            {name: partial(rate, air) for name, air in airs.items()}, best=max
+        ).items()
     }
     print(
         "Time of the chain over that with known pilots:",

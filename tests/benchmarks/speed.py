@@ -1,8 +1,6 @@
-"""Speed, as ratios of medians measured in turn in one run. The angles are checked too."""
+"""Speed, as ratios of the best of several turns in one run. The angles are checked too."""
 
 import os
-import re
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -14,7 +12,6 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 import numpy as np
 from gnuradio import blocks, gr, hrf
 from gnuradio.hrf.blocks.flowgraphs import running
-from gnuradio.hrf.compiled import native
 from gnuradio.hrf.estimation.array_api import make_engine
 from gnuradio.hrf.estimation.options import settled
 from gnuradio.hrf.estimation.snapshots import SnapshotAccumulator, as_bytes
@@ -26,10 +23,7 @@ from .stock import connect_stock, with_large_buffer
 
 ROUNDS = 9
 STOLEN = 7  # column of /proc/stat
-# A shared host changes speed within seconds, so many short turns beat a few long ones.
-CHAIN_ROUNDS = 21
 FRAMES = 3000
-RECORDED_FRAMES = 6000  # one second of the radio's time
 LOOP_FRAMES = 50
 
 STATION = hrf.load_station(scenes.station_data())
@@ -37,14 +31,14 @@ FRAME_SAMPLES = STATION.ofdm.frame_samples
 FML = {"method": "fml", "targets": 3}
 
 
-def in_turn(runs, rounds=ROUNDS):
-    """The median of what each returns."""
+def in_turn(runs, rounds=ROUNDS, best=min):
+    """The best of what each returns, since a busy host only ever slows a run."""
     before = processor_ticks()
     found = [[run() for run in runs.values()] for _ in range(rounds)]
     ticks = processor_ticks() - before
     if (stolen := ticks[STOLEN] / max(ticks.sum(), 1)) > 0.03:
         print(f"  (this machine's host took away {stolen:.0%} of its time during the next row)")
-    return dict(zip(runs, map(statistics.median, zip(*found, strict=True)), strict=True))
+    return dict(zip(runs, map(best, zip(*found, strict=True)), strict=True))
 
 
 def processor_ticks():
@@ -68,14 +62,6 @@ def memory_source(flowgraph, iq, samples=None):
         )
         flowgraph.connect(source, heads[-1])
     return heads
-
-
-def file_source(paths):
-    loop = native.file_extent(offset_bytes=0, samples=LOOP_FRAMES * FRAME_SAMPLES)
-    extents = [loop] * (FRAMES // LOOP_FRAMES)
-    files = [native.sample_file(path=str(path), datatype="cf32", extents=extents) for path in paths]
-    source = with_large_buffer(native.sample_source(files, [], native.playback()), len(paths))
-    return [(source, port) for port in range(len(paths))]
 
 
 def rate_msps(flowgraph, channels):
@@ -112,96 +98,24 @@ def chain(make_source, station=STATION, check=check, **options):
     return rate
 
 
-def write_channels(iq, folder):
-    paths = [folder / f"ch{n}.cf32" for n in range(len(iq))]
-    for path, channel in zip(paths, iq, strict=True):
-        channel.tofile(path)
-    return paths
-
-
 def print_rates(name, rates):
     cells = [f"{key} {rate:.0f} ({rate / rates['stock']:.2f}x)" for key, rate in rates.items()]
     print(f"  {name}: {', '.join(cells)}")
 
 
-def compare_chains(iq, folder):
-    paths = write_channels(iq, folder)
+def compare_chains(iq):
     acquiring = scenes.station_data(ofdm={"start_sample": None})
-    sources = {
-        "memory": lambda _: endless_source(iq),
-        "memory through head blocks": lambda graph: memory_source(graph, iq),
-        "files": lambda _: file_source(paths),
+
+    def source(_):
+        return endless_source(iq)
+
+    runs = {
+        "stock": lambda: stock(source),
+        "defaults": lambda: chain(source),
+        "acquiring": lambda: chain(source, acquiring),
     }
-    print("Whole chain, 8 channels, in MS/s on each and over stock prefix removal and FFT")
-    for name, source in sources.items():
-        runs = {
-            "stock": lambda source=source: stock(source),
-            "fml": lambda source=source: chain(source, **FML),
-            "defaults": lambda source=source: chain(source),
-            "acquiring": lambda source=source: chain(source, acquiring),
-        }
-        print_rates(f"from {name}", in_turn(runs, CHAIN_ROUNDS))
-
-
-def command_rate_msps(arguments, output):
-    """Of a whole Python process, from its start to its end."""
-    # An installed package starts from compiled files, whatever this shell says.
-    compiled = {
-        "PYTHONDONTWRITEBYTECODE": "",
-        "PYTHONPYCACHEPREFIX": str(output.parent / "compiled"),
-    }
-    with output.open("w") as file:
-        start = time.perf_counter()
-        subprocess.run(
-            [sys.executable, "-m", *map(str, arguments)],
-            stdout=file,
-            check=True,
-            env=os.environ | compiled,
-        )
-    return RECORDED_FRAMES * FRAME_SAMPLES / (time.perf_counter() - start) / 1e6
-
-
-def compare_commands(iq, folder):
-    station, output = write_station(folder, scenes.station_data()), folder / "results"
-    integers = np.round(iq.T.copy().view(np.float32) * 30000 / abs(iq).max()).astype("<i2")
-    recordings = {
-        "a cf32 file for each channel": {f"long{n}.cf32": own for n, own in enumerate(iq)},
-        "one interleaved ci16 file": {"long.ci16": integers},
-    }
-    print("The same for `hrf estimate` and for a stock script, start-up included")
-    for name, contents in recordings.items():
-        paths = [folder / own for own in contents]
-        for path, samples in zip(paths, contents.values(), strict=True):
-            with path.open("wb") as file:
-                file.writelines([samples.tobytes()] * (RECORDED_FRAMES // LOOP_FRAMES))
-        os.sync()
-
-        def estimate(*options, paths=paths):
-            rate = command_rate_msps(
-                ["gnuradio.hrf", "estimate", *paths, "--station", station, *options], output
-            )
-            lines = output.read_text().splitlines()
-            if "jsonl" in options:
-                found = [hrf.Result.from_json(line).angles_deg for line in lines]
-            else:
-                found = [re.findall(r"(\S+) ±", line) for line in lines if "±" in line]
-            assert len(found) == RECORDED_FRAMES
-            check([[*map(float, own), np.nan, np.nan, np.nan][:3] for own in found])
-            return rate
-
-        runs = {
-            "stock": lambda paths=paths: command_rate_msps(
-                ["benchmarks.stock", station, *paths], output
-            ),
-            "fml": lambda: estimate("--method", "fml", "--targets", 3),
-            "fml as jsonl": lambda: estimate(
-                "--method", "fml", "--targets", 3, "--format", "jsonl"
-            ),
-            "defaults": estimate,
-        }
-        print_rates(name, in_turn(runs))
-        for path in paths:
-            path.unlink()
+    print("The receiver block, in MS/s on each channel and over stock prefix removal and FFT")
+    print_rates("from memory", in_turn(runs, best=max))
 
 
 def frame_time_us(items, is_right, station=STATION, **options):
@@ -283,8 +197,7 @@ def compare_lengths(iq, folder):
 def main():
     iq = hrf.Simulator(STATION, scenes.scene(snr_db=10)).iq(LOOP_FRAMES)
     with tempfile.TemporaryDirectory() as folder:
-        compare_chains(iq, Path(folder))
-        compare_commands(iq, Path(folder))
+        compare_chains(iq)
         compare_methods()
         compare_lengths(iq, Path(folder))
 

@@ -1,11 +1,11 @@
-"""Stock GNU Radio's prefix removal and FFT. As a script it takes a station and raw files."""
+"""Stock GNU Radio's prefix removal and FFT. As a script it takes a cf32 file for each channel."""
 
 import os
 import sys
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
-from gnuradio import blocks, fft, gr, hrf
+from gnuradio import blocks, fft, gr
 
 BUFFER_BYTES = 512 << 10
 
@@ -29,9 +29,7 @@ def connect_stock(flowgraph, channels):
 
 
 if __name__ == "__main__":
-    script, source = (
-        gr.top_block(),
-        with_large_buffer(hrf.replay_source(sys.argv[1], sys.argv[2:]), 8),
-    )
-    connect_stock(script, [(source, port) for port in range(8)])
+    script = gr.top_block()
+    sources = [blocks.file_source(gr.sizeof_gr_complex, path) for path in sys.argv[1:]]
+    connect_stock(script, map(with_large_buffer, sources))
     script.run()

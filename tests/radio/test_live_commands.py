@@ -7,14 +7,17 @@ import subprocess
 import sys
 import time
 
+import click
 import numpy as np
 import pytest
 import sigmf
 import zmq
 from gnuradio import hrf
+from gnuradio.hrf.cli.measure import calibrate
 
 from support import scenes, stand_in
 from support.files import run_hrf, run_with_stand_in, start_with_stand_in, write_station
+from support.flowgraphs import receive
 
 pytestmark = pytest.mark.filterwarnings("ignore::gnuradio.hrf.errors.HrfWarning")
 
@@ -210,3 +213,27 @@ def test_real_uhd_reports_a_missing_radio(station, command, stream):
     assert done.returncode == 1
     assert "No devices found" in getattr(done, stream)
     assert done.stdout.count("fail ") == (command == "doctor")
+
+
+def test_a_guided_sweep_asks_for_each_stop(radio, tmp_path, monkeypatch):
+    data = stand_in.station_data() | {"band": stand_in.station_data()["band"][:1]}
+    faults = {"channel_phase_deg": [0, 40, -70, 100, 10, -30, 60, 170]}
+    angles_deg, asked = [-40, -20, 0, 20, 40], []
+
+    def iq_at(angle_deg):
+        return hrf.simulate(data, scenes.scene((angle_deg,), (), snr_db=20, faults=faults), 4)[0]
+
+    def turn(question, *_, **__):
+        air[:] = iq_at(angles_deg[len(asked)])
+        asked.append(question)
+        return "s" if len(asked) == 3 else ""
+
+    radio(air := iq_at(0))
+    monkeypatch.setattr(click, "prompt", turn)
+    station, output = write_station(tmp_path, data), tmp_path / "cal.json"
+    given = ["--station", station, "--guided", -40, 40, 20, "--output", output]
+    calibrate.main([*map(str, given)], standalone_mode=False)
+    assert [f"at {own}°" in text for own, text in zip(angles_deg, asked, strict=True)] == [True] * 5
+    assert len((tmp_path / "cal-sweep/angles.csv").read_text().splitlines()) == 5
+    (result, *_) = receive(hrf.load_station(station, calibration=output), iq_at(10))
+    assert result.angles_deg == pytest.approx([10], abs=0.2)

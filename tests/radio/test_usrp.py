@@ -177,3 +177,15 @@ def test_nothing_is_sent_unless_asked(radio, transmit):
         ("tx_time", 0),
     ]
     assert all(round(fraction_s * 61.44e6) % 10240 == 0 for _, fraction_s in times())
+
+
+def test_each_carrier_tunes_its_own_channels(radio):
+    station = stand_in.station_data()
+    station["array"]["elements"], station["array"]["spacing_wavelengths"] = 4, 0.45
+    station["band"] = [station["band"][0], station["band"][1] | {"carrier_hz": 22.5e9}]
+    radio(hrf.simulate(station, scenes.scene((30,), (-20,), snr_db=10), 4)[0])
+    source = hrf.usrp_source(station)
+    assert [source.device.get_center_freq(n) for n in range(8)] == [3e9] * 4 + [1.5e9] * 4
+    result = receive_live(station, 3)[-1]
+    assert result.trusted
+    assert [*result.angles_deg, result.users[0].angle_deg] == pytest.approx([30, -20], abs=0.3)

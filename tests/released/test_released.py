@@ -116,3 +116,20 @@ def test_the_receiver_is_a_hierarchical_block_of_pythons():
     assert isinstance(receiver, gr.hier_block2)
     receiver.connect((receiver, 0), blocks.null_sink(gr.sizeof_gr_complex))
     receiver.disconnect_all()
+
+
+@pytest.mark.filterwarnings("ignore::gnuradio.hrf.HrfWarning")  # the calibration's age
+def test_a_swept_calibration_of_two_carriers():
+    folder = HERE / "version1_added/antennas"
+    station = hrf.load_station(folder / "station.toml", calibration=folder / "swept.json")
+    assert [own.carrier_hz for own in station.responses_in_use] == [2140e6, 1950e6]
+    scene = hrf.Scene([hrf.Target(20)], [hrf.User("ue1", -30)], snr_db=20)
+    snapshots = hrf.Simulator(folder / "true.toml", scene).snapshots(2)
+    assert_the_stored_scene(hrf.estimate(station, snapshots))
+
+
+def test_a_recording_with_what_its_downlink_sent():
+    folder = HERE / "version1_added/data"
+    results = list(hrf.replay(folder / "station.toml", folder / "take", method="pilot-ml"))
+    assert_the_stored_scene(results)
+    assert all(own.targets[0].range_m and own.users[0].evm_db < -20 for own in results)

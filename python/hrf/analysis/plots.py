@@ -113,7 +113,7 @@ def _draw_angles(
     axes.xaxis.get_major_locator().set_params(integer=time_label == "frame")
     if (heading_deg := station.heading_deg) is not None:
         bearings = axes.secondary_yaxis(
-            "right", (lambda own: own + heading_deg, lambda own: own - heading_deg)
+            "right", functions=(lambda own: own + heading_deg, lambda own: own - heading_deg)
         )
         bearings.set_ylabel("bearing (degrees)")
         bearings.yaxis.set_major_formatter(lambda own, _: f"{own % 360:03.0f}")

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..results.formats import further_angles, is_coasting, tracks_and_targets
+from ..results.formats import is_coasting, tracks_and_targets
 from ..results.result import Result, TargetEstimate
 from ..station.geometry import direction
 from ..station.station import Station
@@ -121,7 +121,6 @@ class Bearings:
                 caption = getattr(
                     path, "band", f"{track_name(path)} {path.angle_deg:.1f}°".lstrip()
                 )
-                caption += further_angles(path).replace(" ", "\n", 1)
                 captions.append((caption, colour, (radius + 0.15) * direction(path.angle_deg)))
             if dots is not self.coasting:
                 self._lines[colour].setData(*np.vstack(strokes).T)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from PyQt5 import QtCore, QtWidgets
 
-from ..results.formats import is_coasting
+from ..results.formats import further_angles, is_coasting
 from ..results.result import Result
 from ..station.station import Station
 from .bearings import Bearings
@@ -223,6 +223,11 @@ class Dashboard(QtWidgets.QWidget):
         state += f", faster than {now.slowest_mps:.2g} m/s" if now.slowest_mps else ""
         coasting = ", ".join(f"#{own.id}" for own in now.tracks or () if is_coasting(own))
         state += f", coasting {coasting}" if coasting else ""
+        state += "".join(
+            ", " + getattr(own, "band", f"{own.angle_deg:.1f}°") + text
+            for own in (*now.targets, *now.users)
+            if (text := further_angles(own))
+        )
         verdict = "" if now.trusted else "UNTRUSTED. "
         coded = " | ".join(map("{} [{}]".format, now.warnings, now.warning_codes))
         self.status.setText(

@@ -97,7 +97,7 @@ def calibrate_sweep(
             given = Input(_find_file(name, path, named), station, **reading)
             total, origin = _sum(station, given, np.zeros(1), np.array([angle_deg]))
             if not total.stops():
-                raise HrfError(f"{given.paths[0]}: no usable frame")
+                raise HrfError(f"{given.paths[0]}: no usable frame; a stop needs 4096 good samples")
             stops += total.stops()
     else:
         given = Input(inputs, station, **reading)

@@ -166,6 +166,7 @@ def test_tracks_bearings_and_the_commands_output(tmp_path):
     rows = list(csv.DictReader(io.StringIO(run_hrf(*given, "--format", "csv").stdout)))
     assert float(rows[0]["bearing_deg"]) == pytest.approx(5, abs=0.15)
     assert "el 25.0" in run_hrf(*given, "--plot", tmp_path / "sky.png").stdout
+    assert (tmp_path / "sky.png").stat().st_size > 10_000
 
 
 def test_carriers_a_tenth_apart_are_at_the_bound():
