@@ -63,6 +63,7 @@ public:
     {
         require(d_files.channels() == grid.channels(), "the files hold ", d_files.channels(),
                 " channels, not ", grid.channels());
+        d_files.map();
         for (int member = 0; member < d_team.size(); ++member)
             d_windows.emplace_back(d_files);
         size_output_buffers(*this);
@@ -167,6 +168,12 @@ private:
             d_covariances.sum(member, own.samples, plan, own.sums[i]);
             info.clipped_channels = clipped_channels(d_grid, own.samples, plan);
         }
+        try {
+            d_files.check_mapped();
+        } catch (const std::runtime_error& error) {
+            own.frames.clear();
+            fail(error.what());
+        }
     }
 
     //! Returns how many items it wrote.
@@ -197,7 +204,7 @@ private:
     }
 
     const ofdm_grid d_grid;
-    const sample_files d_files;
+    sample_files d_files;
     const std::int64_t d_stretch_frames;
     frame_reader d_reader;        //!< for the thread whose turn it is
     std::deque<gr::tag_t> d_tags; //!< likewise

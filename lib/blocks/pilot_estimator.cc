@@ -4,6 +4,7 @@
 #include "grid_block.h"
 #include "kernels/pilots/pilot_engine.h"
 #include "moving_estimator.h"
+#include "threads/team.h"
 
 #include <gnuradio/hrf/pilot_estimator.h>
 
@@ -22,7 +23,16 @@ public:
     pilot_estimator_impl(const pilot_config& config, int angle_slots, bool live)
         : gr::block("hrf_pilot_estimator", inputs_of(config),
                     signature(angle_slots, range_bins * config.estimator.spectrum_points)),
-          grid_block(config, angle_slots, buffered_frames), d_engine(config), d_live(live)
+          grid_block(config, angle_slots, buffered_frames), d_engine(config), d_live(live),
+          d_jobs(d_engine.slots()),
+          d_team(d_engine.slots(),
+                 {[this](int, int index) { return claim(d_jobs[index]); },
+                  [this](int, int index) {
+                      const job& own = d_jobs[index];
+                      d_engine.load(own.slot, own.frames.data(), own.info);
+                  },
+                  [this](int, int index) { d_engine.screen(d_jobs[index].slot); },
+                  [this](int, int index) { d_engine.search(d_jobs[index].slot); }})
     {
     }
 
@@ -32,29 +42,57 @@ public:
         d_engine.set_targets(targets);
     }
 
-    int general_work(int, gr_vector_int& available, gr_vector_const_void_star& inputs,
+    bool stop() override
+    {
+        d_team.dismiss();
+        return grid_block::stop();
+    }
+
+    int general_work(int room, gr_vector_int& available, gr_vector_const_void_star& inputs,
                      gr_vector_void_star& outputs) override
     {
         if (!look(available, inputs))
             return 0;
-        const bool skipped = d_live && frames_waiting(available) >= buffered_frames / 2;
-        if (skipped) {
+        if (d_live && frames_waiting(available) >= buffered_frames / 2) {
             d_backlog.skip(d_info);
             note_beam_tags(d_tags);
-        } else {
-            d_backlog.carry_into(d_info);
-            std::unique_lock lock(d_mutex);
-            result found = d_engine.estimate(d_frames.data(), d_info);
-            lock.unlock();
-            d_backlog.report_in(found);
-            publish(std::move(found), d_tags, 0, outputs);
+            pass();
+            consume_passed();
+            return 0;
         }
-        pass();
+        d_available = &available;
+        d_inputs = &inputs;
+        const int jobs = std::min({room, d_engine.slots(), frames_waiting(available)});
+        std::unique_lock lock(d_mutex);
+        const int count = d_team.run(jobs, jobs - 1);
+        lock.unlock();
+        for (int index = 0; index < count; ++index) {
+            result found = d_engine.finish(d_jobs[index].slot);
+            d_backlog.report_in(found);
+            publish(std::move(found), d_jobs[index].tags, index, outputs);
+        }
         consume_passed();
-        return skipped ? 0 : 1;
+        return count;
     }
 
 private:
+    struct job {
+        int slot;
+        std::vector<const std::complex<float>*> frames;
+        frame_info info;
+        std::vector<gr::tag_t> tags;
+    };
+
+    bool claim(job& own)
+    {
+        if (!look(*d_available, *d_inputs))
+            return false;
+        d_backlog.carry_into(d_info);
+        own = {d_engine.next_slot(), d_frames, d_info, d_tags};
+        pass();
+        return true;
+    }
+
     void configure(const settings& changes) override
     {
         if (changes.method.value_or("pilot-ml") != "pilot-ml")
@@ -68,6 +106,10 @@ private:
     pilot_engine d_engine;
     bool d_live;
     backlog d_backlog;
+    const gr_vector_int* d_available = nullptr; //!< of the call
+    const gr_vector_const_void_star* d_inputs = nullptr;
+    std::vector<job> d_jobs;
+    team d_team;
 };
 
 } // namespace

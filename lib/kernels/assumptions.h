@@ -190,6 +190,12 @@ constexpr double most_clock_error = 1e-4;
 
 // pilot-ml.
 
+//! Over the threshold, for a path that the next frame may start from. A search would find it too.
+constexpr double plain_path = 3;
+//! Over the last frame's noise: before those paths are refined, and after. Chance moves the noise
+//! of 1000 values by 3 %.
+constexpr double resumed_misfit = 4, resumed_noise = 1.1;
+
 //! Of an echo's power, allowed in one direction whatever the array shows: 8 degrees rms.
 constexpr double least_stray = 0.02;
 //! Over the noise. Spread over five or more free dimensions, no direction passes the threshold.

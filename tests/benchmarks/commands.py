@@ -62,8 +62,10 @@ def seconds(command, output, within_deg=None):
         found = [
             [own["angle_deg"] for own in json.loads(line)["targets"]] for line in output.open()
         ]
+        truth_deg = scenes.TARGETS_DEG[: 2 if "--moving" in command else 3]  # one stands still
         is_right = [
-            len(own) == 3 and np.allclose(own, scenes.TARGETS_DEG, atol=within_deg) for own in found
+            len(own) == len(truth_deg) and np.allclose(own, truth_deg, atol=within_deg)
+            for own in found
         ]
         assert np.mean(is_right) > 0.97, f"the angles are wrong: {found[:3]}"
     return elapsed_s

@@ -18,6 +18,8 @@ namespace
 {
 
 constexpr std::size_t scratch_bytes = 1 << 17; // stays in the second-level cache
+constexpr std::size_t most_mapped_files = 16;  // each holds a few MiB of memory
+constexpr std::size_t bytes_in_use = 1 << 19;  // behind the newest sample, by other threads
 
 } // namespace
 
@@ -84,6 +86,50 @@ void sample_files::file::read_exactly(char* target, std::size_t bytes, std::uint
         bytes -= got;
         offset += got;
     }
+}
+
+std::unique_ptr<mapping> sample_files::file::map() const
+{
+    if (!d_format.is_native() || channels() != 1 || d_layout.extents.size() != 1)
+        return nullptr;
+    const file_extent& whole = d_layout.extents[0];
+    const std::size_t bytes = whole.offset_bytes + whole.samples * sizeof(cf32);
+    const bool is_plain = whole.phase_deg == 0 && whole.offset_bytes % sizeof(cf32) == 0;
+    // A file that is already short is read, so that what it still has is kept.
+    const bool is_whole = lseek(d_descriptor, 0, SEEK_END) >= off_t(bytes);
+    return is_plain && is_whole ? mapping::of(d_descriptor, bytes) : nullptr;
+}
+
+bool sample_files::map()
+{
+    for (const file& own : d_files) {
+        if (d_files.size() > most_mapped_files || !d_mapped.emplace_back(own.map())) {
+            d_mapped.clear();
+            break;
+        }
+    }
+    return is_mapped();
+}
+
+void sample_files::point_at(std::int64_t sample, cf32** channels) const
+{
+    int index = 0;
+    for (const file& own : d_files) {
+        const std::size_t byte = own.layout().extents[0].offset_bytes + sample * sizeof(cf32);
+        const mapping& mapped = *d_mapped[index];
+        mapped.release_before(byte - std::min(byte, bytes_in_use));
+        channels[d_outputs[index++]] =
+            reinterpret_cast<cf32*>(const_cast<char*>(mapped.data() + byte));
+    }
+}
+
+void sample_files::check_mapped() const
+{
+    auto own = d_files.begin();
+    for (std::size_t index = 0; index < d_mapped.size(); ++index, ++own)
+        if (d_mapped[index]->is_damaged())
+            throw std::runtime_error(own->layout().path +
+                                     ": it shrank while being read, or its disk failed");
 }
 
 sample_files::sample_files(const std::vector<sample_file>& files)

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "kernels/stream/sample_format.h"
+#include "mapping.h"
 
 #include <gnuradio/hrf/sample_source.h>
 
@@ -28,6 +29,14 @@ public:
     void read(std::int64_t begin, std::int64_t end, cf32* const* outputs,
               std::vector<char>& scratch) const;
 
+    //! Maps the files, if each is one run of one channel's complex floats and they are few.
+    bool map();
+    bool is_mapped() const { return !d_mapped.empty(); }
+    //! Points at a sample of each mapped channel. Those well before it leave the memory.
+    void point_at(std::int64_t sample, cf32** channels) const;
+    //! Throws as read() does, if a mapped file has failed.
+    void check_mapped() const;
+
 private:
     class file
     {
@@ -41,6 +50,9 @@ private:
         void read(std::int64_t begin, std::int64_t end, cf32* const* outputs,
                   std::vector<char>& scratch) const;
 
+        std::unique_ptr<mapping> map() const;
+        const sample_file& layout() const { return d_layout; }
+
     private:
         void read_exactly(char* target, std::size_t bytes, std::uint64_t offset) const;
 
@@ -53,7 +65,8 @@ private:
     int d_channels;
     std::list<file> d_files;
     std::int64_t d_samples;
-    std::vector<int> d_outputs; //!< of each channel
+    std::vector<std::unique_ptr<mapping>> d_mapped; //!< for each file, or none
+    std::vector<int> d_outputs;                     //!< of each channel
 };
 
 //! Of all the files together. Refuses too few or too many.

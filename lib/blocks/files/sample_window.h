@@ -26,12 +26,24 @@ public:
         d_begin = d_end = end;
     }
 
-    void fetch() { from(d_wanted_begin); }
+    void fetch()
+    {
+        const sample_view view = from(d_wanted_begin);
+        // A mapped page is fetched when first touched, which must not wait for this thread's turn.
+        constexpr int fault_samples = 4096; // the system maps twice as many at once
+        for (int channel = 0; d_files.is_mapped() && channel < d_files.channels(); ++channel)
+            for (std::int64_t sample = view.end - 1; sample >= view.begin; sample -= fault_samples)
+                (void)*reinterpret_cast<const volatile float*>(view.at(channel, sample));
+    }
 
     //! Reads what it lacks from `begin` on. The view lasts until the next call.
     sample_view from(std::int64_t begin)
     {
         begin = std::clamp<std::int64_t>(begin, 0, d_begin);
+        if (d_files.is_mapped()) {
+            d_files.point_at(d_begin = begin, d_channels.data());
+            return {d_channels.data(), begin, begin, d_end, d_end == d_files.samples()};
+        }
         if (const std::size_t size = d_end - begin + line_samples; size > d_storage[0].size()) {
             for (volk::vector<cf32>& channel : d_storage)
                 channel.resize(size + size / 8);

@@ -109,6 +109,7 @@ public:
     void steer(int frequency, const direction& toward, cf64* response, cf64* slope = nullptr,
                cf64* tilt_slope = nullptr) const;
     cmatrix steer(int frequency, const std::vector<direction>& directions) const;
+    double elevation_rad(double tilt) const;
     //! To any frequency and direction, with its phase at the origin and not at the array's centre.
     void respond(double frequency_hz, double angle_deg, double elevation_deg, cf64* response) const;
 
@@ -119,7 +120,6 @@ private:
     void find_whole(double wavenumber);
     void find_tilts(double wavenumber);
     double widest_gap_m(bool from_above) const;
-    double elevation_rad(double tilt) const;
     //! The cosine and the sine of the elevation, as they scale the phases.
     std::pair<double, double> split(double tilt) const;
     const measured_response* table_at(double frequency_hz) const;

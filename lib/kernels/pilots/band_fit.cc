@@ -176,6 +176,23 @@ void band_fit::set_aside()
     paths.clear();
 }
 
+void band_fit::remove_squint(const pilot_path& path, double centre_hz)
+{
+    const double step_hz = 1e-6 * centre_hz, angle_deg = array.angle_deg(path.toward()),
+                 elevation_deg = array.elevation_rad(path.toward().tilt) / rad_per_deg;
+    cvector below(array.elements()), above(array.elements());
+    array.respond(centre_hz - step_hz, angle_deg, elevation_deg, below.data());
+    array.respond(centre_hz + step_hz, angle_deg, elevation_deg, above.data());
+    const Eigen::ArrayXd turns_rad = above.cwiseProduct(below.conjugate()).array().arg();
+    const cvector slopes = cf64(0, 0.5 / step_hz) * (turns_rad - turns_rad.mean()).cast<cf64>();
+    const cmatrix space =
+        path.amplitude * array.steer(frequency, std::vector{path.toward()}).cwiseProduct(slopes);
+    subtract(d_data.data(), product(free, space),
+             subcarriers.response(path.place[1]).col(0).cwiseProduct(subcarriers.offsets),
+             symbols.response(path.place[2]).col(0));
+    d_data.swap(residual);
+}
+
 band_fit::factors band_fit::responses() const
 {
     const int columns = 2 * paths.size();
@@ -220,7 +237,8 @@ void band_fit::remove_null_cell()
         d_plain.resize(residual.size());
         weigh(residual.data(), d_weights, d_plain.data());
     }
-    const cmatrix held = sum_symbols(d_weights.empty() ? residual : d_plain, along, across.size(), d_sums);
+    const cmatrix held =
+        sum_symbols(d_weights.empty() ? residual : d_plain, along, across.size(), d_sums);
     subtract(residual.data(), adjoint_product(across, held).transpose(), across, along);
 }
 
@@ -367,9 +385,9 @@ void band_fit::evaluate_ideal()
     derive(inner_products(responses()), nullptr, unused);
 }
 
-void band_fit::refine(int held)
+void band_fit::refine(int held, bool is_evaluated)
 {
-    double power = evaluate();
+    double power = is_evaluated ? noise * snapshots() * free.trace().real() : evaluate();
     for (int iteration = 0; iteration < max_steps && !paths.empty(); ++iteration) {
         const int moving = gradient.size() - axes * held;
         rmatrix step = gradient.tail(moving);

@@ -66,6 +66,8 @@ public:
     void null_each(const subcarrier_nulls* nulls) { d_subcarrier_nulls = nulls; }
     //! Takes the paths out of the data for good, with the amplitudes that they have.
     void set_aside();
+    //! Takes out of the data how a strong path's response turns across the band. Evaluate after it.
+    void remove_squint(const pilot_path& path, double centre_hz);
 
     //! Takes the paths' waveforms out of the residual in every direction, until the next fit.
     //! Returns the noise that is left.
@@ -74,7 +76,7 @@ public:
     //! Fits the amplitudes, and fills in the fields below. Returns the power left.
     double evaluate();
     //! Newton steps on the paths' places, each path's angle on its own. The first `held` stay.
-    void refine(int held = 0);
+    void refine(int held = 0, bool is_evaluated = false);
     //! Only what follows from the places and amplitudes, for unit noise: for the bound.
     void evaluate_ideal();
 

@@ -153,6 +153,26 @@ pilot_path band_search::best_at(const direction& toward) const
     return d_map.path_at(d_best_cell[d_grid.nearest(toward)], toward);
 }
 
+//! A parabola through the logarithms of three cells gives the top between them, on each axis.
+double band_search::rise_between_cells(const direction& toward) const
+{
+    const int cell = d_best_cell[d_grid.nearest(toward)], across = d_map.delay_bins(),
+              along = d_map.doppler_bins();
+    const cvector beam = d_fit.array.steer(d_fit.frequency, std::vector{toward});
+    const auto level = [&](int delays, int dopplers) {
+        const int own =
+            (cell / across + dopplers + along) % along * across + (cell + delays + across) % across;
+        return std::log(std::norm(beam.dot(d_map.values(own))) + 1e-300);
+    };
+    double rise = 0;
+    for (const auto& [delays, dopplers] : {std::pair(1, 0), {0, 1}}) {
+        const double before = level(-delays, -dopplers), after = level(delays, dopplers);
+        const double bend = 2 * level(0, 0) - before - after;
+        rise += bend > 0 ? std::pow(after - before, 2) / (8 * bend) : 0;
+    }
+    return std::exp(rise);
+}
+
 double band_search::unexplained() const
 {
     rvector sorted = d_noise;

@@ -50,6 +50,8 @@ public:
     peak strongest() const;
     //! The path in the best cell of a direction.
     pilot_path best_at(const direction& toward) const;
+    //! The factor by which that path's score would rise off the grid. It needs a whole scan.
+    double rise_between_cells(const direction& toward) const;
     //! The residual's power in a direction, which holds interference and unequal noise too.
     double noise_at(const direction& toward) const { return d_grid.value_at(d_noise, toward); }
     //! The most that a direction's residual has above the median one, over that median.

@@ -7,20 +7,18 @@
 #include "geometry.h"
 #include "kernels/assumptions.h"
 #include "kernels/fit/error_sizes.h"
-#include "kernels/frame/screening.h"
-#include "kernels/frame/wiring.h"
 #include "kernels/require.h"
 #include "pilot_search.h"
 
 #include <cstring>
+#include <utility>
 
 namespace gr::hrf
 {
 
 struct pilot_engine::state {
     explicit state(const pilot_config& config)
-        : config(config), setup(config.estimator), frame(setup), screen(config.estimator.health),
-          search(setup, config),
+        : config(config), setup(config.estimator), frame(setup), search(setup, config),
           items(setup.band_count(),
                 std::vector<double>(covariance_item_bytes(setup.elements(), 1) / sizeof(double)))
     {
@@ -28,38 +26,40 @@ struct pilot_engine::state {
             symbols.emplace_back(config, band);
     }
 
-    std::optional<warning> load(const cf32* const* frames, const frame_info& info, result& out);
+    void load();
+    std::optional<warning> screen(screening& checks);
     double snr_db(const pilot_band_state& band, const pilot_path& path) const;
     void add_path(const pilot_band_state& band, const pilot_path& path, double offset_hz,
                   target_estimate& target) const;
     target_estimate describe(int index, double offset_hz) const;
-    void report(result& out);
-    std::vector<float> range_angle_map(const cf32* const* frames);
+    void report();
+    std::vector<float> range_angle_map();
 
     pilot_config config;
     station setup;
     frame_data frame;
-    screening screen;
-    wiring_check wiring;
     pilot_search search;
     std::vector<std::vector<double>> items;
     std::deque<band_symbols> symbols;
     band_set untold; //!< in this frame, their symbols are not known
     std::optional<covariance_fallback> fallback;
     std::optional<cell_map> display_map;
+
+    // Of the frame under way.
+    std::vector<const cf32*> frames;
+    frame_info info;
+    std::optional<warning> fault;
+    result out;
 };
 
-std::optional<warning> pilot_engine::state::load(const cf32* const* frames, const frame_info& info,
-                                                 result& out)
+void pilot_engine::state::load()
 {
     // The checks on a frame's health work on covariances, so it makes those too.
-    std::vector<const void*> pointers;
     double loudest_user = 0;
     for (pilot_band_state& band : search.bands) {
         auto& item = items[band.index];
         std::fill(item.begin(), item.end(), 0);
         std::memcpy(item.data(), &info, sizeof info);
-        pointers.push_back(item.data());
         if (!frames[band.index])
             continue;
         band_symbols& carried = symbols[band.index];
@@ -76,16 +76,23 @@ std::optional<warning> pilot_engine::state::load(const cf32* const* frames, cons
             loudest_user = std::max(loudest_user, covariance.trace().real());
         band.spill = scale * scale;
     }
-    if (auto fault = screen.run(frame, pointers.data(), nullptr, out))
-        return std::count(frames, frames + setup.band_count(), nullptr)
+    for (pilot_band_state& band : search.bands)
+        band.spill *= assumed::uncancelled_spill * loudest_user;
+}
+
+std::optional<warning> pilot_engine::state::screen(screening& checks)
+{
+    std::vector<const void*> pointers;
+    for (const auto& item : items)
+        pointers.push_back(item.data());
+    if (auto found = checks.run(frame, pointers.data(), nullptr, out))
+        return std::count(frames.begin(), frames.end(), nullptr)
                    ? warning{warn::unusable, "the frame is cut short, and pilot-ml needs all of it"}
-                   : *fault;
+                   : *found;
     if (info.flags & frame_flags::unlocked)
         return warning{warn::unusable, "without timing, the pilots cannot be found"};
-    for (pilot_band_state& band : search.bands) {
+    for (pilot_band_state& band : search.bands)
         band.used = frame.bands[band.index] && !untold[band.index];
-        band.spill *= assumed::uncancelled_spill * loudest_user;
-    }
     for (const slice& part : frame.slices)
         if (part.nuisance.cols() > 0)
             search.bands[part.band].fit.null_directions(part.nuisance);
@@ -149,7 +156,7 @@ target_estimate pilot_engine::state::describe(int index, double offset_hz) const
     return target;
 }
 
-void pilot_engine::state::report(result& out)
+void pilot_engine::state::report()
 {
     for (const pilot_band_state& band : search.bands) {
         if (band.used && band.is_crowded)
@@ -208,7 +215,7 @@ void pilot_engine::state::report(result& out)
     solve_geometry(out, config);
 }
 
-std::vector<float> pilot_engine::state::range_angle_map(const cf32* const* frames)
+std::vector<float> pilot_engine::state::range_angle_map()
 {
     int index = 0;
     while (setup.downlinks.any() && !setup.downlinks[index])
@@ -245,15 +252,20 @@ std::vector<float> pilot_engine::state::range_angle_map(const cf32* const* frame
     return {levels.begin(), levels.end()};
 }
 
-pilot_engine::pilot_engine(const pilot_config& config)
+pilot_engine::pilot_engine(const pilot_config& config) : d_screening(config.estimator.health)
 {
     require(config.bands.size() == config.estimator.bands.size(), "each band needs its pilots");
     for (const band_config& band : config.estimator.bands)
         require(band.frequencies_hz.size() == 1, "pilot-ml takes each band whole");
     const double rate = config.estimator.options.false_alarm_rate;
     require(rate > 0 && rate < 1, "false_alarm_rate: must be above 0 and below 1, not ", rate);
-    d_state = std::make_unique<state>(config);
-    d_state->search.set_false_alarm_rate(rate);
+    constexpr std::size_t most_values_twice = 1 << 19; // each slot's maps then take under 40 MB
+    std::size_t values = 0;
+    for (const pilot_band& band : config.bands)
+        values += band.symbols.size() * band.subcarriers.size() *
+                  config.estimator.array.positions_m.size();
+    while (slots() < (values < most_values_twice ? 2 : 1))
+        d_states.emplace_back(std::make_unique<state>(config))->search.set_false_alarm_rate(rate);
     set_targets(config.estimator.options.targets);
 }
 
@@ -263,31 +275,58 @@ void pilot_engine::set_targets(std::optional<int> targets)
 {
     require(targets.value_or(0) >= 0 && targets.value_or(0) <= max_targets,
             "targets: must be 0 to ", max_targets, " or auto, not ", targets.value_or(0));
-    d_state->config.estimator.options.targets = targets;
+    for (const auto& own : d_states)
+        own->config.estimator.options.targets = targets;
+}
+
+int pilot_engine::next_slot() { return std::exchange(d_next_slot, (d_next_slot + 1) % slots()); }
+
+void pilot_engine::load(int slot, const cf32* const* frames, const frame_info& info)
+{
+    state& own = *d_states[slot];
+    own.frames.assign(frames, frames + own.setup.band_count());
+    own.info = info;
+    own.out = {};
+    own.out.method = "pilot-ml";
+    own.load();
+}
+
+void pilot_engine::screen(int slot) { d_states[slot]->fault = d_states[slot]->screen(d_screening); }
+
+void pilot_engine::search(int slot)
+{
+    state& own = *d_states[slot];
+    if (!own.fault) {
+        own.search.run(own.config.estimator.options.targets);
+        own.report();
+    }
+    if (const auto& display = own.setup.display)
+        own.out.spectrum_db = own.fault ? std::vector<float>(range_bins * display->columns(), NAN)
+                                        : own.range_angle_map();
+}
+
+result pilot_engine::finish(int slot)
+{
+    state& own = *d_states[slot];
+    if (const std::optional<warning> finding =
+            own.fault ? own.fault : d_wiring.run(own.frame, own.out))
+        own.out.warnings.push_back(*finding);
+    return std::move(own.out);
 }
 
 result pilot_engine::estimate(const cf32* const* frames, const frame_info& info)
 {
-    result out;
-    out.method = "pilot-ml";
-    const auto fault = d_state->load(frames, info, out);
-    if (!fault) {
-        d_state->search.run(d_state->config.estimator.options.targets);
-        d_state->report(out);
-        if (const auto& finding = d_state->wiring.run(d_state->frame, out))
-            out.warnings.push_back(*finding);
-    } else {
-        out.warnings.push_back(*fault);
-    }
-    if (const auto& display = d_state->setup.display)
-        out.spectrum_db = !fault ? d_state->range_angle_map(frames)
-                                 : std::vector<float>(range_bins * display->columns(), NAN);
-    return out;
+    const int slot = next_slot();
+    load(slot, frames, info);
+    screen(slot);
+    search(slot);
+    return finish(slot);
 }
 
 std::vector<target_estimate> pilot_engine::bound(const std::vector<true_path>& paths, int targets)
 {
-    pilot_search& search = d_state->search;
+    state& own = *d_states[0];
+    pilot_search& search = own.search;
     search.targets.assign(targets, {});
     std::vector<band_fit*> fits;
     for (pilot_band_state& band : search.bands) {
@@ -295,8 +334,7 @@ std::vector<target_estimate> pilot_engine::bound(const std::vector<true_path>& p
         for (const true_path& path : paths) {
             if (path.band != band.index)
                 continue;
-            const direction toward =
-                d_state->setup.array.toward(path.angle_deg, path.elevation_deg);
+            const direction toward = own.setup.array.toward(path.angle_deg, path.elevation_deg);
             if (path.target >= 0)
                 search.targets.at(path.target) = {toward};
             band.fit.paths.push_back(
@@ -312,8 +350,8 @@ std::vector<target_estimate> pilot_engine::bound(const std::vector<true_path>& p
     joint_step(fits, search.targets);
     std::vector<target_estimate> found;
     for (int index = 0; index < targets; ++index)
-        found.push_back(d_state->describe(index, 0));
-    search.set_false_alarm_rate(d_state->config.estimator.options.false_alarm_rate);
+        found.push_back(own.describe(index, 0));
+    search.set_false_alarm_rate(own.config.estimator.options.false_alarm_rate);
     return found;
 }
 

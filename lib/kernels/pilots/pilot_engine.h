@@ -2,9 +2,11 @@
 
 #pragma once
 
-#include <gnuradio/hrf/result.h>
+#include "kernels/frame/screening.h"
+#include "kernels/frame/wiring.h"
 
 #include <gnuradio/hrf/config.h>
+#include <gnuradio/hrf/result.h>
 
 #include <memory>
 
@@ -29,12 +31,26 @@ public:
     void set_targets(std::optional<int> targets);
     //! `frames` holds each band's (symbol, element, subcarrier) values; null for a band cut short.
     result estimate(const std::complex<float>* const* frames, const frame_info& info);
+
+    //! How many frames may be under way at once. Each takes the next slot in turn, however many
+    //! threads there are, since it starts from what that slot last found.
+    int slots() const { return d_states.size(); }
+    //! estimate() in steps. Several slots may load and search at once; the others go in order.
+    int next_slot();
+    void load(int slot, const std::complex<float>* const* frames, const frame_info& info);
+    void screen(int slot);
+    void search(int slot);
+    result finish(int slot);
+
     //! The Cramer-Rao bound of this model, as the deviations of a result's targets, in their order.
     std::vector<target_estimate> bound(const std::vector<true_path>& paths, int targets);
 
 private:
     struct state;
-    std::unique_ptr<state> d_state;
+    std::vector<std::unique_ptr<state>> d_states;
+    screening d_screening;
+    wiring_check d_wiring;
+    int d_next_slot = 0;
 };
 
 } // namespace gr::hrf

@@ -17,6 +17,8 @@ namespace
 constexpr int max_paths = max_targets + 4;
 constexpr double grid_loss = 0.65;
 constexpr double fused_grid_loss = 0.72; // as grid_loss, for a sum over bands
+constexpr double interpolated_loss =
+    0.9; // what is left of both, once the top has been interpolated
 
 void null_first_path(band_fit& fit, const cmatrix& covariance)
 {
@@ -82,11 +84,23 @@ bool pilot_search::add_path(pilot_band_state& band)
     return found == finding::path;
 }
 
+//! Of a candidate's score, once it is fitted. Beside another path, only the fit can tell.
+double pilot_search::likely_rise(const pilot_band_state& band, const direction& toward) const
+{
+    const pilot_path path = band.search.best_at(toward);
+    const bool is_alone =
+        std::none_of(band.fit.paths.begin(), band.fit.paths.end(),
+                     [&](const pilot_path& other) { return band.fit.overlap(path, other) > 0.1; });
+    return is_alone && !band.search.is_partial() ? band.search.rise_between_cells(toward)
+                                                 : 1 / grid_loss;
+}
+
 pilot_search::finding pilot_search::try_strongest(pilot_band_state& band)
 {
     band_fit& fit = band.fit;
     const peak best = band.search.strongest();
-    if (best.value < grid_loss * band.threshold)
+    if (best.value < grid_loss * band.threshold ||
+        best.value * likely_rise(band, best) < interpolated_loss * band.threshold)
         return finding::nothing;
     if (fit.paths.size() >= max_paths) {
         band.is_crowded = true;
@@ -126,6 +140,80 @@ pilot_search::finding pilot_search::try_strongest(pilot_band_state& band)
         fit.evaluate();
     }
     return found;
+}
+
+/*!
+ * Starts from the last frame's plain paths, which saves finding each again. They are kept only if
+ * each is still plain, near where it was, and the noise is as low as it was. Returns whether it
+ * tried, and so evaluated the fit.
+ */
+bool pilot_search::resume(pilot_band_state& band)
+{
+    band_fit& fit = band.fit;
+    const auto before = fit.paths;
+    const auto earlier = std::exchange(band.plain_paths, {});
+    if (earlier.empty() || band.nulled)
+        return false;
+    for (const pilot_path& path : earlier)
+        fit.paths.push_back({path.place});
+    fit.evaluate();
+    const bool is_alike = fit.noise < band.plain_noise * assumed::resumed_misfit;
+    if (is_alike)
+        fit.refine(0, true);
+    bool holds =
+        is_alike && !fit.has_twins() && fit.noise < band.plain_noise * assumed::resumed_noise;
+    for (std::size_t i = before.size(); i < fit.paths.size() && holds; ++i)
+        holds = is_plain(band, fit.paths[i]) &&
+                fit.overlap(fit.paths[i], earlier[i - before.size()]) > 0.8;
+    if (!holds)
+        fit.paths = before;
+    fit.evaluate();
+    return true;
+}
+
+//! It holds if it is still most of the band's power, since a search would then find no other first.
+bool pilot_search::resume_direct(pilot_band_state& band)
+{
+    band_fit& fit = band.fit;
+    if (!band.plain_direct)
+        return false;
+    const double whole = fit.noise;
+    fit.paths = {{band.plain_direct->place}};
+    fit.refine();
+    if (fit.noise < whole / 3 && is_plain(band, fit.paths[0]))
+        return true;
+    fit.paths.clear();
+    fit.evaluate();
+    return false;
+}
+
+bool pilot_search::is_plain(const pilot_band_state& band, const pilot_path& path) const
+{
+    return path.gain >
+           assumed::plain_path * band.threshold + stray_at(band, path, assumed::least_stray);
+}
+
+void pilot_search::remember(pilot_band_state& band) const
+{
+    band.plain_paths.clear();
+    band.plain_noise = band.fit.noise;
+    band.plain_direct.reset();
+    if (const pilot_path* direct = band.used ? band.direct() : nullptr;
+        direct && direct->power > 3 * band.fit.noise)
+        band.plain_direct = *direct;
+    if (!band.used || band.is_crowded || band.nulled || band.direct_index > 0)
+        return;
+    for (const pilot_path& path : band.fit.paths) {
+        if (d_setup.downlinks[band.index] && is_at_the_array(band, path))
+            return band.plain_paths.clear();
+        if (path.target >= 0 && is_plain(band, path))
+            band.plain_paths.push_back(path);
+    }
+}
+
+bool pilot_search::is_at_the_array(const pilot_band_state& band, const pilot_path& path) const
+{
+    return band.fit.overlap(path, {{0, -d_round_trip_s, 0}}) > 0.8;
 }
 
 void pilot_search::extract(pilot_band_state& band, bool may_hold_more)
@@ -183,10 +271,8 @@ void pilot_search::extract_downlink(pilot_band_state& band)
 {
     band_fit& fit = band.fit;
     bool may_hold_more;
-    const auto is_at_the_array = [&](const pilot_path& path) {
-        return fit.overlap(path, {{0, -d_round_trip_s, 0}}) > 0.8;
-    };
-    while ((may_hold_more = add_path(band)) && !is_at_the_array(fit.paths.back())) {
+    resume(band);
+    while ((may_hold_more = add_path(band)) && !is_at_the_array(band, fit.paths.back())) {
     }
     if (const auto before = fit.paths; may_hold_more && is_transmit_leakage(band)) {
         fit.paths.clear();
@@ -207,13 +293,18 @@ void pilot_search::extract_uplink(pilot_band_state& band)
 {
     band_fit& fit = band.fit;
     const cmatrix covariance = fit.covariance();
-    if (add_path(band)) {
+    if (resume_direct(band) || add_path(band)) {
         band.direct_index = 0;
         if (needs_null(band, covariance)) {
             band.nulled = fit.paths[0];
             band.direct_index = -1;
             null_first_path(fit, covariance);
         }
+        if (const band_config& own = d_setup.bands[band.index];
+            !band.nulled && own.spreads_hz[0] > 0)
+            fit.remove_squint(fit.paths[0], own.frequencies_hz[0]);
+        if (!resume(band))
+            fit.evaluate();
     }
     extract(band);
     if (!band.nulled)
@@ -346,6 +437,17 @@ bool pilot_search::add_weak_target(double threshold)
     if (best.value < fused_grid_loss * threshold || targets.size() >= max_targets)
         return false;
 
+    double likely = 0;
+    for (const pilot_band_state& band : bands) {
+        const double score = band.used ? d_setup.coarse.value_at(band.search.profile(), best) *
+                                                 likely_rise(band, best) -
+                                             stray_at(band, band.search.best_at(best))
+                                       : 0.6 * band.cell_threshold;
+        likely += std::clamp(score, 0.0, 1.1 * band.threshold);
+    }
+    if (likely < interpolated_loss * threshold)
+        return false;
+
     const auto old_targets = targets;
     std::vector<std::vector<pilot_path>> old_paths;
     for (pilot_band_state& band : bands) {
@@ -449,6 +551,8 @@ void pilot_search::run(std::optional<int> wanted)
     while (drop_stray())
         refine();
     array_error = shown_array_error();
+    for (pilot_band_state& band : bands)
+        remember(band);
     for (int target = 0; target < int(targets.size()); ++target)
         targets[target].response_error = std::max(response_error(target), array_error);
     for (pilot_band_state& band : bands)

@@ -33,8 +33,11 @@ struct pilot_band_state {
     double cell_threshold = 0; //!< for a path in a known direction
     bool used = true;
     bool wrong_pilots = false;
-    bool is_crowded = false; //!< it holds more than paths can explain
-    double noise = 1;        //!< without the paths' stray power
+    bool is_crowded = false;             //!< it holds more than paths can explain
+    double noise = 1;                    //!< without the paths' stray power
+    std::vector<pilot_path> plain_paths; //!< the last frame's echoes, far over the threshold
+    std::optional<pilot_path> plain_direct;
+    double plain_noise = 0;  //!< and its noise
     double spill = 0;        //!< the most power that users on other clocks leave in one beam
     double direct_error = 0; //!< the response error that the direct path shows
     bool stale = false;      //!< the last scan is of another residual
@@ -74,6 +77,12 @@ private:
     finding try_strongest(pilot_band_state& band);
     void extract(pilot_band_state& band, bool may_hold_more = true);
     bool is_transmit_leakage(pilot_band_state& band);
+    bool resume(pilot_band_state& band);
+    bool resume_direct(pilot_band_state& band);
+    double likely_rise(const pilot_band_state& band, const direction& toward) const;
+    void remember(pilot_band_state& band) const;
+    bool is_plain(const pilot_band_state& band, const pilot_path& path) const;
+    bool is_at_the_array(const pilot_band_state& band, const pilot_path& path) const;
     void extract_downlink(pilot_band_state& band);
     void extract_uplink(pilot_band_state& band);
     bool needs_null(pilot_band_state& band, const cmatrix& covariance) const;

@@ -57,7 +57,7 @@ HRF_VECTORISE void sum_channels(const sample_view& samples, const ofdm_grid& gri
     for (; n < first + count; ++n) {
         cf32 product = 0;
         float energy = 0;
-        for (int channel = 0; channel < grid.elements; ++channel) {
+        for (int channel = 0; channel < channels; ++channel) {
             const cf32 early = *samples.at(channel, n),
                        late = *samples.at(channel, n + grid.fft_size);
             product += late * std::conj(early);

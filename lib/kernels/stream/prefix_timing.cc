@@ -22,6 +22,10 @@ constexpr int certain_samples = 96;
 // Below this, one symbol's prefix is too noisy to tell where a burst starts or ends.
 constexpr double readable_correlation = 0.3;
 constexpr double share_of_a_good_symbol = 0.4;
+// Over 0.9 takes 10 dB of SNR, and leaves no room for a slip. At 20 ppm, 7 frames of 10,000 samples
+// drift by 1.4 samples.
+constexpr double held_correlation = 0.9;
+constexpr int frames_held = 7;
 constexpr int shortest_burst = 3;
 constexpr int fewest_stretches = 3; // two bursts may share a timing by chance
 
@@ -193,14 +197,47 @@ timing::outcome prefix_timing::plan_frame(const symbol_run& run, const sample_vi
     plan.advance = d_correlation.safest_advance(plan, samples);
     if (end - plan.advance > samples.end)
         return {{}, samples.end + 1};
+    const bool is_still = d_tracking && run.start == expected_start;
     expected_start = end;
     d_tracking = run.last == d_grid.symbols();
     d_fresh = !d_tracking;
+    d_held_advance = plan.advance;
+    d_frames_to_hold =
+        d_tracking && d_thin_frames == 0 && !plan.fresh && is_still ? frames_held : 0;
     return {plan};
+}
+
+//! A timing that stands still is kept while a few symbols of each frame plainly follow it.
+std::optional<frame_plan> prefix_timing::hold(const sample_view& samples)
+{
+    const int symbols = d_grid.symbols(), length = d_grid.shortest_cp();
+    const std::int64_t end = expected_start + d_grid.frame_samples();
+    if (d_frames_to_hold == 0 || symbols < 4 * shortest_burst || length < 16 ||
+        end + lookback() + 1 > samples.end || expected_start < samples.begin)
+        return {};
+    for (const int symbol : {0, symbols / 3, 2 * symbols / 3, symbols - 2, symbols - 1}) {
+        const std::int64_t window = expected_start + d_grid.body_start(symbol) - d_held_advance;
+        const int width = std::min(length / 4, length - d_held_advance);
+        d_correlation.compute(samples, window - width, window);
+        const auto own = d_correlation.over(window - width, width);
+        if (!(std::abs(own.product) > held_correlation * own.energy)) {
+            d_frames_to_hold = 0;
+            return {};
+        }
+    }
+    --d_frames_to_hold;
+    frame_plan plan;
+    plan.start = std::exchange(expected_start, end);
+    plan.symbols = symbols;
+    plan.advance = d_held_advance;
+    plan.fresh = false;
+    return plan;
 }
 
 timing::outcome prefix_timing::find(const sample_view& samples)
 {
+    if (auto plan = hold(samples))
+        return {plan};
     while (true) {
         const std::int64_t low = expected_start - lookback();
         const std::int64_t high =

@@ -40,11 +40,13 @@ private:
     bool is_locked(const symbol_run& run) const;
     bool has_contrast(const symbol_run& run, double contrast) const;
 
+    std::optional<frame_plan> hold(const sample_view& samples);
     outcome plan_frame(const symbol_run& run, const sample_view& samples);
 
     prefix_correlation d_correlation;
     bool d_tracking = false; //!< `expected_start` is close to a frame's start
     bool d_fresh = true;
+    int d_frames_to_hold = 0, d_held_advance = 0;
     int d_thin_frames = 0; //!< for which the signal still counts as thin
 };
 

@@ -11,6 +11,8 @@ namespace
 
 // Squared. Below it, what spills through a guard of a few subcarriers is lost in the noise.
 constexpr double harmful_correlation = 0.04;
+constexpr double same_spill = 0.3;
+constexpr int frames_kept = 15;
 
 //! Writes (element, symbol, sample): each clean end of a prefix, taken from its copy.
 HRF_VECTORISE void subtract_prefixes(const ofdm_grid& grid, const sample_view& samples,
@@ -70,8 +72,17 @@ bool spill_control::adjust(const sample_view& samples, frame_plan& plan)
     if (!plan.locked || d_grid.bands.size() < 2 || !bands_spill(samples, plan))
         return false;
     const std::int64_t end = plan.start + d_grid.symbol_start(plan.symbols);
-    d_correlation.compute(samples, plan.start, end - d_grid.fft_size);
-    const auto [least, most] = d_correlation.quiet_advances(plan.start, plan.symbols);
+    // The quiet part of the prefix moves only as the paths do, which changes what spills.
+    const double energy = difference() / plan.symbols;
+    if (plan.fresh || plan.start != d_next_start || --d_frames_to_keep < 0 ||
+        !(std::abs(energy / d_kept_energy - 1) < same_spill)) {
+        d_correlation.compute(samples, plan.start, end - d_grid.fft_size);
+        d_quiet = d_correlation.quiet_advances(plan.start, plan.symbols);
+        d_kept_energy = energy;
+        d_frames_to_keep = frames_kept;
+    }
+    d_next_start = end;
+    const auto [least, most] = d_quiet;
     const int advance = std::max<std::int64_t>(least, end - samples.end);
     const int reach =
         std::min<std::int64_t>(most, plan.start + d_grid.body_start(0) - samples.begin);

@@ -31,6 +31,10 @@ private:
 
     const ofdm_grid& d_grid;
     prefix_correlation d_correlation;
+    std::pair<int, int> d_quiet; //!< the advances found last
+    std::int64_t d_next_start = -1;
+    double d_kept_energy = 0;
+    int d_frames_to_keep = 0;
     gram d_gram;
     std::vector<cf32> d_differences;
     std::vector<cf64> d_products;

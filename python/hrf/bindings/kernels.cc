@@ -9,6 +9,7 @@
 #include "kernels/pilots/pilot_engine.h"
 #include "kernels/require.h"
 #include "kernels/stream/accumulator.h"
+#include "kernels/stream/arrival_mixer.h"
 #include "kernels/stream/symbol_fft.h"
 #include "kernels/tracking/assignment.h"
 #include "kernels/tracking/tracker.h"
@@ -169,6 +170,30 @@ private:
 };
 
 //! (direction, element), for as many frequencies as angles.
+//! Arrivals are (response, waveform, band, start, stretch, offset_cycles).
+void mix(
+    arrival_mixer& mixer,
+    const std::vector<std::tuple<dense<cf32>, dense<cf32>, int, double, double, double>>& listed,
+    std::int64_t first, py::array_t<cf32, py::array::c_style> out)
+{
+    require(out.ndim() == 2 && out.shape(0) == mixer.elements,
+            "the output must be (element, sample)");
+    std::vector<arrival> arrivals;
+    for (const auto& [response, waveform, band, start, stretch, offset_cycles] : listed) {
+        const py::ssize_t width = mixer.bands.at(band).first.size(),
+                          rows = mixer.bands[band].second.size();
+        const bool varies = response.size() == mixer.elements * rows * width;
+        require(waveform.size() == rows * width &&
+                    (varies || response.size() == mixer.elements * width),
+                "an arrival must fit its band");
+        arrivals.push_back(
+            {response.data(), varies, waveform.data(), band, start, stretch, offset_cycles});
+    }
+    cf32* const samples = out.mutable_data();
+    const py::gil_scoped_release released;
+    mixer.add(arrivals, first, out.shape(1), samples);
+}
+
 dense<cf64> respond(const manifold& array, const dense<double>& frequencies_hz,
                     const dense<double>& angles_deg, const dense<double>& elevations_deg)
 {
@@ -233,6 +258,9 @@ void bind_kernels(py::module& module)
     py::class_<manifold>(module, "manifold")
         .def(py::init<const array_config&, const std::vector<double>&>())
         .def("respond", &respond);
+    py::class_<arrival_mixer>(module, "arrival_mixer")
+        .def(py::init<int, int, const std::vector<int>&, std::vector<arrival_mixer::layout>>())
+        .def("add", &mix);
     module.def("cheapest_assignment", &cheapest_assignment);
     module.def("gram_sum", &gram_sum);
     module.def("symbol_bins", &symbol_bins);

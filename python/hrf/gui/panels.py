@@ -223,9 +223,10 @@ class Dashboard(QtWidgets.QWidget):
         state += f", faster than {now.slowest_mps:.2g} m/s" if now.slowest_mps else ""
         coasting = ", ".join(f"#{own.id}" for own in now.tracks or () if is_coasting(own))
         state += f", coasting {coasting}" if coasting else ""
+        shown: list[Any] = [*now.targets, *now.users]
         state += "".join(
             ", " + getattr(own, "band", f"{own.angle_deg:.1f}°") + text
-            for own in (*now.targets, *now.users)
+            for own in shown
             if (text := further_angles(own))
         )
         verdict = "" if now.trusted else "UNTRUSTED. "

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import HrfError
-from ..station.geometry import LIGHT_SPEED_MPS, centred, direction_in_space, steering
+from ..station.geometry import LIGHT_SPEED_MPS, centred, direction_in_space, steerer, steering
 from ..station.station import Band, Station
 from .propagation import Path
 from .scene import Interferer, Scene
@@ -18,7 +18,8 @@ Complexes = NDArray[Any]
 
 def gaussian(rng: np.random.Generator, *shape: int) -> Complexes:
     """Circular, with unit power."""
-    parts = rng.standard_normal((*shape, 2), dtype=np.float32) * np.float32(0.5**0.5)
+    parts = rng.standard_normal((*shape, 2), dtype=np.float32)
+    parts *= np.float32(0.5**0.5)
     return parts.view(np.complex64)[..., 0]
 
 
@@ -54,6 +55,12 @@ class Hardware:
         self.noise_power = float(np.sum(np.abs(self._noise_mixer) ** 2)) / size
         self._image_phases = np.exp(2j * np.pi * rng.random((size, 1)))
         self._coupling = None if faults.coupling_db is None else self._couple(faults.coupling_db)
+        self._channels = {band.name: self._channels_of(band) for band in station.bands}
+        self._frequencies_hz = {
+            band.name: station.steering_frequencies_hz(band.subcarriers, band)
+            for band in station.bands
+        }
+        self._steering = steerer(station.places_m, station.responses_in_use)
 
     def _couple(self, nearest_db: float) -> Complexes:
         places_m = centred(self._station.places_m)
@@ -62,7 +69,7 @@ class Hardware:
         np.fill_diagonal(apart_m, np.inf)
         return np.eye(len(places_m)) + 10 ** (nearest_db / 20) * apart_m.min() / apart_m * turns
 
-    def _channels(self, band: Band) -> Complexes:
+    def _channels_of(self, band: Band) -> Complexes:
         cycles = np.outer(self._delay_samples, band.subcarriers)
         turns = np.exp(-2j * np.pi * cycles / self._station.require_grid()[0].fft_size)
         return (self._gains[:, None] * turns)[:, None, :]
@@ -72,7 +79,7 @@ class Hardware:
     ) -> Complexes:
         """(element, 1, subcarrier); with an angular spread, a direction for every symbol."""
         station, faults = self._station, self._faults
-        frequencies_hz = station.steering_frequencies_hz(band.subcarriers, band)
+        frequencies_hz = self._frequencies_hz[band.name]
         range_m, up_deg = getattr(source, "range_m", math.inf), source.elevation_deg
         angles_deg = np.full((1, len(frequencies_hz)), source.angle_deg, float)
         if faults.angular_spread_deg:
@@ -87,21 +94,23 @@ class Hardware:
                 arriving *= station.steering(frequencies_hz, angles_deg, up_deg)
                 arriving /= steering(station.places_m, frequencies_hz, angles_deg, up_deg)
         else:
-            arriving = station.steering(frequencies_hz, angles_deg, up_deg)
+            arriving = self._steering(frequencies_hz, angles_deg, up_deg)
         if self._coupling is not None:
             arriving = arriving @ self._coupling.T
-        return np.moveaxis(arriving, -1, 0) * self._channels(band)
+        return arriving.transpose(2, 0, 1) * self._channels[band.name]
 
     def leakage(self, band: Band) -> Complexes:
         """The response to the station's own transmitter."""
-        return self._leakage[:, None, None] * self._channels(band)
+        return self._leakage[:, None, None] * self._channels[band.name]
 
     def noise(self, rng: np.random.Generator, *shape: int) -> Complexes:
         """(element, *shape)."""
         white = gaussian(rng, self._station.elements, *shape)
         if self._faults.noise_mixing:
             return np.tensordot(self._noise_mixer.astype(np.complex64), white, 1)
-        return white * self._noise_amplitudes.reshape(-1, *[1] * len(shape))
+        if len(self._faults.channel_noise_db):
+            white *= self._noise_amplitudes.reshape(-1, *[1] * len(shape))
+        return white
 
     def with_images(self, samples: Complexes) -> Complexes:
         """(element, sample), through mixers whose I and Q are out of balance."""

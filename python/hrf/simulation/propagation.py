@@ -5,12 +5,13 @@ import cmath
 import itertools
 import math
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import HrfError
-from ..station.geometry import LIGHT_SPEED_MPS, Floats
+from ..station.geometry import LIGHT_SPEED_MPS, Floats, steerer
 from ..station.station import Band, Station
 from .scene import Scene, Target, User
 from .walls import Mirror
@@ -32,6 +33,7 @@ class Path:
     elevation_deg: float = 0.0
 
 
+@lru_cache(1024)
 def _towards(angle_deg: float, elevation_deg: float) -> Floats:
     angle_rad, up_rad = math.radians(angle_deg), math.radians(elevation_deg)
     level = math.cos(up_rad)
@@ -45,31 +47,47 @@ class Motion:
 
     @staticmethod
     def of(target: Target, time_s: float) -> "Motion":
-        along, across = (
-            _towards(target.angle_deg, target.elevation_deg),
-            _towards(target.angle_deg + 90, 0),
-        )
-        velocity_mps = target.range_rate_mps * along + target.cross_rate_mps * across
-        return Motion(target.range_m * along + time_s * velocity_mps, velocity_mps)
+        rates_mps = target.range_rate_mps, target.cross_rate_mps
+        return _motion(target.angle_deg, target.elevation_deg, target.range_m, rates_mps, time_s)
 
     def seen_in(self, mirror: Mirror | None) -> "Motion":
         if mirror is None:
             return self
         return Motion(mirror.image(self.position_m), mirror.turned(self.velocity_mps))
 
-    @property
+    @cached_property
     def angle_deg(self) -> float:
         return math.degrees(math.atan2(*self.position_m[:2]))
 
-    @property
+    @cached_property
     def elevation_deg(self) -> float:
         return math.degrees(math.atan2(self.position_m[2], math.hypot(*self.position_m[:2])))
 
     def range_from(self, point_m: Floats | float = 0.0) -> tuple[float, float]:
         """The distance in metres, and how fast it grows."""
-        offset_m = self.position_m - point_m
-        distance_m = max(math.hypot(*offset_m), 1e-3)
-        return distance_m, float(offset_m @ self.velocity_mps) / distance_m
+        x, y, z = (self.position_m - point_m).tolist()
+        distance_m, (along_x, along_y, along_z) = (
+            max(math.hypot(x, y, z), 1e-3),
+            self.velocity_mps.tolist(),
+        )
+        return distance_m, (x * along_x + y * along_y + z * along_z) / distance_m
+
+    @cached_property
+    def range_and_rate(self) -> tuple[float, float]:
+        return self.range_from()
+
+
+@lru_cache(1024)  # every band asks for the same
+def _motion(
+    angle_deg: float,
+    elevation_deg: float,
+    range_m: float,
+    rates_mps: tuple[float, float],
+    time_s: float,
+) -> Motion:
+    along, across = _towards(angle_deg, elevation_deg), _towards(angle_deg + 90, 0)
+    velocity_mps = rates_mps[0] * along + rates_mps[1] * across
+    return Motion(range_m * along + time_s * velocity_mps, velocity_mps)
 
 
 def _ratio(decibels: float) -> float:
@@ -92,6 +110,7 @@ class Propagation:
                 raise HrfError(f"{scene.source}: user: band {name} is not an uplink")
         if len(self.users) < len(scene.users):
             raise HrfError(f"{scene.source}: user: two users share a band")
+        self._steering = steerer(station.places_m, station.responses_in_use)
         self.weights = self._beam_weights()
         self._mirrors = [Mirror(wall, scene.source) for wall in scene.walls]
 
@@ -149,13 +168,13 @@ class Propagation:
             length_m / LIGHT_SPEED_MPS,
             -rate_mps / wavelength_m,
             index,
-            last.range_from()[0],
+            last.range_and_rate[0],
             last.elevation_deg,
         )
 
     def _direct(self, band: Band, user: User, mirror: Mirror | None = None) -> Path:
-        seen = Motion(_place_m(user), np.zeros(3)).seen_in(mirror)
-        range_m = seen.range_from()[0]
+        seen = _motion(user.angle_deg, user.elevation_deg, user.range_m, (0, 0), 0).seen_in(mirror)
+        range_m = seen.range_and_rate[0]
         if self.scene.snr_db is None:
             loss = (self._wavelength_m(band) / (4 * math.pi * user.range_m)) ** 2
             snr = self._snr_for_unit_gain(band, user) * loss
@@ -177,8 +196,10 @@ class Propagation:
         user = self.users.get(band.name)
         motion, sender_m = Motion.of(target, time_s), _place_m(user)
         lit, seen = (motion.seen_in(mirror) for mirror in by)
-        (out_m, out_mps), (back_m, back_mps) = lit.range_from(sender_m), seen.range_from()
-        straight_m2 = motion.range_from(sender_m)[0] * motion.range_from()[0]
+        (out_m, out_mps), (back_m, back_mps) = lit.range_from(sender_m), seen.range_and_rate
+        straight_m2 = (
+            out_m if lit is motion else motion.range_from(sender_m)[0]
+        ) * motion.range_and_rate[0]
         snr_db = self.scene.snr_db if target.snr_db is None else target.snr_db
         if snr_db is None:
             loss = (
@@ -191,7 +212,7 @@ class Propagation:
             snr = _ratio(snr_db)
         gain: complex = straight_m2 / (out_m * back_m) * math.prod(m.amplitude for m in by if m)
         if not user:
-            towards = self.station.steering(
+            towards = self._steering(
                 self.station.carrier_of(band), lit.angle_deg, lit.elevation_deg
             )
             fields = np.atleast_1d(towards @ self.weights)  # one for each stream
@@ -199,7 +220,7 @@ class Propagation:
         if (lapse := self.scene.time_lapse) not in (0, 1):
             # The phase keeps to the Doppler shift, so that frames still add up.
             lit, seen = (Motion.of(target, 0).seen_in(mirror) for mirror in by)
-            moved_m = out_m + back_m - lit.range_from(sender_m)[0] - seen.range_from()[0]
+            moved_m = out_m + back_m - lit.range_from(sender_m)[0] - seen.range_and_rate[0]
             gain *= np.exp(2j * np.pi * moved_m * (1 - 1 / lapse) / self._wavelength_m(band))
             seen = motion.seen_in(by[1])
         way = out_m + back_m, out_mps + back_mps

@@ -50,8 +50,10 @@ class Signals:
         self._interferers = [(find_band(own.band, "interferer"), own) for own in scene.interferers]
         lengths = np.array(self.ofdm.cp_lengths) + self.ofdm.fft_size
         self.symbol_starts = np.concatenate([[0], np.cumsum(lengths)])
-        self._times_s = np.concatenate([[0], self.ofdm.symbol_ends_s(self.rate_hz)])
+        times_s = np.concatenate([[0], self.ofdm.symbol_ends_s(self.rate_hz)])
         self._wall_points = scattering_points(scene, rng)
+        self._pilots = {band.name: band_pilots(band) for band in station.bands}
+        self._band_times_s = {own.name: times_s[list(own.symbols), None] for own in station.bands}
         self._diffuse: dict[str, Complexes] = {}
         if scene.walls and scene.sources != "physical":
             raise HrfError(f'{scene.source}: wall: needs sources = "physical"')
@@ -62,7 +64,7 @@ class Signals:
 
     def sent(self, band: Band, rng: np.random.Generator) -> Complexes:
         """(symbol, subcarrier): pilots and data, or QPSK, which may open with a preamble."""
-        if (pilots := band_pilots(band)) is not None:
+        if (pilots := self._pilots[band.name]) is not None:
             if band.modulation:
                 data = rng.choice(constellation(band.modulation), pilots.shape)
                 return np.where(pilots != 0, pilots, data)
@@ -81,16 +83,15 @@ class Signals:
         self, band: Band, path: Path, sent: Complexes, rng: np.random.Generator
     ) -> Complexes:
         if self.scene.sources == "physical":
-            times_s = self._times_s[list(band.symbols), None]
-            return sent * np.exp(2j * np.pi * path.doppler_hz * times_s)
-        return (
-            sent if self.scene.sources == "coherent" and band.uplink else gaussian(rng, *sent.shape)
-        )
+            times_s = self._band_times_s[band.name]
+            return sent * (path.amplitude * np.exp(2j * np.pi * path.doppler_hz * times_s))
+        is_shared = self.scene.sources == "coherent" and band.uplink
+        return path.amplitude * (sent if is_shared else gaussian(rng, *sent.shape))
 
     def _channel(self, band: Band, paths: list[Path], rng: np.random.Generator) -> Complexes:
         """Many paths as one response, with their delays as phase slopes."""
         offsets_hz = np.array(band.subcarriers) * self.rate_hz / self.ofdm.fft_size
-        times_s = self._times_s[list(band.symbols), None]
+        times_s = self._band_times_s[band.name]
         total = np.zeros((self.station.elements, len(times_s), len(offsets_hz)), np.complex64)
         for path in paths:
             slope = path.amplitude * np.exp(-2j * np.pi * offsets_hz * path.delay_s)
@@ -114,7 +115,7 @@ class Signals:
         found = [
             Arrival(
                 self.hardware.response(band, path, rng),
-                path.amplitude * self._carried(band, path, sent, rng),
+                self._carried(band, path, sent, rng),
                 path.delay_s if self.scene.sources == "physical" else 0.0,
                 user,
                 path.index,
@@ -138,7 +139,10 @@ class Signals:
     def heard_by(self, user: User, time_s: float, sent: Complexes) -> list[Arrival]:
         """The downlink at a user's antenna. It goes back along that user's own paths."""
         downlink, uplink = self.station.main_band, self.station.band(user.band)
-        times_s, flat = self._times_s[list(downlink.symbols), None], np.ones((1, 1, 1))
+        times_s, flat = (
+            self._band_times_s[downlink.name],
+            np.ones((self.station.elements, 1, len(downlink.subcarriers))),
+        )
         paths = self.propagation.paths(uplink, time_s)
         sender = User(downlink.name, 0, frequency_offset_hz=-user.frequency_offset_hz)
         return [

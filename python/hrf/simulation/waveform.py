@@ -1,10 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Turns arrivals on the OFDM grid into IQ, with each path's symbols where its delay puts them."""
 
-import numpy as np
-import scipy.fft
-from numpy.typing import NDArray
+import math
+from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
+
+from ..compiled import native
 from ..station.station import Band
 from .hardware import Complexes
 from .signals import Arrival, Signals
@@ -21,6 +23,13 @@ class Modulator:
         self.faults = signals.scene.impairments
         self.stretch = 1 + 1e-6 * self.faults.clock_error_ppm
         self._tail: Complexes = np.zeros((signals.station.elements, 0), np.complex64)
+        bands = signals.station.bands
+        self._places = {band.name: index for index, band in enumerate(bands)}
+        layouts = [(band.subcarriers, band.symbols) for band in bands]
+        self._mixer = native.arrival_mixer(
+            signals.station.elements, self.ofdm.fft_size, self.ofdm.cp_lengths, layouts
+        )
+        self._helper = ThreadPoolExecutor(1)
 
     def frame_start(self, frame: int) -> float:
         """In samples of the receiver's clock, as if none were lost."""
@@ -36,44 +45,25 @@ class Modulator:
         self, frame: int, arrivals: list[tuple[Band, Arrival]], rng: np.random.Generator
     ) -> Complexes:
         """(element, sample)."""
-        signals, size = self.signals, self.ofdm.fft_size
         first, end = self.span(frame)
-        shape = (signals.station.elements, self.ofdm.symbols_per_frame, size)
-        # Arrivals whose symbols start on the same samples share one inverse transform.
-        spectra: dict[tuple[tuple[int, ...], float], Complexes] = {}
+        # The noise takes as long as the signals, and neither holds Python's lock.
+        noise = self._helper.submit(self.signals.hardware.noise, rng, end - first)
+        listed, length, rate_hz = [], max(end - first, self._tail.shape[1]), self.signals.rate_hz
         for band, arrival in arrivals:
-            starts = self.frame_start(frame) + self.stretch * (
-                signals.symbol_starts + arrival.delay_s * signals.rate_hz
-            )
-            offset_hz = 0.0
+            start = self.frame_start(frame) + self.stretch * arrival.delay_s * rate_hz
+            stretch, offset_hz = self.stretch, 0.0
             if sender := arrival.sender:
-                starts = starts * (1 + 1e-6 * sender.clock_error_ppm) + sender.delay_samples
+                slowness = 1 + 1e-6 * sender.clock_error_ppm
+                start, stretch = start * slowness + sender.delay_samples, stretch * slowness
                 offset_hz = sender.frequency_offset_hz
-            whole = np.ceil(starts - 1e-9).astype(int)
-            key = (tuple((whole - first).tolist()), offset_hz)
-            if key not in spectra:
-                spectra[key] = np.zeros(shape, np.complex64)
-            late = (whole - starts)[list(band.symbols), None]
-            waveform = arrival.waveform * np.exp(2j * np.pi * late * band.subcarriers / size)
-            rows, columns = np.ix_(band.symbols, band.subcarriers)
-            spectra[key][:, rows, columns] += arrival.response * waveform
-
-        length = max([end - first, self._tail.shape[1], *(starts[-1] for starts, _ in spectra)])
-        samples = np.zeros((shape[0], length), np.complex64)
+            timing = start - first, stretch, offset_hz / rate_hz
+            listed.append((arrival.response, arrival.waveform, self._places[band.name], *timing))
+            length = max(length, math.ceil(start - first + stretch * self.ofdm.frame_samples) + 1)
+        samples = np.zeros((len(self._tail), length), np.complex64)
         samples[:, : self._tail.shape[1]] = self._tail
-        for (edges, offset_hz), spectrum in spectra.items():
-            bodies = scipy.fft.ifft(spectrum, norm="ortho").reshape(shape[0], -1)
-            samples[:, edges[0] : edges[-1]] += self._shifted(
-                bodies.take(self._body_indices(edges), axis=1), first + edges[0], offset_hz
-            )
+        self._mixer.add(listed, first, samples)
         self._tail = samples[:, end - first :]
-        return self._received(samples[:, : end - first], first, rng)
-
-    def _body_indices(self, edges: tuple[int, ...]) -> NDArray[np.int64]:
-        symbols = np.repeat(np.arange(len(edges) - 1), np.diff(edges))
-        body_starts = np.array(edges[:-1]) + self.ofdm.cp_lengths
-        within = (np.arange(edges[0], edges[-1]) - body_starts[symbols]) % self.ofdm.fft_size
-        return symbols * self.ofdm.fft_size + within
+        return self._received(samples[:, : end - first], first, noise.result())
 
     def _shifted(self, samples: Complexes, first: int, offset_hz: float) -> Complexes:
         if offset_hz == 0:
@@ -81,10 +71,9 @@ class Modulator:
         cycles = offset_hz / self.signals.rate_hz * (first + np.arange(samples.shape[1]))
         return samples * np.exp(2j * np.pi * cycles).astype(np.complex64)
 
-    def _received(self, clean: Complexes, first: int, rng: np.random.Generator) -> Complexes:
-        samples = self._shifted(clean, first, self.faults.frequency_offset_hz)
-        hardware = self.signals.hardware
-        samples = hardware.with_images(samples + hardware.noise(rng, clean.shape[1]))
+    def _received(self, clean: Complexes, first: int, noise: Complexes) -> Complexes:
+        noise += self._shifted(clean, first, self.faults.frequency_offset_hz)
+        samples = self.signals.hardware.with_images(noise)
         if self.faults.dc_spur_db is not None:
             level = (10 ** (self.faults.dc_spur_db / 10) / self.ofdm.fft_size) ** 0.5
             samples += level * np.exp(1j * np.arange(len(samples)) ** 2)[:, None]

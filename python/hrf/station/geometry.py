@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Arrays and directions. Angles run from +y towards +x, and elevations up towards +z."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
@@ -62,10 +62,23 @@ def steering(
     responses: tuple["Response", ...] = (),
 ) -> NDArray[np.complex128]:
     """The kernels' array response, shaped (..., element). Frequency and angles broadcast."""
+    return steerer(positions_m, responses)(frequency_hz, angle_deg, elevation_deg)
+
+
+def steerer(
+    positions_m: ArrayLike, responses: tuple["Response", ...] = ()
+) -> Callable[[ArrayLike, ArrayLike, ArrayLike], NDArray[np.complex128]]:
+    """`steering` for one array, for many calls."""
     places = as_places(positions_m)
-    each = np.broadcast_arrays(frequency_hz, angle_deg, elevation_deg)
-    found = _manifold(places, responses).respond(*(own.ravel() for own in each))
-    return found[:, : len(places)].reshape(*each[0].shape, len(places))
+    manifold = _manifold(places, responses)
+
+    def respond(*given: ArrayLike) -> NDArray[np.complex128]:
+        each = np.empty((3, *np.broadcast(*given).shape))
+        each[0], each[1], each[2] = given
+        found = manifold.respond(*each.reshape(3, -1))
+        return found[:, : len(places)].reshape(*each.shape[1:], len(places))
+
+    return respond
 
 
 def centred(positions_m: ArrayLike) -> Floats:

@@ -1,0 +1,90 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "mapping.h"
+
+#include <signal.h>
+#include <sys/mman.h>
+
+#include <mutex>
+
+namespace gr::hrf
+{
+namespace
+{
+
+constexpr int most_mappings = 256;
+constexpr std::size_t release_bytes = 1 << 21; // each release interrupts the other cores
+
+struct slot {
+    std::atomic<char*> data = nullptr;
+    std::atomic<std::size_t> bytes = 0;
+    std::atomic<bool> is_damaged = false;
+};
+
+slot slots[most_mappings];
+struct sigaction earlier_action;
+std::mutex slots_mutex;
+
+void on_bus_error(int, siginfo_t* info, void*)
+{
+    const char* const address = static_cast<char*>(info->si_addr);
+    for (slot& own : slots) {
+        char* const data = own.data;
+        if (!data || address < data || address >= data + own.bytes)
+            continue;
+        own.is_damaged = true;
+        if (mmap(data, own.bytes, PROT_READ, MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED, -1, 0) ==
+            data)
+            return;
+    }
+    sigaction(SIGBUS, &earlier_action, nullptr);
+    raise(SIGBUS);
+}
+
+void catch_bus_errors()
+{
+    struct sigaction own = {}, before = {};
+    own.sa_sigaction = on_bus_error;
+    own.sa_flags = SA_SIGINFO;
+    if (sigaction(SIGBUS, &own, &before) == 0 && before.sa_sigaction != on_bus_error)
+        earlier_action = before;
+}
+
+} // namespace
+
+std::unique_ptr<mapping> mapping::of(int descriptor, std::size_t bytes)
+{
+    const std::scoped_lock lock(slots_mutex);
+    for (slot& own : slots) {
+        if (own.data)
+            continue;
+        void* const data = mmap(nullptr, bytes, PROT_READ, MAP_SHARED, descriptor, 0);
+        if (data == MAP_FAILED)
+            break;
+        madvise(data, bytes, MADV_SEQUENTIAL);
+        catch_bus_errors();
+        own.bytes = bytes;
+        own.is_damaged = false;
+        own.data = static_cast<char*>(data);
+        return std::unique_ptr<mapping>(new mapping(own.data, bytes, &own - slots));
+    }
+    return nullptr;
+}
+
+mapping::~mapping()
+{
+    const std::scoped_lock lock(slots_mutex);
+    slots[d_slot].data = nullptr;
+    munmap(d_data, d_bytes);
+}
+
+bool mapping::is_damaged() const { return slots[d_slot].is_damaged; }
+
+void mapping::release_before(std::size_t byte) const
+{
+    const std::size_t end = byte / release_bytes * release_bytes;
+    if (std::size_t begin = d_released;
+        end > begin && d_released.compare_exchange_strong(begin, end))
+        madvise(d_data + begin, end - begin, MADV_DONTNEED);
+}
+
+} // namespace gr::hrf

@@ -1,0 +1,33 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <atomic>
+#include <cstddef>
+#include <memory>
+
+namespace gr::hrf
+{
+
+//! A file in the address space. What the file loses meanwhile reads as zeros, and is noted.
+class mapping
+{
+public:
+    //! Null if the system will not map it.
+    static std::unique_ptr<mapping> of(int descriptor, std::size_t bytes);
+    ~mapping();
+
+    const char* data() const { return d_data; }
+    bool is_damaged() const;
+    //! Keeps the pages before this byte from counting as the program's memory.
+    void release_before(std::size_t byte) const;
+
+private:
+    mapping(char* data, std::size_t bytes, int slot) : d_data(data), d_bytes(bytes), d_slot(slot) {}
+
+    char* const d_data;
+    const std::size_t d_bytes;
+    const int d_slot;
+    mutable std::atomic<std::size_t> d_released = 0;
+};
+
+} // namespace gr::hrf

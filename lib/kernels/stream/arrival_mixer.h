@@ -1,0 +1,49 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "symbol_fft.h"
+
+#include <vector>
+
+namespace gr::hrf
+{
+
+//! One simulated path of one band, through one frame.
+struct arrival {
+    const cf32* response; //!< (element, 1 or symbol, subcarrier)
+    bool varies;          //!< from symbol to symbol
+    const cf32* waveform; //!< (symbol, subcarrier)
+    int band;
+    double start;         //!< of its frame, in samples of the output
+    double stretch;       //!< of its sender's samples
+    double offset_cycles; //!< in a sample
+};
+
+//! Turns arrivals into IQ, with each one's symbols where its delay puts them.
+class arrival_mixer
+{
+public:
+    //! Each band's subcarriers and symbols.
+    using layout = std::pair<std::vector<int>, std::vector<int>>;
+
+    arrival_mixer(int elements, int fft_size, const std::vector<int>& cp_lengths,
+                  std::vector<layout> bands);
+
+    //! Adds them to (element, sample) values. `first` is the output's place in the stream.
+    void add(const std::vector<arrival>& arrivals, std::int64_t first, std::int64_t samples,
+             cf32* out);
+
+    const int elements;
+    const std::vector<layout> bands;
+
+private:
+    void add_alike(const std::vector<const arrival*>& group, const std::vector<std::int64_t>& edges,
+                   std::int64_t first, std::int64_t samples, cf32* out);
+
+    const int d_size;
+    std::vector<std::int64_t> d_starts{0}; //!< each symbol's, and then the frame's end
+    std::vector<std::vector<int>> d_rows;  //!< each band's for each symbol, or -1
+    symbol_fft d_fft;
+};
+
+} // namespace gr::hrf
