@@ -21,7 +21,7 @@ from support.files import write_station
 
 from .speed import FRAME_SAMPLES, in_turn
 
-LOOP_FRAMES, ROUNDS = 120, 7
+LOOP_FRAMES, ROUNDS = 120, 5
 PYTHON = [sys.executable]
 SCENE_SOURCE = """
 import sys
@@ -115,7 +115,6 @@ def main(folder, first_release=None):
         "pilot-ml --moving": estimating(
             ideal, station, "--moving", "--method", "pilot-ml", within_deg=1
         ),
-        "pilot-ml": estimating(ideal, station, "--method", "pilot-ml"),
     }
     compare("Over stock prefix removal and FFT", cases, output)
     if first_release:

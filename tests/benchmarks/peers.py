@@ -1,6 +1,5 @@
 """The kernels beside OpenBLAS, NumPy and, where they can be imported, gr-aoa and doa-py."""
 
-import json
 import os
 import time
 
@@ -183,7 +182,7 @@ def compare_fml(rng):
     engine = make_engine(STATION, settled({"method": "fml", "targets": 3, "false_alarm_rate": 1}))
 
     def ours():
-        records = map(json.loads, engine.estimate(items)[0])
+        records = (own.fields() for own in engine.estimate(items))
         return [[target["angle_deg"] for target in record["targets"]] for record in records]
 
     report(

@@ -15,6 +15,7 @@ import numpy as np
 from gnuradio import gr, hrf
 from gnuradio.hrf.analysis.throughput import plain_scene
 from gnuradio.hrf.blocks.flowgraphs import connect_all
+from gnuradio.hrf.offline.replay import Replay
 from scipy.linalg.blas import cherk
 
 from support import scenes
@@ -22,6 +23,7 @@ from support.files import write_station
 
 from . import speed
 from .accuracy import print_header, print_row
+from .commands import recording
 from .peers import seconds
 
 
@@ -68,7 +70,8 @@ def delay(iq):
 
 
 def floor_share(iq, folder):
-    paths = speed.write_channels(iq, folder)
+    station = write_station(folder, scenes.station_data())
+    _, paths = recording(folder, station, 20).values()
     frame, spectra = np.zeros((2, 8 * 32, 320), np.complex64)
     snapshots = np.asfortranarray(np.tile(iq[:, :1024], 5))
     fftw, size = ctypes.CDLL("libfftw3f.so.3"), ctypes.byref(ctypes.c_int(256))
@@ -86,8 +89,8 @@ def floor_share(iq, folder):
 
     def chain():
         start_s = time.process_time()
-        speed.chain(lambda _: speed.file_source(paths), **speed.FML)
-        return (time.process_time() - start_s) / speed.FRAMES
+        count = sum(len(own) for own in Replay(hrf.load_station(station), paths).batches)
+        return (time.process_time() - start_s) / count
 
     times = speed.in_turn({"floor": lambda: seconds(floor, 20) / speed.LOOP_FRAMES, "chain": chain})
     print(
@@ -127,9 +130,22 @@ def growth(folder):
         print_row(*map(str, size), f"{1e3 / rate:.2f}", f"{peak_mb:.0f}", f"{error:.3f}")
 
 
+def dwells(folder):
+    station = write_station(folder, scenes.station_data())
+    paths = [*recording(folder, station, 20).values()][1]
+    print_header("Dwell, frames", "ms a frame", "Peak MB")
+    for frames in (15, 60, 240):
+        start_s = time.perf_counter()
+        results = list(hrf.replay(station, paths, moving=True, dwell_frames=frames))
+        frame_ms = 1e3 * (time.perf_counter() - start_s) / (frames * len(results))
+        given = ["estimate", *paths, "--station", station, "--moving", "--dwell-frames", frames]
+        print_row(str(frames), f"{frame_ms:.2f}", f"{speed.peak_memory_mb(given):.0f}")
+
+
 if __name__ == "__main__":
     samples = hrf.Simulator(speed.STATION, scenes.scene(snr_db=10)).iq(speed.LOOP_FRAMES)
     with tempfile.TemporaryDirectory() as scratch:
         delay(samples)
         floor_share(samples, Path(scratch))
         growth(Path(scratch))
+        dwells(Path(scratch))

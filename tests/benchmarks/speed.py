@@ -184,14 +184,15 @@ def peak_memory_mb(arguments):
 
 
 def compare_lengths(iq, folder):
-    station, path = write_station(folder, scenes.station_data()), folder / "long.cf32"
+    station = write_station(folder, scenes.with_pilots(scenes.station_data()))
+    paths = [folder / f"{n}.cf32" for n in range(len(iq))]
     print("Peak memory of hrf estimate")
     for loops in (4, 40):
-        with path.open("wb") as file:
-            for _ in range(loops):
-                file.write(iq.T.tobytes())
-        peak_mb = peak_memory_mb(["estimate", path, "--station", station])
-        print(f"  {loops * LOOP_FRAMES} frames, {path.stat().st_size >> 20} MiB: {peak_mb:.0f} MB")
+        for path, channel in zip(paths, iq, strict=True):
+            path.write_bytes(channel.tobytes() * loops)
+        for options in ([], ["--moving"], ["--method", "pilot-ml"]):
+            peak_mb = peak_memory_mb(["estimate", *paths, "--station", station, *options])
+            print(f"  {loops * LOOP_FRAMES} frames", *options, f"{peak_mb:.0f} MB")
 
 
 def main():

@@ -123,3 +123,12 @@ def test_every_experiment_gives_its_files_and_claims(tmp_path, rng):
     gain_db = 10 * np.log10(oracles.crb_deg2(trial, bands=["dl"]) / oracles.crb_deg2(trial))
     claim = ["| 2, 1, 10, 1", "hybrid bound below monostatic"]
     assert [float(row[3]) for row in rows if row[:2] == claim] == pytest.approx(gain_db, abs=0.15)
+
+
+def test_naive_music_saturates_only_in_the_selected_reading():
+    def error_deg(selected):
+        setting = Setting(2, 3, 10, 2, selected)
+        results = setting.estimate("naive MUSIC", setting.draw(40, 0, 5))
+        return np.abs(np.subtract([own.angles_deg for own in results], setting.targets_deg)).max()
+
+    assert error_deg(False) < 0.01 < error_deg(True)

@@ -28,7 +28,8 @@ double between_halves(const grid_axis& axis)
 
 } // namespace
 
-void remove_clock_shear(const grid_axis& symbols, int elements, const grid_axis& subcarriers, cf32* values)
+void remove_clock_shear(const grid_axis& symbols, int elements, const grid_axis& subcarriers,
+                        cf32* values)
 {
     const int rows = symbols.size(), width = subcarriers.size();
     if (rows < 8 || width < 4)
@@ -38,16 +39,22 @@ void remove_clock_shear(const grid_axis& symbols, int elements, const grid_axis&
     rvector phases_rad(rows);
     for (int row = 0; row < rows; ++row)
         phases_rad[row] = std::arg(sums[row] * std::conj(mean));
-    const double spread = symbols.offsets.squaredNorm(), slope = phases_rad.dot(symbols.offsets) / spread;
-    const double variance = (phases_rad - slope * symbols.offsets).squaredNorm() / (rows - 2) / spread;
+    const double spread = symbols.offsets.squaredNorm(),
+                 slope = phases_rad.dot(symbols.offsets) / spread;
+    const double variance =
+        (phases_rad - slope * symbols.offsets).squaredNorm() / (rows - 2) / spread;
     const double error = slope / (2 * pi * between_halves(subcarriers));
-    if (!(slope * slope > assumed::clear_shear * variance && std::abs(error) < assumed::most_clock_error))
+    if (!(slope * slope > assumed::clear_shear * variance &&
+          std::abs(error) < assumed::most_clock_error))
         return;
     std::vector<cf32> turns;
     for (const double time_s : symbols.offsets)
         for (const double offset_hz : subcarriers.offsets) {
             const float turn_rad = -2 * pi * error * offset_hz * time_s;
-            turns.push_back(std::abs(turn_rad) < 0.1f ? cf32(1 - turn_rad * turn_rad / 2, turn_rad * (1 - turn_rad * turn_rad / 6)) : std::polar(1.0f, turn_rad));
+            turns.push_back(
+                std::abs(turn_rad) < 0.1f
+                    ? cf32(1 - turn_rad * turn_rad / 2, turn_rad * (1 - turn_rad * turn_rad / 6))
+                    : std::polar(1.0f, turn_rad));
         }
     multiply_rows(values, turns.data(), rows, elements, width, values);
 }

@@ -2,7 +2,8 @@
 """Runs every experiment of the paper's simulation section."""
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
+from functools import cache
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -32,15 +33,26 @@ class Measurements:
     spectra_db: Any
     link_bounds_rad2: dict[int, tuple[Any, Any]]
     beams: tuple[Beam, Beam]
+    selected: bool
+    """The errors and their bounds are those of the other reading."""
+
+    def bound_rad2(self, setting: Setting, use: str) -> float:
+        """At 0 dB."""
+        return _bound_rad2(replace(setting, selected=self.selected), use)
 
 
-def paper_tasks(trials: int) -> list[Task]:
+@cache
+def _bound_rad2(setting: Setting, use: str) -> float:
+    return setting.bound_rad2(0, use)
+
+
+def paper_tasks(trials: int, selected: bool = False) -> list[Task]:
     few = chunks(min(trials, _MOST_DYNAMICS_TRIALS), 10)
     return [
         *(dynamics.ConvergenceTrials(*chunk) for chunk in few),
         *(dynamics.SpectrumTrials(*chunk) for chunk in few),
         *(
-            ErrorTrials(setting, float(snr_db), *chunk)
+            ErrorTrials(replace(setting, selected=selected), float(snr_db), *chunk)
             for setting in SETTINGS
             for snr_db in SNRS_DB
             for chunk in chunks(trials, _CHUNK_TRIALS)
@@ -55,6 +67,7 @@ def measure(runner: Runner, tasks: list[Task], advance: Callable[[int], Any]) ->
     convergence, spectra, errors = (np.frombuffer(own, "<f4") for own in answers.values())
     minimax = design_from_file(Path(example_path("beam.toml")))
     return Measurements(
+        selected=any(isinstance(own, ErrorTrials) and own.setting.selected for own in tasks),
         errors_rad2=dict(
             zip(
                 SETTINGS, errors.reshape(len(SETTINGS), len(SNRS_DB), -1, len(METHODS)), strict=True

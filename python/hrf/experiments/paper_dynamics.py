@@ -2,6 +2,8 @@
 """The paper's experiments on what happens inside its algorithms: convergence, and spectra."""
 
 from dataclasses import dataclass
+from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -57,3 +59,18 @@ class SpectrumTrials:
             .swapaxes(0, 1)
             .tobytes()
         )
+
+
+@cache
+def floor_gain_db() -> float:
+    """By which 1 / h lies under naive MUSIC's spectrum among the users, with neither scaled."""
+    station, bands = SETTING.station(), list(SETTING.draw(10, 0, 100).values())
+    responses = station.steering(station.carrier_hz, np.linspace(-70, -50, 41)).T
+
+    def cost(covariances: Any, sources: int) -> Any:
+        noise = np.linalg.eigh(covariances)[1][..., : max(SETTING.elements - sources, 1)]
+        return np.sum(np.abs(noise.conj().swapaxes(1, 2) @ responses) ** 2, axis=1)
+
+    fused = sum(cost(own, SETTING.targets + (index > 0)) for index, own in enumerate(bands))
+    naive = cost(np.mean(bands[1:], axis=0), SETTING.targets + SETTING.users)
+    return float(np.mean(10 * np.log10(fused / naive)))

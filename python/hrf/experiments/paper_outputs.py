@@ -27,7 +27,9 @@ FILES = [
 
 
 def _curves(found: Measurements, setting: Setting) -> dict[str, Any]:
-    bounds = {f"CRB, {use}": setting.bound_rad2(0, use) * 10 ** (-SNRS_DB / 10) for use in _BOUNDS}
+    bounds = {
+        f"CRB, {use}": found.bound_rad2(setting, use) * 10 ** (-SNRS_DB / 10) for use in _BOUNDS
+    }
     return (
         dict(zip(METHODS, found.errors_rad2[setting].mean(axis=1, dtype=float).T, strict=True))
         | bounds
@@ -87,7 +89,7 @@ def _save_lines(
 
 def write_outputs(found: Measurements, folder: Path) -> None:
     rows = [
-        (*astuple(setting), snr_db, name, mse)
+        (*astuple(setting)[:4], snr_db, name, mse)
         for setting in SETTINGS
         for name, curve in _curves(found, setting).items()
         for snr_db, mse in zip(SNRS_DB, curve, strict=True)
