@@ -3,12 +3,21 @@ file(GLOB_RECURSE estimation_sources CONFIGURE_DEPENDS kernels/*.cc)
 list(REMOVE_ITEM estimation_sources ${stream_sources})
 file(GLOB_RECURSE block_sources CONFIGURE_DEPENDS blocks/*.cc)
 
+# Parsing headers takes most of a build, so each folder compiles as one file. Names in anonymous
+# namespaces must therefore differ within a folder.
+foreach(source IN LISTS stream_sources estimation_sources block_sources)
+    string(REGEX MATCH "(kernels/)?[a-z]+/[a-z_]+\\.cc$" folder "${source}")
+    string(REGEX REPLACE "^(kernels/)?([a-z]+)/.*" "\\2" folder "${folder}")
+    set_source_files_properties("${source}" PROPERTIES UNITY_GROUP "${folder}")
+endforeach()
+
 add_library(hrf-common INTERFACE)
 target_include_directories(hrf-common INTERFACE . ../include)
 target_compile_definitions(hrf-common INTERFACE gnuradio_hrf_EXPORTS)
 # Checking each complex product for NaN would cost more than the product.
 target_compile_options(hrf-common INTERFACE -fno-math-errno -ffp-contract=fast
-    $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range -fno-semantic-interposition>)
+    $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range -fno-semantic-interposition>
+    $<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>) # it takes a folder's files for headers
 target_link_libraries(hrf-common INTERFACE Eigen3::Eigen)
 
 add_library(hrf-estimation OBJECT ${estimation_sources})
@@ -25,6 +34,9 @@ target_link_libraries(hrf-stream PRIVATE hrf-common gnuradio::gnuradio-fft)
 add_library(hrf-blocks OBJECT ${block_sources})
 target_link_libraries(hrf-blocks PRIVATE hrf-common gnuradio::gnuradio-blocks)
 target_precompile_headers(hrf-blocks PRIVATE <gnuradio/block.h>)
+target_compile_options(hrf-blocks PRIVATE $<$<CONFIG:Release>:-O2>)
+
+set_target_properties(hrf-estimation hrf-stream hrf-blocks PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
 
 # The bindings call the kernels, which the shared library does not export, so they link these too.
 add_library(hrf-objects INTERFACE)

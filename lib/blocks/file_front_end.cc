@@ -21,7 +21,7 @@ namespace
 constexpr std::int64_t stretch_bytes = 1 << 19; // stays in the second-level cache
 constexpr std::int64_t budget_bytes = 1
                                       << 26; // for the threads' frames, and again for waiting sums
-constexpr int most_threads = 8;
+constexpr int most_readers = 8;
 constexpr int stretches_a_call = 32; // for each thread; the last leaves the others idle
 
 std::int64_t item_bytes(const ofdm_grid& grid)
@@ -52,7 +52,7 @@ public:
           d_grid(grid), d_files(files),
           d_stretch_frames(std::max<std::int64_t>(stretch_bytes / frame_bytes(grid), 1)),
           d_reader(grid), d_tags(tags.begin(), tags.end()),
-          d_team(std::min<std::int64_t>(budget_bytes / frame_bytes(grid), most_threads),
+          d_team(std::min<std::int64_t>(budget_bytes / frame_bytes(grid), most_readers),
                  {[this](int member, int) { return claim(d_windows[member]); },
                   [this](int member, int) { fetch(d_windows[member]); },
                   [this](int member, int job) { find_frames(d_windows[member], d_stretches[job]); },

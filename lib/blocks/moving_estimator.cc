@@ -15,7 +15,7 @@ namespace gr::hrf
 namespace
 {
 
-constexpr int buffered_frames = 16;
+constexpr int waiting_frames = 16;
 constexpr std::size_t most_tags = 1 << 12; // of one dwell
 constexpr int auto_count = -1;
 
@@ -27,7 +27,7 @@ public:
         : gr::block("hrf_moving_estimator", inputs_of(config),
                     signature(angle_slots, range_bins * config.estimator.spectrum_points,
                               config.estimator.spectrum_points)),
-          grid_block(config, angle_slots, buffered_frames), d_plan(config), d_collector(d_plan),
+          grid_block(config, angle_slots, waiting_frames), d_plan(config), d_collector(d_plan),
           d_engine(d_plan), d_live(live)
     {
         set_targets(config.estimator.options.targets);

@@ -2,6 +2,7 @@ file(GLOB binding_sources CONFIGURE_DEPENDS bindings/*.cc)
 pybind11_add_module(_native NO_EXTRAS ${binding_sources})
 target_link_libraries(_native PRIVATE hrf-objects)
 target_compile_options(_native PRIVATE $<$<CONFIG:Release>:-O1>) # glue: build time matters more
+set_source_files_properties(bindings/blocks.cc bindings/config.cc PROPERTIES COMPILE_OPTIONS -O0)
 
 if(HRF_IN_PLACE)
     set_target_properties(_native PROPERTIES LIBRARY_OUTPUT_DIRECTORY "${CMAKE_CURRENT_SOURCE_DIR}")

@@ -15,7 +15,7 @@ namespace
 constexpr int steps_to_follow = 6;
 constexpr int max_halvings = 5;
 // A step that gains less is under a fifth of a standard deviation, and is the last one.
-constexpr double converged_nats = 0.02;
+constexpr double fitted_nats = 0.02;
 
 } // namespace
 
@@ -113,15 +113,14 @@ std::optional<double> model_fit::climb(model& candidate, int steps)
         std::copy(candidate.sources.begin(), candidate.sources.end(), origin.begin());
         const double expected = newton_step(candidate, step);
         move(1);
-        if (expected < converged_nats &&
-            step.cwiseAbs().maxCoeff() < 0.02 * setup.array.beamwidth())
+        if (expected < fitted_nats && step.cwiseAbs().maxCoeff() < 0.02 * setup.array.beamwidth())
             break;
         double trial = evaluate(candidate);
         for (int halving = 1; !(trial <= cost) && halving <= max_halvings + 1; ++halving) {
             move(halving <= max_halvings ? std::ldexp(1.0, -halving) : 0);
             trial = evaluate(candidate);
         }
-        if (std::exchange(cost, trial) - trial < converged_nats / 4)
+        if (std::exchange(cost, trial) - trial < fitted_nats / 4)
             break;
     }
     return cost;

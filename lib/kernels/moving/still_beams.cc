@@ -93,8 +93,8 @@ cmatrix towards_strongest(const subcarrier& own, const cmatrix& signature)
  * Each subcarrier's covariance is one part of its own and a rest that all share, as what moves
  * comes from the same directions on each. From a guess at the rest, this fits the two in turn.
  */
-struct split {
-    split(const std::vector<subcarrier>& all, cmatrix rest)
+struct beam_split {
+    beam_split(const std::vector<subcarrier>& all, cmatrix rest)
     {
         for (int step = 0; step < iterations; ++step) {
             rest.diagonal().array() += 1e-7 * rest.trace().real() + 1e-60;
@@ -124,7 +124,7 @@ struct split {
 };
 
 //! In cycles a row.
-std::optional<double> doppler_of(const std::vector<subcarrier>& all, const split& parts,
+std::optional<double> doppler_of(const std::vector<subcarrier>& all, const beam_split& parts,
                                  double needed)
 {
     const int rows = all[0].fourth.size();
@@ -153,9 +153,9 @@ std::optional<double> aim_downlink_beams(band_dwell& band, int rows)
         int count = 0;
         for (std::size_t k = 0; k < all.size(); k += (all.size() + most - 1) / most, ++count)
             sum += rest_of(all[k]);
-        return split(all, sum / count);
+        return beam_split(all, sum / count);
     };
-    const auto adopt = [&](const split& parts, std::optional<double> cycles) {
+    const auto adopt = [&](const beam_split& parts, std::optional<double> cycles) {
         for (std::size_t k = 0; k < all.size(); ++k)
             band.beams.row(k) = parts.beams[k].adjoint().cast<cf32>();
         return cycles ? std::optional(*cycles / band.rows.step_s) : std::nullopt;
@@ -163,15 +163,15 @@ std::optional<double> aim_downlink_beams(band_dwell& band, int rows)
     const double needed = all.size() + assumed::steady_score * std::sqrt(all.size());
 
     // Clutter from many ranges differs from one subcarrier to the next, and leakage does not.
-    const split varying = starting_with([](auto& own) { return own.covariance; }, all.size());
-    const split still =
+    const beam_split varying = starting_with([](auto& own) { return own.covariance; }, all.size());
+    const beam_split still =
         starting_with([](auto& own) { return own.beside(towards_still(own)); }, subcarriers_to_try);
-    const split& best = varying.stillness > still.stillness ? varying : still;
+    const beam_split& best = varying.stillness > still.stillness ? varying : still;
     if (const auto cycles = doppler_of(all, best, needed); cycles && *cycles == 0)
         return adopt(best, 0);
 
     cmatrix signature = find_strongest(all[0].covariance).direction;
-    const split strongest = starting_with(
+    const beam_split strongest = starting_with(
         [&](auto& own) {
             const cmatrix beam = towards_strongest(own, signature);
             signature = product(own.covariance, beam);

@@ -18,7 +18,7 @@ constexpr double nats_to_acquire = 13;
 constexpr double nats_to_hold = 6;
 constexpr int shortest_preamble = 32;
 
-int block_size(int length)
+int search_block_size(int length)
 {
     int size = 256;
     while (size < 4 * length)
@@ -30,7 +30,7 @@ int block_size(int length)
 
 preamble_timing::preamble_timing(const ofdm_grid& grid)
     : timing(grid), d_correlation(grid), d_length(grid.preamble.size()),
-      d_block(block_size(d_length)), d_forward({d_block}), d_inverse({d_block}, false),
+      d_block(search_block_size(d_length)), d_forward({d_block}), d_inverse({d_block}, false),
       d_trial_power(d_block), d_spectra(grid.elements, std::vector<cf32>(d_block))
 {
     require(d_length >= shortest_preamble, "a preamble needs at least ", shortest_preamble,

@@ -91,18 +91,19 @@ class Setting:
     def bound_rad2(self, snr_db: float, use: str, known_users: bool = False) -> float:
         sources = np.arange(self.targets + self.users)
         covariances = {
-            band: self.path_snr(snr_db, band)
+            band: count
+            * self.path_snr(snr_db, band)
             * np.diag(
                 (sources < self.targets) | (sources == self.targets + index - 1) & (index > 0)
             )
-            for index, band in enumerate(self.snapshots)
+            for index, (band, count) in enumerate(self.snapshots.items())
         }
         found = crb(
             self.station(),
             self.targets_deg,
             self.users_deg,
             source_covariances=covariances,
-            snapshots=self.snapshots,
+            snapshots=1,  # the information grows alike with the snapshots and the powers
             use=use,
             known_users=known_users,
         )
