@@ -39,9 +39,10 @@ def test_signatures_and_help_show_them(name):
 @pytest.mark.parametrize("path", sorted((ROOT / "grc").glob("*.yml")), ids=lambda path: path.stem)
 def test_the_companions_blocks_agree(path):
     block = yaml.safe_load(path.read_text())
-    function = getattr(hrf, block["id"].removeprefix("hrf_"))
+    is_variable = block["id"] == "variable_hrf_sent_symbols"
+    function = hrf.SentSymbols if is_variable else getattr(hrf, block["id"].removeprefix("hrf_"))
     keywords = inspect.signature(function).parameters
-    for own in block["parameters"]:
+    for own in block.get("parameters", []):
         if (block["id"], own["id"]) == ("hrf_beam_scanner", "dwell_frames"):
             continue  # how long a beam stays, which is no estimator's option
         if own["id"] in DEFAULTS and keywords[own["id"]].default is not inspect.Parameter.empty:

@@ -118,7 +118,12 @@ def test_every_experiment_gives_its_files_and_claims(tmp_path, rng):
         if name != "claims.md"
     )
     rows = [line.split(" | ") for line in paper_claims.claims_table(found).splitlines()[2:]]
-    assert {row[-1] for row in rows} == {"yes |", "no |"}
+    assert {row[-1] for row in rows} == {
+        "yes |",
+        "no: impossible |",
+        "no: link budget |",
+        "no: reading |",
+    }
     trial = scenes.draw(rng, [0], [-10], elements=10, direct_db=0, count=20_000)
     gain_db = 10 * np.log10(oracles.crb_deg2(trial, bands=["dl"]) / oracles.crb_deg2(trial))
     claim = ["| 2, 1, 10, 1", "hybrid bound below monostatic"]

@@ -82,10 +82,16 @@ std::vector<std::optional<band_clock>> band_timing::measure(const sample_view& s
                              {std::vector<cf32>(d_step), std::vector<float>(d_step)});
     const std::int64_t first = std::max(plan.start, samples.begin),
                        end = std::min(plan.start + d_grid.frame_samples(), samples.end);
-    // Two channels far apart seldom fade together.
-    for (const int channel : {0, d_grid.elements - 1}) {
+    // The loudest of each half is not dead, and the two seldom fade together.
+    std::vector<double> powers;
+    for (int channel = 0; channel < d_grid.elements; ++channel)
+        powers.push_back(power_of(samples.at(channel, first), 1, end - first));
+    const auto middle = powers.begin() + d_grid.elements / 2;
+    for (const auto loudest :
+         {std::max_element(powers.begin(), middle), std::max_element(middle, powers.end())}) {
+        const int channel = loudest - powers.begin();
         const cf32* own = samples.at(channel, first);
-        const float scale = 1 / std::sqrt(power_of(own, 1, end - first) * d_size + 1e-60);
+        const float scale = 1 / std::sqrt(*loudest * d_size + 1e-60);
         std::fill_n(d_forward.scratch(), d_size, 0);
         std::transform(own, own + (end - first), d_forward.scratch() + (first - plan.start),
                        [&](cf32 value) { return value * scale; });

@@ -130,9 +130,8 @@ void frame_reader::tuning::complete(const sample_view& samples, frame_plan& plan
         flags |= frame_flags::spilling;
     faults.run(samples, plan, flags);
     needs_separation =
-        users.is_needed(samples, plan, flags & frame_flags::spilling ? spill.difference() : 0,
-                        flags & frame_flags::unaligned_band);
-    if (needs_separation && users.is_complete())
+        users.is_needed(samples, plan, flags & frame_flags::spilling ? spill.difference() : 0);
+    if (users.is_complete())
         flags &= ~frame_flags::unaligned_band;
 }
 

@@ -47,8 +47,7 @@ bool user_separation::is_out_of_step(const band_clock& clock, std::int64_t start
     return std::abs(from_middle) > prefix / 2.0 + prefix / 16.0;
 }
 
-bool user_separation::is_needed(const sample_view& samples, frame_plan& plan, double spill,
-                                bool is_doubted)
+bool user_separation::is_needed(const sample_view& samples, frame_plan& plan, double spill)
 {
     // One antenna, or one band, shows no spill, so a decided band is timed in every frame.
     if (d_grid.bands[0].is_decided && (d_grid.elements < 2 || d_grid.bands.size() < 2))
@@ -64,7 +63,7 @@ bool user_separation::is_needed(const sample_view& samples, frame_plan& plan, do
             d_lanes.emplace_back(d_grid, band);
     }
     d_clocks = d_timing->measure(samples, plan);
-    d_was_needed = d_any_is_out = false;
+    d_was_needed = d_any_is_out = d_any_is_early = false;
     d_is_complete = true;
     double offsets = 0, count = 0;
     std::optional<double> downlink_offset;
@@ -73,8 +72,8 @@ bool user_separation::is_needed(const sample_view& samples, frame_plan& plan, do
         auto& clock = d_clocks[index];
         if (!clock)
             continue;
-        const bool is_out = is_out_of_step(*clock, plan.start, plan.advance) ||
-                            (is_doubted && is_out_of_step(*clock, plan.start, 0));
+        const bool is_out = is_out_of_step(*clock, plan.start, plan.advance);
+        d_any_is_early |= is_out_of_step(*clock, plan.start, 0);
         // Which symbols a band uses is known only on the frame's timing, and so is a delay.
         if (is_out && (band.uplink ? int(band.symbols.size()) < d_grid.symbols()
                                    : d_grid.start_sample || !d_grid.preamble.empty())) {

@@ -19,13 +19,13 @@ public:
     static int margin(const ofdm_grid& grid);
 
     //! Looks at the frame itself. `spill` is the power by which the prefixes differ from their
-    //! copies, or 0. `is_doubted` says that the inspection found a band out of step. If true, call
+    //! copies, or 0. If true, call
     //! run().
-    bool is_needed(const sample_view& samples, frame_plan& plan, double spill, bool is_doubted);
+    bool is_needed(const sample_view& samples, frame_plan& plan, double spill);
     //! Puts every band's values into the plan. False if a symbol that it had to cancel was cut off.
     bool run(const sample_view& samples, frame_plan& plan);
-    //! Whether every band that is out of step has a lane.
-    bool is_complete() const { return d_is_complete; }
+    //! Whether every band that is out of step has a lane, or fits the window where it now is.
+    bool is_complete() const { return d_is_complete && (d_was_needed || d_any_is_early); }
 
 private:
     bool is_out_of_step(const band_clock& clock, std::int64_t start, int advance) const;
@@ -37,7 +37,7 @@ private:
     std::vector<std::optional<band_clock>> d_clocks; //!< for each band
     std::deque<lane> d_lanes;                        //!< likewise
     remainder_span d_span;
-    bool d_was_needed = false, d_any_is_out = false, d_is_complete = true;
+    bool d_was_needed = false, d_any_is_out = false, d_any_is_early = false, d_is_complete = true;
     double d_checked_spill = 0;
     int d_frames_unchecked = 0;
 };
