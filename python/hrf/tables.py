@@ -5,6 +5,7 @@ import csv
 import math
 import re
 from dataclasses import dataclass
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ from .files import decode_text, read_limited
 
 MAX_TABLE_BYTES = 64 << 20
 _COMMENTS = ("#", "!", "%", "//")
+_UNITS = {"deg", "rad", "db", "dbi", "s"}
 
 
 @dataclass(frozen=True)
@@ -49,8 +51,32 @@ class Table:
         return next((name for name in names if name in self.names), None)
 
 
+def _words(cell: str) -> list[str]:
+    return re.findall(r"[a-z]+|\d+", cell.lower().replace("°", " deg"))
+
+
+def _find_names(rows: list[list[str]]) -> tuple[list[str], int]:
+    """The columns' names and the first row of values. Titles may lie above, and units below."""
+    is_number = re.compile(r"[-+\u2212]?[.,]?\d[\d.,eE+-]*°?").fullmatch
+    first = next(
+        (
+            index
+            for index, row in enumerate(rows)
+            if index and len(row) >= len(rows[-1]) and any(map(is_number, row))
+        ),
+        1,
+    )
+    top = max(range(first), key=lambda index: len(set(filter(None, rows[index]))))
+    is_units = first == top + 2 and all(set(_words(own)) <= _UNITS for own in rows[top + 1])
+    names = []
+    for name, unit in zip_longest(rows[top], rows[top + 1] if is_units else [], fillvalue=""):
+        names.append(
+            "_".join(_words(name) + [own for own in _words(unit) if own not in _words(name)])
+        )
+    return names, top + 1 + is_units
+
+
 def read_table(path: Path) -> Table:
-    """The first line that is no comment names the columns."""
     text, certain = decode_text(read_limited(path, MAX_TABLE_BYTES))
     numbered = [
         (number, line)
@@ -65,7 +91,12 @@ def read_table(path: Path) -> Table:
         )
     if not certain and not all(line.replace("°", "").isascii() for _, line in numbered):
         raise HrfError(f"{path}: a value has letters in an unknown encoding; save it as UTF-8")
-    separator = next((own for own in "\t;," if own in numbered[0][1]), " ")
+    # A title may lack the separator, and a value may have a decimal comma.
+    ends = (
+        numbered[-1][1],
+        "".join(line for _, line in numbered[:-1][:20] if re.search(r"[a-df-z]", line, re.I)),
+    )
+    separator = next((own for own in "\t;," if all(own in end for end in ends)), " ")
     rows: list[list[str]] = []
     for number, line in numbered:
         try:
@@ -74,17 +105,15 @@ def read_table(path: Path) -> Table:
             raise HrfError(f"{path}: line {number}: {error}") from None
         while cells and not cells[-1].strip():
             cells.pop()
-        if rows and len(cells) > len(rows[0]):
+        rows.append([cell.strip() for cell in cells])
+    names, first = _find_names(rows)
+    rows, lines = rows[first:], [number for number, _ in numbered[first:]]
+    for number, row in zip(lines, rows, strict=True):
+        if len(row) > len(names):
             raise HrfError(
-                f"{path}: line {number}: it has {len(cells)} cells, under {len(rows[0])} names"
+                f"{path}: line {number}: it has {len(row)} cells, under {len(names)} names"
             )
-        rows.append(
-            [cell.strip() for cell in cells] + [""] * (len(rows[0]) - len(cells) if rows else 0)
-        )
-    names = [
-        "_".join(re.findall(r"[a-z]+|\d+", own.lower().replace("°", " deg"))) for own in rows[0]
-    ]
+        row += [""] * (len(names) - len(row))
     if twice := next((name for name in names if name and names.count(name) > 1), None):
         raise HrfError(f"{path}: {twice}: two columns have this name")
-    lines = [number for number, _ in numbered[1:]]
-    return Table(str(path), names, rows[1:], lines, "." if separator == "," else ",")
+    return Table(str(path), names, rows, lines, "." if separator == "," else ",")

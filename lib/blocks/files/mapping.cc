@@ -12,7 +12,8 @@ namespace
 {
 
 constexpr int most_mappings = 256;
-constexpr std::size_t release_bytes = 1 << 21; // each release interrupts the other cores
+constexpr std::size_t release_bytes = 1 << 21;        // each release interrupts the other cores
+constexpr std::size_t released_again_bytes = 1 << 25; // a thread that lags maps some of them anew
 
 struct slot {
     std::atomic<char*> data = nullptr;
@@ -82,9 +83,11 @@ bool mapping::is_damaged() const { return slots[d_slot].is_damaged; }
 void mapping::release_before(std::size_t byte) const
 {
     const std::size_t end = byte / release_bytes * release_bytes;
-    if (std::size_t begin = d_released;
-        end > begin && d_released.compare_exchange_strong(begin, end))
+    if (std::size_t done = d_released;
+        end > done && d_released.compare_exchange_strong(done, end)) {
+        const std::size_t begin = done - std::min(done, released_again_bytes);
         madvise(d_data + begin, end - begin, MADV_DONTNEED);
+    }
 }
 
 } // namespace gr::hrf

@@ -188,7 +188,7 @@ def test_unaligned_users_are_followed_or_named(rng, elements, late, whole):
         alone = hrf.Scene([], [hrf.User(name, angle_deg, 1)], snr_db=65)
         iq += 0.01 * np.roll(hrf.Simulator(station, alone, seed=samples % 7).iq(3), samples, axis=1)
     results = receive(station, iq)
-    if whole or all(0 <= samples < 64 for samples in late):
+    if whole or np.ptp([0, *late]) < 64:  # one window then fits them all
         assert Outcome(results, [echoes.truth()] * 3).trusted().right_count == 1
     else:
         assert_distrusted(results, "user-timing")
