@@ -94,7 +94,7 @@ def read_table(path: Path) -> Table:
     # A title may lack the separator, and a value may have a decimal comma.
     ends = (
         numbered[-1][1],
-        "".join(line for _, line in numbered[:-1][:20] if re.search(r"[a-df-z]", line, re.I)),
+        "".join(line for _, line in numbered[:-1][:20] if not re.match(r"\s*[-+]?\d", line)),
     )
     separator = next((own for own in "\t;," if all(own in end for end in ends)), " ")
     rows: list[list[str]] = []

@@ -75,7 +75,7 @@ def compare_errors():
 
 def compare_speed():
     def rate(air):
-        source = lambda graph: memory_source(graph, air.iq, 600 * links.FRAME)  # noqa: E731
+        source = lambda graph: memory_source(graph, air.iq, 300 * links.FRAME)  # noqa: E731
         return chain(source, air.station, check=None, method="pilot-ml")
 
     airs = {own: Air(own, frames=FRAMES) for own in (None, "qpsk", "16qam")}
