@@ -121,7 +121,7 @@ def growth(folder):
     """
     print_header("Antennas", "Users", "FFT", "ms a frame", "Peak MB", "Error, degrees")
     sizes = [(n, 4, 256) for n in (4, 16, 64)] + [(8, k, 1024) for k in (1, 8, 64)]
-    for size in sizes + [(8, 4, points) for points in (256, 1024, 4096)]:
+    for size in sizes + [(8, 4, points) for points in (512, 4096)]:
         path = write_station(folder, sized_station(*size))
         rate, peak_mb = json.loads(subprocess.check_output([sys.executable, "-c", script, path]))
         simulator = hrf.Simulator(path, plain_scene(hrf.load_station(path)))
