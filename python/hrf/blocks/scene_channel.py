@@ -27,7 +27,8 @@ class scene_channel(lifetime.basic_block):
         outputs = self._relay.station.channels + 1
         super().__init__("hrf_scene_channel", [np.complex64] * 2, [np.complex64] * outputs)
         self._frames = np.zeros((2, self._relay.station.require_grid()[0].frame_samples), "c8")
-        self._filled, self._waiting = 0, np.zeros((outputs, 0), np.complex64)
+        self._filled = 0
+        self._waiting: Any = np.zeros((outputs, 0), np.complex64)
         self.set_tag_propagation_policy(gr.TPP_DONT)
 
     def forecast(self, _: int, inputs: int) -> list[int]:

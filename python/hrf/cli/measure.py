@@ -34,7 +34,7 @@ def _guide(station: Path, steps_deg: tuple[float, float, float], output: Path) -
     first_deg, last_deg, step_deg = steps_deg
     if not step_deg >= 1 or not first_deg < last_deg:
         raise HrfError("--guided: the angles must ascend, in steps of 1 degree or more")
-    angles_deg = np.arange(first_deg, last_deg + 1e-6, step_deg)
+    angles_deg: Any = np.arange(first_deg, last_deg + 1e-6, step_deg)
     check_angles(angles_deg, "--guided")
 
     def wait_for(angle_deg: float) -> bool:

@@ -55,7 +55,8 @@ def ofdm_config(station: Station, decided: Collection[str] = ()) -> Any:
     offset = _DEFAULT_OFFSET_SUBCARRIERS
     if ofdm.max_frequency_offset_hz is not None:
         offset = ofdm.max_frequency_offset_hz / rate_hz * ofdm.fft_size
-    corrections, lead_samples = [], 0
+    corrections: Any = []
+    lead_samples = 0
     if station.calibration:
         offsets_hz = np.fft.fftfreq(ofdm.fft_size, 1 / rate_hz)
         ones = np.ones((station.elements, ofdm.fft_size), np.complex64)

@@ -163,7 +163,7 @@ def fit_sweep(
     check_convention(station.places_m, carrier_hz, angles_deg, signals, origin.source)
 
     low_deg, high_deg = station.field_of_view_deg
-    searched_deg = np.arange(low_deg, high_deg + _SEARCH_STEP_DEG / 2, _SEARCH_STEP_DEG)
+    searched_deg: Any = np.arange(low_deg, high_deg + _SEARCH_STEP_DEG / 2, _SEARCH_STEP_DEG)
     plain, smoother = station.steering(carrier_hz, searched_deg), _Smoother(angles_deg, ratios)
     weights = smoother.weights(searched_deg)
     models: dict[str, Callable[[int], Any]] = {
@@ -202,7 +202,9 @@ def fit_sweep(
         origin,
     )
     before_deg, after_deg = scores["none"].errors_deg, scores[kind].errors_deg
-    listed = [tuple(own.round(3).tolist()) for own in (angles_deg[in_view], before_deg, after_deg)]
+    listed = [
+        tuple(map(float, own.round(3))) for own in (angles_deg[in_view], before_deg, after_deg)
+    ]
     score = SweepScore(
         kind, float(np.median(abs(before_deg))), float(np.median(abs(after_deg))), *listed
     )

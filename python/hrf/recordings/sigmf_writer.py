@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ..errors import HrfError
 from ..files import replacing
+from ..station.geometry import as_places
 from ..station.station import Station
 from .sigmf import DATA, META
 
@@ -53,7 +54,7 @@ def geometry_fields(station: Station) -> dict[str, Any]:
     """SigMF puts the boresight on +X, with +Y to its left."""
     return {
         "spatial:element_geometry": [
-            {"point": [y, 0.0 - x, z]} for x, y, z in station.places_m.tolist()
+            {"point": [y, 0.0 - x, z]} for x, y, z in as_places(station.places_m)
         ]
         * len(station.carriers_hz)
     }

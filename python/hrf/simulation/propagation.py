@@ -65,12 +65,9 @@ class Motion:
 
     def range_from(self, point_m: Floats | float = 0.0) -> tuple[float, float]:
         """The distance in metres, and how fast it grows."""
-        x, y, z = (self.position_m - point_m).tolist()
-        distance_m, (along_x, along_y, along_z) = (
-            max(math.hypot(x, y, z), 1e-3),
-            self.velocity_mps.tolist(),
-        )
-        return distance_m, (x * along_x + y * along_y + z * along_z) / distance_m
+        offset_m = self.position_m - point_m
+        distance_m = max(math.sqrt(offset_m @ offset_m), 1e-3)
+        return distance_m, float(offset_m @ self.velocity_mps) / distance_m
 
     @cached_property
     def range_and_rate(self) -> tuple[float, float]:

@@ -51,7 +51,8 @@ def _manifold(places_m: Places, responses: tuple["Response", ...]) -> Any:
 
 
 def as_places(positions_m: ArrayLike) -> Places:
-    return tuple(map(tuple, np.asarray(positions_m, float).tolist()))
+    rows: Any = np.asarray(positions_m, float).tolist()
+    return tuple(map(tuple, rows))
 
 
 def steering(

@@ -225,7 +225,7 @@ class _Reader:
             tuned_hz=self.radio.get("tuned_hz", carrier_hz),
             sample_rate_hz=rate_hz,
             positions_m=tuple((float(x), float(y)) for x, y, _ in places_m),
-            heights_m=tuple(places_m[:, 2].tolist()) if places_m[:, 2].any() else (),
+            heights_m=tuple(map(float, places_m[:, 2])) if places_m[:, 2].any() else (),
             elevation_range_deg=elevation_range_deg,
             heading_deg=self.array.get("heading_deg"),
             responses=responses,
