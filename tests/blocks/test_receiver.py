@@ -178,7 +178,7 @@ def test_method_and_count_change_while_running(station, iq):
     flowgraph, receiver, messages = gr.top_block(), hrf.receiver(station), blocks.message_debug()
     for port, channel in enumerate(iq):
         flowgraph.connect(blocks.vector_source_c(channel, True), (receiver, port))
-    sender = blocks.message_strobe(pmt.to_pmt({"targets": 99}), 5)
+    sender = blocks.message_strobe(pmt.to_pmt({"targets": 99}), 100)
     flowgraph.msg_connect(sender, "strobe", receiver, "config")
     flowgraph.msg_connect(receiver, "aoa", messages, "store")
 
