@@ -109,7 +109,9 @@ def test_drawn_covariances_behave_like_snapshots():
     np.testing.assert_allclose(errors[[0, 1, 4]], setting.bound_rad2(6, "hybrid"), rtol=0.3)
 
 
-def test_every_experiment_gives_its_files_and_claims(tmp_path, rng):
+def test_every_experiment_gives_its_files_and_claims(tmp_path, rng, monkeypatch):
+    for module in (paper, paper_outputs, paper_claims):
+        monkeypatch.setattr(module, "SNRS_DB", np.arange(-24.0, 11, 8))  # the same span, sooner
     found = paper.measure(Runner(tmp_path), paper.paper_tasks(2), lambda _: None)
     paper_outputs.write_outputs(found, tmp_path)
     assert all(
