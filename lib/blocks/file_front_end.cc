@@ -19,10 +19,10 @@ namespace
 {
 
 constexpr std::int64_t stretch_bytes = 1 << 19; // stays in the second-level cache
-constexpr std::int64_t budget_bytes = 1
-                                      << 26; // for the threads' frames, and again for waiting sums
+constexpr std::int64_t frames_bytes = 1 << 26;  // for all the threads
+constexpr std::int64_t waiting_bytes = 1 << 23; // for the sums of one call
 constexpr int most_readers = 8;
-constexpr int stretches_a_call = 32; // for each thread; the last leaves the others idle
+constexpr int stretches_a_call = 128; // for each thread; the last leaves the others idle
 
 std::int64_t item_bytes(const ofdm_grid& grid)
 {
@@ -52,21 +52,23 @@ public:
           d_grid(grid), d_files(files),
           d_stretch_frames(std::max<std::int64_t>(stretch_bytes / frame_bytes(grid), 1)),
           d_reader(grid), d_tags(tags.begin(), tags.end()),
-          d_team(std::min<std::int64_t>(budget_bytes / frame_bytes(grid), most_readers),
+          d_team(std::min<std::int64_t>(frames_bytes / frame_bytes(grid), most_readers),
                  {[this](int member, int) { return claim(d_windows[member]); },
                   [this](int member, int) { fetch(d_windows[member]); },
                   [this](int member, int job) { find_frames(d_windows[member], d_stretches[job]); },
                   [this](int member, int job) { transform(member, d_stretches[job]); }}),
           d_covariances(d_grid, window, d_team.size()),
-          d_stretches(std::clamp<std::int64_t>(budget_bytes / (d_stretch_frames * item_bytes(grid)),
-                                               d_team.size(), stretches_a_call * d_team.size()))
+          d_stretches(
+              std::clamp<std::int64_t>(waiting_bytes / (d_stretch_frames * item_bytes(grid)),
+                                       d_team.size(), stretches_a_call * d_team.size()))
     {
         require(d_files.channels() == grid.channels(), "the files hold ", d_files.channels(),
                 " channels, not ", grid.channels());
         d_files.map();
         for (int member = 0; member < d_team.size(); ++member)
             d_windows.emplace_back(d_files);
-        size_output_buffers(*this);
+        // With room for two calls, this block works on one while the next block takes the other.
+        size_output_buffers(*this, 2 * d_stretches.size() * d_stretch_frames);
     }
 
     std::string failure() const override
@@ -162,6 +164,10 @@ private:
 
     void transform(int member, stretch& own)
     {
+        // Mapped pages are fetched here for a later stretch, so that nobody's turn waits for them.
+        const std::int64_t length = d_stretch_frames * d_grid.frame_samples(),
+                           later = own.samples.end + (d_team.size() - 1) * length;
+        d_files.touch(later, later + length);
         own.sums.resize(own.frames.size());
         for (std::size_t i = 0; i < own.frames.size(); ++i) {
             auto& [info, plan, delays_samples] = own.frames[i];

@@ -49,14 +49,15 @@ inline long whole_pages(long items, long item_bytes, long multiple)
 }
 
 //! Asks for output buffers of whole pages, which the scheduler would round up with a warning.
-inline void size_output_buffers(gr::block& block)
+inline void size_output_buffers(gr::block& block, long least_items = 0)
 {
     constexpr long smallest_bytes = 1 << 17, largest_bytes = 1 << 26;
     const long multiple = block.output_multiple();
     for (int port = 0; port < block.output_signature()->max_streams(); ++port) {
         const long item_bytes = block.output_signature()->sizeof_stream_item(port);
         const long items =
-            whole_pages(std::max(smallest_bytes / item_bytes, 4 * multiple), item_bytes, multiple);
+            whole_pages(std::max({smallest_bytes / item_bytes, 4 * multiple, least_items}),
+                        item_bytes, multiple);
         if (items * item_bytes <= largest_bytes)
             block.set_min_output_buffer(port, items);
     }

@@ -123,6 +123,18 @@ void sample_files::point_at(std::int64_t sample, cf32** channels) const
     }
 }
 
+void sample_files::touch(std::int64_t begin, std::int64_t end) const
+{
+    constexpr int fault_samples = 4096; // the system maps twice as many at once
+    auto own = d_files.begin();
+    for (const auto& mapped : d_mapped) {
+        const volatile char* first = mapped->data() + own++->layout().extents[0].offset_bytes;
+        for (std::int64_t sample = std::min(end, d_samples) - 1; sample >= begin;
+             sample -= fault_samples)
+            (void)first[sample * sizeof(cf32)];
+    }
+}
+
 void sample_files::check_mapped() const
 {
     auto own = d_files.begin();

@@ -34,6 +34,8 @@ public:
     bool is_mapped() const { return !d_mapped.empty(); }
     //! Points at a sample of each mapped channel. Those well before it leave the memory.
     void point_at(std::int64_t sample, cf32** channels) const;
+    //! Makes the system fetch those samples, if they are mapped.
+    void touch(std::int64_t begin, std::int64_t end) const;
     //! Throws as read() does, if a mapped file has failed.
     void check_mapped() const;
 

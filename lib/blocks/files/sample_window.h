@@ -26,15 +26,7 @@ public:
         d_begin = d_end = end;
     }
 
-    void fetch()
-    {
-        const sample_view view = from(d_wanted_begin);
-        // A mapped page is fetched when first touched, which must not wait for this thread's turn.
-        constexpr int fault_samples = 4096; // the system maps twice as many at once
-        for (int channel = 0; d_files.is_mapped() && channel < d_files.channels(); ++channel)
-            for (std::int64_t sample = view.end - 1; sample >= view.begin; sample -= fault_samples)
-                (void)*reinterpret_cast<const volatile float*>(view.at(channel, sample));
-    }
+    void fetch() { from(d_wanted_begin); }
 
     //! Reads what it lacks from `begin` on. The view lasts until the next call.
     sample_view from(std::int64_t begin)

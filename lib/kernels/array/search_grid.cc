@@ -58,24 +58,42 @@ struct axis {
     const std::vector<double>& places;
 };
 
-constexpr int block = 16; // enough sums at once to hide each one's latency
+typedef double doubles __attribute__((vector_size(32), aligned(8), may_alias));
+constexpr int vectors = 4, block = 4 * vectors; // enough sums at once to hide each one's latency
+
+HRF_INLINE void store_block(const doubles* sums, int room, double* out)
+{
+    double last[block];
+    double* whole = room < block ? last : out;
+#pragma GCC unroll 4
+    for (int i = 0; i < vectors; ++i)
+        reinterpret_cast<doubles*>(whole)[i] = sums[i];
+    if (room < block)
+        std::copy_n(last, room, out);
+}
 
 //! The real part of a polynomial in exp(j phase), by Horner's rule.
 HRF_VECTORISE void sum_lags(const cf64* lags, int count, const double* __restrict cosines,
                             const double* __restrict sines, int size, double* __restrict values)
 {
-
     for (int first = 0; first < size; first += block) {
-        double re[block] = {}, im[block] = {};
-        for (int lag = count - 1; lag >= 0; --lag) {
-            for (int i = 0; i < block; ++i) {
-                const double c = cosines[first + i], s = sines[first + i];
-                const double next = re[i] * c - im[i] * s + lags[lag].real();
-                im[i] = re[i] * s + im[i] * c + lags[lag].imag();
+        const doubles *c = reinterpret_cast<const doubles*>(cosines + first),
+                      *s = reinterpret_cast<const doubles*>(sines + first);
+        doubles re[vectors], im[vectors];
+#pragma GCC unroll 4
+        for (int i = 0; i < vectors; ++i) {
+            re[i] = doubles{} + lags[count - 1].real();
+            im[i] = doubles{} + lags[count - 1].imag();
+        }
+        for (int lag = count - 2; lag >= 0; --lag) {
+#pragma GCC unroll 4
+            for (int i = 0; i < vectors; ++i) {
+                const doubles next = lags[lag].real() + re[i] * c[i] - im[i] * s[i];
+                im[i] = lags[lag].imag() + re[i] * s[i] + im[i] * c[i];
                 re[i] = next;
             }
         }
-        std::copy_n(re, std::min(block, size - first), values + first);
+        store_block(re, size - first, values + first);
     }
 }
 
@@ -83,13 +101,13 @@ HRF_VECTORISE void sum_lags(const cf64* lags, int count, const double* __restric
 HRF_VECTORISE void sum_pairs(const double* __restrict pairs, int count,
                              const double* __restrict factors, int size, double* __restrict values)
 {
-    typedef double lanes __attribute__((vector_size(32), aligned(8), may_alias));
     for (int first = 0; first < size; first += block) {
-        lanes sums[block / 4] = {};
+        doubles sums[vectors] = {};
         for (int pair = 0; pair < count; ++pair, factors += block)
-            for (int i = 0; i < block / 4; ++i)
-                sums[i] += pairs[pair] * reinterpret_cast<const lanes*>(factors)[i];
-        std::copy_n(&sums[0][0], std::min(block, size - first), values + first);
+#pragma GCC unroll 4
+            for (int i = 0; i < vectors; ++i)
+                sums[i] += pairs[pair] * reinterpret_cast<const doubles*>(factors)[i];
+        store_block(sums, size - first, values + first);
     }
 }
 

@@ -2,7 +2,6 @@
 
 #include "decompositions.h"
 
-#include <Eigen/Cholesky>
 #include <Eigen/Eigenvalues>
 
 namespace gr::hrf
@@ -91,11 +90,34 @@ cmatrix hermitian_inverse(const cmatrix& matrix)
 
 bool solve_definite(const rmatrix& matrix, rmatrix& sides)
 {
-    const Eigen::LLT<rmatrix> factors(matrix);
-    if (factors.info() != Eigen::Success || !matrix.allFinite())
+    if (!matrix.allFinite())
         return false;
-    for (Eigen::Index j = 0; j < sides.cols(); ++j)
-        factors.solveInPlace(sides.col(j));
+    const Eigen::Index size = matrix.cols();
+    rmatrix factor(size, size); // as cholesky() leaves it
+    const auto reduced = [&](double value, Eigen::Index i, const double* known) {
+        for (Eigen::Index k = 0; k < i; ++k)
+            value -= factor(k, i) * known[k];
+        return value;
+    };
+    for (Eigen::Index j = 0; j < size; ++j) {
+        double* column = &factor(0, j);
+        for (Eigen::Index i = 0; i < j; ++i)
+            column[i] = reduced(matrix(j, i), i, column) * factor(i, i);
+        const double pivot = reduced(matrix(j, j), j, column);
+        if (!(pivot > 0))
+            return false;
+        column[j] = 1 / std::sqrt(pivot);
+    }
+    for (Eigen::Index j = 0; j < sides.cols(); ++j) {
+        double* side = sides.data() + j * size;
+        for (Eigen::Index i = 0; i < size; ++i)
+            side[i] = reduced(side[i], i, side) * factor(i, i);
+        for (Eigen::Index i = size - 1; i >= 0; --i) {
+            const double solved = side[i] *= factor(i, i);
+            for (Eigen::Index k = 0; k < i; ++k)
+                side[k] -= factor(k, i) * solved;
+        }
+    }
     return true;
 }
 

@@ -146,9 +146,13 @@ HRF_VECTORISE void adjoint_product(const cmatrix& a, const cmatrix& b, cmatrix& 
     cf64* result = out.data();
     const Eigen::Index height = a.cols(), columns = b.cols();
     with_length(a.rows(), [&](auto rows) __attribute__((always_inline)) {
-        for (Eigen::Index j = 0; j < columns; ++j)
-            for (Eigen::Index i = 0; i < height; ++i)
+        for (Eigen::Index j = 0; j < columns; ++j) {
+            const Eigen::Index mirrored = &a == &b ? j : 0;
+            for (Eigen::Index i = 0; i < mirrored; ++i, ++result)
+                *result = std::conj(out(j, i));
+            for (Eigen::Index i = mirrored; i < height; ++i)
                 *result++ = dot(left + i * rows, right + j * rows, rows);
+        }
     });
 }
 

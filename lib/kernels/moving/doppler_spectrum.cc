@@ -73,7 +73,7 @@ float quantile(std::vector<float>& values, double share)
 
 delay_transform::delay_transform(const grid_axis& subcarriers, int elements)
     : d_subcarriers(subcarriers), d_elements(elements), d_bins(padded_size(subcarriers)),
-      d_fft({d_bins})
+      d_fft(d_bins)
 {
 }
 

@@ -12,7 +12,7 @@ constexpr int steps_a_cell = 16; // cubic interpolation is then as exact as sing
 } // namespace
 
 doppler_window::doppler_window(const band_rows& band, int rows)
-    : taper(rows), levels(rows), middle(rows / 2), transform({rows}), d_table(steps_a_cell * rows)
+    : taper(rows), levels(rows), middle(rows / 2), transform(rows), d_table(steps_a_cell * rows)
 {
     for (int row = 0; row < rows; ++row) {
         taper[row] = std::sin(pi * (row + 0.5) / rows);
@@ -20,7 +20,7 @@ doppler_window::doppler_window(const band_rows& band, int rows)
     }
     energy = (taper * levels).square().cast<double>().sum();
     const int size = d_table.size();
-    fft padded({size}, false);
+    fft padded(size, false);
     for (const int order : {0, 1}) {
         for (int row = 0; row < rows; ++row)
             padded.scratch()[(row - middle + size) % size] =

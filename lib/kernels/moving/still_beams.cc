@@ -128,7 +128,7 @@ std::optional<double> doppler_of(const std::vector<subcarrier>& all, const beam_
                                  double needed)
 {
     const int rows = all[0].fourth.size();
-    fft transform({padding * rows});
+    fft transform(padding * rows);
     std::vector<float> spectrum(padding * rows);
     for (std::size_t k = 0; k < all.size(); ++k) {
         Eigen::Map<Eigen::VectorXcf>(transform.scratch(), rows) =

@@ -245,24 +245,25 @@ void band_fit::remove_null_cell()
 cmatrix band_fit::correlations(const factors& parts)
 {
     // For each path: the residual against its response, and against that's slopes.
-    const int elements = array.elements();
-    cmatrix found(1 + axes, paths.size()), planes, waves, both;
-    Eigen::MatrixXcf sums(subcarriers.size(), 2 * elements);
+    const int elements = array.elements(), width = subcarriers.size();
+    const Eigen::MatrixXcf along = parts.along.conjugate().cast<cf32>(),
+                           space = parts.space.conjugate().cast<cf32>();
+    Eigen::MatrixXcf planes(d_sums.size(), 2), beams(width, axes);
+    cmatrix found(1 + axes, paths.size()), waves, heard, both;
     for (int i = 0; i < int(paths.size()); ++i) {
-        const Eigen::MatrixXcf factors = parts.along.middleCols(2 * i, 2).conjugate().cast<cf32>();
-        combine<2>(nullptr, residual.data(), factors.data(), symbols.size(), d_sums.size(),
-                   sums.data());
-        planes = sums.cast<cf64>();
+        combine<2>(nullptr, residual.data(), &along(0, 2 * i), symbols.size(), d_sums.size(),
+                   planes.data());
+        // The beams are of the slope along the symbols, the response, and its slopes in space.
+        const cf32* own = &space(0, (axes - 1) * i);
+        for (int beam = 0; beam < axes; ++beam)
+            combine(nullptr, &planes(0, beam == 0), own + std::max(beam - 1, 0) * elements,
+                    elements, width, &beams(0, beam));
         waves = parts.across.middleCols(2 * i, 2);
-        adjoint_product(waves, planes, both);
-        const auto towards = [&](int space, int across, int along) {
-            return parts.space.col((axes - 1) * i + space)
-                .dot(both.row(across).segment(along * elements, elements));
-        };
-        found.col(i).head(4) << towards(0, 0, 0), towards(1, 0, 0), towards(0, 1, 0),
-            towards(0, 0, 1);
+        heard = beams.cast<cf64>();
+        adjoint_product(waves, heard, both);
+        found.col(i).head(4) << both(0, 1), both(0, 2), both(1, 1), both(0, 0);
         if (axes > 3)
-            found(4, i) = towards(2, 0, 0);
+            found(4, i) = both(0, 3);
     }
     return found;
 }
@@ -355,9 +356,12 @@ void band_fit::derive(const cmatrix& products, cmatrix* correlated, double& powe
 
 void band_fit::evaluate_residual(const factors& parts)
 {
-    const auto plain = Eigen::seqN(0, paths.size(), 2);
-    cmatrix space = parts.space(Eigen::all, Eigen::seqN(0, paths.size(), axes - 1));
-    for (int i = 0; i < int(paths.size()); ++i)
+    int count = paths.size();
+    while (count > 0 && paths[count - 1].amplitude == 0.0) // new paths have none yet
+        --count;
+    const auto plain = Eigen::seqN(0, count, 2);
+    cmatrix space = parts.space(Eigen::all, Eigen::seqN(0, count, axes - 1));
+    for (int i = 0; i < count; ++i)
         space.col(i) *= paths[i].amplitude;
     subtract(d_data.data(), space, parts.across(Eigen::all, plain), parts.along(Eigen::all, plain));
     remove_null_cell();
@@ -367,15 +371,34 @@ void band_fit::evaluate_residual(const factors& parts)
         weigh(residual.data(), d_weights, residual.data());
 }
 
+double band_fit::residual_power()
+{
+    return power_of(plain_residual(), symbols.size(), d_sums.size());
+}
+
+//! Returns what they leave of the residual's power.
+double band_fit::fit_amplitudes(const factors& parts, double power)
+{
+    cmatrix correlated = correlations(parts);
+    derive(inner_products(parts), &correlated, power);
+    return std::max(power, 1e-30);
+}
+
 double band_fit::evaluate()
 {
     // Starting from the last amplitudes keeps a strong path's rounding out of the sums.
     const factors parts = responses();
     evaluate_residual(parts);
-    double power = power_of(plain_residual(), symbols.size(), d_sums.size());
-    cmatrix correlated = correlations(parts);
-    derive(inner_products(parts), &correlated, power);
-    return std::max(power, 1e-30);
+    return fit_amplitudes(parts, residual_power());
+}
+
+void band_fit::settle()
+{
+    const factors parts = responses();
+    evaluate_residual(parts);
+    const double power = residual_power();
+    if (!(std::abs(power - fitted_power()) < converged_nats * noise))
+        fit_amplitudes(parts, power);
 }
 
 void band_fit::evaluate_ideal()
@@ -387,7 +410,7 @@ void band_fit::evaluate_ideal()
 
 void band_fit::refine(int held, bool is_evaluated)
 {
-    double power = is_evaluated ? noise * snapshots() * free.trace().real() : evaluate();
+    double power = is_evaluated ? fitted_power() : evaluate();
     for (int iteration = 0; iteration < max_steps && !paths.empty(); ++iteration) {
         const int moving = gradient.size() - axes * held;
         rmatrix step = gradient.tail(moving);

@@ -75,6 +75,8 @@ public:
 
     //! Fits the amplitudes, and fills in the fields below. Returns the power left.
     double evaluate();
+    //! After a step that was too small to evaluate. Only the residual is new, if it confirms that.
+    void settle();
     //! Newton steps on the paths' places, each path's angle on its own. The first `held` stay.
     void refine(int held = 0, bool is_evaluated = false);
     //! Only what follows from the places and amplitudes, for unit noise: for the bound.
@@ -124,6 +126,9 @@ private:
     //! With the noise that the frame had, where `residual` has it weighted.
     const cf32* plain_residual();
     void evaluate_residual(const factors& parts);
+    double residual_power();
+    double fitted_power() const { return noise * snapshots() * free.trace().real(); }
+    double fit_amplitudes(const factors& parts, double power);
     cmatrix correlations(const factors& parts);
     cmatrix inner_products(const factors& parts) const;
     void derive(const cmatrix& products, cmatrix* correlated, double& power);

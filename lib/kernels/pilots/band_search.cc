@@ -27,6 +27,14 @@ HRF_VECTORISE void keep_best(const double* __restrict beams, const double* __res
     }
 }
 
+HRF_VECTORISE std::size_t count_above(const float* values, int count, float level)
+{
+    int above = 0;
+    for (int i = 0; i < count; ++i)
+        above += values[i] > level;
+    return above;
+}
+
 int checked_bins(const band_fit& fit, int delay_bins)
 {
     require(std::size_t(delay_bins) * padded_size(fit.symbols) * fit.array.elements() <=
@@ -47,7 +55,8 @@ int padded_size(const grid_axis& axis)
 
 cell_map::cell_map(const band_fit& fit, int delay_bins)
     : d_fit(fit), d_delay_bins(checked_bins(fit, delay_bins)),
-      d_doppler_bins(padded_size(fit.symbols)), d_fft({d_doppler_bins, d_delay_bins}),
+      d_doppler_bins(padded_size(fit.symbols)),
+      d_transform(fit.symbols, d_doppler_bins, fit.subcarriers, d_delay_bins),
       d_power(d_delay_bins * d_doppler_bins)
 {
     d_values.resize(d_power.size() * fit.array.elements());
@@ -59,15 +68,8 @@ void cell_map::compute(int first, int end)
     if (first == 0)
         std::fill(d_power.begin(), d_power.end(), 0);
     for (int n = first; n < end; ++n) {
-        // The same slots are written each time, so the padding stays zero.
-        for (int symbol = 0; symbol < d_fit.symbols.size(); ++symbol) {
-            const cf32* row = &d_fit.residual[(symbol * elements + n) * width];
-            cf32* padded = d_fft.scratch() + d_fit.symbols.slots[symbol] * d_delay_bins;
-            for (int m = 0; m < width; ++m)
-                padded[d_fit.subcarriers.slots[m]] = row[m];
-        }
         cf32* cells = &d_values[n * d_power.size()];
-        d_fft.run_into(cells);
+        d_transform.run(&d_fit.residual[n * width], elements * width, cells);
         add_power(cells, d_power.size(), d_power.data());
     }
 }
@@ -121,7 +123,11 @@ void band_search::scan(bool only_strong)
     d_noise = (d_noise.array() + 1e-3 * d_fit.noise) / norms.array();
     scale = d_noise.cwiseProduct(norms).cwiseInverse();
     d_map.compute(1, d_fit.array.elements());
-    const float floor = 1.2f * powers.mean() * (power.size() > 8 * cells_to_steer);
+    float floor = 1.2f * powers.mean() * (power.size() > 8 * cells_to_steer);
+    // Counting is far quicker than selecting.
+    while (std::isnormal(floor) &&
+           count_above(power.data(), power.size(), 1.2f * floor) >= cells_to_steer)
+        floor *= 1.2f;
     d_cells.clear();
     for (int cell = 0; cell < int(power.size()); ++cell)
         if (power[cell] >= floor)

@@ -3,8 +3,8 @@
 #pragma once
 
 #include "band_fit.h"
+#include "cell_transform.h"
 #include "kernels/array/search_grid.h"
-#include "kernels/stream/fft.h"
 
 namespace gr::hrf
 {
@@ -28,7 +28,7 @@ public:
 private:
     const band_fit& d_fit;
     int d_delay_bins, d_doppler_bins;
-    fft d_fft;
+    cell_transform d_transform;
     volk::vector<cf32> d_values;
     std::vector<float> d_power;
 };

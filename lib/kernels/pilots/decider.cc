@@ -125,8 +125,9 @@ decider::decider(int elements, const pilot_band& layout)
       d_width(layout.subcarriers.size()), d_across(layout.subcarriers, layout.offsets_hz),
       d_along(layout.symbols, layout.times_s), d_pilots(layout.pilots),
       d_delay_bins(padded_size(d_across)), d_doppler_bins(padded_size(d_along)),
-      d_fft({d_doppler_bins, d_delay_bins}), d_heard(equalised.size()), d_beams(elements * d_width),
-      d_powered(equalised.size()), d_is_data(equalised.size())
+      d_transform(d_along, d_doppler_bins, d_across, d_delay_bins),
+      d_cells(d_doppler_bins * d_delay_bins), d_heard(equalised.size()),
+      d_beams(elements * d_width), d_powered(equalised.size()), d_is_data(equalised.size())
 {
     require(d_pilots.empty() || d_pilots.size() == equalised.size(),
             "pilots must be symbols by subcarriers");
@@ -202,12 +203,9 @@ void decider::remove_slopes(int symmetry)
                          d_powered.data());
     };
     raise(d_heard);
-    for (int row = 0; row < d_rows; ++row)
-        for (int k = 0; k < d_width; ++k)
-            d_fft.scratch()[d_along.slots[row] * d_delay_bins + d_across.slots[k]] =
-                d_powered[row * d_width + k];
+    d_transform.run(d_powered.data(), d_width, d_cells.data());
     Eigen::ArrayXXf map = Eigen::ArrayXXf::Zero(d_delay_bins, d_doppler_bins);
-    add_power(d_fft.run(d_fft.scratch()), map.size(), map.data());
+    add_power(d_cells.data(), map.size(), map.data());
     const int top = std::find(map.data(), map.data() + map.size() - 1, map.maxCoeff()) - map.data();
     const int delay = top % d_delay_bins, doppler = top / d_delay_bins;
     const auto cycles = [&](const auto& cut, int bin, double lowest) {

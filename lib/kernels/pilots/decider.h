@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "kernels/stream/fft.h"
+#include "cell_transform.h"
 #include "pilot_grid.h"
 
 #include <gnuradio/hrf/config.h>
@@ -70,7 +70,8 @@ private:
     const std::vector<cf32> d_pilots;
     std::vector<int> d_pilot_cells;
     const int d_delay_bins, d_doppler_bins;
-    fft d_fft;
+    cell_transform d_transform;
+    volk::vector<cf32> d_cells;
     std::vector<cf32> d_heard; //!< (symbol, subcarrier), of unit power
     std::vector<cf32> d_beams, d_powered;
     std::vector<float> d_is_data; //!< 1 or 0 for each cell

@@ -165,9 +165,12 @@ bool pilot_search::resume(pilot_band_state& band)
     for (std::size_t i = before.size(); i < fit.paths.size() && holds; ++i)
         holds = is_plain(band, fit.paths[i]) &&
                 fit.overlap(fit.paths[i], earlier[i - before.size()]) > 0.8;
-    if (!holds)
+    if (holds) {
+        fit.settle();
+    } else {
         fit.paths = before;
-    fit.evaluate();
+        fit.evaluate();
+    }
     return true;
 }
 
@@ -547,7 +550,7 @@ void pilot_search::run(std::optional<int> wanted)
                                                                     : d_fused_threshold)) {
     }
     for (band_fit* fit : fits())
-        fit->evaluate();
+        fit->settle();
     while (drop_stray())
         refine();
     array_error = shown_array_error();

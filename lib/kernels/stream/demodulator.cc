@@ -51,19 +51,33 @@ HRF_VECTORISE cf32 sum_of(const cf32* samples, int count)
         cf32(even[0] + even[2] + even[4] + even[6], even[1] + even[3] + even[5] + even[7]));
 }
 
-HRF_VECTORISE void derotate(const cf32* __restrict samples, cf32 dc,
-                            const cf32* __restrict rotation, cf32 first, int count,
-                            cf32* __restrict out)
+//! out = (samples - dc) turns
+HRF_VECTORISE void derotate(const cf32* __restrict samples, cf32 dc, const cf32* __restrict turns,
+                            int count, cf32* __restrict out)
 {
     int i = 0;
-    for (const quad firsts = HRF_QUAD_OF(first), dcs = HRF_QUAD_OF(dc); i + quad_size <= count;
-         i += quad_size) {
+    for (const quad dcs = HRF_QUAD_OF(dc); i + quad_size <= count; i += quad_size) {
         const quad centred = HRF_QUAD(samples + i) - dcs;
-        const quad turn = HRF_QUAD_TIMES(HRF_QUAD(rotation + i), firsts);
-        HRF_QUAD_OUT(out + i) = HRF_QUAD_TIMES(centred, turn);
+        HRF_QUAD_OUT(out + i) = HRF_QUAD_TIMES(centred, HRF_QUAD(turns + i));
     }
     for (; i < count; ++i)
-        out[i] = (samples[i] - dc) * (rotation[i] * first);
+        out[i] = (samples[i] - dc) * turns[i];
+}
+
+HRF_VECTORISE void scale_by(const cf32* __restrict values, cf32 factor, int count,
+                            cf32* __restrict out)
+{
+    for (int i = 0; i < count; ++i)
+        out[i] = values[i] * factor;
+}
+
+//! `shares` has a value for each real and each imaginary part.
+HRF_VECTORISE void fade_into(const cf32* __restrict prefix, const float* __restrict shares,
+                             int count, cf32* __restrict tail)
+{
+    float* __restrict parts = reinterpret_cast<float*>(tail);
+    for (int i = 0; i < 2 * count; ++i)
+        parts[i] += shares[i] * (reinterpret_cast<const float*>(prefix)[i] - parts[i]);
 }
 
 HRF_VECTORISE void remove_image(const cf32* __restrict samples, cf32 image, int count,
@@ -82,7 +96,8 @@ HRF_VECTORISE void remove_image(const cf32* __restrict samples, cf32 image, int 
 
 demodulator::demodulator(const ofdm_grid& grid)
     : d_grid(grid), d_fft(grid.fft_size), d_bin_gains(std::size_t(grid.fft_size) * grid.elements),
-      d_rotation(grid.fft_size, 1), d_dc(grid.elements), d_balanced(2 * grid.fft_size)
+      d_rotation(grid.fft_size, 1), d_turns(2 * grid.fft_size, 1), d_dc(grid.elements),
+      d_balanced(2 * grid.fft_size)
 {
     for (const band_layout& band : grid.bands) {
         auto& runs = d_runs.emplace_back();
@@ -134,12 +149,14 @@ void demodulator::prepare(const frame_plan& plan)
         for (int i = 0; i < size; ++i)
             d_rotation[i] = cf32(std::exchange(turn, turn * step));
         d_offset_subcarriers = plan.offset_subcarriers;
+        std::fill(d_turns.begin(), d_turns.end(), 1);
     }
-    if (plan.taper != int(d_fade.size())) {
+    if (plan.taper != int(d_prefix.size())) {
         d_prefix.resize(plan.taper);
-        d_fade.resize(plan.taper);
+        d_fade.resize(2 * plan.taper);
         for (int i = 0; i < plan.taper; ++i)
-            d_fade[i] = std::pow(std::sin(pi / 2 * (i + 0.5) / plan.taper), 2);
+            d_fade[2 * i] = d_fade[2 * i + 1] =
+                std::pow(std::sin(pi / 2 * (i + 0.5) / plan.taper), 2);
     }
 }
 
@@ -155,16 +172,17 @@ void demodulator::measure_dc(const sample_view& samples, const frame_plan& plan)
     }
 }
 
-demodulator::window demodulator::window_of(const frame_plan& plan, int symbol) const
+demodulator::window demodulator::open_window(const frame_plan& plan, int symbol)
 {
     const std::int64_t start = d_grid.window_start(plan, symbol);
-    const std::int64_t next_start =
-        d_grid.window_start(plan, std::min(symbol + 1, plan.symbols - 1));
-    if (plan.offset_subcarriers == 0)
-        return {start, next_start, 1, 1};
-    const double cycles = plan.offset_subcarriers * (start - plan.start) / d_grid.fft_size;
-    return {start, next_start, cf32(std::polar(1.0, -2 * pi * cycles)),
-            cf32(std::polar(1.0, -2 * pi * (cycles - plan.offset_subcarriers)))};
+    if (const int size = d_grid.fft_size; plan.offset_subcarriers != 0) {
+        const double cycles = plan.offset_subcarriers * (start - plan.start) / size;
+        const auto turn_at = [](double own) { return cf32(std::polar(1.0, -2 * pi * own)); };
+        scale_by(&d_rotation[size - plan.taper], turn_at(cycles - plan.offset_subcarriers),
+                 plan.taper, &d_turns[size - plan.taper]);
+        scale_by(d_rotation.data(), turn_at(cycles), size, &d_turns[size]);
+    }
+    return {start, d_grid.window_start(plan, std::min(symbol + 1, plan.symbols - 1))};
 }
 
 const cf32* demodulator::transform(const sample_view& samples, const frame_plan& plan, int channel,
@@ -181,15 +199,15 @@ const cf32* demodulator::transform(const sample_view& samples, const frame_plan&
     }
     if (plan.offset_subcarriers == 0 && plan.taper == 0)
         return d_fft.run(body, upcoming);
-    derotate(body, d_dc[channel], d_rotation.data(), at.turn, size, d_fft.scratch());
-    if (plan.taper > 0) {
-        const int from = size - plan.taper;
-        derotate(body - plan.taper, d_dc[channel], &d_rotation[from], at.prefix_turn, plan.taper,
-                 d_prefix.data());
-        cf32* tail = d_fft.scratch() + from;
-        for (int i = 0; i < plan.taper; ++i)
-            tail[i] += d_fade[i] * (d_prefix[i] - tail[i]);
+    const cf32* prefix = body - plan.taper;
+    if (plan.offset_subcarriers == 0 && d_dc[channel] == cf32{}) {
+        std::copy_n(body, size, d_fft.scratch());
+    } else {
+        derotate(body, d_dc[channel], &d_turns[size], size, d_fft.scratch());
+        derotate(prefix, d_dc[channel], &d_turns[size - plan.taper], plan.taper, d_prefix.data());
+        prefix = d_prefix.data();
     }
+    fade_into(prefix, d_fade.data(), plan.taper, d_fft.scratch() + size - plan.taper);
     return d_fft.run(d_fft.scratch(), upcoming);
 }
 
@@ -224,7 +242,7 @@ void demodulator::run(const sample_view& samples, const frame_plan& plan, cf32* 
 
     for (int symbol = 0; symbol < plan.symbols; ++symbol) {
         place(symbol, bands);
-        const window at = window_of(plan, symbol);
+        const window at = open_window(plan, symbol);
         for (int channel = 0; channel < d_grid.elements; ++channel) {
             const cf32* bins = transform(samples, plan, channel, at);
             split(bins, flat ? nullptr : &d_bin_gains[calibrated * channel * d_grid.fft_size],
@@ -247,7 +265,7 @@ void demodulator::whole_spectra(const sample_view& samples, const frame_plan& pl
     measure_dc(samples, plan);
     out.resize(plan.symbols, d_grid.elements, d_grid.fft_size);
     for (int symbol = 0; symbol < plan.symbols; ++symbol) {
-        const window at = window_of(plan, symbol);
+        const window at = open_window(plan, symbol);
         for (int channel = 0; channel < d_grid.elements; ++channel)
             std::copy_n(transform(samples, plan, channel, at), d_grid.fft_size,
                         out.row(symbol, channel));

@@ -35,16 +35,15 @@ private:
         int bin, column, count;
     };
 
-    //! A symbol's FFT window, and what undoes the frequency offset there and one period earlier.
     struct window {
         std::int64_t start, next_start;
-        cf32 turn, prefix_turn;
     };
 
     void prepare(const frame_plan& plan);
     void measure_dc(const sample_view& samples, const frame_plan& plan);
     void place(int symbol, cf32* const* bands);
-    window window_of(const frame_plan& plan, int symbol) const;
+    //! A symbol's FFT window. It also sets `d_turns` for that.
+    window open_window(const frame_plan& plan, int symbol);
     const cf32* transform(const sample_view& samples, const frame_plan& plan, int channel,
                           const window& at);
 
@@ -53,7 +52,10 @@ private:
     std::vector<std::vector<bin_run>> d_runs;
     std::vector<std::vector<int>> d_row_of_symbol; //!< -1 where the band skips it
     std::vector<placement> d_places;
-    std::vector<cf32> d_bin_gains, d_rotation, d_prefix, d_dc;
+    std::vector<cf32> d_bin_gains, d_rotation;
+    std::vector<cf32>
+        d_turns; //!< what undoes the frequency offset, a period before a window and in it
+    std::vector<cf32> d_prefix, d_dc;
     volk::vector<cf32> d_balanced; //!< a window and its taper, without their IQ image
     std::vector<float> d_fade;
     int d_shift = 0;

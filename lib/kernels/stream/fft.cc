@@ -6,7 +6,6 @@
 
 #include <algorithm>
 #include <mutex>
-#include <numeric>
 
 namespace gr::hrf
 {
@@ -22,14 +21,15 @@ int alignment(const cf32* samples) { return fftwf_alignment_of(raw(samples)[0]);
 
 } // namespace
 
-fft::fft(const std::vector<int>& shape, bool forward)
-    : d_in(std::accumulate(shape.begin(), shape.end(), 1, std::multiplies<>())), d_out(d_in.size())
+fft::fft(int size, columns layout, bool forward)
+    : d_in(size * layout.in_stride), d_out(layout.count * layout.out_stride)
 {
     // FFTW's planner is shared with every gr-fft block in the process.
     const std::scoped_lock lock(gr::fft::planner::mutex());
-    d_plan =
-        fftwf_plan_dft(shape.size(), shape.data(), raw(d_in.data()), raw(d_out.data()),
-                       forward ? FFTW_FORWARD : FFTW_BACKWARD, FFTW_ESTIMATE | FFTW_PRESERVE_INPUT);
+    d_plan = fftwf_plan_many_dft(1, &size, layout.count, raw(d_in.data()), nullptr,
+                                 layout.in_stride, 1, raw(d_out.data()), nullptr, 1,
+                                 layout.out_stride, forward ? FFTW_FORWARD : FFTW_BACKWARD,
+                                 FFTW_ESTIMATE | FFTW_PRESERVE_INPUT);
 }
 
 fft::~fft()

@@ -17,8 +17,13 @@ namespace gr::hrf
 class fft
 {
 public:
-    //! `shape` is the size of each dimension, row-major.
-    explicit fft(const std::vector<int>& shape, bool forward = true);
+    //! Several transforms at once: each column of the input becomes a row of the output.
+    struct columns {
+        int count, in_stride, out_stride;
+    };
+
+    explicit fft(int size, bool forward = true) : fft(size, {1, 1, size}, forward) {}
+    fft(int size, columns layout, bool forward = true);
     ~fft();
     fft(const fft&) = delete;
     fft& operator=(const fft&) = delete;

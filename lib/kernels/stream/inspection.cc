@@ -53,7 +53,7 @@ bool inspection::has_unaligned_band(const sample_view& samples, const frame_plan
     const int size = d_grid.fft_size, width = d_grid.shortest_cp() / 2;
     if (width < 4)
         return false;
-    fft transform({size});
+    fft transform(size);
     spectra pair;
     pair.resize((plan.symbols - 1) * d_grid.elements, 2, size);
     for (int row = 0; row < pair.symbols; ++row) {

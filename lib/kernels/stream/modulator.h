@@ -11,7 +11,7 @@ namespace gr::hrf
 class modulator
 {
 public:
-    explicit modulator(const ofdm_config& config) : grid(config), d_fft({grid.fft_size}, false) {}
+    explicit modulator(const ofdm_config& config) : grid(config), d_fft(grid.fft_size, false) {}
 
     //! `values` are (symbol, subcarrier). With unit power in them, the IQ has an rms of `level`.
     void run(const cf32* values, double level, cf32* out)

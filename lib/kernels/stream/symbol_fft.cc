@@ -10,7 +10,7 @@ symbol_fft::symbol_fft(int size, int lanes) : d_scratch(size)
     if (fft_kernel::suits(size, checked_lanes(lanes)))
         d_kernel.emplace(size, lanes);
     else
-        d_library.emplace(std::vector{size});
+        d_library.emplace(size);
 }
 
 const cf32* symbol_fft::run(const cf32* samples, const cf32* upcoming)

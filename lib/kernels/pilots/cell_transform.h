@@ -1,0 +1,49 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
+#pragma once
+
+#include "kernels/stream/fft.h"
+#include "pilot_grid.h"
+
+namespace gr::hrf
+{
+
+//! From a band's (symbol, subcarrier) values to (Doppler, delay) cells, with zeros as padding.
+class cell_transform
+{
+public:
+    cell_transform(const grid_axis& symbols, int doppler_bins, const grid_axis& subcarriers,
+                   int delay_bins)
+        : d_symbols(symbols), d_subcarriers(subcarriers), d_slots(subcarriers.slots.back() + 1),
+          d_along(doppler_bins, {d_slots, spaced(d_slots), spaced(doppler_bins)}),
+          d_across(delay_bins, {doppler_bins, spaced(doppler_bins), delay_bins})
+    {
+    }
+
+    //! Each symbol's values begin `stride` after the last one's.
+    void run(const cf32* values, std::size_t stride, cf32* cells)
+    {
+        const int width = d_subcarriers.size();
+        // The same slots are written each time, so the padding stays zero.
+        for (const int slot : d_symbols.slots) {
+            cf32* padded = d_along.scratch() + slot * spaced(d_slots);
+            if (d_slots == width)
+                std::copy_n(values, width, padded);
+            for (int k = 0; k < width && d_slots > width; ++k)
+                padded[d_subcarriers.slots[k]] = values[k];
+            values += stride;
+        }
+        d_along.run_into(d_across.scratch());
+        d_across.run_into(cells);
+    }
+
+private:
+    //! Rows a power of two apart would compete for the same few places in the cache.
+    static int spaced(int width) { return width + 4 - width % 4; }
+
+    const grid_axis &d_symbols, &d_subcarriers;
+    const int d_slots; //!< the padding beyond them needs no transform along the symbols
+    fft d_along, d_across;
+};
+
+} // namespace gr::hrf
