@@ -20,15 +20,27 @@ HRF_VECTORISE void accumulate(const cf32* __restrict values, std::int64_t count,
         reinterpret_cast<float*>(sums)[i] += reinterpret_cast<const float*>(values)[i];
 }
 
+void add_at(const cf32* __restrict values, const int* __restrict places, int count,
+            cf32* __restrict sums)
+{
+    for (int i = 0; i < count; ++i)
+        sums[places[i]] += values[i];
+}
+
 } // namespace
 
 arrival_mixer::arrival_mixer(int elements, int fft_size, const std::vector<int>& cp_lengths,
                              std::vector<layout> layouts)
-    : elements(elements), bands(std::move(layouts)), d_size(fft_size), d_fft(fft_size)
+    : elements(elements), bands(std::move(layouts)), d_size(fft_size), d_fft(fft_size),
+      d_values(fft_size)
 {
     for (const int length : cp_lengths)
         d_starts.push_back(d_starts.back() + length + fft_size);
     for (const auto& [subcarriers, symbols] : bands) {
+        require(int(subcarriers.size()) <= fft_size, "a band has more subcarriers than the FFT");
+        auto& bins = d_bins.emplace_back();
+        for (const int subcarrier : subcarriers)
+            bins.push_back((d_size - subcarrier) % d_size);
         auto& rows = d_rows.emplace_back(cp_lengths.size(), -1);
         for (std::size_t row = 0; row < symbols.size(); ++row)
             rows.at(symbols[row]) = row;
@@ -48,76 +60,78 @@ void arrival_mixer::add(const std::vector<arrival>& arrivals, std::int64_t first
                 "a path starts or ends outside its frame's samples");
         groups[{edges, own.offset_cycles}].push_back(&own);
     }
-    for (const auto& [key, group] : groups)
-        add_alike(group, key.first, first, samples, out);
+    std::vector<alike> sorted;
+    for (const auto& [key, members] : groups) {
+        alike& group = sorted.emplace_back(alike{key.first, key.second, {}});
+        for (const arrival* own : members)
+            group.parts.push_back({*own, {}, {}});
+    }
+    // Symbol by symbol, so that the sums stay in the cache.
+    for (std::size_t symbol = 0; symbol + 1 < d_starts.size(); ++symbol)
+        for (alike& group : sorted)
+            add_symbol(group, symbol, first, samples, out);
 }
 
-void arrival_mixer::add_alike(const std::vector<const arrival*>& group,
-                              const std::vector<std::int64_t>& edges, std::int64_t first,
-                              std::int64_t samples, cf32* out)
+//! The symbol's values, turned for how late its first sample is. Empty if the band skips it.
+void arrival_mixer::time_wave(part& own, int symbol, std::int64_t edge) const
 {
-    struct part {
-        std::vector<int> bins; //!< mirrored, so that a forward transform inverts them
-        std::vector<cf32> slope, wave, values;
-        double late = NAN;
-    };
-    std::vector<part> parts(group.size());
-    for (std::size_t i = 0; i < group.size(); ++i)
-        for (const int subcarrier : bands[group[i]->band].first)
-            parts[i].bins.push_back((d_size - subcarrier) % d_size);
-    std::vector<cf32> spectrum(d_size), turns; // the latter negated
-    const double offset_cycles = group[0]->offset_cycles;
-    for (std::size_t symbol = 0; symbol + 1 < edges.size(); ++symbol) {
-        for (std::size_t i = 0; i < group.size(); ++i) {
-            const auto& subcarriers = bands[group[i]->band].first;
-            const int row = d_rows[group[i]->band][symbol], width = subcarriers.size();
-            part& own = parts[i];
-            const double late =
-                edges[symbol] - group[i]->start - group[i]->stretch * d_starts[symbol];
-            if (!(std::abs(late - own.late) < 1e-9)) {
-                own.slope.clear();
-                for (const int subcarrier : subcarriers)
-                    own.slope.push_back(cf32(
-                        std::polar(1 / std::sqrt(d_size), 2 * pi * late * subcarrier / d_size)));
-                own.late = late;
-            }
-            own.wave.resize(row < 0 ? 0 : width);
-            own.values.resize(own.wave.size());
-            if (row >= 0)
-                sum_products({group[i]->waveform + std::size_t(row) * width, 0},
-                             {own.slope.data(), 0}, 1, width, own.wave.data());
-        }
-        const std::int64_t length = edges[symbol + 1] - edges[symbol],
-                           prefix = d_starts[symbol + 1] - d_starts[symbol] - d_size;
-        turns.clear();
-        const cf64 step = std::polar(1.0, 2 * pi * offset_cycles);
-        for (cf64 turn = std::polar(1.0, 2 * pi * offset_cycles * (first + edges[symbol]));
-             offset_cycles != 0 && std::int64_t(turns.size()) < length; turn *= step)
+    const auto& subcarriers = bands[own.path.band].first;
+    const int row = d_rows[own.path.band][symbol], width = subcarriers.size();
+    const double late = edge - own.path.start - own.path.stretch * d_starts[symbol];
+    if (!(std::abs(late - own.late) < 1e-9)) {
+        own.slope.clear();
+        for (const int subcarrier : subcarriers)
+            own.slope.push_back(
+                cf32(std::polar(1 / std::sqrt(d_size), 2 * pi * late * subcarrier / d_size)));
+        own.late = late;
+    }
+    own.wave.resize(row < 0 ? 0 : width);
+    if (row >= 0)
+        sum_products({own.path.waveform + std::size_t(row) * width, 0}, {own.slope.data(), 0}, 1,
+                     width, own.wave.data());
+}
+
+//! One element's period of the symbol.
+const cf32* arrival_mixer::body(const alike& group, int symbol, int element)
+{
+    cf32* const spectrum = d_fft.scratch();
+    std::fill_n(reinterpret_cast<float*>(spectrum), 2 * d_size, 0.0f);
+    for (const part& own : group.parts) {
+        const int band = own.path.band;
+        const std::size_t rows = bands[band].second.size(), width = own.wave.size();
+        const std::size_t row =
+            own.path.varies ? element * rows + std::max(d_rows[band][symbol], 0) : element;
+        sum_products({own.path.response + row * width, 0}, {own.wave.data(), 0}, 1, width,
+                     d_values.data());
+        add_at(d_values.data(), d_bins[band].data(), width, spectrum);
+    }
+    return d_fft.run(spectrum, spectrum);
+}
+
+void arrival_mixer::add_symbol(alike& group, int symbol, std::int64_t first, std::int64_t samples,
+                               cf32* out)
+{
+    const std::int64_t edge = group.edges[symbol], length = group.edges[symbol + 1] - edge,
+                       prefix = d_starts[symbol + 1] - d_starts[symbol] - d_size;
+    for (part& own : group.parts)
+        time_wave(own, symbol, edge);
+    std::vector<cf32> turns; // negated
+    if (group.offset_cycles != 0) {
+        const cf64 step = std::polar(1.0, 2 * pi * group.offset_cycles);
+        for (cf64 turn = std::polar(1.0, 2 * pi * group.offset_cycles * (first + edge));
+             std::int64_t(turns.size()) < length; turn *= step)
             turns.push_back(-cf32(turn));
-        for (int element = 0; element < elements; ++element) {
-            for (std::size_t i = 0; i < group.size(); ++i) {
-                part& own = parts[i];
-                const std::size_t rows = bands[group[i]->band].second.size(),
-                                  width = own.wave.size();
-                const std::size_t row =
-                    group[i]->varies ? element * rows + std::max(d_rows[group[i]->band][symbol], 0)
-                                     : element;
-                sum_products({group[i]->response + row * width, 0}, {own.wave.data(), 0}, 1, width,
-                             own.values.data());
-                for (std::size_t k = 0; k < width; ++k)
-                    spectrum[own.bins[k]] += own.values[k];
-            }
-            const cf32* body = d_fft.run(spectrum.data(), spectrum.data());
-            cf32* sums = out + element * samples + edges[symbol];
-            for (std::int64_t done = 0, at = (d_size - prefix) % d_size; done < length; at = 0) {
-                const std::int64_t count = std::min(length - done, d_size - at);
-                if (turns.empty())
-                    accumulate(body + at, count, sums + done);
-                else
-                    subtract_products(body + at, &turns[done], count, sums + done);
-                done += count;
-            }
-            std::fill(spectrum.begin(), spectrum.end(), 0);
+    }
+    for (int element = 0; element < elements; ++element) {
+        const cf32* period = body(group, symbol, element);
+        cf32* sums = out + element * samples + edge;
+        for (std::int64_t done = 0, at = (d_size - prefix) % d_size; done < length; at = 0) {
+            const std::int64_t count = std::min(length - done, d_size - at);
+            if (turns.empty())
+                accumulate(period + at, count, sums + done);
+            else
+                subtract_products(period + at, &turns[done], count, sums + done);
+            done += count;
         }
     }
 }

@@ -37,13 +37,28 @@ public:
     const std::vector<layout> bands;
 
 private:
-    void add_alike(const std::vector<const arrival*>& group, const std::vector<std::int64_t>& edges,
-                   std::int64_t first, std::int64_t samples, cf32* out);
+    struct part {
+        const arrival& path;
+        std::vector<cf32> slope, wave;
+        double late = NAN; //!< the samples that `slope` is for
+    };
+
+    struct alike {
+        std::vector<std::int64_t> edges; //!< each symbol's first sample, and then the frame's end
+        double offset_cycles;
+        std::vector<part> parts;
+    };
+
+    void time_wave(part& own, int symbol, std::int64_t edge) const;
+    const cf32* body(const alike& group, int symbol, int element);
+    void add_symbol(alike& group, int symbol, std::int64_t first, std::int64_t samples, cf32* out);
 
     const int d_size;
     std::vector<std::int64_t> d_starts{0}; //!< each symbol's, and then the frame's end
     std::vector<std::vector<int>> d_rows;  //!< each band's for each symbol, or -1
+    std::vector<std::vector<int>> d_bins;  //!< mirrored, so that a forward transform inverts them
     symbol_fft d_fft;
+    std::vector<cf32> d_values;
 };
 
 } // namespace gr::hrf

@@ -2,6 +2,7 @@
 """The simulated array and its receivers, with the scene's impairments."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -74,19 +75,22 @@ class Hardware:
         turns = np.exp(-2j * np.pi * cycles / self._station.require_grid()[0].fft_size)
         return (self._gains[:, None] * turns)[:, None, :]
 
-    def response(
-        self, band: Band, source: "Path | Interferer", rng: np.random.Generator
+    def responses(
+        self, band: Band, sources: Sequence[Path | Interferer], rng: np.random.Generator
     ) -> Complexes:
-        """(element, 1, subcarrier); with an angular spread, a direction for every symbol."""
+        """(source, element, 1, subcarrier); with an angular spread, a direction for each symbol."""
         station, faults = self._station, self._faults
         frequencies_hz = self._frequencies_hz[band.name]
-        range_m, up_deg = getattr(source, "range_m", math.inf), source.elevation_deg
-        angles_deg = np.full((1, len(frequencies_hz)), source.angle_deg, float)
+        places = [
+            (own.angle_deg, own.elevation_deg, getattr(own, "range_m", math.inf)) for own in sources
+        ]
+        angles_deg, up_deg, range_m = np.array(places, float).reshape(-1, 3).T[..., None, None]
         if faults.angular_spread_deg:
-            shape = (len(band.symbols), len(frequencies_hz))
+            shape = (len(sources), len(band.symbols), len(frequencies_hz))
             angles_deg = angles_deg + faults.angular_spread_deg * rng.standard_normal(shape)
-        if faults.near_field and math.isfinite(range_m):
-            spots_m = range_m * direction_in_space(angles_deg, up_deg)[..., None, :]
+        if faults.near_field and np.isfinite(range_m).all():
+            range_m = range_m[..., None]
+            spots_m = (range_m * direction_in_space(angles_deg, up_deg))[..., None, :]
             paths_m = np.linalg.norm(spots_m - centred(station.places_m), axis=-1).clip(1e-6)
             cycles = (range_m - paths_m) * frequencies_hz[:, None] / LIGHT_SPEED_MPS
             arriving = range_m / paths_m * np.exp(2j * np.pi * cycles)
@@ -97,7 +101,7 @@ class Hardware:
             arriving = self._steering(frequencies_hz, angles_deg, up_deg)
         if self._coupling is not None:
             arriving = arriving @ self._coupling.T
-        return arriving.transpose(2, 0, 1) * self._channels[band.name]
+        return arriving.transpose(0, 3, 1, 2) * self._channels[band.name]
 
     def leakage(self, band: Band) -> Complexes:
         """The response to the station's own transmitter."""

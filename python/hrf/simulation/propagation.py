@@ -65,9 +65,10 @@ class Motion:
 
     def range_from(self, point_m: Floats | float = 0.0) -> tuple[float, float]:
         """The distance in metres, and how fast it grows."""
-        offset_m = self.position_m - point_m
-        distance_m = max(math.sqrt(offset_m @ offset_m), 1e-3)
-        return distance_m, float(offset_m @ self.velocity_mps) / distance_m
+        # NumPy takes several times as long over three values.
+        (x, y, z), (vx, vy, vz) = (self.position_m - point_m).tolist(), self.velocity_mps.tolist()
+        distance_m = max(math.hypot(x, y, z), 1e-3)
+        return distance_m, (x * vx + y * vy + z * vz) / distance_m
 
     @cached_property
     def range_and_rate(self) -> tuple[float, float]:

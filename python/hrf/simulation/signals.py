@@ -52,7 +52,7 @@ class Signals:
         self.symbol_starts = np.concatenate([[0], np.cumsum(lengths)])
         times_s = np.concatenate([[0], self.ofdm.symbol_ends_s(self.rate_hz)])
         self._wall_points = scattering_points(scene, rng)
-        self._pilots = {band.name: band_pilots(band) for band in station.bands}
+        self.pilots = {band.name: band_pilots(band) for band in station.bands}
         self._band_times_s = {own.name: times_s[list(own.symbols), None] for own in station.bands}
         self._diffuse: dict[str, Complexes] = {}
         if scene.walls and scene.sources != "physical":
@@ -64,7 +64,7 @@ class Signals:
 
     def sent(self, band: Band, rng: np.random.Generator) -> Complexes:
         """(symbol, subcarrier): pilots and data, or QPSK, which may open with a preamble."""
-        if (pilots := self._pilots[band.name]) is not None:
+        if (pilots := self.pilots[band.name]) is not None:
             if band.modulation:
                 data = rng.choice(constellation(band.modulation), pilots.shape)
                 return np.where(pilots != 0, pilots, data)
@@ -79,12 +79,15 @@ class Signals:
             symbols[row] = np.exp(1j * np.angle(spectrum[list(band.subcarriers)]))
         return symbols
 
+    def _gains(self, band: Band, path: Path) -> Complexes:
+        """(symbol, 1): a path's amplitude as its Doppler shift turns it."""
+        return path.amplitude * np.exp(2j * np.pi * path.doppler_hz * self._band_times_s[band.name])
+
     def _carried(
         self, band: Band, path: Path, sent: Complexes, rng: np.random.Generator
     ) -> Complexes:
         if self.scene.sources == "physical":
-            times_s = self._band_times_s[band.name]
-            return sent * (path.amplitude * np.exp(2j * np.pi * path.doppler_hz * times_s))
+            return sent * self._gains(band, path)
         is_shared = self.scene.sources == "coherent" and band.uplink
         return path.amplitude * (sent if is_shared else gaussian(rng, *sent.shape))
 
@@ -95,7 +98,7 @@ class Signals:
         total = np.zeros((self.station.elements, len(times_s), len(offsets_hz)), np.complex64)
         for path in paths:
             slope = path.amplitude * np.exp(-2j * np.pi * offsets_hz * path.delay_s)
-            response = self.hardware.response(band, path, rng) * slope
+            response = self.hardware.responses(band, [path], rng)[0] * slope
             turns = np.exp(2j * np.pi * path.doppler_hz * times_s)
             total += response.astype(np.complex64) * turns.astype(np.complex64)
         return total
@@ -111,16 +114,16 @@ class Signals:
     def arrivals(
         self, band: Band, time_s: float, sent: Complexes, rng: np.random.Generator
     ) -> list[Arrival]:
-        user = self.propagation.users.get(band.name)
+        user, paths = self.propagation.users.get(band.name), self.propagation.paths(band, time_s)
         found = [
             Arrival(
-                self.hardware.response(band, path, rng),
+                response,
                 self._carried(band, path, sent, rng),
                 path.delay_s if self.scene.sources == "physical" else 0.0,
                 user,
                 path.index,
             )
-            for path in self.propagation.paths(band, time_s)
+            for path, response in zip(paths, self.hardware.responses(band, paths, rng), strict=True)
         ]
         if self.scene.walls and (user or not band.uplink):
             found.append(Arrival(self._by_walls(band, time_s, rng), sent, 0, user))
@@ -130,7 +133,7 @@ class Signals:
         for own_band, own in self._interferers:
             if own_band is band:
                 waveform = 10 ** (own.snr_db / 20) * gaussian(rng, *sent.shape)
-                found.append(Arrival(self.hardware.response(band, own, rng), waveform))
+                found.append(Arrival(self.hardware.responses(band, [own], rng)[0], waveform))
         if extra := max(10 ** (self._raised_db.get(band, 0) / 10) - 1, 0):
             noise = self.hardware.noise(rng, *sent.shape)
             found.append(Arrival(noise, np.full(sent.shape, extra**0.5)))
@@ -139,19 +142,11 @@ class Signals:
     def heard_by(self, user: User, time_s: float, sent: Complexes) -> list[Arrival]:
         """The downlink at a user's antenna. It goes back along that user's own paths."""
         downlink, uplink = self.station.main_band, self.station.band(user.band)
-        times_s, flat = (
-            self._band_times_s[downlink.name],
-            np.ones((self.station.elements, 1, len(downlink.subcarriers))),
-        )
+        flat = np.ones((self.station.elements, 1, len(downlink.subcarriers)))
         paths = self.propagation.paths(uplink, time_s)
         sender = User(downlink.name, 0, frequency_offset_hz=-user.frequency_offset_hz)
         return [
-            Arrival(
-                flat,
-                own.amplitude * sent * np.exp(2j * np.pi * own.doppler_hz * times_s),
-                own.delay_s,
-                sender,
-            )
+            Arrival(flat, sent * self._gains(downlink, own), own.delay_s, sender)
             for own in paths + self.propagation.mirrored_paths(uplink, time_s)
         ]
 

@@ -13,7 +13,7 @@ from ..bounds.pilot_crb import pilot_crb
 from ..errors import HrfError, naming_arguments
 from ..files import PathLike
 from ..results.result import TargetEstimate
-from ..station.pilots import band_pilots, on_used
+from ..station.pilots import on_used
 from ..station.sent_symbols import SentSymbols
 from ..station.station import Band
 from ..station.station_file import StationLike, load_station
@@ -159,7 +159,11 @@ class Simulator:
             bands, rng = self._draw(frame)
             for band, (sent, arrivals) in bands.items():
                 noise = self._signals.hardware.noise(rng, *sent.shape)
-                if band.uplink and band.modulation and (pilots := band_pilots(band)) is not None:
+                if (
+                    band.uplink
+                    and band.modulation
+                    and (pilots := self._signals.pilots[band.name]) is not None
+                ):
                     sent = np.where(pilots != 0, pilots, 1)
                 signal = sum(
                     own.response * (self._signals.delayed(band, own) / sent) for own in arrivals
