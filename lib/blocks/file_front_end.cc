@@ -71,12 +71,6 @@ public:
         size_output_buffers(*this, 2 * d_stretches.size() * d_stretch_frames);
     }
 
-    std::string failure() const override
-    {
-        const std::scoped_lock lock(d_mutex);
-        return d_failure;
-    }
-
     bool stop() override
     {
         d_team.dismiss();
@@ -107,13 +101,8 @@ private:
         sample_view samples;
         std::vector<frame_reader::frame> frames; //!< those that end in it
         std::vector<band_covariances::sums> sums;
+        bool is_lost = false; //!< a file failed meanwhile, so neither it nor a later one counts
     };
-
-    void fail(const std::string& cause)
-    {
-        const std::scoped_lock lock(d_mutex);
-        d_failure = cause;
-    }
 
     //! Just after a frame, so that little of the next one is read twice.
     std::int64_t next_end() const
@@ -177,7 +166,7 @@ private:
         try {
             d_files.check_mapped();
         } catch (const std::runtime_error& error) {
-            own.frames.clear();
+            own.is_lost = true;
             fail(error.what());
         }
     }
@@ -188,6 +177,8 @@ private:
         int produced = 0;
         for (; d_next_stretch < d_finished; ++d_next_stretch, d_next_frame = 0) {
             const stretch& oldest = d_stretches[d_next_stretch];
+            if (oldest.is_lost)
+                break;
             for (; d_next_frame < oldest.frames.size(); ++d_next_frame) {
                 if (produced == room)
                     return produced;
@@ -223,9 +214,6 @@ private:
     std::size_t d_next_frame = 0;
     std::int64_t d_claimed_end = 0;
     std::atomic<std::int64_t> d_frame_end = 0, d_overlap = 0; //!< hints for the next claim
-
-    mutable std::mutex d_mutex;
-    std::string d_failure;
 };
 
 } // namespace

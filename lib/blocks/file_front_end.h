@@ -6,6 +6,8 @@
 #include <gnuradio/hrf/config.h>
 #include <gnuradio/hrf/sample_source.h>
 
+#include <mutex>
+
 namespace gr::hrf
 {
 
@@ -19,9 +21,27 @@ public:
     using sptr = std::shared_ptr<file_front_end>;
     static sptr make(const std::vector<sample_file>& files, const std::vector<gr::tag_t>& tags,
                      const ofdm_config& config, const window_config& window);
+    //! With the items of an ofdm_demux instead. Null unless the files can be mapped.
+    static sptr make_demux(const std::vector<sample_file>& files,
+                           const std::vector<gr::tag_t>& tags, const ofdm_config& config);
 
     //! Why it stopped early; empty if it did not.
-    virtual std::string failure() const = 0;
+    std::string failure() const
+    {
+        const std::scoped_lock lock(d_mutex);
+        return d_failure;
+    }
+
+protected:
+    void fail(const std::string& cause)
+    {
+        const std::scoped_lock lock(d_mutex);
+        d_failure = cause;
+    }
+
+private:
+    mutable std::mutex d_mutex;
+    std::string d_failure;
 };
 
 } // namespace gr::hrf

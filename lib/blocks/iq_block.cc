@@ -28,7 +28,7 @@ constexpr int most_threads = 8;
 bool iq_block::start()
 {
     // After stop() or lock() the buffers are empty, and count from 0 again.
-    if (nitems_read(0) == 0 && d_tags_read > 0) {
+    if (d_tags_read > 0 && nitems_read(0) == 0) {
         d_reader = std::make_unique<frame_reader>(d_grid);
         d_waiting_tags.clear();
         d_tags_read = 0;
@@ -43,7 +43,8 @@ bool iq_block::stop()
 }
 
 iq_block::iq_block(const ofdm_config& config, int items_per_frame)
-    : d_grid(config), d_jobs(std::max<std::int64_t>(samples_a_call / d_grid.frame_samples(), 1)),
+    : d_grid(config), d_reader(std::make_unique<frame_reader>(config)),
+      d_jobs(std::max<std::int64_t>(samples_a_call / d_grid.frame_samples(), 1)),
       d_team(std::min<int>(d_jobs.size(), most_threads),
              {[this](int, int index) { return find(d_jobs[index]); },
               {},
@@ -53,10 +54,8 @@ iq_block::iq_block(const ofdm_config& config, int items_per_frame)
                   transform(member, frame, d_samples);
                   frame.info.clipped_channels = clipped_channels(d_grid, d_samples, frame.plan);
               }}),
-      d_reader(std::make_unique<frame_reader>(config)), d_channels(config.channels()),
-      d_promised(config.bands.size())
+      d_channels(config.channels()), d_promised(config.bands.size())
 {
-
     set_tag_propagation_policy(TPP_DONT);
     set_output_multiple(items_per_frame);
     size_output_buffers(*this);
@@ -105,6 +104,12 @@ void iq_block::read_tags(std::int64_t end)
     }
 }
 
+void iq_block::take_tag(const gr::tag_t& tag)
+{
+    d_waiting_tags.push_back(tag);
+    note_tag(tag, *d_reader);
+}
+
 void iq_block::hand_over_tags(frame_reader::frame& frame)
 {
     const std::uint64_t end = frame.plan.start + d_grid.symbol_start(frame.plan.symbols);
@@ -138,6 +143,29 @@ bool iq_block::find(job& frame)
     return true;
 }
 
+int iq_block::find_and_transform(const sample_view& samples, int noutput_items,
+                                 gr_vector_void_star& outputs)
+{
+    const int room = std::min<int>(noutput_items / output_multiple(), d_jobs.size());
+    std::fill(d_promised.begin(), d_promised.end(), 0);
+    d_samples = samples;
+    d_outputs = outputs;
+    d_exhausted = false;
+    const std::int64_t most_frames = (samples.end - samples.begin) / d_grid.frame_samples();
+    return d_team.run(room, std::min<std::int64_t>(most_frames, room) - 1);
+}
+
+void iq_block::produce_frames(int count)
+{
+    for (int index = 0; index < count; ++index) {
+        job& frame = d_jobs[index];
+        hand_over_tags(frame);
+        emit(frame, d_frame_tags);
+        for (std::size_t band = 0; band < d_outputs.size(); ++band)
+            produce(band, items(band, frame.plan));
+    }
+}
+
 int iq_block::general_work(int noutput_items, gr_vector_int& available,
                            gr_vector_const_void_star& inputs, gr_vector_void_star& outputs)
 {
@@ -151,24 +179,12 @@ int iq_block::general_work(int noutput_items, gr_vector_int& available,
         closed |= input->done() && input->items_available() == count;
     }
     read_tags(first + count);
-    const int room = std::min<int>(noutput_items / output_multiple(), d_jobs.size());
-    std::fill(d_promised.begin(), d_promised.end(), 0);
-    d_samples = {d_channels.data(), first, first, first + count, closed};
-    d_outputs = outputs;
-    d_exhausted = false;
-    int found = 0;
     try {
-        found = d_team.run(room, std::min<std::int64_t>(count / d_grid.frame_samples(), room) - 1);
+        produce_frames(find_and_transform({d_channels.data(), first, first, first + count, closed},
+                                          noutput_items, outputs));
     } catch (const std::exception& error) {
         d_logger->error("{}", error.what());
         return WORK_DONE;
-    }
-    for (int index = 0; index < found; ++index) {
-        job& frame = d_jobs[index];
-        hand_over_tags(frame);
-        emit(frame, d_frame_tags);
-        for (std::size_t band = 0; band < outputs.size(); ++band)
-            produce(band, items(band, frame.plan));
     }
     consume_each(std::clamp(d_reader->keep_from(), first, first + count) - first);
     return closed && d_exhausted ? WORK_DONE : WORK_CALLED_PRODUCE;

@@ -36,8 +36,17 @@ protected:
     //! The frame's items start at nitems_written().
     virtual void emit(const job& frame, const std::vector<gr::tag_t>& tags) = 0;
 
+    //! Does the frames that there is room for, and returns how many. Throws what the work throws.
+    int find_and_transform(const sample_view& samples, int noutput_items,
+                           gr_vector_void_star& outputs);
+    void produce_frames(int count);
+    //! A tag of all the channels. They must come in order, before their samples.
+    void take_tag(const gr::tag_t& tag);
+
     const ofdm_grid d_grid;
-    std::vector<job> d_jobs; //!< of one call
+    std::unique_ptr<frame_reader> d_reader;
+    bool d_exhausted = false; //!< the call's samples hold no more frames
+    std::vector<job> d_jobs;  //!< of one call
     team d_team;
 
 private:
@@ -45,7 +54,6 @@ private:
     void hand_over_tags(frame_reader::frame& frame);
     bool find(job& frame);
 
-    std::unique_ptr<frame_reader> d_reader;
     std::deque<gr::tag_t> d_waiting_tags;
     std::vector<gr::tag_t> d_frame_tags;
     std::int64_t d_tags_read = 0;
@@ -54,7 +62,6 @@ private:
     std::vector<int> d_promised;   //!< items of the call's jobs, on each output
     sample_view d_samples{};       //!< of the call
     gr_vector_void_star d_outputs; //!< likewise
-    bool d_exhausted = false;      //!< they hold no more frames
 };
 
 } // namespace gr::hrf

@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 
+#include "blocks/files/sample_window.h"
+#include "file_front_end.h"
 #include "iq_block.h"
 #include "kernels/stream/frame_splitter.h"
 #include "ports.h"
@@ -14,17 +16,17 @@ namespace gr::hrf
 namespace
 {
 
-class ofdm_demux_impl : public ofdm_demux, public iq_block
+gr::io_signature::sptr grid_ports(const ofdm_config& config)
 {
-public:
-    explicit ofdm_demux_impl(const ofdm_config& config)
-        : gr::block("hrf_ofdm_demux", iq_ports(config.channels()),
-                    port_for_each(config.bands,
-                                  [&](const band_layout& band) {
-                                      return sizeof(cf32) * config.elements *
-                                             band.subcarriers.size();
-                                  })),
-          iq_block(config, config.cp_lengths.size())
+    return port_for_each(config.bands, [&](const band_layout& band) {
+        return sizeof(cf32) * config.elements * band.subcarriers.size();
+    });
+}
+
+class demux : public iq_block
+{
+protected:
+    explicit demux(const ofdm_config& config) : iq_block(config, config.cp_lengths.size())
     {
         for (int member = 0; member < d_team.size(); ++member)
             d_splitters.emplace_back(d_grid);
@@ -78,7 +80,74 @@ private:
     std::deque<frame_splitter> d_splitters; //!< one for each member
 };
 
+class ofdm_demux_impl : public ofdm_demux, public demux
+{
+public:
+    explicit ofdm_demux_impl(const ofdm_config& config)
+        : gr::block("hrf_ofdm_demux", iq_ports(config.channels()), grid_ports(config)),
+          demux(config)
+    {
+    }
+};
+
+class mapped_demux : public file_front_end, public demux
+{
+public:
+    mapped_demux(std::unique_ptr<sample_files> files, const std::vector<gr::tag_t>& tags,
+                 const ofdm_config& config)
+        : gr::block("hrf_mapped_demux", iq_ports(0), grid_ports(config)), demux(config),
+          d_files(std::move(files)), d_window(*d_files), d_tags(tags.begin(), tags.end())
+    {
+    }
+
+    int general_work(int noutput_items, gr_vector_int&, gr_vector_const_void_star&,
+                     gr_vector_void_star& outputs) override
+    {
+        // The scheduler rests a source that gives nothing, so a long lead-in must not return.
+        int found = 0;
+        for (bool is_last = false; found == 0 && !is_last; is_last = d_end == d_files->samples()) {
+            boost::this_thread::interruption_point();
+            try {
+                found = find_and_transform(next_samples(), noutput_items, outputs);
+                d_files->check_mapped();
+            } catch (const std::exception& error) {
+                fail(error.what());
+                return WORK_DONE;
+            }
+        }
+        produce_frames(found);
+        return found > 0 ? WORK_CALLED_PRODUCE : WORK_DONE;
+    }
+
+private:
+    sample_view next_samples()
+    {
+        const std::int64_t wanted = std::max(d_reader->needed_end(), d_exhausted ? d_end + 1 : 0) +
+                                    std::int64_t(d_jobs.size() - 1) * d_grid.frame_samples();
+        d_end = std::clamp(wanted, d_end, d_files->samples());
+        for (; !d_tags.empty() && std::int64_t(d_tags.front().offset) < d_end; d_tags.pop_front())
+            take_tag(d_tags.front());
+        d_window.cover(d_end, d_end);
+        return d_window.from(d_reader->keep_from());
+    }
+
+    const std::unique_ptr<sample_files> d_files;
+    sample_window d_window;
+    std::deque<gr::tag_t> d_tags;
+    std::int64_t d_end = 0;
+};
+
 } // namespace
+
+file_front_end::sptr file_front_end::make_demux(const std::vector<sample_file>& files,
+                                                const std::vector<gr::tag_t>& tags,
+                                                const ofdm_config& config)
+{
+    auto opened = std::make_unique<sample_files>(files);
+    if (opened->channels() != config.channels() || !opened->map())
+        return nullptr;
+    return gnuradio::make_block_sptr<mapped_demux>(std::move(opened), tags, ofdm_grid(config));
+}
 
 ofdm_demux::sptr ofdm_demux::make(const ofdm_config& config)
 {

@@ -95,9 +95,13 @@ struct chain {
             last = pilot_estimator::make(
                 {config.estimator, config.pilots, config.round_trip_s, config.timing}, slots,
                 config.live);
-            front = ofdm_demux::make(config.ofdm);
-            source = config.files.empty() ? nullptr
-                                          : sample_source::make(config.files, config.file_tags);
+            if (!config.files.empty())
+                front = reader =
+                    file_front_end::make_demux(config.files, config.file_tags, config.ofdm);
+            if (!reader)
+                front = ofdm_demux::make(config.ofdm);
+            if (!reader && !config.files.empty())
+                source = sample_source::make(config.files, config.file_tags);
         } else {
             if (config.files.empty())
                 front = front_end::make(config.ofdm, config.window);

@@ -19,6 +19,7 @@ from support.flowgraphs import time_tag
 
 WINDOW = window_config(settled({"window": "sliding", "window_frames": 3}))
 SAMPLES = 120_000
+DWELLS = {"moving": True, "dwell_frames": 4}
 GRIDS = [
     {},
     {"start_sample": None},
@@ -88,13 +89,37 @@ def test_it_gives_the_items_of_a_source_and_a_front_end(
     assert items_of(gr.top_block(), found) == expected
 
 
+@pytest.mark.parametrize(
+    ("options", "start_sample", "silence"),
+    [({"method": "pilot-ml"}, 0, 0), (DWELLS, 0, 0), (DWELLS, None, 0), (DWELLS, None, 150_000)],
+)
+def test_mapped_channels_give_the_grids_that_one_file_of_them_all_does(
+    tmp_path, options, start_sample, silence
+):
+    station = scenes.with_pilots(scenes.station_data(ofdm={"start_sample": start_sample}))
+    scene = scenes.scene(faults={"burst_frames": 9, "silence_samples": silence})
+    iq = hrf.Simulator(station, scene).iq(18)
+    iq.T.tofile(whole := tmp_path / "take.cf32")
+    for channel, samples in enumerate(iq):
+        samples.tofile(tmp_path / f"ch{channel}.cf32")
+    expected = [repr(own) for own in hrf.replay(station, whole, **options)]
+    assert len(expected) >= 4
+    mapped = hrf.replay(station, sorted(tmp_path.glob("ch*")), **options)
+    assert [repr(own) for own in mapped] == expected
+
+
 @pytest.mark.parametrize("method", ["auto", "pilot-ml"])
-def test_a_file_that_shrinks_gives_its_first_results_and_then_an_error(tmp_path, method):
+@pytest.mark.parametrize("files", [1, 8])  # read, and mapped
+def test_a_file_that_shrinks_gives_its_first_results_and_then_an_error(tmp_path, method, files):
     station = scenes.with_pilots(scenes.station_data())
-    hrf.Simulator(station, scenes.scene()).iq(30).T.tofile(path := tmp_path / "take.cf32")
-    results, frames = hrf.replay(station, path, method=method), []
+    paths = [tmp_path / f"take{n}.cf32" for n in range(files)]
+    for path, part in zip(
+        paths, np.split(hrf.Simulator(station, scenes.scene()).iq(30), files), strict=True
+    ):
+        part.T.tofile(path)
+    results, frames = hrf.replay(station, paths, method=method), []
     os.truncate(path, path.stat().st_size * 5 // 6)
-    with pytest.raises(hrf.HrfError, match=r"take\.cf32: it shrank"):
+    with pytest.raises(hrf.HrfError, match=f"{path.name}: it shrank"):
         frames.extend(result.frame for result in results)
     assert frames == list(range(len(frames)))
     assert 12 <= len(frames) <= 25

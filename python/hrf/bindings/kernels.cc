@@ -10,6 +10,7 @@
 #include "kernels/require.h"
 #include "kernels/stream/accumulator.h"
 #include "kernels/stream/arrival_mixer.h"
+#include "kernels/stream/modulator.h"
 #include "kernels/stream/symbol_fft.h"
 #include "kernels/tracking/assignment.h"
 #include "kernels/tracking/tracker.h"
@@ -219,6 +220,17 @@ dense<cf64> gram_sum(const dense<cf32>& snapshots, int lanes)
     return sum;
 }
 
+std::vector<cf32> modulate(const ofdm_config& config, const dense<cf32>& values, double level)
+{
+    modulator kernel(config);
+    const band_layout& band = kernel.grid.bands[0];
+    require(std::size_t(values.size()) == band.symbols.size() * band.subcarriers.size(),
+            "the values must be (symbol, subcarrier)");
+    std::vector<cf32> samples(kernel.grid.frame_samples());
+    kernel.run(values.data(), level, samples.data());
+    return samples;
+}
+
 dense<cf32> symbol_bins(const dense<cf32>& samples, int lanes)
 {
     require(samples.ndim() == 1 && samples.size() > 0, "samples must be a vector");
@@ -262,6 +274,7 @@ void bind_kernels(py::module& module)
         .def(py::init<int, int, const std::vector<int>&, std::vector<arrival_mixer::layout>>())
         .def("add", &mix);
     module.def("cheapest_assignment", &cheapest_assignment);
+    module.def("modulate", &modulate);
     module.def("gram_sum", &gram_sum);
     module.def("symbol_bins", &symbol_bins);
     module.def("widest_lanes", &widest_lanes);

@@ -13,7 +13,7 @@ from ..compiled import native
 from ..errors import HrfError, naming_arguments, warn
 from ..estimation.kernel_configs import ofdm_config, refusals
 from ..station.exact_rates import exact_rate_hz
-from ..station.pilots import band_pilots, modulate, on_used, seeded_qpsk
+from ..station.pilots import band_pilots, on_used, seeded_qpsk
 from ..station.sent_symbols import SentSymbols
 from ..station.station import Band, Station
 from ..station.station_file import StationLike, load_station
@@ -30,6 +30,23 @@ def _data_config(station: Station, band: Band, level: float, sent: SentSymbols |
     return native.data_config(
         ofdm=ofdm_config(alone), pilots=on_used(station, band, pilots), level=level, sent=sent
     )
+
+
+def _modulated(station: Station, band: Band, symbols: Any, level: float) -> Any:
+    """One frame of IQ, with that rms in the symbols that the band uses."""
+    ofdm, rate_hz = station.require_grid()
+    layout = native.band_layout(
+        subcarriers=band.subcarriers, symbols=band.symbols, subband_sizes=[len(band.subcarriers)]
+    )
+    grid = native.ofdm_config(
+        elements=station.elements,
+        sample_rate_hz=rate_hz,
+        fft_size=ofdm.fft_size,
+        cp_lengths=ofdm.cp_lengths,
+        bands=[layout],
+    )
+    with refusals(station):
+        return native.modulate(grid, symbols, level / np.sqrt(np.mean(abs(symbols) ** 2)))
 
 
 def _transmitter(
@@ -54,7 +71,7 @@ def _transmitter(
         if symbols is None:
             shape = len(band.symbols), len(band.subcarriers)
             symbols = seeded_qpsk(station.bands.index(band), stream, shape)
-        frames.append((level * modulate(station, band, symbols)).tolist())
+        frames.append(_modulated(station, band, symbols, level))
     config = native.transmitter_config(
         elements=len(weights),
         sample_rate_hz=rate_hz,

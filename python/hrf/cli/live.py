@@ -189,14 +189,14 @@ def live(
         testbed.transmit(beam_deg=beam_deg)
 
     def poll() -> bool:
-        found = testbed.results.take(POLL_S / (5 if window else 1))
+        found = testbed.take_results(POLL_S / (5 if window else 1))
         reporter.report(found or [])
         return found is not None and (window is None or window())
 
     try:
         _run(testbed, duration, poll)
     finally:
-        reporter.report(testbed.results.take(0) or [])
+        reporter.report(testbed.take_results(0) or [])
         click.echo(reporter.summary(testbed.results.dropped(), testbed.downlink), err=True)
         if name:
             _say_recorded(testbed, name)

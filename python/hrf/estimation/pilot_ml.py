@@ -80,11 +80,13 @@ def pilot_config(station: Station, options: Options, *, divided: bool, sent: Any
     whole = replace(station.unsplit(), background=None, calibrate_from=None)
     bands = []
     for band in station.bands:
-        may_lack_pilots = options["moving"] and (band.uplink or options["method"] == "auto")
         reference = sent if band is station.main_band and not band.uplink else None
-        is_known = reference is not None if band.modulation else band.has_pilots
-        is_unknown = may_lack_pilots and not (is_timed and is_known)
-        is_unknown &= not divided or (band.uplink and bool(band.modulation))
+        if divided:  # snapshots keep only an uplink's data
+            is_known = not (band.uplink and band.modulation)
+        else:
+            is_known = is_timed and (reference is not None if band.modulation else band.has_pilots)
+        may_be_unknown = options["moving"] and (band.uplink or options["method"] == "auto")
+        is_unknown = may_be_unknown and not is_known
         bands.append(band_layout(station, band, divided=divided, is_unknown=is_unknown))
         if band.modulation and not is_unknown:
             bands[-1].sent = reference

@@ -130,18 +130,12 @@ class _Claim:
     measure: Callable[[_Sample, Any], float]
     sense: str = "="
     """< or > where the paper gives a limit."""
+    is_impossible: bool = False
 
     @property
     def cause(self) -> str:
         """Why it fails, if it does; docs/paper.md gives the reasons."""
-        is_over_twice = (
-            self.text == "hybrid bound below monostatic"
-            and self.paper == 5
-            and self.setting == Setting(1, 1, 10, 1)
-        )
-        if is_over_twice or self.text.startswith("power at which"):
-            return "impossible"
-        return "reading" if self.setting else "link budget"
+        return "impossible" if self.is_impossible else "reading" if self.setting else "link budget"
 
     def holds(self, low: float, high: float) -> bool:
         slack = {"dB": 1, "dB SNR": 2, "dBm": 2}.get(self.unit, 0)
@@ -255,7 +249,8 @@ def _error_claims() -> Iterator[_Claim]:
         ((2, 1, 10), 1.8),
         ((2, 3, 10), 1.3),
     ):
-        yield _bound_gain(Setting(*group, 1), "monostatic", "hybrid", paper)
+        claim = _bound_gain(Setting(*group, 1), "monostatic", "hybrid", paper)
+        yield replace(claim, is_impossible=group == (1, 1, 10))  # twice the snapshots give 3 dB
     for targets, paper in ((1, 4.8), (3, 5)):
         yield _bound_gain(Setting(2, targets, 10, 1), "bistatic", "hybrid", paper)
     yield _bound_gain(Setting(1, 3, 5, 1), "bistatic", "monostatic", 10)
@@ -300,7 +295,7 @@ def _other_claims() -> Iterator[_Claim]:
             users,
         )
     for users, power_dbm, ratio_db in ((1, 52, -90), (4, 66, -96), (16, 78, -102)):
-        yield other(
+        ending = other(
             f"power at which fusion stops helping, K = {users}",
             power_dbm,
             "dBm",
@@ -308,6 +303,7 @@ def _other_claims() -> Iterator[_Claim]:
             users,
             0,
         )
+        yield replace(ending, is_impossible=True)
         yield other(
             f"echo-to-direct ratio at which it stops, K = {users}",
             ratio_db,

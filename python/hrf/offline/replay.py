@@ -66,7 +66,7 @@ class Replay:
         return (engine.estimate([*map(as_bytes, own)]) for own in files.items())
 
     def _from_iq(self, station: Station, given: Input, options: Options) -> Batches:
-        with refusals(station):
+        with refusals(station):  # a bad option is refused before any file is opened
             config = receiver_config(station, options)
         framed = station.for_any_waveform()
         recording, (ofdm, _) = given.recording(framed), framed.require_grid()

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A running testbed: the radio, the receiver, and what else the user asked for."""
 
+import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -17,6 +18,7 @@ from ..blocks.receiving import receiver
 from ..blocks.transmitters import downlink_transmitter
 from ..errors import HrfError
 from ..offline.measurements import calibrate
+from ..results.result import result_of
 from ..station.station import Station
 from ..station.station_file import load_station
 from .driver import usrp_settings
@@ -24,6 +26,7 @@ from .usrp import usrp_sink, usrp_source
 
 _MOST_WAITING = 20_000  # results, if their reader stalls
 _TRANSMITTER_LEAD_S = 0.25
+_LONGEST_LAG_S = 2.0  # of the results behind the samples; in silence there may be none to wait for
 
 
 def rest() -> bool:
@@ -42,12 +45,30 @@ class Testbed:
         self.recorder: Any = None
         self.downlink: Any = None
         self._sink: Any = None
+        self._newest: Any = None
 
     def receive(self, **options: Any) -> None:
         self.receiver = receiver(self.station, angle_slots=ANGLE_SLOTS, live=True, **options)
         self.results = self.receiver._results(_MOST_WAITING)
         connect_all(self.flowgraph, self.source, self.receiver, self.station.channels)
         self.flowgraph.connect(self.receiver, blocks.null_sink(gr.sizeof_float * ANGLE_SLOTS))
+
+    def take_results(self, timeout_s: float) -> list[Any] | None:
+        """Those that have come; None once the flowgraph has ended."""
+        found: list[Any] | None = self.results.take(timeout_s)
+        if found:
+            self._newest = found[-1]
+        return found
+
+    def _has_estimated(self, samples: int) -> bool:
+        """Whether the result after the newest would need later samples than these."""
+        if self._newest is None:
+            return self.receiver is None
+        newest = result_of(self._newest)
+        span = (newest.dwell_frames or 1) * self.station.for_any_waveform().require_grid()[
+            0
+        ].frame_samples
+        return (newest.sample or 0) + 2 * span > samples
 
     def record(self, recorder: Any) -> None:
         self.recorder = recorder
@@ -98,13 +119,14 @@ class Testbed:
     def run(
         self, samples: int, poll: Callable[[], bool], stopping: Callable[[], None] = lambda: None
     ) -> None:
-        """Until that many samples have come (0: for ever), or `poll` returns false.
+        """Until that many samples have come and been used (0: for ever), or `poll` returns false.
 
         `stopping` is called just before the flowgraph is stopped.
         """
         fallible = [self.source, *filter(None, [self.recorder])]
         # The transmitter counts its delay from a little later, and should be on the air first.
         self.source.arm(extra_delay_s=_TRANSMITTER_LEAD_S if self.downlink else 0)
+        deadline_s = math.inf
         with running(self.flowgraph, *fallible):
             while poll() and not any(block.failure() for block in fallible):
                 taken = (
@@ -113,5 +135,7 @@ class Testbed:
                     else self.source.device.nitems_written(0)
                 )
                 if 0 < samples <= taken:
-                    break
+                    deadline_s = min(deadline_s, time.monotonic() + _LONGEST_LAG_S)
+                    if self._has_estimated(samples) or time.monotonic() > deadline_s:
+                        break
             stopping()

@@ -50,18 +50,3 @@ def constellation(modulation: str) -> NDArray[np.complex128]:
     side = round(POINTS[modulation] ** 0.5)
     levels = np.arange(1 - side, side, 2)
     return (levels[:, None] + 1j * levels).ravel() / np.sqrt(2 * np.mean(levels**2))
-
-
-def modulate(station: Station, band: Band, symbols: NDArray[Any]) -> NDArray[np.complex64]:
-    """One frame of IQ, with unit power in the symbols that the band uses."""
-    ofdm, _ = station.require_grid()
-    spectra = np.zeros((ofdm.symbols_per_frame, ofdm.fft_size), complex)
-    spectra[np.ix_(band.symbols, band.subcarriers)] = symbols
-    bodies = np.fft.ifft(spectra, norm="forward") / np.sqrt(
-        np.mean(abs(symbols) ** 2) * len(band.subcarriers)
-    )
-    pieces = [
-        body[np.arange(-length, ofdm.fft_size)]
-        for body, length in zip(bodies, ofdm.cp_lengths, strict=True)
-    ]
-    return np.concatenate(pieces).astype(np.complex64)
