@@ -20,7 +20,7 @@ def time_tag(offset, seconds, fraction_s):
 
 def feed(flowgraph, iq, block, tags=(), most_items=None):
     for port, channel in enumerate(iq):
-        source = blocks.vector_source_c(channel, False, 1, list(tags))
+        source = blocks.vector_source_c(np.asarray(channel).tolist(), False, 1, list(tags))
         if most_items:
             cutter = blocks.copy(gr.sizeof_gr_complex)
             cutter.set_max_noutput_items(most_items + port)

@@ -47,7 +47,9 @@ def line_steering(elements, angles_deg):
 
 
 def gaussian(rng, *shape):
-    return (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / np.sqrt(2)
+    values = np.empty(shape, complex)
+    values.real, values.imag = rng.standard_normal((2, *shape)) * 0.5**0.5
+    return values
 
 
 def moving_targets(rng, count=3):

@@ -111,16 +111,24 @@ def find_grating_lobe(
     positions_m: ArrayLike, frequency_hz: float, view_deg: tuple[float, float]
 ) -> tuple[float, float] | None:
     """Two separate directions in view that the array cannot tell apart."""
+    places = tuple(map(tuple, np.asarray(positions_m, float).tolist()))
     # People round half a wavelength up, and a line's two ends always look alike.
-    frequency_hz /= 1.01
-    angles_deg = np.linspace(*view_deg, 721)
-    responses = steering(positions_m, frequency_hz, angles_deg)
+    return _grating_lobe(places, frequency_hz / 1.01, *view_deg)
+
+
+@lru_cache(64)  # a station is loaded for each block, and for each trial of a sweep
+def _grating_lobe(
+    places_m: tuple[tuple[float, ...], ...], frequency_hz: float, low_deg: float, high_deg: float
+) -> tuple[float, float] | None:
+    angles_deg = np.linspace(low_deg, high_deg, 721)
+    responses = steering(places_m, frequency_hz, angles_deg)
     alike = np.abs(responses.conj() @ responses.T) / responses.shape[1]
     # A second peak, beyond the main lobe, as high as the first.
-    peaks = np.zeros(alike.shape, dtype=bool)
-    peaks[:, 1:-1] = (alike[:, 1:-1] > alike[:, :-2]) & (alike[:, 1:-1] >= alike[:, 2:])
-    apart_deg = np.abs((angles_deg[:, None] - angles_deg + 180) % 360 - 180)
-    pairs = np.argwhere(peaks & (alike > 0.999) & (apart_deg > 3))
+    inner = alike[:, 1:-1]
+    pairs = np.argwhere((inner > 0.999) & (inner > alike[:, :-2]) & (inner >= alike[:, 2:]))
+    pairs[:, 1] += 1
+    apart_deg = np.abs((np.diff(angles_deg[pairs])[:, 0] + 180) % 360 - 180)
+    pairs = pairs[apart_deg > 3]
     if len(pairs) == 0:
         return None
     first, second = angles_deg[pairs[len(pairs) // 4]]
