@@ -40,6 +40,13 @@ public:
         d_targets = targets.value_or(auto_count);
     }
 
+    bool stop() override
+    {
+        if (d_result.valid()) // no thread may outlive a stopped flowgraph
+            d_result.wait();
+        return grid_block::stop();
+    }
+
     void forecast(int outputs, gr_vector_int& required) override
     {
         grid_block::forecast(outputs, required);
