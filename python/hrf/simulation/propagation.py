@@ -66,7 +66,8 @@ class Motion:
     def range_from(self, point_m: Floats | float = 0.0) -> tuple[float, float]:
         """The distance in metres, and how fast it grows."""
         # NumPy takes several times as long over three values.
-        (x, y, z), (vx, vy, vz) = (self.position_m - point_m).tolist(), self.velocity_mps.tolist()
+        x, y, z = map(float, self.position_m - point_m)
+        vx, vy, vz = map(float, self.velocity_mps)
         distance_m = max(math.hypot(x, y, z), 1e-3)
         return distance_m, (x * vx + y * vy + z * vz) / distance_m
 

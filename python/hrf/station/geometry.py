@@ -111,14 +111,13 @@ def find_grating_lobe(
     positions_m: ArrayLike, frequency_hz: float, view_deg: tuple[float, float]
 ) -> tuple[float, float] | None:
     """Two separate directions in view that the array cannot tell apart."""
-    places = tuple(map(tuple, np.asarray(positions_m, float).tolist()))
     # People round half a wavelength up, and a line's two ends always look alike.
-    return _grating_lobe(places, frequency_hz / 1.01, *view_deg)
+    return _grating_lobe(as_places(positions_m), frequency_hz / 1.01, *view_deg)
 
 
 @lru_cache(64)  # a station is loaded for each block, and for each trial of a sweep
 def _grating_lobe(
-    places_m: tuple[tuple[float, ...], ...], frequency_hz: float, low_deg: float, high_deg: float
+    places_m: Places, frequency_hz: float, low_deg: float, high_deg: float
 ) -> tuple[float, float] | None:
     angles_deg = np.linspace(low_deg, high_deg, 721)
     responses = steering(places_m, frequency_hz, angles_deg)
