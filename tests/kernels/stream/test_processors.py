@@ -1,10 +1,12 @@
 """One build on processors with fewer vector instructions, which QEMU stands in for."""
 
 import json
+import os
 import platform
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,6 +14,8 @@ from gnuradio import hrf
 
 from support import scenes
 
+# OpenBLAS may be told the real processor's type, and would then crash the emulated one.
+REFERENCE_BLAS = [Path("/usr/lib/x86_64-linux-gnu", name) for name in ("blas", "lapack")]
 SCRIPT = """
 import json, sys
 from gnuradio import hrf
@@ -25,7 +29,10 @@ print(json.dumps(found))
 
 
 @pytest.mark.skipif(
-    platform.machine() != "x86_64" or not shutil.which("qemu-x86_64"), reason="needs QEMU on x86-64"
+    platform.machine() != "x86_64"
+    or not shutil.which("qemu-x86_64")
+    or not all(map(Path.is_dir, REFERENCE_BLAS)),
+    reason="needs QEMU and Debian's reference BLAS on x86-64",
 )
 @pytest.mark.parametrize(("processor", "lanes"), [("Nehalem", 4), ("Haswell", 8)])
 def test_older_processors_give_the_same_angles(tmp_path, processor, lanes):
@@ -40,7 +47,8 @@ def test_older_processors_give_the_same_angles(tmp_path, processor, lanes):
     ]
     emulator = ["qemu-x86_64", "-cpu", processor]
     output = subprocess.check_output(
-        [*emulator, sys.executable, "-c", SCRIPT, path, json.dumps(cases)]
+        [*emulator, sys.executable, "-c", SCRIPT, path, json.dumps(cases)],
+        env=os.environ | {"LD_LIBRARY_PATH": os.pathsep.join(map(str, REFERENCE_BLAS))},
     )
     widest, *emulated = json.loads(output)
     assert widest == lanes
