@@ -48,6 +48,7 @@ struct capture {
     double frequency_hz = 0;
     double exact_rate_hz = 0; //!< 0 if it is the recording's
     std::optional<time_mark> time;
+    std::uint64_t underflow_end = 0; //!< 0 unless the transmitter was off the air
 
     std::string to_json(const std::string& more) const
     {
@@ -60,6 +61,8 @@ struct capture {
                                 std::min(std::llround(time->fraction_s * 1e12), 999999999999LL));
         if (exact_rate_hz > 0)
             text += fmt::format(R"(, "hrf:sample_rate_hz": {})", exact_rate_hz);
+        if (underflow_end > 0)
+            text += R"(, "hrf:underflow": true)";
         return text + (more.empty() ? "}" : ", " + more + "}");
     }
 };
@@ -147,13 +150,30 @@ private:
             d_current.time = d_current.time->at(sample, rate_hz());
     }
 
+    //! Whether an underflow ended before that sample, and with it its capture.
+    bool end_underflow(std::uint64_t sample)
+    {
+        if (d_current.underflow_end == 0 || d_current.underflow_end >= sample)
+            return false;
+        begin_capture(d_current.underflow_end);
+        d_current.underflow_end = 0;
+        return true;
+    }
+
     void note_tags(std::uint64_t count)
     {
         get_tags_in_window(d_tags, 0, 0, count);
         bool changed = false;
         for (const gr::tag_t& tag : d_tags) {
             const std::uint64_t sample = d_written + tag.offset - nitems_read(0);
-            if (auto mark = read_time(tag)) {
+            changed |= end_underflow(sample);
+            if (const auto spoilt = read_spoilt(tag, tag_keys::underflow); spoilt > 0) {
+                if (d_current.underflow_end == 0) {
+                    begin_capture(sample);
+                    changed = true;
+                }
+                d_current.underflow_end = std::max(d_current.underflow_end, sample + *spoilt);
+            } else if (auto mark = read_time(tag)) {
                 mark->sample = sample;
                 const auto lost =
                     d_current.time ? d_current.time->lost_before(*mark, rate_hz()) : 0;
@@ -176,7 +196,7 @@ private:
                 changed = true;
             }
         }
-        if (changed)
+        if (end_underflow(d_written + count) || changed)
             save_metadata();
     }
 

@@ -30,6 +30,14 @@ std::optional<double> read_number(const gr::tag_t& tag, const pmt::pmt_t& key)
     return pmt::to_double(tag.value);
 }
 
+std::optional<std::int64_t> read_spoilt(const gr::tag_t& tag, const pmt::pmt_t& key)
+{
+    constexpr long endless = 1L << 62;
+    if (!pmt::eq(tag.key, key))
+        return {};
+    return pmt::is_integer(tag.value) ? std::clamp(pmt::to_long(tag.value), 0L, endless) : endless;
+}
+
 void note_tag(const gr::tag_t& tag, frame_reader& reader, int channel)
 {
     if (const auto mark = read_time(tag))
@@ -38,8 +46,10 @@ void note_tag(const gr::tag_t& tag, frame_reader& reader, int channel)
         reader.note_frequency(tag.offset, *frequency_hz, channel);
     else if (const auto rate_hz = read_number(tag, tag_keys::rx_rate))
         reader.note_rate(*rate_hz);
-    else if (pmt::eq(tag.key, tag_keys::misread))
-        reader.note_misreading();
+    else if (const auto misread = read_spoilt(tag, tag_keys::misread))
+        reader.note_spoilt(tag.offset, *misread, frame_flags::misread);
+    else if (const auto silent = read_spoilt(tag, tag_keys::underflow))
+        reader.note_spoilt(tag.offset, *silent, frame_flags::underflow);
 }
 
 gr::tag_t delays_tag(const frame_reader::frame& frame, std::uint64_t offset)

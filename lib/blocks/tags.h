@@ -23,12 +23,15 @@ inline const pmt::pmt_t rx_freq = pmt::intern("rx_freq");
 inline const pmt::pmt_t beam = pmt::intern("hrf_beam");
 inline const pmt::pmt_t delays = pmt::intern("hrf_delays");
 inline const pmt::pmt_t misread = pmt::intern("hrf_misread");
+inline const pmt::pmt_t underflow = pmt::intern("hrf_underflow");
 } // namespace tag_keys
 
 //! Empty unless the tag is a well-formed `rx_time`.
 std::optional<time_mark> read_time(const gr::tag_t& tag);
 std::optional<double> read_number(const gr::tag_t& tag, const pmt::pmt_t& key);
-//! Tells the reader of a time, a frequency or a rate, if the tag gives one.
+//! How many samples a tag with that key spoils. With no count, it spoils all that follow.
+std::optional<std::int64_t> read_spoilt(const gr::tag_t& tag, const pmt::pmt_t& key);
+//! Tells the reader of a time, a frequency, a rate or spoilt samples, if the tag gives one.
 void note_tag(const gr::tag_t& tag, frame_reader& reader, int channel = 0);
 
 //! How many samples each channel of the frame is late.

@@ -7,6 +7,7 @@
 #include "tags.h"
 
 #include <gnuradio/block_detail.h>
+#include <gnuradio/buffer.h>
 #include <gnuradio/buffer_reader.h>
 #include <gnuradio/hrf/transmitter.h>
 
@@ -19,6 +20,19 @@ namespace
 {
 
 constexpr double restart_lead_s = 0.02; // a burst that is late even so only loses its start
+
+double seconds_of(const time_mark& mark) { return mark.seconds + mark.fraction_s; }
+
+//! When it happened, if a USRP sink's report says.
+std::optional<double> report_time_s(const pmt::pmt_t& report)
+{
+    try {
+        const pmt::pmt_t time = pmt::dict_ref(pmt::cdr(report), pmt::mp("time_spec"), pmt::PMT_NIL);
+        return pmt::to_long(pmt::car(time)) + pmt::to_double(pmt::cdr(time));
+    } catch (const pmt::exception&) {
+        return {};
+    }
+}
 
 // Messages and work() share the block's thread, so nothing here needs a lock.
 class transmitter_impl : public transmitter
@@ -51,6 +65,9 @@ public:
         d_position = 0;
         d_burst.reset();
         d_lead_s = d_config.lead_s;
+        d_out_of_step = d_is_off_air = false;
+        d_burst_end_s = 0;
+        d_on_air_since_s.reset();
         return true;
     }
 
@@ -78,6 +95,7 @@ public:
 
     int work(int noutput_items, gr_vector_const_void_star&, gr_vector_void_star& outputs) override
     {
+        end_outage();
         for (std::size_t done = 0; done < std::size_t(noutput_items);) {
             if (d_position == 0)
                 begin_frame(nitems_written(0) + done);
@@ -89,6 +107,7 @@ public:
             d_position = (d_position + count) % d_length;
             if (d_position == 0 && std::exchange(d_out_of_step, false)) {
                 add_item_tag(0, nitems_written(0) + done - 1, pmt::mp("tx_eob"), pmt::PMT_T);
+                d_burst_end_s = time_of(nitems_written(0) + done);
                 d_burst.reset();
             }
         }
@@ -158,22 +177,58 @@ private:
         }
     }
 
-    void on_report(const pmt::pmt_t& message)
+    double time_of(std::uint64_t offset) const
     {
-        const std::string text = pmt::write_string(message);
-        const bool underflow = text.find("underflow") != text.npos;
+        return seconds_of(d_burst->at(offset, d_rate_hz));
+    }
+
+    void on_report(const pmt::pmt_t& report)
+    {
+        const auto names = [text = pmt::write_string(report)](const char* event) {
+            return text.find(event) != text.npos;
+        };
+        const bool underflow = names("underflow"), lost_packet = names("seq_error");
         d_underflows += underflow;
-        if (!d_burst || !(underflow || text.find("time_error") != text.npos))
+        if (!d_on_air_since_s || !(underflow || lost_packet || names("time_error")))
             return;
-        const time_mark next = d_burst->at(nitems_written(0), d_rate_hz);
-        d_out_of_step |= d_config.clock() > next.seconds + next.fraction_s;
+        const auto time_s = report_time_s(report);
+        // It is of an outage that is over, or of an earlier run.
+        if (time_s && *time_s < *d_on_air_since_s)
+            return;
+        // Only an underflow is reported as it begins.
+        if (!std::exchange(d_is_off_air, true) && d_config.on_outage)
+            d_config.on_outage(underflow && time_s ? *time_s : *d_on_air_since_s, INFINITY);
+        // The radio counts samples from a burst's start, so after a lost packet all come early.
+        if (d_burst && !d_out_of_step)
+            d_out_of_step = lost_packet || d_config.clock() > time_of(nitems_written(0));
+    }
+
+    //! The radio is back on the air once the sink has taken samples that are still to be sent.
+    void end_outage()
+    {
+        if (!d_is_off_air || d_out_of_step || !d_burst)
+            return;
+        const gr::buffer_sptr output = detail()->output(0);
+        std::uint64_t taken = nitems_written(0);
+        for (std::size_t reader = 0; reader < output->nreaders(); ++reader)
+            taken = std::min(taken, output->reader(reader)->nitems_read());
+        if (std::int64_t(taken) <= d_burst->sample)
+            return;
+        const double now_s = d_config.clock();
+        if (time_of(taken) <= now_s)
+            return;
+        const double start_s =
+            std::exchange(*d_on_air_since_s, std::max(now_s, seconds_of(*d_burst)));
+        d_is_off_air = false;
+        if (d_config.on_outage)
+            d_config.on_outage(start_s, *d_on_air_since_s);
     }
 
     void begin_burst(std::uint64_t offset)
     {
         d_rate_hz = d_config.exact_rate_hz ? d_config.exact_rate_hz() : d_config.sample_rate_hz;
-        const double soonest_s =
-            d_config.clock() + std::exchange(d_lead_s, std::min(d_lead_s, restart_lead_s));
+        const double soonest_s = std::max(d_config.clock(), d_burst_end_s) +
+                                 std::exchange(d_lead_s, std::min(d_lead_s, restart_lead_s));
         const time_mark soonest{0, std::uint64_t(soonest_s), soonest_s - std::floor(soonest_s)};
         const long double into_frame = std::fmod(soonest.tick(d_length, d_rate_hz) +
                                                      (d_length - d_config.start_sample % d_length),
@@ -181,6 +236,7 @@ private:
         const long double start_s = soonest.fraction_s + (d_length - into_frame) / d_rate_hz;
         d_burst = time_mark{std::int64_t(offset), soonest.seconds + std::uint64_t(start_s),
                             double(start_s - std::floor(start_s))};
+        d_on_air_since_s = d_on_air_since_s.value_or(seconds_of(*d_burst));
         add_item_tag(0, offset, pmt::mp("tx_sob"), pmt::PMT_T);
         add_item_tag(0, offset, pmt::mp("tx_time"),
                      pmt::make_tuple(pmt::from_uint64(d_burst->seconds),
@@ -204,9 +260,8 @@ private:
         const time_mark start = d_burst.value_or(time_mark{}).at(offset, d_rate_hz);
         message_port_pub(
             d_beam_port,
-            pmt::cons(
-                pmt::mp("beam"),
-                pmt::make_tuple(d_next_name, pmt::from_double(start.seconds + start.fraction_s))));
+            pmt::cons(pmt::mp("beam"),
+                      pmt::make_tuple(d_next_name, pmt::from_double(seconds_of(start)))));
     }
 
     const transmitter_config d_config;
@@ -220,7 +275,9 @@ private:
     pmt::pmt_t d_next_name;
     std::size_t d_position = 0;
     std::optional<time_mark> d_burst;
-    bool d_out_of_step = false, d_has_warned = false;
+    double d_burst_end_s = 0;               //!< of the burst before
+    std::optional<double> d_on_air_since_s; //!< the first burst's start, or the last outage's end
+    bool d_out_of_step = false, d_is_off_air = false, d_has_warned = false;
     double d_lead_s = d_config.lead_s, d_rate_hz = d_config.sample_rate_hz;
     std::atomic<std::uint64_t> d_underflows = 0;
 };

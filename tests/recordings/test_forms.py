@@ -104,6 +104,17 @@ def test_a_kraken_that_had_not_aligned_its_channels_is_distrusted(tmp_path):
         assert not any(result.trusted for result in hrf.replay(STATION, path))
 
 
+@pytest.mark.parametrize("options", [{}, {"window": "sliding", "window_frames": 2}])
+def test_only_the_kraken_frame_that_was_not_aligned_is_distrusted(tmp_path, options):
+    turned = IQ[:, :2560] * np.exp(1j * np.arange(len(IQ)) ** 2)[:, None]
+    pieces = [forms.kraken_frame(turned, 0, aligned=0), forms.kraken_frame(IQ[:, 2560:5120], 1)]
+    (path := tmp_path / "0.iqf").write_bytes(b"".join(pieces))
+    with pytest.warns(hrf.HrfWarning, match="not aligned its channels in 1 of 2 frames"):
+        first, second = hrf.replay(STATION, path, **options)
+    assert "misread-input" in first.warning_codes
+    assert (first.trusted, second.trusted, second.angles_deg) == (False, True, RIGHT[1])
+
+
 def test_sigmf_under_other_names(tmp_path):
     meta = write_sigmf(tmp_path / "take", IQ)
     with tarfile.open(tmp_path / "take.tgz", "w:gz") as archive:

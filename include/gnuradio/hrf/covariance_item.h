@@ -26,6 +26,7 @@ constexpr std::uint32_t late_channels = 2048;  //!< an hrf_delays tag says which
 constexpr std::uint32_t images_checked = 4096; //!< any IQ images have been removed
 constexpr std::uint32_t misread = 8192;        //!< the file's samples contradict how it was read
 constexpr std::uint32_t carrier_tone = 16384;  //!< most of the power is DC, which no band holds
+constexpr std::uint32_t underflow = 32768;     //!< the station's transmitter was off the air
 constexpr std::uint32_t leaking = spilling;    //!< its first name
 } // namespace frame_flags
 

@@ -35,6 +35,9 @@ struct transmitter_config {
     std::function<double()> exact_rate_hz;
     std::vector<std::complex<float>> corrections; //!< a factor for each element, or nothing
     std::optional<data_config> data = {};         //!< in place of `streams`
+    //! Told the start and the end, on the clock, of each time that the radio was off the air.
+    //! While that lasts, the end is infinite.
+    std::function<void(double, double)> on_outage = {};
 };
 
 /*!
@@ -47,7 +50,8 @@ struct transmitter_config {
  * Message in `weights`: a complex vector, (element, stream), or a pair of a name and one.
  * It takes effect from the next frame. The total power is the caller's to limit.
  * Message in `async`: a USRP sink's reports; it counts the underflows. The radio drops
- * late samples and stays in step, so a new burst starts only if this block is behind the clock.
+ * late samples and stays in step, so a new burst starts only if this block is behind the clock,
+ * or if a packet was lost on its way to the radio.
  * Message out `beam`: each beam's name and start time, for an estimator's `config` port.
  */
 class HRF_API transmitter : virtual public gr::sync_block

@@ -27,6 +27,7 @@ struct warning {
 namespace warn
 {
 constexpr warning_kind gap{"gap", false};
+constexpr warning_kind underflow{"underflow", true};
 constexpr warning_kind skipped_frames{"skipped-frames", false};
 constexpr warning_kind dead_channel{"dead-channel", false};
 constexpr warning_kind clipping{"clipping", false};

@@ -19,6 +19,10 @@ void warn_of_front_end(const frame_info& info, int elements, result& out)
 {
     if (info.flags & frame_flags::after_gap)
         out.warn(warn::gap, "gap: samples were lost before this frame; see lost_samples");
+    if (info.flags & frame_flags::underflow)
+        out.warn(warn::underflow,
+                 "underflow: the host fed the transmitter too late, and the downlink broke off; "
+                 "lower the rate, or the host's load");
     if (info.flags & frame_flags::unlocked)
         out.warn(
             warn::no_timing,

@@ -101,8 +101,9 @@ void accumulator::average(const std::vector<cf64>& sums, std::size_t symbols,
         for (total& old : d_ring)
             old.clear();
     }
-    if (d_window.kind == averaging::frame ||
-        (info.flags & (frame_flags::unlocked | frame_flags::wrong_frequency)) || !frame_is_usable())
+    constexpr std::uint32_t spoilt = frame_flags::unlocked | frame_flags::wrong_frequency |
+                                     frame_flags::underflow | frame_flags::misread;
+    if (d_window.kind == averaging::frame || (info.flags & spoilt) || !frame_is_usable())
         return write(d_frame, info, item);
 
     if (d_window.kind == averaging::sliding) {

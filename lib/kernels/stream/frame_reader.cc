@@ -56,6 +56,11 @@ void frame_reader::note_rate(double rate_hz)
         align_to_clock();
 }
 
+void frame_reader::note_spoilt(std::int64_t first, std::int64_t count, std::uint32_t flag)
+{
+    d_spoilt.push_back({first, count, flag});
+}
+
 bool frame_reader::tuning::is_right(double told_hz) const
 {
     return grid.tuned_hz.empty() ||
@@ -112,7 +117,12 @@ frame_info frame_reader::describe(const frame_plan& plan)
     info.fraction_s = mark.fraction_s;
     for (const tuning& own : d_tunings)
         info.flags |= own.is_wrong ? frame_flags::wrong_frequency : 0;
-    info.flags |= d_misread ? frame_flags::misread : 0;
+    const auto has_passed = [&](const spoilt_span& span) {
+        return sample - span.first >= span.count;
+    };
+    d_spoilt.erase(std::remove_if(d_spoilt.begin(), d_spoilt.end(), has_passed), d_spoilt.end());
+    for (const spoilt_span& span : d_spoilt)
+        info.flags |= span.first < plan.start + d_grid.symbol_start(plan.symbols) ? span.flag : 0;
     info.frequency_offset_hz =
         (d_main_carrier ? plan.further[d_main_carrier - 1] : plan).offset_subcarriers *
         d_grid.sample_rate_hz / d_grid.fft_size;

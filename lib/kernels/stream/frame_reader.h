@@ -39,8 +39,8 @@ public:
     //! The radio's own reading of its rate.
     void note_rate(double rate_hz);
 
-    //! It holds for the whole stream.
-    void note_misreading() { d_misread = true; }
+    //! Frames that hold any of these samples get the flag. Give it before the samples.
+    void note_spoilt(std::int64_t first, std::int64_t count, std::uint32_t flag);
 
     //! The next frame, if the samples hold it.
     std::optional<frame> read(const sample_view& samples);
@@ -58,6 +58,11 @@ private:
         std::optional<double> retuned_hz = {}; //!< set for a retune, which loses nothing
         double late = 0;                       //!< see frame_plan::late
         int carrier = 0;                       //!< that was retuned
+    };
+
+    struct spoilt_span {
+        std::int64_t first, count;
+        std::uint32_t flag;
     };
 
     //! All that each carrier has for itself. They share the frames.
@@ -96,7 +101,7 @@ private:
     std::deque<time_mark> d_marks;
     std::deque<gap> d_gaps;
     std::int64_t d_last_gap = 0, d_needed_end = 0;
-    bool d_misread = false;
+    std::vector<spoilt_span> d_spoilt;
     frame_info d_next;
     const int d_margin;
     std::optional<frame> d_waiting; //!< for the samples after it

@@ -2,6 +2,7 @@
 
 #include "bindings.h"
 #include "blocks/file_front_end.h"
+#include "blocks/underflow_tagger.h"
 
 #include <gnuradio/hrf/covariance.h>
 #include <gnuradio/hrf/equaliser.h>
@@ -62,6 +63,8 @@ void bind_blocks(py::module& module)
         .def("gaps", &sigmf_sink::gaps);
     bind_block<pilot_estimator>(module, "pilot_estimator")
         .def("set_targets", &pilot_estimator::set_targets, may_wait);
+    bind_block<underflow_tagger>(module, "underflow_tagger")
+        .def("note_outage", &underflow_tagger::note_outage);
     bind_block<tracking, gr::sync_block>(module, "tracking");
     bind_block<transmitter, gr::sync_block>(module, "transmitter")
         .def("underflows", &transmitter::underflows);

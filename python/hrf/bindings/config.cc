@@ -168,7 +168,8 @@ void bind_config(py::module& module)
         .HRF_FIELD(transmitter_config, lead_s)
         .HRF_FIELD(transmitter_config, exact_rate_hz)
         .HRF_FIELD(transmitter_config, corrections)
-        .HRF_FIELD(transmitter_config, data);
+        .HRF_FIELD(transmitter_config, data)
+        .HRF_FIELD(transmitter_config, on_outage);
 
     bind_struct<file_extent>(module, "file_extent")
         .HRF_FIELD(file_extent, offset_bytes)

@@ -86,6 +86,8 @@ def files_and_tags(
     tags += [_tag(sample, "rx_freq", pmt.from_double(own)) for sample, own in recording.retunes]
     if recording.doubts:
         tags.append(_tag(0, "hrf_misread", pmt.PMT_T))
+    for key, spans in ("hrf_misread", recording.unaligned), ("hrf_underflow", recording.underflows):
+        tags += [_tag(sample, key, pmt.from_long(count)) for sample, count in spans]
     return files, sorted(tags, key=lambda tag: tag.offset)
 
 

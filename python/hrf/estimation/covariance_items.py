@@ -10,7 +10,8 @@ from ..station.station import Station
 
 HAS_SAMPLE = 1
 HAS_TIME = 2
-UNTRUSTED = 16 | 32 | 256  # unlocked, at the wrong rate, or tuned away
+# Unlocked, at the wrong rate, tuned away, misread, or taken during an underflow.
+UNTRUSTED = 16 | 32 | 256 | 8192 | 32768
 _ALIGNMENT = 512
 
 

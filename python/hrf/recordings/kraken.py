@@ -58,17 +58,19 @@ def read_kraken(path: Path, source: str) -> Recording:
     first = frames[0][0]
     if len({(own.channels, own.bits, own.rate_hz) for own, _ in frames}) > 1:
         raise HrfError(f"{source}: its KrakenSDR frames differ in channels, type or sample rate")
-    gaps, frequencies, count, number = [], [], 0, first.number
+    gaps, frequencies, unaligned, count, number = [], [], [], 0, first.number
     for own, _ in frames:
         if own.number > number + 1:
             gaps.append((count, min(own.number - number - 1, 1 << 20) * own.samples))
+        if own.version and not own.delays_aligned * own.phases_aligned:
+            unaligned.append((count, own.samples))
         frequencies.append((count, own.frequency_hz))
         count, number = count + own.samples, own.number
     datatype = _DATATYPES[first.bits]
     size = sample_bytes(datatype, source)
-    unaligned = any(
-        own.version and not own.delays_aligned * own.phases_aligned for own, _ in frames
-    )
+    doubt = f"{source}: the KrakenSDR had not aligned its channels in"
+    if 0 < len(unaligned) < len(frames):
+        warn(f"{doubt} {len(unaligned)} of {len(frames)} frames, whose results are untrusted")
     return Recording(
         source,
         [
@@ -84,5 +86,6 @@ def read_kraken(path: Path, source: str) -> Recording:
         **tunings(frequencies),
         gaps=gaps,
         keys=("active_ant_chs", "sampling_freq", "rf_center_freq"),
-        doubts=[f"{source}: the KrakenSDR had not aligned its channels in every frame"] * unaligned,
+        doubts=[f"{doubt} any frame"] * (len(unaligned) == len(frames)),
+        unaligned=unaligned,
     )

@@ -85,6 +85,10 @@ class Recording:
     """The radio's own reading, if that differs from the stated rate."""
     doubts: Sequence[str] = ()
     """Why the samples may have been misread, which makes every result untrusted."""
+    unaligned: Sequence[tuple[int, int]] = ()
+    """(sample, count) of each stretch in which the radio had not aligned its channels."""
+    underflows: Sequence[tuple[int, int]] = ()
+    """Likewise, where its transmitter was off the air."""
     first_element: int | None = None
     """That its first channel belongs to, if it says."""
     elements: Sequence[int] = ()

@@ -165,6 +165,11 @@ def _read_recording(meta: Member, stem: str, home: Folder | Archive, rate_hz: fl
         else None,
         start_time_s=time and max(time[0] - starts[0] / Fraction(rate_hz), Fraction()),
         gaps=_gaps(captures, starts, own_rate_hz or rate_hz),
+        underflows=[
+            (start, samples)
+            for start, (_, samples), capture in zip(starts, extents, captures, strict=True)
+            if capture.values.get("hrf:underflow") is True
+        ],
         keys=("core:num_channels", "core:sample_rate", "core:frequency"),
         times_s={
             start: own[0]
