@@ -236,7 +236,11 @@ private:
         const long double start_s = soonest.fraction_s + (d_length - into_frame) / d_rate_hz;
         d_burst = time_mark{std::int64_t(offset), soonest.seconds + std::uint64_t(start_s),
                             double(start_s - std::floor(start_s))};
-        d_on_air_since_s = d_on_air_since_s.value_or(seconds_of(*d_burst));
+        if (!d_on_air_since_s) {
+            d_on_air_since_s = seconds_of(*d_burst);
+            if (d_config.on_outage)
+                d_config.on_outage(0, *d_on_air_since_s);
+        }
         add_item_tag(0, offset, pmt::mp("tx_sob"), pmt::PMT_T);
         add_item_tag(0, offset, pmt::mp("tx_time"),
                      pmt::make_tuple(pmt::from_uint64(d_burst->seconds),

@@ -111,7 +111,9 @@ private:
             if (from >= count)
                 return;
             // One that was reported after its samples had passed still gets a tag.
-            const double to = std::max(std::ceil(index_at(oldest.end_s)), from + !oldest.is_tagged);
+            const double end = std::ceil(index_at(oldest.end_s));
+            const bool was_missed = !oldest.is_tagged && end + first > 0;
+            const double to = std::max(end, from + was_missed);
             if (const long spoilt = std::min<double>(to, count) - from; spoilt > 0)
                 add_item_tag(0, first + from, tag_keys::underflow, pmt::from_long(spoilt));
             oldest.is_tagged = true;

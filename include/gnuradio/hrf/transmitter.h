@@ -36,7 +36,7 @@ struct transmitter_config {
     std::vector<std::complex<float>> corrections; //!< a factor for each element, or nothing
     std::optional<data_config> data = {};         //!< in place of `streams`
     //! Told the start and the end, on the clock, of each time that the radio was off the air.
-    //! While that lasts, the end is infinite.
+    //! While that lasts, the end is infinite. The first is from 0 to the first burst.
     std::function<void(double, double)> on_outage = {};
 };
 

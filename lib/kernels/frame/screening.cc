@@ -21,8 +21,8 @@ void warn_of_front_end(const frame_info& info, int elements, result& out)
         out.warn(warn::gap, "gap: samples were lost before this frame; see lost_samples");
     if (info.flags & frame_flags::underflow)
         out.warn(warn::underflow,
-                 "underflow: the host fed the transmitter too late, and the downlink broke off; "
-                 "lower the rate, or the host's load");
+                 "underflow: the transmitter was off the air in this frame; it had yet to start, "
+                 "or the host fed it too late");
     if (info.flags & frame_flags::unlocked)
         out.warn(
             warn::no_timing,

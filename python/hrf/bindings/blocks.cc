@@ -30,12 +30,32 @@ auto bind_block(py::module& module, const char* name)
         .def(py::init(&Block::make));
 }
 
+//! UHD throws from destructors and from its own threads when a radio goes, which would abort.
+void exit_on_terminate(const std::string& prefix)
+{
+    static std::string kept_prefix;
+    kept_prefix = prefix;
+    std::set_terminate([] {
+        std::string cause = "no cause is known";
+        try {
+            if (const auto thrown = std::current_exception())
+                std::rethrow_exception(thrown);
+        } catch (const std::exception& error) {
+            cause = error.what();
+        }
+        std::replace(cause.begin(), cause.end(), '\n', ' ');
+        std::fprintf(stderr, "%s%s\n", kept_prefix.c_str(), cause.c_str());
+        std::_Exit(1);
+    });
+}
+
 } // namespace
 
 void bind_blocks(py::module& module)
 {
     const py::call_guard<py::gil_scoped_release> may_wait;
     module.def("owners", [](gr::basic_block& block) { return block.weak_from_this().use_count(); });
+    module.def("exit_on_terminate", &exit_on_terminate);
     py::class_<receiver, gr::hier_block2, receiver::sptr>(module, "receiver")
         .def(py::init(&receiver::make))
         .def("_results", &receiver::results)

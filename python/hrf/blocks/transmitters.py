@@ -13,6 +13,7 @@ from ..compiled import native
 from ..errors import HrfError, naming_arguments, warn
 from ..estimation.kernel_configs import ofdm_config, refusals
 from ..station.exact_rates import exact_rate_hz
+from ..station.outages import note_outage
 from ..station.pilots import band_pilots, on_used, seeded_qpsk
 from ..station.sent_symbols import SentSymbols
 from ..station.station import Band, Station
@@ -72,6 +73,7 @@ def _transmitter(
             shape = len(band.symbols), len(band.subcarriers)
             symbols = seeded_qpsk(station.bands.index(band), stream, shape)
         frames.append(_modulated(station, band, symbols, level))
+    is_on_radio = clock and station.usrp
     config = native.transmitter_config(
         elements=len(weights),
         sample_rate_hz=rate_hz,
@@ -80,9 +82,10 @@ def _transmitter(
         weights=np.ravel(weights).tolist(),
         clock=clock,
         lead_s=station.usrp.start_delay_s if station.usrp else 0.5,
-        exact_rate_hz=partial(exact_rate_hz, station) if clock and station.usrp else None,
+        exact_rate_hz=partial(exact_rate_hz, station) if is_on_radio else None,
         corrections=list(corrections),
         data=data,
+        on_outage=partial(note_outage, station) if is_on_radio and not band.uplink else None,
     )
     with refusals(station):
         return native.transmitter(config)

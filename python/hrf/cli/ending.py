@@ -16,7 +16,7 @@ def end_at_once_on_interrupt() -> None:
 
 
 class Ending:
-    """From now on Ctrl-C asks for an orderly end, and gets any end within a few seconds."""
+    """Within it, Ctrl-C asks for an orderly end, and gets any end within a few seconds."""
 
     def __init__(self) -> None:
         self.is_asked = False
@@ -41,7 +41,10 @@ class Ending:
         if self._once.acquire(blocking=False):
             self._timer.start()
 
-    def done(self) -> None:
+    def __enter__(self) -> "Ending":
+        return self
+
+    def __exit__(self, *_: object) -> None:
         self._timer.cancel()
         end_at_once_on_interrupt()
 

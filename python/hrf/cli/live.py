@@ -3,7 +3,8 @@
 
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -26,53 +27,53 @@ duration_option = click.option(
 )
 
 
-def _open_testbed(
-    station: Any,
-    name: Path | None,
-    duration_s: float,
-    int16: bool,
-    overwrite: bool,
-    reflector: tuple[float, float] | None = None,
-) -> Any:
-    from ..blocks.outputs import recorder
+def _open_testbed(station: Any, name: Path | None, overwrite: bool, transmit: bool) -> Any:
+    """Whatever can be refused is refused here, before a file is touched."""
     from ..radio.live import Testbed
     from ..recordings.sigmf_writer import sigmf_paths
 
     for path in sigmf_paths(name) if name else ():
         check_writable(path, overwrite)
-
     end_at_once_on_interrupt()
     testbed = Testbed(station)
-    if reflector:
-        testbed.calibrate_on_reflector(*reflector)
-    if name:
-        device = testbed.source.device_name
-        testbed.record(
-            recorder(
-                station,
-                name,
-                duration_s=duration_s,
-                int16=int16,
-                device=device,
-                overwrite=overwrite,
-            )
-        )
-    click.echo(f"Receiving from {testbed.source.device_name}. Ctrl-C stops.", err=True)
+    if transmit:
+        testbed.open_transmitter()
     return testbed
 
 
-def _run(testbed: Any, duration_s: float, poll: Callable[[], bool]) -> None:
-    ending = Ending()
-    samples = round(duration_s * testbed.station.sample_rate_hz)
+@contextmanager
+def _recording(testbed: Any, name: Path | None, **settings: Any) -> Iterator[None]:
+    from ..blocks.outputs import recorder
+    from ..recordings.sigmf_writer import sigmf_paths
+
+    if name:
+        testbed.record(
+            recorder(testbed.station, name, device=testbed.source.device_name, **settings)
+        )
     try:
-        testbed.run(samples, lambda: poll() and not ending.is_asked, ending.hurry)
+        yield
     finally:
-        ending.done()
+        if name and (samples := testbed.recorder.samples_written()):
+            gaps = testbed.recorder.gaps()
+            click.echo(
+                f"Recorded {samples} samples a channel, with {gaps} gaps, as {name}", err=True
+            )
+        elif name:
+            for path in sigmf_paths(name):
+                path.unlink(missing_ok=True)
+            click.echo(f"No samples were recorded, so there is no {name}", err=True)
 
 
-def _say_recorded(testbed: Any, name: Path) -> None:
-    samples, gaps = testbed.recorder.samples_written(), testbed.recorder.gaps()
-    click.echo(f"Recorded {samples} samples a channel, with {gaps} gaps, as {name}", err=True)
+def _run(testbed: Any, ending: Ending, duration_s: float, poll: Callable[[], bool]) -> None:
+    click.echo(f"Receiving from {testbed.source.device_name}. Ctrl-C stops.", err=True)
+    samples = round(duration_s * testbed.station.sample_rate_hz)
+    testbed.run(samples, lambda: poll() and not ending.is_asked, ending.hurry)
+
+
+def _calibration_path(name: Path) -> Path:
+    from ..recordings.sigmf_writer import sigmf_paths
+
+    return sigmf_paths(name)[0].with_suffix(".calibration.json")
 
 
 class _Reporter:
@@ -175,7 +176,14 @@ def live(
     # This refuses bad options before the radio or any file is touched.
     receiver(setup, **options).disconnect_all()
     reporter = _Reporter(form, publish)
-    testbed = _open_testbed(setup, name, duration, False, force, reflector)
+    if reflector and name:
+        check_writable(_calibration_path(name), force)
+    testbed = _open_testbed(setup, name, force, transmit)
+    if reflector:
+        testbed.calibrate_on_reflector(*reflector)
+    if reflector and name:
+        testbed.station.calibration.save(path := _calibration_path(name), overwrite=force)
+        click.echo(f"Wrote {path}; replay the recording with --calibration and that", err=True)
     window = None
     if display:
         from ..gui.display import open_window
@@ -193,13 +201,12 @@ def live(
         reporter.report(found or [])
         return found is not None and (window is None or window())
 
-    try:
-        _run(testbed, duration, poll)
-    finally:
-        reporter.report(testbed.take_results(0) or [])
-        click.echo(reporter.summary(testbed.results.dropped(), testbed.downlink), err=True)
-        if name:
-            _say_recorded(testbed, name)
+    with Ending() as ending, _recording(testbed, name, duration_s=duration, overwrite=force):
+        try:
+            _run(testbed, ending, duration, poll)
+        finally:
+            reporter.report(testbed.take_results(0) or [])
+            click.echo(reporter.summary(testbed.results.dropped(), testbed.downlink), err=True)
 
 
 @click.command()
@@ -227,10 +234,9 @@ def record(
     from ..station.station_file import load_station
 
     setup = load_station(station, calibration=False, background=False)
-    testbed = _open_testbed(setup, output, duration, datatype == "ci16", force)
+    testbed = _open_testbed(setup, output, force, transmit)
     if transmit:
         testbed.sound()
-    try:
-        _run(testbed, duration, rest)
-    finally:
-        _say_recorded(testbed, output)
+    settings = {"duration_s": duration, "int16": datatype == "ci16", "overwrite": force}
+    with Ending() as ending, _recording(testbed, output, **settings):
+        _run(testbed, ending, duration, rest)

@@ -14,6 +14,7 @@ from .bench import bench
 from .companion import grc
 from .demo import demo
 from .doctor import doctor
+from .emulate import emulate
 from .estimate import estimate
 from .experiments import batch, reproduce, sweep
 from .live import live, record
@@ -34,6 +35,7 @@ from .scenes import init, simulate
         calibrate,
         demo,
         doctor,
+        emulate,
         estimate,
         grc,
         init,

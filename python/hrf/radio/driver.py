@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The one place where gr-uhd is loaded. Tests put a stand-in here."""
 
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,6 +11,22 @@ from typing import Any
 from ..errors import HrfError
 from ..station.station import Station
 from ..station.usrp_settings import UsrpSettings
+
+# How UHD words a request that got no answer, over Ethernet and over USB.
+_NO_ANSWER = re.compile(
+    r"timed out|OpTimeout|Connection refused|unreachable|No route to host|LIBUSB_ERROR_NO_DEVICE|"
+    r"no response packet",
+    re.IGNORECASE,
+)
+
+
+class RadioLost(HrfError):
+    """The radio no longer answers. UHD aborts the process if such a radio is stopped or closed."""
+
+    def __init__(self, station: Station) -> None:
+        super().__init__(
+            f"{station.source}: usrp: the radio has stopped answering; check its power and cable"
+        )
 
 
 def load_uhd() -> Any:
@@ -40,6 +57,9 @@ def blaming(station: Station, key: str, advice: str = "") -> Iterator[None]:
         yield
     except HrfError:
         raise
-    except (RuntimeError, LookupError, ValueError) as error:
+    except (RuntimeError, LookupError, ValueError, OSError) as error:
         cause = " ".join(str(error).split())
+        if _NO_ANSWER.search(cause):
+            raise RadioLost(station) from None
+        cause = re.sub(r"^(\w+Error: )+", "", cause).rstrip(".")
         raise HrfError(f"{station.source}: {key}: the radio refused it: {cause}{advice}") from None

@@ -12,16 +12,19 @@ from typing import Any
 import numpy as np
 from gnuradio import blocks, gr
 
-from ..blocks.flowgraphs import ANGLE_SLOTS, POLL_S, connect_all, running
+from ..blocks.flowgraphs import ANGLE_SLOTS, POLL_S, connect_all
 from ..blocks.outputs import recorder
 from ..blocks.receiving import receiver
 from ..blocks.transmitters import downlink_transmitter
-from ..errors import HrfError
+from ..errors import HrfError, warn
 from ..offline.measurements import calibrate
 from ..results.result import result_of
 from ..station.station import Station
 from ..station.station_file import load_station
-from .driver import usrp_settings
+from .aborts import exit_instead_of_aborting, never_closing_a_lost_radio
+from .driver import RadioLost, usrp_settings
+from .driver_log import capture_driver_log, driver_findings
+from .findings import Finding
 from .usrp import usrp_sink, usrp_source
 
 _MOST_WAITING = 20_000  # results, if their reader stalls
@@ -36,16 +39,38 @@ def rest() -> bool:
 
 
 class Testbed:
+    """For the commands. It takes over UHD's log, and how the process ends if the radio goes."""
+
+    @never_closing_a_lost_radio()
     def __init__(self, station: Station) -> None:
+        capture_driver_log()
         self.station = station
         self.flowgraph = gr.top_block("hrf live")
+        exit_instead_of_aborting(station)
         self.source = usrp_source(station)
+        self.source._silence.is_logged = False  # `run` raises it
         self.receiver: Any = None
         self.results: Any = None
         self.recorder: Any = None
         self.downlink: Any = None
         self._sink: Any = None
         self._newest: Any = None
+        self._told: set[Finding] = set()
+        self._pass_on_warnings()
+
+    def _pass_on_warnings(self) -> None:
+        for finding in driver_findings():
+            if finding not in self._told:
+                warn("; ".join(filter(None, [finding.text, finding.advice])))
+            self._told.add(finding)
+
+    @never_closing_a_lost_radio()
+    def open_transmitter(self) -> Any:
+        """Opening it tunes it, which may change its phases, so it is opened once."""
+        if self._sink is None:
+            self._sink = usrp_sink(self.station, transmit=True, channels=self.station.elements)
+            self._pass_on_warnings()
+        return self._sink
 
     def receive(self, **options: Any) -> None:
         self.receiver = receiver(self.station, angle_slots=ANGLE_SLOTS, live=True, **options)
@@ -60,14 +85,16 @@ class Testbed:
             self._newest = found[-1]
         return found
 
+    @property
+    def _frame_samples(self) -> int:
+        return self.station.for_any_waveform().require_grid()[0].frame_samples
+
     def _has_estimated(self, samples: int) -> bool:
         """Whether the result after the newest would need later samples than these."""
         if self._newest is None:
             return self.receiver is None
         newest = result_of(self._newest)
-        span = (newest.dwell_frames or 1) * self.station.for_any_waveform().require_grid()[
-            0
-        ].frame_samples
+        span = (newest.dwell_frames or 1) * self._frame_samples
         return (newest.sample or 0) + 2 * span > samples
 
     def record(self, recorder: Any) -> None:
@@ -79,10 +106,7 @@ class Testbed:
         self._transmit(self.station, **settings)
 
     def _transmit(self, station: Station, **settings: Any) -> None:
-        # Opening it tunes it, which may change its phases, so it is opened once.
-        sink = self._sink = self._sink or usrp_sink(
-            self.station, transmit=True, channels=self.station.elements
-        )
+        sink = self.open_transmitter()
         self.downlink = downlink = downlink_transmitter(station, clock=sink.time_s, **settings)
         connect_all(self.flowgraph, downlink, sink, downlink.output_signature().max_streams())
         self.flowgraph.msg_connect(sink, "async", downlink, "async")
@@ -108,7 +132,7 @@ class Testbed:
         with TemporaryDirectory() as folder:
             name = Path(folder, "sounding")
             self.sound()
-            self.take(name, 6 * self.station.require_grid()[0].frame_samples)
+            self.take(name, 6 * self._frame_samples)
             found = calibrate(
                 self.station, name.with_suffix(".sigmf-meta"), angle_deg=angle_deg, range_m=range_m
             )
@@ -116,6 +140,7 @@ class Testbed:
             raise HrfError("--reflector: the echo does not hold every transmit channel's stream")
         self.station = replace(self.station, calibration=found)
 
+    @never_closing_a_lost_radio()
     def run(
         self, samples: int, poll: Callable[[], bool], stopping: Callable[[], None] = lambda: None
     ) -> None:
@@ -123,19 +148,33 @@ class Testbed:
 
         `stopping` is called just before the flowgraph is stopped.
         """
-        fallible = [self.source, *filter(None, [self.recorder])]
-        # The transmitter counts its delay from a little later, and should be on the air first.
-        self.source.arm(extra_delay_s=_TRANSMITTER_LEAD_S if self.downlink else 0)
-        deadline_s = math.inf
-        with running(self.flowgraph, *fallible):
-            while poll() and not any(block.failure() for block in fallible):
-                taken = (
-                    self.recorder.samples_written()
-                    if self.recorder
-                    else self.source.device.nitems_written(0)
-                )
-                if 0 < samples <= taken:
-                    deadline_s = min(deadline_s, time.monotonic() + _LONGEST_LAG_S)
-                    if self._has_estimated(samples) or time.monotonic() > deadline_s:
-                        break
-            stopping()
+        # The transmitter starts on a frame, a little later, and should be on the air first.
+        lead_s = _TRANSMITTER_LEAD_S + self._frame_samples / (self.station.sample_rate_hz or 1)
+        exit_instead_of_aborting(self.station)
+        self.source.arm(extra_delay_s=lead_s if self.downlink else 0)
+        silence = self.source._silence
+        self.flowgraph.start()
+        try:
+            self._wait(samples, poll)
+        finally:
+            if not isinstance(silence.failure, RadioLost):
+                stopping()
+                self.flowgraph.stop()
+                self.flowgraph.wait()
+        if silence.failure:
+            raise silence.failure
+        if self.recorder and self.recorder.failure():
+            raise HrfError(self.recorder.failure())
+
+    def _wait(self, samples: int, poll: Callable[[], bool]) -> None:
+        fallible, deadline_s = [self.source, *filter(None, [self.recorder])], math.inf
+        while poll() and not any(block.failure() for block in fallible):
+            taken = (
+                self.recorder.samples_written()
+                if self.recorder
+                else self.source.device.nitems_written(0)
+            )
+            if 0 < samples <= taken:
+                deadline_s = min(deadline_s, time.monotonic() + _LONGEST_LAG_S)
+                if self._has_estimated(samples) or time.monotonic() > deadline_s:
+                    return

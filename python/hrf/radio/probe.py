@@ -5,7 +5,9 @@ It runs as a process of its own, since pyuhd and gr-uhd cannot share one.
 """
 
 import json
+import os
 import sys
+import warnings
 from collections.abc import Iterator
 from dataclasses import asdict
 from types import SimpleNamespace
@@ -17,8 +19,9 @@ from ..errors import HrfError
 from ..station.station import Station
 from ..station.station_file import load_station
 from ..station.usrp_settings import UsrpSettings
-from . import synchronising
-from .driver import blaming, usrp_settings
+from . import set_up
+from .driver import RadioLost, blaming, usrp_settings
+from .driver_log import capture_driver_log, driver_findings
 from .findings import Finding
 
 _CHUNKS, _CHUNK_SAMPLES = 16, 1 << 15
@@ -52,6 +55,9 @@ class _AsGrUhd:
 
     def set_subdev_spec(self, spec: str, board: int) -> None:
         self._device.set_rx_subdev_spec(self._pyuhd.usrp.SubdevSpec(spec), board)
+
+    def get_subdev_spec(self, board: int) -> str:
+        return self._device.get_rx_subdev_spec(board).to_string()
 
     def set_samp_rate(self, rate_hz: float) -> None:
         for channel in self._channels:
@@ -93,27 +99,31 @@ def _capture(pyuhd: Any, device: Any, station: Station) -> Any:
     )
     streamer.issue_stream_cmd(command)
     samples = np.zeros((station.channels, _CHUNKS * _CHUNK_SAMPLES), np.complex64)
-    if (
-        streamer.recv(samples, report, settings.start_delay_s + settings.timeout_s)
-        < samples.shape[1]
-    ):
-        raise HrfError(
-            f"the capture broke off ({report.strerror()}); after an overflow, lower the rate or "
-            "raise net.core.rmem_max; after a time-out, check the link and the PPS input"
-        )
+    timeout_s = settings.start_delay_s + settings.timeout_s
+    if streamer.recv(samples, report, timeout_s) < samples.shape[1]:
+        device.get_time_now(0)  # raises if the radio has gone
+        codes = pyuhd.types.RXMetadataErrorCode
+        advice = {
+            codes.overflow: "lower the rate, or raise net.core.rmem_max and the MTU",
+            codes.late: "raise usrp.start_delay_s",
+        }.get(report.error_code, "check the link's MTU, the firewall and the PPS inputs")
+        raise HrfError(f"the capture broke off ({report.strerror()}); {advice}")
     return samples.reshape(station.channels, _CHUNKS, -1)
 
 
-def judge_capture(samples: Any) -> Iterator[Finding]:
+def judge_capture(samples: Any, where: str = "") -> Iterator[Finding]:
+    """Of one carrier's channels, which `where` names if there are several."""
     peaks = np.abs(samples.view(np.float32)).max(axis=(1, 2))
     for channel in np.flatnonzero(peaks > 0.98):
         yield Finding(
-            "fail", f"element {channel} is clipping", "lower usrp.gain_db, or add an attenuator"
+            "fail",
+            f"element {channel}{where} is clipping",
+            "lower usrp.gain_db, or add an attenuator",
         )
     for channel in np.flatnonzero(peaks == 0):
         yield Finding(
             "fail",
-            f"element {channel} gives only zeros",
+            f"element {channel}{where} gives only zeros",
             "check usrp.subdev and its oscillator cable",
         )
     centred = samples - samples.mean(axis=2, keepdims=True)
@@ -122,7 +132,7 @@ def judge_capture(samples: Any) -> Iterator[Finding]:
     if not (np.abs(products) ** 2 > 0.01 * powers[1:] * powers[0]).all():
         yield Finding(
             "warn",
-            "phase stability is unknown: the channels share no signal",
+            f"phase stability{where} is unknown: the channels share no signal",
             "feed them all one tone, off the carrier",
         )
         return
@@ -130,7 +140,7 @@ def judge_capture(samples: Any) -> Iterator[Finding]:
         np.angle(products * products.mean(axis=1, keepdims=True).conj(), deg=True), axis=1
     )
     worst = wander_deg.argmax() + 1
-    text = f"element {worst} wanders most in phase, {wander_deg.max():.2f} degrees rms"
+    text = f"element {worst}{where} wanders most in phase, {wander_deg.max():.2f} degrees rms"
     steady = wander_deg.max() < _STEADY_DEG
     yield (
         Finding("ok", text)
@@ -143,35 +153,42 @@ def examine(station: Station) -> Iterator[Finding]:
     import uhd as pyuhd
 
     settings = usrp_settings(station)
-    with blaming(station, "usrp.args", synchronising.NOT_FOUND_ADVICE):
-        device = pyuhd.usrp.MultiUSRP(settings.device_args)
+    device = set_up.open_device(station, pyuhd.usrp.MultiUSRP)
     adapted = _AsGrUhd(pyuhd, device, settings)
-    synchronising.set_up_receiver(adapted, _types(pyuhd), station)
-    name = synchronising.device_name(adapted, station.channels)
+    with blaming(station, "usrp"):
+        set_up.set_up_receiver(adapted, _types(pyuhd), station)
+        name = set_up.device_name(adapted, station.channels)
     yield Finding(
         "ok",
         f"{name} has {device.get_rx_num_channels()} channels, of which {station.channels} are used",
     )
     yield Finding("ok", f"its {settings.clock_source} reference and its oscillators are locked")
-    yield Finding(
-        "ok",
-        f"it runs at {station.sample_rate_hz:.10g} Hz, tuned to {station.tuned_hz:.10g} Hz",
-    )
+    tuned = " and ".join(f"{station.tuning_hz(own):.10g}" for own in station.carriers_hz)
+    yield Finding("ok", f"it runs at {station.sample_rate_hz:.10g} Hz, tuned to {tuned} Hz")
     with blaming(station, "usrp.channels"):
-        yield from judge_capture(_capture(pyuhd, adapted, station))
+        carriers = np.split(_capture(pyuhd, adapted, station), len(station.carriers_hz))
+    for carrier_hz, samples in zip(station.carriers_hz, carriers, strict=True):
+        yield from judge_capture(samples, f" at {carrier_hz:.10g} Hz" * (len(carriers) > 1))
 
 
 def main() -> None:
     def say(finding: Finding) -> None:
         print(json.dumps(asdict(finding)), flush=True)
 
+    capture_driver_log()
+    warnings.showwarning = lambda message, *_, **__: say(Finding("warn", str(message)))
     try:
         for finding in examine(load_station(sys.argv[1], calibration=False, background=False)):
             say(finding)
     except ImportError as error:
         say(Finding("fail", f"pyuhd cannot be loaded: {error}", "install python3-uhd"))
+    except RadioLost as error:
+        say(Finding("fail", str(error)))
+        os._exit(0)
     except HrfError as error:
         say(Finding("fail", str(error)))
+    for finding in driver_findings():
+        say(finding)
 
 
 if __name__ == "__main__":

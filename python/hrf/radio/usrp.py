@@ -2,105 +2,67 @@
 """Coherent USRP source and sink blocks, set up from a station's [usrp] section."""
 
 import math
-import threading
 import time
 import weakref
+from contextlib import suppress
 from fractions import Fraction
 from typing import Any
 
 import pmt
 from gnuradio import blocks, gr
 
-from ..blocks import lifetime
 from ..blocks.flowgraphs import connect_all
-from ..errors import naming_arguments, warn
+from ..compiled import native
+from ..errors import HrfError, naming_arguments, warn
 from ..station.exact_rates import exact_rate_hz
+from ..station.outages import listen_for_outages
 from ..station.station import Station
 from ..station.station_file import StationLike, load_station
-from . import driver, synchronising
+from . import driver, set_up, tuning
+from .watchdog import REPORTS, ReportListener, Silence, Watchdog
 
-_sources: "weakref.WeakSet[Any]" = weakref.WeakSet()
-
-
-def _open(station: Station, kind: str, channels: tuple[int, ...]) -> tuple[Any, Any]:
-    settings, uhd = driver.usrp_settings(station), driver.load_uhd()
-    stream = uhd.stream_args(
-        cpu_format="fc32", otw_format=settings.wire_format, channels=list(channels)
-    )
-    with driver.blaming(station, "usrp.args", synchronising.NOT_FOUND_ADVICE):
-        return getattr(uhd, kind)(settings.device_args, stream), uhd
+_ASYNC = pmt.intern("async_msgs")
+_BUFFER_SAMPLES = 1 << 19  # rides out the host's pauses
+# gr-uhd's sink sleeps for 0.1 s between its looks for reports. Twice that allows for a busy host.
+_REPORT_LAG_S = 0.2
+_open_blocks: "weakref.WeakSet[Any]" = weakref.WeakSet()
 
 
-class _Silence:
-    """Notices a radio that has gone quiet, of which UHD says nothing."""
-
-    def __init__(self, device: Any, station: Station) -> None:
-        self._device, self._station = device, station
-        self.failure, self._seen, self._due_s = "", 0, math.inf
-        self.extra_delay_s = 0.0
-
-    def restart(self) -> None:
-        settings = driver.usrp_settings(self._station)
-        self.failure, self._seen = "", 0
-        self._due_s = (
-            time.monotonic() + self.extra_delay_s + settings.start_delay_s + settings.timeout_s
-        )
-
-    def check(self) -> None:
-        timeout_s = driver.usrp_settings(self._station).timeout_s
-        if self.failure or self._due_s == math.inf:
-            return
-        if (written := self._device.nitems_written(0)) != self._seen:
-            self._seen, self._due_s = written, time.monotonic() + timeout_s
-        elif time.monotonic() > self._due_s:
-            self.failure = (
-                f"{self._station.source}: usrp: the radio has sent no samples for {timeout_s:g} s; "
-                "check its link, its PPS input and that nothing else is using it"
-            )
-            gr.logger("hrf_usrp_source").error(self.failure)
+def _open(uhd: Any, station: Station, kind: str, channels: tuple[int, ...]) -> Any:
+    wire_format = driver.usrp_settings(station).wire_format
+    stream = uhd.stream_args(cpu_format="fc32", otw_format=wire_format, channels=list(channels))
+    return set_up.open_device(station, lambda arguments: getattr(uhd, kind)(arguments, stream))
 
 
-class _Watchdog(lifetime.basic_block):
-    """Checks for silence while the flowgraph runs."""
+def _on_the_same_radio(kind: type, uhd: Any, station: Station) -> list[Any]:
+    def radio(own: Station) -> tuple[str, ...]:
+        settings = driver.usrp_settings(own)
+        return settings.device_args, settings.clock_source, settings.time_source
 
-    def __init__(self, silence: _Silence) -> None:
-        super().__init__("hrf_watchdog", None, None)
-        self._silence, self._stopped = silence, threading.Event()
-        # Being connected to the radio is what starts this block, and ends it.
-        self.message_port_register_in(pmt.intern("reports"))
-        self.set_msg_handler(pmt.intern("reports"), self._ignore)
-
-    def _ignore(self, _: Any) -> None:
-        """The receiver learns of overflows from the time tags."""
-
-    def start(self) -> bool:
-        self._silence.restart()
-        self._stopped = threading.Event()
-        threading.Thread(target=self._watch, args=[self._stopped], daemon=True).start()
-        return True
-
-    def stop(self) -> bool:
-        self._stopped.set()
-        return True
-
-    def _watch(self, stopped: threading.Event) -> None:
-        while not stopped.wait(0.05):
-            self._silence.check()
+    return [
+        block
+        for block in _open_blocks
+        if isinstance(block, kind) and block._uhd is uhd and radio(block.station) == radio(station)
+    ]
 
 
 class usrp_source(gr.hier_block2):
     """One sample-aligned stream for each element, with gr-uhd's rx_time, rx_rate and rx_freq tags.
 
     It locks the clocks, checks the rate and tunes at one instant when it is made. `device`
-    is the gr-uhd block inside.
+    is the gr-uhd block inside. Beside a `usrp_sink` that transmits, it gives its samples 0.2 s
+    later, and tags those that an underflow spoilt with `hrf_underflow`.
     """
 
     @naming_arguments
     def __init__(self, station: StationLike) -> None:
         self.station = station = load_station(station)
-        device, self._uhd = _open(station, "usrp_source", driver.usrp_settings(station).channels)
-        self._borrowers = synchronising.set_up_receiver(device, self._uhd, station)
-        self.device_name = synchronising.device_name(device, station.channels)
+        self._uhd = uhd = driver.load_uhd()
+        device = _open(uhd, station, "usrp_source", driver.usrp_settings(station).channels)
+        sinks = _on_the_same_radio(usrp_sink, uhd, station)
+        with driver.blaming(station, "usrp"):
+            self._borrowers = set_up.set_up_receiver(device, uhd, station, is_first=not sinks)
+            self.device_name = set_up.device_name(device, station.channels)
         if station.calibration:
             station.calibration.check_device(self.device_name)
         if (
@@ -118,19 +80,36 @@ class usrp_source(gr.hier_block2):
             gr.io_signature(0, 0, 0),
             gr.io_signature(count, count, gr.sizeof_gr_complex),
         )
-        self.device, self._silence, self._watchdog = device, _Silence(device, station), None
+        self.device, self._silence, self._watchdog = device, Silence(device, station), None
+        self._tagger: Any = None
         for port in range(count):
-            device.set_min_output_buffer(port, 1 << 19)  # rides out the host's pauses
+            device.set_min_output_buffer(port, _BUFFER_SAMPLES)
         connect_all(self, device, self, count)
         # Before GNU Radio 3.10.5.1 there is no such port, and only failure() looks.
         if "async_msgs" in pmt.write_string(device.message_ports_out()):
-            self._watchdog = _Watchdog(self._silence)
-            self.msg_connect(device, "async_msgs", self._watchdog, "reports")
-        _sources.add(self)
+            self._watchdog = Watchdog(self._silence)
+            self.msg_connect(device, _ASYNC, self._watchdog, REPORTS)
+        if sinks:
+            self._tag_underflows()
+        _open_blocks.add(self)
+
+    def _tag_underflows(self) -> None:
+        """Only once the radio transmits, since it delays every sample."""
+        if self._tagger is not None:
+            return
+        count, rate_hz = self.station.channels, exact_rate_hz(self.station)
+        self._tagger = native.underflow_tagger(count, rate_hz, _REPORT_LAG_S)
+        listen_for_outages(self.station, self._tagger)
+        buffers = 1 + math.ceil(rate_hz * _REPORT_LAG_S / _BUFFER_SAMPLES)
+        for port in range(count):
+            self.device.set_min_output_buffer(port, buffers * _BUFFER_SAMPLES)
+            self.disconnect((self.device, port), (self, port))
+            self.connect((self.device, port), (self._tagger, port), (self, port))
 
     def arm(self, *, extra_delay_s: float = 0) -> None:
         """Call just before the flowgraph starts: all channels then start `start_delay_s` on."""
         delay_s = driver.usrp_settings(self.station).start_delay_s + extra_delay_s
+        due_s = time.monotonic() + delay_s
         # On a whole sample of the clock, as the frames are.
         rate_hz = Fraction(exact_rate_hz(self.station))
         start_s = math.ceil(Fraction(self.time_s() + delay_s) * rate_hz) / rate_hz
@@ -138,28 +117,46 @@ class usrp_source(gr.hier_block2):
         for port in range(self.station.channels):
             # A run leaves a limit behind, which would override the least size in the next.
             self.device.set_max_output_buffer(port, -1)
-        self._silence.extra_delay_s = extra_delay_s
+        self._silence.start_s, self._silence.extra_delay_s = due_s, extra_delay_s
         self._silence.restart()
 
     def time_s(self) -> float:
-        return self.device.get_time_now(0).get_real_secs()
+        with driver.blaming(self.station, "usrp"):
+            return self.device.get_time_now(0).get_real_secs()
 
     def retune(self, frequency_hz: float) -> None:
         """Unlike a `freq` command message, this tags the stream, so that the receiver knows."""
-        synchronising.tune_carriers(
-            self.device, self._uhd, self.station, frequency_hz, self._borrowers
-        )
+        tuning.tune_carriers(self.device, self._uhd, self.station, frequency_hz, self._borrowers)
 
     def failure(self) -> str:
         if self._watchdog is None:
             self._silence.check()
-        return self._silence.failure
+        return str(self._silence.failure or "")
+
+
+class _ReportCutter(ReportListener):
+    """Cuts a sink's reports off from all their readers, when the flowgraph stops.
+
+    gr-uhd publishes them from a thread that outlives the flowgraph, and aborts the process if a
+    reader has been freed. Each start connects them again.
+    """
+
+    def __init__(self, device: Any) -> None:
+        super().__init__("hrf_report_cutter")
+        self._device = weakref.ref(device)
+
+    def stop(self) -> bool:
+        if device := self._device():
+            readers = device.message_subscribers(_ASYNC)
+            for index in range(pmt.length(readers)):
+                device.message_port_unsub(_ASYNC, pmt.nth(index, readers))
+        return True
 
 
 class usrp_sink(gr.hier_block2):
     """Sends one stream on each of `tx_channels`, but only if `transmit` is true.
 
-    It leaves the clocks alone if a `usrp_source` has set them. The message port `async`
+    The first block on a radio sets its clocks. The message port `async`
     carries the radio's reports. It is tuned to the carrier of `band`, or of the first downlink.
     """
 
@@ -172,11 +169,11 @@ class usrp_sink(gr.hier_block2):
         channels: int | None = None,
         band: str | None = None,
     ) -> None:
-        station = load_station(station, calibration=False, background=False)
+        self.station = station = load_station(station, calibration=False, background=False)
         settings = driver.usrp_settings(station)
         used = settings.tx_channels[:channels]
         carrier_hz = station.carrier_of(station.band(band) if band else station.main_band)
-        self.device = self._set_up(station, used, carrier_hz) if transmit else None
+        self.device = self._set_up(used, carrier_hz) if transmit else None
         super().__init__(
             "hrf_usrp_sink",
             gr.io_signature(len(used), len(used), gr.sizeof_gr_complex),
@@ -185,7 +182,9 @@ class usrp_sink(gr.hier_block2):
         self.message_port_register_hier_out("async")
         if self.device:
             connect_all(self, self, self.device, len(used))
-            self.msg_connect(self.device, "async_msgs", self, "async")
+            self.msg_connect(self.device, _ASYNC, self, "async")
+            self.msg_connect(self.device, _ASYNC, _ReportCutter(self.device), REPORTS)
+            _open_blocks.add(self)
             return
         gr.logger("hrf_usrp_sink").warn("not transmitting, since transmit is off")
         # Ending the streams lets the transmitter rest.
@@ -196,28 +195,30 @@ class usrp_sink(gr.hier_block2):
         self.connect(heads[0], quiet)
         self.msg_connect(quiet, "rate", self, "async")
 
-    @staticmethod
-    def _set_up(station: Station, channels: tuple[int, ...], carrier_hz: float) -> Any:
-        settings = driver.usrp_settings(station)
-        device, uhd = _open(station, "usrp_sink", channels)
-        for board in range(device.get_num_mboards()) if settings.tx_subdev else ():
-            with driver.blaming(station, "usrp.tx_subdev"):
-                device.set_subdev_spec(settings.tx_subdev, board)
-        is_alone = not any(own.station.usrp.device_args == settings.device_args for own in _sources)
-        for index in range(len(channels)):
-            with driver.blaming(station, "usrp.tx_channels"):
-                device.set_gain(settings.tx_gain_db, index)
-            with driver.blaming(station, "usrp.tx_antenna"):
-                device.set_antenna(settings.tx_antenna.upper(), index)
-        synchronising.set_rate(device, station, len(channels), sets_clock=is_alone)
-        synchronising.make_streamer(device, station, "usrp.tx_channels")
-        if is_alone:
-            synchronising.set_clocks(device, uhd, station)
-        synchronising.tune(
-            device, uhd, station, range(len(channels)), station.tuning_hz(carrier_hz)
-        )
+    def _set_up(self, channels: tuple[int, ...], carrier_hz: float) -> Any:
+        station, self._uhd = self.station, driver.load_uhd()
+        sources = _on_the_same_radio(usrp_source, self._uhd, station)
+        if (
+            any(tuning.is_twinrx(own.device, 0) for own in sources)
+            and not driver.usrp_settings(station).tx_subdev
+        ):
+            raise set_up.refuse_to_transmit(station, "a TwinRX")
+        device = _open(self._uhd, station, "usrp_sink", channels)
+        with driver.blaming(station, "usrp"):
+            set_up.set_up_transmitter(
+                device, self._uhd, station, len(channels), carrier_hz, not sources
+            )
+        for source in sources:
+            source._tag_underflows()
+        self._ahead_of_host_s = 0.0
         return device
 
     def time_s(self) -> float:
-        """The clock to give a transmitter."""
-        return self.device.get_time_now(0).get_real_secs() if self.device else time.time()
+        """The clock to give a transmitter. The host's carries on for a radio that is lost."""
+        if not self.device:
+            return time.time()
+        with suppress(HrfError), driver.blaming(self.station, "usrp"):
+            now_s = self.device.get_time_now(0).get_real_secs()
+            self._ahead_of_host_s = now_s - time.monotonic()
+            return now_s
+        return self._ahead_of_host_s + time.monotonic()

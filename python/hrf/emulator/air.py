@@ -1,0 +1,128 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What reaches the antennas, and what the radio sends into them. Times are motherboard 0's."""
+
+import math
+from abc import ABC, abstractmethod
+from collections import deque
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import partial
+
+import numpy as np
+
+from ..simulation.hardware import Complexes, gaussian
+from ..station.station import Station
+from .resampling import GUARD_SAMPLES, Waveform, resample
+
+BLOCK_SAMPLES = 7168
+"""The air is made this much at a time, at the station's rate."""
+NOMINAL_RMS = 0.05
+"""Of full scale, at the station's gain. It leaves room for OFDM's peaks and a beam's gain."""
+_KEPT_BLOCKS = 8
+# A converter's 24 bits tune in steps of 12 Hz. Less than a step is no offset that anyone set.
+_TUNING_STEP_HZ = 12
+
+
+def offset_hz(frequency_hz: float, from_hz: float) -> float:
+    return 0 if abs(frequency_hz - from_hz) < _TUNING_STEP_HZ else round(frequency_hz - from_hz, 3)
+
+
+@dataclass
+class Burst:
+    """What one element transmits without a break in its timing."""
+
+    element: int
+    start_s: Fraction
+    rate_hz: Fraction
+    packets: deque[tuple[int, Complexes]] = field(default_factory=deque)
+    """Each with the index of its first sample. Those that came late are missing."""
+    frequency_hz: float = 0
+
+    def read(self, first: int, count: int) -> Complexes:
+        samples = np.zeros(count, np.complex64)
+        for index, packet in self.packets:
+            if index >= first + count:
+                break
+            if index + len(packet) > first:
+                part = packet[max(first - index, 0) : first + count - index]
+                samples[max(index - first, 0) :][: len(part)] = part
+        return samples
+
+    def forget(self, before_s: Fraction) -> None:
+        before = math.floor((before_s - self.start_s) * self.rate_hz)
+        while self.packets and self.packets[0][0] + len(self.packets[0][1]) < before:
+            self.packets.popleft()
+
+
+class Air(ABC):
+    def __init__(self, station: Station) -> None:
+        self.station = station
+        self.rate_hz = Fraction(station.require_grid()[1])
+        self.origin_s = Fraction()
+        """The time of sample 0, which begins a frame."""
+        self.noise_rms = NOMINAL_RMS / 100
+        self.bursts: list[Burst] = []
+        self.has_transmitter = False
+        """A program has opened the radio's."""
+        self._blocks: dict[int, Complexes] = {}
+        self._rng = np.random.default_rng(0)
+
+    @abstractmethod
+    def _make_block(self, first: int) -> Complexes:
+        """(channel, BLOCK_SAMPLES) from that sample, for the station's channels."""
+
+    def restart(self, time_s: Fraction) -> None:
+        """It begins again, with the frame of the radio's clock in which that time lies."""
+        frame_s = self.station.require_grid()[0].frame_samples / self.rate_hz
+        self.origin_s = time_s // frame_s * frame_s
+        self._blocks.clear()
+
+    @property
+    def lag_s(self) -> float:
+        """How long after a time its block is complete, with all that was transmitted in it."""
+        return float((BLOCK_SAMPLES + 3 * GUARD_SAMPLES) / self.rate_hz)
+
+    def _read(self, channel: int, first: int, count: int) -> Complexes:
+        parts = []
+        for index in range(first // BLOCK_SAMPLES, (first + count - 1) // BLOCK_SAMPLES + 1):
+            if index not in self._blocks:
+                self._blocks[index] = self._make_block(index * BLOCK_SAMPLES)
+            parts.append(self._blocks[index][channel])
+        while len(self._blocks) > max(_KEPT_BLOCKS, 2 * len(parts)):
+            del self._blocks[next(iter(self._blocks))]
+        return np.concatenate(parts)[first % BLOCK_SAMPLES :][:count]
+
+    def hear(
+        self,
+        element: int | None,
+        tunings_hz: list[float],
+        start_s: Fraction,
+        rate_hz: Fraction,
+        count: int,
+    ) -> Complexes:
+        """At the station's gain. A channel with no antenna, or tuned away, has noise alone."""
+        station = self.station
+        for index, carrier_hz in enumerate(station.carriers_hz if element is not None else ()):
+            for tuned_hz in tunings_hz:
+                shift_hz = offset_hz(station.tuning_hz(carrier_hz), tuned_hz)
+                if abs(shift_hz) < (self.rate_hz + rate_hz) / 2:
+                    read = partial(self._read, index * station.elements + (element or 0))
+                    source = Waveform(read, self.origin_s, self.rate_hz)
+                    return resample(source, start_s, rate_hz, count, shift_hz)
+        return self.noise_rms * gaussian(self._rng, count)
+
+    def transmitted(self, carrier_hz: float, start_s: Fraction, count: int) -> dict[int, Complexes]:
+        """By element, on that carrier and at the station's rate."""
+        sent: dict[int, Complexes] = {}
+        for burst in self.bursts:
+            shift_hz = offset_hz(burst.frequency_hz, self.station.tuning_hz(carrier_hz))
+            if burst.packets and abs(shift_hz) < (self.rate_hz + burst.rate_hz) / 2:
+                source = Waveform(burst.read, burst.start_s, burst.rate_hz)
+                samples = resample(source, start_s, self.rate_hz, count, shift_hz)
+                sent[burst.element] = sent.get(burst.element, 0) + samples
+        return sent
+
+    def forget(self, before_s: Fraction) -> None:
+        for burst in self.bursts:
+            burst.forget(before_s)
+        self.bursts = [burst for burst in self.bursts if burst.packets]

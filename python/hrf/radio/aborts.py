@@ -1,0 +1,29 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Lets a command end with one line where UHD would abort it, which it does when a radio goes."""
+
+import atexit
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from ..compiled import native
+from ..station.station import Station
+from .driver import RadioLost
+
+
+def exit_instead_of_aborting(station: Station) -> None:
+    """Call it after making a flowgraph, since each puts in GNU Radio's own handler."""
+    native.exit_on_terminate(
+        f"hrf: error: {station.source}: usrp: the driver gave up; check the radio's power and its "
+        "cable: ".encode(errors="replace")
+    )
+
+
+@contextmanager
+def never_closing_a_lost_radio() -> Iterator[None]:
+    """The error's traceback holds the radio's blocks, and is kept until the process ends."""
+    try:
+        yield
+    except RadioLost as error:
+        atexit.register(lambda _: os._exit(1), error)
+        raise
