@@ -29,7 +29,7 @@ std::optional<double> report_time_s(const pmt::pmt_t& report)
     try {
         const pmt::pmt_t time = pmt::dict_ref(pmt::cdr(report), pmt::mp("time_spec"), pmt::PMT_NIL);
         return pmt::to_long(pmt::car(time)) + pmt::to_double(pmt::cdr(time));
-    } catch (const pmt::exception&) {
+    } catch (const std::exception&) {
         return {};
     }
 }

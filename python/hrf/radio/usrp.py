@@ -182,7 +182,7 @@ class usrp_sink(gr.hier_block2):
         self.message_port_register_hier_out("async")
         if self.device:
             connect_all(self, self, self.device, len(used))
-            self.msg_connect(self.device, _ASYNC, self, "async")
+            self.msg_connect(self.device, "async_msgs", self, "async")
             self.msg_connect(self.device, _ASYNC, _ReportCutter(self.device), REPORTS)
             _open_blocks.add(self)
             return
