@@ -19,7 +19,8 @@ namespace gr::hrf
 namespace
 {
 
-constexpr double restart_lead_s = 0.02; // a burst that is late even so only loses its start
+// A new burst waits behind the late samples of the last. If it is late too, the lead doubles.
+constexpr double restart_lead_s = 0.02;
 
 double seconds_of(const time_mark& mark) { return mark.seconds + mark.fraction_s; }
 
@@ -220,6 +221,7 @@ private:
         const double start_s =
             std::exchange(*d_on_air_since_s, std::max(now_s, seconds_of(*d_burst)));
         d_is_off_air = false;
+        d_lead_s = std::min(restart_lead_s, d_config.lead_s);
         if (d_config.on_outage)
             d_config.on_outage(start_s, *d_on_air_since_s);
     }
@@ -227,8 +229,8 @@ private:
     void begin_burst(std::uint64_t offset)
     {
         d_rate_hz = d_config.exact_rate_hz ? d_config.exact_rate_hz() : d_config.sample_rate_hz;
-        const double soonest_s = std::max(d_config.clock(), d_burst_end_s) +
-                                 std::exchange(d_lead_s, std::min(d_lead_s, restart_lead_s));
+        const double soonest_s = std::max(d_config.clock(), d_burst_end_s) + d_lead_s;
+        d_lead_s = std::min(d_is_off_air ? 2 * d_lead_s : restart_lead_s, d_config.lead_s);
         const time_mark soonest{0, std::uint64_t(soonest_s), soonest_s - std::floor(soonest_s)};
         const long double into_frame = std::fmod(soonest.tick(d_length, d_rate_hz) +
                                                      (d_length - d_config.start_sample % d_length),

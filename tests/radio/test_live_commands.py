@@ -134,7 +134,7 @@ def test_a_recording_is_not_overwritten(tmp_path, station):
 
 @pytest.mark.parametrize("silent_after", [0, 50_000])
 def test_a_silent_radio_ends_the_run_with_a_message(tmp_path, silent_after):
-    station = write_station(tmp_path, stand_in.station_data(timeout_s=0.3))
+    station = write_station(tmp_path, stand_in.station_data(timeout_s=0.3, start_delay_s=1))
     done = run_with_stand_in("live", "--station", station, silent_after=silent_after)
     assert done.returncode == 1
     assert "the radio has sent no samples for 0.3 s" in done.stderr.splitlines()[-1]

@@ -68,6 +68,7 @@ def _run(testbed: Any, ending: Ending, duration_s: float, poll: Callable[[], boo
     click.echo(f"Receiving from {testbed.source.device_name}. Ctrl-C stops.", err=True)
     samples = round(duration_s * testbed.station.sample_rate_hz)
     testbed.run(samples, lambda: poll() and not ending.is_asked, ending.hurry)
+    testbed.close()
 
 
 def _calibration_path(name: Path) -> Path:

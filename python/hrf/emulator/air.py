@@ -3,7 +3,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections import deque
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import partial
@@ -18,7 +18,6 @@ BLOCK_SAMPLES = 7168
 """The air is made this much at a time, at the station's rate."""
 NOMINAL_RMS = 0.05
 """Of full scale, at the station's gain. It leaves room for OFDM's peaks and a beam's gain."""
-_KEPT_BLOCKS = 8
 # A converter's 24 bits tune in steps of 12 Hz. Less than a step is no offset that anyone set.
 _TUNING_STEP_HZ = 12
 
@@ -27,31 +26,48 @@ def offset_hz(frequency_hz: float, from_hz: float) -> float:
     return 0 if abs(frequency_hz - from_hz) < _TUNING_STEP_HZ else round(frequency_hz - from_hz, 3)
 
 
-@dataclass
+@dataclass(eq=False)
 class Burst:
-    """What one element transmits without a break in its timing."""
+    """What one element transmits without a break in its timing. What came late stays zero."""
 
     element: int
     start_s: Fraction
     rate_hz: Fraction
-    packets: deque[tuple[int, Complexes]] = field(default_factory=deque)
-    """Each with the index of its first sample. Those that came late are missing."""
     frequency_hz: float = 0
+    blocks: dict[int, Complexes] = field(default_factory=dict)
+
+    def write(self, first: int, samples: Complexes) -> None:
+        for index, inside, outside in _in_blocks(first, len(samples)):
+            if index not in self.blocks:
+                self.blocks[index] = np.zeros(BLOCK_SAMPLES, np.complex64)
+            self.blocks[index][inside] = samples[outside]
 
     def read(self, first: int, count: int) -> Complexes:
         samples = np.zeros(count, np.complex64)
-        for index, packet in self.packets:
-            if index >= first + count:
-                break
-            if index + len(packet) > first:
-                part = packet[max(first - index, 0) : first + count - index]
-                samples[max(index - first, 0) :][: len(part)] = part
+        for index, inside, outside in _in_blocks(first, count):
+            if index in self.blocks:
+                samples[outside] = self.blocks[index][inside]
         return samples
 
+    def block_at(self, time_s: Fraction) -> int:
+        return math.floor((time_s - self.start_s) * self.rate_hz / BLOCK_SAMPLES)
+
+    def is_on_air(self, start_s: Fraction, end_s: Fraction) -> bool:
+        """Then, or within a block of then."""
+        indices = range(self.block_at(start_s) - 1, self.block_at(end_s) + 2)
+        return not self.blocks.keys().isdisjoint(indices)
+
     def forget(self, before_s: Fraction) -> None:
-        before = math.floor((before_s - self.start_s) * self.rate_hz)
-        while self.packets and self.packets[0][0] + len(self.packets[0][1]) < before:
-            self.packets.popleft()
+        first = self.block_at(before_s)
+        self.blocks = {index: block for index, block in self.blocks.items() if index >= first}
+
+
+def _in_blocks(first: int, count: int) -> Iterator[tuple[int, slice, slice]]:
+    """Each block that these samples lie in, with their places in it and among themselves."""
+    for index in range(first // BLOCK_SAMPLES, (first + count - 1) // BLOCK_SAMPLES + 1):
+        start = index * BLOCK_SAMPLES
+        low, high = max(first, start), min(first + count, start + BLOCK_SAMPLES)
+        yield index, slice(low - start, high - start), slice(low - first, high - first)
 
 
 class Air(ABC):
@@ -84,13 +100,11 @@ class Air(ABC):
 
     def _read(self, channel: int, first: int, count: int) -> Complexes:
         parts = []
-        for index in range(first // BLOCK_SAMPLES, (first + count - 1) // BLOCK_SAMPLES + 1):
+        for index, inside, _ in _in_blocks(first, count):
             if index not in self._blocks:
                 self._blocks[index] = self._make_block(index * BLOCK_SAMPLES)
-            parts.append(self._blocks[index][channel])
-        while len(self._blocks) > max(_KEPT_BLOCKS, 2 * len(parts)):
-            del self._blocks[next(iter(self._blocks))]
-        return np.concatenate(parts)[first % BLOCK_SAMPLES :][:count]
+            parts.append(self._blocks[index][channel, inside])
+        return np.concatenate(parts)
 
     def hear(
         self,
@@ -116,13 +130,17 @@ class Air(ABC):
         sent: dict[int, Complexes] = {}
         for burst in self.bursts:
             shift_hz = offset_hz(burst.frequency_hz, self.station.tuning_hz(carrier_hz))
-            if burst.packets and abs(shift_hz) < (self.rate_hz + burst.rate_hz) / 2:
+            is_in_band = abs(shift_hz) < (self.rate_hz + burst.rate_hz) / 2
+            if is_in_band and burst.is_on_air(start_s, start_s + count / self.rate_hz):
                 source = Waveform(burst.read, burst.start_s, burst.rate_hz)
                 samples = resample(source, start_s, self.rate_hz, count, shift_hz)
                 sent[burst.element] = sent.get(burst.element, 0) + samples
         return sent
 
     def forget(self, before_s: Fraction) -> None:
+        """No receiver will ask for anything earlier."""
         for burst in self.bursts:
             burst.forget(before_s)
-        self.bursts = [burst for burst in self.bursts if burst.packets]
+        self.bursts = [burst for burst in self.bursts if burst.blocks]
+        first = math.floor((before_s - self.origin_s) * self.rate_hz / BLOCK_SAMPLES)
+        self._blocks = {index: block for index, block in self._blocks.items() if index >= first}

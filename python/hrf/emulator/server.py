@@ -4,6 +4,7 @@
 import selectors
 import socket
 import struct
+import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ from functools import partial
 import numpy as np
 
 from ..errors import HrfError
+from .air import BLOCK_SAMPLES
 from .daughterboards import TwinRx
 from .fabric import Address, Fabric
 from .firmware import Firmware, answer_mtu_probe
@@ -24,7 +26,8 @@ TOO_NEW = "UHD 4.10 and later refuse the emulated FPGA; use UHD 4.3 to 4.9"
 # usrp/x300/x300_fw_common.h
 _FIRMWARE_PORT, _CHDR_PORT, _MTU_PORT = 49152, 49153, 49158
 _LARGEST_DATAGRAM_BYTES, _SOCKET_BYTES = 9000, 1 << 22
-_KEPT_S = Fraction(3, 2)  # of what was transmitted; a receiver that is 1 s behind overflows
+_KEPT_SAMPLES = 4 * BLOCK_SAMPLES  # of the air, behind the receiver that lags most
+_CHORES_S = 0.02
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,7 @@ class Emulator:
             board.cabled_to = twins[index - index % len(SLOTS) :][: len(SLOTS)] + twins
         self._planned: list[tuple[str, float]] = []
         self._start_s: Fraction | None = None
+        self._chores_due_s = 0.0
         self._is_gone = self._was_claimed = self._is_behind = False
 
     def _bind(self, address: Address) -> socket.socket:
@@ -119,7 +123,6 @@ class Emulator:
                 own.stall()
         elif fault == "lost-transmit-packet" and senders:
             senders[0].loses_a_packet = True
-            say(f"{senders[0].port}: a packet is lost")
         else:
             say(f"no {fault}, since nothing is streaming that way")
 
@@ -143,7 +146,9 @@ class Emulator:
             sender.advance(now)
         for receiver in self._receivers:
             self._is_behind |= receiver.advance()
-        self._keep_house()
+        if time.monotonic() > self._chores_due_s:
+            self._chores_due_s = time.monotonic() + _CHORES_S
+            self._do_chores()
 
     def _serve(self, own: socket.socket, handler: Callable[[bytes, Address], bytes | None]) -> None:
         with suppress(BlockingIOError):
@@ -155,15 +160,15 @@ class Emulator:
                 except (struct.error, LookupError, ValueError):
                     self._bench.say(f"a packet from port {host[1]} is not UHD's, and is ignored")
 
-    def _keep_house(self) -> None:
+    def _do_chores(self) -> None:
         bench, clock = self._bench, self._firmwares[0].clock
         now_s = Fraction(clock.now(), clock.rate_hz)
-        bench.air.forget(now_s - _KEPT_S)
+        next_s = [own.radio.air_time_s(own.tick) for own in self._receivers if own.tick is not None]
+        bench.air.forget(min([now_s, *next_s]) - _KEPT_SAMPLES / bench.air.rate_hz)
         if bench.start_s != self._start_s:
             self._start_s = bench.start_s
             self._planned = sorted(self._conditions.faults, key=lambda own: own[1])
-        is_streaming = any(own.tick is not None for own in self._receivers)
-        while is_streaming and self._planned and now_s - (self._start_s or 0) > self._planned[0][1]:
+        while next_s and self._planned and now_s - (self._start_s or 0) > self._planned[0][1]:
             self.cause(self._planned.pop(0)[0])
         is_claimed = any(own.is_claimed for own in self._firmwares)
         if is_claimed != self._was_claimed:

@@ -99,6 +99,8 @@ class Transmitter:
         is_in_order = packet.sequence == self._sequence
         self._sequence = (packet.sequence + 1) % packets.SEQUENCE_NUMBERS
         self._taken = self._taken.after(packet)
+        if not is_in_order:
+            self._bench.say(f"{self.port}: a packet is missing")
         if not is_in_order or self._taken.size_bytes - self._told_bytes >= self._interval_bytes:
             self._send_status(StreamStatus.OKAY if is_in_order else StreamStatus.SEQUENCE_ERROR)
         self._check_underflow(now)
@@ -141,6 +143,6 @@ class Transmitter:
         shift_hz = self.radio.up.cycles_per_tick(0) * self.radio.clock.rate_hz
         burst.frequency_hz = mixer.frequencies_hz[0] + shift_hz
         factor = self._bench.factor(self.port, mixer).conjugate() / FULL_SCALE
-        if not any(own is burst for own in air.bursts):
+        if burst not in air.bursts:
             air.bursts.append(burst)
-        burst.packets.append((first, samples * np.complex64(factor)))
+        burst.write(first, samples * np.complex64(factor))

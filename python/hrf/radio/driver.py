@@ -3,6 +3,7 @@
 
 import re
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
@@ -18,6 +19,7 @@ _NO_ANSWER = re.compile(
     r"no response packet",
     re.IGNORECASE,
 )
+_LINK_DELAY_S = 0.02
 
 
 class RadioLost(HrfError):
@@ -48,6 +50,17 @@ def usrp_settings(station: Station) -> UsrpSettings:
             "init --device` writes examples"
         )
     return station.usrp
+
+
+def drain(source: Any) -> None:
+    """Stops a gr-uhd source, and drops the samples that were still on their way.
+
+    Its own stop() does not wait for them. They would open the next run, and lend it their time.
+    """
+    source.stop()
+    source.get_time_now(0)  # the answer comes once the radio has stopped
+    time.sleep(_LINK_DELAY_S)
+    source.stop()
 
 
 @contextmanager

@@ -72,6 +72,13 @@ class Testbed:
             self._pass_on_warnings()
         return self._sink
 
+    def close(self) -> None:
+        """Lets the radio be closed, which powers its transmitter down, and frees it for others."""
+        if self._sink is not None:
+            # A hierarchical block owns itself through its message ports.
+            self._sink.msg_disconnect(self._sink.device, "async_msgs", self._sink, "async")
+            self._sink.disconnect_all()
+
     def receive(self, **options: Any) -> None:
         self.receiver = receiver(self.station, angle_slots=ANGLE_SLOTS, live=True, **options)
         self.results = self.receiver._results(_MOST_WAITING)

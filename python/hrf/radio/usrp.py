@@ -63,6 +63,7 @@ class usrp_source(gr.hier_block2):
         with driver.blaming(station, "usrp"):
             self._borrowers = set_up.set_up_receiver(device, uhd, station, is_first=not sinks)
             self.device_name = set_up.device_name(device, station.channels)
+            driver.drain(device)
         if station.calibration:
             station.calibration.check_device(self.device_name)
         if (
@@ -87,7 +88,7 @@ class usrp_source(gr.hier_block2):
         connect_all(self, device, self, count)
         # Before GNU Radio 3.10.5.1 there is no such port, and only failure() looks.
         if "async_msgs" in pmt.write_string(device.message_ports_out()):
-            self._watchdog = Watchdog(self._silence)
+            self._watchdog = Watchdog(device, self._silence)
             self.msg_connect(device, _ASYNC, self._watchdog, REPORTS)
         if sinks:
             self._tag_underflows()
@@ -108,6 +109,8 @@ class usrp_source(gr.hier_block2):
 
     def arm(self, *, extra_delay_s: float = 0) -> None:
         """Call just before the flowgraph starts: all channels then start `start_delay_s` on."""
+        if self._watchdog is None:
+            driver.drain(self.device)
         delay_s = driver.usrp_settings(self.station).start_delay_s + extra_delay_s
         due_s = time.monotonic() + delay_s
         # On a whole sample of the clock, as the frames are.

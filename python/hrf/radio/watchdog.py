@@ -4,6 +4,7 @@
 import math
 import threading
 import time
+from contextlib import suppress
 from typing import Any
 
 import pmt
@@ -12,7 +13,7 @@ from gnuradio import gr
 from ..blocks import lifetime
 from ..errors import HrfError
 from ..station.station import Station
-from .driver import RadioLost, blaming, usrp_settings
+from .driver import RadioLost, blaming, drain, usrp_settings
 
 REPORTS = pmt.intern("reports")
 
@@ -35,7 +36,7 @@ class Silence:
         )
 
     def check(self) -> None:
-        """Call it often, once the flowgraph has started."""
+        """Call it as the flowgraph starts, and often after that."""
         if self.failure or self._due_s == math.inf:
             return
         self._began_s = min(self._began_s, time.monotonic())
@@ -62,7 +63,8 @@ class Silence:
             )
         return HrfError(
             f"{station.source}: usrp: the radio has sent no samples for {settings.timeout_s:g} s, "
-            "though it answers; check its link's MTU, the firewall, and every motherboard's PPS"
+            "though it answers; check its link's MTU and the firewall"
+            + ", or raise usrp.start_delay_s" * (self._seen == 0)
         )
 
 
@@ -79,20 +81,24 @@ class ReportListener(lifetime.basic_block):
 
 
 class Watchdog(ReportListener):
-    """Checks for silence while the flowgraph runs."""
+    """Checks for silence while the flowgraph runs, and leaves no samples behind for the next."""
 
-    def __init__(self, silence: Silence) -> None:
+    def __init__(self, device: Any, silence: Silence) -> None:
         super().__init__("hrf_watchdog")
+        self._device = device
         self._silence, self._stopped = silence, threading.Event()
 
     def start(self) -> bool:
         self._silence.restart()
+        self._silence.check()
         self._stopped = threading.Event()
         threading.Thread(target=self._watch, args=[self._stopped], daemon=True).start()
         return True
 
     def stop(self) -> bool:
         self._stopped.set()
+        with suppress(RuntimeError):  # the radio's own block reports a radio that has gone
+            drain(self._device)
         return True
 
     def _watch(self, stopped: threading.Event) -> None:
