@@ -15,6 +15,7 @@ from gnuradio import hrf
 
 from support import scenes
 from support.files import ROOT, run_hrf, write_sigmf, write_station
+from support.virtual_radio import isolated
 
 FLOWGRAPHS = sorted((ROOT / "apps").glob("*.grc"))
 
@@ -300,41 +301,50 @@ def test_pilot_tracks(generated):
     assert [track.range_m for track in last.tracks] == pytest.approx(truth.range_m, abs=0.5)
 
 
-def test_the_soapy_flowgraph_calibrates_from_its_user(generated, tmp_path):
+@pytest.fixture(scope="module")
+def soapy_modules(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("soapy")
+    source, module = ROOT / "tests/support/soapy_device.cc", folder / "looping.so"
+    subprocess.check_call(
+        ["c++", "-shared", "-fPIC", "-Wall", "-Werror", source, "-lSoapySDR", "-o", module]
+    )
+    return folder
+
+
+@pytest.mark.parametrize("driver", ["bladerf", "lime"])
+def test_the_soapy_flowgraph_calibrates_from_its_user(generated, soapy_modules, tmp_path, driver):
     scene = scenes.scene(
         (30,), (0,), snr_db=10, direct_path_db=40, faults={"channel_phase_deg": [0, 130]}
     )
-    np.save(tmp_path / "iq.npy", hrf.simulate(hrf.example_path("soapy.toml"), scene, 4)[0])
+    hrf.simulate(hrf.example_path("soapy.toml"), scene, 4)[0].T.tofile(tmp_path / "iq.cf32")
     script = f"""
         import sys, time
-        from unittest import mock
-        import numpy as np
-        from gnuradio import blocks, gr, soapy
         from PyQt5 import Qt
-
-        class Radio(gr.hier_block2):
-            # In place of the stock source, so that no device is looked for.
-            def __init__(self, *_):
-                super().__init__("radio", gr.io_signature(0, 0, 0), gr.io_signature(2, 2, 8))
-                for port, channel in enumerate(np.load("iq.npy")):
-                    self.connect(blocks.vector_source_c(channel, True), (self, port))
-                for name in filter(lambda name: name.startswith(("set_", "has_")), dir(real)):
-                    setattr(self, name, mock.Mock())
-
-        real, soapy.source = soapy.source, Radio
         sys.path.insert(0, {str(generated)!r})
         from hrf_soapy_receive import hrf_soapy_receive
         application = Qt.QApplication([])
-        flowgraph = hrf_soapy_receive()
-        flowgraph.source.set_frequency.assert_called_with(1, 2.45e9)
+        flowgraph = hrf_soapy_receive(driver={driver!r})
         flowgraph.start()
-        while not flowgraph.printer.nitems_read(0):
+        results = flowgraph.display.widget.results
+        while len(results) < 5:
+            application.processEvents()
             time.sleep(0.01)
         flowgraph.stop()
         flowgraph.wait()
+        for own in results:
+            print("result", own.trusted, own.lost_samples or 0, *own.angles_deg)
     """
-    found = printed_angles(run_python(tmp_path, "-c", textwrap.dedent(script)))
-    assert found[min(found)] == pytest.approx([30], abs=0.5)
+    # These modules alone, so that none of a real radio is asked.
+    modules = dict.fromkeys(("SOAPY_SDR_ROOT", "SOAPY_SDR_PLUGIN_PATH"), str(soapy_modules))
+    command = isolated(sys.executable, "-c", textwrap.dedent(script))
+    output = subprocess.check_output(
+        command, cwd=tmp_path, env=os.environ | modules, text=True, timeout=60
+    )
+    verdicts, lost, angles_deg = zip(
+        *re.findall(r"(?m)^result (\w+) (\d+) (\S+)$", output), strict=True
+    )
+    assert (set(verdicts), len(verdicts) >= 5, sum(map(int, lost))) == ({"True"}, True, 12_345)
+    np.testing.assert_allclose(np.array(angles_deg, float), 30, atol=0.5)
 
 
 def test_the_street_shows_its_movers_alone(generated):

@@ -1,3 +1,6 @@
+import os
+from unittest import mock
+
 import pytest
 from gnuradio.hrf.radio import driver
 
@@ -13,4 +16,5 @@ def radio(monkeypatch):
         monkeypatch.setattr(driver, "load_uhd", lambda: made)
         return behaviour
 
-    return install
+    with mock.patch.dict(os.environ):  # a testbed redirects UHD's log
+        yield install

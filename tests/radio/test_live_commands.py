@@ -1,10 +1,8 @@
 import json
-import os
 import resource
 import signal
 import socket
 import subprocess
-import sys
 import time
 
 import click
@@ -18,6 +16,7 @@ from gnuradio.hrf.cli.measure import calibrate
 from support import scenes, stand_in
 from support.files import run_hrf, run_with_stand_in, start_with_stand_in, write_station
 from support.flowgraphs import receive
+from support.virtual_radio import HRF, isolated
 
 pytestmark = pytest.mark.filterwarnings("ignore::gnuradio.hrf.errors.HrfWarning")
 
@@ -183,6 +182,17 @@ def test_the_doctors_probe_uses_pyuhd_as_it_is_bound(tmp_path, behaviour, last):
     assert last[1] in finding["text"]
 
 
+def test_the_doctors_probe_judges_each_carrier_apart(tmp_path):
+    data = stand_in.station_data()
+    data["array"]["elements"], data["array"]["spacing_wavelengths"] = 4, 0.45
+    data["band"] = [data["band"][0], data["band"][1] | {"carrier_hz": 22.5e9}]
+    station = write_station(tmp_path, data)
+    done = run_with_stand_in(station, module="support.pyuhd_stand_in", second_carrier=4)
+    findings = [*map(json.loads, done.stdout.splitlines())]
+    assert {own["level"] for own in findings} == {"ok"}, done.stdout + done.stderr
+    assert "at 2.25e+10 Hz wanders most" in findings[-1]["text"]
+
+
 def test_the_doctor_names_a_numpy_that_breaks_gnuradio(tmp_path):
     (tmp_path / "numpy.py").write_text("__version__ = '3.1.0'")
     done = run_hrf("doctor", PYTHONPATH=str(tmp_path))
@@ -193,23 +203,8 @@ def test_the_doctor_names_a_numpy_that_breaks_gnuradio(tmp_path):
 
 @pytest.mark.parametrize(("command", "stream"), [("doctor", "stdout"), ("live", "stderr")])
 def test_real_uhd_reports_a_missing_radio(station, command, stream):
-    # UHD broadcasts when it looks for a device, so it gets a network of loopback alone.
-    isolated = [
-        "unshare",
-        "--net",
-        "--map-root-user",
-        "sh",
-        "-c",
-        'ip link set lo up && exec "$@"',
-        "sh",
-    ]
-    environment = os.environ | {"PATH": os.environ["PATH"] + ":/usr/sbin:/sbin"}
-    if subprocess.run([*isolated, "true"], capture_output=True, env=environment).returncode:
-        pytest.skip("cannot make a network namespace here")
-    arguments = [sys.executable, "-m", "gnuradio.hrf", command, "--station", station]
-    done = subprocess.run(
-        [*isolated, *arguments], capture_output=True, text=True, timeout=60, env=environment
-    )
+    arguments = isolated(*HRF, command, "--station", station)
+    done = subprocess.run(arguments, capture_output=True, text=True, timeout=60)
     assert done.returncode == 1
     assert "No devices found" in getattr(done, stream)
     assert done.stdout.count("fail ") == (command == "doctor")

@@ -80,6 +80,11 @@ def test_boards_are_locked_then_timed_then_tuned_at_one_instant(radio):
         ({"unlocked": "ref_locked"}, {"clock_source": "external"}, "motherboard 0 did not lock"),
         ({"unlocked": "lo_locked"}, {}, "oscillator of element 0 did not lock"),
         ({"boards": 2}, {}, "2 motherboards are coherent only with"),
+        (
+            {"boards": 2, "boards_with_pps": 1},
+            {"clock_source": "external", "time_source": "external"},
+            "motherboard 1 did not take the time",
+        ),
         ({}, {"gain_db": [1, 2]}, "usrp.gain_db: has 2 entries"),
         ({}, {"channels": [0] * 8}, "listed twice"),
     ],
@@ -189,3 +194,49 @@ def test_each_carrier_tunes_its_own_channels(radio):
     result = receive_live(station, 3)[-1]
     assert result.trusted
     assert [*result.angles_deg, result.users[0].angle_deg] == pytest.approx([30, -20], abs=0.3)
+
+
+def two_carriers(**usrp):
+    station = stand_in.station_data(**usrp)
+    station["array"]["elements"], station["array"]["spacing_wavelengths"] = 2, 0.45
+    station["band"] = [station["band"][0], station["band"][1] | {"carrier_hz": 22.5e9}]
+    return station
+
+
+OWN, TWIN, CABLED = "internal", "companion", "external"
+
+
+@pytest.mark.parametrize(
+    ("model", "usrp", "message"),
+    [
+        ("n310", {}, None),
+        ("n310", {"channels": [0, 2, 1, 3]}, "usrp.channels: channel 0 .*one daughterboard"),
+        ("e320", {}, "usrp.channels: channel 0 .*all of a e320"),
+        ("x410", {"channels": [0, 2, 1, 3]}, None),
+        ("X310", {"lo_source": [OWN, TWIN, OWN, TWIN]}, None),
+        ("X310", {"lo_source": [OWN, OWN, TWIN, TWIN], "channels": [0, 2, 1, 3]}, "its companion"),
+        (
+            "X310",
+            {"lo_source": [OWN, TWIN, CABLED, CABLED], "lo_export": [0]},
+            "channel 2 .*lo_export",
+        ),
+    ],
+)
+def test_two_carriers_on_one_oscillator_are_refused(radio, model, usrp, message):
+    radio(model=model)
+    if message is None:
+        assert hrf.usrp_source(two_carriers(**usrp)).device.get_center_freq(3) == 1.5e9
+        return
+    with pytest.raises(hrf.HrfError, match=message):
+        hrf.usrp_source(two_carriers(**usrp))
+
+
+@pytest.mark.parametrize("sink_is_first", [False, True])
+def test_the_clocks_are_set_once_and_before_any_streamer(radio, sink_is_first):
+    calls = radio().calls
+    station = stand_in.station_data(clock_source="external", time_source="external")
+    makers = [lambda: hrf.usrp_source(station), lambda: hrf.usrp_sink(station, transmit=True)]
+    kept = [make() for make in makers[:: -1 if sink_is_first else 1]]
+    names = [call[0] for call in calls]
+    assert (names.count("set_clock_source"), names.count("set_time_unknown_pps")) == (1, 1)
+    assert kept[sink_is_first]._tagger is not None

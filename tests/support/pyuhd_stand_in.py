@@ -12,6 +12,8 @@ from .signatures import check_call
 
 SETTINGS = json.loads(os.environ.get("HRF_STAND_IN", "{}"))
 WANDER_DEG = SETTINGS.pop("wander_deg", 0)
+SECOND_CARRIER = SETTINGS.pop("second_carrier", 64)
+"""Its first channel."""
 RENAMED = {
     "set_rx_freq": "set_center_freq",
     "get_rx_freq": "get_center_freq",
@@ -31,6 +33,7 @@ class Streamer:
     def recv(self, samples, *rest):
         check_call(uhd.usrp.RXStreamer, "recv", [samples, *rest])
         samples[:] = 0.1 * np.exp(0.1j * np.arange(samples.shape[1]))
+        samples[SECOND_CARRIER:] = samples[SECOND_CARRIER:].conj()
         samples[-1] *= np.exp(1j * np.radians(WANDER_DEG) * np.linspace(0, 1, samples.shape[1]))
         return samples.shape[1]
 
@@ -46,6 +49,8 @@ class Device:
                 self._model.make_streamer("rx", len(arguments[0].channels), arguments[0].otw_format)
             if name in ("get_rx_stream", "get_rx_num_channels"):
                 return Streamer() if arguments else 8
+            if name == "get_rx_subdev_spec":
+                return uhd.usrp.SubdevSpec(self._model.behaviour.subdev)
             kept = arguments[:-1] if name.endswith("rx_rate") else arguments
             return self._model.call(RENAMED.get(name, name.replace("_rx_", "_")), *kept)
 

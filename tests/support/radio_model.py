@@ -24,6 +24,8 @@ class Board:
     """Channels, by direction."""
     sent: tuple | None = None
     """A burst's first tick, and its first frame on each channel."""
+    has_cached_start: bool = False
+    is_in_burst: bool = False
 
 
 @dataclass
@@ -33,6 +35,8 @@ class Behaviour:
     model: str = "stand-in"
     """Or B210 or n310."""
     boards: int = 1
+    boards_with_pps: int = 8
+    subdev: str = "A:0 A:1 B:0 B:1 C:0 C:1 D:0 D:1"
     master_clock_hz: float = 122.88e6
     missing: bool = False
     unlocked: str = ""
@@ -103,6 +107,31 @@ class RadioModel:
             raise RuntimeError("b200: 2 RX 1 TX and 1 RX 2 TX configurations not possible")
         self.board.streamers[direction] = channels
 
+    def start_burst(self):
+        self.board.has_cached_start = True
+
+    def end_burst(self):
+        """tx_streamer_impl.hpp: a cached start replaces the next packet's end of burst.
+
+        A B210's super_send_packet_handler.hpp keeps it for a packet that has samples.
+        """
+        self.board.is_in_burst = self.board.has_cached_start and not self._is_b210
+        self.board.has_cached_start = False
+
+    def burst_tick(self, seconds, fraction_s):
+        """The FPGA heeds only a burst's first time stamp, so an open burst just goes on."""
+        self.board.has_cached_start = False
+        now = self.get_time_now(0)
+        moment = (
+            (now.get_full_secs(), now.get_frac_secs())
+            if self.board.is_in_burst
+            else (seconds, fraction_s)
+        )
+        return self.ticks(*moment)
+
+    def get_subdev_spec(self, _):
+        return self.behaviour.subdev
+
     def get_num_mboards(self):
         return self.behaviour.boards
 
@@ -120,6 +149,9 @@ class RadioModel:
     def _set_sources(self, pair, changed):
         """n3xx.py: the other source follows where the pair is invalid."""
         is_valid = self.behaviour.model != "n310" or pair in N3XX_PAIRS
+        assert not self.board.streamers or self.board.sources == pair, (
+            "multi_usrp.hpp: sources first"
+        )
         self.board.sources = pair if is_valid else (changed, changed)
 
     def set_clock_source(self, name, _):
@@ -144,6 +176,7 @@ class RadioModel:
         return SimpleNamespace(actual_rf_freq=tuned_hz + 1234, actual_dsp_freq=1234.0)
 
     def get_center_freq(self, channel):
+        """The last request, even where another channel has since moved their oscillator."""
         return self.frequencies_hz[channel]
 
     def set_gain(self, gain_db, channel):
@@ -157,7 +190,9 @@ class RadioModel:
 
     set_time_unknown_pps = set_time_now
 
-    def get_time_now(self, _):
+    def get_time_now(self, board):
+        if board >= self.behaviour.boards_with_pps:
+            return self._time_spec(1.0)
         return self._time_spec(time.time() + self.board.clock_offset_s)
 
     def set_start_time(self, moment):

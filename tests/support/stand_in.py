@@ -192,13 +192,24 @@ class Sink(_Device):
         behaviour.calls.append(("usrp_sink",))
         self.tags, self._phases, self._pieces = [], self._turns(), None
 
+    def start(self):
+        self.model.start_burst()
+        return super().start()
+
+    def stop(self):
+        self.model.end_burst()
+        return super().stop()
+
     def work(self, inputs, _):
         tags = self.get_tags_in_window(0, 0, len(inputs[0]))
         self.tags += tags
         block = np.array(inputs)
         for tag in tags:
             if str(tag.key) == "tx_time":
-                self._first_tick, self._pieces = self.model.ticks(*pmt.to_python(tag.value)), []
+                self._first_tick, self._pieces = (
+                    self.model.burst_tick(*pmt.to_python(tag.value)),
+                    [],
+                )
                 block = block[:, tag.offset - self.nitems_read(0) :]
         if self._pieces is not None and (length := self.model.behaviour.frame_samples):
             self._pieces.append(block * self._phases)

@@ -13,6 +13,7 @@ from ..simulation.hardware import Complexes
 from ..simulation.scene import Scene, Target, User
 from ..simulation.simulator import Simulator
 from ..simulation.waveform import Modulator
+from ..station.geometry import LIGHT_SPEED_MPS
 from ..station.station import Station
 from .air import BLOCK_SAMPLES, NOMINAL_RMS, Air
 from .echoes import Echoes
@@ -142,5 +143,8 @@ def behind_a_splitter(station: Station, scene: Scene) -> tuple[Station, Scene]:
         impairments=replace(scene.impairments, coupling_db=None, near_field=False, leakage_db=None),
         source=scene.source,
     )
-    one_place = ((0.0, 0.0),) * station.elements
-    return replace(station, positions_m=one_place, heights_m=(), responses=()), cabled
+    # Any line of ideal elements hears a source at its broadside alike.
+    line_m = tuple(
+        (0.01 * LIGHT_SPEED_MPS / station.carrier_hz * n, 0.0) for n in range(station.elements)
+    )
+    return replace(station, positions_m=line_m, heights_m=(), responses=()), cabled

@@ -34,8 +34,9 @@ def lock_references(device: Any, station: Station) -> None:
             "coherent only with a shared "
             "10 MHz reference and PPS; set clock_source and time_source to external"
         )
+    reference = "GPSDO" if settings.clock_source == "gpsdo" else "10 MHz input"
     for board in boards:
-        with blaming(station, "usrp.clock_source", f"; check motherboard {board}'s 10 MHz input"):
+        with blaming(station, "usrp.clock_source", f"; check motherboard {board}'s {reference}"):
             device.set_clock_source(settings.clock_source, board)
         with blaming(station, "usrp.time_source"):
             device.set_time_source(settings.time_source, board)
@@ -49,7 +50,7 @@ def lock_references(device: Any, station: Station) -> None:
             )
     for board in boards if settings.clock_source != "internal" else ():
         if "ref_locked" in device.get_mboard_sensor_names(board):
-            fault = f"usrp.clock_source: motherboard {board} did not lock; check its 10 MHz input"
+            fault = f"usrp.clock_source: motherboard {board} did not lock; check its {reference}"
             wait_for_lock(station, device.get_mboard_sensor, "ref_locked", board, fault)
 
 

@@ -25,7 +25,7 @@ def capture_driver_log() -> None:
     os.environ.setdefault("UHD_LOG_CONSOLE_LEVEL", "off")
     os.environ.setdefault("UHD_LOG_FASTPATH_DISABLE", "1")
     os.environ.setdefault("UHD_LOG_FILE_LEVEL", "warning")
-    os.environ.setdefault("UHD_LOG_FILE", f"/dev/fd/{_log_file().fileno()}")
+    os.environ.setdefault("UHD_LOG_FILE", f"/proc/{os.getpid()}/fd/{_log_file().fileno()}")
 
 
 def _finding(message: str) -> Finding | None:

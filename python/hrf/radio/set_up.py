@@ -32,6 +32,14 @@ def open_device(station: Station, make: Callable[[str], Any]) -> Any:
             time.sleep(0.3)
 
 
+def choose_subdevices(device: Any, station: Station, key: str) -> None:
+    wanted = getattr(usrp_settings(station), key)
+    with blaming(station, f"usrp.{key}"):
+        for board in range(device.get_num_mboards()) if wanted else ():
+            if device.get_subdev_spec(board).split() != wanted.split():
+                device.set_subdev_spec(wanted, board)
+
+
 def _make_streamer(device: Any, station: Station, key: str) -> None:
     """gr-uhd would make it as the flowgraph starts, where a refusal hangs the scheduler."""
     advice = "; check the number of channels. A B210 cannot use two one way and one the other"
@@ -54,9 +62,7 @@ def _start_clocks(device: Any, uhd: Any, station: Station, channels: int, is_fir
 def set_up_receiver(device: Any, uhd: Any, station: Station, is_first: bool = True) -> list[int]:
     """Returns the elements that borrow an oscillator. A radio's first block sets its clocks."""
     settings = usrp_settings(station)
-    for board in range(device.get_num_mboards()) if settings.subdev else ():
-        with blaming(station, "usrp.subdev"):
-            device.set_subdev_spec(settings.subdev, board)
+    choose_subdevices(device, station, "subdev")
     for element, gain_db in enumerate(settings.gains_db):
         with blaming(station, "usrp.channels", "; does the radio have that many?"):
             device.set_gain(gain_db, element)
@@ -87,9 +93,7 @@ def set_up_transmitter(
     device: Any, uhd: Any, station: Station, count: int, carrier_hz: float, is_first: bool
 ) -> None:
     settings = usrp_settings(station)
-    for board in range(device.get_num_mboards()) if settings.tx_subdev else ():
-        with blaming(station, "usrp.tx_subdev"):
-            device.set_subdev_spec(settings.tx_subdev, board)
+    choose_subdevices(device, station, "tx_subdev")
     for index in range(count):
         with blaming(station, "usrp.tx_channels", "; does the radio have that many transmitters?"):
             # UHD gives this name to a slot whose daughterboard has no transmitter.

@@ -34,6 +34,13 @@ def _open(uhd: Any, station: Station, kind: str, channels: tuple[int, ...]) -> A
     return set_up.open_device(station, lambda arguments: getattr(uhd, kind)(arguments, stream))
 
 
+def _choose_other_subdevices(uhd: Any, station: Station, kind: str, key: str) -> None:
+    """Those of the other direction, which UHD refuses to change once this one has a streamer."""
+    if getattr(driver.usrp_settings(station), key):
+        with suppress(HrfError):  # the block that needs them will say so
+            set_up.choose_subdevices(_open(uhd, station, kind, (0,)), station, key)
+
+
 def _on_the_same_radio(kind: type, uhd: Any, station: Station) -> list[Any]:
     def radio(own: Station) -> tuple[str, ...]:
         settings = driver.usrp_settings(own)
@@ -59,7 +66,8 @@ class usrp_source(gr.hier_block2):
         self.station = station = load_station(station)
         self._uhd = uhd = driver.load_uhd()
         device = _open(uhd, station, "usrp_source", driver.usrp_settings(station).channels)
-        sinks = _on_the_same_radio(usrp_sink, uhd, station)
+        if not (sinks := _on_the_same_radio(usrp_sink, uhd, station)):
+            _choose_other_subdevices(uhd, station, "usrp_sink", "tx_subdev")
         with driver.blaming(station, "usrp"):
             self._borrowers = set_up.set_up_receiver(device, uhd, station, is_first=not sinks)
             self.device_name = set_up.device_name(device, station.channels)
@@ -119,7 +127,8 @@ class usrp_source(gr.hier_block2):
         self.device.set_start_time(self._uhd.time_spec(math.floor(start_s), float(start_s % 1)))
         for port in range(self.station.channels):
             # A run leaves a limit behind, which would override the least size in the next.
-            self.device.set_max_output_buffer(port, -1)
+            for block in filter(None, [self.device, self._tagger]):
+                block.set_max_output_buffer(port, -1)
         self._silence.start_s, self._silence.extra_delay_s = due_s, extra_delay_s
         self._silence.restart()
 
@@ -207,6 +216,8 @@ class usrp_sink(gr.hier_block2):
         ):
             raise set_up.refuse_to_transmit(station, "a TwinRX")
         device = _open(self._uhd, station, "usrp_sink", channels)
+        if not sources:
+            _choose_other_subdevices(self._uhd, station, "usrp_source", "subdev")
         with driver.blaming(station, "usrp"):
             set_up.set_up_transmitter(
                 device, self._uhd, station, len(channels), carrier_hz, not sources

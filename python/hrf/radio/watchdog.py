@@ -64,7 +64,8 @@ class Silence:
         return HrfError(
             f"{station.source}: usrp: the radio has sent no samples for {settings.timeout_s:g} s, "
             "though it answers; check its link's MTU and the firewall"
-            + ", or raise usrp.start_delay_s" * (self._seen == 0)
+            + ", or raise usrp.start_delay_s"
+            * (self._seen == 0)
         )
 
 
