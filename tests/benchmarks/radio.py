@@ -355,7 +355,10 @@ def flowgraphs(folder):
     # They are drawn for four channels that also transmit.
     station, phases_deg = virtual.transmitting_station(500e3, **TWO_BOARDS), [0, 50, -100, 170]
     station["array"]["elements"] = 4
-    shown = "for own in flowgraph.display.widget.results: print('result', own.trusted, *own.angles_deg, own.users[0].angle_deg)"
+    shown = (
+        "for own in flowgraph.display.widget.results: "
+        "print('result', own.trusted, *own.angles_deg, own.users[0].angle_deg)"
+    )
 
     def run(name, until, after="", **parameters):
         script = f"""
@@ -363,7 +366,7 @@ def flowgraphs(folder):
             from PyQt5 import Qt
             from hrf_{name} import hrf_{name}
             application = Qt.QApplication([])
-            flowgraph, began_s = hrf_{name}(station="station.toml", **{parameters!r}), time.time()
+            flowgraph = hrf_{name}(station="station.toml", **{parameters!r})
             flowgraph.start()
             while not ({until}):
                 application.processEvents()
@@ -403,17 +406,10 @@ def flowgraphs(folder):
             [-15],
         )
         report_angles("base_station.grc", run("base_station", enough, shown, transmit=1), [25, -15])
-        run(
-            "uplink_user",
-            "time.time() > began_s + 2",
-            "assert flowgraph.uplink.nitems_written(0) > 5e5",
-            transmit=1,
-        )
-        report(
-            "uplink_user.grc",
-            True,
-            f"sends for 2 s; {radio.said().count('underflow')} underflows in all",
-        )
+        before = radio.said().count("underflow")
+        run("uplink_user", "flowgraph.uplink.nitems_written(0) > 2e6", transmit=1)
+        underflows = radio.said().count("underflow") - before
+        report("uplink_user.grc", underflows == 0, f"{underflows} underflows in 4 s")
 
 
 PARTS = [shipped, ranges, eight, starts, refusals, calibrations, beams, others, levels, flowgraphs]

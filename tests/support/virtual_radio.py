@@ -85,6 +85,7 @@ def complaints(errors):
         "No samples were",
         "Wrote ",
         "Dwells of",
+        "This plugin does not",  # Qt, without a screen
         "hrf: warning: UHD's",
     )
     return [

@@ -36,16 +36,27 @@ def _finding(message: str) -> Finding | None:
         text = f"UHD's {way} buffer holds only {found[1]} bytes, so a high rate may {loss}"
         return Finding("warn", text, f"run `sudo {found[2]}`")
     if found := re.search(r"frame size of at least (\d+).*only allow (\d+)", message):
-        text = f"the link's packets hold {found[2]} bytes, and UHD wants {found[1]} for a high rate"
+        text = f"UHD's packets hold only {found[2]} bytes, and it wants {found[1]} for a high rate"
         return Finding("warn", text, "raise the interface's MTU: `sudo ip link set NAME mtu 9000`")
     if "Attempting to set tick rate to 0" in message:
         return None  # UHD 4.3 says so of every X310
     return Finding("warn", f"UHD says: {message}")
 
 
-def driver_findings() -> list[Finding]:
-    """Of all that UHD has logged so far, each once."""
+def _messages() -> list[str]:
     time.sleep(_LOGGER_THREAD_S)
     _log_file().seek(0)
-    messages = (" ".join(own.split()) for own in _ENTRY.split(_log_file().read())[1:])
-    return list(dict.fromkeys(filter(None, map(_finding, messages))))
+    return [" ".join(own.split()) for own in _ENTRY.split(_log_file().read())[1:]]
+
+
+def driver_findings() -> list[Finding]:
+    """Of all that UHD has logged so far, each once."""
+    return list(dict.fromkeys(filter(None, map(_finding, _messages()))))
+
+
+def why_it_did_not_open() -> str:
+    """UHD throws "Failure to create rfnoc_graph" whatever went wrong, and only logs the cause."""
+    found = re.findall(
+        r"(?m)^Caught exception while initializing graph: (.*)", "\n".join(_messages())
+    )
+    return found[-1] if found else ""

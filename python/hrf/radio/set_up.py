@@ -1,5 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Readies a radio to stream. `device` has gr-uhd's methods, and `uhd` its types."""
+"""Readies a radio to stream. `device` has gr-uhd's methods, and `uhd` its types.
+
+The references come first, since choosing one resets the clocks and may reset the daughterboards.
+"""
 
 import time
 from collections.abc import Callable
@@ -9,12 +12,14 @@ from ..errors import HrfError, warn
 from ..station.station import Station
 from . import clocks, tuning
 from .driver import blaming, usrp_settings
+from .driver_log import why_it_did_not_open
 
 _NOT_FOUND_ADVICE = (
     "; check the power, the cable and usrp.args, end any other program that has it open, and try "
     "uhd_find_devices. A B200 needs its firmware from uhd_images_downloader, and the others "
     "firmware that matches this UHD"
 )
+_TRIAL_LEAD_S = 0.1
 _CLAIM_LASTS_S = 2.5  # an X3x0 hides for 2 s after a program that had it open was killed
 
 
@@ -27,6 +32,8 @@ def open_device(station: Station, make: Callable[[str], Any]) -> Any:
             try:
                 return make(arguments)
             except (RuntimeError, LookupError) as error:
+                if "rfnoc_graph" in str(error) and (cause := why_it_did_not_open()):
+                    raise RuntimeError(cause) from None
                 if is_last_try or "No devices found" not in str(error):
                     raise
             time.sleep(0.3)
@@ -50,10 +57,9 @@ def _make_streamer(device: Any, station: Station, key: str) -> None:
         device.stop()
 
 
-def _start_clocks(device: Any, uhd: Any, station: Station, channels: int, is_first: bool) -> None:
-    """In this order, and before any streamer, since each step may undo those after it."""
-    if is_first:
-        clocks.lock_references(device, station)
+def _set_rate_and_time(
+    device: Any, uhd: Any, station: Station, channels: int, is_first: bool
+) -> None:
     clocks.set_rate(device, station, channels, sets_clock=is_first)
     if is_first:
         clocks.set_time(device, uhd, station)
@@ -62,6 +68,8 @@ def _start_clocks(device: Any, uhd: Any, station: Station, channels: int, is_fir
 def set_up_receiver(device: Any, uhd: Any, station: Station, is_first: bool = True) -> list[int]:
     """Returns the elements that borrow an oscillator. A radio's first block sets its clocks."""
     settings = usrp_settings(station)
+    if is_first:
+        clocks.lock_references(device, station)
     choose_subdevices(device, station, "subdev")
     for element, gain_db in enumerate(settings.gains_db):
         with blaming(station, "usrp.channels", "; does the radio have that many?"):
@@ -75,7 +83,7 @@ def set_up_receiver(device: Any, uhd: Any, station: Station, is_first: bool = Tr
             with blaming(station, "usrp.antenna"):
                 device.set_antenna(settings.antennas[element].upper(), element)
     tuning.check_carriers_tune_apart(device, station)
-    _start_clocks(device, uhd, station, station.channels, is_first)
+    _set_rate_and_time(device, uhd, station, station.channels, is_first)
     _make_streamer(device, station, "usrp.channels")
     borrowers = tuning.share_oscillators(device, uhd, station)
     tuning.tune_carriers(device, uhd, station, station.tuned_hz, borrowers)
@@ -93,6 +101,8 @@ def set_up_transmitter(
     device: Any, uhd: Any, station: Station, count: int, carrier_hz: float, is_first: bool
 ) -> None:
     settings = usrp_settings(station)
+    if is_first:
+        clocks.lock_references(device, station)
     choose_subdevices(device, station, "tx_subdev")
     for index in range(count):
         with blaming(station, "usrp.tx_channels", "; does the radio have that many transmitters?"):
@@ -107,7 +117,9 @@ def set_up_transmitter(
             )
         with blaming(station, "usrp.tx_antenna"):
             device.set_antenna(settings.tx_antenna.upper(), index)
-    _start_clocks(device, uhd, station, count, is_first)
+    _set_rate_and_time(device, uhd, station, count, is_first)
+    # gr-uhd sends a burst of two samples here. Untimed, the first would underflow.
+    device.set_start_time(uhd.time_spec(device.get_time_now(0).get_real_secs() + _TRIAL_LEAD_S))
     _make_streamer(device, station, "usrp.tx_channels")
     # The first stop() went out as the start of a burst (tx_streamer_impl.hpp, tx_metadata_cache).
     # Left open, that burst would go on, and the radio heeds only a burst's first time stamp.

@@ -13,6 +13,7 @@ from .driver import blaming, usrp_settings
 
 # Each is tried if the host took longer than the one before to give all the commands.
 _TUNING_LEADS_S = (0.1, 0.5)
+_TIMES_ITS_OSCILLATORS = re.compile(r"x3|ni-29", re.IGNORECASE)
 _ONE_OSCILLATOR = re.compile(r"b2|e3", re.IGNORECASE)  # an AD9361
 _ONE_ON_EACH_DAUGHTERBOARD = re.compile(r"n3[01]0", re.IGNORECASE)  # an AD9371 on each
 
@@ -80,6 +81,8 @@ def is_twinrx(device: Any, element: int) -> bool:
 def _tune_at_one_instant(device: Any, uhd: Any, request: Any, elements: Sequence[int]) -> bool:
     """False if the commands came after their time, when each is carried out as it arrives."""
     boards = range(device.get_num_mboards())
+    # Other radios tune their oscillators at once, and slowly, whatever the command's time.
+    must_be_in_time = _TIMES_ITS_OSCILLATORS.match(device.get_usrp_info(0).get("mboard_id", ""))
     for lead_s in _TUNING_LEADS_S:
         due_s = time.monotonic() + lead_s
         instant = uhd.time_spec(device.get_time_now(0).get_real_secs() + lead_s)
@@ -89,8 +92,8 @@ def _tune_at_one_instant(device: Any, uhd: Any, request: Any, elements: Sequence
             device.set_center_freq(request, element)
         for board in boards:
             device.clear_command_time(board)
-        if (spare_s := due_s - time.monotonic()) > 0:
-            time.sleep(spare_s)
+        if (spare_s := due_s - time.monotonic()) > 0 or not must_be_in_time:
+            time.sleep(max(spare_s, 0))
             return True
     return False
 

@@ -49,7 +49,7 @@ def _on_the_same_radio(kind: type, uhd: Any, station: Station) -> list[Any]:
     return [
         block
         for block in _open_blocks
-        if isinstance(block, kind) and block._uhd is uhd and radio(block.station) == radio(station)
+        if block._uhd is uhd and radio(block.station) == radio(station) and isinstance(block, kind)
     ]
 
 
@@ -215,7 +215,12 @@ class usrp_sink(gr.hier_block2):
             and not driver.usrp_settings(station).tx_subdev
         ):
             raise set_up.refuse_to_transmit(station, "a TwinRX")
-        device = _open(self._uhd, station, "usrp_sink", channels)
+        try:
+            device = _open(self._uhd, station, "usrp_sink", channels)
+        except HrfError:
+            for source in sources:
+                source.time_s()  # raises the better error, if the radio has gone
+            raise
         if not sources:
             _choose_other_subdevices(self._uhd, station, "usrp_source", "subdev")
         with driver.blaming(station, "usrp"):
