@@ -153,7 +153,7 @@ def emulate(
 ) -> None:
     """Be the station's X310, on loopback, for UHD to open.
 
-    Give the station args = "addr=127.0.0.1" and a rate of about 1e6. While it runs, type a
+    Give the station args = "addr=127.0.0.1" and a rate of 0.5e6. While it runs, type a
     fault's name to cause it, `return` to undo `vanish`, or `turn DEG` to turn the array.
     """
     from ..emulator import wiring

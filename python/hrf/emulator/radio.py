@@ -125,13 +125,14 @@ class Radio(Block):
         self.on_command: dict[int, Callable[[StreamCommand], None]] = {}
         self.waiting: deque[tuple[Control, Reply]] = deque()
         self.was_turned_down = False
-        """The driver's last access was to read the version, so it has not accepted it."""
+        """The driver has read the version, and has not gone on to set up the converters."""
         self._report = report
         self._adc: dict[int, int] = defaultdict(int)
         self._spi_readback = self._latched_tick = 0
 
     def access(self, request: Control, reply: Reply) -> None:
-        self.was_turned_down = (request.access, request.address) == (Access.READ, VERSION)
+        if request.address in (VERSION, SPI_DATA):
+            self.was_turned_down = request.address == VERSION
         self.waiting.append((request, reply))
         self.run_commands()
 

@@ -138,7 +138,7 @@ class Transmitter:
 
     def _radiate(self, burst: Burst, first: int, samples: Complexes) -> None:
         mixer, air = self.radio.board.transmit_mixer(), self._bench.air
-        if self.port.element is None or not mixer.frequencies_hz:
+        if self.port.element is None or not mixer.frequencies_hz or not samples.any():
             return
         shift_hz = self.radio.up.cycles_per_tick(0) * self.radio.clock.rate_hz
         burst.frequency_hz = mixer.frequencies_hz[0] + shift_hz
