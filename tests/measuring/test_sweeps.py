@@ -79,3 +79,14 @@ def test_a_faulty_sweep_is_named(tmp_path, angles_deg, cause):
 def test_measured_sweeps_without_the_tested_angle(tmp_path, name, most):
     before_deg, after_deg, _ = antennas.left_out_errors_deg(shared_data(name), tmp_path)
     assert np.median(after_deg) <= most * np.median(before_deg)
+
+
+def test_a_sweeps_table_as_numpy_and_a_spreadsheet_write_it(tmp_path):
+    clean = swept(tmp_path, scenes.line_steering(4, ANGLES_DEG)).sweep
+    table, station = tmp_path / "angles.csv", scenes.station_data(4, 0, grid=False)
+    rows = np.column_stack([np.radians(ANGLES_DEG), range(len(ANGLES_DEG))])
+    np.savetxt(table, rows, header="Angle (radians), Frame number")
+    assert hrf.calibrate(station, tmp_path / "s.npz", sweep=table).sweep == clean
+    table.write_text(table.read_text() + "#DIV/0! 15\n")
+    with pytest.raises(hrf.HrfError, match=r"angles\.csv: line 17: angle_rad: '#DIV/0!'"):
+        hrf.calibrate(station, tmp_path / "s.npz", sweep=table)

@@ -1,7 +1,9 @@
 """Response files, and the keys of real antennas."""
 
+import h5py
 import numpy as np
 import pytest
+import scipy.io
 from gnuradio import hrf
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -135,3 +137,160 @@ def test_a_level_array_keeps_one_side():
     circle = {"kind": "uca", "elements": 6, "radius_m": 0.006, "elevation_range_deg": [-10, 80]}
     with pytest.warns(hrf.HrfWarning, match="up from down"):
         assert hrf.load_station(antennas.station(circle)).elevation_range_deg == (0, 80)
+
+
+def write_table(path, names, *columns, labels=range(4), **saving):
+    """A row for each angle and element, and then these (angle, element) columns."""
+    cells = np.broadcast_arrays(ANGLES_DEG[:, None], np.array(labels, object), *columns)
+    rows = np.stack(cells, axis=-1).reshape(-1, len(cells))
+    header = f"Angle (degrees),Element,{names}"
+    np.savetxt(path, rows, **{"fmt": "%s", "delimiter": ",", "header": header} | saving)
+    return path
+
+
+TRUE = coupled(ANGLES_DEG)
+GAINS_DB, PHASES_DEG = 20 * np.log10(abs(TRUE)), np.angle(TRUE, deg=True)
+LOCAL = TRUE / antennas.responses(PLACES, ANGLES_DEG).T
+CROSS = 0.05 * TRUE * np.exp(1j * np.arange(4))
+PARTS = "re(rETheta) [V],im(rETheta) [V]"
+
+
+def ratios_at(scale):
+    """The table of an array that couples alike at another frequency."""
+    return LOCAL * antennas.responses(PLACES, ANGLES_DEG, scale=scale).T
+
+
+@pytest.mark.parametrize(
+    ("names", "columns", "more"),
+    [
+        ("gain_db,phase_deg", [GAINS_DB, PHASES_DEG], {"fmt": "%.18e", "delimiter": " "}),
+        ("Gain (dB),Phase (radians)", [GAINS_DB, np.angle(TRUE)], {"comments": ""}),
+        ("re,im", [TRUE.real, TRUE.imag], {"labels": ["RX8", "RX9", "RX10", "RX11"]}),
+        ("gain_db,mag,phase,level_db,gain_std", [GAINS_DB, abs(TRUE), PHASES_DEG, 30, 1], {}),
+        ("Frequency,re,im", [24_000, TRUE.real, TRUE.imag], {}),
+    ],
+)
+def test_headers_as_people_and_numpy_write_them(tmp_path, names, columns, more):
+    assert_is_coupled(load(write_table(tmp_path / "r.csv", names, *columns, **more)))
+
+
+@pytest.mark.parametrize(
+    ("names", "columns", "more", "cause", "keys"),
+    [
+        (
+            f"Freq [GHz],{PARTS}",
+            [22.8, ratios_at(0.95).real, ratios_at(0.95).imag],
+            {},
+            r"for 2\.28e\+10 Hz, and the carrier is 2\.4e\+10",
+            {"response_frequency_hz": 22.8e9},
+        ),
+        (
+            "re,im",
+            [ratios_at(0.95).real, ratios_at(0.95).imag],
+            {"header": "Frequency: 22.8 GHz\nangle,element,re,im"},
+            r"for 2\.28e\+10 Hz",
+            {"response_frequency_hz": 22.8e9},
+        ),
+        (
+            f"{PARTS},re(rEPhi) [V],im(rEPhi) [V]",
+            [TRUE.real, TRUE.imag, CROSS.real, CROSS.imag],
+            {},
+            "theta, phi",
+            {"response_polarisation": "theta"},
+        ),
+        (
+            "re_h,im_h,re_v,im_v",
+            [CROSS.real, CROSS.imag, TRUE.real, TRUE.imag],
+            {},
+            "strongest in view is vertical",
+            {"response_polarisation": "vertical"},
+        ),
+        (PARTS, [LOCAL.real, LOCAL.imag], {}, "lack the", {"response_phase_centre": "element"}),
+        (
+            "re,im",
+            [TRUE.real, TRUE.imag],
+            {"labels": ["left", "inner", "centre", "right"]},
+            "give no order",
+            {"response_elements": ["Left", "inner", "centre", "right"]},
+        ),
+    ],
+)
+def test_the_key_that_a_refusal_names_mends_it(tmp_path, names, columns, more, cause, keys):
+    path = write_table(tmp_path / "r.csv", names, *columns, **more)
+    with pytest.raises(hrf.HrfError, match=f"r.csv.*{cause}") as refusal:
+        load(path)
+    assert next(iter(keys)) in str(refusal.value)
+    assert_is_coupled(load(path, LINE | keys))
+
+
+@pytest.mark.parametrize(
+    ("names", "columns", "cause"),
+    [
+        ("gain_db,phase", [GAINS_DB, np.angle(TRUE)], "phase: .*may be radians"),
+        ("gain_db,phase_deg", [GAINS_DB, np.angle(TRUE)], "wrong unit.*radians"),
+        ("gain_db,phase", [GAINS_DB, np.unwrap(np.angle(TRUE))], "wrong unit.*radians"),
+        ("gain_db,phase_rad", [GAINS_DB, PHASES_DEG], "wrong unit"),
+        ("magnitude,phase_deg", [GAINS_DB, PHASES_DEG], r"line \d+: magnitude: .*decibels"),
+        ("re,im,re_old,im_old", [TRUE.real, TRUE.imag, CROSS.real, CROSS.imag], "either could"),
+        ("gain_db", [GAINS_DB], "needs gain_db and phase_deg"),
+    ],
+)
+def test_a_faulty_column_is_named(tmp_path, names, columns, cause):
+    with pytest.raises(hrf.HrfError, match=f"r.csv.*{cause}"):
+        load(write_table(tmp_path / "r.csv", names, *columns))
+
+
+def test_doubtful_tables_are_warned_of(tmp_path):
+    with pytest.warns(hrf.HrfWarning, match="read as decibels, though none is negative"):
+        load(write_table(tmp_path / "r.csv", "gain,phase_deg", abs(TRUE), PHASES_DEG))
+    wide = antennas.responses(PLACES, ANGLES_DEG, scale=1.06).T
+    with pytest.warns(hrf.HrfWarning, match=r"1\.06 times as wide.*response_frequency_hz"):
+        load(write_table(tmp_path / "r.csv", "re,im", wide.real, wide.imag))
+
+
+def test_a_solvers_phi_alone_needs_its_axes(tmp_path):
+    """The line lies along the solver's x, and phi counts from there."""
+    names = "Phi [deg]," + ",".join(f"re{n},im{n}" for n in range(4))
+    rows = np.column_stack([90 - ANGLES_DEG, np.ascontiguousarray(TRUE).view(float)])
+    np.savetxt(tmp_path / "r.csv", rows, delimiter=",", header=names)
+    with pytest.raises(hrf.HrfError, match="set response_forward"):
+        load(tmp_path / "r.csv")
+    assert_is_coupled(
+        load(tmp_path / "r.csv", LINE | {"response_forward": "y", "response_up": "z"})
+    )
+
+
+def save_mat73(path, arrays):
+    with h5py.File(path, "w", userblock_size=512) as file:
+        for name, own in arrays.items():
+            own = np.atleast_2d(own).T
+            is_complex = np.iscomplexobj(own)
+            file[name] = (
+                np.rec.fromarrays([own.real, own.imag], names="real,imag") if is_complex else own
+            )
+    with path.open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file")
+
+
+@pytest.mark.parametrize("save", [scipy.io.savemat, save_mat73])
+def test_a_mat_file_with_frequencies(tmp_path, save):
+    arrays = {"Angle_deg": ANGLES_DEG, "frequency_hz": [22.8e9, 25.2e9]}
+    save(
+        tmp_path / "r.mat", arrays | {"response": np.array([ratios_at(0.95), 1j * ratios_at(1.05)])}
+    )
+    assert_is_coupled(load(tmp_path / "r.mat"))
+    save(tmp_path / "r.mat", arrays)
+    with pytest.raises(hrf.HrfError, match=r"r\.mat: response: missing; it holds angle_deg"):
+        load(tmp_path / "r.mat")
+    (tmp_path / "r.mat").write_bytes((tmp_path / "r.mat").read_bytes()[:200])
+    with pytest.raises(hrf.HrfError, match=r"r\.mat"):
+        load(tmp_path / "r.mat")
+
+
+def test_a_mat_file_that_crashes_scipy_is_refused(tmp_path):
+    scipy.io.savemat(path := tmp_path / "r.mat", {"angle_deg": ANGLES_DEG, "response": TRUE})
+    content = bytearray(path.read_bytes())
+    content[content.index(b"response") + 8] = 0  # the type of its real part
+    path.write_bytes(content)
+    with pytest.raises(hrf.HrfError, match=r"r\.mat: not a readable"):
+        load(path)

@@ -11,11 +11,6 @@ from ..errors import HrfError
 from ..files import check_writable
 from . import shared
 
-output_option = click.option(
-    "--output", type=shared.FILE, required=True, help="The JSON file to write."
-)
-
-
 _KEPT = {
     "response": "a response for each angle",
     "channels": "only a gain, a phase and a delay for each channel, which predict as well",
@@ -76,6 +71,19 @@ def _describe(found: Any) -> None:
         )
 
 
+def _plot_response(path: Path, plot: Path, force: bool) -> None:
+    from ..analysis.response_plot import describe, draw_loaded_responses
+    from ..station.station_file import load_station
+
+    plot = shared.check_plot(plot, force)
+    station = load_station(path, background=False)
+    if not station.responses_in_use:
+        raise HrfError(f"{path}: array.response: missing, so the array is the ideal one")
+    for response in station.responses_in_use:
+        click.echo(describe(response))
+    shared.make_plot(plot, force, lambda figure: draw_loaded_responses(figure, station))
+
+
 @click.command()
 @click.argument("inputs", metavar="INPUT...", nargs=-1, type=shared.FILE)
 @shared.station_option
@@ -111,8 +119,16 @@ def _describe(found: Any) -> None:
 @click.option(
     "--carrier", "carrier_hz", type=float, metavar="HZ", help="Only this one. [default: all]"
 )
-@output_option
+@click.option("--output", type=shared.FILE, help="The JSON file to write.")
 @shared.plot_option
+@click.option(
+    "--plot-response",
+    type=shared.FILE,
+    metavar="[FILE]",
+    is_flag=False,
+    flag_value=shared.SCREEN,
+    help="Measure nothing: draw the response that the station loads beside the ideal one.",
+)
 @shared.raw_options
 @shared.force_option
 def calibrate(
@@ -124,7 +140,8 @@ def calibrate(
     sweep: Path | None,
     guided: tuple[float, float, float] | None,
     plot: Path | None,
-    output: Path,
+    plot_response: Path | None,
+    output: Path | None,
     force: bool,
     **reading: Any,
 ) -> None:
@@ -136,7 +153,15 @@ def calibrate(
     from ..offline.measurements import calibrate as measure
     from ..station.station_file import load_station
 
-    if splitter + (angle_deg is not None) + bool(sweep) + bool(guided) != 1:
+    ways = splitter + (angle_deg is not None) + bool(sweep) + bool(guided)
+    if plot_response:
+        if ways or inputs or output or plot or {range_m, *reading.values()} != {None}:
+            raise HrfError("--plot-response measures nothing, and takes only --station and --force")
+        _plot_response(station, plot_response, force)
+        return
+    if output is None:
+        raise click.UsageError("Missing option '--output'.")
+    if ways != 1:
         raise HrfError("give either --splitter or --angle DEG, or else --sweep or --guided")
     if guided and (inputs or range_m is not None):
         raise HrfError("--guided records its own input, and takes no --range")
@@ -167,7 +192,7 @@ def calibrate(
 @click.command()
 @shared.inputs_argument
 @shared.station_option
-@output_option
+@click.option("--output", type=shared.FILE, required=True, help="The JSON file to write.")
 @click.option("--calibration", type=shared.FILE, help="The one that the estimates will use.")
 @shared.raw_options
 @shared.force_option

@@ -16,17 +16,23 @@ from ..recordings.inputs import Input, Inputs, input_paths
 from ..recordings.snapshot_files import SnapshotFiles
 from ..station.calibration import Calibration, joined
 from ..station.geometry import Floats
-from ..station.response_file import ANGLE_NAMES
 from ..station.station import Station
-from ..tables import Table, read_table
+from ..tables import ANGLE_NAMES, Table, read_table, unit_of
 from .summing import refuse_doubts, sum_iq
 
 _PLAIN_FRAME_SAMPLES = 4096
 
 
+def _seconds(table: Table, key: str) -> Floats:
+    if unit_of(key) not in ("s", "ms"):
+        raise HrfError(f"{table.source}: {key}: it names no unit; call it time_s or time_ms")
+    return table.numbers(key) / (1000 if unit_of(key) == "ms" else 1)
+
+
 def _in_frames(station: Station, table: Table, key: str) -> Floats:
     starts = table.numbers(key)
-    if key == "time_s":
+    if key == table.find("time"):
+        starts = _seconds(table, key)
         if station.ofdm is None or station.sample_rate_hz is None:
             raise HrfError(
                 f"{table.source}: time_s: snapshots have times only with [ofdm]; give frame"
@@ -36,8 +42,8 @@ def _in_frames(station: Station, table: Table, key: str) -> Floats:
 
 
 def _in_samples(station: Station, table: Table, key: str) -> Floats:
-    if key == "time_s":
-        return np.round(table.numbers(key) * (station.sample_rate_hz or 0))
+    if key == table.find("time"):
+        return np.round(_seconds(table, key) * (station.sample_rate_hz or 0))
     first, length = (
         (station.ofdm.start_sample or 0, station.ofdm.frame_samples)
         if station.ofdm
@@ -81,19 +87,21 @@ def calibrate_sweep(
     station: Station, inputs: Inputs, path: Path, carrier_hz: float | None, **reading: Any
 ) -> Calibration:
     table, carriers_hz = read_table(path), chosen_carriers(station, carrier_hz)
-    angle_key, key = table.find(*ANGLE_NAMES), table.find("file", "frame", "time_s")
+    angle_key, key = table.find(*ANGLE_NAMES), table.find("file", "frame", "time")
     if not angle_key or not key:
         raise HrfError(
             f"{path}: it needs a column angle_deg, and one of frame, time_s or file; "
             f"it has {', '.join(table.names)[:200]}"
         )
-    angles_deg = table.numbers(angle_key)
+    angles_deg = table.degrees(angle_key)
     if np.abs(angles_deg).max() > 720:
         raise HrfError(f"{path}: {angle_key}: must be -720 to 720 degrees")
     stops: list[Stop] = []
-    if key == "file":
+    if key == table.find("file"):
         named = input_paths(inputs) if inputs else []
-        for name, angle_deg in zip(table.texts(key), angles_deg, strict=True):
+        for line, name, angle_deg in zip(table.lines, table.texts(key), angles_deg, strict=True):
+            if not name:
+                raise HrfError(f"{path}: line {line}: {key}: it is empty")
             given = Input(_find_file(name, path, named), station, **reading)
             total, origin = _sum(station, given, np.zeros(1), np.array([angle_deg]))
             if not total.stops():
@@ -103,7 +111,7 @@ def calibrate_sweep(
         given = Input(inputs, station, **reading)
         starts = (_in_frames if given.holds_snapshots else _in_samples)(station, table, key)
         order = np.argsort(starts, kind="stable")
-        if starts.min() < 0 or (key == "frame" and (np.diff(starts[order]) == 0).any()):
+        if starts.min() < 0 or (key == table.find("frame") and (np.diff(starts[order]) == 0).any()):
             raise HrfError(f"{path}: {key}: none may be negative, or listed twice")
         # Of rows within one frame, the last holds.
         order = order[np.diff(starts[order], append=np.inf) > 0]

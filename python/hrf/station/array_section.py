@@ -10,13 +10,14 @@ import numpy as np
 
 from ..errors import HrfError, warn
 from . import geometry
-from .response import Response
-from .response_file import read_response
+from .response import SAME_FREQUENCY, Response
+from .response_checks import View
+from .response_file import ResponseFile
+from .response_keys import OF_ARRAY, response_keys
 from .schema import BOOLEAN, TEXT, integer, list_of, number, one_of, positive, table
 
 MAX_ELEMENTS = 64
 MAX_RADIUS_WAVELENGTHS = 128
-_SAME_RESPONSE = 0.02  # of the carrier; an antenna's match is only a few times as wide
 
 SCHEMA = table(
     ["kind"],
@@ -33,13 +34,13 @@ SCHEMA = table(
     field_of_view_deg=list_of(number(-360, 360), 2, 2, "[lowest, highest]"),
     elevation_range_deg=list_of(number(-90, 90), 2, 2, "[lowest, highest]"),
     heading_deg=number(-360, 360),
-    response=TEXT,
     narrowband=BOOLEAN,
     gain_error_db=number(0, 6),
     phase_error_deg=number(0, 45),
     background=TEXT,
     calibration=TEXT,
     calibrate_from=TEXT,
+    **OF_ARRAY,
 )
 _SPACING_KEYS = ("spacing_wavelengths", "spacing_m")
 _PANEL_KEYS = ("columns", "rows", "row_spacing_wavelengths", "row_spacing_m")
@@ -149,35 +150,72 @@ class ArraySection:
         return low, high
 
     def responses(
-        self, places_m: geometry.Floats, files: Mapping[float, str | None], folder: Path
+        self,
+        places_m: geometry.Floats,
+        view: View,
+        files: Mapping[float, list[str] | None],
+        frequencies_hz: Mapping[float, float | None],
+        folder: Path,
     ) -> tuple[Response, ...]:
-        """`files` has each carrier's own, if a band names one."""
-        named = {own: name for own, name in files.items() if name}
+        """`files` and `frequencies_hz` have what each carrier's bands say, if anything."""
+        keys = response_keys(self.keys, self.source)
+        named = {own: names for own, names in files.items() if names}
+        stated_hz = {own: value for own, value in frequencies_hz.items() if value}
+        if "response_frequency_hz" in self.keys:
+            stated_hz.setdefault(self.carrier_hz, self.keys["response_frequency_hz"])
+        if not named and "response" not in self.keys:
+            stray = [key for key in OF_ARRAY if key in self.keys]
+            if stray or stated_hz:
+                self.refuse(
+                    "response", f"missing, and {[*stray, 'response_frequency_hz'][0]} needs it"
+                )
+            return ()
+
+        def opened(names: list[str], carrier_hz: float) -> ResponseFile:
+            return ResponseFile([folder / own for own in names], keys, places_m, view, carrier_hz)
+
+        serving = {own: opened(names, own) for own, names in named.items()}
         if "response" in self.keys:
-            named.setdefault(self.carrier_hz, self.keys["response"])
-        for own in files if named else ():
-            if all(abs(own / other - 1) > _SAME_RESPONSE for other in named):
+            shared = opened(self.keys["response"], self.carrier_hz)
+            covered = [own for own in files if shared.covers(own) or own in stated_hz]
+            # Where no band uses the radio's own carrier, the file need not hold it.
+            is_needed = self.carrier_hz in files or not covered
+            for own in [self.carrier_hz] * is_needed + covered:
+                serving.setdefault(own, shared)
+        for own in files:
+            if all(abs(own / other - 1) > SAME_FREQUENCY for other in serving):
                 warn(
                     f"{self.source}: array.response: none is for {own:.10g} Hz, so the nearest "
                     "stands in; give that band a response of its own"
                 )
-        wanted_deg = self.keys.get("elevation_range_deg")
-        found = [
-            read_response(folder / name, places_m, own, bool(wanted_deg))
-            for own, name in named.items()
-        ]
+        found = tuple(file.at(own, stated_hz.get(own)) for own, file in serving.items())
         for response in found:
-            low, high = response.elevations_deg[[0, -1]]
-            if wanted_deg and max(low - wanted_deg[0], wanted_deg[1] - high) > 10:
-                warn(
-                    f"{response.source}: elevation_deg: it covers {low:g} to {high:g} of "
-                    "array.elevation_range_deg; beyond that, its edge is a guess"
-                )
-        return tuple(found)
+            self._check_cover(response, view)
+        return found
 
-    def view_deg(
-        self, places_m: geometry.Floats, responses: tuple[Response, ...]
-    ) -> tuple[float, float]:
+    def _check_cover(self, response: Response, view: View) -> None:
+        low, high = response.elevations_deg[[0, -1]]
+        if (wanted := view.elevations_deg) and max(low - wanted[0], wanted[1] - high) > 10:
+            warn(
+                f"{response.source}: elevation_deg: it covers {low:g} to {high:g} of "
+                "array.elevation_range_deg; beyond that, its edge is a guess"
+            )
+        if response.closes:
+            return
+        (low, high), ends = view.angles_deg, response.angles_deg[[0, -1]]
+        first, last = ends + 360 * round((low + high - ends.sum()) / 720)
+        if last <= low or first >= high:
+            self.refuse(
+                "response",
+                f"it covers {first:g} to {last:g} degrees, and none of the field of view",
+            )
+        if max(first - low, high - last) > np.diff(response.angles_deg).max():
+            warn(
+                f"{response.source}: angle_deg: it covers {first:g} to {last:g} of the field of "
+                f"view, {low:g} to {high:g}; beyond that, its edge is a guess"
+            )
+
+    def view_deg(self, places_m: geometry.Floats) -> tuple[float, float]:
         broadside = geometry.broadside_deg(places_m)
         facing = geometry.leaning_normal_deg(places_m) if broadside is None else broadside
         low, high = (-180, 180) if facing is None else (facing - 90, facing + 90)
@@ -191,19 +229,5 @@ class ArraySection:
                     "field_of_view_deg",
                     "a line of elements cannot tell front from back, "
                     f"so it must lie within {facing - 90:g} to {facing + 90:g}",
-                )
-        for own in (own for own in responses if not own.closes):
-            ends = own.angles_deg[[0, -1]]
-            first, last = ends + 360 * round((low + high - ends.sum()) / 720)
-            if last <= low or first >= high:
-                self.refuse(
-                    "response",
-                    f"it covers {first:g} to {last:g} degrees, and none of the field of view",
-                )
-            if max(first - low, high - last) > np.diff(own.angles_deg).max():
-                warn(
-                    f"{own.source}: angle_deg: it covers {first:g} to {last:g} of the "
-                    "field of view, "
-                    f"{low:g} to {high:g}; beyond that, its edge is a guess"
                 )
         return float(low), float(high)

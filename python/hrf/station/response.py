@@ -14,6 +14,7 @@ Complexes = NDArray[np.complex128]
 
 FEWEST_ANGLES = 4
 WIDEST_STEP_DEG = 45  # coupling across half a wavelength makes the ratio ripple every 115 degrees
+SAME_FREQUENCY = 0.02  # of the carrier; an antenna's match is only a few times as wide
 _MISREAD_RATIO = 2  # of misfits; a wrong reading leaves most of the power, and coupling an eighth
 
 
@@ -68,41 +69,66 @@ def aligned(ratios: Complexes) -> Complexes:
     return unit_rms(ratios) * np.exp(-1j * np.angle(ratios @ common.conj()))[..., None]
 
 
-def check_convention(
+def misfit(
     places_m: Floats,
-    carrier_hz: float,
+    frequency_hz: float,
     angles_deg: Floats,
+    elevations_deg: Any,
     values: Complexes,
-    where: str,
-    elevation_deg: float = 0,
-) -> None:
-    """Refuses (angle, element) values that another reading makes far more like the ideal ones."""
+) -> float:
+    """The share of the power of (direction, element) values that no ideal array explains."""
+    return common_factors(values / steering(places_m, frequency_hz, angles_deg, elevations_deg))[1]
 
-    def misfit(read_deg: Floats, read: Complexes) -> float:
-        return common_factors(read / steering(places_m, carrier_hz, read_deg, elevation_deg))[1]
 
+def fits_far_better(misfit: float, than: float) -> bool:
+    return than > _MISREAD_RATIO * misfit + 0.05
+
+
+def misreadings(
+    places_m: Floats,
+    frequency_hz: float,
+    angles_deg: Floats,
+    elevations_deg: Any,
+    values: Complexes,
+    *,
+    of_angles: bool = True,
+) -> dict[str, float]:
+    """The misfit if each common mistake is undone."""
+    read = angles_deg, elevations_deg
     others = {
-        "the sign of the angles is mirrored: they must grow from +y towards +x": (
-            -angles_deg,
-            values,
-        ),
         "the sign of the phases is mirrored: an element nearer the source leads": (
-            angles_deg,
+            *read,
             values.conj(),
         ),
-        "the elements are in reverse order, which mirrors the angles": (
-            angles_deg,
-            values[:, ::-1],
-        ),
-        "the angles count from +x; write 90 minus each": (90 - angles_deg, values),
-        "the angles count from +x, mirrored; add 90 to each": (angles_deg + 90, values),
-        "the angles count from -x; take 90 from each": (angles_deg - 90, values),
+        "the elements are in reverse order, which mirrors the angles": (*read, values[:, ::-1]),
     }
-    misfits = {cause: misfit(*reading) for cause, reading in others.items()}
-    least, as_given = min(misfits.values()), misfit(angles_deg, values)
-    if as_given > _MISREAD_RATIO * least + 0.05:
-        causes = [cause for cause, own in misfits.items() if own < 1.1 * least + 0.01]
+    if np.any(elevations_deg):
+        cause = "the rows are numbered from the top, or the elevations are mirrored"
+        others[cause] = angles_deg, -elevations_deg, values
+    if of_angles:
+        turned = {
+            "the sign of the angles is mirrored: they must grow from +y towards +x": -angles_deg,
+            "the angles count from +x; write 90 minus each": 90 - angles_deg,
+            "the angles count from +x, mirrored; add 90 to each": angles_deg + 90,
+            "the angles count from -x; take 90 from each": angles_deg - 90,
+        }
+        others = {cause: (own, elevations_deg, values) for cause, own in turned.items()} | others
+    return {cause: misfit(places_m, frequency_hz, *own) for cause, own in others.items()}
+
+
+def refuse_misreadings(as_given: float, misfits: dict[str, float], where: str) -> None:
+    """If another reading makes the values far more like the ideal ones."""
+    if fits_far_better(least := min(misfits.values()), as_given):
+        causes = [cause for cause, own in misfits.items() if not fits_far_better(least, own)]
         raise HrfError(f"{where}: it does not match the array: {'; or '.join(causes[:3])}")
+
+
+def check_convention(
+    places_m: Floats, carrier_hz: float, angles_deg: Floats, values: Complexes, where: str
+) -> None:
+    """Of level (angle, element) values."""
+    given = places_m, carrier_hz, angles_deg, 0, values
+    refuse_misreadings(misfit(*given), misreadings(*given), where)
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,6 +140,8 @@ class Response:
     elevations_deg: Floats
     values: Complexes
     """(elevation, angle, element); each direction's may carry any factor."""
+    read_as: str = ""
+    """How its file was understood, for the user to check."""
 
     @property
     def closes(self) -> bool:

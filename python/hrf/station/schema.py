@@ -105,7 +105,8 @@ def _explain(error: jsonschema.ValidationError, root: Schema) -> str:
     elif error.validator == "type" and limit == "array" and isinstance(value, dict):
         cause = f"must be written with double brackets, as [[{path[-1]}]]"
     elif error.validator == "type":
-        cause = f"must be {_TYPE_NAMES[limit]}, not {shown}"
+        kinds = limit if isinstance(limit, list) else [limit]
+        cause = f"must be {' or '.join(map(_TYPE_NAMES.__getitem__, kinds))}, not {shown}"
     elif error.validator in ("minItems", "maxItems"):
         side = "at least" if error.validator == "minItems" else "a limit of"
         cause = f"has {len(value)} entries, against {side} {limit}"

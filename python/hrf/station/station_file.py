@@ -19,6 +19,8 @@ from .background import Background, load_background
 from .calibration import Calibration, joined, load_calibration
 from .geometry import find_grating_lobe
 from .pilots import POINTS, band_pilots
+from .response_checks import View
+from .response_keys import OF_CARRIER
 from .schema import (
     BOOLEAN,
     TEXT,
@@ -83,8 +85,8 @@ _SCHEMA = table(
             pilot_symbols=_RANGES,
             pilot_subcarriers=_RANGES,
             carrier_hz=number(1e3, 1e13),
-            response=TEXT,
             calibration=TEXT,
+            **OF_CARRIER,
         ),
         1,
         MAX_BANDS,
@@ -181,19 +183,20 @@ class _Reader:
     def named_file(self, key: str) -> Path | bool:
         return self.folder / self.array[key] if key in self.array else False
 
-    def files_by_carrier(self, key: str) -> dict[float, str | None]:
-        """For each carrier in use, the file that its bands name."""
-        files: dict[float, str | None] = {}
+    def by_carrier(self, key: str) -> dict[float, Any]:
+        """For each carrier in use, what its bands give under this key, or None."""
+        found: dict[float, Any] = {}
         for entry in self.entries:
             carrier_hz = float(entry.get("carrier_hz", self.radio["carrier_hz"]))
-            named = files.get(carrier_hz)
-            if named and entry.get(key, named) != named:
-                self.refuse(f"band {entry['name']}: {key}", f"its carrier already has {named}")
-            files[carrier_hz] = entry.get(key, named)
-        return files
+            given = found.get(carrier_hz)
+            if given and entry.get(key, given) != given:
+                shown = ", ".join(given) if isinstance(given, list) else given
+                self.refuse(f"band {entry['name']}: {key}", f"its carrier already has {shown}")
+            found[carrier_hz] = entry.get(key, given)
+        return found
 
     def calibration(self) -> Calibration | bool:
-        names = [*self.files_by_carrier("calibration").values(), self.array.get("calibration")]
+        names = [*self.by_carrier("calibration").values(), self.array.get("calibration")]
         found = [load_calibration(self.folder / name) for name in names if name]
         return joined(found) if found else False
 
@@ -202,9 +205,15 @@ class _Reader:
         array = array_section.ArraySection(self.array, carrier_hz, self.source)
         places_m = array.places_m()
         elevation_range_deg = array.elevation_range_deg(places_m)
-        files = self.files_by_carrier("response")
-        responses = array.responses(places_m, files, self.folder)
-        view_deg = array.view_deg(places_m, responses)
+        files = self.by_carrier("response")
+        view_deg = array.view_deg(places_m)
+        responses = array.responses(
+            places_m,
+            View(view_deg, elevation_range_deg),
+            files,
+            self.by_carrier("response_frequency_hz"),
+            self.folder,
+        )
         channels = len(places_m) * len(files)
         ofdm = self.ofdm(channels) if "ofdm" in self.data else None
         if ofdm and "band" not in self.data:
