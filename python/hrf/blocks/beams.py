@@ -1,9 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Blocks that design beams. They solve in a thread of their own, and keep what they solved."""
+"""Blocks that design beams. They solve in a child process, and keep what they solved."""
 
 from collections import OrderedDict
 from collections.abc import Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,8 @@ import pmt
 from gnuradio import gr
 
 from ..beams import scan
-from ..beams.design import Beam, Sector, design_beam
+from ..beams.design import Beam, Sector
+from ..beams.solver_process import shared_solver
 from ..errors import HrfError, naming_arguments
 from ..results.result import Result
 from ..station.station_file import StationLike, load_station
@@ -30,7 +31,6 @@ class _Designer(lifetime.basic_block):
         self._settings: dict[str, Any] = {
             "streams": 1 if self.station.is_uniform_line else None
         } | settings
-        self._solver = ThreadPoolExecutor(1, "hrf beams")
         self.designs: OrderedDict[tuple[Sector, ...], Future[Beam]] = OrderedDict()
         self.message_port_register_out(pmt.intern("weights"))
         self.message_port_register_in(pmt.intern(port))
@@ -41,9 +41,7 @@ class _Designer(lifetime.basic_block):
 
     def _design(self, sectors: tuple[Sector, ...]) -> "Future[Beam]":
         if sectors not in self.designs:
-            self.designs[sectors] = self._solver.submit(
-                design_beam, self.station, sectors, **self._settings
-            )
+            self.designs[sectors] = shared_solver().design(self.station, sectors, **self._settings)
         self.designs.move_to_end(sectors)
         if len(self.designs) > _MOST_DESIGNS:
             self.designs.popitem(last=False)
@@ -53,7 +51,14 @@ class _Designer(lifetime.basic_block):
         if error := design.exception():
             gr.logger(self.name()).error(f"{name} is left out: {error}")
             return False
-        weights = design.result().weights[:, :_MOST_STREAMS].astype(np.complex64).ravel()
+        streams = design.result().weights  # the strongest first
+        if streams.shape[1] > _MOST_STREAMS:
+            share = np.linalg.norm(streams[:, _MOST_STREAMS:]) ** 2 / np.linalg.norm(streams) ** 2
+            gr.logger(self.name()).warn(
+                f"{name}: only {_MOST_STREAMS} of its {streams.shape[1]} streams are sent; "
+                f"the rest hold {share:.2%} of its power"
+            )
+        weights = streams[:, :_MOST_STREAMS].astype(np.complex64).ravel()
         self.message_port_pub(
             pmt.intern("weights"), pmt.cons(pmt.intern(name), pmt.to_pmt(weights))
         )

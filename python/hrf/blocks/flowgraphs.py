@@ -1,11 +1,13 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Small helpers for the flowgraphs that this module builds itself."""
 
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from ..errors import HrfError
+from . import stopping  # noqa: F401
 
 POLL_S = 0.05
 ANGLE_SLOTS = 16  # wide items make a short buffer, which keeps few tags
@@ -29,8 +31,11 @@ def running(flowgraph: Any, *fallible: Any) -> Iterator[None]:
     try:
         yield
     finally:
-        flowgraph.stop()
-        flowgraph.wait()
+        # A generator may be closed that late. Its flowgraph has then been stopped, and a wait
+        # would never return.
+        if not sys.is_finalizing():
+            flowgraph.stop()
+            flowgraph.wait()
     for block in fallible:
         if block.failure():
             raise HrfError(block.failure())

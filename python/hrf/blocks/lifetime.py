@@ -10,6 +10,7 @@ from typing import Any
 from gnuradio import gr
 
 from ..compiled import native
+from . import stopping  # noqa: F401
 
 _connected: dict[int, "_Kept"] = {}
 _guard = threading.RLock()

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..compiled import native
+from ..compiled import exit_gate, native
 from ..errors import HrfError, naming_arguments
 from ..results.result import Result, result_of
 from ..station.station import Station
@@ -59,7 +59,7 @@ class Estimator:
         """
         arrays = [np.asarray(array) for array in by_band(self.station, snapshots, "snapshots")]
         count_frames(self.station, arrays, "snapshots")
-        with self._turn:
+        with exit_gate.passing(), self._turn:
             if self._pilot_engine:
                 check_arrays(self.station, arrays, self._options, "snapshots")
                 return [*map(result_of, self._pilot_engine.estimate(arrays))]
@@ -104,7 +104,7 @@ class Estimator:
             items.append(own)
         if len({len(own) for own in items}) > 1:
             raise HrfError("covariances: the bands have different numbers of frames")
-        with self._turn:
+        with exit_gate.passing(), self._turn:
             return self._estimate(self.station.unsplit(), items)
 
     def _estimate(self, layout: Station, items: Items) -> list[Result]:

@@ -10,7 +10,7 @@ from gnuradio import gr
 from ..blocks.flowgraphs import POLL_S, releasing, running
 from ..blocks.receiving import receiver_config
 from ..blocks.sources import files_and_tags
-from ..compiled import native
+from ..compiled import exit_gate, native
 from ..errors import warn
 from ..estimation.array_api import make_engine
 from ..estimation.kernel_configs import refusals
@@ -44,6 +44,9 @@ class Replay:
     ) -> None:
         given, own = Input(inputs, station, datatype, layout), settled(options)
         self.paths, self.dwell_frames = given.paths, 1
+        self.content: Any = [file.path for file in given.files]
+        """All that the results take from the input: its files, and what their metadata says."""
+        self._given = given  # whose unpacked files last as long as it does
         self.frames = 0
         """The results to expect."""
         start = self._from_snapshots if given.holds_snapshots else self._from_iq
@@ -70,6 +73,7 @@ class Replay:
             config = receiver_config(station, options)
         framed = station.for_any_waveform()
         recording, (ofdm, _) = given.recording(framed), framed.require_grid()
+        self.content = recording
         warn_of_partial_frame(recording, framed)
         if recording.sent_path and uses_grids(options) and station.main_band.modulation:
             if recording.sent_path.exists():
@@ -118,7 +122,11 @@ def replay(
 
     def results() -> Iterator[Result]:
         with closing(run.batches):
-            for found in run.batches:
+            while True:
+                with exit_gate.passing():
+                    found = next(run.batches, None)
+                if found is None:
+                    return
                 yield from map(result_of, found)
 
     return results()

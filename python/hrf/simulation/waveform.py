@@ -2,11 +2,14 @@
 """Turns arrivals on the OFDM grid into IQ, with each path's symbols where its delay puts them."""
 
 import math
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
-from ..compiled import native
+from ..compiled import exit_gate, native
 from ..station.station import Band
 from .hardware import Complexes
 from .signals import Arrival, Signals
@@ -47,7 +50,9 @@ class Modulator:
         """(element, sample)."""
         first, end = self.span(frame)
         # The noise takes as long as the signals, and neither holds Python's lock.
-        noise = self._helper.submit(self.signals.hardware.noise, rng, end - first)
+        noise: Callable[[], Complexes] = partial(self.signals.hardware.noise, rng, end - first)
+        with suppress(RuntimeError):  # a pool takes no work once the main thread has ended
+            noise = self._helper.submit(noise).result
         listed, length, rate_hz = [], max(end - first, self._tail.shape[1]), self.signals.rate_hz
         for band, arrival in arrivals:
             start = self.frame_start(frame) + self.stretch * arrival.delay_s * rate_hz
@@ -61,9 +66,10 @@ class Modulator:
             length = max(length, math.ceil(start - first + stretch * self.ofdm.frame_samples) + 1)
         samples = np.zeros((len(self._tail), length), np.complex64)
         samples[:, : self._tail.shape[1]] = self._tail
-        self._mixer.add(listed, first, samples)
+        with exit_gate.passing():
+            self._mixer.add(listed, first, samples)
         self._tail = samples[:, end - first :]
-        return self._received(samples[:, : end - first], first, noise.result())
+        return self._received(samples[:, : end - first], first, noise())
 
     def _shifted(self, samples: Complexes, first: int, offset_hz: float) -> Complexes:
         if offset_hz == 0:
