@@ -2,6 +2,7 @@
 
 import os
 import signal
+import time
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -22,3 +23,15 @@ class Marking:
         if self.kills and first:
             os.kill(os.getpid(), signal.SIGKILL)
         return bytes([self.number])
+
+
+@dataclass(frozen=True)
+class Endless:
+    """Names a file after its worker's process, and then never finishes."""
+
+    folder: str
+    number: int
+
+    def run(self):
+        Path(self.folder, f"{os.getpid()}.pid").touch()
+        time.sleep(600)

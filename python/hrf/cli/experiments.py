@@ -3,13 +3,15 @@
 
 import gzip
 import io
+import signal
+import sys
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
 import click
 
-from ..errors import HrfError
+from ..errors import HrfError, warn
 from ..files import check_writable, example_path, replacing
 from . import receiver_options, shared
 
@@ -45,6 +47,8 @@ def _runner(
 ) -> Any:
     from ..experiments.runner import Runner
 
+    # An orderly end, which stops the workers and frees what they share.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     for name in names if output.is_dir() else ():
         check_writable(output / name, force)
     return Runner(output, workers, scheduler)
@@ -75,6 +79,15 @@ def reproduce(trials: int, full: bool, selected_reading: bool, **running: Any) -
         _runner(paper_outputs.FILES, **running),
         paper.paper_tasks(10_000 if full else trials, selected_reading),
     )
+    source = click.get_current_context().get_parameter_source("trials")
+    if full and source != click.core.ParameterSource.DEFAULT:
+        warn(f"--full runs 10,000 trials, not the {trials} of --trials")
+    if full or trials > paper.MOST_DYNAMICS_TRIALS:
+        click.echo(
+            f"The convergence curves and spectra stop at {paper.MOST_DYNAMICS_TRIALS} trials, "
+            "by which they have settled.",
+            err=True,
+        )
     with shared.progress_bar(len(tasks), unit="tasks") as progress:
         found = paper.measure(runner, tasks, progress.update)
     paper_outputs.write_outputs(found, runner.folder)

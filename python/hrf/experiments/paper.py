@@ -22,7 +22,7 @@ from .scoring import chunks
 SNRS_DB = np.arange(-24.0, 11, 2)
 SETTINGS = [Setting(*own) for own in product((1, 2), (1, 3), (5, 10), (1, 2, 4, 8, 16))]
 _CHUNK_TRIALS = 50
-_MOST_DYNAMICS_TRIALS = 1000  # means of smooth curves, which settle long before that
+MOST_DYNAMICS_TRIALS = 1000  # means of smooth curves, which settle long before that
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ def _bound_rad2(setting: Setting, use: str) -> float:
 
 
 def paper_tasks(trials: int, selected: bool = False) -> list[Task]:
-    few = chunks(min(trials, _MOST_DYNAMICS_TRIALS), 10)
+    few = chunks(min(trials, MOST_DYNAMICS_TRIALS), 10)
     return [
         *(dynamics.ConvergenceTrials(*chunk) for chunk in few),
         *(dynamics.SpectrumTrials(*chunk) for chunk in few),

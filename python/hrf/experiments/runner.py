@@ -1,48 +1,58 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Runs independent tasks on local cores or a Dask cluster, and keeps each answer as it comes."""
 
-import hashlib
 import multiprocessing
 import os
 import signal
 import sqlite3
-from collections.abc import Callable, Iterator, Sequence
+import threading
+import warnings
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass
+from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any, Protocol
 
-from .. import __version__
-from ..errors import HrfError
+from ..errors import HrfError, HrfWarning
+from .content_keys import code_key, content_keys
 
 PROGRESS_FILE = "progress.sqlite"
 _MOST_FRUITLESS_POOLS = 3
+_Answers = Generator[tuple[str, bytes], None, None]
 
 
 class Task(Protocol):
-    """Its answer depends on its repr alone, so it may run anywhere, and any number of times."""
+    """A dataclass whose answer depends on its fields alone, so it may run anywhere, and again."""
 
     def run(self) -> bytes: ...
-
-
-def _key(task: Task) -> str:
-    return hashlib.sha256(f"{__version__} {task!r}".encode()).hexdigest()
 
 
 def _run(task: Task) -> bytes:
     return task.run()
 
 
-def _prepare_worker() -> None:
+def _prepare_worker(lifeline: Connection) -> None:
+    """The worker ends when the parent's end of `lifeline` closes, as it does if that is killed."""
+
+    def end_with_parent() -> None:
+        with suppress(EOFError, OSError):
+            lifeline.recv_bytes()
+        os._exit(1)
+
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
+    warnings.simplefilter("ignore", HrfWarning)  # it gave them when it checked the tasks
+    threading.Thread(target=end_with_parent, daemon=True).start()
 
 
-def _on_cores(tasks: dict[str, Task], workers: int) -> Iterator[tuple[str, bytes]]:
+def _on_cores(tasks: dict[str, Task], workers: int) -> _Answers:
     left, fruitless = dict(tasks), 0
     while left:
-        pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _prepare_worker)
+        context = multiprocessing.get_context("spawn")
+        workers_end, parents_end = context.Pipe(duplex=False)
+        pool = ProcessPoolExecutor(workers, context, _prepare_worker, (workers_end,))
         try:
             futures = {pool.submit(_run, task): key for key, task in left.items()}
             for future in as_completed(futures):
@@ -57,10 +67,13 @@ def _on_cores(tasks: dict[str, Task], workers: int) -> Iterator[tuple[str, bytes
                     "the workers keep dying; check the memory, and run it again to resume"
                 ) from None
         finally:
-            pool.shutdown(cancel_futures=True)
+            with closing(workers_end), closing(parents_end):
+                if left:  # nothing waits for the tasks under way
+                    parents_end.close()
+                pool.shutdown(cancel_futures=True)
 
 
-def _on_cluster(tasks: dict[str, Task], scheduler: str) -> Iterator[tuple[str, bytes]]:
+def _on_cluster(tasks: dict[str, Task], scheduler: str) -> _Answers:
     try:
         import distributed
     except ImportError:
@@ -89,7 +102,7 @@ class Runner:
     ) -> Iterator[bytes]:
         """The answers in the tasks' order. Those that the folder holds are not run again."""
         self.folder.mkdir(parents=True, exist_ok=True)
-        keys = [_key(task) for task in tasks]
+        keys = content_keys((code_key(), task) for task in tasks)
         try:
             with closing(
                 sqlite3.connect(self.folder / PROGRESS_FILE, isolation_level=None)
@@ -102,13 +115,14 @@ class Runner:
                 left = {key: task for key, task in zip(keys, tasks, strict=True) if key not in done}
                 advance(len(tasks) - len(left))
                 workers = max(min(self.workers or os.cpu_count() or 1, len(left)), 1)
-                for key, answer in (
+                with closing(
                     _on_cluster(left, self.scheduler)
                     if self.scheduler
                     else _on_cores(left, workers)
-                ):
-                    store.execute("INSERT OR IGNORE INTO answers_v1 VALUES (?, ?)", (key, answer))
-                    advance(1)
+                ) as answers:
+                    for row in answers:
+                        store.execute("INSERT OR IGNORE INTO answers_v1 VALUES (?, ?)", row)
+                        advance(1)
                 for key in keys:
                     yield store.execute(
                         "SELECT answer FROM answers_v1 WHERE key = ?", (key,)

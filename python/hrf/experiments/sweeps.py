@@ -1,11 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Sweeps one setting of a user's scene, and replays many recordings."""
 
-import hashlib
 import zlib
 from collections.abc import Callable, Sequence
 from contextlib import closing
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +16,7 @@ from ..offline.replay import Replay
 from ..simulation.scene import Scene
 from ..simulation.simulator import Simulator
 from ..station.station import Station
+from .content_keys import content_keys
 from .runner import Runner
 from .scoring import chunks, save_figure, score, write_csv
 
@@ -37,19 +37,6 @@ _IQ_ONLY = {
     "time_lapse",
     "period_s",
 }
-
-
-def fingerprint(station: Station) -> str:
-    """Covers what a station's repr leaves out or abbreviates."""
-    parts = [band.pilots or b"" for band in station.bands] + [
-        repr(station.ofdm and station.ofdm.preamble).encode()
-    ]
-    parts += (
-        [own.tobytes() for own in station.background.covariances.values()]
-        if station.background
-        else []
-    )
-    return hashlib.sha256(b"".join(parts)).hexdigest()
 
 
 def vary(scene: Scene, key: str, value: float) -> Scene:
@@ -85,7 +72,6 @@ class SceneTrials:
     first: int
     count: int
     seed: int
-    extras: str
 
     def run(self) -> bytes:
         """(trial, method and then the bound, (squared error, right count))."""
@@ -114,7 +100,7 @@ def sweep_tasks(
 ) -> list[SceneTrials]:
     scenes = [vary(scene, key, value) for value in values]
     tasks = [
-        SceneTrials(station, own, tuple(methods), targets, *chunk, seed, fingerprint(station))
+        SceneTrials(station, own, tuple(methods), targets, *chunk, seed)
         for own in scenes
         for chunk in chunks(trials, _CHUNK_TRIALS)
     ]
@@ -166,19 +152,16 @@ def run_sweep(
 @dataclass(frozen=True)
 class RecordingRun:
     station: Station
-    path: Path
-    options: dict[str, Any] = field(default_factory=dict)
-    extras: str = ""
+    path: str
+    options: dict[str, Any]
+    content_key: str
+    """Of every file that is read for it."""
 
     @staticmethod
     def of(station: Station, path: Path, options: dict[str, Any]) -> "RecordingRun":
-        Replay(station, path, **options).batches.close()  # refuses a bad recording before any work
-        changes = [
-            (own.stat().st_size, own.stat().st_mtime_ns)
-            for own in sorted(path.parent.iterdir())
-            if own.stem == path.stem
-        ]
-        return RecordingRun(station, path.resolve(), options, f"{fingerprint(station)} {changes}")
+        run = Replay(station, path, **options)  # refuses a bad recording before any work
+        run.batches.close()
+        return RecordingRun(station, str(path.absolute()), options, *content_keys([run.content]))
 
     def run(self) -> bytes:
         """Its results as JSON lines under gzip."""
