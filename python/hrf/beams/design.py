@@ -2,8 +2,10 @@
 """The paper's beam problems B1 and B2, as semidefinite programs, and weights to send."""
 
 import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+from functools import cache
 from itertools import combinations
 from typing import Any
 
@@ -23,6 +25,27 @@ from .streams import one_stream, several_streams
 
 DESIGNS = ("minimax", "least-squares")
 _LARGEST_FOR_INTERIOR_POINT = 40  # real dimensions; beyond it a first-order solver is quicker
+_LARGEST_AS_FALLBACK = 64  # its memory grows with the fourth power, to gigabytes at 128
+_INTERIOR_POINT: dict[str, Any] = {"solver": "CLARABEL", "time_limit": 60}
+_FIRST_ORDER: dict[str, Any] = {"solver": "SCS", "eps": 1e-5, "time_limit_secs": 60}
+_UNACCELERATED = _FIRST_ORDER | {"acceleration_lookback": 0}  # slower, but sure to converge
+# What an answer may exceed its limits by: one per cent of power, for the solvers' tolerances.
+_POWER_MARGIN = 1.01
+_MASK_MARGIN_DB = 10 * np.log10(_POWER_MARGIN)
+
+
+class _Outcome(Enum):
+    SOLVED = auto()
+    INFEASIBLE = auto()
+    """The solver has a proof."""
+    FAILED = auto()
+
+
+_OUTCOMES = {
+    "optimal": _Outcome.SOLVED,
+    "optimal_inaccurate": _Outcome.SOLVED,  # every answer is checked
+    "infeasible": _Outcome.INFEASIBLE,
+}
 
 
 @dataclass(frozen=True)
@@ -165,49 +188,125 @@ class _Program:
         if antenna_share is not None:
             self._always.append(powers(identity) @ flat <= antenna_share * self.power)
 
-    def solve(self, cost: Any, constraints: list[Any]) -> bool:
+    def attempts(self, cost: Any, constraints: list[Any]) -> Iterator[_Outcome]:
+        """Runs one solver after the other, the quicker first, for as long as the caller asks."""
         # The small price on power stops currents that cancel in every real direction.
         problem = self.cp.Problem(
             self.cp.Minimize(cost + 1e-4 * self.power), self._always + constraints
         )
-        small = self.variable.shape[0] <= _LARGEST_FOR_INTERIOR_POINT
-        settings = (
-            {"solver": "CLARABEL"}
-            if small
-            else {"solver": "SCS", "eps": 1e-5, "time_limit_secs": 60}
-        )
-        try:
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "Solution may be inaccurate")
-                problem.solve(**settings)
-        except self.cp.SolverError:
-            return False
-        return problem.status in ("optimal", "optimal_inaccurate")
+        size, solvers = self.variable.shape[0], [_INTERIOR_POINT, _FIRST_ORDER]
+        if size > _LARGEST_FOR_INTERIOR_POINT:
+            solvers = [
+                _FIRST_ORDER,
+                _INTERIOR_POINT if size <= _LARGEST_AS_FALLBACK else _UNACCELERATED,
+            ]
+        for settings in solvers:
+            try:
+                with warnings.catch_warnings():
+                    warnings.filterwarnings("ignore", "Solution may be inaccurate")
+                    problem.solve(**settings, warm_start=False)
+            except self.cp.SolverError:
+                yield _Outcome.FAILED
+                continue
+            yield _OUTCOMES.get(problem.status, _Outcome.FAILED)
 
     @property
     def covariance(self) -> NDArray[np.complex128]:
         return self._basis @ self.variable.value @ self._basis.conj().T
 
 
-def _solve_minimax(program: _Program, mask: _Mask, settings: BeamSettings, source: str) -> None:
+def _beams(
+    program: _Program, cost: Any, constraints: list[Any], request: Beam
+) -> Iterator[Beam | _Outcome]:
+    """Each solver's answer to the request, or why it has none."""
+    settings = request.settings
+    for outcome in program.attempts(cost, constraints):
+        if outcome is not _Outcome.SOLVED:
+            yield outcome
+            continue
+        covariance = program.covariance
+        if not (np.isfinite(covariance).all() and np.trace(covariance).real > 0):
+            yield _Outcome.FAILED
+            continue
+        weights = several_streams(covariance)
+        shares = np.sum(np.abs(weights) ** 2, axis=1) / np.linalg.norm(weights) ** 2
+        if shares.max() * settings.power > _POWER_MARGIN * (settings.antenna_power or np.inf):
+            yield _Outcome.FAILED
+            continue
+        weights = one_stream(covariance) if settings.streams == 1 else weights
+        yield replace(request, weights=weights * settings.power**0.5 / np.linalg.norm(weights))
+
+
+def _excess_db(beam: Beam, mask: _Mask) -> float:
+    """By how much its own weights leave the ripple, or rise over it in the transitions."""
+    pattern_db = 10 * np.log10(beam.pattern(mask.angles_deg) + 1e-30)
+    limited = ~mask.outside
+    levels_db = 10 * np.log10(np.where(mask.inside, mask.levels, mask.ceilings)[limited])
+    relative_db = pattern_db[limited] - levels_db
+    return (
+        float(relative_db.max() - relative_db[mask.inside[limited]].min()) / 2
+        - beam.settings.ripple_db
+    )
+
+
+def _solver_failure(request: Beam) -> HrfError:
+    return HrfError(
+        f"{request.station.source}: beam: the solvers found no answer, though there may be "
+        "one; change ripple_db, transition_deg or a sector a little"
+    )
+
+
+def _solve_least_squares(program: _Program, mask: _Mask, request: Beam) -> Beam:
+    counted = mask.inside | mask.outside
+    error = program.cp.norm(program.pattern[counted] - mask.levels[counted]) / counted.sum() ** 0.5
+    for found in _beams(program, error, [], request):
+        if isinstance(found, Beam):
+            return found
+    raise _solver_failure(request)
+
+
+def _solve_minimax(program: _Program, mask: _Mask, request: Beam) -> Beam:
+    settings = request.settings
     sidelobe, slack = program.cp.Variable(nonneg=True), 10 ** (settings.ripple_db / 10)
     relative = program.pattern[mask.inside] / mask.levels[mask.inside]
     ceiling = (
         program.pattern[~mask.inside]
         <= (slack * mask.ceilings * ~mask.outside + sidelobe * mask.outside)[~mask.inside]
     )
-    if program.solve(
-        sidelobe,
-        [relative <= slack, relative >= 1 / slack, *[ceiling] * bool((~mask.inside).any())],
-    ):
-        return
-    widest = program.cp.Variable()
+    within = [relative <= slack, relative >= 1 / slack, *[ceiling] * bool((~mask.inside).any())]
+
+    @cache
+    def least_ripple_db() -> float:
+        """That the sectors alone allow, or 0 if that is not found."""
+        widest = program.cp.Variable()
+        flattest = program.attempts(widest, [relative >= 1, relative <= widest])
+        return 5 * np.log10(max(widest.value, 1)) if _Outcome.SOLVED in flattest else 0
+
+    is_infeasible, misses = False, []
+    for found in _beams(program, sidelobe, within, request):
+        if isinstance(found, Beam):
+            if (excess_db := _excess_db(found, mask)) <= _MASK_MARGIN_DB:
+                return found
+            misses.append((excess_db, found))
+        elif found is _Outcome.INFEASIBLE:
+            is_infeasible = True
+            if least_ripple_db() > settings.ripple_db:  # a second proof
+                break
+    if not is_infeasible:
+        excess_db, nearest = min(misses, key=lambda own: own[0], default=(np.inf, request))
+        if excess_db > settings.ripple_db:
+            raise _solver_failure(request)
+        warn(
+            f"{request.station.source}: beam: the solvers stopped short, so its ripple is "
+            f"{settings.ripple_db + excess_db:.2f} dB, not {settings.ripple_db:g}"
+        )
+        return nearest
     hint = "widen transition_deg"
-    if program.solve(widest, [relative >= 1, relative <= widest]) and widest.value > slack**2:
-        hint = f"raise ripple_db to {5 * np.log10(widest.value) + 0.1:.1f} or more"
+    if least_ripple_db() > settings.ripple_db:
+        hint = f"raise ripple_db to {least_ripple_db() + 0.1:.1f} or more"
     limit = ", raise antenna_power" * (settings.antenna_power is not None)
     raise HrfError(
-        f"{source}: beam: no beam of this array meets it; {hint}{limit}, "
+        f"{request.station.source}: beam: no beam of this array meets it; {hint}{limit}, "
         "bring the sectors' levels closer or move them apart, or use more elements"
     )
 
@@ -259,23 +358,9 @@ def design_beam(station: StationLike, sectors: Sequence[Sector], **settings: Any
     )
     mask = _Mask(station, sectors, chosen.transition_deg, float(np.clip(2 / radius, 0.1, 1)))
     program = _Program(station, mask, chosen.antenna_power and chosen.antenna_power / chosen.power)
-    if chosen.design == "minimax":
-        _solve_minimax(program, mask, chosen, station.source)
-    else:
-        counted = mask.inside | mask.outside
-        error = (
-            program.cp.norm(program.pattern[counted] - mask.levels[counted]) / counted.sum() ** 0.5
-        )
-        if not program.solve(error, []):
-            raise HrfError(
-                f"{station.source}: beam: the solver failed; widen the sectors or transition_deg"
-            )
-
-    weights = (one_stream if chosen.streams == 1 else several_streams)(program.covariance)
-    beam = Beam(
-        station, tuple(sectors), chosen, weights * chosen.power**0.5 / np.linalg.norm(weights)
-    )
-    if np.diag(beam.covariance).real.max() > 1.01 * (chosen.antenna_power or np.inf):
+    solve = _solve_minimax if chosen.design == "minimax" else _solve_least_squares
+    beam = solve(program, mask, Beam(station, tuple(sectors), chosen, np.zeros((0, 0), complex)))
+    if np.diag(beam.covariance).real.max() > _POWER_MARGIN * (chosen.antenna_power or np.inf):
         raise HrfError(
             f"{station.source}: beam.streams: one stream would break "
             "antenna_power; leave either out"
