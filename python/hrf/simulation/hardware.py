@@ -62,6 +62,7 @@ class Hardware:
             for band in station.bands
         }
         self._steering = steerer(station.places_m, station.responses_in_use)
+        self._centre_m = station.places_m.mean(axis=0)
 
     def _couple(self, nearest_db: float) -> Complexes:
         places_m = centred(self._station.places_m)
@@ -98,7 +99,11 @@ class Hardware:
                 arriving *= station.steering(frequencies_hz, angles_deg, up_deg)
                 arriving /= steering(station.places_m, frequencies_hz, angles_deg, up_deg)
         else:
+            # Steering counts from the origin of the positions, but ranges from the array's centre.
+            lead_m = direction_in_space(angles_deg, up_deg) @ self._centre_m
+            cycles = lead_m * (frequencies_hz - station.carrier_of(band)) / LIGHT_SPEED_MPS
             arriving = self._steering(frequencies_hz, angles_deg, up_deg)
+            arriving *= np.exp(-2j * np.pi * cycles)[..., None]
         if self._coupling is not None:
             arriving = arriving @ self._coupling.T
         return arriving.transpose(0, 3, 1, 2) * self._channels[band.name]

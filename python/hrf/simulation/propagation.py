@@ -75,6 +75,10 @@ class Motion:
     def range_and_rate(self) -> tuple[float, float]:
         return self.range_from()
 
+    @cached_property
+    def direction(self) -> Floats:
+        return self.position_m / self.range_and_rate[0]
+
 
 @lru_cache(1024)  # every band asks for the same
 def _motion(
@@ -110,6 +114,7 @@ class Propagation:
         if len(self.users) < len(scene.users):
             raise HrfError(f"{scene.source}: user: two users share a band")
         self._steering = steerer(station.places_m, station.responses_in_use)
+        self._centre_m = station.places_m.mean(axis=0)
         self.weights = self._beam_weights()
         self._mirrors = [Mirror(wall, scene.source) for wall in scene.walls]
 
@@ -222,6 +227,14 @@ class Propagation:
             moved_m = out_m + back_m - lit.range_from(sender_m)[0] - seen.range_and_rate[0]
             gain *= np.exp(2j * np.pi * moved_m * (1 - 1 / lapse) / self._wavelength_m(band))
             seen = motion.seen_in(by[1])
+        if time_s:
+            # Steering counts its phase from the positions' origin. As a direction turns, that
+            # phase would drift at the array's centre, and add to the Doppler shift.
+            is_steered = not user, not self.scene.impairments.near_field  # out, and back
+            for mirror in itertools.compress(by, is_steered):
+                now, first = (own.seen_in(mirror) for own in (motion, Motion.of(target, 0)))
+                drift_m = self._centre_m @ (now.direction - first.direction)
+                gain *= cmath.exp(-2j * math.pi * drift_m / self._wavelength_m(band))
         way = out_m + back_m, out_mps + back_mps
         return self._path(band, seen, math.sqrt(snr) * gain, way, index)
 
