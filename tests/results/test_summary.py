@@ -147,3 +147,16 @@ def test_a_long_run_on_a_terminal_ends_with_it_but_keeps_its_rows_clean(tmp_path
     assert frames == list(range(30))
     assert rows(text)[:, 0] == pytest.approx(scenes.TARGETS_DEG, abs=0.1)
     assert "warning dead-channel: 30 frames" in text
+
+
+@pytest.mark.parametrize("device", [*DEVICES, None])
+def test_a_new_scene_suits_the_station_beside_it(tmp_path, device):
+    station, scene = tmp_path / "station.toml", tmp_path / "scene.toml"
+    invoke("init", station, *(["--device", device] if device else []))
+    assert str(station) in invoke("init", scene, "--scene")
+    invoke("init", tmp_path / "named.toml", "--scene", "--station", station)
+    assert (tmp_path / "named.toml").read_text() == scene.read_text()
+    simulator = hrf.Simulator(station, scene)
+    (result,) = hrf.estimate(station, simulator.snapshots())
+    assert result.angles_deg == pytest.approx(simulator.truth().targets_deg, abs=0.4)
+    assert len(result.users) == len(simulator.station.uplinks)

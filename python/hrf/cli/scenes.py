@@ -29,15 +29,40 @@ DEVICES = ("b210", "x310-ubx", "x310-twinrx", "n310", "n320", "x410")
     type=click.Choice(DEVICES, case_sensitive=False),
     help="Write a station for this USRP.",
 )
+@click.option(
+    "--station",
+    type=shared.FILE,
+    help="With --scene, the station that it must suit. [default: station.toml, if there is one]",
+)
 @shared.force_option
-def init(file: Path | None, scene: bool, beam: bool, device: str | None, force: bool) -> None:
+def init(
+    file: Path | None,
+    scene: bool,
+    beam: bool,
+    device: str | None,
+    station: Path | None,
+    force: bool,
+) -> None:
     """Write a commented station file, station.toml by default."""
     if scene + beam + bool(device) > 1:
         raise HrfError("--scene, --beam and --device each write a different file; give one")
     name = "scene.toml" if scene else "beam.toml" if beam else "station.toml"
-    with replacing(file or Path(name), force) as partial:
-        partial.write_bytes(Path(example_path(f"{device}.toml" if device else name)).read_bytes())
-    click.echo(f"Wrote {file or name}", err=True)
+    if station and not scene:
+        raise HrfError("--station goes with --scene")
+    file = file or Path(name)
+    content = Path(example_path(f"{device}.toml" if device else name)).read_bytes()
+    if scene and not station:
+        nearby = file.parent / "station.toml", Path("station.toml")
+        station = next((own for own in nearby if own.is_file() and own != file), None)
+    if station:
+        from ..simulation.default_scene import default_scene_text
+        from ..station.station_file import load_station
+
+        setup = load_station(station, calibration=False, background=False)
+        content = default_scene_text(setup).encode()
+    with replacing(file, force) as partial:
+        partial.write_bytes(content)
+    click.echo(f"Wrote {file}" + f", for the station {station}" * bool(station), err=True)
 
 
 def write_recording(

@@ -1,6 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The scene for a station whose user names none."""
 
+import json
+from pathlib import Path
+
 import numpy as np
 
 from ..files import example_path
@@ -14,7 +17,8 @@ _EXAMPLE_VIEW_DEG = (-55, 62)
 _LINE_REACH_DEG = 60  # a line of elements sees poorly towards its ends
 
 
-def _suits_the_example(station: Station, scene: Scene) -> bool:
+def suits_the_example(station: Station) -> bool:
+    scene = load_scene(example_path("scene.toml"))
     low, high = station.field_of_view_deg
     known = {band.name.casefold(): band.angle_deg for band in station.uplinks}
     return (
@@ -37,12 +41,12 @@ def _clear_view_deg(station: Station) -> tuple[float, float]:
 
 def default_scene(station: Station) -> Scene:
     """The example if the station can take it; otherwise one target, and a user in each uplink."""
-    example = load_scene(example_path("scene.toml"))
-    if _suits_the_example(station, example):
-        return example
+    if suits_the_example(station):
+        return load_scene(example_path("scene.toml"))
     ofdm, rate_hz = station.for_any_waveform().require_grid()
     # Every path must arrive within the prefix.
-    range_m = min(30.0, 0.2 * LIGHT_SPEED_MPS * (min(ofdm.cp_lengths) or 1) / rate_hz)
+    reach_m = 0.2 * LIGHT_SPEED_MPS * (min(ofdm.cp_lengths) or 1) / rate_hz
+    range_m = float(f"{min(max(reach_m, 0.01), 30):.3g}")
     low, high = _clear_view_deg(station)
     free_deg = np.round(low + (high - low) * np.linspace(1 / 3, 0.05, len(station.uplinks)), 1)
     users = [
@@ -61,3 +65,30 @@ def default_scene(station: Station) -> Scene:
     # With no [ofdm], one band of any waveform is for a bearing on its transmitter alone.
     has_target = seen_by and (station.ofdm or not users)
     return Scene([target] if has_target else [], users, snr_db=5, source="the default scene")
+
+
+def default_scene_text(station: Station) -> str:
+    """That scene as a commented file."""
+    if suits_the_example(station):
+        return Path(example_path("scene.toml")).read_text(encoding="utf-8")
+    scene = default_scene(station)
+    lines = [
+        "# A scene for the gr-hrf simulator. docs/simulator.md lists every key.",
+        "version = 1",
+        "",
+        "[scene]",
+        f"snr_db = {scene.snr_db}  # of each echo; leave out to use the path-loss equations",
+        f"direct_path_db = {scene.direct_path_db}  # a user's direct path over one echo",
+    ]
+
+    def text(value: object) -> str:
+        return json.dumps(value, ensure_ascii=False)
+
+    for target in scene.targets:
+        lines += ["", "[[target]]", f"angle_deg = {target.angle_deg}  # or position_m = [x, y]"]
+        lines += [f"range_m = {target.range_m}", "range_rate_mps = 0  # positive when receding"]
+        lines += [f"seen_by = {text(target.seen_by)}  # the bands that hold its echo"]
+    for user in scene.users:
+        lines += ["", "[[user]]", f"band = {text(user.band)}", f"angle_deg = {user.angle_deg}"]
+        lines += [f"range_m = {user.range_m}"]
+    return "\n".join([*lines, ""])
