@@ -10,6 +10,7 @@ from click.core import ParameterSource
 
 from ..errors import HrfError
 from ..estimation.options import checked, declared
+from .pipes import print_whole_lines
 from .shared import FILE, has_screen
 
 if TYPE_CHECKING:
@@ -96,6 +97,6 @@ def result_writer(form: str) -> Callable[[list[Any]], None]:
 
     def write(found: list[Any]) -> None:
         texts = (own.json() + "\n" if form == "jsonl" else text_of(result_of(own)) for own in found)
-        print(end="".join(texts), flush=True)
+        print_whole_lines("".join(texts))
 
     return write
