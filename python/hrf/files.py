@@ -100,8 +100,9 @@ def read_format(path: Path, name: str, writer: str) -> Iterator[dict[str, Any]]:
     data = parse_json(read_limited(path, MAX_JSON_BYTES), str(path))
     if not isinstance(data, dict) or data.get("format") != name:
         raise HrfError(f"{path}: format: not a file that `{writer}` wrote")
-    if data.get("version") != 1:
-        raise HrfError(f"{path}: version: this release reads version 1, not {data.get('version')}")
+    if (version := data.get("version")) not in (1, "1"):  # some editors quote numbers
+        cause = "missing" if version is None else f"not {json.dumps(version):.40}"
+        raise HrfError(f"{path}: version: {cause}; this release reads version 1")
     try:
         yield data
     except HrfError:
