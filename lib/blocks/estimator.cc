@@ -44,8 +44,8 @@ public:
         std::fill(required.begin(), required.end(), 1);
     }
 
-    int general_work(int noutput_items, gr_vector_int& available, gr_vector_const_void_star& inputs,
-                     gr_vector_void_star& outputs) override
+    int estimate_available(int noutput_items, gr_vector_int& available,
+                           gr_vector_const_void_star& inputs, gr_vector_void_star& outputs) override
     {
         const bool behind = d_live && backlog::is_pressing(*this, available[0]);
         // Returning often lets a slow method notice its backlog, and the flowgraph stop.

@@ -82,16 +82,17 @@ public:
     {
         // The scheduler rests a source that gives nothing, so a long lead-in must not return.
         int produced = 0;
-        while ((produced = emit_waiting(noutput_items, outputs)) == 0) {
-            boost::this_thread::interruption_point();
-            d_next_stretch = d_finished = 0;
-            try {
+        try {
+            while ((produced = emit_waiting(noutput_items, outputs)) == 0) {
+                boost::this_thread::interruption_point();
+                d_next_stretch = d_finished = 0;
                 d_finished = d_team.run(d_stretches.size(), d_team.size() - 1);
-            } catch (const std::exception& error) {
-                fail(error.what());
+                if (d_finished == 0)
+                    return WORK_DONE;
             }
-            if (d_finished == 0)
-                return WORK_DONE;
+        } catch (const std::exception& error) {
+            fail(error);
+            return WORK_DONE;
         }
         return produced;
     }
@@ -140,7 +141,7 @@ private:
         try {
             own.samples = window.from(d_reader.keep_from());
         } catch (const std::runtime_error& error) {
-            return fail(error.what());
+            return fail(error);
         }
         for (; !d_tags.empty() && std::int64_t(d_tags.front().offset) < own.samples.end;
              d_tags.pop_front())
@@ -167,7 +168,7 @@ private:
             d_files.check_mapped();
         } catch (const std::runtime_error& error) {
             own.is_lost = true;
-            fail(error.what());
+            fail(error);
         }
     }
 

@@ -183,7 +183,8 @@ int iq_block::general_work(int noutput_items, gr_vector_int& available,
         produce_frames(find_and_transform({d_channels.data(), first, first, first + count, closed},
                                           noutput_items, outputs));
     } catch (const std::exception& error) {
-        d_logger->error("{}", error.what());
+        fail(error);
+        d_logger->error("{}", failure());
         return WORK_DONE;
     }
     consume_each(std::clamp(d_reader->keep_from(), first, first + count) - first);

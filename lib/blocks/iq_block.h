@@ -3,6 +3,7 @@
 #pragma once
 
 #include "blocks/threads/team.h"
+#include "fallible.h"
 #include "kernels/stream/frame_reader.h"
 
 #include <gnuradio/block.h>
@@ -11,7 +12,7 @@ namespace gr::hrf
 {
 
 //! What the blocks that take IQ share: finding frames, demodulating several at once, and tags.
-class iq_block : virtual public gr::block
+class iq_block : virtual public gr::block, virtual public fallible
 {
 public:
     bool start() override;

@@ -54,8 +54,8 @@ public:
             std::fill(required.begin(), required.end(), 0);
     }
 
-    int general_work(int, gr_vector_int& available, gr_vector_const_void_star& inputs,
-                     gr_vector_void_star& outputs) override
+    int estimate_available(int, gr_vector_int& available, gr_vector_const_void_star& inputs,
+                           gr_vector_void_star& outputs) override
     {
         std::unique_ptr<dwell> ended;
         while (!ended && look(available, inputs)) {

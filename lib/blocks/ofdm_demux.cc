@@ -110,12 +110,12 @@ public:
             try {
                 found = find_and_transform(next_samples(), noutput_items, outputs);
                 d_files->check_mapped();
+                produce_frames(found);
             } catch (const std::exception& error) {
-                fail(error.what());
+                fail(error);
                 return WORK_DONE;
             }
         }
-        produce_frames(found);
         return found > 0 ? WORK_CALLED_PRODUCE : WORK_DONE;
     }
 

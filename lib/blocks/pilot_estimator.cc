@@ -48,8 +48,8 @@ public:
         return grid_block::stop();
     }
 
-    int general_work(int room, gr_vector_int& available, gr_vector_const_void_star& inputs,
-                     gr_vector_void_star& outputs) override
+    int estimate_available(int room, gr_vector_int& available, gr_vector_const_void_star& inputs,
+                           gr_vector_void_star& outputs) override
     {
         if (!look(available, inputs))
             return 0;

@@ -175,9 +175,12 @@ public:
 
     std::string failure() const override
     {
-        return d_blocks.reader   ? d_blocks.reader->failure()
-               : d_blocks.source ? d_blocks.source->failure()
-                                 : "";
+        for (const std::string& cause :
+             {d_blocks.source ? d_blocks.source->failure() : "",
+              dynamic_cast<const fallible&>(*d_blocks.front).failure(), d_blocks.fusion->failure()})
+            if (!cause.empty())
+                return cause;
+        return "";
     }
 
     void release() override

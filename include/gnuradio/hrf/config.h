@@ -104,6 +104,7 @@ struct estimator_options {
     int subarrays = 1;              //!< spatial smoothing; classical methods only
     bool moving = false;            //!< remove what stands still; fixed at the start
     int dwell_frames = 0;           //!< for each result of `moving`; 0 follows the carrier
+    bool graded_map = false;        //!< a map's rows start half a range cell wide, and then widen
 
     //! Python's keywords reach the members by these names.
     template <typename Visit>
@@ -119,6 +120,7 @@ struct estimator_options {
         visit("subarrays", &estimator_options::subarrays);
         visit("moving", &estimator_options::moving);
         visit("dwell_frames", &estimator_options::dwell_frames);
+        visit("graded_map", &estimator_options::graded_map);
     }
 };
 
@@ -136,6 +138,8 @@ struct estimator_config {
     int spectrum_points = 0; //!< 0: compute no spectrum
     bool health = false;     //!< report each channel's and band's power
     std::optional<tracker_config> tracking;
+    //! From one frame to the next, if the samples leave out pauses between the symbols; else 0.
+    double frame_period_s = 0;
 };
 
 //! Rows of pilot-ml's range-angle map, which cover a quarter of the unambiguous range.

@@ -53,7 +53,7 @@ public:
     virtual void set_method(const std::string& method) = 0;
     virtual void set_targets(std::optional<int> targets) = 0;
 
-    //! Why reading the files stopped early; empty if it did not.
+    //! Why it stopped early, as when a file shrinks or memory runs out; empty if it did not.
     virtual std::string failure() const = 0;
     //! Lets it be freed once its flowgraph has ended; until then its message ports own it.
     virtual void release() = 0;

@@ -26,7 +26,8 @@ gr::io_signature::sptr result_ports::signature(int angle_slots, int spectrum_poi
 }
 
 result_ports::result_ports(int angle_slots, const estimator_config& config)
-    : d_tracker(tracker::of(config)), d_angle_slots(angle_slots)
+    : d_tracker(tracker::of(config)), d_angle_slots(angle_slots),
+      d_frame_period_s(config.frame_period_s)
 {
     set_tag_propagation_policy(TPP_DONT);
     size_output_buffers(*this);
@@ -45,6 +46,7 @@ result_ports::result_ports(int angle_slots, const estimator_config& config)
 
 bool result_ports::start()
 {
+    d_first.reset();
     if (d_queue)
         d_queue->set_ended(false);
     return true;
@@ -55,6 +57,18 @@ bool result_ports::stop()
     if (d_queue)
         d_queue->set_ended(true);
     return true;
+}
+
+int result_ports::general_work(int room, gr_vector_int& available,
+                               gr_vector_const_void_star& inputs, gr_vector_void_star& outputs)
+{
+    try {
+        return estimate_available(room, available, inputs, outputs);
+    } catch (const std::exception& error) {
+        fail(error);
+        d_logger->error("{}", failure());
+        return WORK_DONE;
+    }
 }
 
 void result_ports::on_config(const pmt::pmt_t& message)
@@ -90,6 +104,21 @@ void result_ports::note_beam_tags(const std::vector<gr::tag_t>& tags)
             d_beam = pmt::symbol_to_string(tag.value);
 }
 
+//! Up to here a frame's time counts samples, since beams and sent symbols are matched by that.
+void result_ports::count_pauses(frame_info& info)
+{
+    if (d_frame_period_s <= 0 || !(info.flags & frame_flags::has_time))
+        return;
+    if (!d_first)
+        d_first = info;
+    // Frame 0 starts at 0, as snapshots do, unless a radio's clock dates the first result.
+    const frame_info origin = d_first->flags & frame_flags::has_rx_time ? *d_first : frame_info{};
+    const double since_s =
+        origin.fraction_s + std::int64_t(info.frame - origin.frame) * d_frame_period_s;
+    info.seconds = origin.seconds + std::int64_t(std::floor(since_s));
+    info.fraction_s = since_s - std::floor(since_s);
+}
+
 void result_ports::publish(result found, const std::vector<gr::tag_t>& tags, int item,
                            gr_vector_void_star& outputs)
 {
@@ -100,6 +129,7 @@ void result_ports::publish(result found, const std::vector<gr::tag_t>& tags, int
          d_coming_beams.pop_front())
         d_beam = d_coming_beams.front().second;
     found.beam = d_beam;
+    count_pauses(found.info);
     for (const gr::tag_t& tag : tags)
         if (pmt::eq(tag.key, tag_keys::delays) && pmt::is_f32vector(tag.value))
             name_late_channels(pmt::f32vector_elements(tag.value), found);

@@ -2,6 +2,7 @@
 
 #pragma once
 
+#include "blocks/fallible.h"
 #include "kernels/tracking/tracker.h"
 
 #include <gnuradio/block.h>
@@ -13,7 +14,7 @@ namespace gr::hrf
 {
 
 //! What the blocks that give results share: their ports, tracks and beam names.
-class result_ports : virtual public gr::block
+class result_ports : virtual public gr::block, public fallible
 {
 public:
     static gr::io_signature::sptr signature(int angle_slots, int spectrum_points,
@@ -25,6 +26,8 @@ public:
     void omit_tags() { d_has_tags = false; }
     bool start() override;
     bool stop() override;
+    int general_work(int room, gr_vector_int& available, gr_vector_const_void_star& inputs,
+                     gr_vector_void_star& outputs) final;
 
     struct settings {
         std::optional<std::string> method;
@@ -37,6 +40,10 @@ public:
 protected:
     result_ports(int angle_slots, const estimator_config& config);
 
+    //! As general_work, but it may throw.
+    virtual int estimate_available(int room, gr_vector_int& available,
+                                   gr_vector_const_void_star& inputs,
+                                   gr_vector_void_star& outputs) = 0;
     //! Writes output item `item`, with the tags that its frame carried.
     void publish(result found, const std::vector<gr::tag_t>& tags, int item,
                  gr_vector_void_star& outputs);
@@ -45,10 +52,13 @@ protected:
 
 private:
     void on_config(const pmt::pmt_t& message);
+    void count_pauses(frame_info& info);
 
     std::optional<tracker> d_tracker;
     const pmt::pmt_t d_result_port = pmt::mp("aoa");
     std::size_t d_angle_slots;
+    const double d_frame_period_s;
+    std::optional<frame_info> d_first; //!< of the first result since the start
     std::shared_ptr<result_queue> d_queue;
     bool d_has_tags = true;
     std::string d_beam;

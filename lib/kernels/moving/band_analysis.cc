@@ -5,6 +5,7 @@
 #include "assumptions.h"
 #include "kernels/frame/direct_path.h"
 #include "kernels/math/rows.h"
+#include "kernels/pilots/map_rows.h"
 #include "still_reference.h"
 
 namespace gr::hrf
@@ -206,14 +207,14 @@ rvector band_analysis::over_speeds(int points, Power power) const
 std::vector<float> band_analysis::range_doppler_map(int points) const
 {
     const int bins = d_spectrum.delays.bins();
+    const map_rows rows(d_spectrum.band.subcarriers, d_plan.config.estimator.options.graded_map);
     rmatrix map(points, range_bins);
     for (int row = 0; row < range_bins && (found.is_ranged || row == 0); ++row) {
-        const double cycles =
-            (row + 0.5) / (4 * range_bins) +
-            d_plan.config.round_trip_s / (d_spectrum.band.subcarriers.period + 1e-300);
+        const double cycles = rows.middle(row) + d_plan.config.round_trip_s /
+                                                     (d_spectrum.band.subcarriers.period + 1e-300);
         const double place = found.is_ranged ? bins * (std::ceil(cycles) - cycles) : 0,
                      part = place - std::floor(place);
-        const int reach = found.is_ranged ? bins / (8 * range_bins) : bins / 2;
+        const int reach = found.is_ranged ? rows.reach(row, bins) : bins / 2;
         map.col(row) = over_speeds(points, [&](int bin) {
             const auto at = [&](int step) {
                 return d_spectrum.power(bin, (int(place) + step + bins) % bins);

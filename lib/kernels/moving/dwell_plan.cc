@@ -97,15 +97,14 @@ dwell_plan::dwell_plan(const pilot_config& config)
     const double usual_s =
         std::min(light_speed_mps / config.bands[main_band].carrier_hz / 2 / assumed::speed_cell_mps,
                  assumed::longest_dwell_s);
-    const double wanted =
-        frames > 0 ? frames : std::max(std::round(usual_s / timing.period_s), 1.0);
+    wanted_frames = frames > 0 ? frames : std::max(std::round(usual_s / timing.period_s), 1.0);
     std::int64_t values = 0, rows = 0;
     for (const pilot_band& layout : config.bands) {
         require(layout.pilots.empty() ||
                     layout.pilots.size() == layout.symbols.size() * layout.subcarriers.size(),
                 "pilots must be symbols by subcarriers");
-        const band_rows& own =
-            bands.emplace_back(layout, timing, config.estimator.bands[bands.size()].uplink, wanted);
+        const band_rows& own = bands.emplace_back(
+            layout, timing, config.estimator.bands[bands.size()].uplink, wanted_frames);
         values += std::int64_t(own.a_frame()) *
                   std::max(elements * own.subcarriers.size(), padded_size(own.subcarriers));
         rows = std::max<std::int64_t>(rows, own.a_frame());
@@ -115,7 +114,7 @@ dwell_plan::dwell_plan(const pilot_config& config)
             " values in a dwell");
     require(frames >= 0 && frames <= most, "dwell_frames: this station allows 1 to ", most,
             ", not ", frames);
-    frames = std::min<double>(wanted, most);
+    frames = std::min<double>(wanted_frames, most);
 }
 
 } // namespace gr::hrf

@@ -32,7 +32,8 @@ struct dwell_plan {
     int elements;
     std::vector<band_rows> bands;
     int frames;
-    int main_band; //!< the first downlink, or else the first
+    double wanted_frames; //!< more than `frames`, if the default dwell would be too large to store
+    int main_band;        //!< the first downlink, or else the first
 };
 
 } // namespace gr::hrf

@@ -8,6 +8,7 @@
 #include "kernels/assumptions.h"
 #include "kernels/fit/error_sizes.h"
 #include "kernels/require.h"
+#include "map_rows.h"
 #include "pilot_search.h"
 
 #include <cstring>
@@ -230,15 +231,20 @@ std::vector<float> pilot_engine::state::range_angle_map()
     const int bins = display_map->delay_bins(), dopplers = display_map->doppler_bins();
     rmatrix map = rmatrix::Zero(setup.display->columns(), range_bins);
     rvector beams;
-    std::vector<int> cells(dopplers);
+    const map_rows rows(fit.subcarriers, config.estimator.options.graded_map);
+    std::vector<int> cells;
     for (int row = 0; row < range_bins; ++row) {
         const double cycles =
-            (row + 0.5) / (4 * range_bins) +
+            rows.middle(row) +
             (fit.subcarriers.period > 0 ? config.round_trip_s / fit.subcarriers.period : 0);
         const int bin = (bins - std::lround(cycles * bins) % bins) % bins;
+        const int reach = rows.reach(row, bins);
+        cells.clear();
         for (int doppler = 0; doppler < dopplers; ++doppler)
-            cells[doppler] = doppler * bins + bin;
-        const auto strongest = cells.begin() + std::min(dopplers, 6);
+            for (int step = -reach; step <= reach; ++step)
+                cells.push_back(doppler * bins + (bin + step + bins) % bins);
+        // Six cells hold one path's peak. A wide row may hold several paths.
+        const auto strongest = cells.begin() + std::min<int>(cells.size(), reach ? 24 : 6);
         std::nth_element(cells.begin(), strongest, cells.end(), [&](int a, int b) {
             return display_map->power()[a] > display_map->power()[b];
         });

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..estimation.pilot_ml import MAP_SPEED_MPS, map_ranges_m
+from ..estimation.pilot_ml import MAP_SPEED_MPS, RANGE_BINS, map_edges_m
 from ..results.formats import is_coasting
 from ..results.result import Result, result_of
 from ..station.geometry import direction, places_m
 from ..station.station import Station
+from .map_limits import MapLimits
 
 if TYPE_CHECKING:
     from ..simulation.simulator import Truth
@@ -130,23 +131,38 @@ def _draw_sky(axes: Any, station: Station, results: Sequence[Result]) -> None:
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
 
 
+def _draw_rows(
+    axes: Any,
+    station: Station,
+    results: Sequence[Result],
+    across: Any,
+    levels_db: Any,
+    floor_db: float,
+) -> Any:
+    """`across` has the middle of each of a graded map's columns."""
+    half = (across[1] - across[0]) / 2
+    edges = np.append(across - half, across[-1] + half), map_edges_m(station, graded=True)
+    image = axes.pcolormesh(*edges, levels_db, vmin=floor_db, vmax=0, rasterized=True)
+    axes.set_ylim(0, MapLimits(station).range_m(results))
+    return image
+
+
 def _draw_map(map_axes: Any, station: Station, results: Sequence[Result], map_db: Any) -> None:
-    ranges_m = map_ranges_m(station)
-    levels_db = np.reshape(map_db, (len(ranges_m), -1))
+    levels_db = np.reshape(map_db, (RANGE_BINS, -1))
     angles_deg = np.linspace(*station.field_of_view_deg, levels_db.shape[1])
-    image = map_axes.pcolormesh(angles_deg, ranges_m, levels_db, vmin=-35, vmax=0, rasterized=True)
+    image = _draw_rows(map_axes, station, results, angles_deg, levels_db, -35)
     map_axes.figure.colorbar(image, cax=map_axes.inset_axes([1.02, 0, 0.04, 1]), label="dB")
     map_axes.set(xlabel="angle (degrees)", ylabel="range (m)")
     map_axes.set_title(f"Range-angle map of frame {results[-1].frame}", fontsize="medium")
 
 
 def _draw_speeds(panels: Any, station: Station, results: Sequence[Result], map_db: Any) -> None:
-    ranges_m, map_axes, history = map_ranges_m(station), panels["m"], panels["d"]
-    levels_db = np.reshape(map_db, (len(ranges_m), -1))
+    map_axes, history = panels["m"], panels["d"]
+    levels_db = np.reshape(map_db, (RANGE_BINS, -1))
     rates_mps = np.linspace(-MAP_SPEED_MPS, MAP_SPEED_MPS, levels_db.shape[1])
     shading = {"vmin": -50, "vmax": 0, "rasterized": True, "shading": "nearest"}
     if np.ptp(levels_db, axis=0).any():
-        map_axes.pcolormesh(rates_mps, ranges_m, levels_db, **shading)
+        _draw_rows(map_axes, station, results, rates_mps, levels_db, -50)
         map_axes.set_ylabel("range (m)")
         name = "Range-Doppler map"
     else:  # without pilots there are no ranges
@@ -165,9 +181,7 @@ def _draw_speeds(panels: Any, station: Station, results: Sequence[Result], map_d
     history.set(xlabel=time_label, ylabel="range rate (m/s)")
     whose = "oldest track" if results[-1].tracks is not None else "strongest target"
     history.set_title(f"Doppler of the {whose}", fontsize="medium")
-    # Traffic often fills little of the span.
-    rates = [abs(own.range_rate_mps or np.inf) for result in results for own in result.targets]
-    reach_mps = min(1.5 * max(rates, default=np.inf) + 2, MAP_SPEED_MPS)
+    reach_mps = MapLimits(station).speed_mps(results)
     map_axes.set_xlim(-reach_mps, reach_mps)
     history.set_ylim(-reach_mps, reach_mps)
 
@@ -185,7 +199,7 @@ def _draw_from_above(above: Any, station: Station, results: Sequence[Result]) ->
             above.plot(*user_m, "s", color=colour, ms=2)
             name(band.name, np.median(user_m, axis=1), colour)
         elif found:  # with no range, it lies somewhere along a ray
-            reach_m = np.hypot(*targets_m).max(initial=0) or map_ranges_m(station)[-1]
+            reach_m = np.hypot(*targets_m).max(initial=0) or MapLimits(station).range_m(results)
             end_m = reach_m * direction(found[-1].angle_deg)
             above.plot([0, end_m[0]], [0, end_m[1]], "--", color=colour, lw=0.8)
             name(band.name, end_m, colour)
@@ -215,6 +229,7 @@ def draw_run(
     spectrum_db: Any,
     truths: Sequence["Truth"] = (),
 ) -> None:
+    """A map in `spectrum_db` must be graded."""
     figure.set_layout_engine("constrained")
     figure.suptitle(literal(title))
     has_ranges = results[-1].method == "pilot-ml" or results[-1].dwell_s

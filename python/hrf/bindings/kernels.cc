@@ -6,6 +6,7 @@
 #include "kernels/methods/engine.h"
 #include "kernels/methods/method_table.h"
 #include "kernels/moving/moving_engine.h"
+#include "kernels/pilots/map_rows.h"
 #include "kernels/pilots/pilot_engine.h"
 #include "kernels/require.h"
 #include "kernels/stream/accumulator.h"
@@ -259,8 +260,18 @@ void bind_kernels(py::module& module)
         .def(py::init<const pilot_config&>())
         .def("estimate", &batch_pilot_estimator::estimate);
     module.def("pilot_bound", &pilot_bound);
-    module.def("dwell_frames",
-               [](const pilot_config& config) { return dwell_plan(config).frames; });
+    module.def("planned_and_wanted_dwell_frames", [](const pilot_config& config) {
+        const dwell_plan plan(config);
+        return std::pair(plan.frames, plan.wanted_frames);
+    });
+    module.def("map_row_edges", [](const std::vector<int>& subcarriers, bool graded) {
+        const map_rows rows(grid_axis(subcarriers, {subcarriers.begin(), subcarriers.end()}),
+                            graded);
+        std::vector<double> edges;
+        for (int row = 0; row <= range_bins; ++row)
+            edges.push_back(rows.start(row));
+        return edges;
+    });
     module.attr("range_bins") = range_bins;
     module.attr("map_speed_mps") = map_speed_mps;
     py::dict one_band;

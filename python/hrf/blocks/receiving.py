@@ -29,6 +29,7 @@ from ..estimation.pilot_ml import pilot_config
 from ..station.sent_symbols import SentSymbols
 from ..station.station import Station
 from ..station.station_file import StationLike, load_station
+from . import stopping  # noqa: F401
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -128,6 +129,7 @@ class pilot_estimator(_Adjustable, native.pilot_estimator):
         self.station, self.uses_pilots = load_station(station), True
         own = settled(options | {"method": "pilot-ml"}, EstimatorOptions)
         self.moving = own["moving"]
+        self.graded_map = own["graded_map"]
         with refusals(self.station):
             config = pilot_config(self.station, own, divided=False, sent=sent)
             native.pilot_estimator.__init__(self, config, own["angle_slots"], own["live"])
@@ -169,6 +171,7 @@ class receiver(_Adjustable, gr.hier_block2):
     ) -> None:
         self.station, own = load_station(station), settled(options)
         self.uses_pilots, self.moving = uses_pilots(own["method"]), own["moving"]
+        self.graded_map = own["graded_map"]
         with refusals(self.station):
             # The base class hands every call to this. Its constructor would make an empty one.
             self._impl = native.receiver(receiver_config(self.station, own, sent))

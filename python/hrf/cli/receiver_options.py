@@ -67,7 +67,8 @@ def resolve(station: Path, given: dict[str, Any]) -> tuple["Station", dict[str, 
     rest["window"] = "sliding" if has_length and not has_kind else checked("window", rest["window"])
     if (rest["window"] == "frame") == has_length:
         raise HrfError("--window-frames goes with --window sliding or exponential, which need it")
-    return load_station(station, **files), rest
+    # A command only ever draws its maps.
+    return load_station(station, **files), rest | {"graded_map": True}
 
 
 def require_screen() -> None:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..compiled import native
-from ..errors import HrfError
+from ..errors import HrfError, warn
 from ..station.array_section import MAX_ELEMENTS
 from ..station.geometry import LIGHT_SPEED_MPS, as_places, kernel_table
 from ..station.station import Band, Station
@@ -55,6 +55,11 @@ def ofdm_config(station: Station, decided: Collection[str] = ()) -> Any:
     offset = _DEFAULT_OFFSET_SUBCARRIERS
     if ofdm.max_frequency_offset_hz is not None:
         offset = ofdm.max_frequency_offset_hz / rate_hz * ofdm.fft_size
+        if offset > ofdm.fft_size / 4:
+            warn(
+                f"{station.source}: ofdm.max_frequency_offset_hz: only {rate_hz / 4:g} Hz is "
+                "searched, a quarter of the sample rate"
+            )
     corrections: Any = []
     lead_samples = 0
     if station.calibration:

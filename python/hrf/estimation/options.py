@@ -62,6 +62,10 @@ class MethodOptions(TypedDict, total=False):
     spectrum_points: Annotated[
         int, Option(0, "The length of the spectrum; 0 for none.", on_command_line=False)
     ]
+    graded_map: Annotated[
+        bool,
+        Option(False, "Give a wide band's map finer rows near the array.", on_command_line=False),
+    ]
     health: Annotated[
         bool, Option(False, "Add each channel's and band's power.", on_command_line=False)
     ]

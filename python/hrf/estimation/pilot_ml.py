@@ -59,8 +59,7 @@ def band_layout(
     )
 
 
-def pilot_config(station: Station, options: Options, *, divided: bool, sent: Any = None) -> Any:
-    """`sent` has what the first downlink carried, if that is data."""
+def _pilot_config(station: Station, options: Options, *, divided: bool, sent: Any = None) -> Any:
     ofdm, rate_hz = station.require_grid()
     is_timed = ofdm.start_sample is not None or bool(ofdm.preamble)
     is_all_decided = all(band.uplink and band.modulation for band in station.bands)
@@ -104,13 +103,34 @@ def pilot_config(station: Station, options: Options, *, divided: bool, sent: Any
     )
 
 
+def pilot_config(station: Station, options: Options, *, divided: bool, sent: Any = None) -> Any:
+    """`sent` has what the first downlink carried, if that is data."""
+    config = _pilot_config(station, options, divided=divided, sent=sent)
+    if options["moving"] and not options["dwell_frames"]:
+        _warn_of_shortened_dwell(station, config)
+    return config
+
+
+def _warn_of_shortened_dwell(station: Station, config: Any) -> None:
+    frames, wanted = native.planned_and_wanted_dwell_frames(config)
+    if frames < wanted:
+        frame_ms = 1e3 * config.timing.period_s
+        warn(
+            f"{station.source}: the dwell is shortened from {wanted:.0f} frames "
+            f"({wanted * frame_ms:.3g} ms) to {frames} ({frames * frame_ms:.3g} ms), the most that "
+            f"can be stored, so the slowest speed seen is {wanted / frames:.2g} times as high; use "
+            f"fewer subcarriers, or set dwell_frames to {frames} to accept it"
+        )
+
+
 def dwell_frames(station: Station, options: Options) -> int:
     """The frames that give one result."""
     if not options["moving"]:
         return 1
     plain = replace(station, background=None, calibrate_from=None)
     with refusals(station):
-        return int(native.dwell_frames(pilot_config(plain, options, divided=True)))
+        config = _pilot_config(plain, options, divided=True)
+        return int(native.planned_and_wanted_dwell_frames(config)[0])
 
 
 def within(frames: int, station: Station, options: Options, source: str) -> Options:
@@ -124,12 +144,12 @@ def within(frames: int, station: Station, options: Options, source: str) -> Opti
     return options | {"dwell_frames": frames}
 
 
-def map_ranges_m(station: Station) -> Floats:
-    """The middle of each row of the range-angle map."""
-    band = station.main_band
-    step = max(np.gcd.reduce(np.diff(station.used_subcarriers(band))), 1)
+def map_edges_m(station: Station, graded: bool) -> Floats:
+    """Where each row of a map starts, and where the last ends."""
+    subcarriers = station.used_subcarriers(station.main_band) or (0,)
+    step = max(np.gcd.reduce(np.diff(subcarriers)), 1)
     unambiguous_m = LIGHT_SPEED_MPS / (2 * step * (station.spacing_hz or np.nan))
-    return (np.arange(RANGE_BINS) + 0.5) / RANGE_BINS * unambiguous_m / 4
+    return unambiguous_m * np.array(native.map_row_edges(subcarriers, graded))
 
 
 def check_arrays(station: Station, arrays: Sequence[Any], options: Options, source: str) -> None:

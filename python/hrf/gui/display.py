@@ -52,7 +52,7 @@ class display(gr.hier_block2):
 
     Put `widget` in a window. The health of channels and bands needs the receiver's `health`.
     Set `ranges` for pilot-ml, to see its range-angle map and the scene from above.
-    Set `moving` as on the receiver, and connect its Doppler spectrum to input 2.
+    Set `moving` and `graded_map` as on the receiver, and connect its Doppler spectrum to input 2.
     The message port `weights` takes a beam to draw among the bearings.
     """
 
@@ -65,6 +65,7 @@ class display(gr.hier_block2):
         spectrum_points: int = 0,
         ranges: bool = False,
         moving: bool = False,
+        graded_map: bool = False,
     ) -> None:
         lengths = [spectrum_points * (RANGE_BINS if ranges or moving else 1)]
         lengths = [own for own in lengths + [spectrum_points] * bool(moving) if own]
@@ -83,7 +84,7 @@ class display(gr.hier_block2):
         self._ranges, self._listener = ranges, _BeamListener(station.elements)
         self.message_port_register_hier_in("weights")
         self.msg_connect(self, "weights", self._listener, "weights")
-        self.widget = Dashboard(station, ranges, bool(moving))
+        self.widget = Dashboard(station, ranges, bool(moving), bool(graded_map))
         self._timer = QtCore.QTimer(self.widget)
         self._timer.timeout.connect(self.refresh)
         self._timer.start(_REFRESH_MS)
@@ -116,6 +117,7 @@ def open_window(
         spectrum_points=spectrum_points,
         ranges=receiver.uses_pilots,
         moving=receiver.moving,
+        graded_map=receiver.graded_map,
     )
     for port in range(2 + receiver.moving):
         flowgraph.connect((receiver, port), (sink, port))

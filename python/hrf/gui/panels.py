@@ -32,7 +32,7 @@ class Spectrum:
         self.curve = self.widget.plot(pen=TARGET)
         self.notice = Notice(self.widget)
 
-    def show(self, spectrum_db: Any) -> None:
+    def show(self, spectrum_db: Any, _: Sequence[Result]) -> None:
         self.curve.setData(
             np.linspace(*self._view_deg, len(spectrum_db)), spectrum_db, connect="finite"
         )
@@ -127,15 +127,19 @@ class _Status(QtWidgets.QLabel):
 
 
 class Dashboard(QtWidgets.QWidget):
-    def __init__(self, station: Station, ranges: bool = False, moving: bool = False) -> None:
+    def __init__(
+        self, station: Station, ranges: bool = False, moving: bool = False, graded_map: bool = False
+    ) -> None:
         super().__init__()
         self._station = station
         self._verdict = ""
         self.results: deque[Result] = deque(maxlen=_HISTORY)
         self.bearings: Any = TopView(station) if ranges else Bearings(station)
-        view: Any = RangeDopplerMap if moving else RangeAngleMap if ranges else Spectrum
-        self.spectrum = view(station)
-        self.doppler = DopplerHistory() if moving else None
+        map_type = RangeDopplerMap if moving else RangeAngleMap
+        self.spectrum: Any = (
+            map_type(station, graded_map) if moving or ranges else Spectrum(station)
+        )
+        self.doppler = DopplerHistory(station) if moving else None
         self.history = History(station)
         self.elevations = (
             History(station, of_elevation=True) if station.elevation_range_deg else None
@@ -151,7 +155,7 @@ class Dashboard(QtWidgets.QWidget):
         grid.addWidget(self.bands.widget, 1, 1)
         grid.addWidget(self.history.widget, 1, 2, 1, 1 if self.elevations else columns - 2)
         grid.addWidget(self.status, 2, 0, 1, columns)
-        panels = [self.bearings, self.spectrum, self.history, self.channels, self.bands]
+        panels: list[Any] = [self.bearings, self.spectrum, self.history, self.channels, self.bands]
         if self.doppler:
             grid.addWidget(self.doppler.widget, 0, 3)
             panels.append(self.doppler)
@@ -196,7 +200,7 @@ class Dashboard(QtWidgets.QWidget):
             self.doppler.show(self.results)
         self.spectrum.notice.show("It needs the receiver's spectrum" if spectrum_db is None else "")
         if spectrum_db is not None:
-            self.spectrum.show(spectrum_db)
+            self.spectrum.show(spectrum_db, self.results)
         # An unusable frame has no powers even with Health on.
         advice = (
             ""

@@ -36,7 +36,7 @@ class Player:
     def __init__(
         self, station: Station, title: str, frames: int, ranges: bool, dwell_frames: int = 0
     ) -> None:
-        """With a dwell, each of the `frames` is one."""
+        """With a dwell, each of the `frames` is one. Maps must be graded."""
         self._application = start_qt()
         self._recorded_per_s = _recorded_frames_per_s(station, dwell_frames or 1)
         self._unit = "dwells" if dwell_frames else "frames"
@@ -47,7 +47,7 @@ class Player:
 
         self.window = QtWidgets.QWidget()
         self.window.setWindowTitle(f"{title} - gr-hrf")
-        self.board = Dashboard(station, ranges, dwell_frames > 0)
+        self.board = Dashboard(station, ranges, dwell_frames > 0, graded_map=True)
         self._controls = QtWidgets.QHBoxLayout()
         self.pause = self._add(QtWidgets.QPushButton("Pause"), "Space")
         self.pause.setCheckable(True)

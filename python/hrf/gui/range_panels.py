@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..estimation.pilot_ml import map_ranges_m
+from ..analysis.map_limits import MapLimits
 from ..results.formats import is_coasting, tracks_and_targets
 from ..results.result import Result
 from ..station.geometry import direction, places_m
 from ..station.station import Station
+from .map_image import FollowingAxis, RangeImage
 from .style import (
     TARGET,
     TEXT,
@@ -18,7 +19,6 @@ from .style import (
     Labels,
     Notice,
     new_dots,
-    new_image,
     new_plot,
     new_rings,
     pg,
@@ -27,27 +27,25 @@ from .style import (
 
 
 class RangeAngleMap:
-    def __init__(self, station: Station) -> None:
+    def __init__(self, station: Station, graded: bool) -> None:
         self.widget = new_plot("Range-angle map, top 35 dB", "angle (degrees)", "range (m)")
-        ranges_m, (low, high) = map_ranges_m(station), station.field_of_view_deg
-        self._rows, self._area = len(ranges_m), (low, 0, high - low, ranges_m[0] + ranges_m[-1])
-        self.image = new_image(self.widget)
-        self.notice = Notice(self.widget)
+        self._view_deg, self._limits = station.field_of_view_deg, MapLimits(station)
+        self._map = RangeImage(self.widget, station, graded)
+        self._range_axis = FollowingAxis(self.widget, "y")
+        self.image, self.notice = self._map.image, Notice(self.widget)
 
-    def show(self, spectrum_db: Any) -> None:
-        levels_db = np.nan_to_num(spectrum_db, nan=-99).reshape(self._rows, -1)
-        self.image.setImage(levels_db.T, levels=(-35, 0))
-        self.image.setRect(*self._area)
+    def show(self, spectrum_db: Any, results: Sequence[Result]) -> None:
+        self._range_axis.show(0, self._limits.range_m(results))
+        self._map.show(self._map.rows_db(spectrum_db), self._view_deg, -35)
 
 
 class TopView:
     def __init__(self, station: Station) -> None:
         self.widget = plot = new_plot("Targets (red), users (blue)", "x (m)", "y (m)")
-        self._reach_m = reach_m = 0.8 * map_ranges_m(station)[-1]
+        self._limits, self._reach_m = MapLimits(station), 0.0
+        self._rim = np.vstack([direction(np.linspace(*station.field_of_view_deg)), [0, 0]])
         plot.setAspectLocked()
-        rim = np.vstack([reach_m * direction(np.linspace(*station.field_of_view_deg)), [0, 0]])
-        low, high = rim.min(axis=0), rim.max(axis=0)
-        plot.setRange(xRange=(low[0], high[0]), yRange=(low[1], high[1]))
+        self._fit(())
         plot.showGrid(True, True, 0.2)
         new_dots(plot, "#ffffff", 10, "t1").setData([0], [0])
         self.trails, self.targets = new_dots(plot, "#8a4238", 3), new_dots(plot, TARGET, 9)
@@ -58,7 +56,14 @@ class TopView:
         self._rays = plot.plot(pen=dashed, connect="pairs")
         self.labels = Labels(plot, anchor=(0, 1))
 
+    def _fit(self, results: Sequence[Result]) -> None:
+        if (reach_m := self._limits.scene_range_m(results, with_users=True)) != self._reach_m:
+            self._reach_m = reach_m
+            low, high = reach_m * self._rim.min(axis=0), reach_m * self._rim.max(axis=0)
+            self.widget.setRange(xRange=(low[0], high[0]), yRange=(low[1], high[1]))
+
     def show(self, results: Sequence[Result]) -> None:
+        self._fit(results)
         now = results[-1]
         paths = tracks_and_targets(now)
         self.trails.setData(*places_m([path for own in results for path in own.targets]))
