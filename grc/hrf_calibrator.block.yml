@@ -29,6 +29,8 @@ parameters:
   label: Overwrite
   dtype: bool
   default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
   hide: part
 - id: channels
   label: Channels (0 for the station's)

@@ -12,7 +12,7 @@ parameters:
   label: Angle Slots
   dtype: int
   default: 4
-  hide: part
+  hide: ${ 'all' if __import__('importlib').import_module('gnuradio.hrf.blocks.following').is_following() else 'part' }
 - id: spectrum_points
   label: Spectrum Points
   dtype: int
@@ -22,12 +22,16 @@ parameters:
   label: Range-Angle Map
   dtype: bool
   default: 'False'
-  hide: part
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: ${ 'all' if __import__('importlib').import_module('gnuradio.hrf.blocks.following').is_following() else 'part' }
 - id: moving
   label: Moving Targets Only
   dtype: bool
   default: 'False'
-  hide: ${ 'none' if moving else 'part' }
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: ${ 'all' if __import__('importlib').import_module('gnuradio.hrf.blocks.following').is_following() else 'part' }
 - id: gui_hint
   label: GUI Hint
   dtype: gui_hint
@@ -36,17 +40,17 @@ parameters:
 inputs:
 - label: angles
   dtype: float
-  vlen: ${ angle_slots }
+  vlen: ${ __import__('importlib').import_module('gnuradio.hrf.blocks.following').setting('angle_slots') }
 - label: spectrum
   dtype: float
-  vlen: ${ max(spectrum_points * (64 if ranges or moving else 1), 1) }
+  vlen: ${ __import__('importlib').import_module('gnuradio.hrf.blocks.following').spectrum_length() }
   optional: true
-  hide: ${ spectrum_points == 0 }
+  hide: ${ not __import__('importlib').import_module('gnuradio.hrf.blocks.following').setting('spectrum_points') }
 - label: doppler
   dtype: float
-  vlen: ${ max(spectrum_points, 1) }
+  vlen: ${ max(__import__('importlib').import_module('gnuradio.hrf.blocks.following').setting('spectrum_points'), 1) }
   optional: true
-  hide: ${ spectrum_points == 0 or not moving }
+  hide: ${ not __import__('importlib').import_module('gnuradio.hrf.blocks.following').has_doppler() }
 - domain: message
   id: weights
   optional: true
@@ -54,13 +58,13 @@ inputs:
 templates:
   imports: from gnuradio import hrf
   make: |-
-    hrf.display(${station}, angle_slots=${angle_slots}, spectrum_points=${spectrum_points}, ranges=${ranges}, moving=${moving})
+    hrf.display(${station}, ${ __import__('importlib').import_module('gnuradio.hrf.blocks.following').display_keywords() })
     ${gui_hint() % ('self.%s.widget' % id)}
 
 documentation: |-
   Shows the bearings with their error bars, the fused spectrum, angle against time, and the power of each channel and band. It skips results rather than stall the stream.
 
-  Its defaults fit the receiver's. If you change Spectrum Points or Angle Slots, change them on both. For pilot-ml, turn Range-Angle Map on: it also shows the tracks from above. Set Moving Targets Only as on the receiver, and connect doppler too.
+  Connected to a receiver, it follows that block's method, Moving Targets Only, Angle Slots and Spectrum Points. With pilot-ml it shows a range-angle map and the scene from above. With Moving Targets Only, connect doppler too. Its own fields of those names apply when another block feeds it.
   weights: from the Beam Scanner or the Beam Designer, to draw the beam that lit each frame.
 
 file_format: 1

@@ -26,6 +26,8 @@ parameters:
   label: Targets
   dtype: raw
   default: "'auto'"
+  options: ["'auto'", '1', '2', '3', '4']
+  option_labels: [Count them, '1', '2', '3', '4']
 - id: angle_slots
   label: Angle Slots
   dtype: int
@@ -40,16 +42,22 @@ parameters:
   label: Track
   dtype: bool
   default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
   hide: part
 - id: health
   label: Health
   dtype: bool
   default: 'True'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
   hide: part
 - id: live
   label: Skip When Behind
   dtype: bool
   default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
   hide: part
 - id: false_alarm_rate
   label: False-Alarm Rate
@@ -61,6 +69,8 @@ parameters:
   label: Paper's Own Steps
   dtype: bool
   default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
   category: Method
   hide: part
 - id: band
@@ -73,6 +83,8 @@ parameters:
   label: Forward-Backward
   dtype: bool
   default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
   category: Method
   hide: part
 - id: subarrays

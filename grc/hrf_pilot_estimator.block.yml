@@ -21,10 +21,14 @@ parameters:
   label: Targets
   dtype: raw
   default: "'auto'"
+  options: ["'auto'", '1', '2', '3', '4']
+  option_labels: [Count them, '1', '2', '3', '4']
 - id: moving
   label: Moving Targets Only
   dtype: bool
   default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
   hide: ${ 'none' if moving else 'part' }
 - id: dwell_frames
   label: Dwell (frames; 0 for the carrier's)
@@ -45,16 +49,22 @@ parameters:
   label: Track
   dtype: bool
   default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
   hide: part
 - id: health
   label: Health
   dtype: bool
   default: 'True'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
   hide: part
 - id: live
   label: Skip When Behind
   dtype: bool
   default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
   hide: part
 - id: false_alarm_rate
   label: False-Alarm Rate
@@ -107,7 +117,8 @@ templates:
         targets=${targets}, false_alarm_rate=${false_alarm_rate},
         moving=${moving}, dwell_frames=${dwell_frames} if ${moving} else 0,
         angle_slots=${angle_slots}, spectrum_points=${spectrum_points},
-        health=${health}, live=${live}, track=${track}, sent=${sent}, **${more})
+        health=${health}, live=${live}, track=${track}, sent=${sent},
+        ${ __import__('importlib').import_module('gnuradio.hrf.blocks.following').receiver_keywords() }**${more})
   callbacks:
   - set_targets(${targets})
 

@@ -21,6 +21,8 @@ parameters:
   label: Targets
   dtype: raw
   default: "'auto'"
+  options: ["'auto'", '1', '2', '3', '4']
+  option_labels: [Count them, '1', '2', '3', '4']
 - id: window
   label: Window
   dtype: enum
@@ -37,6 +39,8 @@ parameters:
   label: Moving Targets Only
   dtype: bool
   default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
   hide: ${ 'none' if moving else 'part' }
 - id: dwell_frames
   label: Dwell (frames; 0 for the carrier's)
@@ -57,16 +61,22 @@ parameters:
   label: Track
   dtype: bool
   default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
   hide: part
 - id: health
   label: Health
   dtype: bool
   default: 'True'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
   hide: part
 - id: live
   label: Skip When Behind
   dtype: bool
   default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
   hide: part
 - id: false_alarm_rate
   label: False-Alarm Rate
@@ -78,6 +88,8 @@ parameters:
   label: Paper's Own Steps
   dtype: bool
   default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
   category: Method
   hide: part
 - id: band
@@ -90,6 +102,8 @@ parameters:
   label: Forward-Backward
   dtype: bool
   default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
   category: Method
   hide: part
 - id: subarrays
@@ -153,7 +167,8 @@ templates:
         angle_slots=${angle_slots}, spectrum_points=${spectrum_points},
         health=${health}, live=${live}, track=${track},
         false_alarm_rate=${false_alarm_rate}, published=${published}, band=${band},
-        forward_backward=${forward_backward}, subarrays=${subarrays}, sent=${sent}, **${more})
+        forward_backward=${forward_backward}, subarrays=${subarrays}, sent=${sent},
+        ${ __import__('importlib').import_module('gnuradio.hrf.blocks.following').receiver_keywords() }**${more})
   callbacks:
   - set_method(${method})
   - set_targets(${targets})

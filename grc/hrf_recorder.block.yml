@@ -19,11 +19,15 @@ parameters:
   label: 16-Bit Samples
   dtype: bool
   default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
   hide: part
 - id: overwrite
   label: Overwrite
   dtype: bool
   default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
   hide: part
 - id: channels
   label: Channels (0 for the station's)

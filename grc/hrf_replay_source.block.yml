@@ -16,6 +16,8 @@ parameters:
   label: Raw Type
   dtype: string
   default: ''
+  options: ['', cf32, cf64, ci32, ci16, ci8, cu16, cu8]
+  option_labels: [From the extension, cf32, cf64, ci32, ci16, ci8, cu16, cu8]
   hide: part
 - id: layout
   label: Raw Layout
@@ -32,6 +34,8 @@ parameters:
   label: Repeat
   dtype: bool
   default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
 - id: channels
   label: Channels (0 for the station's)
   dtype: int

@@ -23,6 +23,8 @@ parameters:
   label: Takes Data
   dtype: bool
   default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
   hide: part
 
 inputs:

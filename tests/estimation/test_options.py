@@ -7,7 +7,7 @@ import pytest
 import yaml
 from gnuradio import hrf
 from gnuradio.hrf.compiled import native
-from gnuradio.hrf.estimation.options import METHODS, declared
+from gnuradio.hrf.estimation.options import METHODS, declared, settled
 
 from support import scenes
 from support.files import ROOT
@@ -51,7 +51,10 @@ def test_the_companions_blocks_agree(path):
             assert shown in (DEFAULTS[own["id"]], COMPANIONS_OWN.get(own["id"])), own["id"]
             choices = declared()[own["id"]][1].choices
             unfit = "pilot-ml" if function is hrf.estimator else None
-            assert own.get("options", []) == [choice for choice in choices if choice != unfit]
+            if choices:
+                assert own["options"] == [choice for choice in choices if choice != unfit]
+            for offered in () if choices else own.get("options", ()):
+                settled({own["id"]: ast.literal_eval(offered)})
 
 
 def test_the_manual_lists_them():

@@ -19,15 +19,15 @@ from ..station.station_file import load_station
 _EXAMPLE_CHANNELS, _EXAMPLE_BANDS = 8, 5
 
 
-def _calling_flowgraph() -> Any:
-    """The Companion tells a block's expressions nothing of it, not even its folder."""
+def calling_block() -> Any:
+    """The Companion tells a block's expressions nothing of that block, or of its flowgraph."""
     frame = inspect.currentframe()
     while frame := frame and frame.f_back:
         if frame.f_globals.get("__name__", "").startswith("gnuradio.grc."):
             caller = frame.f_locals.get("self")
             element = getattr(caller, "instance", caller)  # a template's block
-            if (flowgraph := getattr(element, "parent_flowgraph", None)) is not None:
-                return flowgraph
+            if getattr(element, "is_block", False):
+                return element
     return None
 
 
@@ -39,7 +39,7 @@ def _load(path: Path, _changed_ns: int) -> Station:
 
 
 def _find(station: Any) -> Station | None:
-    flowgraph = _calling_flowgraph()
+    flowgraph: Any = getattr(calling_block(), "parent_flowgraph", None)
     # While a file opens, a Parameter block still holds the text of its expression.
     with suppress(Exception):
         if str(station).endswith(")"):

@@ -39,7 +39,8 @@ def blocks_folder() -> Path:
 def _install(force: bool) -> None:
     stock = examine_companion()
     wanted = {
-        stock.own_blocks / file.name: file.read_bytes() for file in blocks_folder().glob("hrf*.yml")
+        stock.own_blocks / file.name: file.read_bytes()
+        for file in blocks_folder().glob("*hrf_*.yml")
     }
     loader = stock.user_modules / "gnuradio/hrf.py"
     if stock.package != PACKAGE or loader.exists():
