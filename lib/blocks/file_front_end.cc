@@ -165,7 +165,7 @@ private:
             info.clipped_channels = clipped_channels(d_grid, own.samples, plan);
         }
         try {
-            d_files.check_mapped();
+            d_files.check_mapped(own.samples.end);
         } catch (const std::runtime_error& error) {
             own.is_lost = true;
             fail(error);

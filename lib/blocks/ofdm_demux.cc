@@ -109,7 +109,7 @@ public:
             boost::this_thread::interruption_point();
             try {
                 found = find_and_transform(next_samples(), noutput_items, outputs);
-                d_files->check_mapped();
+                d_files->check_mapped(d_end);
                 produce_frames(found);
             } catch (const std::exception& error) {
                 fail(error);

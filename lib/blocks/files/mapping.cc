@@ -3,7 +3,10 @@
 
 #include <signal.h>
 #include <sys/mman.h>
+#include <sys/stat.h>
+#include <unistd.h>
 
+#include <algorithm>
 #include <mutex>
 
 namespace gr::hrf
@@ -18,9 +21,10 @@ constexpr std::size_t released_again_bytes = 1 << 25; // a thread that lags maps
 struct slot {
     std::atomic<char*> data = nullptr;
     std::atomic<std::size_t> bytes = 0;
-    std::atomic<bool> is_damaged = false;
+    std::atomic<std::size_t> intact_bytes = 0; //!< up to the first page that failed
 };
 
+const std::size_t page_bytes = sysconf(_SC_PAGESIZE);
 slot slots[most_mappings];
 struct sigaction earlier_action;
 std::mutex slots_mutex;
@@ -32,9 +36,13 @@ void on_bus_error(int, siginfo_t* info, void*)
         char* const data = own.data;
         if (!data || address < data || address >= data + own.bytes)
             continue;
-        own.is_damaged = true;
-        if (mmap(data, own.bytes, PROT_READ, MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED, -1, 0) ==
-            data)
+        // Another thread may still be reading the pages before it.
+        const std::size_t first = (address - data) / page_bytes * page_bytes;
+        std::size_t intact = own.intact_bytes;
+        while (first < intact && !own.intact_bytes.compare_exchange_weak(intact, first)) {
+        }
+        if (mmap(data + first, own.bytes - first, PROT_READ,
+                 MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED, -1, 0) != MAP_FAILED)
             return;
     }
     sigaction(SIGBUS, &earlier_action, nullptr);
@@ -64,9 +72,9 @@ std::unique_ptr<mapping> mapping::of(int descriptor, std::size_t bytes)
         madvise(data, bytes, MADV_SEQUENTIAL);
         catch_bus_errors();
         own.bytes = bytes;
-        own.is_damaged = false;
+        own.intact_bytes = bytes;
         own.data = static_cast<char*>(data);
-        return std::unique_ptr<mapping>(new mapping(own.data, bytes, &own - slots));
+        return std::unique_ptr<mapping>(new mapping(descriptor, own.data, bytes, &own - slots));
     }
     return nullptr;
 }
@@ -78,7 +86,15 @@ mapping::~mapping()
     munmap(d_data, d_bytes);
 }
 
-bool mapping::is_damaged() const { return slots[d_slot].is_damaged; }
+bool mapping::is_damaged_before(std::size_t byte) const
+{
+    const std::size_t intact = slots[d_slot].intact_bytes;
+    if (intact == d_bytes)
+        return false;
+    // The lost part of a file's last page reads as zeros without a fault.
+    struct stat now;
+    return fstat(d_descriptor, &now) != 0 || byte > std::min<std::size_t>(intact, now.st_size);
+}
 
 void mapping::release_before(std::size_t byte) const
 {

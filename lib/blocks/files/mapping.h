@@ -17,13 +17,17 @@ public:
     ~mapping();
 
     const char* data() const { return d_data; }
-    bool is_damaged() const;
+    bool is_damaged_before(std::size_t byte) const;
     //! Keeps the pages before this byte from counting as the program's memory.
     void release_before(std::size_t byte) const;
 
 private:
-    mapping(char* data, std::size_t bytes, int slot) : d_data(data), d_bytes(bytes), d_slot(slot) {}
+    mapping(int descriptor, char* data, std::size_t bytes, int slot)
+        : d_descriptor(descriptor), d_data(data), d_bytes(bytes), d_slot(slot)
+    {
+    }
 
+    const int d_descriptor;
     char* const d_data;
     const std::size_t d_bytes;
     const int d_slot;

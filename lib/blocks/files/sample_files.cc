@@ -135,11 +135,12 @@ void sample_files::touch(std::int64_t begin, std::int64_t end) const
     }
 }
 
-void sample_files::check_mapped() const
+void sample_files::check_mapped(std::int64_t end) const
 {
     auto own = d_files.begin();
     for (std::size_t index = 0; index < d_mapped.size(); ++index, ++own)
-        if (d_mapped[index]->is_damaged())
+        if (d_mapped[index]->is_damaged_before(own->layout().extents[0].offset_bytes +
+                                               end * sizeof(cf32)))
             throw std::runtime_error(own->layout().path +
                                      ": it shrank while being read, or its disk failed");
 }

@@ -36,8 +36,8 @@ public:
     void point_at(std::int64_t sample, cf32** channels) const;
     //! Makes the system fetch those samples, if they are mapped.
     void touch(std::int64_t begin, std::int64_t end) const;
-    //! Throws as read() does, if a mapped file has failed.
-    void check_mapped() const;
+    //! Throws as read() does, if a mapped file has failed before that sample.
+    void check_mapped(std::int64_t end) const;
 
 private:
     class file
