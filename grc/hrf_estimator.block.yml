@@ -147,7 +147,7 @@ documentation: |-
 
   cov: one stream for each band, in the station file's order.
   angles: the targets' angles in degrees, ascending and padded with NaN, one item a frame. Each item carries the whole result as the tag hrf_aoa.
-  spectrum: dB over the field of view, if Spectrum Points is set. For pilot-ml it is a range-angle map of 64 rows.
+  spectrum: dB over the field of view, if Spectrum Points is set.
   aoa: the result as a message.
   config: a dictionary or pair that sets method or targets while running.
 

@@ -139,7 +139,7 @@ outputs:
   optional: true
 - label: spectrum
   dtype: float
-  vlen: ${ max(spectrum_points * (64 if method == 'pilot-ml' or moving else 1), 1) }
+  vlen: ${ max(spectrum_points * (64 if moving or (method == 'pilot-ml' and not __import__('importlib').import_module('gnuradio.hrf.blocks.following').is_flat()) else 1), 1) }
   optional: true
   hide: ${ spectrum_points == 0 }
 - label: doppler
@@ -178,7 +178,7 @@ documentation: |-
 
   ch: one sample-aligned stream for each element.
   angles: the targets' angles in degrees, ascending and padded with NaN, one item a frame. Each item carries the whole result as the tag hrf_aoa.
-  spectrum: dB over the field of view, if Spectrum Points is set. For pilot-ml it is a range-angle map of 64 rows.
+  spectrum: dB over the field of view, if Spectrum Points is set. For pilot-ml it is a range-angle map of 64 rows, unless a block that reads it takes vectors of Spectrum Points.
   doppler: with Moving Targets Only, one track's power from -40 to 40 m/s. The spectrum is then a range-Doppler map, and there is one item for each dwell.
   aoa: the result as a message.
   config: a dictionary or pair that sets method or targets while running.

@@ -22,7 +22,8 @@ class pilot_estimator_impl : public pilot_estimator, public grid_block
 public:
     pilot_estimator_impl(const pilot_config& config, int angle_slots, bool live)
         : gr::block("hrf_pilot_estimator", inputs_of(config),
-                    signature(angle_slots, range_bins * config.estimator.spectrum_points)),
+                    signature(angle_slots, (config.estimator.options.flat_map ? 1 : range_bins) *
+                                               config.estimator.spectrum_points)),
           grid_block(config, angle_slots, buffered_frames), d_engine(config), d_live(live),
           d_jobs(d_engine.slots()),
           d_team(d_engine.slots(),

@@ -120,6 +120,17 @@ def test_a_map_that_another_block_reads_keeps_its_even_rows(platform, tmp_path):
     assert "graded_map" not in code(flowgraph, tmp_path)
 
 
+def test_no_method_breaks_a_connection_to_a_stock_block(platform, tmp_path):
+    other = ("blocks_null_sink", {"type": "float", "vlen": "361"})
+    flowgraph = draw(platform, [*DIRECT, "receiver 1 other 0"], display=DISPLAY, other=other)
+    for method in (*METHODS, "pilot-ml"):
+        assert faults(flowgraph, method=method) == []
+    text = code(flowgraph, tmp_path)
+    assert "flat_map=True" in text and "ranges=False" in text
+    assert faults(flowgraph, "other", vlen=64 * 361) == []
+    assert "flat_map" not in code(flowgraph, tmp_path)
+
+
 def test_a_display_that_another_block_feeds_uses_its_own_fields(platform, tmp_path):
     flowgraph = draw(
         platform,

@@ -52,6 +52,15 @@ def test_an_even_row_shows_a_target_anywhere_within_it(range_m):
     assert np.median(rows_db) < -25
 
 
+def test_a_flat_map_is_each_angles_highest_level():
+    whole, flat = (result_for(40, method="pilot-ml", flat_map=own) for own in (False, True))
+    np.testing.assert_array_equal(flat.spectrum_db, np.reshape(whole.spectrum_db, (64, -1)).max(0))
+    receiver = hrf.receiver(wide_station(), method="pilot-ml", spectrum_points=181, flat_map=True)
+    assert receiver.output_signature().sizeof_stream_item(1) == 4 * 181
+    with pytest.raises(hrf.HrfError, match="flat_map: moving's map"):
+        hrf.receiver(wide_station(), moving=True, flat_map=True)
+
+
 @given(last=st.integers(-1619, 1620))
 def test_graded_rows_cover_what_even_ones_do(last):
     even_m, graded_m = (map_edges_m(wide_station(last), own) for own in (False, True))

@@ -105,6 +105,7 @@ struct estimator_options {
     bool moving = false;            //!< remove what stands still; fixed at the start
     int dwell_frames = 0;           //!< for each result of `moving`; 0 follows the carrier
     bool graded_map = false;        //!< a map's rows start half a range cell wide, and then widen
+    bool flat_map = false;          //!< pilot-ml's map is one row, each angle's highest level
 
     //! Python's keywords reach the members by these names.
     template <typename Visit>
@@ -121,6 +122,7 @@ struct estimator_options {
         visit("moving", &estimator_options::moving);
         visit("dwell_frames", &estimator_options::dwell_frames);
         visit("graded_map", &estimator_options::graded_map);
+        visit("flat_map", &estimator_options::flat_map);
     }
 };
 

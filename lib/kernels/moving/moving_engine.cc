@@ -179,6 +179,8 @@ moving_engine::moving_engine(const dwell_plan& plan)
     const estimator_options& options = plan.config.estimator.options;
     require(options.method == "auto" || options.method == "pilot-ml",
             "moving: works with auto and pilot-ml, not with ", options.method);
+    require(!options.flat_map,
+            "flat_map: moving's map is over range and speed, so it has no angles to keep");
     for (const band_config& band : plan.config.estimator.bands)
         require(band.frequencies_hz.size() == 1, "moving takes each band whole");
     require(options.false_alarm_rate > 0 && options.false_alarm_rate < 1,

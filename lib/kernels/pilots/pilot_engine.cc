@@ -306,9 +306,17 @@ void pilot_engine::search(int slot)
         own.search.run(own.config.estimator.options.targets);
         own.report();
     }
-    if (const auto& display = own.setup.display)
-        own.out.spectrum_db = own.fault ? std::vector<float>(range_bins * display->columns(), NAN)
-                                        : own.range_angle_map();
+    const auto& display = own.setup.display;
+    if (!display)
+        return;
+    const std::size_t columns = display->columns();
+    std::vector<float>& levels = own.out.spectrum_db;
+    levels = own.fault ? std::vector<float>(range_bins * columns, NAN) : own.range_angle_map();
+    if (own.config.estimator.options.flat_map) {
+        for (std::size_t cell = columns; cell < levels.size(); ++cell)
+            levels[cell % columns] = std::max(levels[cell % columns], levels[cell]);
+        levels.resize(columns);
+    }
 }
 
 result pilot_engine::finish(int slot)

@@ -1,8 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Lets a Display in the Companion take its settings from the receiver that feeds it.
+"""Keeps a receiver and what reads it fitted to each other in the Companion.
 
-The method sets the length of a receiver's spectrum, so a Display with fields of its own would no
-longer fit when that changed. The block files call these at every edit.
+The method sets the length of a receiver's spectrum, so a connection would break when that changed.
+A Display therefore takes its settings from its receiver, and a receiver keeps its spectrum short
+for a block that expects that. The block files call these at every edit.
 """
 
 from contextlib import suppress
@@ -13,6 +14,7 @@ from .port_counts import calling_block
 
 _RECEIVERS = ("hrf_receiver", "hrf_pilot_estimator", "hrf_estimator")
 _FIELDS = ("angle_slots", "spectrum_points", "ranges", "moving")
+_FITTING = ("hrf_display", "virtual_sink")  # their ports take the length that they are given
 _SPECTRUM = 1
 
 
@@ -48,6 +50,17 @@ def _field(block: Any, name: str) -> tuple[Any, str]:
     return value, field.to_code()
 
 
+def _is_flat(receiver: Any) -> bool:
+    """Whether a block other than a Display reads one level for each angle."""
+    if receiver is None or receiver.key != "hrf_receiver" or _field(receiver, "moving")[0]:
+        return False
+    return any(
+        own.sink_block.key not in _FITTING
+        and own.sink_port.vlen == _field(receiver, "spectrum_points")[0]
+        for own in receiver.sources[_SPECTRUM].connections(enabled=True)
+    )
+
+
 def _settings(display: Any) -> dict[str, tuple[Any, str]]:
     settings = {name: _field(display, name) for name in _FIELDS}
     if (receiver := _receiver_of(display)) is None:
@@ -61,6 +74,8 @@ def _settings(display: Any) -> dict[str, tuple[Any, str]]:
     if "method" in receiver.params:
         method, code = _field(receiver, "method")
         settings["ranges"] = method == "pilot-ml", f"({code}) == 'pilot-ml'"
+    if _is_flat(receiver):
+        settings["ranges"] = False, "False"
     return settings
 
 
@@ -100,4 +115,12 @@ def display_keywords() -> str:
 
 
 def receiver_keywords() -> str:
-    return "graded_map=True, " * _only_displays_read(calling_block())
+    receiver = calling_block()
+    return "graded_map=True, " * _only_displays_read(receiver) + "flat_map=True, " * _is_flat(
+        receiver
+    )
+
+
+def is_flat() -> bool:
+    """Whether the calling receiver's spectrum is over angle alone, whatever its method."""
+    return _is_flat(calling_block())

@@ -66,6 +66,10 @@ class MethodOptions(TypedDict, total=False):
         bool,
         Option(False, "Give a wide band's map finer rows near the array.", on_command_line=False),
     ]
+    flat_map: Annotated[
+        bool,
+        Option(False, "Reduce pilot-ml's map to a spectrum over angle.", on_command_line=False),
+    ]
     health: Annotated[
         bool, Option(False, "Add each channel's and band's power.", on_command_line=False)
     ]
