@@ -11,6 +11,9 @@ import time
 
 import pytest
 
+from support import scenes
+from support.files import write_station
+
 SCRIPT = """
 import json, signal, sys
 from gnuradio.hrf.cli.pipes import print_whole_lines
@@ -41,3 +44,27 @@ def test_a_signal_on_a_blocked_pipe_leaves_whole_lines(length, number):
         text = writer.stdout.read()
     assert text.endswith(b"\n")
     assert {json.loads(line) for line in text.splitlines()} == {"x" * length}
+
+
+LIMITED = """
+import resource
+from gnuradio.hrf.cli import main
+import gnuradio.hrf.recordings.sigmf_writer, gnuradio.hrf.simulation.simulator
+import numpy as np
+np.ones((300, 300)) @ np.ones((300, 300))  # OpenBLAS retries for ever if it cannot map its buffer
+used_bytes = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+resource.setrlimit(resource.RLIMIT_AS, (used_bytes + (100 << 20), resource.RLIM_INFINITY))
+main.main()
+"""
+
+
+def test_running_out_of_memory_is_said_in_a_line(tmp_path):
+    # One frame of this station is 134 MB.
+    station = scenes.station_data(64, 0, ofdm={"fft_size": 4096, "symbols_per_frame": 63})
+    options = "--station", write_station(tmp_path, station), "--output", tmp_path / "take"
+    command = [sys.executable, "-c", LIMITED, "simulate", *options, "--frames", "1"]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=60)
+    assert done.returncode == 1
+    assert "Traceback" not in done.stderr
+    assert done.stderr.splitlines()[-1].startswith("hrf: error: out of memory")
+    assert [own.name for own in tmp_path.iterdir()] == ["station.toml"]

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The entry point. Each command imports what it needs when it runs, so that help is instant."""
 
+import errno
 import os
 import sys
 import warnings
@@ -21,6 +22,14 @@ from .live import live, record
 from .measure import background, calibrate
 from .planning import beam, bound
 from .scenes import init, simulate
+
+_SIGNS_OF_NO_MEMORY = (
+    "failed to map segment",
+    "cannot map zero-fill pages",
+    "can't start new thread",
+    "thread_resource_error",
+    "std::bad_alloc",
+)
 
 
 @click.group(
@@ -55,6 +64,18 @@ def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__
     click.echo(f"hrf: warning: {kind}{message}", err=True)
 
 
+def _is_out_of_memory(error: BaseException | None) -> bool:
+    """A library that cannot be mapped, or a thread with no stack, is not a MemoryError."""
+    if error is None:
+        return False
+    return (
+        isinstance(error, MemoryError)
+        or getattr(error, "errno", None) == errno.ENOMEM
+        or any(sign in str(error) for sign in _SIGNS_OF_NO_MEMORY)
+        or _is_out_of_memory(error.__cause__ or error.__context__)
+    )
+
+
 def main() -> None:
     # The kernels use no BLAS, whose idle threads would only spin beside them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -68,5 +89,11 @@ def main() -> None:
         hrf(prog_name="hrf")
     except HrfError as error:
         sys.exit(f"hrf: error: {error}")
-    except OSError as error:
+    except Exception as error:
+        if _is_out_of_memory(error):
+            sys.exit(
+                "hrf: error: out of memory; free some, or use a shorter dwell, frame or window"
+            )
+        if not isinstance(error, OSError):
+            raise
         sys.exit(f"hrf: error: {error.filename or 'output'}: {error.strerror or error}")
