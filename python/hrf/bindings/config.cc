@@ -97,7 +97,8 @@ void bind_config(py::module& module)
         .HRF_FIELD(estimator_config, options)
         .HRF_FIELD(estimator_config, spectrum_points)
         .HRF_FIELD(estimator_config, health)
-        .HRF_FIELD(estimator_config, tracking);
+        .HRF_FIELD(estimator_config, tracking)
+        .HRF_FIELD(estimator_config, frame_period_s);
     bind_struct<tracker_config>(module, "tracker_config")
         .HRF_FIELD(tracker_config, coast_frames)
         .HRF_FIELD(tracker_config, agility_deg)

@@ -124,7 +124,7 @@ class replay_source(native.sample_source):
         )
         passes = max(math.ceil(span / ofdm.frame_samples), 1) * ofdm.frame_samples
         playing = native.playback(
-            samples_per_s=pace * rate_hz,
+            samples_per_s=pace * ofdm.frame_samples / ofdm.symbol_ends_s(rate_hz)[-1],
             repeat=bool(repeat),
             pass_s=passes / rate_hz,
         )
@@ -160,9 +160,9 @@ class _IteratorSource(lifetime.sync_block):
                 self._waiting = next(self._pieces)
         except StopIteration:
             return _WORK_DONE
-        except HrfError as error:
+        except (HrfError, MemoryError) as error:
             # An exception here would end this thread alone, and leave the flowgraph waiting.
-            gr.logger(self.name()).error(str(error))
+            gr.logger(self.name()).error(str(error) or "out of memory")
             return _WORK_DONE
         count = min(len(outputs[0]), len(self._waiting[0]))
         for output, waiting in zip(outputs, self._waiting, strict=True):

@@ -133,7 +133,7 @@ def _estimator_options(station: Station, options: Options) -> Any:
 
 
 def estimator_config(station: Station, options: Options) -> Any:
-    learned = station.background
+    learned, ofdm = station.background, station.ofdm
     bands = []
     for band in station.bands:
         parts_hz = station.subbands_hz(band)
@@ -167,4 +167,5 @@ def estimator_config(station: Station, options: Options) -> Any:
         spectrum_points=options["spectrum_points"],
         health=options["health"],
         tracking=native.tracker_config() if options["track"] else None,
+        frame_period_s=(ofdm.symbol_period_s or 0) * ofdm.symbols_per_frame if ofdm else 0,
     )
