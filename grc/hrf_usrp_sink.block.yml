@@ -12,6 +12,8 @@ parameters:
   label: Transmit
   dtype: raw
   default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
 - id: channels
   label: Channels (0 for the station's)
   dtype: int
@@ -42,6 +44,6 @@ templates:
 documentation: |-
   Sends one stream on each of the station file's tx_channels. Nothing is sent, and no radio is opened, unless Transmit is true. Check that you may transmit there. It is tuned to the carrier of Band.
 
-  async: the radio's reports, for the transmitter's port of that name.
+  async: the radio's reports, for the transmitter's port of that name. Connected, it lets an HRF USRP Source on the same radio tag the samples that an underflow spoilt.
 
 file_format: 1

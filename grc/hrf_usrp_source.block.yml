@@ -12,6 +12,8 @@ parameters:
   label: Check Calibration
   dtype: bool
   default: 'True'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
   hide: part
 - id: channels
   label: Channels (0 for the station's)

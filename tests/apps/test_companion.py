@@ -66,7 +66,7 @@ def code(flowgraph, folder):
     return (folder / "drawn.py").read_text()
 
 
-BLOCK_FILES = [own for own in sorted((ROOT / "grc").glob("*.yml")) if "usrp" not in own.name]
+BLOCK_FILES = sorted((ROOT / "grc").glob("*.yml"))
 DISPLAY = ("hrf_display", {})
 DIRECT = ["receiver 0 display 0", "receiver 1 display 1"]
 

@@ -43,7 +43,10 @@ def _in_frames(station: Station, table: Table, key: str) -> Floats:
 
 def _in_samples(station: Station, table: Table, key: str) -> Floats:
     if key == table.find("time"):
-        return np.round(_seconds(table, key) * (station.sample_rate_hz or 0))
+        rate_hz, ofdm = station.sample_rate_hz or 0, station.ofdm
+        if ofdm and ofdm.symbol_period_s:  # the samples leave out the pauses between symbols
+            rate_hz = ofdm.frame_samples / ofdm.symbol_ends_s(rate_hz)[-1]
+        return np.round(_seconds(table, key) * rate_hz)
     first, length = (
         (station.ofdm.start_sample or 0, station.ofdm.frame_samples)
         if station.ofdm

@@ -170,8 +170,9 @@ class Testbed:
                 self.flowgraph.wait()
         if silence.failure:
             raise silence.failure
-        if self.recorder and self.recorder.failure():
-            raise HrfError(self.recorder.failure())
+        for block in filter(None, [self.recorder, self.receiver]):
+            if block.failure():
+                raise HrfError(block.failure())
 
     def _wait(self, samples: int, poll: Callable[[], bool]) -> None:
         fallible, deadline_s = [self.source, *filter(None, [self.recorder])], math.inf
