@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What UHD warns of, as findings. Left alone, it prints pages, and the same lines many times."""
 
+import atexit
 import os
 import re
 import tempfile
@@ -17,7 +18,9 @@ _LOGGER_THREAD_S = 0.02
 
 @cache
 def _log_file() -> IO[str]:
-    return tempfile.TemporaryFile("w+", errors="replace")
+    file = tempfile.TemporaryFile("w+", errors="replace")  # noqa: SIM115
+    atexit.register(file.close)
+    return file
 
 
 def capture_driver_log() -> None:
