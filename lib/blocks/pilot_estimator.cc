@@ -32,7 +32,7 @@ public:
                       const job& own = d_jobs[index];
                       d_engine.load(own.slot, own.frames.data(), own.info);
                   },
-                  [this](int, int index) { d_engine.screen(d_jobs[index].slot); },
+                  [this](int, int index) { d_engine.condition(d_jobs[index].slot); },
                   [this](int, int index) { d_engine.search(d_jobs[index].slot); }})
     {
     }

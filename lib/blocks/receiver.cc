@@ -3,6 +3,7 @@
 #include "blocks/record/result_ports.h"
 #include "file_front_end.h"
 #include "kernels/methods/method_table.h"
+#include "kernels/methods/mode_support.h"
 #include "kernels/require.h"
 #include "kernels/stream/ofdm_grid.h"
 #include "ports.h"
@@ -70,6 +71,7 @@ receiver_config completed(receiver_config config)
                              config.estimator.bands[index].uplink &&
                              !config.estimator.options.moving;
         layout.uplink = config.estimator.bands[index].uplink;
+        config.estimator.bands[index].carrier = layout.carrier;
         if (layout.subband_sizes.empty())
             layout.subband_sizes = {int(layout.subcarriers.size())};
         if (band_config& band = config.estimator.bands[index]; band.frequencies_hz.empty()) {
@@ -92,6 +94,7 @@ struct chain {
         gr::block_sptr last;
         const estimator_options& options = config.estimator.options;
         if (options.moving || find_method(options.method).needs_pilots) {
+            check_mode_support(config.estimator, config.window);
             last = pilot_estimator::make(
                 {config.estimator, config.pilots, config.round_trip_s, config.timing}, slots,
                 config.live);

@@ -132,6 +132,17 @@ constexpr double stale_share = 0.03;
 constexpr double step_share = 0.8, step_degrees = 10;
 //! (3 degrees)^2. Less shifts a four-element line's angles by under 0.4 degrees.
 constexpr double smallest_step = 0.0027;
+//! Over the usual squared change of the covariances. With two degrees of freedom and a running mean
+//! of 8 frames, chance gives it about once in a million frames...
+constexpr double sudden_change = 25;
+//! ...and never in so many frames in a row.
+constexpr int lasting_step_frames = 3;
+//! Of that change, which a step may leave. A source's move leaves a fifth or more on a line of
+//! four.
+constexpr double step_remainder = 0.1;
+//! (20 degrees)^2, of one channel's phase from band to band. A sample's delay gives 30 degrees or
+//! more on users that fill a third of the spectrum, and an antenna's own errors are under 18.
+constexpr double late_channel_spread = 0.12;
 //! A frame's phases have stepped when they scatter this many times more than usual. With three
 //! degrees of freedom, noise does so in one frame of 500.
 constexpr double phase_step_ratio = 5;

@@ -90,6 +90,7 @@ struct band_config {
     std::optional<std::vector<int>> visible_targets; //!< empty optional: all of them
     //! Row-major covariance of the empty scene for each sub-band, or nothing.
     std::vector<std::complex<double>> background;
+    int carrier = 0; //!< whose group of channels holds it
 };
 
 //! The settings that can change while running.

@@ -31,6 +31,8 @@ constexpr warning_kind underflow{"underflow", true};
 constexpr warning_kind skipped_frames{"skipped-frames", false};
 constexpr warning_kind dead_channel{"dead-channel", false};
 constexpr warning_kind clipping{"clipping", false};
+constexpr warning_kind overload{"overload", true};
+constexpr warning_kind unused_setting{"unused-setting", false};
 constexpr warning_kind spill{"band-leakage", false};
 constexpr warning_kind user_out_of_view{"user-out-of-view", false};
 constexpr warning_kind iq_image{"iq-image", true};

@@ -4,7 +4,7 @@
 
 #include "blocks/ports.h"
 #include "blocks/tags.h"
-#include "kernels/frame/screening.h"
+#include "kernels/frame/conditioning.h"
 #include "kernels/require.h"
 
 #include <gnuradio/hrf/record.h>

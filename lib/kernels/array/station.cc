@@ -43,8 +43,14 @@ station::station(const estimator_config& config)
       gain_variance(std::pow(config.array.gain_error_db * std::log(10) / 20, 2)),
       phase_variance(std::pow(config.array.phase_error_deg * rad_per_deg, 2))
 {
-    for (int band = 0; band < band_count(); ++band)
+    for (int band = 0; band < band_count(); ++band) {
         (bands[band].uplink ? uplinks : downlinks).set(band);
+        const int carrier = bands[band].carrier;
+        require(carrier >= 0 && carrier <= max_bands, "band ", bands[band].name,
+                ": there is no carrier ", carrier);
+        carriers.resize(std::max<int>(carriers.size(), carrier + 1));
+        carriers[carrier].set(band);
+    }
 
     const int points = config.spectrum_points;
     require(points == 0 || (points >= 2 && points <= max_spectrum_points),

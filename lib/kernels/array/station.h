@@ -34,6 +34,7 @@ struct station {
     search_grid fine;   //!< for spectra whose minima lie close together
     std::optional<search_grid> display;
     band_set uplinks, downlinks;
+    std::vector<band_set> carriers;       //!< the bands of each, which share a group of channels
     double gain_variance, phase_variance; //!< of the stated calibration error
 };
 

@@ -18,26 +18,25 @@ bool is_poor_response(double error, double degrees)
     return error > assumed::poor_response_error * (1 + 2.7 / std::sqrt(degrees));
 }
 
-channel_errors likely_channel_errors(const station& setup, double seen, double degrees)
+channel_errors likely_channel_errors(const frame_data& frame, double seen)
 {
+    const double degrees = degrees_of_response(frame), gain_variance = frame.setup.gain_variance;
     // A phase slope across the array leaves no stray power, so the stated error holds whatever is
     // seen. What is seen has few degrees of freedom, the same in every frame, so it takes Student's
     // t.
     const double student = 1 + 1.21 / degrees + 1.44 / (degrees * degrees); // t / z at 97.5 %
     const double likely =
         std::min(seen * student * student, seen + 2 * assumed::typical_response_error);
-    const double surplus = std::max(likely - setup.gain_variance - setup.phase_variance, 0.0);
-    return {setup.gain_variance + (1 - assumed::phase_share) * surplus,
-            setup.phase_variance + assumed::phase_share * surplus};
+    const double surplus = std::max(likely - gain_variance - frame.phase_variance(), 0.0);
+    return {gain_variance + (1 - assumed::phase_share) * surplus,
+            frame.phase_variance() + assumed::phase_share * surplus};
 }
 
 direction_variance with_array_error(const frame_data& frame, const direction& toward,
                                     const direction_variance& variance, double response_error)
 {
     const direction_variance more = frame.setup.array.from_phase_errors(
-        likely_channel_errors(frame.setup, response_error, degrees_of_response(frame))
-            .phase_variance,
-        toward);
+        likely_channel_errors(frame, response_error).phase_variance, toward);
     return {variance.coordinate + more.coordinate, variance.tilt + more.tilt};
 }
 

@@ -148,7 +148,7 @@ std::pair<rvector, rmatrix> frame_model::precision(const explanation& fitted)
     for (slice_model& own : slices)
         own.add_scatter(frame.bands.count(), scatter, leverage);
     const auto [gain_variance, phase_variance] =
-        likely_channel_errors(setup, fitted.sizes.response, degrees_of_response(frame));
+        likely_channel_errors(frame, fitted.sizes.response);
     scatter += gain_variance * leverage.real().transpose().lazyProduct(leverage.real()) +
                phase_variance * leverage.imag().transpose().lazyProduct(leverage.imag());
     // The errors may be each source's own or common to all; the worse case is reported.

@@ -116,4 +116,27 @@ void background::remove(frame_data& frame) const
         frame.cluttered = d_with_clutter & find_direct_paths(frame);
 }
 
+void background::subtract(frame_data& frame) const
+{
+    std::vector<cmatrix> dead;
+    for (const slice& part : frame.slices)
+        dead.push_back(part.nuisance);
+    remove(frame);
+    for (std::size_t index = 0; index < dead.size(); ++index) {
+        slice& part = frame.slices[index];
+        part.covariance = part.measured;
+        if (part.nuisance.cols() == dead[index].cols())
+            continue;
+        const cmatrix clutter =
+            span_of(product(complement(dead[index]),
+                            part.nuisance.rightCols(part.nuisance.cols() - dead[index].cols())));
+        // Capon's estimate of their power in this frame, less the noise's share of it.
+        cmatrix power = hermitian_inverse(
+            adjoint_product(clutter, product(hermitian_inverse(part.measured), clutter)));
+        power.diagonal().array() -=
+            hermitian_eigen(part.measured).values[clutter.rows() - dead[index].cols() - 1];
+        part.covariance -= product(clutter, product(power, clutter.adjoint()));
+    }
+}
+
 } // namespace gr::hrf

@@ -16,7 +16,10 @@ class background
 public:
     //! `correction` is a factor for each channel.
     background(const station& setup, const cvector& correction);
+    //! Adds its directions to the slices' nuisance.
     void remove(frame_data& frame) const;
+    //! For methods that null nothing: it also fills in each `covariance` without their power.
+    void subtract(frame_data& frame) const;
 
 private:
     struct pattern {

@@ -21,13 +21,24 @@ double typical(rvector values)
     return *quartile;
 }
 
+template <typename Frame>
+auto slices_of(Frame& frame, const band_set& bands)
+{
+    std::vector<std::reference_wrapper<std::remove_reference_t<decltype(frame.slices[0])>>> found;
+    for (auto& part : frame.slices)
+        if (bands[part.band])
+            found.push_back(part);
+    return found;
+}
+
 } // namespace
 
-void remove_dead_channels(frame_data& frame)
+std::vector<int> remove_dead_channels(frame_data& frame, const band_set& bands)
 {
+    const auto slices = slices_of(frame, bands);
     const int size = frame.setup.elements();
     rvector power = rvector::Zero(size), shared = rvector::Zero(size);
-    for (const slice& part : frame.slices) {
+    for (const slice& part : slices) {
         power += part.measured.diagonal().real();
         for (int other = 0; other < size; ++other) {
             const double weight = 1 / part.measured(other, other).real();
@@ -36,33 +47,33 @@ void remove_dead_channels(frame_data& frame)
         }
     }
     const double level = typical(power);
-    const double deaf = (frame.bands.count() > 1 ? assumed::deaf_share_in_several
-                                                 : assumed::deaf_share_in_one_band) *
-                        typical(shared);
+    const double deaf =
+        (bands.count() > 1 ? assumed::deaf_share_in_several : assumed::deaf_share_in_one_band) *
+        typical(shared);
     double chance = 0; // what noise alone puts in `shared`, for each unit of a channel's power
-    for (const slice& part : frame.slices)
+    for (const slice& part : slices)
         chance = std::max(chance, (size - 1) / part.snapshots);
     const bool signal_present = typical(shared) > 30 * chance * level;
+    std::vector<int> dead;
     for (int n = 0; n < size; ++n) {
         // Several sources can cancel a live channel's correlations, but not change its power.
         const bool stands_out = std::abs(power[n] / level - 1) > 0.15;
         if (power[n] < assumed::silent_share * level ||
             (signal_present && shared[n] < deaf && stands_out))
-            frame.dead_channels.push_back(n);
+            dead.push_back(n);
     }
 
-    frame.unused_channels = frame.dead_channels;
     std::vector<int> also_clipped;
     for (int n = 0; n < size; ++n)
-        if ((frame.info.clipped_channels >> n & 1) ||
-            std::count(frame.dead_channels.begin(), frame.dead_channels.end(), n))
+        if ((frame.info.clipped_channels >> n & 1) || std::count(dead.begin(), dead.end(), n))
             also_clipped.push_back(n);
-    if (const int left = size - also_clipped.size();
-        left >= fewest_after_clipping && 4 * left >= 3 * size)
-        frame.unused_channels = also_clipped;
+    const int left = size - also_clipped.size();
+    const bool can_spare = left >= fewest_after_clipping && 4 * left >= 3 * size;
 
-    for (const int n : frame.unused_channels) {
-        for (slice& part : frame.slices) {
+    for (const int n : can_spare ? also_clipped : dead) {
+        if (!std::count(frame.unused_channels.begin(), frame.unused_channels.end(), n))
+            frame.unused_channels.push_back(n);
+        for (slice& part : slices) {
             const double mean = part.measured.diagonal().real().mean();
             part.measured.row(n).setZero();
             part.measured.col(n).setZero();
@@ -70,13 +81,15 @@ void remove_dead_channels(frame_data& frame)
             part.nuisance = side_by_side(part.nuisance, cvector::Unit(size, n));
         }
     }
+    return dead;
 }
 
-std::optional<int> lone_channel(const frame_data& frame)
+std::optional<int> lone_channel(const frame_data& frame, const band_set& bands)
 {
+    const auto slices = slices_of(frame, bands);
     const int size = frame.setup.elements();
     rvector power = rvector::Zero(size);
-    for (const slice& part : frame.slices)
+    for (const slice& part : slices)
         power += part.measured.diagonal().real();
     int loudest;
     const double most = power.maxCoeff(&loudest);
@@ -84,13 +97,13 @@ std::optional<int> lone_channel(const frame_data& frame)
         return {};
     // By chance, each squared correlation times the snapshots has a mean and a variance of 1.
     double shared = 0;
-    for (const slice& part : frame.slices)
+    for (const slice& part : slices)
         shared += part.snapshots * ((part.measured.col(loudest).cwiseAbs2().array() /
                                      part.measured.diagonal().real().array())
                                             .sum() /
                                         part.measured(loudest, loudest).real() -
                                     1);
-    const double count = frame.slices.size() * (size - 1);
+    const double count = slices.size() * (size - 1);
     return shared < count + 8 * std::sqrt(count) ? std::optional(loudest) : std::nullopt;
 }
 

@@ -55,7 +55,10 @@ void frame_data::restore_slices()
 const char* frame_data::load(const void* const* items)
 {
     restore_slices();
-    dead_channels.clear();
+    unused_channels.clear();
+    correction.resize(0);
+    correction_variance = 0;
+    has_changed = has_stepped = false;
     dominant.reset();
     direct_matches.clear();
     unmodelled.reset();
@@ -93,6 +96,20 @@ const char* frame_data::load(const void* const* items)
     }
     keep_only(~band_set{});
     return slices.empty() ? "the samples are all zero" : nullptr;
+}
+
+void frame_data::load(const frame_data& other, const band_set& kept)
+{
+    info = other.info;
+    slices = other.slices;
+    d_set_aside = other.d_set_aside;
+    unused_channels = other.unused_channels;
+    correction_variance = other.correction_variance;
+    dominant.reset();
+    direct_matches.clear();
+    unmodelled = other.unmodelled & kept;
+    cluttered = other.cluttered & kept;
+    keep_only(kept);
 }
 
 void frame_data::keep_only(const band_set& kept)

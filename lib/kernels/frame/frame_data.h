@@ -40,15 +40,22 @@ public:
 
     //! Reads one covariance item for each band. Returns why the frame is useless, if it is.
     const char* load(const void* const* items);
+    //! Of each channel's error: what the station states, and what `correction` leaves.
+    double phase_variance() const { return setup.phase_variance + correction_variance; }
+    //! Takes these bands of a conditioned frame of the same station.
+    void load(const frame_data& other, const band_set& kept);
     //! Leaves only these bands among the slices, until the next load().
     void keep_only(const band_set& kept);
 
     const station& setup;
     frame_info info;
-    std::vector<slice> slices; //!< those with snapshots, ordered by band
-    band_set bands;            //!< those with slices
-    std::vector<int> dead_channels;
-    std::vector<int> unused_channels;                //!< the dead, and maybe the clipping
+    std::vector<slice> slices;        //!< those with snapshots, ordered by band
+    band_set bands;                   //!< those with slices
+    std::vector<int> unused_channels; //!< elements that are dead, or clip, on any carrier
+    cvector correction; //!< the factor that each channel was given; empty if there is none
+    double correction_variance = 0;
+    bool has_changed = false; //!< far more than usual, since the frame before
+    bool has_stepped = false; //!< and that change is a phase step between two groups of channels
     std::optional<band_set> dominant;                //!< uplinks with one path far above all others
     std::map<int, direct_path_match> direct_matches; //!< by band, once asked for
     //! Uplinks whose direct path no steering vector describes: it is smeared, or mixed with

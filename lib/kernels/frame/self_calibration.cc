@@ -5,6 +5,7 @@
 #include "background.h"
 #include "direct_path.h"
 #include "kernels/assumptions.h"
+#include "kernels/math/decompositions.h"
 #include "kernels/require.h"
 
 namespace gr::hrf
@@ -17,6 +18,16 @@ cvector correction(const cvector& errors)
     return errors.unaryExpr([](cf64 value) { return std::polar(1.0, -std::arg(value)); });
 }
 
+//! What a slice holds beside its strongest path and the noise.
+double echo_power(const slice& part, const strongest_path& path)
+{
+    const int dims = part.measured.rows() - part.nuisance.cols();
+    // The least eigenvalue of noise is this share of its power (Marchenko and Pastur).
+    const double edge = std::pow(1 - std::sqrt(std::min(dims / part.snapshots, 0.25)), 2);
+    const double noise = hermitian_eigen(part.measured).values[dims - 1] / edge;
+    return std::max(path.rest - (dims - 1) * noise, 0.0);
+}
+
 } // namespace
 
 self_calibration::self_calibration(const station& setup)
@@ -26,6 +37,9 @@ self_calibration::self_calibration(const station& setup)
             continue;
         require(setup.bands[band].user_angle_deg.has_value(), "calibrating from band ",
                 setup.bands[band].name, " needs its user's angle");
+        require(setup.carriers[setup.bands[band].carrier] == (setup.uplinks | setup.downlinks),
+                "calibrate_from: band ", setup.bands[band].name,
+                " shows only its own carrier's phases, and the station has others");
         d_band = band;
     }
 }
@@ -36,7 +50,7 @@ self_calibration::measure(const frame_data& frame) const
     const manifold& array = frame.setup.array;
     const direction user = array.toward(*frame.setup.bands[d_band].user_angle_deg);
     cvector total = cvector::Zero(array.elements());
-    double lead = 0, information = 0;
+    double lead = 0, information = 0, direct = 0, echoes = 0;
     for (const slice& part : frame.slices) {
         if (part.band != d_band)
             continue;
@@ -51,11 +65,13 @@ self_calibration::measure(const frame_data& frame) const
                 -std::arg((d_errors.size() > 0 && total.isZero(0) ? d_errors : total).dot(errors)));
         lead += path.lead();
         information += 2 * part.snapshots * path.power / std::max(path.rest, 1e-12 * path.power);
+        direct += path.power;
+        echoes += echo_power(part, path);
     }
     if (!(lead > 0))
         return {};
     return measurement{total.unaryExpr([](cf64 value) { return std::polar(1.0, std::arg(value)); }),
-                       1 / information};
+                       1 / information, echoes / direct};
 }
 
 std::optional<cvector> self_calibration::background_correction(const station& setup) const
@@ -101,6 +117,9 @@ void self_calibration::apply(frame_data& frame, result& out)
         return;
     if (const auto now = measure(frame)) {
         update(*now, frame.unused_channels);
+        // An echo that stays in step with the direct path does not average out. It turns each
+        // phase by its relative amplitude times a sine.
+        d_variance = now->variance / d_frames + now->echo_share / 2;
     } else {
         out.warn(warn::weak_reference,
                  "the user of band " + frame.setup.bands[d_band].name +
@@ -108,9 +127,11 @@ void self_calibration::apply(frame_data& frame, result& out)
     }
     if (d_errors.size() == 0)
         return;
-    const cvector undo = correction(d_errors);
+    const cvector& undo = frame.correction = correction(d_errors);
+    frame.correction_variance = d_variance;
     for (slice& part : frame.slices)
         part.measured = undo.asDiagonal() * part.measured * undo.conjugate().asDiagonal();
+    out.channel_phase_deg.clear();
     for (const cf64 error : d_errors)
         out.channel_phase_deg.push_back(std::arg(error * std::conj(d_errors[0])) / rad_per_deg);
 }

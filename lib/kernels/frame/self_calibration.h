@@ -16,6 +16,7 @@ class self_calibration
 {
 public:
     explicit self_calibration(const station& setup);
+    bool is_on() const { return d_band >= 0; }
     void apply(frame_data& frame, result& out);
     /*!
      * What turns the station's background as the frames are turned. It comes from the user in that
@@ -25,8 +26,9 @@ public:
 
 private:
     struct measurement {
-        cvector errors;  //!< of unit size
-        double variance; //!< of each one's phase
+        cvector errors;    //!< of unit size
+        double variance;   //!< of each one's phase, from noise
+        double echo_share; //!< the echoes' power over the direct path's
     };
 
     std::optional<measurement> measure(const frame_data& frame) const;
@@ -35,7 +37,8 @@ private:
     int d_band = -1;
     cvector d_errors; //!< empty until first measured
     double d_frames = 0;
-    double d_excess = 1; //!< of the frames' scatter over what noise alone would give
+    double d_variance = 0; //!< of each of their phases
+    double d_excess = 1;   //!< of the frames' scatter over what noise alone would give
 };
 
 } // namespace gr::hrf

@@ -5,8 +5,10 @@
 #include "direct_path.h"
 #include "kernels/assumptions.h"
 #include "kernels/math/decompositions.h"
+#include "phase_steps.h"
 
 #include <numeric>
+#include <utility>
 
 namespace gr::hrf
 {
@@ -28,9 +30,9 @@ bool is_middle(const station& setup, const slice& part)
 }
 
 //! Those at known angles come first.
-std::vector<witness> direct_paths(frame_data& frame)
+std::vector<witness> direct_paths(frame_data& frame, const band_set& bands)
 {
-    const band_set usable = find_direct_paths(frame) & ~frame.unmodelled;
+    const band_set usable = find_direct_paths(frame) & bands & ~frame.unmodelled;
     std::vector<witness> found;
     for (const bool known : {true, false})
         for (const slice& part : frame.slices)
@@ -42,10 +44,14 @@ std::vector<witness> direct_paths(frame_data& frame)
 }
 
 //! The first band's signal subspace, if it leaves most of the array free.
-std::vector<witness> strong_paths(const frame_data& frame)
+std::vector<witness> strong_paths(const frame_data& frame, const band_set& bands)
 {
-    const slice& part =
-        frame.slices[std::min(frame.setup.frequency_index[0].size() / 2, frame.slices.size() - 1)];
+    const auto middle = std::find_if(frame.slices.begin(), frame.slices.end(), [&](auto& part) {
+        return bands[part.band] && is_middle(frame.setup, part);
+    });
+    if (middle == frame.slices.end())
+        return {};
+    const slice& part = *middle;
     const eigensystem found = hermitian_eigen(part.measured);
     const int size = found.values.size();
     const int count =
@@ -77,7 +83,7 @@ double mismatch(const station& setup, const std::vector<witness>& witnesses,
 }
 
 std::optional<warning> find_order(const station& setup, const std::vector<witness>& witnesses,
-                                  std::vector<int> order, double as_wired)
+                                  std::vector<int> order, double as_wired, int first_channel)
 {
     std::vector<std::pair<double, std::string>> trials{
         {mismatch(setup, witnesses, {order.rbegin(), order.rend()}),
@@ -86,9 +92,9 @@ std::optional<warning> find_order(const station& setup, const std::vector<witnes
     for (int i = 0; i < setup.elements() && setup.elements() >= 4; ++i) {
         for (int j = 0; j < i; ++j) {
             std::swap(order[i], order[j]);
-            trials.emplace_back(mismatch(setup, witnesses, order), "channels " + std::to_string(j) +
-                                                                       " and " + std::to_string(i) +
-                                                                       " look swapped");
+            trials.emplace_back(mismatch(setup, witnesses, order),
+                                "channels " + std::to_string(first_channel + j) + " and " +
+                                    std::to_string(first_channel + i) + " look swapped");
             std::swap(order[i], order[j]);
         }
     }
@@ -113,28 +119,40 @@ struct step_fit {
     {
         const int size = setup.elements();
         rvector match;
-        for (const auto& [part, paths] : witnesses) {
-            cvector path = paths.col(0), response(size), slope(size);
-            path.tail(size - first) *= std::polar(1.0, -step_rad);
-            setup.coarse.evaluate(part->frequency, outer(path), match);
-            setup.array.steer(part->frequency, setup.coarse.peaks(match, setup.array.whole())[0],
-                              response.data(), slope.data());
-            const cmatrix free =
-                complement(side_by_side(response, setup.array.steer(part->frequency, echoes)));
-            const cvector turn = product(free, slope).normalized();
-            const auto unexplained = [&](const cvector& change) {
-                const cvector rest = product(free, change);
-                return (rest - turn * turn.dot(rest).real()).eval();
-            };
-            const cvector errors = unexplained(path * (double(size) / response.dot(path)));
-            misfit += errors.squaredNorm();
-            for (int from = 2; from <= size - 2; ++from) {
-                cvector step = response * cf64(0, 1);
-                step.head(from).setZero();
-                step = unexplained(step);
-                along[from] += step.dot(errors).real();
-                length[from] += step.squaredNorm();
-            }
+        for (auto [part, paths] : witnesses) {
+            paths.bottomRows(size - first) *= std::polar(1.0, -step_rad);
+            setup.coarse.evaluate(part->frequency, outer(paths), match);
+            const auto peaks = setup.coarse.peaks(match, setup.array.whole());
+            const int count = std::min<int>(paths.cols(), peaks.size());
+            std::vector<direction> sources(peaks.begin(), peaks.begin() + count);
+            sources.insert(sources.end(), echoes.begin(), echoes.end());
+            const cmatrix free = complement(setup.array.steer(part->frequency, sources));
+            for (int index = 0; index < count; ++index)
+                add(setup, *part, paths, peaks[index], free);
+        }
+    }
+
+    //! One path. `free` projects off the responses of all that its slice holds.
+    void add(const station& setup, const slice& part, const cmatrix& paths, const direction& toward,
+             const cmatrix& free)
+    {
+        const int size = setup.elements();
+        cvector response(size), slope(size);
+        setup.array.steer(part.frequency, toward, response.data(), slope.data());
+        const cvector path = product(paths, adjoint_product(paths, response));
+        const cvector turn = product(free, slope).normalized();
+        const auto unexplained = [&](const cvector& change) {
+            const cvector rest = product(free, change);
+            return (rest - turn * turn.dot(rest).real()).eval();
+        };
+        const cvector errors = unexplained(path * (double(size) / response.dot(path)));
+        misfit += errors.squaredNorm();
+        for (int from = 2; from <= size - 2; ++from) {
+            cvector step = response * cf64(0, 1);
+            step.head(from).setZero();
+            step = unexplained(step);
+            along[from] += step.dot(errors).real();
+            length[from] += step.squaredNorm();
         }
     }
 
@@ -147,12 +165,13 @@ struct step_fit {
  * slope, which moves every angle and leaves no trace; the rest shows in each strong path alike.
  */
 std::optional<warning> find_step(const station& setup, const std::vector<witness>& witnesses,
-                                 const std::vector<direction>& echoes)
+                                 const std::vector<direction>& echoes, int first_channel)
 {
-    const int size = setup.elements(), degrees = 2 * (size - int(echoes.size())) - 3;
+    const int size = setup.elements(), paths = witnesses[0].paths.cols();
+    const int degrees = 2 * (size - int(echoes.size()) - paths) - 1;
     // On a panel, a step from one row on is a change of elevation.
     if (setup.array.has_elevation() || degrees < 5 ||
-        int(witnesses.size()) * degrees < assumed::step_degrees || witnesses[0].paths.cols() > 1)
+        int(witnesses.size()) * paths * degrees < assumed::step_degrees)
         return {};
     step_fit fit(setup, witnesses, echoes);
     int first;
@@ -168,41 +187,85 @@ std::optional<warning> find_step(const station& setup, const std::vector<witness
     if (!(fit.misfit < (1 - assumed::step_share) * misfit) ||
         step_rad * step_rad < std::max(assumed::smallest_step, 4 * setup.phase_variance))
         return {};
-    // Rounded, so that the text stays the same from frame to frame.
-    const long step_deg =
-        std::max(5 * std::lround(std::abs(std::remainder(step_rad, 2 * pi)) / rad_per_deg / 5), 5L);
-    return warning{warn::stale_calibration,
-                   "the calibration looks stale: channels " + std::to_string(first) + " to " +
-                       std::to_string(size - 1) + " are about " + std::to_string(step_deg) +
-                       " degrees off the others, which shifts every angle"};
+    return phase_step_warning(first_channel + first, first_channel + size - 1, step_rad);
 }
 
-std::optional<warning> diagnose(frame_data& frame, const result& so_far, bool doubtful)
+/*!
+ * A delay turns a channel's phase by another angle in each band. So look for one channel without
+ * which the users' direct paths match the array, and whose phase differs from user to user.
+ */
+std::optional<warning> find_late_channel(const station& setup,
+                                         const std::vector<witness>& witnesses, double as_wired,
+                                         int first_channel)
+{
+    const int size = setup.elements(), count = witnesses.size();
+    if (count < 2 || count * (2 * size - 5) < assumed::step_degrees)
+        return {};
+    rvector match;
+    for (int channel = 0; channel < size; ++channel) {
+        if (!witnesses[0].part->nuisance.row(channel).isZero())
+            continue;
+        std::vector<witness> mended = witnesses;
+        cf64 mean_error = 0;
+        for (auto& [part, path] : mended) {
+            const cf64 value = std::exchange(path(channel), 0);
+            setup.coarse.evaluate(part->frequency, outer(path), match);
+            const cvector response = setup.array.steer(
+                part->frequency, {setup.coarse.peaks(match, setup.array.whole())[0]});
+            const double expected_rad = std::arg(response[channel] * response.dot(path.col(0)));
+            path(channel) = std::polar(path.norm() / std::sqrt(size - 1), expected_rad);
+            // A long delay turns the phase within the band, which takes the channel out of the
+            // path.
+            const double share =
+                part->measured(channel, channel).real() / part->measured.trace().real();
+            mean_error += std::polar(std::min(std::abs(value) / std::sqrt(share), 1.0) / count,
+                                     std::arg(value) - expected_rad);
+            path.normalize();
+        }
+        std::vector<int> order(size);
+        std::iota(order.begin(), order.end(), 0);
+        if (1 - std::norm(mean_error) > assumed::late_channel_spread &&
+            mismatch(setup, mended, order) < (1 - assumed::step_share) * as_wired)
+            return warning{warn::channel_delay,
+                           "channel " + std::to_string(first_channel + channel) +
+                               " looks late: its phase differs from band to band; start the "
+                               "channels together, or remove it with hrf calibrate"};
+    }
+    return {};
+}
+
+std::optional<warning> diagnose(frame_data& frame, int carrier, const result& so_far, bool doubtful)
 {
     const station& setup = frame.setup;
-    std::vector<witness> witnesses = direct_paths(frame);
+    const int first_channel = carrier * setup.elements();
+    std::vector<witness> witnesses = direct_paths(frame, setup.carriers[carrier]);
     const bool has_users = !witnesses.empty();
     if (!has_users && setup.elements() >= 4)
-        witnesses = strong_paths(frame);
-    if (frame.unused_channels.empty()) {
+        witnesses = strong_paths(frame, setup.carriers[carrier]);
+    if (witnesses.empty())
+        return {};
+    if (frame.unused_channels.empty() && frame.correction.size() == 0) {
         std::vector<direction> echoes;
         for (const target_estimate& target : so_far.targets)
             echoes.push_back(setup.array.toward(target));
-        auto step = find_step(setup, witnesses, {});
+        auto step = find_step(setup, witnesses, {}, first_channel);
         if (!step && has_users && !echoes.empty())
-            step = find_step(setup, witnesses, echoes);
+            step = find_step(setup, witnesses, echoes, first_channel);
         if (step)
             return step;
     }
     std::vector<int> order(setup.elements());
     std::iota(order.begin(), order.end(), 0);
-    const double as_wired = witnesses.empty() ? 0 : mismatch(setup, witnesses, order);
-    if (as_wired < std::max(assumed::stale_share, 4 * (setup.gain_variance + setup.phase_variance)))
+    const double as_wired = mismatch(setup, witnesses, order);
+    if (as_wired <
+        std::max(assumed::stale_share, 4 * (setup.gain_variance + frame.phase_variance())))
         return {};
     // One witness can match some order by chance, so the fit must have had its doubts too.
     if (doubtful || witnesses.size() > 1 || as_wired > assumed::poor_response_error)
-        if (const auto finding = find_order(setup, witnesses, order, as_wired))
+        if (const auto finding = find_order(setup, witnesses, order, as_wired, first_channel))
             return finding;
+    if (const auto finding = find_late_channel(setup, witnesses, as_wired, first_channel))
+        return finding;
     if (!has_users || !doubtful)
         return {};
     return warning{warn::stale_calibration,
@@ -212,7 +275,7 @@ std::optional<warning> diagnose(frame_data& frame, const result& so_far, bool do
 
 } // namespace
 
-const std::optional<warning>& wiring_check::run(frame_data& frame, const result& so_far)
+const std::vector<warning>& wiring_check::run(frame_data& frame, const result& so_far)
 {
     const auto& bands = frame.setup.bands;
     const bool doubtful = so_far.has(warn::poor_fit) || so_far.has(warn::coherent) ||
@@ -220,13 +283,17 @@ const std::optional<warning>& wiring_check::run(frame_data& frame, const result&
                               return band.user_angle_deg && !band.calibrates;
                           });
     const bool has_broken = frame.info.flags & (frame_flags::after_gap | frame_flags::retuned);
-    if (--d_frames_until_check < 0 || has_broken ||
-        (doubtful ? !d_was_doubtful : d_was_doubtful && d_finding)) {
-        d_finding = diagnose(frame, so_far, doubtful);
+    d_frames_until_check -= std::max<int>(so_far.dwell_frames, 1);
+    if (d_frames_until_check < 0 || has_broken || frame.has_changed ||
+        (doubtful ? !d_was_doubtful : d_was_doubtful && !d_findings.empty())) {
+        d_findings.clear();
+        for (std::size_t carrier = 0; carrier < frame.setup.carriers.size(); ++carrier)
+            if (const auto finding = diagnose(frame, carrier, so_far, doubtful))
+                d_findings.push_back(*finding);
         d_frames_until_check = frames_between_checks;
         d_was_doubtful = doubtful;
     }
-    return d_finding;
+    return d_findings;
 }
 
 } // namespace gr::hrf

@@ -15,11 +15,11 @@ namespace gr::hrf
 class wiring_check
 {
 public:
-    //! Empty if all is well. It looks harder where the result gives cause.
-    const std::optional<warning>& run(frame_data& frame, const result& so_far);
+    //! At most one for each carrier. It looks harder where the result gives cause.
+    const std::vector<warning>& run(frame_data& frame, const result& so_far);
 
 private:
-    std::optional<warning> d_finding;
+    std::vector<warning> d_findings;
     bool d_was_doubtful = false;
     int d_frames_until_check = 0;
 };

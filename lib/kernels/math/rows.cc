@@ -4,6 +4,8 @@
 
 #include "complex_lanes.h"
 
+#include <utility>
+
 namespace gr::hrf
 {
 namespace
@@ -101,6 +103,14 @@ HRF_VECTORISE double power_of(const cf32* values, std::size_t rows, std::size_t 
             total += std::norm(*values);
     }
     return total;
+}
+
+void scale_elements(cf32* values, int blocks, std::size_t width, const cvector& factors)
+{
+    for (int block = 0; block < blocks; ++block)
+        for (const cf64 factor : factors)
+            Eigen::Map<Eigen::ArrayXcf>(std::exchange(values, values + width), width) *=
+                cf32(factor);
 }
 
 } // namespace gr::hrf

@@ -2,7 +2,7 @@
 
 #pragma once
 
-#include "constants.h"
+#include "matrix.h"
 
 #include <cstddef>
 
@@ -20,6 +20,8 @@ void sum_products(strided_rows a, strided_rows b, int count, std::size_t width, 
 //! out(i, j, k) = values(i, j, k) factors(i, k), for `blocks` of `rows`. It may work in place.
 void multiply_rows(const cf32* values, const cf32* factors, int blocks, int rows, std::size_t width,
                    cf32* out);
+//! values(i, j, k) *= factors[j], for `blocks` that have a row for each factor.
+void scale_elements(cf32* values, int blocks, std::size_t width, const cvector& factors);
 //! out[k] -= a[k] b[k]
 void subtract_products(const cf32* a, const cf32* b, std::size_t width, cf32* out);
 //! power[k] += |values[k]|^2

@@ -7,13 +7,11 @@
 #include "kernels/assumptions.h"
 #include "kernels/fit/source_price.h"
 #include "kernels/fit/twins.h"
-#include "kernels/frame/background.h"
+#include "kernels/frame/conditioning.h"
 #include "kernels/frame/direct_path.h"
-#include "kernels/frame/screening.h"
-#include "kernels/frame/self_calibration.h"
-#include "kernels/frame/wiring.h"
 #include "kernels/report/report.h"
 #include "kernels/report/spectrum.h"
+#include "kernels/report/verdict.h"
 #include "method_table.h"
 
 #include <utility>
@@ -53,8 +51,7 @@ bool has_jumped(const manifold& array, const model& before, const model& after)
 
 struct engine::state {
     explicit state(const estimator_config& config)
-        : setup(config), screen(config.health), calibration(setup),
-          learned(setup, cvector::Ones(setup.elements())), frame(setup), fit(frame), judge(frame),
+        : setup(config), conditioner(setup, config.health), frame(setup), fit(frame), judge(frame),
           automatic(judge), search(fit, [this](const model& found, bool followed) {
               return is_settled(found, followed);
           })
@@ -75,11 +72,8 @@ struct engine::state {
     void run(result& out);
 
     station setup;
-    screening screen;
-    self_calibration calibration;
-    wiring_check wiring;
-    background learned;
-    bool background_is_turned = false;
+    conditioning conditioner;
+    verdict checks;
     frame_data frame;
     model_fit fit;
     frame_model judge;
@@ -98,15 +92,8 @@ struct engine::state {
 std::optional<warning> engine::state::prepare(const void* const* items, const frame_info* info,
                                               result& out)
 {
-    if (auto fault = screen.run(frame, items, info, out))
+    if (auto fault = conditioner.run(frame, items, info, out))
         return fault;
-    calibration.apply(frame, out);
-    if (!background_is_turned) {
-        if (const auto correction = calibration.background_correction(setup)) {
-            learned = background(setup, *correction);
-            background_is_turned = true;
-        }
-    }
     if (chosen->is_one_band) {
         frame.keep_only(only(options.band));
         if (frame.slices.empty())
@@ -114,14 +101,11 @@ std::optional<warning> engine::state::prepare(const void* const* items, const fr
                                                " are all zero"};
     }
     if (chosen->is_one_band || options.published) {
-        for (slice& part : frame.slices)
-            part.covariance = part.measured;
+        conditioner.empty_scene().subtract(frame);
     } else {
-        learned.remove(frame);
+        conditioner.empty_scene().remove(frame);
         remove_direct_path_smear(frame);
     }
-    judge.load();
-    fit.renew_budget();
     return {};
 }
 
@@ -302,6 +286,8 @@ explanation engine::state::run_automatic(std::optional<int> count)
 
 void engine::state::run(result& out)
 {
+    judge.load();
+    fit.renew_budget();
     const std::optional<int> count = options.targets ? options.targets : setup.named_targets();
     const bool is_auto = !chosen->run;
     spectral_answer answer;
@@ -325,13 +311,9 @@ void engine::state::run(result& out)
     if (chosen->is_one_band && out.silent_users.size() > 0)
         out.silent_users.assign(out.users.empty() && setup.uplinks[options.band],
                                 setup.bands[options.band].name);
-    if (const auto& finding = wiring.run(frame, out))
-        out.warnings.push_back(*finding);
     // Without timing the bands spill into one another, but a lone band keeps its directions.
     if (setup.band_count() > 1)
         distrust_if_unlocked(out, front_end_warnings);
-    if (out.has(warn::lone_channel))
-        out.targets.clear();
     if (setup.display)
         out.spectrum_db =
             answer.cost ? cost_spectrum(setup, *answer.cost) : likelihood_spectrum(fit, found);
@@ -361,17 +343,21 @@ result engine::estimate(const void* const* items, const frame_info* info)
 {
     result out;
     out.method = options().method == "auto" ? "fml" : options().method;
-    if (const auto fault = d_state->prepare(items, info, out); !fault) {
-        d_state->run(out);
-    } else {
-        out.warnings.push_back(*fault);
+    const auto fault = d_state->prepare(items, info, out);
+    if (fault)
         out.spectrum_db.assign(d_state->setup.display ? d_state->setup.display->columns() : 0, NAN);
-    }
-    if ((out.info.flags & frame_flags::carrier_tone) && out.targets.empty() && out.users.empty())
-        out.warn(
-            warn::carrier_tone,
-            "the strongest signal is on the carrier itself, and is left out as the receiver's "
-            "DC; if it is your source, tune it off the carrier, or set keep_dc = true in [radio]");
+    else
+        d_state->run(out);
+    d_state->checks.run(d_state->frame, fault, out);
+    return out;
+}
+
+result engine::detect(const frame_data& conditioned, const band_set& bands)
+{
+    result out;
+    d_state->frame.load(conditioned, bands);
+    remove_direct_path_smear(d_state->frame);
+    d_state->run(out);
     return out;
 }
 

@@ -2,9 +2,10 @@
 
 #pragma once
 
-#include <gnuradio/hrf/result.h>
+#include "kernels/frame/frame_data.h"
 
 #include <gnuradio/hrf/config.h>
+#include <gnuradio/hrf/result.h>
 
 #include <memory>
 
@@ -25,6 +26,8 @@ public:
     //! `items` holds one covariance item for each band. It starts from the last frame's answer.
     //! `info`, if given, takes the place of the items' own.
     result estimate(const void* const* items, const frame_info* info = nullptr);
+    //! Only the search, in some bands of a frame that another mode conditions and judges.
+    result detect(const frame_data& conditioned, const band_set& bands);
 
 private:
     struct state;

@@ -152,6 +152,12 @@ void band_dwell::weigh_by_pilots(double offset_hz, double late_s)
                                                   late_s * d_layout.offsets_hz[i % width()])));
 }
 
+void band_dwell::correct_channels(const cvector& factors, int frames)
+{
+    scale_elements(values.data(), frames * rows.a_frame(), width(), factors);
+    scale_elements(beams.data(), 1, width(), factors.conjugate()); // so they hear the same
+}
+
 bool band_dwell::add(const cf32* frame, std::vector<cf32> sent, int index, double offset_hz,
                      double late_s)
 {

@@ -23,6 +23,9 @@ public:
     //! `sent` is what a downlink with data carried, or empty.
     bool add(const cf32* frame, std::vector<cf32> sent, int index, double offset_hz, double late_s);
 
+    //! Multiplies each element's values by its factor, if there are any, which has unit size.
+    void correct_channels(const cvector& factors, int frames);
+
     cf32* row(int index) { return &values[index * plane()]; }
     const cf32* row(int index) const { return &values[index * plane()]; }
     std::size_t width() const { return rows.subcarriers.size(); }

@@ -14,9 +14,9 @@ constexpr const char* not_finite = "the samples hold NaN or infinite values";
 } // namespace
 
 dwell::dwell(const dwell_plan& plan)
-    : items(plan.bands.size(),
-            std::vector<double>(covariance_item_bytes(plan.elements, 1) / sizeof(double)))
 {
+    const std::vector<double> item(covariance_item_bytes(plan.elements, 1) / sizeof(double));
+    items.fill(std::vector(plan.bands.size(), item));
     for (std::size_t band = 0; band < plan.bands.size(); ++band)
         bands.emplace_back(plan, band);
 }
@@ -54,16 +54,23 @@ bool dwell_collector::continues(const frame_info& info) const
            (d_open->fault || std::abs(late_s(info)) < timing.period_s / timing.symbols / 2);
 }
 
+void dwell_collector::measure(const cf32* const* frames, const frame_info& info,
+                              std::vector<std::vector<double>>& items)
+{
+    for (std::size_t band = 0; band < d_covariances.size(); ++band)
+        d_covariances[band].process(frames[band],
+                                    frames[band] ? d_plan.config.bands[band].symbols.size() : 0,
+                                    info, items[band].data());
+}
+
 void dwell_collector::open(const cf32* const* frames, const frame_info& info, const char* fault)
 {
     d_open = d_spare ? std::move(d_spare) : std::make_unique<dwell>(d_plan);
     d_open->info = info;
     d_open->frames = 0;
     d_open->fault = fault;
-    for (std::size_t band = 0; band < d_covariances.size(); ++band)
-        d_covariances[band].process(frames[band],
-                                    frames[band] ? d_plan.config.bands[band].symbols.size() : 0,
-                                    info, d_open->items[band].data());
+    d_open->has_last_items = false;
+    measure(frames, info, d_open->items[0]);
     d_open->decisions = {};
     for (std::size_t band = 0; band < d_deciders.size() && !fault; ++band) {
         auto& own = d_deciders[band];
@@ -107,7 +114,12 @@ std::unique_ptr<dwell> dwell_collector::add(const cf32* const* frames, const fra
     }
     d_open->info.flags |= info.flags;
     d_open->info.clipped_channels |= info.clipped_channels;
-    return ++d_open->frames == d_plan.frames ? std::move(d_open) : std::move(ended);
+    if (++d_open->frames < d_plan.frames)
+        return ended;
+    d_open->has_last_items = d_plan.frames > 1 && !d_open->fault;
+    if (d_open->has_last_items)
+        measure(frames, info, d_open->items[1]);
+    return std::move(d_open);
 }
 
 } // namespace gr::hrf

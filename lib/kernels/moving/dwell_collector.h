@@ -20,7 +20,9 @@ struct dwell {
     int frames = 0;
     const char* fault = nullptr; //!< why its frames cannot be used
     std::vector<band_dwell> bands;
-    std::vector<std::vector<double>> items; //!< the first frame's covariances, to check it by
+    //! To check it by: each band's covariance item in the first frame, and in the last.
+    std::array<std::vector<std::vector<double>>, 2> items;
+    bool has_last_items = false; //!< a dwell that was broken off has none
     result decisions; //!< of the first frame: its warnings, and a user for each band decided
 };
 
@@ -42,6 +44,8 @@ private:
     double late_s(const frame_info& info) const;
     bool continues(const frame_info& info) const;
     void open(const cf32* const* frames, const frame_info& info, const char* fault);
+    void measure(const cf32* const* frames, const frame_info& info,
+                 std::vector<std::vector<double>>& items);
     bool append(const cf32* const* frames, const frame_info& info);
 
     const dwell_plan& d_plan;

@@ -6,9 +6,10 @@
 #include "band_analysis.h"
 #include "fusion.h"
 #include "kernels/fit/error_sizes.h"
-#include "kernels/frame/screening.h"
+#include "kernels/frame/conditioning.h"
+#include "kernels/methods/mode_support.h"
 #include "kernels/pilots/geometry.h"
-#include "kernels/require.h"
+#include "kernels/report/verdict.h"
 
 #include <deque>
 
@@ -17,46 +18,84 @@ namespace gr::hrf
 
 struct moving_engine::state {
     explicit state(const dwell_plan& plan)
-        : plan(plan), setup(plan.config.estimator), frame(setup),
-          screen(plan.config.estimator.health), points(plan.config.estimator.spectrum_points),
-          walls(setup.array)
+        : plan(plan), checks(check_mode_support(plan.config.estimator)),
+          setup(plan.config.estimator), frame(setup),
+          conditioner(setup, plan.config.estimator.health),
+          points(plan.config.estimator.spectrum_points), walls(setup.array)
     {
         for (int band = 0; band < setup.band_count(); ++band)
             bands.emplace_back(setup, plan, band);
     }
 
-    std::optional<warning> analyse(dwell& frames, result& out);
+    std::optional<warning> condition(const dwell& frames, result& out);
+    void detect(dwell& frames, std::optional<int> targets, result& out);
     direction_variance both_ways(const direction& toward, double variance) const;
     void report_bands(const dwell& frames, const band_set& restless, result& out) const;
     target_estimate describe(const mover& own);
     void report_movers(const std::vector<mover>& movers, std::optional<int> wanted, result& out);
 
     const dwell_plan& plan;
+    verdict checks;
     station setup;
     frame_data frame;
-    screening screen;
+    conditioning conditioner;
     const int points;
     wall_map walls;
     std::deque<band_analysis> bands;
 };
 
-std::optional<warning> moving_engine::state::analyse(dwell& frames, result& out)
+//! By the dwell's first frame and then its last, so that a fault that begins inside it shows.
+std::optional<warning> moving_engine::state::condition(const dwell& frames, result& out)
 {
-    std::vector<const void*> items;
-    for (const auto& item : frames.items)
-        items.push_back(item.data());
-    const auto fault = screen.run(frame, items.data(), &frames.info, out);
+    const auto run = [&](const std::vector<std::vector<double>>& items) {
+        std::vector<const void*> pointers;
+        for (const auto& item : items)
+            pointers.push_back(item.data());
+        return conditioner.run(frame, pointers.data(), &frames.info, out);
+    };
+    auto fault = run(frames.items[0]);
     if (frames.fault)
         return warning{warn::unusable, frames.fault};
-    if (fault)
+    if (fault || !frames.has_last_items)
         return fault;
-    for (int band = 0; band < setup.band_count(); ++band)
-        bands[band].run(frames.bands[band], frames.frames, frame.slices[0].nuisance);
+    const bool had_changed = frame.has_changed;
+    fault = run(frames.items[1]);
+    frame.has_changed |= had_changed;
+    // One correction serves the whole dwell, so calibrate_from cannot follow a step inside it.
+    if (frame.has_stepped && !out.has(warn::stale_calibration))
+        out.warn(warn::stale_calibration, "some channels' phases stepped during this dwell");
+    return fault;
+}
+
+void moving_engine::state::detect(dwell& frames, std::optional<int> targets, result& out)
+{
+    // Removing all that stands still removes the station's background too.
+    std::vector<cmatrix> dead(setup.carriers.size(), cmatrix(setup.elements(), 0));
+    for (const slice& part : frame.slices)
+        dead[setup.bands[part.band].carrier] = part.nuisance;
+    std::vector<const band_echoes*> echoes;
+    for (int band = 0; band < setup.band_count(); ++band) {
+        frames.bands[band].correct_channels(frame.correction, frames.frames);
+        bands[band].run(frames.bands[band], frames.frames, dead[setup.bands[band].carrier]);
+        echoes.push_back(&bands[band].found);
+    }
     if (std::none_of(bands.begin(), bands.end(), [](const auto& band) { return band.is_used; }))
         out.warn(warn::unusable,
                  "no band can show motion: that takes six symbols or more in a dwell, and either "
                  "a downlink's pilots, or three antennas and a signal above the noise");
-    return {};
+    if (frames.frames < plan.frames)
+        out.warn(warn::short_dwell,
+                 "a break in the frames ended this dwell early, so slow and "
+                 "weak targets may be missing; see dwell_frames and slowest_mps");
+    const fused_scene scene = fuse(setup, echoes, walls);
+    report_bands(frames, scene.restless, out);
+    report_movers(scene.movers, targets, out);
+    const auto shown = std::max_element(bands.begin(), bands.end(), [](auto& a, auto& b) {
+        return std::tuple(a.is_used, a.found.is_ranged, !a.found.may_move) <
+               std::tuple(b.is_used, b.found.is_ranged, !b.found.may_move);
+    });
+    if (points > 0 && shown->is_used)
+        out.spectrum_db = shown->range_doppler_map(points);
 }
 
 //! From the coordinate's variance. What blurs one part blurs the other by its own slope.
@@ -72,7 +111,7 @@ void moving_engine::state::report_bands(const dwell& frames, const band_set& res
     for (int index = 0; index < setup.band_count(); ++index) {
         const band_analysis& band = bands[index];
         const band_config& own = setup.bands[index];
-        if (frames.bands[index].has_wrong_pilots && out.method == "pilot-ml")
+        if (frames.bands[index].has_wrong_pilots)
             out.warn(warn::wrong_pilots,
                      "band " + own.name +
                          " holds a signal that its pilots do not explain, so it "
@@ -94,22 +133,21 @@ void moving_engine::state::report_bands(const dwell& frames, const band_set& res
                               : " is left out: without its pilots, its clutter seems to move"));
         if (band.is_used && !band.found.may_move &&
             band.found.unexplained > 2 * assumed::poor_response_error)
-            out.warn(warn::poor_fit, poor_fit_warning);
+            warn_of_poor_fit(out);
         if (own.uplink && !band.user)
             out.silent_users.push_back(own.name);
-        if (!band.user ||
-            !setup.array.is_in_view(*band.user, both_ways(*band.user, band.user->variance)))
+        if (!band.user)
             continue;
-        user_estimate& user = out.users.emplace_back();
-        setup.array.describe(
-            *band.user,
+        user_estimate* user = report_user(
+            setup, index, *band.user,
             with_array_error(frame, *band.user, both_ways(*band.user, band.user->variance), 0),
-            user, own.user_angle_deg);
-        user.snr_db = 10 * std::log10(band.user->power + 1e-12);
-        user.band = own.name;
-        user.direct_path = "nulled";
+            own.user_angle_deg.has_value(), out);
+        if (!user)
+            continue;
+        user->snr_db = 10 * std::log10(band.user->power + 1e-12);
+        user->direct_path = "nulled";
         for (const user_estimate& decided : frames.decisions.users)
-            user.evm_db = decided.band == own.name ? decided.evm_db : user.evm_db;
+            user->evm_db = decided.band == own.name ? decided.evm_db : user->evm_db;
     }
     out.warnings.insert(out.warnings.end(), frames.decisions.warnings.begin(),
                         frames.decisions.warnings.end());
@@ -166,27 +204,15 @@ void moving_engine::state::report_movers(const std::vector<mover>& movers,
             if (own.mirrored == target - movers.data() && in_view(own))
                 out.images.push_back({describe(own), out.targets.size()});
         out.targets.push_back(describe(*target));
-        if (setup.array.has_alias_in_view(*target))
-            out.warn(warn::ambiguous, alias_warning);
+        if (is_poor_response(target->echoes[0]->stray, degrees_of_response(frame)))
+            warn_of_poor_fit(out);
     }
     std::stable_sort(out.images.begin(), out.images.end(),
                      [](const auto& a, const auto& b) { return a.angle_deg < b.angle_deg; });
     solve_geometry(out, plan.config);
 }
 
-moving_engine::moving_engine(const dwell_plan& plan)
-{
-    const estimator_options& options = plan.config.estimator.options;
-    require(options.method == "auto" || options.method == "pilot-ml",
-            "moving: works with auto and pilot-ml, not with ", options.method);
-    require(!options.flat_map,
-            "flat_map: moving's map is over range and speed, so it has no angles to keep");
-    for (const band_config& band : plan.config.estimator.bands)
-        require(band.frequencies_hz.size() == 1, "moving takes each band whole");
-    require(options.false_alarm_rate > 0 && options.false_alarm_rate < 1,
-            "false_alarm_rate: must be above 0 and below 1, not ", options.false_alarm_rate);
-    d_state = std::make_unique<state>(plan);
-}
+moving_engine::moving_engine(const dwell_plan& plan) : d_state(std::make_unique<state>(plan)) {}
 
 moving_engine::~moving_engine() = default;
 
@@ -201,26 +227,10 @@ result moving_engine::estimate(dwell& frames, std::optional<int> targets)
                       own.plan.bands[own.plan.main_band].centre_hz / 2 / out.dwell_s;
     out.spectrum_db.assign(range_bins * own.points, NAN);
     out.doppler_db.assign(own.points, NAN);
-    if (const auto fault = own.analyse(frames, out)) {
-        out.warnings.push_back(*fault);
-        return out;
-    }
-    if (frames.frames < own.plan.frames)
-        out.warn(warn::short_dwell,
-                 "a break in the frames ended this dwell early, so slow and "
-                 "weak targets may be missing; see dwell_frames and slowest_mps");
-    std::vector<const band_echoes*> echoes;
-    for (const band_analysis& band : own.bands)
-        echoes.push_back(&band.found);
-    const fused_scene scene = fuse(own.setup, echoes, own.walls);
-    own.report_bands(frames, scene.restless, out);
-    own.report_movers(scene.movers, targets, out);
-    const auto shown = std::max_element(own.bands.begin(), own.bands.end(), [](auto& a, auto& b) {
-        return std::tuple(a.is_used, a.found.is_ranged, !a.found.may_move) <
-               std::tuple(b.is_used, b.found.is_ranged, !b.found.may_move);
-    });
-    if (own.points > 0 && shown->is_used)
-        out.spectrum_db = shown->range_doppler_map(own.points);
+    const auto fault = own.condition(frames, out);
+    if (!fault)
+        own.detect(frames, targets, out);
+    own.checks.run(own.frame, fault, out);
     return out;
 }
 

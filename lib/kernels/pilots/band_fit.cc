@@ -145,6 +145,12 @@ double band_fit::load(const cf32* frame, bool is_on_own_clock)
     return scale;
 }
 
+void band_fit::correct_channels(const cvector& factors)
+{
+    for (volk::vector<cf32>* values : {&d_data, &residual})
+        scale_elements(values->data(), symbols.size(), subcarriers.size(), factors);
+}
+
 void band_fit::null_directions(const cmatrix& columns)
 {
     const cmatrix basis = span_of(product(free, columns));

@@ -58,6 +58,8 @@ public:
     //! Takes a frame, (symbol, element, subcarrier), and forgets the paths. Returns the factor
     //! that it applied to keep the powers within single precision.
     double load(const cf32* frame, bool is_on_own_clock = false);
+    //! Multiplies each element's values by its factor, if there are any. It follows load().
+    void correct_channels(const cvector& factors);
     //! Removes whatever comes from these directions, from the data and the paths alike.
     void null_directions(const cmatrix& columns);
     //! Likewise whatever has this path's delay and Doppler.

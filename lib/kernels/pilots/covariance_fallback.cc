@@ -15,7 +15,6 @@ estimator_config for_auto(estimator_config config)
     config.options = {};
     config.options.false_alarm_rate = rate;
     config.spectrum_points = 0;
-    config.health = false;
     for (band_config& band : config.bands)
         band.visible_targets.reset();
     return config;
@@ -63,17 +62,10 @@ covariance_fallback::covariance_fallback(const estimator_config& config)
 {
 }
 
-void covariance_fallback::add(const station& setup, const band_set& bands,
-                              std::vector<std::vector<double>>& items, result& out)
+void covariance_fallback::add(const frame_data& frame, const band_set& bands, result& out)
 {
-    std::vector<const void*> pointers;
-    for (int band = 0; band < setup.band_count(); ++band) {
-        if (!bands[band])
-            std::fill(items[band].begin() + sizeof(frame_info) / sizeof(double), items[band].end(),
-                      0);
-        pointers.push_back(items[band].data());
-    }
-    const result found = d_engine.estimate(pointers.data());
+    const station& setup = frame.setup;
+    const result found = d_engine.detect(frame, bands);
     for (const target_estimate& target : found.targets)
         merge(target, out.targets);
     for (const warning& own : found.warnings)

@@ -13,10 +13,8 @@ class covariance_fallback
 public:
     explicit covariance_fallback(const estimator_config& config);
 
-    //! Adds their users and targets to a result of the other bands, and says so. `items` has a
-    //! covariance item for every band; it empties those of the others.
-    void add(const station& setup, const band_set& bands, std::vector<std::vector<double>>& items,
-             result& out);
+    //! Adds their users and targets to a result of the other bands, and says so.
+    void add(const frame_data& frame, const band_set& bands, result& out);
 
 private:
     engine d_engine;

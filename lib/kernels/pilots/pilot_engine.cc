@@ -7,6 +7,7 @@
 #include "geometry.h"
 #include "kernels/assumptions.h"
 #include "kernels/fit/error_sizes.h"
+#include "kernels/methods/mode_support.h"
 #include "kernels/require.h"
 #include "map_rows.h"
 #include "pilot_search.h"
@@ -28,7 +29,7 @@ struct pilot_engine::state {
     }
 
     void load();
-    std::optional<warning> screen(screening& checks);
+    std::optional<warning> condition(conditioning& conditioner);
     double snr_db(const pilot_band_state& band, const pilot_path& path) const;
     void add_path(const pilot_band_state& band, const pilot_path& path, double offset_hz,
                   target_estimate& target) const;
@@ -81,12 +82,12 @@ void pilot_engine::state::load()
         band.spill *= assumed::uncancelled_spill * loudest_user;
 }
 
-std::optional<warning> pilot_engine::state::screen(screening& checks)
+std::optional<warning> pilot_engine::state::condition(conditioning& conditioner)
 {
     std::vector<const void*> pointers;
     for (const auto& item : items)
         pointers.push_back(item.data());
-    if (auto found = checks.run(frame, pointers.data(), nullptr, out))
+    if (auto found = conditioner.run(frame, pointers.data(), nullptr, out))
         return std::count(frames.begin(), frames.end(), nullptr)
                    ? warning{warn::unusable, "the frame is cut short, and pilot-ml needs all of it"}
                    : *found;
@@ -94,9 +95,13 @@ std::optional<warning> pilot_engine::state::screen(screening& checks)
         return warning{warn::unusable, "without timing, the pilots cannot be found"};
     for (pilot_band_state& band : search.bands)
         band.used = frame.bands[band.index] && !untold[band.index];
-    for (const slice& part : frame.slices)
+    conditioner.empty_scene().remove(frame);
+    for (const slice& part : frame.slices) {
+        band_fit& fit = search.bands[part.band].fit;
+        fit.correct_channels(frame.correction);
         if (part.nuisance.cols() > 0)
-            search.bands[part.band].fit.null_directions(part.nuisance);
+            fit.null_directions(part.nuisance);
+    }
     return {};
 }
 
@@ -161,7 +166,7 @@ void pilot_engine::state::report()
 {
     for (const pilot_band_state& band : search.bands) {
         if (band.used && band.is_crowded)
-            out.warn(warn::poor_fit, poor_fit_warning);
+            warn_of_poor_fit(out);
         const band_config& own = setup.bands[band.index];
         const pilot_path* direct = band.used ? band.direct() : nullptr;
         const auto& decisions = symbols[band.index].decisions;
@@ -176,31 +181,30 @@ void pilot_engine::state::report()
                          "out; check the pilots and the frame's start, or state its modulation");
         else if (own.uplink && !direct)
             out.silent_users.push_back(own.name);
-        if (!own.uplink || !direct ||
-            !setup.array.is_in_view(direct->toward(), direct->direction_doubt()))
+        if (!own.uplink || !direct)
             continue;
-        user_estimate& user = out.users.emplace_back();
-        setup.array.describe(direct->toward(),
-                             with_array_error(frame, direct->toward(), direct->direction_doubt(),
-                                              search.array_error),
-                             user, own.user_angle_deg);
-        user.snr_db = snr_db(band, *direct);
-        user.band = own.name;
-        user.direct_path = band.nulled ? "nulled" : "modelled";
-        user.evm_db = decisions ? decisions->evm_db : NAN;
+        const direction_variance variance =
+            with_array_error(frame, direct->toward(), direct->direction_doubt(),
+                             std::max(search.array_error, band.nulled ? band.direct_misfit : 0));
+        if (user_estimate* user = report_user(setup, band.index, direct->toward(), variance,
+                                              own.user_angle_deg.has_value(), out)) {
+            user->snr_db = snr_db(band, *direct);
+            user->direct_path = band.nulled ? "nulled" : "modelled";
+            user->evm_db = decisions ? decisions->evm_db : NAN;
+        }
     }
     for (int index = 0; index < int(search.targets.size()); ++index) {
         if (!setup.array.is_in_view(search.targets[index], search.targets[index].variance))
             continue;
         out.targets.push_back(describe(index, out.info.frequency_offset_hz));
         if (is_poor_response(search.targets[index].response_error, degrees_of_response(frame)))
-            out.warn(warn::poor_fit, poor_fit_warning);
+            warn_of_poor_fit(out);
     }
 
     if ((untold &= frame.bands).any()) {
         if (!fallback)
             fallback.emplace(config.estimator);
-        fallback->add(setup, untold, items, out);
+        fallback->add(frame, untold, out);
     }
     const std::size_t wanted = config.estimator.options.targets.value_or(out.targets.size());
     warn_of_count(out.targets.size(), wanted, out);
@@ -210,9 +214,6 @@ void pilot_engine::state::report()
     out.targets.resize(std::min(wanted, out.targets.size()));
     std::sort(out.targets.begin(), out.targets.end(),
               [](const auto& a, const auto& b) { return a.angle_deg < b.angle_deg; });
-    for (const target_estimate& target : out.targets)
-        if (setup.array.has_alias_in_view(setup.array.toward(target)))
-            out.warn(warn::ambiguous, alias_warning);
     solve_geometry(out, config);
 }
 
@@ -227,6 +228,7 @@ std::vector<float> pilot_engine::state::range_angle_map()
     if (!display_map)
         display_map.emplace(fit, std::max(padded_size(fit.subcarriers), 4 * range_bins));
     fit.load(frames[index]);
+    fit.correct_channels(frame.correction);
     display_map->compute(0, setup.elements());
     const int bins = display_map->delay_bins(), dopplers = display_map->doppler_bins();
     rmatrix map = rmatrix::Zero(setup.display->columns(), range_bins);
@@ -258,13 +260,11 @@ std::vector<float> pilot_engine::state::range_angle_map()
     return {levels.begin(), levels.end()};
 }
 
-pilot_engine::pilot_engine(const pilot_config& config) : d_screening(config.estimator.health)
+pilot_engine::pilot_engine(const pilot_config& config)
+    : d_verdict(check_mode_support(config.estimator))
 {
     require(config.bands.size() == config.estimator.bands.size(), "each band needs its pilots");
-    for (const band_config& band : config.estimator.bands)
-        require(band.frequencies_hz.size() == 1, "pilot-ml takes each band whole");
     const double rate = config.estimator.options.false_alarm_rate;
-    require(rate > 0 && rate < 1, "false_alarm_rate: must be above 0 and below 1, not ", rate);
     constexpr std::size_t most_values_twice = 1 << 19; // each slot's maps then take under 40 MB
     std::size_t values = 0;
     for (const pilot_band& band : config.bands)
@@ -272,6 +272,7 @@ pilot_engine::pilot_engine(const pilot_config& config) : d_screening(config.esti
                   config.estimator.array.positions_m.size();
     while (slots() < (values < most_values_twice ? 2 : 1))
         d_states.emplace_back(std::make_unique<state>(config))->search.set_false_alarm_rate(rate);
+    d_conditioning.emplace(d_states[0]->setup, config.estimator.health);
     set_targets(config.estimator.options.targets);
 }
 
@@ -297,7 +298,10 @@ void pilot_engine::load(int slot, const cf32* const* frames, const frame_info& i
     own.load();
 }
 
-void pilot_engine::screen(int slot) { d_states[slot]->fault = d_states[slot]->screen(d_screening); }
+void pilot_engine::condition(int slot)
+{
+    d_states[slot]->fault = d_states[slot]->condition(*d_conditioning);
+}
 
 void pilot_engine::search(int slot)
 {
@@ -322,9 +326,7 @@ void pilot_engine::search(int slot)
 result pilot_engine::finish(int slot)
 {
     state& own = *d_states[slot];
-    if (const std::optional<warning> finding =
-            own.fault ? own.fault : d_wiring.run(own.frame, own.out))
-        own.out.warnings.push_back(*finding);
+    d_verdict.run(own.frame, own.fault, own.out);
     return std::move(own.out);
 }
 
@@ -332,7 +334,7 @@ result pilot_engine::estimate(const cf32* const* frames, const frame_info& info)
 {
     const int slot = next_slot();
     load(slot, frames, info);
-    screen(slot);
+    condition(slot);
     search(slot);
     return finish(slot);
 }

@@ -2,8 +2,8 @@
 
 #pragma once
 
-#include "kernels/frame/screening.h"
-#include "kernels/frame/wiring.h"
+#include "kernels/frame/conditioning.h"
+#include "kernels/report/verdict.h"
 
 #include <gnuradio/hrf/config.h>
 #include <gnuradio/hrf/result.h>
@@ -38,7 +38,7 @@ public:
     //! estimate() in steps. Several slots may load and search at once; the others go in order.
     int next_slot();
     void load(int slot, const std::complex<float>* const* frames, const frame_info& info);
-    void screen(int slot);
+    void condition(int slot);
     void search(int slot);
     result finish(int slot);
 
@@ -48,8 +48,8 @@ public:
 private:
     struct state;
     std::vector<std::unique_ptr<state>> d_states;
-    screening d_screening;
-    wiring_check d_wiring;
+    verdict d_verdict;
+    std::optional<conditioning> d_conditioning;
     int d_next_slot = 0;
 };
 

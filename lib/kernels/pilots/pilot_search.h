@@ -37,10 +37,11 @@ struct pilot_band_state {
     double noise = 1;                    //!< without the paths' stray power
     std::vector<pilot_path> plain_paths; //!< the last frame's echoes, far over the threshold
     std::optional<pilot_path> plain_direct;
-    double plain_noise = 0;  //!< and its noise
-    double spill = 0;        //!< the most power that users on other clocks leave in one beam
-    double direct_error = 0; //!< the response error that the direct path shows
-    bool stale = false;      //!< the last scan is of another residual
+    double plain_noise = 0;   //!< and its noise
+    double spill = 0;         //!< the most power that users on other clocks leave in one beam
+    double direct_error = 0;  //!< the response error that the direct path shows
+    double direct_misfit = 0; //!< likewise, if the echoes in its cell count as errors too
+    bool stale = false;       //!< the last scan is of another residual
     int direct_index = -1;
     std::optional<pilot_path> nulled;
 };

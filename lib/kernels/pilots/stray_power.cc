@@ -73,15 +73,21 @@ bool pilot_search::needs_null(pilot_band_state& band, const cmatrix& covariance)
     const double direct_power = std::norm(fit.paths[0].amplitude) * d_setup.elements();
     if (strongest.lead() < 0 || direct_power < assumed::dominant_share * strongest.power)
         return false;
-    const cmatrix others =
-        complement(product(fit.free, side_by_side(responses, slope.middleCols(1, fit.axes - 2))));
+    const cvector signature = fit.signature(fit.paths[0], fit.data());
+    const double exposure = direct_power * fit.snapshots() / noise / d_setup.elements();
+    // The cell's energy beside these responses, its dimensions, and the error that it shows.
+    const auto beside = [&](const cmatrix& explained) {
+        const cmatrix others = complement(
+            product(fit.free, side_by_side(explained, slope.middleCols(1, fit.axes - 2))));
+        const double dims = others.trace().real();
+        const double energy = product(others, signature).squaredNorm() / noise / fit.noise_gain();
+        return std::tuple(energy, dims,
+                          shown_error(energy - dims, dims, exposure * std::max(dims, 0.5)));
+    };
+    const auto [stray, dims, error] = beside(responses);
+    band.direct_error = error;
+    band.direct_misfit = std::get<2>(beside(responses.leftCols(1)));
     const bool steady = strongest.power - direct_power < strongest.rest + 1e-3 * strongest.power;
-    const double dims = others.trace().real();
-    const double stray = product(others, fit.signature(fit.paths[0], fit.data())).squaredNorm() /
-                         noise / fit.noise_gain();
-    band.direct_error = shown_error(stray - dims, dims,
-                                    direct_power * fit.snapshots() / noise * std::max(dims, 0.5) /
-                                        d_setup.elements());
     return !steady || dims < 1.5 || stray > assumed::harmless_stray;
 }
 

@@ -4,7 +4,7 @@
 
 #include "kernels/assumptions.h"
 #include "kernels/frame/direct_path.h"
-#include "kernels/frame/screening.h"
+#include "verdict.h"
 
 namespace gr::hrf
 {
@@ -58,7 +58,8 @@ public:
         sort_by_angle(targets);
         for (const measured_source* path : targets) {
             target_estimate& target = d_out.targets.emplace_back();
-            describe(*path, target);
+            d_setup.array.describe(*path, path->variance(), target);
+            target.snr_db = decibels(path->snr);
             for (int band = 0; band < d_setup.band_count(); ++band)
                 if (path->seen[band])
                     target.bands.push_back(d_setup.bands[band].name);
@@ -151,16 +152,6 @@ private:
         return d_setup.array.is_in_view(path, path.variance());
     }
 
-    void describe(const measured_source& path, path_estimate& out)
-    {
-        d_setup.array.describe(path, path.variance(), out,
-                               path.known ? d_setup.bands[path.user_of].user_angle_deg
-                                          : std::nullopt);
-        out.snr_db = decibels(path.snr);
-        if (!path.known && d_setup.array.has_alias_in_view(path))
-            d_out.warn(warn::ambiguous, alias_warning);
-    }
-
     //! The model nulls it, so its angle is that of the best match to what was nulled.
     void add_cluttered_user(int band)
     {
@@ -180,15 +171,13 @@ private:
 
     void add_user(const measured_source& path)
     {
-        const band_config& config = d_setup.bands[path.user_of];
-        if (!path.known && !in_view(path))
-            return d_out.warn(warn::user_out_of_view,
-                              "the user of band " + config.name + " is outside the field of view");
-        user_estimate& user = d_out.users.emplace_back();
-        describe(path, user);
-        user.band = config.name;
+        user_estimate* user =
+            report_user(d_setup, path.user_of, path, path.variance(), path.known, d_out);
+        if (!user)
+            return;
+        user->snr_db = decibels(path.snr);
         const bool nulled = d_found.nulled[path.user_of] || (d_rules.is_automatic && path.strays);
-        user.direct_path = nulled ? "nulled" : path.known ? "known" : "modelled";
+        user->direct_path = nulled ? "nulled" : path.known ? "known" : "modelled";
         if (nulled && d_rules.is_automatic)
             d_out.method = "fml-nulled";
     }
@@ -268,7 +257,7 @@ private:
         for (const measured_source* path : targets)
             error = std::max(error, path->error);
         if (d_rules.is_poor || d_fit.is_poor(error, d_found.sizes))
-            d_out.warn(warn::poor_fit, poor_fit_warning);
+            warn_of_poor_fit(d_out);
         // In a full array, errors and a source too many or too few look alike.
         const bool is_full =
             targets.size() > 1 && d_fit.slack_nats() > d_fit.prices.nats &&

@@ -87,6 +87,7 @@ void bind_config(py::module& module)
         .HRF_FIELD(band_config, user_angle_deg)
         .HRF_FIELD(band_config, visible_targets)
         .HRF_FIELD(band_config, calibrates)
+        .HRF_FIELD(band_config, carrier)
         .HRF_FIELD(band_config, background);
     auto options = bind_struct<estimator_options>(module, "estimator_options");
     estimator_options::each_member(

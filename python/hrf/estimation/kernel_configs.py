@@ -145,6 +145,7 @@ def estimator_config(station: Station, options: Options) -> Any:
                 spreads_hz=[np.std(part - part[0]) for part in parts_hz],
                 user_angle_deg=band.angle_deg,
                 calibrates=band.name == station.calibrate_from,
+                carrier=station.carriers_hz.index(station.carrier_of(band)),
                 visible_targets=band.visible_targets,
                 background=learned.for_subbands(station, band).ravel().tolist() if learned else [],
             )

@@ -2,7 +2,6 @@
 """Sets up the kernels of pilot-ml and of moving, and runs them on arrays of snapshots."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -66,17 +65,6 @@ def _pilot_config(station: Station, options: Options, *, divided: bool, sent: An
     if not (divided or is_timed or is_all_decided) and uses_pilots(options["method"]):
         cause = "missing, and pilot-ml must know where a frame starts; give it or a preamble"
         raise HrfError(f"{station.source}: ofdm.start_sample: {cause}")
-    if (
-        options["published"]
-        or options["band"]
-        or options["forward_backward"]
-        or options["subarrays"] > 1
-    ):
-        cause = "takes no published, band, forward_backward or subarrays"
-        raise HrfError(f"method: {grid_user(options)} {cause}")
-    if station.background or station.calibrate_from:
-        warn(f"{station.source}: {grid_user(options)} uses neither a background nor calibrate_from")
-    whole = replace(station.unsplit(), background=None, calibrate_from=None)
     bands = []
     for band in station.bands:
         reference = sent if band is station.main_band and not band.uplink else None
@@ -90,7 +78,7 @@ def _pilot_config(station: Station, options: Options, *, divided: bool, sent: An
         if band.modulation and not is_unknown:
             bands[-1].sent = reference
     return native.pilot_config(
-        estimator=estimator_config(whole, options),
+        estimator=estimator_config(station.unsplit(), options),
         bands=bands,
         round_trip_s=station.round_trip_s
         - (0 if divided else station.window_delay_samples / rate_hz),
@@ -127,9 +115,8 @@ def dwell_frames(station: Station, options: Options) -> int:
     """The frames that give one result."""
     if not options["moving"]:
         return 1
-    plain = replace(station, background=None, calibrate_from=None)
     with refusals(station):
-        config = _pilot_config(plain, options, divided=True)
+        config = _pilot_config(station, options, divided=True)
         return int(native.planned_and_wanted_dwell_frames(config)[0])
 
 

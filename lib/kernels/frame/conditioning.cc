@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 
-#include "screening.h"
+#include "conditioning.h"
 
 #include "dead_channels.h"
 
@@ -55,15 +55,58 @@ void measure_health(const frame_data& frame, result& out)
         bands[part.band] += powers.mean() / frame.setup.frequency_index[part.band].size();
     }
     for (const auto& [powers, levels] :
-         {std::pair{&channels, &out.channel_power_db}, {&bands, &out.band_power_db}})
+         {std::pair{&channels, &out.channel_power_db}, {&bands, &out.band_power_db}}) {
+        levels->clear();
         for (const double power : *powers)
             levels->push_back(10 * std::log10(std::max(power, 1e-20)));
+    }
+}
+
+//! Returns how many of the carrier's channels are alive.
+int screen_channels(frame_data& frame, int carrier, result& out)
+{
+    const int elements = frame.setup.elements();
+    const band_set bands = frame.setup.carriers[carrier] & frame.bands;
+    if (bands.none())
+        return elements;
+    const auto name = [&](int element) {
+        return "channel " + std::to_string(carrier * elements + element);
+    };
+    if (const auto lone = lone_channel(frame, bands))
+        out.warn(warn::lone_channel,
+                 (elements == 2 ? name(1 - *lone) + " hears" : "the other channels hear") +
+                     " nothing of what " + name(*lone) +
+                     " does; look for a dead antenna or cable, or for noise on " + name(*lone));
+    const std::vector<int> dead = remove_dead_channels(frame, bands);
+    for (const int element : dead)
+        out.warn(warn::dead_channel, name(element) + " is dead, and is left out");
+    return elements - dead.size();
 }
 
 } // namespace
 
-std::optional<warning> screening::run(frame_data& frame, const void* const* items,
-                                      const frame_info* info, result& out)
+conditioning::conditioning(const station& setup, bool health)
+    : d_health(health), d_calibration(setup), d_background(setup, cvector::Ones(setup.elements()))
+{
+    for (std::size_t carrier = 0; carrier < setup.carriers.size(); ++carrier)
+        d_phase_steps.emplace_back(setup.elements(), carrier);
+}
+
+//! A synthesiser locks again with new phases, and only a reference can find them.
+void conditioning::warn_of_retune(const frame_data& frame, result& out)
+{
+    const bool just_now = frame.info.flags & frame_flags::retuned;
+    d_retuned = just_now || (d_retuned && !d_calibration.is_on());
+    if (d_retuned)
+        out.warn(warn::retuned, just_now
+                                    ? "the radio was retuned before this frame, which may have "
+                                      "changed the channels' phases"
+                                    : "the channels' phases may have changed at an earlier "
+                                      "retune; calibrate again");
+}
+
+std::optional<warning> conditioning::run(frame_data& frame, const void* const* items,
+                                         const frame_info* info, result& out)
 {
     const station& setup = frame.setup;
     const char* fault = frame.load(items);
@@ -71,18 +114,7 @@ std::optional<warning> screening::run(frame_data& frame, const void* const* item
         frame.info = *info;
     out.info = frame.info;
     warn_of_front_end(frame.info, setup.elements(), out);
-    // A synthesiser locks again with new phases, and only a reference can find them.
-    d_retuned =
-        (frame.info.flags & frame_flags::retuned) ||
-        (d_retuned && std::none_of(setup.bands.begin(), setup.bands.end(),
-                                   [](const band_config& band) { return band.calibrates; }));
-    if (d_retuned)
-        out.warn(
-            warn::retuned,
-            frame.info.flags & frame_flags::retuned
-                ? "the radio was retuned before this frame, which may have changed the channels' "
-                  "phases"
-                : "the channels' phases may have changed at an earlier retune; calibrate again");
+    warn_of_retune(frame, out);
     if (fault)
         return warning{warn::unusable, fault};
     if (frame.info.flags & frame_flags::wrong_rate)
@@ -93,18 +125,21 @@ std::optional<warning> screening::run(frame_data& frame, const void* const* item
     if (frame.info.flags & frame_flags::wrong_frequency)
         return warning{warn::wrong_frequency,
                        "the radio is tuned away from the station's frequency"};
-    if (const auto lone = lone_channel(frame))
-        out.warn(warn::lone_channel,
-                 (setup.elements() == 2 ? "channel " + std::to_string(1 - *lone) + " hears"
-                                        : std::string("the other channels hear")) +
-                     " nothing of what channel " + std::to_string(*lone) +
-                     " does; look for a dead antenna or cable, or for noise on channel " +
-                     std::to_string(*lone));
-    remove_dead_channels(frame);
-    for (const int n : frame.dead_channels)
-        out.warn(warn::dead_channel, "channel " + std::to_string(n) + " is dead, and is left out");
-    if (setup.elements() - frame.dead_channels.size() < 2)
-        return warning{warn::unusable, "fewer than two channels are alive"};
+
+    for (std::size_t carrier = 0; carrier < setup.carriers.size(); ++carrier) {
+        d_phase_steps[carrier].run(frame);
+        if (const auto step = d_phase_steps[carrier].finding(); step && !d_calibration.is_on())
+            out.warn(warn::stale_calibration, step->text);
+        if (screen_channels(frame, carrier, out) < 2)
+            return warning{warn::unusable, "fewer than two channels are alive"};
+    }
+    d_calibration.apply(frame, out);
+    if (!d_background_is_corrected) {
+        if (const auto correction = d_calibration.background_correction(setup)) {
+            d_background = background(setup, *correction);
+            d_background_is_corrected = true;
+        }
+    }
     return {};
 }
 
@@ -119,17 +154,6 @@ void name_late_channels(const std::vector<float>& delays_samples, result& out)
     for (warning& own : out.warnings)
         if (own.code == warn::channel_delay.code)
             own.text = text.str() + delay_remedy;
-}
-
-void warn_of_count(std::size_t found, std::size_t wanted, result& out)
-{
-    if (found < wanted)
-        out.warn(warn::fewer_targets, "only " + std::to_string(found) + " of " +
-                                          std::to_string(wanted) +
-                                          " targets can be told from noise and from each other");
-    if (found > wanted)
-        out.warn(warn::more_sources, "there are more sources than the " + std::to_string(wanted) +
-                                         " asked for; the surest are reported");
 }
 
 } // namespace gr::hrf

@@ -1,0 +1,96 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
+#include "verdict.h"
+
+namespace gr::hrf
+{
+namespace
+{
+
+void warn_of_grating_lobes(const station& setup, result& out)
+{
+    const auto is_ambiguous = [&](const path_estimate& path) {
+        return setup.array.has_alias_in_view(setup.array.toward(path));
+    };
+    // A stated angle has no deviation, and is not in doubt.
+    const auto is_ambiguous_user = [&](const user_estimate& user) {
+        return user.std_deg != 0 && is_ambiguous(user);
+    };
+    if (std::any_of(out.targets.begin(), out.targets.end(), is_ambiguous) ||
+        std::any_of(out.users.begin(), out.users.end(), is_ambiguous_user))
+        out.warn(warn::ambiguous,
+                 "an angle is ambiguous: a grating lobe of it lies in the field of view");
+}
+
+//! Clipping mixes the sources into products that look like further sources. One source has none.
+void warn_of_overload(const frame_data& frame, result& out)
+{
+    std::uint64_t in_use = frame.info.clipped_channels;
+    for (const int element : frame.unused_channels)
+        in_use &= ~(std::uint64_t{1} << element);
+    // A dwell's clutter is a source too, which the result does not list.
+    const std::size_t sources = out.targets.size() + out.users.size() + (out.dwell_frames > 0);
+    if (in_use && sources > 1)
+        out.warn(warn::overload, "channels that clip are in use, and their distortion may make "
+                                 "false targets; lower the gain");
+}
+
+} // namespace
+
+void verdict::run(frame_data& frame, const std::optional<warning>& fault, result& out)
+{
+    out.warnings.insert(out.warnings.end(), d_standing.begin(), d_standing.end());
+    if (fault) {
+        out.warnings.push_back(*fault);
+    } else {
+        warn_of_grating_lobes(frame.setup, out);
+        warn_of_overload(frame, out);
+        for (const warning& finding : d_wiring.run(frame, out))
+            if (!out.has({finding.code.c_str(), true}))
+                out.warnings.push_back(finding);
+    }
+    if (out.has(warn::lone_channel)) {
+        out.targets.clear();
+        out.images.clear();
+    }
+    if ((out.info.flags & frame_flags::carrier_tone) && out.targets.empty() && out.users.empty())
+        out.warn(
+            warn::carrier_tone,
+            "the strongest signal is on the carrier itself, and is left out as the receiver's "
+            "DC; if it is your source, tune it off the carrier, or set keep_dc = true in [radio]");
+}
+
+user_estimate* report_user(const station& setup, int band, const direction& toward,
+                           const direction_variance& variance, bool is_known, result& out)
+{
+    const band_config& config = setup.bands[band];
+    if (!is_known && !setup.array.is_in_view(toward, variance)) {
+        out.warn(warn::user_out_of_view,
+                 "the user of band " + config.name + " is outside the field of view");
+        return nullptr;
+    }
+    user_estimate& user = out.users.emplace_back();
+    setup.array.describe(toward, variance, user, is_known ? config.user_angle_deg : std::nullopt);
+    user.band = config.name;
+    return &user;
+}
+
+void warn_of_count(std::size_t found, std::size_t wanted, result& out)
+{
+    if (found < wanted)
+        out.warn(warn::fewer_targets, "only " + std::to_string(found) + " of " +
+                                          std::to_string(wanted) +
+                                          " targets can be told from noise and from each other");
+    if (found > wanted)
+        out.warn(warn::more_sources, "there are more sources than the " + std::to_string(wanted) +
+                                         " asked for; the surest are reported");
+}
+
+void warn_of_poor_fit(result& out)
+{
+    out.warn(warn::poor_fit,
+             "poor fit: the model leaves power unexplained; check the calibration, the geometry, "
+             "the sources' distance and the number of targets");
+}
+
+} // namespace gr::hrf

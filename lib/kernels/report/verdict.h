@@ -1,0 +1,35 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
+#pragma once
+
+#include "kernels/frame/wiring.h"
+
+namespace gr::hrf
+{
+
+//! The checks that end every result, so that `trusted` means the same in every mode.
+class verdict
+{
+public:
+    //! Every result gets the `standing` warnings.
+    explicit verdict(std::vector<warning> standing = {}) : d_standing(std::move(standing)) {}
+
+    //! `fault` is why the frame could not be used, if it could not.
+    void run(frame_data& frame, const std::optional<warning>& fault, result& out);
+
+private:
+    std::vector<warning> d_standing;
+    wiring_check d_wiring;
+};
+
+/*!
+ * Adds a band's user to the result, at its stated angle if `is_known`. Outside the field of view it
+ * warns instead, and returns null.
+ */
+user_estimate* report_user(const station& setup, int band, const direction& toward,
+                           const direction_variance& variance, bool is_known, result& out);
+
+void warn_of_count(std::size_t found, std::size_t wanted, result& out);
+void warn_of_poor_fit(result& out);
+
+} // namespace gr::hrf
