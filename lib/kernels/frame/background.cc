@@ -93,7 +93,7 @@ background::background(const station& setup, const cvector& correction)
     }
 }
 
-void background::remove(frame_data& frame) const
+void background::remove(frame_data& frame, bool follows_drift) const
 {
     frame.unmodelled |= d_with_clutter & frame.bands;
     for (slice& part : frame.slices) {
@@ -102,7 +102,8 @@ void background::remove(frame_data& frame) const
         const pattern& learned = d_patterns[part.band][part.subband];
         cmatrix directions = learned.directions;
         // On a few subcarriers a static target is one with the leakage, and would be followed too.
-        if (learned.dominant && directions.cols() > 0 && d_patterns[part.band].size() == 1) {
+        if (follows_drift && learned.dominant && directions.cols() > 0 &&
+            d_patterns[part.band].size() == 1) {
             // Leakage drifts, and a null 50 dB deep has no slack, so it follows this frame.
             const cvector now = product(part.measured, product(part.measured, directions.col(0)))
                                     .col(0)
@@ -118,23 +119,19 @@ void background::remove(frame_data& frame) const
 
 void background::subtract(frame_data& frame) const
 {
-    std::vector<cmatrix> dead;
-    for (const slice& part : frame.slices)
-        dead.push_back(part.nuisance);
     remove(frame);
-    for (std::size_t index = 0; index < dead.size(); ++index) {
-        slice& part = frame.slices[index];
+    for (slice& part : frame.slices) {
         part.covariance = part.measured;
-        if (part.nuisance.cols() == dead[index].cols())
+        const int dead = part.channel_nulls, count = part.nuisance.cols() - dead;
+        if (count == 0)
             continue;
-        const cmatrix clutter =
-            span_of(product(complement(dead[index]),
-                            part.nuisance.rightCols(part.nuisance.cols() - dead[index].cols())));
+        const cmatrix clutter = span_of(
+            product(complement(part.nuisance.leftCols(dead)), part.nuisance.rightCols(count)));
         // Capon's estimate of their power in this frame, less the noise's share of it.
         cmatrix power = hermitian_inverse(
             adjoint_product(clutter, product(hermitian_inverse(part.measured), clutter)));
         power.diagonal().array() -=
-            hermitian_eigen(part.measured).values[clutter.rows() - dead[index].cols() - 1];
+            hermitian_eigen(part.measured).values[clutter.rows() - dead - 1];
         part.covariance -= product(clutter, product(power, clutter.adjoint()));
     }
 }

@@ -16,8 +16,11 @@ class background
 public:
     //! `correction` is a factor for each channel.
     background(const station& setup, const cvector& correction);
-    //! Adds its directions to the slices' nuisance.
-    void remove(frame_data& frame) const;
+    /*!
+     * Adds its directions to the slices' nuisance. If it `follows_drift`, the strongest is taken
+     * from this frame, and then holds a little of any echo that is coherent with it.
+     */
+    void remove(frame_data& frame, bool follows_drift = true) const;
     //! For methods that null nothing: it also fills in each `covariance` without their power.
     void subtract(frame_data& frame) const;
 

@@ -79,6 +79,7 @@ std::vector<int> remove_dead_channels(frame_data& frame, const band_set& bands)
             part.measured.col(n).setZero();
             part.measured(n, n) = 1e-6 * mean;
             part.nuisance = side_by_side(part.nuisance, cvector::Unit(size, n));
+            ++part.channel_nulls;
         }
     }
     return dead;

@@ -92,6 +92,7 @@ const char* frame_data::load(const void* const* items)
         else
             part.snapshots = 0;
         part.nuisance.resize(size, 0);
+        part.channel_nulls = 0;
         part.direct_smear.resize(0);
     }
     keep_only(~band_set{});

@@ -106,10 +106,12 @@ void phase_step_detector::run(frame_data& frame)
         usual = std::max(usual, 1e-12);
         return is_sudden;
     };
-    frame.has_changed |= follow(d_usual_change, change);
+    // After a change of scene the old mean would keep the usual change high, and hide the next.
+    const bool is_new_scene = follow(d_usual_change, change);
+    frame.has_changed |= is_new_scene;
     frame.has_changed |= follow(d_usual_explained, found.explained);
     d_frames_stepped = 0;
-    d_frames = std::min(d_frames + 1, assumed::memory_frames);
+    d_frames = is_new_scene ? 1 : std::min(d_frames + 1, assumed::memory_frames);
     d_usual += (d_now - d_usual) * (1.0 / d_frames);
 }
 

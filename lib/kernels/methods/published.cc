@@ -95,7 +95,10 @@ spectral_answer published_fused_music(const frame_data& frame, const std::vector
     cmatrix first_projector;
     for (const slice& part : frame.slices) {
         if (setup.downlinks[part.band]) {
-            first_projector = noise_projector(part, seen_in(part.band));
+            // A background is subtracted already, and a null on it would be a minimum of the cost.
+            slice plain = part;
+            plain.nuisance = part.nuisance.leftCols(part.channel_nulls);
+            first_projector = noise_projector(plain, seen_in(part.band));
             downlink_cost.add(part.frequency, first_projector);
         }
     }

@@ -95,7 +95,8 @@ std::optional<warning> pilot_engine::state::condition(conditioning& conditioner)
         return warning{warn::unusable, "without timing, the pilots cannot be found"};
     for (pilot_band_state& band : search.bands)
         band.used = frame.bands[band.index] && !untold[band.index];
-    conditioner.empty_scene().remove(frame);
+    // What a drift leaves lies in the clutter's own cell, where the search can tell it from echoes.
+    conditioner.empty_scene().remove(frame, false);
     for (const slice& part : frame.slices) {
         band_fit& fit = search.bands[part.band].fit;
         fit.correct_channels(frame.correction);
@@ -183,9 +184,11 @@ void pilot_engine::state::report()
             out.silent_users.push_back(own.name);
         if (!own.uplink || !direct)
             continue;
-        const direction_variance variance =
+        direction_variance variance =
             with_array_error(frame, direct->toward(), direct->direction_doubt(),
                              std::max(search.array_error, band.nulled ? band.direct_misfit : 0));
+        if (band.nulled) // it was fitted alone, so unresolved echoes have pulled at it
+            variance.coordinate = std::max(variance.coordinate, std::pow(band.direct_bias, 2));
         if (user_estimate* user = report_user(setup, band.index, direct->toward(), variance,
                                               own.user_angle_deg.has_value(), out)) {
             user->snr_db = snr_db(band, *direct);

@@ -41,6 +41,7 @@ struct pilot_band_state {
     double spill = 0;         //!< the most power that users on other clocks leave in one beam
     double direct_error = 0;  //!< the response error that the direct path shows
     double direct_misfit = 0; //!< likewise, if the echoes in its cell count as errors too
+    double direct_bias = 0;   //!< by which the known targets' echoes move its coordinate
     bool stale = false;       //!< the last scan is of another residual
     int direct_index = -1;
     std::optional<pilot_path> nulled;

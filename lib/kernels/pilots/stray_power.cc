@@ -87,6 +87,12 @@ bool pilot_search::needs_null(pilot_band_state& band, const cmatrix& covariance)
     const auto [stray, dims, error] = beside(responses);
     band.direct_error = error;
     band.direct_misfit = std::get<2>(beside(responses.leftCols(1)));
+    // One Newton step on its direction, with those echoes fitted too.
+    const cvector turn =
+        product(complement(product(fit.free, responses)), product(fit.free, slope.col(1))) *
+        (fit.paths[0].amplitude * std::sqrt(double(fit.snapshots())));
+    band.direct_bias = turn.dot(signature).real() /
+                       (turn.squaredNorm() + noise / std::pow(d_setup.array.beamwidth(), 2));
     const bool steady = strongest.power - direct_power < strongest.rest + 1e-3 * strongest.power;
     return !steady || dims < 1.5 || stray > assumed::harmless_stray;
 }

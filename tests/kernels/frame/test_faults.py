@@ -38,9 +38,9 @@ def test_an_iq_image_is_removed(rng, elements, image_db, own_phases):
     station = one_band(elements)
     iq = one_source(station, snr_db=35)
     images = 10 ** (image_db / 20) * np.exp(2j * np.pi * own_phases * rng.random((elements, 1)))
-    for result in receive(station, iq + images * iq.conj()):
-        assert result.trusted
-        assert result.angles_deg == pytest.approx([25], abs=0.05)
+    results = receive(station, iq + images * iq.conj())
+    assert [result.trusted for result in results] == [True] * 2
+    assert [result.angles_deg for result in results] == [pytest.approx([25], abs=0.05)] * 2
 
 
 @pytest.mark.parametrize("method", ["auto", "pilot-ml"])
@@ -59,8 +59,8 @@ def test_real_valued_symbols_are_not_taken_for_an_image(rng):
     iq = scenes.line_steering(4, [25, -40]) @ np.array(
         [3 * rng.standard_normal(2 * FRAME), 10 * scenes.gaussian(rng, 2 * FRAME)]
     )
-    for result in receive(one_band(4), iq + scenes.gaussian(rng, *iq.shape)):
-        assert result.angles_deg == pytest.approx([-40, 25], abs=0.1)
+    results = receive(one_band(4), iq + scenes.gaussian(rng, *iq.shape))
+    assert [result.angles_deg for result in results] == [pytest.approx([-40, 25], abs=0.1)] * 2
 
 
 def test_an_image_in_snapshots_is_named():
@@ -74,7 +74,7 @@ def test_swapped_i_and_q_are_named(users, ofdm):
     station = scenes.station_data(users=users, ofdm=ofdm)
     iq = hrf.Simulator(station, scenes.scene(users_deg=scenes.USERS_DEG[:users])).iq(4)
     assert_distrusted(receive(station, 1j * iq.conj()), "mirrored-spectrum", "I and Q")
-    assert all(result.trusted for result in receive(station, iq))
+    assert {result.trusted for result in receive(station, iq)} == {True}
 
 
 @pytest.mark.parametrize("angle_deg", [0, 25, -50])
@@ -83,11 +83,12 @@ def test_a_near_source_is_one_target(angle_deg, wavelengths):
     range_m = wavelengths * scenes.LIGHT_SPEED_MPS / scenes.CARRIER_HZ
     faults = hrf.Impairments(near_field=True)
     scene = hrf.Scene([hrf.Target(angle_deg, range_m)], snr_db=30, impairments=faults)
-    for result in simulate_snapshots(one_band(8), scene, 2).results:
-        assert all(target.snr_db < 31.5 for target in result.targets)
-        if result.trusted:
-            [target] = result.targets
-            assert abs(target.angle_deg - angle_deg) < 3 * target.std_deg
+    first, second = simulate_snapshots(one_band(8), scene, 2).results
+    for result in (first, second):
+        [target] = result.targets
+        assert target.snr_db < 31.5
+        assert result.trusted or wavelengths < 12
+        assert abs(target.angle_deg - angle_deg) < (3 * target.std_deg if result.trusted else 4)
 
 
 @pytest.mark.parametrize("elements", [4, 8])
@@ -107,7 +108,8 @@ def test_a_phase_step_between_two_radios_is_named(elements, step_deg, method):
 def test_a_phase_jump_under_one_source_is_distrusted(elements, jump_deg):
     station = one_band(elements)
     iq = one_source(station, channel_phase_deg=np.repeat([0, jump_deg], elements // 2))
-    for result in receive(station, iq):
+    first, second = receive(station, iq)
+    for result in (first, second):
         assert {"coherent-targets", "poor-fit", "stale-calibration"} & set(result.warning_codes)
 
 
@@ -290,7 +292,9 @@ def test_a_large_array_finds_a_dozen_targets():
     targets = [
         hrf.Target(own, 20 + 9 * n, range_rate_mps=40 * n) for n, own in enumerate(angles_deg)
     ]
-    for result in receive(station, hrf.Simulator(station, hrf.Scene(targets, [], snr_db=10)).iq(2)):
+    iq = hrf.Simulator(station, hrf.Scene(targets, [], snr_db=10)).iq(2)
+    first, second = receive(station, iq)
+    for result in (first, second):
         assert abs(np.subtract.outer(result.angles_deg, angles_deg)).min(axis=0).max() < 0.1
         assert result.trusted == (len(result.targets) == 12)
 

@@ -24,11 +24,11 @@ def test_targets_ranges_speeds_and_users():
     pilots, blind, from_iq = streets.score([{}, DATA, {"iq": True}])
     for own in (pilots, from_iq):
         assert own.found >= 0.95
-        assert own.false <= 0.3
+        assert own.false <= 0.1
         assert max(own.range_errors_m) < 1
         assert max(own.rate_errors_mps) < 0.5
     assert blind.found >= 0.9
-    assert blind.false <= 1.5
+    assert blind.false <= 0.15
     errors_deg, bars_deg = np.transpose(pilots.user_errors)
     assert len(errors_deg) == 32
     assert errors_deg.max() < 10
