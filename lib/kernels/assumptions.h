@@ -113,6 +113,8 @@ constexpr double loudest_unlocked_db = -3;
 
 //! Channels' noise may differ by this much, so a weaker eigenvalue is not taken for clutter.
 constexpr double clutter_over_noise = 2;
+//! Of the noise, in one direction: what a user's steering vector may miss of its empty scene.
+constexpr double harmless_clutter = 0.3;
 //! Squared correlation. The same leakage keeps it through 18 degrees rms of drift.
 constexpr double same_path = 0.9;
 

@@ -28,12 +28,22 @@ eigensystem above_noise(const cmatrix& covariance)
     return {all.values, all.vectors.leftCols(count)};
 }
 
-//! The share of a path's power that no steering vector explains.
-double mismatch(const station& setup, int frequency, const cvector& direction)
+/*!
+ * Whether an uplink's empty scene is one plane wave, once the directions `nulled` are left out.
+ * What that wave misses must lie under the noise.
+ */
+bool holds_only_a_user(const station& setup, int frequency, const cmatrix& covariance,
+                       const cmatrix& nulled)
 {
+    const cmatrix free = complement(nulled);
+    const eigensystem left = hermitian_eigen(product(free, product(covariance, free)));
+    const double noise = left.values[(setup.elements() - nulled.cols()) / 2];
     cost_function missed(setup);
-    missed.add(frequency, complement(direction) / setup.elements());
-    return missed.at(missed.minimum(setup.array.whole()));
+    missed.add(frequency, free - outer(left.vectors.col(0)), free);
+    const double share = missed.at(missed.minimum(setup.array.whole()));
+    return left.values[0] > assumed::clutter_over_noise * noise &&
+           left.values[1] < assumed::clutter_over_noise * noise &&
+           share * left.values[0] < assumed::harmless_clutter * noise;
 }
 
 } // namespace
@@ -55,42 +65,55 @@ cmatrix stored_background(const station& setup, int band, int subband)
 background::background(const station& setup, const cvector& correction)
     : d_patterns(setup.band_count())
 {
-    const int size = setup.elements();
+    const auto corrected = [&](int band, int subband) -> cmatrix {
+        return correction.asDiagonal() * stored_background(setup, band, subband) *
+               correction.conjugate().asDiagonal();
+    };
     for (int band = 0; band < setup.band_count(); ++band) {
         const band_config& config = setup.bands[band];
         for (std::size_t part = 0;
              part < config.frequencies_hz.size() && !config.background.empty(); ++part) {
-            const cmatrix covariance = correction.asDiagonal() *
-                                       stored_background(setup, band, part) *
-                                       correction.conjugate().asDiagonal();
-            const eigensystem found = above_noise(covariance);
-            d_patterns[band].push_back({found.vectors, found.values[0] > 100 * found.values[1],
-                                        found.values[0] / found.values[size / 2]});
+            const eigensystem found = above_noise(corrected(band, part));
+            d_patterns[band].push_back({found.vectors, found.values[0] > 100 * found.values[1]});
         }
     }
+    for (int band = 0; band < setup.band_count(); ++band)
+        for (std::size_t part = 0; part < d_patterns[band].size() && setup.uplinks[band]; ++part)
+            spare_the_user(setup, band, part, corrected(band, part));
+}
 
-    // Unless it is the leakage, an uplink's strongest path is its user and the clutter that it
-    // lights. The user may move, so that path is nulled as each frame measures it.
-    for (int band = 0; band < setup.band_count(); ++band) {
-        for (pattern& own : d_patterns[band]) {
-            if (!setup.uplinks[band] || own.directions.cols() == 0)
-                continue;
-            bool is_leakage = false;
-            for (int other = 0; other < setup.band_count(); ++other)
-                for (const pattern& leakage : d_patterns[other])
-                    is_leakage |= setup.downlinks[other] && leakage.dominant &&
-                                  leakage.directions.cols() > 0 &&
-                                  std::norm(leakage.directions.col(0).dot(own.directions.col(0))) >
-                                      assumed::same_path;
-            if (!is_leakage) {
-                const int frequency = setup.frequency_index[band][&own - d_patterns[band].data()];
-                if (own.directions.cols() > 1 ||
-                    mismatch(setup, frequency, own.directions.col(0)) * own.strength > 0.3)
-                    d_with_clutter.set(band);
-                own = {own.directions.rightCols(own.directions.cols() - 1), false, 0};
-            }
+//! Unless it is the leakage, an uplink's strongest path is its user and the clutter that it lights.
+void background::spare_the_user(const station& setup, int band, int subband,
+                                const cmatrix& covariance)
+{
+    pattern& uplink = d_patterns[band][subband];
+    if (uplink.directions.cols() == 0)
+        return;
+    const int frequency = setup.frequency_index[band][subband];
+    std::vector<const pattern*> downlinks;
+    for (int other = 0; other < setup.band_count(); ++other)
+        for (const pattern& downlink : d_patterns[other])
+            if (setup.downlinks[other] && downlink.directions.cols() > 0)
+                downlinks.push_back(&downlink);
+    for (const pattern* leakage : downlinks)
+        if (leakage->dominant && std::norm(leakage->directions.col(0).dot(
+                                     uplink.directions.col(0))) > assumed::same_path)
+            return;
+
+    // The user may move, so that path is nulled as each frame measures it.
+    uplink = {uplink.directions.rightCols(uplink.directions.cols() - 1), false};
+    if (uplink.directions.cols() == 0 &&
+        holds_only_a_user(setup, frequency, covariance, uplink.directions))
+        return;
+    // If a downlink shows the same clutter by itself, a null on that leaves the user's true angle.
+    for (const pattern* clutter : downlinks) {
+        if (clutter->directions.cols() + 3 < setup.elements() &&
+            holds_only_a_user(setup, frequency, covariance, clutter->directions)) {
+            uplink.directions = clutter->directions;
+            return;
         }
     }
+    d_with_clutter.set(band);
 }
 
 void background::remove(frame_data& frame, bool follows_drift) const

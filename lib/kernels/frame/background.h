@@ -28,8 +28,9 @@ private:
     struct pattern {
         cmatrix directions; //!< strongest first
         bool dominant;      //!< the first is far above the others
-        double strength;    //!< of the first, over the noise
     };
+
+    void spare_the_user(const station& setup, int band, int subband, const cmatrix& covariance);
 
     band_set d_with_clutter;                      //!< uplinks whose user lights some
     std::vector<std::vector<pattern>> d_patterns; //!< by band and sub-band

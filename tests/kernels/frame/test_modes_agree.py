@@ -172,6 +172,23 @@ def test_every_method_removes_a_background(tmp_path, options):
         assert abs(target.angle_deg - 5) < min(max(0.3, 3 * target.std_deg), 1)
 
 
+@pytest.mark.parametrize("mode", ["auto", "pilot-ml"])
+@pytest.mark.parametrize("clutter_deg", [-65, -44, 15])
+def test_a_background_leaves_the_users_where_they_are(tmp_path, mode, clutter_deg):
+    station = station_of("line", False)
+    still = {"clutter": [hrf.Target(clutter_deg, 25, snr_db=15)], "snr_db": 0}
+    empty = hrf.Simulator(station, scenes.scene((), **still), seed=3).snapshots(10)
+    np.savez(tmp_path / "empty.npz", **empty)
+    hrf.learn_background(station, tmp_path / "empty.npz").save(tmp_path / "empty.json")
+    iq = hrf.Simulator(station, scenes.scene(**still)).iq(4)
+    station = hrf.load_station(station, background=tmp_path / "empty.json")
+    results = receive(station, iq, **MODES[mode])
+    assert len(results) == 4
+    for result in results:
+        assert result.angles_deg == pytest.approx(scenes.TARGETS_DEG, abs=0.5)
+        assert [user.angle_deg for user in result.users] == pytest.approx(scenes.USERS_DEG, abs=0.5)
+
+
 def test_users_among_unresolved_echoes_lie_within_their_bars():
     station = scenes.with_pilots(scenes.station_data(4, users=3, narrowband=False))
     station["radio"]["sample_rate_hz"] = 15.36e6  # a band's range cell then holds every path
