@@ -90,6 +90,9 @@ constexpr double poor_response_error = 0.1;
 constexpr double poor_scatter = 0.5;
 //! Six deviations of its prior, which is as uneven as a band full of sources.
 constexpr double poor_noise_colour = 0.72;
+//! Of a band's floor over the receiver's noise. An interferer then costs 3 dB, and the bars, which
+//! take the noise for white, are a third too narrow or more in its direction.
+constexpr double interference_over_noise = 2;
 
 // Users, and what they spill.
 
@@ -224,5 +227,17 @@ constexpr double strong_target = 60;
 constexpr double leakage_as_targets = 1e-4;
 //! Of a cell that one plane wave leaves; an array 18 degrees wrong leaves as much of an echo.
 constexpr double least_leakage_share = 0.1;
+
+// Users' ranges and targets' velocities. Chosen on seeds 0 to 23 of `./run bench error_bars`.
+
+//! The scale of the prior on a range.
+constexpr double typical_range_m = 40;
+//! Among walls, two bands see points of a body this far apart in path. Twice this does as well.
+constexpr double glint_m = 0.25;
+//! Likewise in rate, as a share of its speed: limbs swing, and the points lie at other aspects.
+constexpr double body_speed_share = 0.07;
+//! There, an uplink's echo is another path in about a sixth of the pairings, anywhere within 40 m.
+//! Without it, 82 % of the users' ranges in traffic lie within their bars, and with it 90 %.
+constexpr double wrong_pairing_per_m = 0.005;
 
 } // namespace gr::hrf::assumed

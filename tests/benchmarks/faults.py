@@ -9,7 +9,6 @@ from support.fault_matrix import (
     FAULTS,
     MODES,
     Tally,
-    is_supported,
     is_visible,
     run_cell,
 )
@@ -28,7 +27,7 @@ def main():
     for carrier in CARRIERS:
         tallies = defaultdict(lambda: {mode: Tally() for mode in MODES})
         for array, seed, fault in product(ARRAYS, SEEDS, FAULTS):
-            if is_supported(fault, carrier) and is_visible(fault, array, carrier):
+            if is_visible(fault, array, carrier):
                 run_cell(fault, array, carrier, seed, tallies[fault])
         print(f"\n| Trusted and wrong: {carrier} | {' | '.join(MODES)} |")
         print("|---" * (1 + len(MODES)) + "|")

@@ -12,6 +12,8 @@ from .flowgraphs import receive
 
 ELEMENTS, DWELL_FRAMES = 8, 12
 WAVELENGTH_M = scenes.LIGHT_SPEED_MPS / scenes.CARRIER_HZ
+# On the panel, of three targets and four users. At one elevation, four would fill its four columns.
+ELEVATIONS_DEG = (12, -15, 3, 0, -8, 20, 6)
 
 MODES = {
     "auto": {},
@@ -76,6 +78,15 @@ def add_image(iq, rng):
     iq += 10 ** (-25 / 20) * np.exp(2j * np.pi * rng.random((ELEMENTS, 1))) * iq.conj()
 
 
+def add_interferer(iq, rng):
+    """Noise on every subcarrier, from one direction, 10 dB over the receiver's own."""
+    spectra = np.fft.fft(iq[:, : 320 * 256].reshape(ELEMENTS, -1, 320)[..., 64:], norm="ortho")
+    noise_amplitude = np.abs(spectra[..., 120:136]).mean() / np.sqrt(np.pi / 4)
+    response = np.exp(1j * np.pi * np.arange(ELEMENTS) * rng.uniform(-1, 1))
+    waveform = rng.standard_normal((iq.shape[1], 2)) @ [1, 1j]
+    iq += np.sqrt(10 / 2) * noise_amplitude * np.outer(response, waveform)
+
+
 def scramble_phases(iq, rng):
     iq *= np.exp(2j * np.pi * rng.random((ELEMENTS, 1)))
 
@@ -101,6 +112,7 @@ FAULTS = {
     "phase step": Fault(step_from(0.4), "stale-calibration"),
     "stale phases": Fault(step_from(0), "stale-calibration"),
     "IQ image": Fault(add_image),
+    "interferer": Fault(add_interferer, "interference"),
     "random phases": Fault(scramble_phases, knows_user=True, calibrates=True),
 }
 
@@ -120,10 +132,17 @@ def station_of(array, has_two_carriers, fault=FAULTS["none"]):
 def faultless_take(array, has_two_carriers, seed):
     """The targets' angles, and two dwells of IQ."""
     targets_deg = scenes.moving_targets(np.random.default_rng(seed))
-    places = zip(targets_deg, (36, 70, 50), (10, -20, 5), strict=True)
+    ups_deg = ELEVATIONS_DEG if array == "panel" else [0] * 7
+    places = zip(targets_deg, (36, 70, 50), (10, -20, 5), ups_deg[:3], strict=True)
     scene = hrf.Scene(
-        [hrf.Target(angle, range_m, range_rate_mps=rate) for angle, range_m, rate in places],
-        [hrf.User(f"ue{k}", angle) for k, angle in enumerate(scenes.USERS_DEG, start=1)],
+        [
+            hrf.Target(angle, range_m, range_rate_mps=rate, elevation_deg=up)
+            for angle, range_m, rate, up in places
+        ],
+        [
+            hrf.User(f"ue{k}", angle, elevation_deg=ups_deg[2 + k])
+            for k, angle in enumerate(scenes.USERS_DEG, start=1)
+        ],
         snr_db=3,
     )
     simulator = hrf.Simulator(station_of(array, has_two_carriers), scene, seed)
@@ -131,12 +150,15 @@ def faultless_take(array, has_two_carriers, seed):
 
 
 def is_right(path, truths_deg):
-    """Within half a degree or four deviations of one of them, and likewise of the level."""
-    error_deg = min(abs((path.angle_deg - truth + 180) % 360 - 180) for truth in truths_deg)
-    is_level = path.elevation_deg is None or not (
-        abs(path.elevation_deg) > max(0.5, 4 * path.elevation_std_deg)
+    """Within half a degree or four deviations of one (azimuth, elevation)."""
+    return any(
+        abs((path.angle_deg - azimuth + 180) % 360 - 180) < max(0.5, 4 * path.std_deg)
+        and (
+            path.elevation_deg is None
+            or abs(path.elevation_deg - elevation) < max(0.5, 4 * path.elevation_std_deg)
+        )
+        for azimuth, elevation in truths_deg
     )
-    return is_level and error_deg < max(0.5, 4 * path.std_deg)
 
 
 @dataclass
@@ -151,11 +173,12 @@ class Tally:
     runs: int = 0
 
     def add(self, results, targets_deg, code):
-        users_deg = {f"ue{k}": angle for k, angle in enumerate(scenes.USERS_DEG, start=1)}
+        truths_deg = list(zip([*targets_deg, *scenes.USERS_DEG], ELEVATIONS_DEG, strict=True))
+        users_deg = {f"ue{k}": truth for k, truth in enumerate(truths_deg[3:], start=1)}
         self.runs += 1
         self.named += code in results[-1].warning_codes
         for result in results:
-            right = all(is_right(target, targets_deg) for target in result.targets) and all(
+            right = all(is_right(target, truths_deg[:3]) for target in result.targets) and all(
                 is_right(user, [users_deg[user.band]]) for user in result.users
             )
             counts = len(result.targets), len(result.users)
@@ -180,7 +203,3 @@ def is_visible(fault_name, array, carrier):
     """False where the faulty take is also a true picture of another scene."""
     moves_the_elevations = fault_name == "stale phases" and array == "panel"
     return not (moves_the_elevations and carrier == "one carrier")
-
-
-def is_supported(fault_name, carrier):
-    return not FAULTS[fault_name].calibrates or CARRIERS[carrier] is None

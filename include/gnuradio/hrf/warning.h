@@ -39,6 +39,7 @@ constexpr warning_kind iq_image{"iq-image", true};
 constexpr warning_kind more_sources{"more-sources", false};
 constexpr warning_kind fewer_targets{"fewer-targets", false};
 constexpr warning_kind wrong_pilots{"wrong-pilots", false};
+constexpr warning_kind interference{"interference", true};
 constexpr warning_kind lone_channel{"lone-channel", true};
 constexpr warning_kind retuned{"retuned", true};
 constexpr warning_kind no_timing{"no-timing", true};

@@ -62,10 +62,11 @@ cmatrix stored_background(const station& setup, int band, int subband)
     return covariance;
 }
 
-background::background(const station& setup, const cvector& correction)
+background::background(const station& setup, const cmatrix& corrections)
     : d_patterns(setup.band_count())
 {
     const auto corrected = [&](int band, int subband) -> cmatrix {
+        const cvector correction = corrections.col(setup.bands[band].carrier);
         return correction.asDiagonal() * stored_background(setup, band, subband) *
                correction.conjugate().asDiagonal();
     };

@@ -15,7 +15,7 @@ class background
 {
 public:
     //! `correction` is a factor for each channel.
-    background(const station& setup, const cvector& correction);
+    background(const station& setup, const cmatrix& corrections);
     /*!
      * Adds its directions to the slices' nuisance. If it `follows_drift`, the strongest is taken
      * from this frame, and then holds a little of any echo that is coherent with it.

@@ -85,8 +85,9 @@ int screen_channels(frame_data& frame, int carrier, result& out)
 
 } // namespace
 
-conditioning::conditioning(const station& setup, bool health)
-    : d_health(health), d_calibration(setup), d_background(setup, cvector::Ones(setup.elements()))
+conditioning::conditioning(const station& setup, bool health, covariance_detector detector)
+    : d_health(health), d_calibration(setup, std::move(detector)),
+      d_background(setup, cmatrix::Ones(setup.elements(), setup.carriers.size()))
 {
     for (std::size_t carrier = 0; carrier < setup.carriers.size(); ++carrier)
         d_phase_steps.emplace_back(setup.elements(), carrier);

@@ -13,7 +13,7 @@ namespace gr::hrf
 class conditioning
 {
 public:
-    conditioning(const station& setup, bool health);
+    conditioning(const station& setup, bool health, covariance_detector detector);
 
     /*!
      * Loads the frame, warns of what the front end noticed, nulls dead channels and corrects the

@@ -56,7 +56,8 @@ const char* frame_data::load(const void* const* items)
 {
     restore_slices();
     unused_channels.clear();
-    correction.resize(0);
+    corrections.resize(0, 0);
+    uncalibrated.reset();
     correction_variance = 0;
     has_changed = has_stepped = false;
     dominant.reset();

@@ -41,8 +41,14 @@ public:
 
     //! Reads one covariance item for each band. Returns why the frame is useless, if it is.
     const char* load(const void* const* items);
-    //! Of each channel's error: what the station states, and what `correction` leaves.
+    //! Of each channel's error: what the station states, and what `corrections` leave.
     double phase_variance() const { return setup.phase_variance + correction_variance; }
+    //! The factors that a band's channels were given; empty if none.
+    cvector correction(int band) const
+    {
+        return corrections.size() > 0 ? cvector(corrections.col(setup.bands[band].carrier))
+                                      : cvector();
+    }
     //! Takes these bands of a conditioned frame of the same station.
     void load(const frame_data& other, const band_set& kept);
     //! Leaves only these bands among the slices, until the next load().
@@ -53,7 +59,8 @@ public:
     std::vector<slice> slices;        //!< those with snapshots, ordered by band
     band_set bands;                   //!< those with slices
     std::vector<int> unused_channels; //!< elements that are dead, or clip, on any carrier
-    cvector correction; //!< the factor that each channel was given; empty if there is none
+    cmatrix corrections;   //!< the factor that each (element, carrier) was given; empty if none
+    band_set uncalibrated; //!< left out, since their channels' phases are not known
     double correction_variance = 0;
     bool has_changed = false; //!< far more than usual, since the frame before
     bool has_stepped = false; //!< and that change is a phase step between two groups of channels

@@ -7,6 +7,7 @@
 #include "kernels/assumptions.h"
 #include "kernels/math/decompositions.h"
 #include "kernels/require.h"
+#include "subspace_calibration.h"
 
 namespace gr::hrf
 {
@@ -30,39 +31,38 @@ double echo_power(const slice& part, const strongest_path& path)
 
 } // namespace
 
-self_calibration::self_calibration(const station& setup)
+self_calibration::self_calibration(const station& setup, covariance_detector detector)
+    : d_detector(std::move(detector))
 {
-    for (int band = 0; band < setup.band_count(); ++band) {
-        if (!setup.bands[band].calibrates)
-            continue;
-        require(setup.bands[band].user_angle_deg.has_value(), "calibrating from band ",
-                setup.bands[band].name, " needs its user's angle");
-        require(setup.carriers[setup.bands[band].carrier] == (setup.uplinks | setup.downlinks),
-                "calibrate_from: band ", setup.bands[band].name,
-                " shows only its own carrier's phases, and the station has others");
-        d_band = band;
+    for (const band_config& band : setup.bands) {
+        require(!band.calibrates || band.user_angle_deg, "calibrating from band ", band.name,
+                " needs its user's angle");
+        if (band.calibrates)
+            d_carriers.resize(setup.carriers.size());
+    }
+    for (int index = 0; index < setup.band_count() && is_on(); ++index) {
+        const band_config& band = setup.bands[index];
+        int& chosen = d_carriers[band.carrier].user_band;
+        if (band.calibrates || (band.user_angle_deg && chosen < 0))
+            chosen = index;
     }
 }
 
-std::optional<self_calibration::measurement>
-self_calibration::measure(const frame_data& frame) const
+std::optional<self_calibration::measurement> self_calibration::measure_user(const frame_data& frame,
+                                                                            int band)
 {
     const manifold& array = frame.setup.array;
-    const direction user = array.toward(*frame.setup.bands[d_band].user_angle_deg);
+    const direction user = array.toward(*frame.setup.bands[band].user_angle_deg);
     cvector total = cvector::Zero(array.elements());
     double lead = 0, information = 0, direct = 0, echoes = 0;
     for (const slice& part : frame.slices) {
-        if (part.band != d_band)
+        if (part.band != band)
             continue;
         const strongest_path path = find_strongest(part);
         const cvector errors =
             path.direction.cwiseProduct(array.steer(part.frequency, {user}).conjugate());
         // An eigenvector's own phase is arbitrary.
-        total +=
-            errors *
-            std::polar(
-                1.0,
-                -std::arg((d_errors.size() > 0 && total.isZero(0) ? d_errors : total).dot(errors)));
+        total += errors * std::polar(1.0, -std::arg(total.dot(errors)));
         lead += path.lead();
         information += 2 * part.snapshots * path.power / std::max(path.rest, 1e-12 * path.power);
         direct += path.power;
@@ -70,70 +70,147 @@ self_calibration::measure(const frame_data& frame) const
     }
     if (!(lead > 0))
         return {};
-    return measurement{total.unaryExpr([](cf64 value) { return std::polar(1.0, std::arg(value)); }),
-                       1 / information, echoes / direct};
+    // An echo that stays in step with the direct path does not average out. It turns each phase by
+    // its relative amplitude times a sine.
+    return measurement{correction(total).conjugate(), 1 / information, echoes / direct / 2};
 }
 
-std::optional<cvector> self_calibration::background_correction(const station& setup) const
+void self_calibration::follow_targets(const frame_data& frame, int carrier, const result& seen)
 {
-    if (d_band < 0 || setup.bands[d_band].background.empty())
-        return cvector::Ones(setup.elements());
-    frame_data empty(setup);
-    for (slice& part : empty.slices) {
-        if (part.band == d_band) {
-            part.measured = stored_background(setup, part.band, part.subband);
-            part.snapshots = 1;
-            part.nuisance.resize(setup.elements(), 0);
-        }
+    const station& setup = frame.setup;
+    carrier_phases& phases = d_carriers[carrier];
+    const slice* part = central_slice(frame, setup.carriers[carrier]);
+    std::vector<direction> known;
+    double slope_variance = 0; // of the phases, that would move the targets by their own bars
+    for (const target_estimate& target : seen.targets) {
+        const direction toward = known.emplace_back(setup.array.toward(target));
+        const double deviation =
+            target.std_deg * setup.array.per_degree(target.angle_deg, 0).coordinate;
+        slope_variance += std::pow(deviation / seen.targets.size(), 2) /
+                          setup.array.from_phase_errors(1, toward).coordinate;
     }
-    if (const auto then = measure(empty))
-        return correction(then->errors);
-    return d_errors.size() > 0 ? std::optional(correction(d_errors)) : std::nullopt;
-}
-
-void self_calibration::update(const measurement& now, const std::vector<int>& unused_channels)
-{
-    if (d_errors.size() == 0) {
-        d_errors = now.errors;
-        d_frames = 1;
+    const auto now = part && !known.empty() && !seen.has(warn::poor_fit)
+                         ? fit_channel_phases(setup, *part, known)
+                         : std::nullopt;
+    // One source matches one direction whatever it is, so phases from it last only while it does.
+    if (frame.has_stepped || frame.info.flags & frame_flags::retuned ||
+        (!now && !phases.is_verified))
+        phases = {};
+    if (!now)
         return;
+    phases.update({now->errors, now->variance + slope_variance, 0}, frame.unused_channels);
+    phases.is_verified = now->sources > 1 || (phases.is_verified && phases.frames > 1);
+}
+
+std::optional<cmatrix> self_calibration::background_correction(const station& setup) const
+{
+    cmatrix factors = cmatrix::Ones(setup.elements(), setup.carriers.size());
+    const auto has_background = [](const band_config& band) { return !band.background.empty(); };
+    if (std::none_of(setup.bands.begin(), setup.bands.end(), has_background))
+        return factors;
+    frame_data empty(setup);
+    for (std::size_t carrier = 0; carrier < d_carriers.size(); ++carrier) {
+        const int band = d_carriers[carrier].user_band;
+        std::optional<measurement> then;
+        if (band >= 0 && has_background(setup.bands[band])) {
+            for (slice& part : empty.slices) {
+                if (part.band == band) {
+                    part.measured = stored_background(setup, band, part.subband);
+                    part.snapshots = 1;
+                    part.nuisance.resize(setup.elements(), 0);
+                }
+            }
+            then = measure_user(empty, band);
+        }
+        const cvector& errors = then ? then->errors : d_carriers[carrier].errors;
+        if (errors.size() == 0)
+            return {};
+        factors.col(carrier) = correction(errors);
     }
-    rvector steps = now.errors.cwiseProduct(d_errors.conjugate()).array().arg();
-    for (const int n : unused_channels)
-        steps[n] = 0;
-    const double excess = steps.squaredNorm() / (steps.size() - unused_channels.size() - 1) /
-                          (now.variance * (1 + 1 / d_frames));
-    const double limit = assumed::phase_step_ratio * d_excess;
-    d_frames = excess > limit ? 1 : std::min(d_frames + 1, assumed::phase_memory_frames);
-    d_errors += (now.errors - d_errors) / d_frames;
-    // Moving echoes make the direct path scatter more than noise does. One step must not count.
-    d_excess =
-        std::max(d_excess + (std::min(excess, limit) - d_excess) / assumed::memory_frames, 1.0);
+    return factors;
+}
+
+void self_calibration::carrier_phases::update(const measurement& now,
+                                              const std::vector<int>& unused_channels)
+{
+    if (errors.size() == 0) {
+        errors = now.errors;
+        frames = 1;
+    } else {
+        // A phase common to all channels is arbitrary.
+        const cvector aligned = now.errors * std::polar(1.0, -std::arg(errors.dot(now.errors)));
+        rvector steps = aligned.cwiseProduct(errors.conjugate()).array().arg();
+        for (const int n : unused_channels)
+            steps[n] = 0;
+        const double scatter = steps.squaredNorm() / (steps.size() - unused_channels.size() - 1) /
+                               (now.variance * (1 + 1 / frames));
+        const double limit = assumed::phase_step_ratio * excess;
+        frames = scatter > limit ? 1 : std::min(frames + 1, assumed::phase_memory_frames);
+        errors += (aligned - errors) / frames;
+        // Moving echoes make the direct path scatter more than noise does. One step must not count.
+        excess =
+            std::max(excess + (std::min(scatter, limit) - excess) / assumed::memory_frames, 1.0);
+    }
+    variance = now.variance / frames + now.bias_variance;
+}
+
+void self_calibration::correct(frame_data& frame, int carrier) const
+{
+    const carrier_phases& phases = d_carriers[carrier];
+    if (phases.errors.size() == 0)
+        return;
+    if (frame.corrections.size() == 0)
+        frame.corrections.setOnes(frame.setup.elements(), d_carriers.size());
+    const cvector undo = frame.corrections.col(carrier) = correction(phases.errors);
+    frame.correction_variance = std::max(frame.correction_variance, phases.variance);
+    for (slice& part : frame.slices)
+        if (frame.setup.carriers[carrier][part.band])
+            part.measured = undo.asDiagonal() * part.measured * undo.conjugate().asDiagonal();
 }
 
 void self_calibration::apply(frame_data& frame, result& out)
 {
-    if (d_band < 0)
-        return;
-    if (const auto now = measure(frame)) {
-        update(*now, frame.unused_channels);
-        // An echo that stays in step with the direct path does not average out. It turns each
-        // phase by its relative amplitude times a sine.
-        d_variance = now->variance / d_frames + now->echo_share / 2;
-    } else {
-        out.warn(warn::weak_reference,
-                 "the user of band " + frame.setup.bands[d_band].name +
-                     " is too weak to calibrate from; the last correction stands");
+    const station& setup = frame.setup;
+    band_set with_users;
+    for (std::size_t carrier = 0; carrier < d_carriers.size(); ++carrier) {
+        carrier_phases& phases = d_carriers[carrier];
+        if (phases.user_band < 0)
+            continue;
+        if (const auto now = measure_user(frame, phases.user_band))
+            phases.update(*now, frame.unused_channels);
+        else
+            out.warn(warn::weak_reference,
+                     "the user of band " + setup.bands[phases.user_band].name +
+                         " is too weak to calibrate from; the last correction stands");
+        correct(frame, carrier);
+        if (phases.errors.size() > 0)
+            with_users |= setup.carriers[carrier] & frame.bands;
     }
-    if (d_errors.size() == 0)
-        return;
-    const cvector& undo = frame.correction = correction(d_errors);
-    frame.correction_variance = d_variance;
-    for (slice& part : frame.slices)
-        part.measured = undo.asDiagonal() * part.measured * undo.conjugate().asDiagonal();
+
+    std::optional<result> seen;
+    for (std::size_t carrier = 0; carrier < d_carriers.size() && with_users.any(); ++carrier) {
+        if (d_carriers[carrier].user_band >= 0)
+            continue;
+        if (!seen)
+            seen = d_detector(frame, with_users);
+        follow_targets(frame, carrier, *seen);
+        correct(frame, carrier);
+        if (d_carriers[carrier].errors.size() > 0)
+            continue;
+        frame.uncalibrated |= setup.carriers[carrier];
+        const int first = carrier * setup.elements();
+        out.warn(warn::weak_reference,
+                 "channels " + std::to_string(first) + " to " +
+                     std::to_string(first + setup.elements() - 1) +
+                     " are left out: their carrier has no user at a known angle, and the other "
+                     "carriers' targets do not give their phases");
+    }
+    frame.keep_only(~frame.uncalibrated);
+
     out.channel_phase_deg.clear();
-    for (const cf64 error : d_errors)
-        out.channel_phase_deg.push_back(std::arg(error * std::conj(d_errors[0])) / rad_per_deg);
+    for (const auto factors : frame.corrections.colwise())
+        for (const cf64 factor : factors)
+            out.channel_phase_deg.push_back(std::arg(factors[0] * std::conj(factor)) / rad_per_deg);
 }
 
 } // namespace gr::hrf

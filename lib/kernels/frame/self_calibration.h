@@ -5,40 +5,56 @@
 #include "frame_data.h"
 #include <gnuradio/hrf/result.h>
 
+#include <functional>
+
 namespace gr::hrf
 {
 
+//! Finds the sources in some bands of a frame, from their covariances.
+using covariance_detector = std::function<result(const frame_data& frame, const band_set& bands)>;
+
 /*!
- * Follows each channel's phase from a user whose angle is known, and corrects every band.
- * It averages frames while they agree within their noise, and takes a step at once.
+ * Follows each channel's phase while running, and corrects every band. A carrier's reference is a
+ * user at a known angle. Without one, it is the targets that the other carriers see.
  */
 class self_calibration
 {
 public:
-    explicit self_calibration(const station& setup);
-    bool is_on() const { return d_band >= 0; }
+    self_calibration(const station& setup, covariance_detector detector);
+    bool is_on() const { return !d_carriers.empty(); }
+    //! It leaves out the bands of a carrier that it cannot calibrate from the others.
     void apply(frame_data& frame, result& out);
     /*!
-     * What turns the station's background as the frames are turned. It comes from the user in that
-     * recording, or else from the first frame that shows the user; until then it is empty.
+     * For each carrier, what turns the station's background as the frames are turned. It comes from
+     * the user in that recording, or else from the first frame that gives the phases.
      */
-    std::optional<cvector> background_correction(const station& setup) const;
+    std::optional<cmatrix> background_correction(const station& setup) const;
 
 private:
     struct measurement {
-        cvector errors;    //!< of unit size
-        double variance;   //!< of each one's phase, from noise
-        double echo_share; //!< the echoes' power over the direct path's
+        cvector errors;       //!< of unit size
+        double variance;      //!< of each one's phase, from noise
+        double bias_variance; //!< likewise, from what stays the same from frame to frame
     };
 
-    std::optional<measurement> measure(const frame_data& frame) const;
-    void update(const measurement& now, const std::vector<int>& unused_channels);
+    //! Averages measurements while they agree within their noise, and takes a step at once.
+    struct carrier_phases {
+        void update(const measurement& now, const std::vector<int>& unused_channels);
 
-    int d_band = -1;
-    cvector d_errors; //!< empty until first measured
-    double d_frames = 0;
-    double d_variance = 0; //!< of each of their phases
-    double d_excess = 1;   //!< of the frames' scatter over what noise alone would give
+        int user_band = -1;
+        cvector errors; //!< empty until first measured
+        double frames = 0;
+        double variance = 0;      //!< of each of their phases
+        double excess = 1;        //!< of the frames' scatter over what noise alone would give
+        bool is_verified = false; //!< by two targets or more, if it has no user
+    };
+
+    static std::optional<measurement> measure_user(const frame_data& frame, int band);
+    void follow_targets(const frame_data& frame, int carrier, const result& seen);
+    void correct(frame_data& frame, int carrier) const;
+
+    std::vector<carrier_phases> d_carriers;
+    covariance_detector d_detector;
 };
 
 } // namespace gr::hrf

@@ -6,6 +6,7 @@
 #include "kernels/assumptions.h"
 #include "kernels/math/decompositions.h"
 #include "phase_steps.h"
+#include "subspace_calibration.h"
 
 #include <numeric>
 #include <utility>
@@ -24,11 +25,6 @@ struct witness {
     cmatrix paths;
 };
 
-bool is_middle(const station& setup, const slice& part)
-{
-    return part.subband == int(setup.frequency_index[part.band].size()) / 2;
-}
-
 //! Those at known angles come first.
 std::vector<witness> direct_paths(frame_data& frame, const band_set& bands)
 {
@@ -37,7 +33,7 @@ std::vector<witness> direct_paths(frame_data& frame, const band_set& bands)
     for (const bool known : {true, false})
         for (const slice& part : frame.slices)
             if (usable[part.band] && found.size() < most_witnesses &&
-                is_middle(frame.setup, part) &&
+                is_central(frame.setup, part) &&
                 frame.setup.bands[part.band].user_angle_deg.has_value() == known)
                 found.push_back({&part, part.direct});
     return found;
@@ -46,19 +42,25 @@ std::vector<witness> direct_paths(frame_data& frame, const band_set& bands)
 //! The first band's signal subspace, if it leaves most of the array free.
 std::vector<witness> strong_paths(const frame_data& frame, const band_set& bands)
 {
-    const auto middle = std::find_if(frame.slices.begin(), frame.slices.end(), [&](auto& part) {
-        return bands[part.band] && is_middle(frame.setup, part);
-    });
-    if (middle == frame.slices.end())
+    const slice* part = central_slice(frame, bands);
+    if (!part || part->nuisance.cols() > 0)
         return {};
-    const slice& part = *middle;
-    const eigensystem found = hermitian_eigen(part.measured);
-    const int size = found.values.size();
-    const int count =
-        (found.values.array() > 2 * assumed::clutter_over_noise * found.values[size - 1]).count();
-    if (count == 0 || 2 * count >= size || part.nuisance.cols() > 0)
+    const cmatrix paths = signal_subspace(*part);
+    if (paths.cols() == 0 || 2 * paths.cols() >= paths.rows())
         return {};
-    return {{&part, found.vectors.leftCols(count)}};
+    return {{part, paths}};
+}
+
+double tolerated_mismatch(const frame_data& frame)
+{
+    return std::max(assumed::stale_share, 4 * (frame.setup.gain_variance + frame.phase_variance()));
+}
+
+std::vector<int> in_order(const station& setup)
+{
+    std::vector<int> order(setup.elements());
+    std::iota(order.begin(), order.end(), 0);
+    return order;
 }
 
 //! The mean share of the paths that the array cannot explain, with channels in this order.
@@ -82,19 +84,22 @@ double mismatch(const station& setup, const std::vector<witness>& witnesses,
     return total / witnesses.size();
 }
 
-std::optional<warning> find_order(const station& setup, const std::vector<witness>& witnesses,
-                                  std::vector<int> order, double as_wired, int first_channel)
+//! `mismatch` scores an order of the channels.
+template <typename Mismatch>
+std::optional<warning> find_order(const station& setup, Mismatch mismatch, int first_channel)
 {
+    std::vector<int> order = in_order(setup);
+    const double as_wired = mismatch(order);
     std::vector<std::pair<double, std::string>> trials{
-        {mismatch(setup, witnesses, {order.rbegin(), order.rend()}),
+        {mismatch({order.rbegin(), order.rend()}),
          "the channels look reversed, which mirrors every angle"}};
     // With few elements, almost any path matches some order.
     for (int i = 0; i < setup.elements() && setup.elements() >= 4; ++i) {
         for (int j = 0; j < i; ++j) {
             std::swap(order[i], order[j]);
-            trials.emplace_back(mismatch(setup, witnesses, order),
-                                "channels " + std::to_string(first_channel + j) + " and " +
-                                    std::to_string(first_channel + i) + " look swapped");
+            trials.emplace_back(mismatch(order), "channels " + std::to_string(first_channel + j) +
+                                                     " and " + std::to_string(first_channel + i) +
+                                                     " look swapped");
             std::swap(order[i], order[j]);
         }
     }
@@ -222,16 +227,55 @@ std::optional<warning> find_late_channel(const station& setup,
                                      std::arg(value) - expected_rad);
             path.normalize();
         }
-        std::vector<int> order(size);
-        std::iota(order.begin(), order.end(), 0);
         if (1 - std::norm(mean_error) > assumed::late_channel_spread &&
-            mismatch(setup, mended, order) < (1 - assumed::step_share) * as_wired)
+            mismatch(setup, mended, in_order(setup)) < (1 - assumed::step_share) * as_wired)
             return warning{warn::channel_delay,
                            "channel " + std::to_string(first_channel + channel) +
                                " looks late: its phase differs from band to band; start the "
                                "channels together, or remove it with hrf calibrate"};
     }
     return {};
+}
+
+/*!
+ * Checks a carrier without users against the targets that the other carriers see. That shows even
+ * a fault which turns its own picture into that of another scene, as a reversed line does.
+ */
+std::optional<warning> compare_carriers(const frame_data& frame, int carrier,
+                                        const covariance_detector& detector)
+{
+    const station& setup = frame.setup;
+    const band_set &bands = setup.carriers[carrier], others = frame.bands & ~bands;
+    const slice* part = central_slice(frame, bands);
+    if (!part || (bands & setup.uplinks).any() || others.none())
+        return {};
+    const result seen = detector(frame, others);
+    std::vector<direction> known;
+    for (const target_estimate& target : seen.targets)
+        known.push_back(setup.array.toward(target));
+    const cmatrix heard = signal_subspace(*part),
+                  expected = span_of(setup.array.steer(part->frequency, known));
+    if (seen.has(warn::poor_fit) || std::min(heard.cols(), expected.cols()) == 0 ||
+        std::max(heard.cols(), expected.cols()) >= setup.elements() - 1)
+        return {};
+    const auto in = [&](const std::vector<int>& order) {
+        return subspace_misfit(heard(order, Eigen::all), expected);
+    };
+    const double as_wired = in(in_order(setup));
+    const int first_channel = carrier * setup.elements();
+    // Noise alone moves a weak eigenvector by a little under 1 / snapshots in each dimension.
+    if (as_wired < std::max(tolerated_mismatch(frame), 2 * setup.elements() / part->snapshots))
+        return {};
+    if (const auto finding = find_order(setup, in, first_channel))
+        return finding;
+    const auto phases = fit_channel_phases(setup, *part, known);
+    if (!phases || phases->sources < 2 || phases->misfit > (1 - assumed::step_share) * as_wired)
+        return {};
+    return warning{warn::stale_calibration,
+                   "the calibration looks stale, or a channel late: with other phases, channels " +
+                       std::to_string(first_channel) + " to " +
+                       std::to_string(first_channel + setup.elements() - 1) +
+                       " would show the targets that the other carriers do"};
 }
 
 std::optional<warning> diagnose(frame_data& frame, int carrier, const result& so_far, bool doubtful)
@@ -244,7 +288,7 @@ std::optional<warning> diagnose(frame_data& frame, int carrier, const result& so
         witnesses = strong_paths(frame, setup.carriers[carrier]);
     if (witnesses.empty())
         return {};
-    if (frame.unused_channels.empty() && frame.correction.size() == 0) {
+    if (frame.unused_channels.empty() && frame.corrections.size() == 0) {
         std::vector<direction> echoes;
         for (const target_estimate& target : so_far.targets)
             echoes.push_back(setup.array.toward(target));
@@ -254,15 +298,15 @@ std::optional<warning> diagnose(frame_data& frame, int carrier, const result& so
         if (step)
             return step;
     }
-    std::vector<int> order(setup.elements());
-    std::iota(order.begin(), order.end(), 0);
-    const double as_wired = mismatch(setup, witnesses, order);
-    if (as_wired <
-        std::max(assumed::stale_share, 4 * (setup.gain_variance + frame.phase_variance())))
+    const auto in = [&](const std::vector<int>& order) {
+        return mismatch(setup, witnesses, order);
+    };
+    const double as_wired = in(in_order(setup));
+    if (as_wired < tolerated_mismatch(frame))
         return {};
     // One witness can match some order by chance, so the fit must have had its doubts too.
     if (doubtful || witnesses.size() > 1 || as_wired > assumed::poor_response_error)
-        if (const auto finding = find_order(setup, witnesses, order, as_wired, first_channel))
+        if (const auto finding = find_order(setup, in, first_channel))
             return finding;
     if (const auto finding = find_late_channel(setup, witnesses, as_wired, first_channel))
         return finding;
@@ -273,12 +317,29 @@ std::optional<warning> diagnose(frame_data& frame, int carrier, const result& so
                    "direct paths do not match the array"};
 }
 
+//! A faulty array splits one echo into several directions, all at one range and speed.
+bool has_split_target(const result& found)
+{
+    const auto agree = [](double a, double b, double a_std, double b_std) {
+        return std::pow(a - b, 2) < assumed::same_angle * (a_std * a_std + b_std * b_std);
+    };
+    for (auto first = found.targets.begin(); first != found.targets.end(); ++first)
+        for (auto second = found.targets.begin(); second != first; ++second)
+            if (const auto &a = first->where, &b = second->where;
+                a && b && agree(a->range_m, b->range_m, a->range_std_m, b->range_std_m) &&
+                agree(a->range_rate_mps, b->range_rate_mps, a->range_rate_std_mps,
+                      b->range_rate_std_mps))
+                return true;
+    return false;
+}
+
 } // namespace
 
 const std::vector<warning>& wiring_check::run(frame_data& frame, const result& so_far)
 {
     const auto& bands = frame.setup.bands;
     const bool doubtful = so_far.has(warn::poor_fit) || so_far.has(warn::coherent) ||
+                          has_split_target(so_far) ||
                           std::any_of(bands.begin(), bands.end(), [](const band_config& band) {
                               return band.user_angle_deg && !band.calibrates;
                           });
@@ -289,6 +350,11 @@ const std::vector<warning>& wiring_check::run(frame_data& frame, const result& s
         d_findings.clear();
         for (std::size_t carrier = 0; carrier < frame.setup.carriers.size(); ++carrier)
             if (const auto finding = diagnose(frame, carrier, so_far, doubtful))
+                d_findings.push_back(*finding);
+        // A fault that one carrier shows by itself also sets it against the sound ones.
+        for (std::size_t carrier = 0; carrier < frame.setup.carriers.size() && d_findings.empty();
+             ++carrier)
+            if (const auto finding = compare_carriers(frame, carrier, d_detector))
                 d_findings.push_back(*finding);
         d_frames_until_check = frames_between_checks;
         d_was_doubtful = doubtful;

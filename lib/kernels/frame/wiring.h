@@ -2,8 +2,7 @@
 
 #pragma once
 
-#include "frame_data.h"
-#include <gnuradio/hrf/result.h>
+#include "self_calibration.h"
 
 namespace gr::hrf
 {
@@ -15,10 +14,13 @@ namespace gr::hrf
 class wiring_check
 {
 public:
+    explicit wiring_check(covariance_detector detector) : d_detector(std::move(detector)) {}
+
     //! At most one for each carrier. It looks harder where the result gives cause.
     const std::vector<warning>& run(frame_data& frame, const result& so_far);
 
 private:
+    covariance_detector d_detector;
     std::vector<warning> d_findings;
     bool d_was_doubtful = false;
     int d_frames_until_check = 0;

@@ -51,10 +51,10 @@ bool has_jumped(const manifold& array, const model& before, const model& after)
 
 struct engine::state {
     explicit state(const estimator_config& config)
-        : setup(config), conditioner(setup, config.health), frame(setup), fit(frame), judge(frame),
-          automatic(judge), search(fit, [this](const model& found, bool followed) {
-              return is_settled(found, followed);
-          })
+        : setup(config), conditioner(setup, config.health, auto_detector(config)),
+          checks(auto_detector(config)), frame(setup), fit(frame), judge(frame), automatic(judge),
+          search(fit,
+                 [this](const model& found, bool followed) { return is_settled(found, followed); })
     {
     }
 
@@ -359,6 +359,22 @@ result engine::detect(const frame_data& conditioned, const band_set& bands)
     remove_direct_path_smear(d_state->frame);
     d_state->run(out);
     return out;
+}
+
+covariance_detector auto_detector(estimator_config config)
+{
+    const double rate = config.options.false_alarm_rate;
+    config.options = {};
+    config.options.false_alarm_rate = rate;
+    config.spectrum_points = 0;
+    for (band_config& band : config.bands)
+        band.visible_targets.reset();
+    return [config = std::move(config), built = std::shared_ptr<engine>()](
+               const frame_data& frame, const band_set& bands) mutable {
+        if (!built)
+            built = std::make_shared<engine>(config);
+        return built->detect(frame, bands);
+    };
 }
 
 } // namespace gr::hrf

@@ -2,7 +2,7 @@
 
 #pragma once
 
-#include "kernels/frame/frame_data.h"
+#include "kernels/frame/self_calibration.h"
 
 #include <gnuradio/hrf/config.h>
 #include <gnuradio/hrf/result.h>
@@ -33,5 +33,8 @@ private:
     struct state;
     std::unique_ptr<state> d_state;
 };
+
+//! `auto` with its defaults. It builds its engine when first called, since few stations need it.
+covariance_detector auto_detector(estimator_config config);
 
 } // namespace gr::hrf

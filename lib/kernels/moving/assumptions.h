@@ -51,8 +51,10 @@ constexpr double hidden_path_beams = 0.12;
 constexpr double body_length_m = 6, body_width_m = 4;
 //! An arm or a leg. No second body comes as near, so what moves within it is the same one.
 constexpr double limb_m = 0.75;
-//! For the bands that do not show a body's own range, or speed.
-constexpr double typical_range_m = 40, typical_speed_mps = 15;
+//! For the bands that do not show a body's speed.
+constexpr double typical_speed_mps = 15;
+//! Of a walker's gait, or of a car in town.
+constexpr double typical_acceleration_mps2 = 2;
 //! A bounce off the ground changes a car's rate by this much, seen from a mast.
 constexpr double rate_slack_mps = 0.2;
 //! Of a path, in what its fit leaves beside it.

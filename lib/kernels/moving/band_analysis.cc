@@ -13,7 +13,9 @@ namespace gr::hrf
 namespace
 {
 
-constexpr double taper_noise = 0.75; // of a value's noise, in a cell of the map
+constexpr double taper_noise = 0.75;      // of a value's noise, in a cell of the map
+constexpr double hann_rms_length = 0.141; // of the dwell
+constexpr double main_lobe_bins = 3;      // of the Hann window, with its first sidelobe
 
 //! Over the noise, for the highest peak in direction, delay and Doppler (Euler characteristic).
 double threshold_for(double chance, double roughness)
@@ -26,12 +28,12 @@ double threshold_for(double chance, double roughness)
 
 echo_thresholds thresholds_for(const station& setup, const doppler_spectrum& spectrum, double rate)
 {
-    // In radians over the whole of each axis. The Hann window's rms length is 0.141 of the dwell.
+    // In radians over the whole of each axis.
     // A peak at the usual threshold is 0.4 radians wide in the elevation.
     const auto [across, up] = setup.array.roughness();
     const double roughness = across * (1 + up / 0.4) *
-                             std::max(spectrum.band.subcarriers.roughness, 0.5) * 2 * pi * 0.141 *
-                             spectrum.rows();
+                             std::max(spectrum.band.subcarriers.roughness, 0.5) * 2 * pi *
+                             hann_rms_length * spectrum.rows();
     const int bands = setup.band_count();
     const double sure = threshold_for(rate / (bands > 1 ? 2 * bands : 1), roughness);
     // The other half of the rate goes to faint paths of two bands that meet in angle.
@@ -89,17 +91,41 @@ echo band_analysis::echo_of(const moving_path& path) const
     const double mps_a_hz = light_speed_mps / d_spectrum.band.centre_hz / 2;
     const double earliest_s = found.is_ranged ? -across.cell / 4 : -across.period / 2;
     const double offset_s = found.is_ranged ? d_plan.config.round_trip_s : 0;
+    const double rate_mps =
+        -mps_a_hz *
+        (std::remainder(path.place[2], d_spectrum.rows()) * d_spectrum.cell_hz() + d_reference_hz);
+    // The range and the rate both change while the dwell measures them.
+    const double spread_s = hann_rms_length / d_spectrum.cell_hz();
     return {path.toward(),
             d_band,
             path.variance[0],
             light_speed_mps / 2 * across.wrap(-path.place[1] - offset_s, earliest_s),
-            light_speed_mps / 2 * std::sqrt(path.variance[1]),
-            -mps_a_hz * (std::remainder(path.place[2], d_spectrum.rows()) * d_spectrum.cell_hz() +
-                         d_reference_hz),
-            found.rate_cell_mps * std::sqrt(path.variance[2]),
+            std::hypot(light_speed_mps / 2 * std::sqrt(path.variance[1]), rate_mps * spread_s),
+            rate_mps,
+            std::hypot(found.rate_cell_mps * std::sqrt(path.variance[2]),
+                       assumed::typical_acceleration_mps2 * spread_s),
             path.energy / d_spectrum.noise,
             path.power / d_spectrum.window->energy * taper_noise / d_spectrum.noise,
             std::max(path.stray - d_spectrum.noise, 0.0) * d_setup.elements() / path.energy};
+}
+
+//! A mean and no median, since another stream's echo gathers in a few Doppler bins.
+void band_analysis::measure_floor(const std::vector<moving_path>& paths, double scale)
+{
+    const int rows = d_spectrum.rows();
+    double sum = d_spectrum.noise, count = 1;
+    for (int bin = 0; bin < rows; ++bin) {
+        if (std::none_of(paths.begin(), paths.end(), [&](const moving_path& path) {
+                return std::abs(std::remainder(bin + 0.5 - path.place[2], rows)) < main_lobe_bins;
+            })) {
+            sum += d_spectrum.bin_noise[bin];
+            ++count;
+        }
+    }
+    floor_power = sum / count / taper_noise / (scale * scale);
+    echo_power = 0;
+    for (const moving_path& path : paths)
+        echo_power += path.power / d_spectrum.window->energy / (scale * scale);
 }
 
 void band_analysis::run(band_dwell& values, int frames, const cmatrix& dead)
@@ -173,6 +199,7 @@ void band_analysis::run(band_dwell& values, int frames, const cmatrix& dead)
         if (!is_slow || !values.is_blind)
             found.echoes.push_back(own);
     }
+    measure_floor(search.paths, values.scale());
     found.unexplained = search.unexplained / (explained + search.unexplained + 1e-300);
     if (const double rate_mps = -d_reference_hz / d_spectrum.cell_hz() * found.rate_cell_mps;
         std::abs(rate_mps) > assumed::slowest_cells * found.rate_cell_mps)

@@ -25,11 +25,14 @@ public:
 
     band_echoes found;
     std::optional<first_path> user; //!< with its power over the noise
+    //! In one channel, on the input's scale: what lies between the paths, and the paths' own.
+    double floor_power = 0, echo_power = 0;
     bool is_used = false;
     bool lacks_still_reference = false;
 
 private:
     void focus(band_dwell& values);
+    void measure_floor(const std::vector<moving_path>& paths, double scale);
     echo echo_of(const moving_path& path) const;
     template <typename Power>
     rvector over_speeds(int points, Power power) const;

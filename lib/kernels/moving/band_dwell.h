@@ -28,6 +28,8 @@ public:
 
     cf32* row(int index) { return &values[index * plane()]; }
     const cf32* row(int index) const { return &values[index * plane()]; }
+    //! Of the values over the input.
+    double scale() const { return d_scale; }
     std::size_t width() const { return rows.subcarriers.size(); }
     std::size_t plane() const { return elements * width(); }
 

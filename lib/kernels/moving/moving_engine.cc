@@ -7,6 +7,7 @@
 #include "fusion.h"
 #include "kernels/fit/error_sizes.h"
 #include "kernels/frame/conditioning.h"
+#include "kernels/methods/engine.h"
 #include "kernels/methods/mode_support.h"
 #include "kernels/pilots/geometry.h"
 #include "kernels/report/verdict.h"
@@ -18,9 +19,10 @@ namespace gr::hrf
 
 struct moving_engine::state {
     explicit state(const dwell_plan& plan)
-        : plan(plan), checks(check_mode_support(plan.config.estimator)),
+        : plan(plan),
+          checks(auto_detector(plan.config.estimator), check_mode_support(plan.config.estimator)),
           setup(plan.config.estimator), frame(setup),
-          conditioner(setup, plan.config.estimator.health),
+          conditioner(setup, plan.config.estimator.health, auto_detector(plan.config.estimator)),
           points(plan.config.estimator.spectrum_points), walls(setup.array)
     {
         for (int band = 0; band < setup.band_count(); ++band)
@@ -75,8 +77,11 @@ void moving_engine::state::detect(dwell& frames, std::optional<int> targets, res
         dead[setup.bands[part.band].carrier] = part.nuisance;
     std::vector<const band_echoes*> echoes;
     for (int band = 0; band < setup.band_count(); ++band) {
-        frames.bands[band].correct_channels(frame.correction, frames.frames);
-        bands[band].run(frames.bands[band], frames.frames, dead[setup.bands[band].carrier]);
+        frames.bands[band].correct_channels(frame.correction(band), frames.frames);
+        if (frame.uncalibrated[band])
+            bands[band].skip();
+        else
+            bands[band].run(frames.bands[band], frames.frames, dead[setup.bands[band].carrier]);
         echoes.push_back(&bands[band].found);
     }
     if (std::none_of(bands.begin(), bands.end(), [](const auto& band) { return band.is_used; }))
@@ -134,6 +139,8 @@ void moving_engine::state::report_bands(const dwell& frames, const band_set& res
         if (band.is_used && !band.found.may_move &&
             band.found.unexplained > 2 * assumed::poor_response_error)
             warn_of_poor_fit(out);
+        if (band.is_used && !band.found.may_move)
+            check_noise_floor(frame, index, band.floor_power, band.echo_power, out);
         if (own.uplink && !band.user)
             out.silent_users.push_back(own.name);
         if (!band.user)
@@ -209,7 +216,11 @@ void moving_engine::state::report_movers(const std::vector<mover>& movers,
     }
     std::stable_sort(out.images.begin(), out.images.end(),
                      [](const auto& a, const auto& b) { return a.angle_deg < b.angle_deg; });
-    solve_geometry(out, plan.config);
+    const auto has_multipath = [](const band_analysis& band) {
+        return band.user && band.user->multipath_share > assumed::strong_share;
+    };
+    solve_geometry(out, plan.config,
+                   !out.images.empty() || std::any_of(bands.begin(), bands.end(), has_multipath));
 }
 
 moving_engine::moving_engine(const dwell_plan& plan) : d_state(std::make_unique<state>(plan)) {}

@@ -126,7 +126,7 @@ first_path find_first_path(const station& setup, int band, const grid_axis& subc
     for (const pilot_path& rival : fit.paths)
         variance += std::pow(setup.array.distance(rival.toward(), first.toward()), 2) /
                     (1 + std::exp(lateness(rival) - lateness(first)));
-    return {first.toward(), variance, first.power / (still.scale * still.scale),
+    return {first.toward(), variance, first.power / (still.scale * still.scale), echoes,
             still.turns.cwiseProduct(subcarriers.response(-first.place[1]).col(0))};
 }
 

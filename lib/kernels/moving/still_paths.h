@@ -10,9 +10,10 @@ namespace gr::hrf
 
 //! The earliest strong path in a channel that stands still.
 struct first_path : direction {
-    double variance; //!< of its coordinate, which allows for the other paths
-    double power;    //!< on one element
-    cvector turns;   //!< for each subcarrier, what gives this path no delay
+    double variance;        //!< of its coordinate, which allows for the other paths
+    double power;           //!< on one element
+    double multipath_share; //!< of the static channel, that comes by other paths
+    cvector turns;          //!< for each subcarrier, what gives this path no delay
 };
 
 //! What makes a channel's phase, which is arbitrary on each subcarrier, run smoothly across them.

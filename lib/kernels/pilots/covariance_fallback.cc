@@ -9,17 +9,6 @@ namespace gr::hrf
 namespace
 {
 
-estimator_config for_auto(estimator_config config)
-{
-    const double rate = config.options.false_alarm_rate;
-    config.options = {};
-    config.options.false_alarm_rate = rate;
-    config.spectrum_points = 0;
-    for (band_config& band : config.bands)
-        band.visible_targets.reset();
-    return config;
-}
-
 //! The two come from different bands, so their errors are independent.
 void average(double& value, double& std, double offset, double other_std)
 {
@@ -57,15 +46,9 @@ void merge(const target_estimate& found, std::vector<target_estimate>& targets)
 
 } // namespace
 
-covariance_fallback::covariance_fallback(const estimator_config& config)
-    : d_engine(for_auto(config))
+void add_covariance_result(const station& setup, const result& found, const band_set& bands,
+                           result& out)
 {
-}
-
-void covariance_fallback::add(const frame_data& frame, const band_set& bands, result& out)
-{
-    const station& setup = frame.setup;
-    const result found = d_engine.detect(frame, bands);
     for (const target_estimate& target : found.targets)
         merge(target, out.targets);
     for (const warning& own : found.warnings)

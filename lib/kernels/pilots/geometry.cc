@@ -2,9 +2,11 @@
 
 #include "geometry.h"
 
+#include "kernels/assumptions.h"
 #include "kernels/math/constants.h"
 
-#include <Eigen/LU>
+#include <Eigen/Core>
+#include <algorithm>
 
 namespace gr::hrf
 {
@@ -39,76 +41,187 @@ const bistatic_path* path_in(const target_estimate& target, const std::string& b
     return nullptr;
 }
 
-void find_range(const result& found, user_estimate& user)
+struct estimate {
+    double value, std;
+};
+
+/*!
+ * How an uplink's echo may differ from that of the point which the downlink sees. Unresolved paths
+ * give Student's t its tails. Among walls it may also be another part of the body, or an image.
+ */
+struct pairing_errors {
+    double density(double error, double std) const
+    {
+        const double square = error * error / (std * std);
+        return among_walls ? 1 / (pi * std * (1 + square)) : std::pow(2 + square, -1.5) / std;
+    }
+
+    bool among_walls;
+};
+
+//! Places at which a heavy-tailed density is worth evaluating: the Cauchy quantiles.
+const auto quantiles = [] {
+    std::array<double, 31> places;
+    for (std::size_t i = 0; i < places.size(); ++i)
+        places[i] = std::tan(pi * ((i + 0.5) / places.size() - 0.5));
+    return places;
+}();
+
+//! A posterior's median, and the deviation of a normal one that holds its central 90 %.
+template <typename Density>
+estimate summarise(std::vector<double> places, Density density)
 {
-    double weights = 0, sum = 0;
+    std::sort(places.begin(), places.end());
+    std::vector<double> mass(places.size());
+    double before = density(places[0]);
+    for (std::size_t i = 1; i < places.size(); ++i) {
+        const double here = density(places[i]);
+        mass[i] = mass[i - 1] + (places[i] - places[i - 1]) * std::sqrt(before * here);
+        before = here;
+    }
+    if (!(mass.back() > 0))
+        return {NAN, NAN};
+    const auto at = [&](double share) {
+        const double wanted = share * mass.back();
+        const int i = std::lower_bound(mass.begin(), mass.end(), wanted) - mass.begin();
+        return places[i] -
+               (places[i] - places[i - 1]) * (mass[i] - wanted) / (mass[i] - mass[i - 1]);
+    };
+    return {at(0.5), std::max(at(0.95) - at(0.5), at(0.5) - at(0.05)) / 1.645};
+}
+
+//! The triangle of the station, a target and a user.
+struct triangle {
+    triangle(const target_estimate& target, const user_estimate& user, const bistatic_path& path,
+             const pairing_errors& errors)
+        : where(*target.where), cosine(towards(target).dot(towards(user))),
+          angle_std_rad(std::hypot(target.std_deg, user.std_deg) * rad_per_deg),
+          measured{path.excess_path_m,
+                   std::hypot(path.excess_path_std_m, errors.among_walls * assumed::glint_m)}
+    {
+    }
+
+    //! The measured excess path, less that of a user at this range.
+    estimate residual(double user_m) const
+    {
+        const double target_m = where.range_m,
+                     between_m = std::sqrt(target_m * target_m + user_m * user_m -
+                                           2 * target_m * user_m * cosine + 1e-12);
+        const double by_range = (1 + (target_m - user_m * cosine) / between_m) * where.range_std_m,
+                     by_angle = target_m * user_m / between_m * angle_std_rad;
+        return {measured.value - (target_m + between_m - user_m),
+                std::sqrt(measured.std * measured.std + by_range * by_range +
+                          by_angle * by_angle * (1 - cosine * cosine))};
+    }
+
+    //! The law of cosines, solved for the user's range.
+    double user_range_m(double excess_m) const
+    {
+        return excess_m * (2 * where.range_m - excess_m) /
+               (2 * (excess_m - where.range_m * (1 - cosine)));
+    }
+
+    const ranging& where;
+    double cosine, angle_std_rad;
+    estimate measured;
+};
+
+//! Targets that contradict each other widen the posterior, and the range is then left out.
+void find_range(const result& found, user_estimate& user, const pairing_errors& errors)
+{
+    std::vector<triangle> triangles;
+    std::vector<double> ranges_m;
     for (const target_estimate& target : found.targets) {
         const bistatic_path* path = path_in(target, user.band);
         if (!path)
             continue;
-        // The law of cosines, solved for the user's range.
-        const auto solve = [](double excess, double range, double apart_deg) {
-            return excess * (2 * range - excess) /
-                   (2 * (excess - range * (1 - std::cos(apart_deg * rad_per_deg))));
-        };
-        const double excess = path->excess_path_m, range = target.where->range_m,
-                     apart = std::acos(std::clamp(towards(target).dot(towards(user)), -1.0, 1.0)) /
-                             rad_per_deg;
-        const double value = solve(excess, range, apart);
-        double variance = 0;
-        for (const double side : {-2, 2})
-            variance +=
-                (std::pow(solve(excess + side * path->excess_path_std_m, range, apart) - value, 2) +
-                 std::pow(solve(excess, range + side * target.where->range_std_m, apart) - value,
-                          2) +
-                 std::pow(
-                     solve(excess, range, apart + side * std::hypot(target.std_deg, user.std_deg)) -
-                         value,
-                     2)) /
-                8;
-        if (value > 0 && std::sqrt(variance) < 2 * loosest_user_range * value) {
-            weights += 1 / variance;
-            sum += value / variance;
-        }
+        const triangle& sides = triangles.emplace_back(target, user, *path, errors);
+        const double std_m = sides.residual(sides.user_range_m(path->excess_path_m)).std;
+        for (const double deviations : quantiles)
+            if (const double range_m = sides.user_range_m(path->excess_path_m + deviations * std_m);
+                range_m > 0 && std::isfinite(range_m))
+                ranges_m.push_back(range_m);
     }
-    if (weights > 0 && std::sqrt(weights) < loosest_user_range * sum)
-        user.range_m = {sum / weights, 1 / std::sqrt(weights)};
+    if (ranges_m.empty())
+        return;
+    for (double octaves = -6; octaves <= 4; octaves += 1.0 / 3)
+        ranges_m.push_back(assumed::typical_range_m * std::exp2(octaves));
+    const auto [range_m, std_m] = summarise(ranges_m, [&](double user_m) {
+        double density = std::pow(user_m + assumed::typical_range_m, -2);
+        for (const triangle& sides : triangles) {
+            const auto [error_m, error_std_m] = sides.residual(user_m);
+            density *= errors.density(error_m, error_std_m) +
+                       errors.among_walls * assumed::wrong_pairing_per_m;
+        }
+        return density;
+    });
+    if (std_m < loosest_user_range * range_m)
+        user.range_m = {range_m, std_m};
 }
 
-//! Targets are taken to move on the level.
-void find_velocity(const result& found, target_estimate& target, const pilot_config& config)
+//! The downlink gives the speed along the line of sight, and each uplink one across it. Targets are
+//! taken to move on the level.
+void find_velocity(const result& found, target_estimate& target, const pilot_config& config,
+                   const pairing_errors& errors)
 {
-    Eigen::Matrix2d information = Eigen::Matrix2d::Zero();
-    Eigen::Vector2d weighted = Eigen::Vector2d::Zero();
-    const auto add = [&](const Eigen::Vector3d& along, double rate_mps, double std_mps) {
-        const Eigen::Vector2d direction = along.head<2>();
-        information += direction * direction.transpose() / (std_mps * std_mps);
-        weighted += direction * rate_mps / (std_mps * std_mps);
-    };
-    const Eigen::Vector3d outward = towards(target), position = target.where->range_m * outward;
-    add(outward, target.where->range_rate_mps, target.where->range_rate_std_mps);
+    const ranging& where = *target.where;
+    const Eigen::Vector3d outward = towards(target);
+    const Eigen::Vector2d along = outward.head<2>() / outward.head<2>().squaredNorm(),
+                          across = Eigen::Vector2d(along[1], -along[0]).normalized();
+    const double speed_share = errors.among_walls ? assumed::body_speed_share : 0;
+    std::vector<estimate> crossings;
+    std::vector<double> speeds_mps;
     for (const user_estimate& user : found.users) {
         const bistatic_path* path = path_in(target, user.band);
         if (!path || !user.range_m)
             continue;
-        const auto from_user = [&](double range_m) {
-            return (position - range_m * towards(user)).normalized().eval();
-        };
-        const auto [range_m, std_m] = *user.range_m;
-        const double mps_a_hz = wavelength_m(config, user.band),
-                     rate_mps = -path->doppler_hz * mps_a_hz;
-        const double doubt_mps = (from_user(range_m + std_m) - from_user(range_m)).norm() *
-                                 std::hypot(rate_mps, target.where->range_rate_mps);
-        add(outward + from_user(range_m), rate_mps,
-            std::hypot(path->doppler_std_hz * mps_a_hz, doubt_mps));
+        const auto [user_m, user_std_m] = *user.range_m;
+        const triangle sides(target, user, *path, errors);
+        const auto [error_m, std_m] = sides.residual(user_m);
+        const double moved_m = sides.residual(user_m + user_std_m).value - error_m;
+        if (error_m * error_m > 9 * (std_m * std_m + moved_m * moved_m))
+            continue;
+        const Eigen::Vector3d leg = where.range_m * outward - user_m * towards(user);
+        const Eigen::Vector2d bisector = (outward + leg.normalized()).head<2>();
+        const double mps_a_hz = wavelength_m(config, user.band);
+        const double speed_mps =
+            (-path->doppler_hz * mps_a_hz - bisector.dot(along) * where.range_rate_mps) /
+            bisector.dot(across);
+        // Errors in the two places turn the leg between them.
+        const double turn_rad =
+            std::hypot(user_std_m, where.range_std_m,
+                       std::hypot(user_m * user.std_deg, where.range_m * target.std_deg) *
+                           rad_per_deg) /
+            leg.norm();
+        const double whole_mps =
+            std::hypot(where.range_rate_mps, std::min(std::abs(speed_mps), loosest_speed_mps));
+        const double std_mps = std::hypot(path->doppler_std_hz * mps_a_hz,
+                                          bisector.dot(along) * where.range_rate_std_mps,
+                                          whole_mps * std::hypot(turn_rad, speed_share)) /
+                               std::abs(bisector.dot(across));
+        if (!std::isfinite(speed_mps + std_mps))
+            continue;
+        crossings.push_back({speed_mps, std_mps});
+        for (const double deviations : quantiles)
+            speeds_mps.push_back(speed_mps + deviations * std_mps);
     }
-    if (!(information.determinant() >
-          information.trace() / (loosest_speed_mps * loosest_speed_mps)))
+    if (crossings.empty())
         return;
-    const Eigen::Matrix2d covariance = information.inverse();
-    const Eigen::Vector2d velocity = covariance * weighted;
+    const auto [across_mps, across_std_mps] = summarise(speeds_mps, [&](double speed_mps) {
+        double density = 1;
+        for (const estimate& crossing : crossings)
+            density *= errors.density(crossing.value - speed_mps, crossing.std);
+        return density;
+    });
+    if (!(across_std_mps < loosest_speed_mps))
+        return;
+    const Eigen::Vector2d velocity = where.range_rate_mps * along + across_mps * across;
+    const double along_std_mps =
+        std::hypot(where.range_rate_std_mps,
+                   velocity.norm() * std::hypot(target.std_deg * rad_per_deg, speed_share));
     target.velocity_mps = {velocity[0], velocity[1]};
-    target.velocity_std_mps = {std::sqrt(covariance(0, 0)), std::sqrt(covariance(1, 1))};
+    target.velocity_std_mps = {std::hypot(along_std_mps * along[0], across_std_mps * across[0]),
+                               std::hypot(along_std_mps * along[1], across_std_mps * across[1])};
 }
 
 } // namespace
@@ -129,13 +242,14 @@ void place(const path_estimate& path, ranging& where)
     where.y_std_m = std::hypot(along_m * outward[1], across_m * outward[0]);
 }
 
-void solve_geometry(result& found, const pilot_config& config)
+void solve_geometry(result& found, const pilot_config& config, bool among_walls)
 {
+    const pairing_errors errors{among_walls};
     for (user_estimate& user : found.users)
-        find_range(found, user);
+        find_range(found, user, errors);
     for (target_estimate& target : found.targets)
         if (target.where)
-            find_velocity(found, target, config);
+            find_velocity(found, target, config, errors);
 }
 
 } // namespace gr::hrf

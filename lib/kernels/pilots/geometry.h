@@ -15,6 +15,6 @@ void place(const path_estimate& path, ranging& where);
  * From the targets' ranges and bistatic paths: each user's range and each target's velocity,
  * where the geometry determines them. Users are taken to stand still.
  */
-void solve_geometry(result& found, const pilot_config& config);
+void solve_geometry(result& found, const pilot_config& config, bool among_walls);
 
 } // namespace gr::hrf

@@ -7,6 +7,7 @@
 #include "geometry.h"
 #include "kernels/assumptions.h"
 #include "kernels/fit/error_sizes.h"
+#include "kernels/methods/engine.h"
 #include "kernels/methods/mode_support.h"
 #include "kernels/require.h"
 #include "map_rows.h"
@@ -44,7 +45,7 @@ struct pilot_engine::state {
     std::vector<std::vector<double>> items;
     std::deque<band_symbols> symbols;
     band_set untold; //!< in this frame, their symbols are not known
-    std::optional<covariance_fallback> fallback;
+    covariance_detector fallback = auto_detector(config.estimator);
     std::optional<cell_map> display_map;
 
     // Of the frame under way.
@@ -76,7 +77,7 @@ void pilot_engine::state::load()
         covariance = band.fit.covariance().conjugate() / (scale * scale);
         if (setup.uplinks[band.index] && info.flags & frame_flags::spilling)
             loudest_user = std::max(loudest_user, covariance.trace().real());
-        band.spill = scale * scale;
+        band.spill = band.power_scale = scale * scale;
     }
     for (pilot_band_state& band : search.bands)
         band.spill *= assumed::uncancelled_spill * loudest_user;
@@ -99,7 +100,7 @@ std::optional<warning> pilot_engine::state::condition(conditioning& conditioner)
     conditioner.empty_scene().remove(frame, false);
     for (const slice& part : frame.slices) {
         band_fit& fit = search.bands[part.band].fit;
-        fit.correct_channels(frame.correction);
+        fit.correct_channels(frame.correction(part.band));
         if (part.nuisance.cols() > 0)
             fit.null_directions(part.nuisance);
     }
@@ -173,6 +174,13 @@ void pilot_engine::state::report()
         const auto& decisions = symbols[band.index].decisions;
         if (decisions && !untold[band.index])
             warn_of_decisions(*decisions, own.name, out);
+        if (double echoes = 0; (band.used || band.wrong_pilots) && !band.fit.paths.empty()) {
+            for (const pilot_path& path : band.fit.paths)
+                echoes += path.power;
+            check_noise_floor(frame, band.index, (band.noise - band.spill) / band.power_scale,
+                              (echoes + (band.nulled ? band.nulled->power : 0)) / band.power_scale,
+                              out);
+        }
         if (band.wrong_pilots && config.bands[band.index].data_points > 0)
             untold.set(band.index);
         else if (band.wrong_pilots)
@@ -187,8 +195,9 @@ void pilot_engine::state::report()
         direction_variance variance =
             with_array_error(frame, direct->toward(), direct->direction_doubt(),
                              std::max(search.array_error, band.nulled ? band.direct_misfit : 0));
-        if (band.nulled) // it was fitted alone, so unresolved echoes have pulled at it
-            variance.coordinate = std::max(variance.coordinate, std::pow(band.direct_bias, 2));
+        if (const double bias = band.unbiased_direct - direct->place[0];
+            std::isfinite(bias) && search.may_hide_an_echo(band))
+            variance.coordinate = std::max(variance.coordinate, bias * bias);
         if (user_estimate* user = report_user(setup, band.index, direct->toward(), variance,
                                               own.user_angle_deg.has_value(), out)) {
             user->snr_db = snr_db(band, *direct);
@@ -204,11 +213,8 @@ void pilot_engine::state::report()
             warn_of_poor_fit(out);
     }
 
-    if ((untold &= frame.bands).any()) {
-        if (!fallback)
-            fallback.emplace(config.estimator);
-        fallback->add(frame, untold, out);
-    }
+    if ((untold &= frame.bands).any())
+        add_covariance_result(setup, fallback(frame, untold), untold, out);
     const std::size_t wanted = config.estimator.options.targets.value_or(out.targets.size());
     warn_of_count(out.targets.size(), wanted, out);
     std::sort(out.targets.begin(), out.targets.end(), [](const auto& a, const auto& b) {
@@ -217,7 +223,7 @@ void pilot_engine::state::report()
     out.targets.resize(std::min(wanted, out.targets.size()));
     std::sort(out.targets.begin(), out.targets.end(),
               [](const auto& a, const auto& b) { return a.angle_deg < b.angle_deg; });
-    solve_geometry(out, config);
+    solve_geometry(out, config, out.has(warn::poor_fit));
 }
 
 std::vector<float> pilot_engine::state::range_angle_map()
@@ -231,7 +237,7 @@ std::vector<float> pilot_engine::state::range_angle_map()
     if (!display_map)
         display_map.emplace(fit, std::max(padded_size(fit.subcarriers), 4 * range_bins));
     fit.load(frames[index]);
-    fit.correct_channels(frame.correction);
+    fit.correct_channels(frame.correction(index));
     display_map->compute(0, setup.elements());
     const int bins = display_map->delay_bins(), dopplers = display_map->doppler_bins();
     rmatrix map = rmatrix::Zero(setup.display->columns(), range_bins);
@@ -264,7 +270,7 @@ std::vector<float> pilot_engine::state::range_angle_map()
 }
 
 pilot_engine::pilot_engine(const pilot_config& config)
-    : d_verdict(check_mode_support(config.estimator))
+    : d_verdict(auto_detector(config.estimator), check_mode_support(config.estimator))
 {
     require(config.bands.size() == config.estimator.bands.size(), "each band needs its pilots");
     const double rate = config.estimator.options.false_alarm_rate;
@@ -275,7 +281,8 @@ pilot_engine::pilot_engine(const pilot_config& config)
                   config.estimator.array.positions_m.size();
     while (slots() < (values < most_values_twice ? 2 : 1))
         d_states.emplace_back(std::make_unique<state>(config))->search.set_false_alarm_rate(rate);
-    d_conditioning.emplace(d_states[0]->setup, config.estimator.health);
+    d_conditioning.emplace(d_states[0]->setup, config.estimator.health,
+                           auto_detector(config.estimator));
     set_targets(config.estimator.options.targets);
 }
 

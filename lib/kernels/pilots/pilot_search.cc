@@ -531,6 +531,7 @@ void pilot_search::run(std::optional<int> wanted)
                 continue;
             band.wrong_pilots = band.stale = band.is_crowded = false;
             band.direct_error = 0;
+            band.unbiased_direct = NAN;
             band.direct_index = -1;
             band.nulled.reset();
             if (!band.used)

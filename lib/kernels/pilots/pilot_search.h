@@ -38,11 +38,13 @@ struct pilot_band_state {
     std::vector<pilot_path> plain_paths; //!< the last frame's echoes, far over the threshold
     std::optional<pilot_path> plain_direct;
     double plain_noise = 0;   //!< and its noise
+    double power_scale = 1;   //!< of the fit over the frame's covariance
     double spill = 0;         //!< the most power that users on other clocks leave in one beam
     double direct_error = 0;  //!< the response error that the direct path shows
     double direct_misfit = 0; //!< likewise, if the echoes in its cell count as errors too
-    double direct_bias = 0;   //!< by which the known targets' echoes move its coordinate
-    bool stale = false;       //!< the last scan is of another residual
+    //! Its coordinate if every target had an echo in its cell; NaN unless it dominates.
+    double unbiased_direct = NAN;
+    bool stale = false; //!< the last scan is of another residual
     int direct_index = -1;
     std::optional<pilot_path> nulled;
 };
@@ -61,6 +63,9 @@ public:
 
     //! The bands must be loaded. With `wanted`, weaker targets are accepted up to that count.
     void run(std::optional<int> wanted);
+
+    //! Whether a target's echo may be merged with the band's direct path, and so pull at its angle.
+    bool may_hide_an_echo(const pilot_band_state& band) const;
 
     std::deque<pilot_band_state> bands;
     std::vector<pilot_target> targets;

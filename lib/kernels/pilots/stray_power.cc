@@ -91,10 +91,22 @@ bool pilot_search::needs_null(pilot_band_state& band, const cmatrix& covariance)
     const cvector turn =
         product(complement(product(fit.free, responses)), product(fit.free, slope.col(1))) *
         (fit.paths[0].amplitude * std::sqrt(double(fit.snapshots())));
-    band.direct_bias = turn.dot(signature).real() /
-                       (turn.squaredNorm() + noise / std::pow(d_setup.array.beamwidth(), 2));
+    band.unbiased_direct =
+        fit.paths[0].place[0] +
+        turn.dot(signature).real() /
+            (turn.squaredNorm() + noise / std::pow(d_setup.array.beamwidth(), 2));
     const bool steady = strongest.power - direct_power < strongest.rest + 1e-3 * strongest.power;
     return !steady || dims < 1.5 || stray > assumed::harmless_stray;
+}
+
+bool pilot_search::may_hide_an_echo(const pilot_band_state& band) const
+{
+    for (int target = 0; target < int(targets.size()); ++target)
+        if (!band.path_of(target) &&
+            d_setup.array.distance(targets[target], band.direct()->toward()) <
+                d_setup.array.beamwidth())
+            return true;
+    return band.nulled.has_value();
 }
 
 double pilot_search::response_error(std::optional<int> target) const

@@ -2,6 +2,10 @@
 
 #include "verdict.h"
 
+#include "kernels/assumptions.h"
+#include "kernels/frame/subspace_calibration.h"
+#include "kernels/math/decompositions.h"
+
 namespace gr::hrf
 {
 namespace
@@ -73,6 +77,22 @@ user_estimate* report_user(const station& setup, int band, const direction& towa
     setup.array.describe(toward, variance, user, is_known ? config.user_angle_deg : std::nullopt);
     user.band = config.name;
     return &user;
+}
+
+void check_noise_floor(const frame_data& frame, int band, double floor, double echoes, result& out)
+{
+    const slice* part = central_slice(frame, only(band));
+    const int size = frame.setup.elements();
+    if (!part || part->snapshots < 2 * size)
+        return;
+    // What the other channels cannot predict of one is at least its own noise.
+    const double noise = hermitian_inverse(part->measured).diagonal().real().cwiseInverse().sum() /
+                         (size - part->channel_nulls) / (1 - size / part->snapshots);
+    if (floor > assumed::interference_over_noise * noise + assumed::least_stray * echoes)
+        out.warn(warn::interference,
+                 "band " + frame.setup.bands[band].name +
+                     " holds a signal that its sender's symbols do not explain: an interferer, or "
+                     "further transmit streams, whose echoes are missed");
 }
 
 void warn_of_count(std::size_t found, std::size_t wanted, result& out)

@@ -12,7 +12,10 @@ class verdict
 {
 public:
     //! Every result gets the `standing` warnings.
-    explicit verdict(std::vector<warning> standing = {}) : d_standing(std::move(standing)) {}
+    explicit verdict(covariance_detector detector, std::vector<warning> standing = {})
+        : d_standing(std::move(standing)), d_wiring(std::move(detector))
+    {
+    }
 
     //! `fault` is why the frame could not be used, if it could not.
     void run(frame_data& frame, const std::optional<warning>& fault, result& out);
@@ -28,6 +31,12 @@ private:
  */
 user_estimate* report_user(const station& setup, int band, const direction& toward,
                            const direction_variance& variance, bool is_known, result& out);
+
+/*!
+ * Warns if a band holds far more than its `echoes` and the receiver's noise. `floor` is the power
+ * that they leave. Both are in one channel, on the scale of the frame's covariances.
+ */
+void check_noise_floor(const frame_data& frame, int band, double floor, double echoes, result& out);
 
 void warn_of_count(std::size_t found, std::size_t wanted, result& out);
 void warn_of_poor_fit(result& out);

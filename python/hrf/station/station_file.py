@@ -259,11 +259,6 @@ class _Reader:
         names = {band.name.casefold(): band.name for band in bands if band.angle_deg is not None}
         if self.array["calibrate_from"].casefold() not in names:
             self.refuse("array.calibrate_from", "must name an uplink that has an angle_deg")
-        if len({band.carrier_hz for band in bands}) > 1:
-            self.refuse(
-                "array.calibrate_from",
-                "one user cannot calibrate another carrier's channels; use hrf calibrate",
-            )
         return names[self.array["calibrate_from"].casefold()]
 
     def ofdm(self, elements: int) -> Ofdm:

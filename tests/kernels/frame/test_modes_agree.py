@@ -15,7 +15,6 @@ from support.fault_matrix import (
     MODES,
     Tally,
     faultless_take,
-    is_supported,
     run_cell,
     station_of,
 )
@@ -29,8 +28,7 @@ CELLS = [
     (fault, "line", carrier)
     for carrier in CARRIERS
     for fault in FAULTS
-    if is_supported(fault, carrier)
-    and (fault, carrier) not in [("reversed", "downlink's carrier"), ("late", "downlink's carrier")]
+    if (fault, carrier) not in [("reversed", "downlink's carrier"), ("late", "downlink's carrier")]
 ] + [
     (fault, array, "one carrier")
     for array in ("circle", "panel")
