@@ -49,11 +49,13 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 def _misfit(value: Any, annotation: Any) -> str:
     """What the value should be, if it plainly is not."""
     wanted = []
-    for own in get_args(annotation) if isinstance(annotation, UnionType) else [annotation]:
-        own = get_origin(own) or own
-        if not isinstance(own, type) or own in (Any, inspect.Parameter.empty):
+    for accepted in get_args(annotation) if isinstance(annotation, UnionType) else [annotation]:
+        accepted = get_origin(accepted) or accepted
+        if not isinstance(accepted, type) or accepted in (Any, inspect.Parameter.empty):
             return ""
-        kind, name = _KINDS.get(own, (own, "None" if own is type(None) else f"a {own.__name__}"))
+        kind, name = _KINDS.get(
+            accepted, (accepted, "None" if accepted is type(None) else f"a {accepted.__name__}")
+        )
         if isinstance(value, kind):
             return ""
         wanted.append(name)

@@ -124,14 +124,14 @@ def _find_names(rows: list[list[str]]) -> tuple[list[str], int, int]:
     is_units = first == top + 2 and _are_units(rows[top + 1])
     names = []
     for name, unit in zip_longest(rows[top], rows[top + 1] if is_units else [], fillvalue=""):
-        words = _words(name) + [own for own in _words(unit) if own not in _words(name)]
+        words = _words(name) + [word for word in _words(unit) if word not in _words(name)]
         fixed = [f"{key}={value}".lower() for key, value in _SETTING.findall(name)]
         names.append(" ".join(["_".join(words), *fixed]))
     return names, top, top + 1 + is_units
 
 
 def _are_units(cells: list[str]) -> bool:
-    return all(set(_words(own)) <= _UNITS and "#" not in own for own in cells)
+    return all(set(_words(cell)) <= _UNITS and "#" not in cell for cell in cells)
 
 
 def _cells(line: _Line, separator: str, path: Path) -> list[str]:
@@ -159,12 +159,15 @@ def _lines(text: str) -> list[_Line]:
         index += 1
         while line.count('"') % 2 and not _is_comment(line) and _OPENS_QUOTE.search(line[-4096:]):
             rest = lines[index : index + _LONGEST_NOTE_LINES]
-            end = next((n for n, own in enumerate(rest) if '"' in own.replace('""', "")), None)
+            end = next((n for n, later in enumerate(rest) if '"' in later.replace('""', "")), None)
             # A stray quote, or a ditto mark, must not swallow the rows after it.
             if (
                 end is None
                 or not _CLOSES_QUOTE.match(rest[end])
-                or any(_STARTS_ROW.match(own) and _has_cells(own, line) for own in rest[: end + 1])
+                or any(
+                    _STARTS_ROW.match(later) and _has_cells(later, line)
+                    for later in rest[: end + 1]
+                )
             ):
                 break
             line, index = " ".join([line, *rest[: end + 1]]), index + end + 1
@@ -176,7 +179,7 @@ def _lines(text: str) -> list[_Line]:
 def _has_cells(line: str, like: str) -> bool:
     """At least as many as `like` has up to its open quote."""
     start = like[: like.rindex('"')]
-    separator = next((own for own in _SEPARATORS if own in start), " ")
+    separator = next((mark for mark in _SEPARATORS if mark in start), " ")
     return line.partition('"')[0].count(separator) >= start.count(separator)
 
 
@@ -186,14 +189,16 @@ def _commented_names(
     """If the names stand in a comment, as numpy.savetxt writes them: their row and any of units,
     their line's number, and the values' separator, which need not be theirs.
     """
-    for separator in (own for own in _SEPARATORS if own in last[1].strip()):
+    for separator in (mark for mark in _SEPARATORS if mark in last[1].strip()):
         width, comments = len(_cells(last, separator, path)), []
         for line in lines:
             if _is_comment(line[1]):
                 bare = line[0], re.sub(r'^(\s*"?)[#!%/]+\s*', r"\1", line[1])
-                splits = [_cells(bare, own, path) for own in separator + _SEPARATORS]
+                splits = [_cells(bare, mark, path) for mark in separator + _SEPARATORS]
                 named = [
-                    own for own in splits if len(own) >= width and not any(map(_is_number, own))
+                    split
+                    for split in splits
+                    if len(split) >= width and not any(map(_is_number, split))
                 ]
                 comments += [(line[0], min(named, key=len))] if named else []
             elif len(cells := _cells(line, separator, path)) >= width:
@@ -201,7 +206,7 @@ def _commented_names(
                     return None
                 break
         # A remark may have more words than the table has columns, and so may a title.
-        comments = [own for own in comments if len(own[1]) == width] or comments
+        comments = [comment for comment in comments if len(comment[1]) == width] or comments
         if comments:
             comments = comments[-2:] if _are_units(comments[-1][1]) else comments[-1:]
             return [cells for _, cells in comments], comments[0][0], separator
@@ -227,7 +232,7 @@ def read_table(path: Path) -> Table:
         # A title may lack the separator, and a value may have a decimal comma.
         heads = (line for _, line in numbered[:-1][:20] if not re.match(r"\s*[-+]?\d", line))
         ends = numbered[-1][1], "".join(heads)
-        separator = next((own for own in "\t;," if all(own in end for end in ends)), " ")
+        separator = next((mark for mark in "\t;," if all(mark in end for end in ends)), " ")
         rows, numbers = [], []
     rows += [_cells(line, separator, path) for line in numbered]
     numbers += [number for number, _ in numbered]

@@ -26,14 +26,14 @@ def draw_beams(figure: Any, *beams: Beam) -> None:
     spans = np.array(
         [
             (
-                own.level_db - top_db,
-                own.center_deg - own.half_width_deg,
-                own.center_deg + own.half_width_deg,
+                sector.level_db - top_db,
+                sector.center_deg - sector.half_width_deg,
+                sector.center_deg + sector.half_width_deg,
             )
-            for own in beams[0].sectors
+            for sector in beams[0].sectors
         ]
     )
-    beyond_deg = np.min([own.distance_deg(angles_deg) for own in beams[0].sectors], axis=0)
+    beyond_deg = np.min([sector.distance_deg(angles_deg) for sector in beams[0].sectors], axis=0)
     is_free = (beyond_deg >= -1e-9) & (beyond_deg <= beams[0].settings.transition_deg + 1e-9)
     axes.fill_between(
         angles_deg,
@@ -64,10 +64,12 @@ def draw_plan(figure: Any, plan: Plan) -> None:
     levels, bounds, *converter = figure.subplots(1, 2 + quantised)
     names = [band.name for band in plan.station.bands]
     for source in sorted({path.source for path in plan.paths}):
-        own = [
+        points = [
             (names.index(path.band), path.snr_db) for path in plan.paths if path.source == source
         ]
-        levels.plot(*np.transpose(own), "s" if source == "direct" else "o", label=source, alpha=0.8)
+        levels.plot(
+            *np.transpose(points), "s" if source == "direct" else "o", label=source, alpha=0.8
+        )
     if quantised:
         levels.axhline(
             plan.quantisation_db(), color="grey", ls="dashed", label="quantisation noise"

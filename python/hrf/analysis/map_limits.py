@@ -17,7 +17,7 @@ _KEPT_SHARE = 0.98  # so that a rare false target does not widen the view
 
 
 def _farthest(values: Iterable[float | None]) -> float | None:
-    ordered = sorted(abs(own) for own in values if own is not None)
+    ordered = sorted(abs(value) for value in values if value is not None)
     return ordered[math.ceil(_KEPT_SHARE * len(ordered)) - 1] if ordered else None
 
 
@@ -42,9 +42,11 @@ class MapLimits:
 
     def scene_range_m(self, results: Sequence[Result], with_users: bool = False) -> float:
         """It may lie beyond the map's last row."""
-        ranges_m = [own.range_m for result in results for own in (*result.targets, *result.images)]
+        ranges_m = [
+            path.range_m for result in results for path in (*result.targets, *result.images)
+        ]
         if with_users:
-            ranges_m += [own.range_m for result in results for own in result.users]
+            ranges_m += [user.range_m for result in results for user in result.users]
         if not (farthest_m := _farthest(ranges_m)):
             return min(self._end_m, _EMPTY_CELLS * self._cell_m)
         return max(_rounded_up(1.1 * farthest_m), min(self._end_m, _FEWEST_CELLS * self._cell_m))
@@ -54,12 +56,15 @@ class MapLimits:
 
     def speed_mps(self, results: Sequence[Result]) -> float:
         """Either way from 0."""
-        rates_mps = [own.range_rate_mps for result in results for own in result.targets]
+        rates_mps = [target.range_rate_mps for result in results for target in result.targets]
         # Without pilots, only the Doppler spectrum tells a target's speed.
         rates_mps += [
-            MAP_SPEED_MPS * (2 * int(np.argmax(own.doppler_db)) / (len(own.doppler_db) - 1) - 1)
-            for own in results
-            if own.targets and own.doppler_db is not None and np.isfinite(own.doppler_db).all()
+            MAP_SPEED_MPS
+            * (2 * int(np.argmax(result.doppler_db)) / (len(result.doppler_db) - 1) - 1)
+            for result in results
+            if result.targets
+            and result.doppler_db is not None
+            and np.isfinite(result.doppler_db).all()
         ]
         if (fastest_mps := _farthest(rates_mps)) is None:
             return self._fastest_mps

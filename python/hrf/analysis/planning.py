@@ -106,10 +106,10 @@ def plan(station: StationLike, scene: Scene | PathLike) -> Plan:
     bounds = {use: simulator.bound(use=use) for use in USES}
     return replace(
         found,
-        std_deg={use: widening * own.targets_std_deg for use, own in bounds.items()},
+        std_deg={use: widening * bound.targets_std_deg for use, bound in bounds.items()},
         elevation_std_deg={
-            use: widening * own.targets_elevation_std_deg
-            for use, own in bounds.items()
-            if own.targets_elevation_std_deg is not None
+            use: widening * bound.targets_elevation_std_deg
+            for use, bound in bounds.items()
+            if bound.targets_elevation_std_deg is not None
         },
     )

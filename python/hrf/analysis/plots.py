@@ -65,7 +65,7 @@ def _time_axis(results: Sequence[Result]) -> tuple[list[float], str]:
     start_s = times_s[0] if times_s[0] > 10 * span_s else 0
     unit, scale = ("s", 1) if span_s >= 1 else ("ms", 1000)
     since = f" since {start_s:.6f} s" if start_s else ""
-    return [scale * (own - start_s) for own in times_s], f"time ({unit}){since}"
+    return [scale * (time_s - start_s) for time_s in times_s], f"time ({unit}){since}"
 
 
 def _user_colour(index: int) -> str:
@@ -83,17 +83,22 @@ def _draw_angles(
         bars = [2 * path.std_deg for _, path in found]
         axes.errorbar(places, angles, bars, fmt=marker, color=colour, ms=3.5, lw=0.7, label=label)
 
-    points([(time, own) for time, r in timed for own in r.targets], _TARGET_COLOUR, "o", "targets")
+    points(
+        [(time, target) for time, r in timed for target in r.targets],
+        _TARGET_COLOUR,
+        "o",
+        "targets",
+    )
     for index, band in enumerate(station.uplinks):
-        found = [(time, own) for time, r in timed for own in r.users if own.band == band.name]
+        found = [(time, user) for time, r in timed for user in r.users if user.band == band.name]
         label = literal(f"user {band.name}") if index < len(_USER_COLOURS) else ""
         points(found, _user_colour(index), "s", label)
-    if images := [(time, own.angle_deg) for time, r in timed for own in r.images]:
+    if images := [(time, image.angle_deg) for time, r in timed for image in r.images]:
         axes.plot(*np.transpose(images), **_IMAGE, label="wall images")
-    tracks = [(time, own) for time, r in timed for own in r.tracks or ()]
-    if coasting := [(time, own.angle_deg) for time, own in tracks if is_coasting(own)]:
+    tracks = [(time, track) for time, r in timed for track in r.tracks or ()]
+    if coasting := [(time, track.angle_deg) for time, track in tracks if is_coasting(track)]:
         axes.plot(*np.transpose(coasting), **_COASTING, label="coasting track")
-    starts = {own.id: (time, own.angle_deg) for time, own in tracks[::-1]}
+    starts = {track.id: (time, track.angle_deg) for time, track in tracks[::-1]}
     for number, place in starts.items() if len(starts) <= 4 * _MOST_NAMES else ():
         axes.annotate(f"#{number}", place, (0, 5), textcoords="offset points", fontsize="small")
     if truths:
@@ -114,16 +119,22 @@ def _draw_angles(
     axes.xaxis.get_major_locator().set_params(integer=time_label == "frame")
     if (heading_deg := station.heading_deg) is not None:
         bearings = axes.secondary_yaxis(
-            "right", functions=(lambda own: own + heading_deg, lambda own: own - heading_deg)
+            "right",
+            functions=(
+                lambda angle_deg: angle_deg + heading_deg,
+                lambda bearing_deg: bearing_deg - heading_deg,
+            ),
         )
         bearings.set_ylabel("bearing (degrees)")
-        bearings.yaxis.set_major_formatter(lambda own, _: f"{own % 360:03.0f}")
+        bearings.yaxis.set_major_formatter(lambda bearing_deg, _: f"{bearing_deg % 360:03.0f}")
     axes.set_title("Estimates, with bars of two standard deviations", fontsize="medium")
 
 
 def _draw_sky(axes: Any, station: Station, results: Sequence[Result]) -> None:
     for name, colour, marker in (("targets", _TARGET_COLOUR, "o"), ("users", _user_colour(0), "s")):
-        points = [(own.angle_deg, own.elevation_deg) for r in results for own in getattr(r, name)]
+        points = [
+            (path.angle_deg, path.elevation_deg) for r in results for path in getattr(r, name)
+        ]
         axes.plot(*np.reshape(points, (-1, 2)).T, marker, color=colour, ms=3.5, label=name)
     axes.set(xlim=station.field_of_view_deg, ylim=station.elevation_range_deg)
     axes.set(xlabel="angle (degrees)", ylabel="elevation (degrees)")
@@ -173,7 +184,9 @@ def _draw_speeds(panels: Any, station: Station, results: Sequence[Result], map_d
     map_axes.set_title(f"{name} of the last dwell", fontsize="medium")
 
     times, time_label = _time_axis(results)
-    columns = [np.nan * rates_mps if own.doppler_db is None else own.doppler_db for own in results]
+    columns = [
+        np.nan * rates_mps if result.doppler_db is None else result.doppler_db for result in results
+    ]
     if len(times) == 1:  # one column has no width
         times, columns = [times[0] - 0.25, times[0] + 0.25], columns * 2
     image = history.pcolormesh(times, rates_mps, np.transpose(columns), **shading)
@@ -190,10 +203,10 @@ def _draw_from_above(above: Any, station: Station, results: Sequence[Result]) ->
     def name(text: str, place_m: Any, colour: str) -> None:
         above.annotate(literal(text), place_m, (4, 4), textcoords="offset points", color=colour)
 
-    targets_m = places_m([own for result in results for own in result.targets])
+    targets_m = places_m([target for result in results for target in result.targets])
     above.plot(*targets_m, ".", color=_TARGET_COLOUR, ms=3, zorder=3)
     for index, band in enumerate(station.uplinks):
-        found = [own for result in results for own in result.users if own.band == band.name]
+        found = [user for result in results for user in result.users if user.band == band.name]
         colour, user_m = _user_colour(index), places_m(found)
         if user_m.size:
             above.plot(*user_m, "s", color=colour, ms=2)
@@ -205,15 +218,19 @@ def _draw_from_above(above: Any, station: Station, results: Sequence[Result]) ->
             name(band.name, end_m, colour)
     tracks = [track for result in results for track in result.tracks or ()]
     numbers = {track.id for track in tracks}
-    named = numbers if len(numbers) <= _MOST_NAMES else {own.id for own in results[-1].tracks or ()}
+    named = (
+        numbers if len(numbers) <= _MOST_NAMES else {track.id for track in results[-1].tracks or ()}
+    )
     for number in numbers:
-        trail = places_m([own for own in tracks if own.id == number and not is_coasting(own)])
+        trail = places_m(
+            [track for track in tracks if track.id == number and not is_coasting(track)]
+        )
         if trail.size:
             above.plot(*trail, color=_TRUTH_COLOUR, lw=1, zorder=4)
         if trail.size and number in named:
             name(f"#{number}", trail[:, -1], _TRUTH_COLOUR)
     above.plot(*places_m(filter(is_coasting, tracks)), **_COASTING)
-    above.plot(*places_m([own for result in results for own in result.images]), **_IMAGE)
+    above.plot(*places_m([image for result in results for image in result.images]), **_IMAGE)
     above.plot(0, 0, "k^")
     above.set(xlabel="x (m)", ylabel="y (m)")
     above.set_aspect("equal", "datalim")
@@ -252,7 +269,7 @@ def _with_ranges(
 ) -> tuple[float, float]:
     """Returns the size that it needs, in inches."""
     moving = bool(results[-1].dwell_s)
-    is_placed = not moving or any(own.range_m for result in results for own in result.targets)
+    is_placed = not moving or any(target.range_m for result in results for target in result.targets)
     lower = "a" * is_placed + "md" if moving else "ma"
     panels = figure.subplot_mosaic(f"{'h' * len(lower)};{lower}")
     _draw_angles(panels["h"], station, results, truths)

@@ -29,7 +29,9 @@ def _label_angles(*panels: Any) -> None:
 
 def draw_response(figure: Any, station: Station) -> None:
     """For a station with a sweep's calibration; a row for each carrier."""
-    parts = [own for own in station.calibration.parts if own.sweep] if station.calibration else []
+    parts = (
+        [part for part in station.calibration.parts if part.sweep] if station.calibration else []
+    )
     figure.set_size_inches(12, 0.4 + 3.4 * len(parts))
     figure.set_layout_engine("constrained")
     for part, (gains, phases, errors) in zip(
@@ -60,8 +62,8 @@ def _draw_loaded(figure: Any, station: Station, response: Response) -> None:
     searched_deg: Any = np.arange(low_deg, high_deg + 0.01, 0.02)
     elevation_deg = np.clip(0, *(station.elevation_range_deg or (0, 0)))
     ideal, searched = (
-        steering(station.places_m, response.carrier_hz, own, elevation_deg)
-        for own in (angles_deg, searched_deg)
+        steering(station.places_m, response.carrier_hz, grid_deg, elevation_deg)
+        for grid_deg in (angles_deg, searched_deg)
     )
     loaded = station.steering(response.carrier_hz, angles_deg, elevation_deg)
 

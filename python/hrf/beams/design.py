@@ -130,8 +130,8 @@ class _Mask:
         )
         edges = np.array(
             [
-                own.center_deg + side * (own.half_width_deg + more)
-                for own in sectors
+                sector.center_deg + side * (sector.half_width_deg + more)
+                for sector in sectors
                 for side in (-1, 1)
                 for more in (0, transition_deg)
             ]
@@ -141,15 +141,18 @@ class _Mask:
             (edges - centre_deg + 180) % 360 - 180,
         ]
         self.angles_deg = centre_deg + np.unique(offsets[np.abs(offsets) <= reach_deg].round(9))
-        distances = np.array([own.distance_deg(self.angles_deg) for own in sectors])
-        for index, own in enumerate(distances, start=1):
-            if own.min() > 1e-9:
+        distances = np.array([sector.distance_deg(self.angles_deg) for sector in sectors])
+        for index, sector_distances in enumerate(distances, start=1):
+            if sector_distances.min() > 1e-9:
                 raise HrfError(
                     f"{station.source}: sector #{index}: it lies behind the array, "
                     f"beyond {reach_deg} degrees"
                 )
         levels = 10 ** (
-            (np.array([[own.level_db] for own in sectors]) - max(own.level_db for own in sectors))
+            (
+                np.array([[sector.level_db] for sector in sectors])
+                - max(sector.level_db for sector in sectors)
+            )
             / 10
         )
         self.levels = np.max(levels * (distances <= 1e-9), axis=0)
@@ -293,7 +296,7 @@ def _solve_minimax(program: _Program, mask: _Mask, request: Beam) -> Beam:
             if least_ripple_db() > settings.ripple_db:  # a second proof
                 break
     if not is_infeasible:
-        excess_db, nearest = min(misses, key=lambda own: own[0], default=(np.inf, request))
+        excess_db, nearest = min(misses, key=lambda miss: miss[0], default=(np.inf, request))
         if excess_db > settings.ripple_db:
             raise _solver_failure(request)
         warn(

@@ -36,9 +36,9 @@ def combine(radar: Sector, lobes: Sequence[Sector], transition_deg: float) -> tu
     )
     for lobe in left:
         near = any(
-            own.level_db == 0
-            and own.distance_deg(lobe.center_deg) < lobe.half_width_deg + transition_deg
-            for own in sectors
+            sector.level_db == 0
+            and sector.distance_deg(lobe.center_deg) < lobe.half_width_deg + transition_deg
+            for sector in sectors
         )
         sectors.append(Sector(lobe.center_deg, lobe.half_width_deg) if near else lobe)
     return tuple(sectors)

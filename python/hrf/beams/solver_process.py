@@ -99,5 +99,5 @@ def answer() -> None:
                 outcome: Any = design_beam(*arguments, **settings)
             except Exception as error:
                 outcome = error
-        replies.write(pickle.dumps((outcome, [own.message for own in caught])))
+        replies.write(pickle.dumps((outcome, [warning.message for warning in caught])))
         replies.flush()

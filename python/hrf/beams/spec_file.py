@@ -30,5 +30,7 @@ _SECTIONS = {
 
 
 def design_from_file(path: Path) -> Beam:
-    station, own = split_off_station(path, _SECTIONS, ["sector"])
-    return design_beam(station, [Sector(**entry) for entry in own["sector"]], **own.get("beam", {}))
+    station, spec = split_off_station(path, _SECTIONS, ["sector"])
+    return design_beam(
+        station, [Sector(**entry) for entry in spec["sector"]], **spec.get("beam", {})
+    )

@@ -82,11 +82,11 @@ class beam_designer(_Designer):
     ) -> None:
         super().__init__("hrf_beam_designer", station, "sectors", settings)
         self._beam_name = name
-        self._sectors = tuple(Sector(*own) for own in sectors)
+        self._sectors = tuple(Sector(*sector) for sector in sectors)
         self._design(self._sectors).result()  # refuses a faulty request before anything runs
 
     def set_sectors(self, sectors: Sequence[Sequence[float]]) -> None:
-        self._sectors = tuple(Sector(*map(float, own)) for own in sectors)
+        self._sectors = tuple(Sector(*map(float, sector)) for sector in sectors)
         self.start()
 
     def start(self) -> bool:

@@ -54,8 +54,8 @@ class data_receiver(gr.hier_block2):
     @naming_arguments
     def __init__(self, station: StationLike, band: str) -> None:
         station = load_station(station, background=False)
-        own = data_band(station, band)
-        config = ofdm_config(station, [own.name]) if own.uplink else _at_user(station, own)
+        chosen = data_band(station, band)
+        config = ofdm_config(station, [chosen.name]) if chosen.uplink else _at_user(station, chosen)
         channels, size = config.elements * config.carriers, gr.sizeof_gr_complex
         with refusals(station):
             demux = native.ofdm_demux(config)
@@ -66,9 +66,9 @@ class data_receiver(gr.hier_block2):
         )
         for channel in range(channels):
             self.connect((self, channel), (demux, channel))
-        wanted = station.bands.index(own) if own.uplink else 0
+        wanted = station.bands.index(chosen) if chosen.uplink else 0
         for port in range(len(config.bands)):
             if port != wanted:
                 item_bytes = demux.output_signature().sizeof_stream_item(port)
                 self.connect((demux, port), blocks.null_sink(item_bytes))
-        self.connect((demux, wanted), _equaliser(station, own, config.elements), self)
+        self.connect((demux, wanted), _equaliser(station, chosen, config.elements), self)

@@ -38,7 +38,7 @@ def _receiver_of(display: Any) -> Any:
         return None
     streams = [port for port in display.sinks if port.domain == "stream"]
     feeders = [_feeder(port) for port in streams if any(port.connections(enabled=True))]
-    is_one = feeders and all(own is feeders[0] for own in feeders)
+    is_one = feeders and all(feeder is feeders[0] for feeder in feeders)
     return feeders[0] if is_one and feeders[0] and feeders[0].key in _RECEIVERS else None
 
 
@@ -55,9 +55,9 @@ def _is_flat(receiver: Any) -> bool:
     if receiver is None or receiver.key != "hrf_receiver" or _field(receiver, "moving")[0]:
         return False
     return any(
-        own.sink_block.key not in _FITTING
-        and own.sink_port.vlen == _field(receiver, "spectrum_points")[0]
-        for own in receiver.sources[_SPECTRUM].connections(enabled=True)
+        connection.sink_block.key not in _FITTING
+        and connection.sink_port.vlen == _field(receiver, "spectrum_points")[0]
+        for connection in receiver.sources[_SPECTRUM].connections(enabled=True)
     )
 
 
@@ -83,9 +83,12 @@ def _only_displays_read(receiver: Any) -> bool:
     """Anything else that reads a map expects the even rows that the manual describes."""
     if receiver is None or receiver.key == "hrf_estimator":
         return False
-    readers = [own.sink_block for own in receiver.sources[_SPECTRUM].connections(enabled=True)]
+    readers = [
+        connection.sink_block
+        for connection in receiver.sources[_SPECTRUM].connections(enabled=True)
+    ]
     return bool(readers) and all(
-        own.key == "hrf_display" and _receiver_of(own) is receiver for own in readers
+        reader.key == "hrf_display" and _receiver_of(reader) is receiver for reader in readers
     )
 
 

@@ -21,10 +21,10 @@ class _Kept:
 
     def _keep(self) -> None:
         """Call once the C++ half exists. It also lets go of the blocks that nothing uses."""
-        self._own_owners, self._idle_checks = native.owners(self.gateway), 0
+        self._owners_when_idle, self._idle_checks = native.owners(self.gateway), 0
         with _guard:
             for key, block in list(_connected.items()):
-                is_used = native.owners(block.gateway) > block._own_owners
+                is_used = native.owners(block.gateway) > block._owners_when_idle
                 block._idle_checks = 0 if is_used else block._idle_checks + 1
                 # Another thread may be between naming it and connecting it.
                 if block._idle_checks > 1:

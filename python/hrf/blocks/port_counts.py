@@ -70,7 +70,9 @@ def transmit_channels(station: Any) -> int:
 def listening_channels(station: Any, band: Any) -> int:
     """A downlink is heard at a user, on one antenna."""
     found, name = _find(station), str(band).strip("'\"").casefold()
-    downlinks = [own.name.casefold() for own in found.bands if not own.uplink] if found else ["dl"]
+    downlinks = (
+        [each.name.casefold() for each in found.bands if not each.uplink] if found else ["dl"]
+    )
     return 1 if name in downlinks else channels(station)
 
 

@@ -55,11 +55,11 @@ def covariance(station: StationLike, band: str, **options: "Unpack[WindowOptions
     """One band's matrices from `ofdm_demux` in; a covariance item for each frame out."""
     station = _with_grid(station)
     station.require_grid()
-    own = station.band(band)
+    chosen = station.band(band)
     averaging = window_config(settled(options, WindowOptions))
     with refusals(station):
         return native.covariance(
-            station.elements, subband_sizes(station, own), len(own.symbols), averaging
+            station.elements, subband_sizes(station, chosen), len(chosen.symbols), averaging
         )
 
 
@@ -106,10 +106,10 @@ class estimator(_Adjustable, native.estimator):
     @with_options(EstimatorOptions)
     def __init__(self, station: StationLike, **options: "Unpack[EstimatorOptions]") -> None:
         self.station, self.uses_pilots = load_station(station), False
-        own = settled(options, EstimatorOptions)
+        settings = settled(options, EstimatorOptions)
         with refusals(self.station):
-            config = estimator_config(self.station, own)
-            native.estimator.__init__(self, config, own["angle_slots"], own["live"])
+            config = estimator_config(self.station, settings)
+            native.estimator.__init__(self, config, settings["angle_slots"], settings["live"])
 
 
 class pilot_estimator(_Adjustable, native.pilot_estimator):
@@ -127,12 +127,12 @@ class pilot_estimator(_Adjustable, native.pilot_estimator):
         **options: "Unpack[EstimatorOptions]",
     ) -> None:
         self.station, self.uses_pilots = load_station(station), True
-        own = settled(options | {"method": "pilot-ml"}, EstimatorOptions)
-        self.moving = own["moving"]
-        self.graded_map = own["graded_map"]
+        settings = settled(options | {"method": "pilot-ml"}, EstimatorOptions)
+        self.moving = settings["moving"]
+        self.graded_map = settings["graded_map"]
         with refusals(self.station):
-            config = pilot_config(self.station, own, divided=False, sent=sent)
-            native.pilot_estimator.__init__(self, config, own["angle_slots"], own["live"])
+            config = pilot_config(self.station, settings, divided=False, sent=sent)
+            native.pilot_estimator.__init__(self, config, settings["angle_slots"], settings["live"])
 
 
 def receiver_config(station: Station, options: Options, sent: SentSymbols | None = None) -> Any:
@@ -169,12 +169,12 @@ class receiver(_Adjustable, gr.hier_block2):
     def __init__(
         self, station: StationLike, *, sent: SentSymbols | None = None, **options: "Unpack[Options]"
     ) -> None:
-        self.station, own = load_station(station), settled(options)
-        self.uses_pilots, self.moving = uses_pilots(own["method"]), own["moving"]
-        self.graded_map = own["graded_map"]
+        self.station, settings = load_station(station), settled(options)
+        self.uses_pilots, self.moving = uses_pilots(settings["method"]), settings["moving"]
+        self.graded_map = settings["graded_map"]
         with refusals(self.station):
             # The base class hands every call to this. Its constructor would make an empty one.
-            self._impl = native.receiver(receiver_config(self.station, own, sent))
+            self._impl = native.receiver(receiver_config(self.station, settings, sent))
         if hasattr(gr.hier_block2, "_forward_impl_members"):  # later GNU Radios copy its methods
             self.logger = gr.logger(self._impl.name())
             self._forward_impl_members()

@@ -37,7 +37,9 @@ class scene_channel(lifetime.basic_block):
     def general_work(self, inputs: list[Any], outputs: list[Any]) -> int:
         if not self._waiting.size:
             count = min(self._frames.shape[1] - self._filled, *map(len, inputs))
-            self._frames[:, self._filled : self._filled + count] = [own[:count] for own in inputs]
+            self._frames[:, self._filled : self._filled + count] = [
+                stream[:count] for stream in inputs
+            ]
             self.consume_each(count)
             self._filled = (self._filled + count) % self._frames.shape[1]
             if count and not self._filled:

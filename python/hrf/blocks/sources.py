@@ -83,7 +83,10 @@ def files_and_tags(
     tags = _time_tags(start_s, recording.gaps, rate_hz, recording.times_s)
     if recording.exact_rate_hz:
         tags.append(_tag(0, "rx_rate", pmt.from_double(rate_hz)))
-    tags += [_tag(sample, "rx_freq", pmt.from_double(own)) for sample, own in recording.retunes]
+    tags += [
+        _tag(sample, "rx_freq", pmt.from_double(frequency_hz))
+        for sample, frequency_hz in recording.retunes
+    ]
     if recording.doubts:
         tags.append(_tag(0, "hrf_misread", pmt.PMT_T))
     for key, spans in ("hrf_misread", recording.unaligned), ("hrf_underflow", recording.underflows):

@@ -136,9 +136,9 @@ def downlink_transmitter(
                 "calibrated, so it may point anywhere; see `hrf live --help` for --reflector"
             )
     corrections = np.exp(-1j * np.radians(phases_deg)).tolist()
-    own = _data_config(station, band, level, sent) if data else None
+    data_config = _data_config(station, band, level, sent) if data else None
     streams = min(count, _MAX_STREAMS)
-    return _transmitter(station, band, matrix, streams, level, clock, corrections, own)
+    return _transmitter(station, band, matrix, streams, level, clock, corrections, data_config)
 
 
 @naming_arguments
@@ -154,5 +154,5 @@ def uplink_transmitter(
     station = load_station(station, calibration=False, background=False)
     if not station.band(band).uplink:
         raise HrfError(f"{station.source}: band {band}: role: it is not an uplink")
-    own = _data_config(station, station.band(band), level, None) if data else None
-    return _transmitter(station, station.band(band), np.ones(1), 1, level, clock, data=own)
+    data_config = _data_config(station, station.band(band), level, None) if data else None
+    return _transmitter(station, station.band(band), np.ones(1), 1, level, clock, data=data_config)

@@ -39,7 +39,7 @@ def blocks_folder() -> Path:
 def _install(force: bool) -> None:
     stock = examine_companion()
     wanted = {
-        stock.own_blocks / file.name: file.read_bytes()
+        stock.user_blocks / file.name: file.read_bytes()
         for file in blocks_folder().glob("*hrf_*.yml")
     }
     loader = stock.user_modules / "gnuradio/hrf.py"
@@ -57,7 +57,7 @@ def _install(force: bool) -> None:
     for path, text in changed.items():
         with replacing(path, force) as partial:
             partial.write_bytes(text)
-    click.echo(f"The blocks are in {stock.own_blocks}.", err=True)
+    click.echo(f"The blocks are in {stock.user_blocks}.", err=True)
     if loader in wanted:
         click.echo(f"The Companion's Python finds gr-hrf through {loader}.", err=True)
 

@@ -36,7 +36,7 @@ def demo(plot: Path | None, force: bool) -> None:
     with tempfile.TemporaryDirectory() as folder:
         write_recording(simulator, Path(folder) / "demo", _FRAMES)
         run = Replay(station, Path(folder) / "demo", spectrum_points=SPECTRUM_POINTS)
-        results = [result_of(own) for found in run.batches for own in found]
+        results = [result_of(result) for found in run.batches for result in found]
     truths = [simulator.truth(result.frame) for result in results]
 
     names = [f"target {i + 1}" for i in range(len(scene.targets))] + [

@@ -58,8 +58,11 @@ def _scene_air(
         station, scene = behind_a_splitter(station, scene)
         _say("Every channel hears the same, through a splitter.")
     else:
-        places = [f"a target at {own.angle_deg:g}° and {own.range_m:g} m" for own in scene.targets]
-        places += [f"a user at {own.angle_deg:g}°" for own in scene.users]
+        places = [
+            f"a target at {target.angle_deg:g}° and {target.range_m:g} m"
+            for target in scene.targets
+        ]
+        places += [f"a user at {user.angle_deg:g}°" for user in scene.users]
         _say(f"The scene has {', '.join(places) or 'no target or user'}.")
     air = SceneAir(station, scene, can_transmit, seed)
     if air.sends_own_downlink:

@@ -80,7 +80,7 @@ def estimate(
     # On one terminal, the rows themselves show the progress, and scroll the start out of sight.
     scrolls = has_rows and sys.stdout.isatty()
     totals = Summary(setup) if summary or scrolls else None
-    readers = [own.add for own in (notes, totals) if own]
+    readers = [collector.add for collector in (notes, totals) if collector]
 
     def sum_up() -> None:
         if totals and (summary or count > _SCREENFUL_FRAMES):

@@ -99,7 +99,7 @@ def reproduce(trials: int, full: bool, selected_reading: bool, **running: Any) -
 def _parse_values(text: str) -> tuple[str, list[float]]:
     key, _, listed = text.partition("=")
     try:
-        values = [float(own) for own in listed.replace(":", ",").split(",")]
+        values = [float(word) for word in listed.replace(":", ",").split(",")]
         if ":" in listed:
             first, last, step = values
             values = [
@@ -108,7 +108,7 @@ def _parse_values(text: str) -> tuple[str, list[float]]:
             ]
     except (ValueError, ZeroDivisionError, OverflowError):
         values = []
-    if not 1 <= len(values) <= _MAX_VALUES or not all(abs(own) < 1e9 for own in values):
+    if not 1 <= len(values) <= _MAX_VALUES or not all(abs(value) < 1e9 for value in values):
         raise HrfError(
             f"--vary: {text!r} must be KEY=FIRST:LAST:STEP or KEY=A,B,C, with "
             f"at most {_MAX_VALUES} values"

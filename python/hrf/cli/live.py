@@ -93,11 +93,11 @@ class _Reporter:
         from ..results.result import result_of
 
         self._counts["results"] += len(found)
-        for own in found:
+        for estimate in found:
             if self._publisher:
-                self._publisher.send(own.json())
-            if own.has_warnings():
-                result = result_of(own)
+                self._publisher.send(estimate.json())
+            if estimate.has_warnings():
+                result = result_of(estimate)
                 self._counts["overflows"] += result.lost_samples is not None
                 self._counts["samples lost"] += result.lost_samples or 0
                 self._counts["retunes"] += any("was retuned" in text for text in result.warnings)

@@ -51,17 +51,19 @@ def _describe(found: Any) -> None:
     from ..measuring.channel_fit import late_channels
 
     click.echo(f"{'channel':>7} {'gain_db':>8} {'phase_deg':>10} {'delay_ns':>9}")
-    for index, own in enumerate(found.channels):
+    for index, channel in enumerate(found.channels):
         click.echo(
-            f"{index:>7} {own.gain_db:>8.2f} {own.phase_deg:>10.2f} {own.delay_s * 1e9:>9.2f}"
+            f"{index:>7} {channel.gain_db:>8.2f} {channel.phase_deg:>10.2f} "
+            f"{channel.delay_s * 1e9:>9.2f}"
         )
-    if late := late_channels([own.delay_s for own in found.channels], found.sample_rate_hz):
+    if late := late_channels([channel.delay_s for channel in found.channels], found.sample_rate_hz):
         click.echo(f"Note: {late}. The calibration holds only while that stays so.", err=True)
     if found.round_trip_s is not None:
         click.echo(f"round trip: {found.round_trip_s * 1e9:.2f} ns")
     if found.transmit_phases_deg:
         click.echo(
-            "transmit phases: " + " ".join(f"{own:.1f}" for own in found.transmit_phases_deg)
+            "transmit phases: "
+            + " ".join(f"{phase_deg:.1f}" for phase_deg in found.transmit_phases_deg)
         )
     if score := found.sweep:
         click.echo(

@@ -66,10 +66,12 @@ def bound(scene: Path, station: Path | None, plot: Path | None, force: bool) -> 
     for index, angle_deg in enumerate(found.targets_deg):
         click.echo(
             f"{f'at {angle_deg:.1f}':<14}"
-            + "".join(f"{own[index]:>12.3g}" for own in found.std_deg.values())
+            + "".join(f"{std_deg[index]:>12.3g}" for std_deg in found.std_deg.values())
         )
         if ups := found.elevation_std_deg.values():
-            click.echo(f"{'  elevation':<14}" + "".join(f"{own[index]:>12.3g}" for own in ups))
+            click.echo(
+                f"{'  elevation':<14}" + "".join(f"{std_deg[index]:>12.3g}" for std_deg in ups)
+            )
     if found.scene.link.adc_bits:
         click.echo(
             f"\nQuantisation noise is {found.quantisation_db():.1f} dB against the "

@@ -97,7 +97,10 @@ def result_writer(form: str) -> Callable[[list[Any]], None]:
     text_of = text_format(form).text
 
     def write(found: list[Any]) -> None:
-        texts = (own.json() + "\n" if form == "jsonl" else text_of(result_of(own)) for own in found)
+        texts = (
+            result.json() + "\n" if form == "jsonl" else text_of(result_of(result))
+            for result in found
+        )
         print_whole_lines("".join(texts))
 
     return write

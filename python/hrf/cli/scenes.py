@@ -53,7 +53,9 @@ def init(
     content = Path(example_path(f"{device}.toml" if device else name)).read_bytes()
     if scene and not station:
         nearby = file.parent / "station.toml", Path("station.toml")
-        station = next((own for own in nearby if own.is_file() and own != file), None)
+        station = next(
+            (candidate for candidate in nearby if candidate.is_file() and candidate != file), None
+        )
     if station:
         from ..simulation.default_scene import default_scene_text
         from ..station.station_file import load_station
@@ -144,8 +146,8 @@ def simulate(
     for path in (*sigmf_paths(stem), truth):
         check_writable(path, force)
     if scene is None:
-        places = [f"a target at {own.angle_deg:g}°" for own in simulator.scene.targets]
-        places += [f"user {own.band} at {own.angle_deg:g}°" for own in simulator.scene.users]
+        places = [f"a target at {target.angle_deg:g}°" for target in simulator.scene.targets]
+        places += [f"user {user.band} at {user.angle_deg:g}°" for user in simulator.scene.users]
         click.echo(f"No scene was named, so this one starts with {', '.join(places)}.", err=True)
     write_recording(simulator, stem, frames, datatype == "ci16", force)
     with replacing(truth, force) as partial, partial.open("w") as file:

@@ -28,7 +28,7 @@ try:
     package, failure = hrf.__path__[0], ""
 except Exception as error:
     package, failure = None, str(error)
-blocks = {key: own.loaded_from for key, own in platform.blocks.items() if key.startswith("hrf_")}
+blocks = {key: kind.loaded_from for key, kind in platform.blocks.items() if key.startswith("hrf_")}
 folders = platform.config.hier_block_lib_dir, site.getusersitepackages()
 print(json.dumps([*folders, package, failure, blocks]))
 """
@@ -36,7 +36,7 @@ print(json.dumps([*folders, package, failure, blocks]))
 
 @dataclass(frozen=True)
 class StockCompanion:
-    own_blocks: Path
+    user_blocks: Path
     """The user's folder that it searches."""
     user_modules: Path
     package: Path | None
@@ -66,6 +66,6 @@ def examine_companion(*, load_blocks: bool = False) -> StockCompanion:
     if done.returncode:
         cause = done.stderr.strip().rpartition("\n")[2]
         raise HrfError(f"{program}: the Companion does not load: {cause}")
-    own_blocks, user_modules, package, failure, blocks = json.loads(done.stdout.splitlines()[-1])
+    user_blocks, user_modules, package, failure, blocks = json.loads(done.stdout.splitlines()[-1])
     found = Path(package).resolve() if package else None
-    return StockCompanion(Path(own_blocks), Path(user_modules), found, failure, blocks)
+    return StockCompanion(Path(user_blocks), Path(user_modules), found, failure, blocks)

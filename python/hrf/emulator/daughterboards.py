@@ -194,10 +194,10 @@ class TwinRx(Daughterboard):
             _INPUT_ATTENUATION,
             _HIGH_BAND_ATTENUATION if is_high else _LOW_BAND_ATTENUATION,
         )
-        gain_db = self._UNATTENUATED_DB - sum(self._get(own[channel]) for own in attenuators)
+        gain_db = self._UNATTENUATED_DB - sum(self._get(fields[channel]) for fields in attenuators)
         return Mixer(
             (first.frequency_hz - if_hz, first.frequency_hz + if_hz),
             gain_db
-            + self._PREAMPLIFIER_DB * sum(self._get(own[channel]) for own in _PREAMPLIFIERS),
+            + self._PREAMPLIFIER_DB * sum(self._get(fields[channel]) for fields in _PREAMPLIFIERS),
             first.phase_cycles - second.phase_cycles + self._if_cycles[channel],
         )

@@ -62,7 +62,7 @@ class Echoes:
     def _static_response(self, element: int) -> Complexes:
         """The walls' scattering and the transmitter's leakage, from one element."""
         self._propagation.weights = self._elements[element]
-        paths = [self._propagation.echo(self._band, own, 0) for own in self._wall_points]
+        paths = [self._propagation.echo(self._band, point, 0) for point in self._wall_points]
         total = np.zeros((len(self._elements), self.SENT_SAMPLES), np.complex64)
         for path in paths:
             total += path.amplitude * self._response(path)
@@ -85,7 +85,7 @@ class Echoes:
         scene_time_s = time_s * scene.time_lapse % (scene.period_s or np.inf)
         # A path's amplitude holds the phase that it has gained so far, unless the scene stands.
         since_s = self._times_s + (0 if scene.time_lapse else time_s)
-        for ways in zip(*(self._paths_from(own, scene_time_s) for own in sent), strict=True):
+        for ways in zip(*(self._paths_from(sender, scene_time_s) for sender in sent), strict=True):
             pairs = zip(ways, sent.values(), strict=True)
             lit = sum(np.complex64(path.amplitude) * samples for path, samples in pairs)
             spectra += self._response(ways[0]) * fft.fft(

@@ -56,7 +56,7 @@ class Core(Block):
         self._blocks, edges = blocks, []
         for slot in range(2):
             endpoint = 1 + 2 * slot
-            up, down, radio = (1 + _ENDPOINTS + 3 * slot + own for own in range(3))
+            up, down, radio = (1 + _ENDPOINTS + 3 * slot + offset for offset in range(3))
             edges += [(endpoint, 0, up, 0), (up, 0, radio, 0)]
             edges += [(radio, port, down, port) for port in range(2)]
             edges += [(down, port, endpoint + port, 0) for port in range(2)]
@@ -108,7 +108,7 @@ class Fabric:
         self._hosts: dict[int, Address] = {}
         self._endpoints: list[dict[int, int]] = [defaultdict(int) for _ in range(_ENDPOINTS)]
         air_time_s = partial(firmware.clock.seconds_on, air_clock)
-        self.radios = [Radio(own, firmware.clock, air_time_s, self._report) for own in boards]
+        self.radios = [Radio(board, firmware.clock, air_time_s, self._report) for board in boards]
         self.receivers = [
             Receiver(radio, channel, bench.port((index, slot, channel), False), bench, self._send)
             for slot, radio in enumerate(self.radios)
@@ -118,7 +118,7 @@ class Fabric:
             Transmitter(radio, bench.port((index, slot, 0), True), bench, self._send, window_bytes)
             for slot, radio in enumerate(self.radios)
         ]
-        blocks = [block for own in self.radios for block in (own.up, own.down, own)]
+        blocks = [block for radio in self.radios for block in (radio.up, radio.down, radio)]
         self._blocks = {0: Core(blocks)} | dict(enumerate(blocks, _FIRST_BLOCK_PORT))
 
     def _send(self, packet: Packet) -> None:
@@ -138,7 +138,7 @@ class Fabric:
             if not (request := Control.parse(packet)).is_reply:
                 self._blocks[request.port].access(request, self._reply)
         else:
-            index = [own[OWN_ID] for own in self._endpoints].index(packet.endpoint)
+            index = [registers[OWN_ID] for registers in self._endpoints].index(packet.endpoint)
             if packet.kind == Kind.STREAM_STATUS:
                 self.receivers[index].take_status(packet)
             else:

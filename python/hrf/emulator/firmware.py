@@ -44,7 +44,7 @@ def _identity(address: str, serial: int) -> bytes:
         "<3H2x6s2x6s2x20x16s16x23s13s",
         *(revision, product, oldest_revision),
         *(bytes([2, 0, 0, 0, serial, port]) for port in (0, 1)),
-        b"".join(ipaddress.IPv4Address(own).packed for own in ports),
+        b"".join(ipaddress.IPv4Address(port_address).packed for port_address in ports),
         *(b"emulated", b"EMU%04d" % serial),
     )
 

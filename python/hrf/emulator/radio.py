@@ -28,8 +28,10 @@ _STOP, _FINITE = 0, 1
 
 # usrp/x300/x300_radio_control.cpp and x300_regs.hpp
 _PERIPHERALS = 0x80000
-SPI_CONTROL, SPI_DATA, GPIO_IDLE = (_PERIPHERALS + 8 * own for own in (169, 170, 192))
-ADC_CHECKERS, SPI_READBACK, GPIO_READBACK = (_PERIPHERALS + own for own in (132, 136, 152))
+SPI_CONTROL, SPI_DATA, GPIO_IDLE = (_PERIPHERALS + 8 * register for register in (169, 170, 192))
+ADC_CHECKERS, SPI_READBACK, GPIO_READBACK = (
+    _PERIPHERALS + register for register in (132, 136, 152)
+)
 # usrp/cores/rx_frontend_core_3000.cpp, for each channel; lib/dsp/rx_frontend_gen3.v
 IF_MIXERS = [_PERIPHERALS + 8 * (224 + 16 * channel + 5) for channel in range(2)]
 _ADC_SELECT, _DAC_SELECT = 64, 128
@@ -166,7 +168,9 @@ class Radio(Block):
     def _adc_test_word(self) -> int:
         custom = self._adc[_CUSTOM_HIGH] << 8 | self._adc[_CUSTOM_LOW]
         patterns = {_ONES: 0x3FFF, _CUSTOM: custom}
-        a, b = (patterns.get(self._adc[own] & 7, 0) << 2 for own in (_PATTERN_A, _PATTERN_B))
+        a, b = (
+            patterns.get(self._adc[register] & 7, 0) << 2 for register in (_PATTERN_A, _PATTERN_B)
+        )
         return (a ^ 0xFFFC) << 16 | b  # the board inverts channel A
 
     def write(self, address: int, value: int, tick: int | None) -> None:
@@ -180,8 +184,8 @@ class Radio(Block):
             self.board.restart_if_mixer(IF_MIXERS.index(address), tick or self.clock.now())
         elif offset == RX_COMMAND and channel in self.on_command:
             start, count = (
-                self.setting(channel, own + 4) << 32 | self.setting(channel, own)
-                for own in (RX_TIME, RX_COUNT)
+                self.setting(channel, register + 4) << 32 | self.setting(channel, register)
+                for register in (RX_TIME, RX_COUNT)
             )
             ticks = {_STOP: 0, _FINITE: count}.get(bits(value, 0, 2))
             self.on_command[channel](StreamCommand(start if bits(value, 31) else None, ticks))

@@ -96,7 +96,7 @@ class Receiver:
         radio, rate_hz = self.radio, self.radio.clock.rate_hz
         mixer = radio.board.receive_mixer(self._channel)
         shift_hz = radio.down.cycles_per_tick(self._channel) * rate_hz
-        tunings_hz = [own - shift_hz for own in mixer.frequencies_hz]
+        tunings_hz = [frequency_hz - shift_hz for frequency_hz in mixer.frequencies_hz]
         samples = self._bench.air.hear(
             self.port.element, tunings_hz, radio.air_time_s(tick), Fraction(rate_hz, step), count
         )

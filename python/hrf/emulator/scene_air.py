@@ -27,7 +27,9 @@ class _Frames(Simulator):
 
     def __init__(self, station: Station, scene: Scene, seed: int) -> None:
         super().__init__(station, scene, seed)
-        self._modulators = {own: Modulator(self._signals) for own in station.carriers_hz}
+        self._modulators = {
+            carrier_hz: Modulator(self._signals) for carrier_hz in station.carriers_hz
+        }
         self._frame, self._first = -1, 0
         self._samples: Complexes = np.zeros((station.channels, 0), np.complex64)
 
@@ -117,12 +119,15 @@ def _turned(scene: Scene, angle_deg: float) -> Scene:
         return point.real, point.imag
 
     sources = {
-        kind: [replace(own, angle_deg=own.angle_deg + angle_deg) for own in getattr(scene, kind)]
+        kind: [
+            replace(source, angle_deg=source.angle_deg + angle_deg)
+            for source in getattr(scene, kind)
+        ]
         for kind in ("targets", "users", "clutter", "interferers")
     }
     walls = [
-        replace(own, start_m=turned(tuple(own.start_m)), end_m=turned(tuple(own.end_m)))
-        for own in scene.walls
+        replace(wall, start_m=turned(tuple(wall.start_m)), end_m=turned(tuple(wall.end_m)))
+        for wall in scene.walls
     ]
     return replace(scene, walls=walls, **sources)  # type: ignore[arg-type]
 

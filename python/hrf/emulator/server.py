@@ -53,10 +53,10 @@ class Emulator:
         self._fabrics: list[Fabric] = []
         for address in addresses:
             self._add_motherboard(address)
-        self._radios = [radio for own in self._fabrics for radio in own.radios]
-        self._receivers = [receiver for own in self._fabrics for receiver in own.receivers]
-        self._transmitters = [sender for own in self._fabrics for sender in own.transmitters]
-        twins = [own.board for own in self._radios if isinstance(own.board, TwinRx)]
+        self._radios = [radio for fabric in self._fabrics for radio in fabric.radios]
+        self._receivers = [receiver for fabric in self._fabrics for receiver in fabric.receivers]
+        self._transmitters = [sender for fabric in self._fabrics for sender in fabric.transmitters]
+        twins = [radio.board for radio in self._radios if isinstance(radio.board, TwinRx)]
         for index, board in enumerate(twins):
             board.cabled_to = twins[index - index % len(SLOTS) :][: len(SLOTS)] + twins
         self._planned: list[tuple[str, float]] = []
@@ -65,18 +65,18 @@ class Emulator:
         self._is_gone = self._was_claimed = self._is_behind = False
 
     def _bind(self, address: Address) -> socket.socket:
-        own = self._sockets.enter_context(socket.socket(socket.AF_INET, socket.SOCK_DGRAM))
-        own.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _SOCKET_BYTES)
-        own.setblocking(False)
+        sock = self._sockets.enter_context(socket.socket(socket.AF_INET, socket.SOCK_DGRAM))
+        sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _SOCKET_BYTES)
+        sock.setblocking(False)
         try:
-            own.bind(address)
+            sock.bind(address)
         except OSError as error:
             self.close()
             raise HrfError(
                 f"cannot listen at {address[0]}, port {address[1]}: {error.strerror}; is another "
                 "emulator there? Any address from 127.0.0.1 to 127.255.255.254 will do"
             ) from None
-        return own
+        return sock
 
     def _add_motherboard(self, address: str) -> None:
         bench, conditions, index = self._bench, self._conditions, len(self._firmwares)
@@ -99,8 +99,8 @@ class Emulator:
                 data, conditions.mtu_bytes
             ),
         }
-        for own, handler in handlers.items():
-            self._selector.register(own, selectors.EVENT_READ, handler)
+        for sock, handler in handlers.items():
+            self._selector.register(sock, selectors.EVENT_READ, handler)
 
     def close(self) -> None:
         self._sockets.close()
@@ -108,8 +108,8 @@ class Emulator:
     def cause(self, fault: str) -> None:
         """One of the faults that `hrf emulate` lists, or `return` after `vanish`."""
         say = self._bench.say
-        receivers = [own for own in self._receivers if own.tick is not None]
-        senders = [own for own in self._transmitters if own.is_busy]
+        receivers = [receiver for receiver in self._receivers if receiver.tick is not None]
+        senders = [sender for sender in self._transmitters if sender.is_busy]
         if fault in ("vanish", "return"):
             self._is_gone = fault == "vanish"
             say("the radio has vanished" if self._is_gone else "the radio answers again")
@@ -119,8 +119,8 @@ class Emulator:
             receivers[0].loses_a_packet = True
             say(f"{receivers[0].port}: a packet is lost")
         elif fault == "underflow" and senders:
-            for own in senders:
-                own.stall()
+            for sender in senders:
+                sender.stall()
         elif fault == "lost-transmit-packet" and senders:
             senders[0].loses_a_packet = True
         else:
@@ -128,13 +128,13 @@ class Emulator:
 
     def step(self) -> None:
         is_busy = (
-            any(own.tick is not None for own in self._receivers)
-            or any(own.is_busy for own in self._transmitters)
-            or any(own.waiting for own in self._radios)
+            any(receiver.tick is not None for receiver in self._receivers)
+            or any(sender.is_busy for sender in self._transmitters)
+            or any(radio.waiting for radio in self._radios)
         )
         self._selector.select(0 if self._is_behind else 0.002 if is_busy else 0.05)
         # Read first, so that a wait for the processor makes no packet late that came in time.
-        ticks = [own.radio.clock.now() for own in self._transmitters]
+        ticks = [sender.radio.clock.now() for sender in self._transmitters]
         for key, _ in self._selector.select(0):
             self._serve(key.fileobj, key.data)  # type: ignore[arg-type]
         self._is_behind = False
@@ -150,36 +150,42 @@ class Emulator:
             self._chores_due_s = time.monotonic() + _CHORES_S
             self._do_chores()
 
-    def _serve(self, own: socket.socket, handler: Callable[[bytes, Address], bytes | None]) -> None:
+    def _serve(
+        self, sock: socket.socket, handler: Callable[[bytes, Address], bytes | None]
+    ) -> None:
         with suppress(BlockingIOError):
             for _ in range(256):
-                data, host = own.recvfrom(_LARGEST_DATAGRAM_BYTES)
+                data, host = sock.recvfrom(_LARGEST_DATAGRAM_BYTES)
                 try:
                     if not self._is_gone and (reply := handler(data, host)):
-                        _send(own, reply, host)
+                        _send(sock, reply, host)
                 except (struct.error, LookupError, ValueError):
                     self._bench.say(f"a packet from port {host[1]} is not UHD's, and is ignored")
 
     def _do_chores(self) -> None:
         bench, clock = self._bench, self._firmwares[0].clock
         now_s = Fraction(clock.now(), clock.rate_hz)
-        next_s = [own.radio.air_time_s(own.tick) for own in self._receivers if own.tick is not None]
+        next_s = [
+            receiver.radio.air_time_s(receiver.tick)
+            for receiver in self._receivers
+            if receiver.tick is not None
+        ]
         bench.air.forget(min([now_s, *next_s]) - _KEPT_SAMPLES / bench.air.rate_hz)
         if bench.start_s != self._start_s:
             self._start_s = bench.start_s
-            self._planned = sorted(self._conditions.faults, key=lambda own: own[1])
+            self._planned = sorted(self._conditions.faults, key=lambda fault: fault[1])
         while next_s and self._planned and now_s - (self._start_s or 0) > self._planned[0][1]:
             self.cause(self._planned.pop(0)[0])
-        is_claimed = any(own.is_claimed for own in self._firmwares)
+        is_claimed = any(firmware.is_claimed for firmware in self._firmwares)
         if is_claimed != self._was_claimed:
             self._was_claimed = is_claimed
             bench.say("a program has opened the radio" if is_claimed else "the radio is free")
             if not is_claimed:
                 bench.note_release()
-                if any(own.was_turned_down for own in self._radios):
+                if any(radio.was_turned_down for radio in self._radios):
                     bench.say(f"its driver turned the radio down: {TOO_NEW}")
 
 
-def _send(own: socket.socket, data: bytes, host: Address) -> None:
+def _send(sock: socket.socket, data: bytes, host: Address) -> None:
     with suppress(BlockingIOError):  # as on a wire, it is lost
-        own.sendto(data, host)
+        sock.sendto(data, host)

@@ -32,7 +32,7 @@ class Synthesiser:
         self.phase_cycles = float(-time_s * round(self.frequency_hz) % 1)
 
     def _multiple(self) -> float:
-        count, modulus, reference, _, output = (self._registers[own] for own in range(5))
+        count, modulus, reference, _, output = (self._registers[address] for address in range(5))
         loop = bits(count, 15, 16) + bits(count, 3, 12) / max(bits(modulus, 3, 12), 1)
         divider = 1 << bits(output, 20, 3)
         is_fed_from_vco = bits(output, 23)
@@ -50,7 +50,7 @@ class Adf5356(Synthesiser):
     _ADDRESS_BITS = 4
 
     def _multiple(self) -> float:
-        count, fraction, reference, output = (self._registers[own] for own in (0, 1, 4, 6))
+        count, fraction, reference, output = (self._registers[address] for address in (0, 1, 4, 6))
         loop = bits(count, 4, 16) + bits(fraction, 4, 24) / (1 << 24)
         divider = 1 << bits(output, 21, 3) if bits(output, 24) else 1
         return _comparison(reference >> 15) * loop / divider

@@ -42,9 +42,11 @@ class Timekeeper:
         self._checked_ns = now_ns
         return self._ticks(now_ns) + self._offset
 
-    def seconds_on(self, other: "Timekeeper", tick: int) -> Fraction:
+    def seconds_on(self, reference: "Timekeeper", tick: int) -> Fraction:
         """What the other clock read at that tick of this one."""
-        return Fraction(tick - self._offset, self.rate_hz) + Fraction(other._offset, other.rate_hz)
+        return Fraction(tick - self._offset, self.rate_hz) + Fraction(
+            reference._offset, reference.rate_hz
+        )
 
     def read(self, offset: int) -> int:
         """Reading a time's low half latches its high half."""

@@ -49,9 +49,9 @@ def _settings(station: Station) -> UsrpSettings:
 def loopback_addresses(station: Station) -> list[str]:
     """One for each motherboard."""
     found = re.findall(r"(?:^|,)\s*addr(\d*)\s*=\s*([^,\s]+)", _settings(station).args)
-    addresses = [address for _, address in sorted(found, key=lambda own: int(own[0] or 0))]
+    addresses = [address for _, address in sorted(found, key=lambda match: int(match[0] or 0))]
     try:
-        is_local = all(ipaddress.IPv4Address(own).is_loopback for own in addresses)
+        is_local = all(ipaddress.IPv4Address(address).is_loopback for address in addresses)
     except ValueError:
         is_local = False
     if (
@@ -91,11 +91,11 @@ def _places(
             f"{min(unknown)}"
         )
     numbered: list[Place] = [
-        (motherboard, SLOTS.index(own[0]), int(own[2]))
+        (motherboard, SLOTS.index(subdevice[0]), int(subdevice[2]))
         for motherboard in range(len(loopback_addresses(station)))
-        for own in listed
+        for subdevice in listed
     ]
-    return [numbered[own] if own < len(numbered) else None for own in channels]
+    return [numbered[channel] if channel < len(numbered) else None for channel in channels]
 
 
 class Testbench:

@@ -98,11 +98,11 @@ class Estimator:
             carrier_hz = self.station.carrier_of(band)
             half = self.station.calibrated(matrices, offset_hz, carrier_hz)  # D R D^H is D (D R)^H
             matrices = self.station.calibrated(half.conj().swapaxes(1, 2), offset_hz, carrier_hz)
-            own = np.zeros(len(matrices), covariance_dtype(size))
-            own["subbands"]["snapshots"] = count
-            own["subbands"]["covariance"][:, 0] = matrices
-            items.append(own)
-        if len({len(own) for own in items}) > 1:
+            band_items = np.zeros(len(matrices), covariance_dtype(size))
+            band_items["subbands"]["snapshots"] = count
+            band_items["subbands"]["covariance"][:, 0] = matrices
+            items.append(band_items)
+        if len({len(each) for each in items}) > 1:
             raise HrfError("covariances: the bands have different numbers of frames")
         with exit_gate.passing(), self._turn:
             return self._estimate(self.station.unsplit(), items)
@@ -133,9 +133,9 @@ def estimate(
     station: StationLike, snapshots: Mapping[str, ArrayLike], **options: "Unpack[ArrayOptions]"
 ) -> list[Result]:
     """`Estimator(station, **options).from_snapshots(snapshots)`, but never with no dwell."""
-    if (own := settled(options, ArrayOptions))["moving"]:
+    if (settings := settled(options, ArrayOptions))["moving"]:
         station = load_station(station)
         arrays = map(np.asarray, by_band(station, snapshots, "snapshots"))
         frames = count_frames(station, arrays, "snapshots")
-        options["dwell_frames"] = within(frames, station, own, "snapshots")["dwell_frames"]
+        options["dwell_frames"] = within(frames, station, settings, "snapshots")["dwell_frames"]
     return Estimator(station, **options).from_snapshots(snapshots)

@@ -66,13 +66,13 @@ def ofdm_config(station: Station, decided: Collection[str] = ()) -> Any:
         offsets_hz = np.fft.fftfreq(ofdm.fft_size, 1 / rate_hz)
         ones = np.ones((station.elements, ofdm.fft_size), np.complex64)
         corrections = np.ravel(
-            [station.calibrated(ones, offsets_hz, own) for own in station.carriers_hz]
+            [station.calibrated(ones, offsets_hz, carrier_hz) for carrier_hz in station.carriers_hz]
         ).tolist()
         # Which channel the timing refers to is unknown, and a delay filter rings a little.
         lead_samples = 2 + math.ceil(
             min(
                 max(
-                    np.ptp([own.delay_s for own in part.channels])
+                    np.ptp([channel.delay_s for channel in part.channels])
                     for part in station.calibration.parts
                 )
                 * rate_hz,
@@ -81,7 +81,11 @@ def ofdm_config(station: Station, decided: Collection[str] = ()) -> Any:
         )
     return native.ofdm_config(
         frames_on_clock=ofdm.frames_on_clock,
-        tuned_hz=[hz for own in station.carriers_hz for hz in (station.tuning_hz(own), own)],
+        tuned_hz=[
+            hz
+            for carrier_hz in station.carriers_hz
+            for hz in (station.tuning_hz(carrier_hz), carrier_hz)
+        ],
         carriers=len(station.carriers_hz),
         corrections=corrections,
         earliest_samples=lead_samples,
@@ -160,7 +164,8 @@ def estimator_config(station: Station, options: Options) -> Any:
             elevation_range_deg=station.elevation_range_deg,
             heading_deg=station.heading_deg,
             responses=[
-                kernel_table(own, as_places(station.places_m)) for own in station.responses_in_use
+                kernel_table(response, as_places(station.places_m))
+                for response in station.responses_in_use
             ],
         ),
         bands=bands,

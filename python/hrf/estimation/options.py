@@ -201,14 +201,16 @@ def with_options(group: Any) -> Callable[[_Function], _Function]:
 
     def spell_out(function: Any) -> Any:
         signature, listed = inspect.signature(function), declared(group).items()
-        own = [each for each in signature.parameters.values() if each.kind != each.VAR_KEYWORD]
-        own += [
+        parameters = [
+            each for each in signature.parameters.values() if each.kind != each.VAR_KEYWORD
+        ]
+        parameters += [
             inspect.Parameter(
                 name, inspect.Parameter.KEYWORD_ONLY, default=option.default, annotation=kind
             )
             for name, (kind, option) in listed
         ]
-        function.__signature__ = signature.replace(parameters=own)
+        function.__signature__ = signature.replace(parameters=parameters)
         lines = [f"{name}: {option.help}" for name, (_, option) in listed]
         function.__doc__ = "\n".join([inspect.cleandoc(function.__doc__ or ""), "", *lines]).strip()
         return naming_arguments(function)

@@ -40,7 +40,7 @@ def content_keys(values: Iterable[Any]) -> list[str]:
 
     def parts(value: Any) -> Iterable[bytes]:
         if is_dataclass(value):
-            return (key((own.name, getattr(value, own.name))) for own in fields(value))
+            return (key((field.name, getattr(value, field.name))) for field in fields(value))
         if isinstance(value, np.ndarray):
             return [key((value.dtype.str, value.shape)), value.tobytes()]
         if isinstance(value, Path):

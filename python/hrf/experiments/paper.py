@@ -20,7 +20,7 @@ from .runner import Runner, Task
 from .scoring import chunks
 
 SNRS_DB = np.arange(-24.0, 11, 2)
-SETTINGS = [Setting(*own) for own in product((1, 2), (1, 3), (5, 10), (1, 2, 4, 8, 16))]
+SETTINGS = [Setting(*case) for case in product((1, 2), (1, 3), (5, 10), (1, 2, 4, 8, 16))]
 _CHUNK_TRIALS = 50
 MOST_DYNAMICS_TRIALS = 1000  # means of smooth curves, which settle long before that
 
@@ -64,10 +64,10 @@ def measure(runner: Runner, tasks: list[Task], advance: Callable[[int], Any]) ->
     answers: dict[type, bytearray] = {}
     for answer, task in zip(runner.run(tasks, advance), tasks, strict=True):
         answers.setdefault(type(task), bytearray()).extend(answer)
-    convergence, spectra, errors = (np.frombuffer(own, "<f4") for own in answers.values())
+    convergence, spectra, errors = (np.frombuffer(packed, "<f4") for packed in answers.values())
     minimax = design_from_file(Path(example_path("beam.toml")))
     return Measurements(
-        selected=any(isinstance(own, ErrorTrials) and own.setting.selected for own in tasks),
+        selected=any(isinstance(task, ErrorTrials) and task.setting.selected for task in tasks),
         errors_rad2=dict(
             zip(
                 SETTINGS, errors.reshape(len(SETTINGS), len(SNRS_DB), -1, len(METHODS)), strict=True

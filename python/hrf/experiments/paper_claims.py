@@ -153,7 +153,7 @@ def _bound_gain(setting: Setting, worse: str, better: str, paper: float) -> _Cla
         f"{better} bound below {worse}",
         paper,
         "dB",
-        lambda s, own: s.bound_db(own, worse) - s.bound_db(own, better),
+        lambda s, variant: s.bound_db(variant, worse) - s.bound_db(variant, better),
     )
 
 
@@ -163,7 +163,7 @@ def _gap(setting: Setting, worse: str, better: str, level: float, paper: float) 
         f"{worse} behind {better} at {level:g} rad²",
         paper,
         "dB",
-        lambda s, own: s.gap(own, worse, better, level),
+        lambda s, variant: s.gap(variant, worse, better, level),
     )
 
 
@@ -182,8 +182,12 @@ def _error_claims() -> Iterator[_Claim]:
             "gain for each doubling of K, up to 16",
             doubling_db,
             "dB",
-            lambda s, own: (
-                np.mean((s.mse_db(own, ONE) - s.mse_db(replace(own, users=16), ONE))[SNRS_DB >= 0])
+            lambda s, variant: (
+                np.mean(
+                    (s.mse_db(variant, ONE) - s.mse_db(replace(variant, users=16), ONE))[
+                        SNRS_DB >= 0
+                    ]
+                )
                 / 4
             ),
         )
@@ -194,7 +198,9 @@ def _error_claims() -> Iterator[_Claim]:
             "Algorithm 1 minus the bound at -20 dB",
             paper,
             "rad²",
-            lambda s, own: s.mse(own, ONE, -20) - 100 * s.found.bound_rad2(own, "hybrid"),
+            lambda s, variant: (
+                s.mse(variant, ONE, -20) - 100 * s.found.bound_rad2(variant, "hybrid")
+            ),
         )
     for targets, users, level, paper in (
         (1, 1, 1e-3, 1.2),
@@ -236,8 +242,9 @@ def _error_claims() -> Iterator[_Claim]:
             "Algorithm 1's gain at 0.0001 rad² when K doubles",
             paper,
             "dB",
-            lambda s, own: (
-                s.snr_for(own, ONE, 1e-4) - s.snr_for(replace(own, users=2 * own.users), ONE, 1e-4)
+            lambda s, variant: (
+                s.snr_for(variant, ONE, 1e-4)
+                - s.snr_for(replace(variant, users=2 * variant.users), ONE, 1e-4)
             ),
         )
     for users, paper in ((1, 2.5), (4, 5)):
@@ -281,13 +288,13 @@ def _other_claims() -> Iterator[_Claim]:
         lambda s, _: s.most_peaks(),
     )
 
-    def other(
+    def claim_of(
         text: str, paper: float, unit: str, measure: Callable[..., float], *arguments: Any
     ) -> _Claim:
         return _Claim(None, text, paper, unit, lambda s, _: measure(s, *arguments))
 
     for users, paper in ((0, 0.13), (1, 0.1), (4, 0.05), (16, 0.025)):
-        yield other(
+        yield claim_of(
             f"bound at 40 dBm, K = {users}",
             paper,
             "rad²",
@@ -295,7 +302,7 @@ def _other_claims() -> Iterator[_Claim]:
             users,
         )
     for users, power_dbm, ratio_db in ((1, 52, -90), (4, 66, -96), (16, 78, -102)):
-        ending = other(
+        ending = claim_of(
             f"power at which fusion stops helping, K = {users}",
             power_dbm,
             "dBm",
@@ -304,7 +311,7 @@ def _other_claims() -> Iterator[_Claim]:
             0,
         )
         yield replace(ending, is_impossible=True)
-        yield other(
+        yield claim_of(
             f"echo-to-direct ratio at which it stops, K = {users}",
             ratio_db,
             "dB",
@@ -312,15 +319,17 @@ def _other_claims() -> Iterator[_Claim]:
             users,
             1,
         )
-    yield other(
+    yield claim_of(
         "less echo needed for four times the users",
         6.5,
         "dB",
         lambda s: s.fusion_ends(4, 1) - s.fusion_ends(16, 1),
     )
-    highest = other("B1's highest sidelobe", -18, "dB", lambda s: s.found.beams[0].measure()[3])
+    highest = claim_of("B1's highest sidelobe", -18, "dB", lambda s: s.found.beams[0].measure()[3])
     yield replace(highest, sense="<")
-    yield replace(other("B2's lowest emission", -40, "dB", _Sample.lowest_emission_db), sense="<")
+    yield replace(
+        claim_of("B2's lowest emission", -40, "dB", _Sample.lowest_emission_db), sense="<"
+    )
 
 
 def claims_table(found: Measurements) -> str:

@@ -55,7 +55,7 @@ class SpectrumTrials:
             for name, band in choices
         ]
         return (
-            np.array([[result.spectrum_db for result in own] for own in found], "<f4")
+            np.array([[result.spectrum_db for result in results] for results in found], "<f4")
             .swapaxes(0, 1)
             .tobytes()
         )
@@ -71,6 +71,8 @@ def floor_gain_db() -> float:
         noise = np.linalg.eigh(covariances)[1][..., : max(SETTING.elements - sources, 1)]
         return np.sum(np.abs(noise.conj().swapaxes(1, 2) @ responses) ** 2, axis=1)
 
-    fused = sum(cost(own, SETTING.targets + (index > 0)) for index, own in enumerate(bands))
+    fused = sum(
+        cost(covariances, SETTING.targets + (index > 0)) for index, covariances in enumerate(bands)
+    )
     naive = cost(np.mean(bands[1:], axis=0), SETTING.targets + SETTING.users)
     return float(np.mean(10 * np.log10(fused / naive)))

@@ -35,8 +35,8 @@ def link_bounds_rad2(users: int) -> tuple[Floats, Floats]:
     scene = Scene(
         [Target(0, 36)],
         [
-            User(band.name, own)
-            for band, own in zip(station.uplinks, setting.users_deg, strict=True)
+            User(band.name, angle_deg)
+            for band, angle_deg in zip(station.uplinks, setting.users_deg, strict=True)
         ],
     )
     powers = np.zeros((len(station.bands), 1 + users))
@@ -59,6 +59,6 @@ def link_bounds_rad2(users: int) -> tuple[Floats, Floats]:
         )
 
     nominal_dbm = scene.link.station_power_dbm
-    return np.array([bound(own - nominal_dbm, None) for own in POWERS_DBM]), np.array(
-        [bound(0, own) for own in RATIOS_DB]
+    return np.array([bound(power_dbm - nominal_dbm, None) for power_dbm in POWERS_DBM]), np.array(
+        [bound(0, ratio_db) for ratio_db in RATIOS_DB]
     )

@@ -38,7 +38,7 @@ def _curves(found: Measurements, setting: Setting) -> dict[str, Any]:
 
 def _draw_errors(found: Measurements, scenario: int, targets: int, figure: Any) -> None:
     figure.set_size_inches(15, 7)
-    settings = [own for own in SETTINGS if (own.scenario, own.targets) == (scenario, targets)]
+    settings = [case for case in SETTINGS if (case.scenario, case.targets) == (scenario, targets)]
     for axes, setting in zip(
         figure.subplots(2, 5, sharex=True, sharey=True).flat, settings, strict=True
     ):
@@ -127,7 +127,7 @@ def write_outputs(found: Measurements, folder: Path) -> None:
             ("ratio", "echo over direct path (dB)", RATIOS_DB),
         ]
     ):
-        lines = {f"K = {users}": own[index] for users, own in found.link_bounds_rad2.items()}
+        lines = {f"K = {users}": bounds[index] for users, bounds in found.link_bounds_rad2.items()}
         _save_lines(folder, f"crb-against-{name}", label, x, "CRB (rad²)", [lines], scale="log")
     patterns = [beam.measure() for beam in found.beams]
     write_csv(

@@ -45,9 +45,9 @@ class Setting:
     @property
     def snapshots(self) -> dict[str, int]:
         """By band. In the other reading, the downlink lasts as long as all the users' symbols."""
-        own = SNAPSHOTS[self.scenario]
-        downlink = own * self.users if self.selected and self.scenario == 1 else own
-        return {"dl": downlink} | {f"ue{index + 1}": own for index in range(self.users)}
+        per_band = SNAPSHOTS[self.scenario]
+        downlink = per_band * self.users if self.selected and self.scenario == 1 else per_band
+        return {"dl": downlink} | {f"ue{index + 1}": per_band for index in range(self.users)}
 
     def path_snr(self, snr_db: float, band: str) -> float:
         paths = self.targets + (band != "dl")
@@ -117,7 +117,7 @@ class Setting:
         )
         covariances = {}
         for band, user_deg in zip(
-            station.bands, [[], *([own] for own in self.users_deg)], strict=True
+            station.bands, [[], *([angle_deg] for angle_deg in self.users_deg)], strict=True
         ):
             snapshots = self.snapshots[band.name]
             responses = steering(

@@ -35,7 +35,8 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) 
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(header)
         writer.writerows(
-            [as_text(own) if isinstance(own, str) else f"{own:.6g}" for own in row] for row in rows
+            [as_text(cell) if isinstance(cell, str) else f"{cell:.6g}" for cell in row]
+            for row in rows
         )
 
 

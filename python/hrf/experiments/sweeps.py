@@ -49,10 +49,10 @@ def vary(scene: Scene, key: str, value: float) -> Scene:
         "user": scene.users,
     }
     known = [
-        f"{home}.{own.name}".lstrip(".")
+        f"{home}.{field.name}".lstrip(".")
         for home, parts in homes.items()
-        for own in (fields(parts[0]) if parts else ())  # type: ignore[index]
-        if own.type in (float, float | None) and own.name not in _IQ_ONLY
+        for field in (fields(parts[0]) if parts else ())  # type: ignore[index]
+        if field.type in (float, float | None) and field.name not in _IQ_ONLY
     ]
     if key not in known:
         raise HrfError(f"--vary: {key!r} cannot be varied; {suggest(key, known)}")
@@ -100,8 +100,8 @@ def sweep_tasks(
 ) -> list[SceneTrials]:
     scenes = [vary(scene, key, value) for value in values]
     tasks = [
-        SceneTrials(station, own, tuple(methods), targets, *chunk, seed)
-        for own in scenes
+        SceneTrials(station, varied, tuple(methods), targets, *chunk, seed)
+        for varied in scenes
         for chunk in chunks(trials, _CHUNK_TRIALS)
     ]
     replace(tasks[0], count=1).run()  # refuses bad settings here, not in a worker
@@ -168,7 +168,7 @@ class RecordingRun:
         packer = zlib.compressobj(1, wbits=_GZIP)
         with closing(Replay(self.station, self.path, **self.options).batches) as batches:
             parts = [
-                packer.compress("".join(own.json() + "\n" for own in found).encode())
+                packer.compress("".join(result.json() + "\n" for result in found).encode())
                 for found in batches
             ]
         return b"".join([*parts, packer.flush()])

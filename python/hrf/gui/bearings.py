@@ -45,15 +45,25 @@ class Bearings:
         self._responses = station.steering(station.carrier_of(station.main_band), angles_deg)
         plot.plot(self._rim, pen=GRID)
         spokes_deg = [
-            own for own in range(-360, 361, 30) if low <= own <= high and own > high - 360
+            spoke_deg
+            for spoke_deg in range(-360, 361, 30)
+            if low <= spoke_deg <= high and spoke_deg > high - 360
         ]
         for angle_deg in spokes_deg:
             plot.plot(np.outer([0, 1], direction(angle_deg)), pen=GRID)
-        Labels(plot).show([(f"{own}°", TEXT, 1.1 * direction(own)) for own in spokes_deg])
+        Labels(plot).show(
+            [(f"{spoke_deg}°", TEXT, 1.1 * direction(spoke_deg)) for spoke_deg in spokes_deg]
+        )
         if station.heading_deg is not None:
             points = zip("NESW", np.arange(0, 360, 90) - station.heading_deg, strict=True)
-            seen = [(name, own) for name, own in points if (own - low) % 360 <= high - low]
-            Labels(plot).show([(name, BEAM, 0.95 * direction(own)) for name, own in seen])
+            seen = [
+                (name, point_deg)
+                for name, point_deg in points
+                if (point_deg - low) % 360 <= high - low
+            ]
+            Labels(plot).show(
+                [(name, BEAM, 0.95 * direction(point_deg)) for name, point_deg in seen]
+            )
         corners = 1.2 * np.vstack([self._rim, [0, -0.05]])
         plot.setRange(
             xRange=(corners[:, 0].min(), corners[:, 0].max()),
@@ -85,19 +95,19 @@ class Bearings:
 
     def _hold(self, results: Sequence[Result]) -> list[TargetEstimate]:
         """What each beam of a scan found when it was last lit, but for what shows now."""
-        start = next((k + 1 for k, own in enumerate(results) if own is self._last), 0)
-        for own in list(results)[start:]:
-            is_new_visit = self._last is None or own.beam != self._last.beam
-            if own.beam and (own.targets or is_new_visit):
-                _keep(self._found, own.beam, own.targets if own.trusted else ())
-            self._last = own
+        start = next((k + 1 for k, result in enumerate(results) if result is self._last), 0)
+        for result in list(results)[start:]:
+            is_new_visit = self._last is None or result.beam != self._last.beam
+            if result.beam and (result.targets or is_new_visit):
+                _keep(self._found, result.beam, result.targets if result.trusted else ())
+            self._last = result
         now = results[-1]
         held: list[TargetEstimate] = []
         for beam, targets in reversed(self._found.items()):
             for target in targets if beam != now.beam else ():
                 if all(
-                    abs(target.angle_deg - own.angle_deg) > max(4 * target.std_deg, 3)
-                    for own in (*tracks_and_targets(now), *held)
+                    abs(target.angle_deg - shown.angle_deg) > max(4 * target.std_deg, 3)
+                    for shown in (*tracks_and_targets(now), *held)
                 ):
                     held.append(target)
         return held
@@ -109,7 +119,12 @@ class Bearings:
         paths = tracks_and_targets(now)
         groups: list[tuple[Any, str, Sequence[Any], float]] = [
             (self.held, FADED, self._hold(results), _TARGET_RADIUS),
-            (self.targets, TARGET, [own for own in paths if not is_coasting(own)], _TARGET_RADIUS),
+            (
+                self.targets,
+                TARGET,
+                [each for each in paths if not is_coasting(each)],
+                _TARGET_RADIUS,
+            ),
             (self.coasting, TEXT, [*filter(is_coasting, paths)], _COASTING_RADIUS),
             (self._users, USER, now.users, _USER_RADIUS),
         ]

@@ -68,7 +68,7 @@ class display(gr.hier_block2):
         graded_map: bool = False,
     ) -> None:
         lengths = [spectrum_points * (RANGE_BINS if ranges or moving else 1)]
-        lengths = [own for own in lengths + [spectrum_points] * bool(moving) if own]
+        lengths = [length for length in lengths + [spectrum_points] * bool(moving) if length]
         sizes = [gr.sizeof_float * count for count in (angle_slots, *lengths)]
         super().__init__(
             "hrf_display",

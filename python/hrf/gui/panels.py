@@ -46,7 +46,7 @@ class History:
         self.widget = new_plot(title, y_label="degrees")
         self.widget.setYRange(*span_deg)
         self.widget.invertX()
-        step_deg = next(own for own in (5, 10, 30, 60) if np.ptp(span_deg) <= 6 * own)
+        step_deg = next(step for step in (5, 10, 30, 60) if np.ptp(span_deg) <= 6 * step)
         self.widget.getAxis("left").setTickSpacing(step_deg, step_deg)
         self.targets, self._users = new_dots(self.widget, TARGET, 4), new_dots(self.widget, USER, 3)
         self.untrusted = new_dots(self.widget, BAD, 5, "x")
@@ -56,14 +56,14 @@ class History:
 
     def show(self, results: Sequence[Result]) -> None:
         now = results[-1]
-        is_timed = all(own.time_s is not None for own in results)
+        is_timed = all(result.time_s is not None for result in results)
         if is_timed != self._is_timed:
             self._is_timed = is_timed
             self.widget.setLabel("bottom", *(("time ago", "s") if is_timed else ("frames ago", "")))
             self.widget.getAxis("bottom").enableAutoSIPrefix(is_timed)
         ages = [
-            (now.time_s or 0) - (own.time_s or 0) if is_timed else now.frame - own.frame
-            for own in results
+            (now.time_s or 0) - (result.time_s or 0) if is_timed else now.frame - result.frame
+            for result in results
         ]
         for dots, name, verdicts in (
             (self.targets, "targets", {True}),
@@ -73,15 +73,15 @@ class History:
         ):
             points = [
                 (age, getattr(path, self._key))
-                for age, own in zip(ages, results, strict=True)
-                if own.trusted in verdicts
-                for path in getattr(own, name)
+                for age, result in zip(ages, results, strict=True)
+                if result.trusted in verdicts
+                for path in getattr(result, name)
             ]
             dots.setData(*np.reshape(points, (-1, 2)).T)
         points = [
             (age, getattr(track, self._key))
-            for age, own in zip(ages, results, strict=True)
-            for track in filter(is_coasting, own.tracks or ())
+            for age, result in zip(ages, results, strict=True)
+            for track in filter(is_coasting, result.tracks or ())
         ]
         self.coasting.setData(*np.reshape(points, (-1, 2)).T)
 
@@ -104,7 +104,9 @@ class Levels:
         floor = max(10 * np.floor(min(levels_db) / 10) - 10, top - 80)
         heights = np.maximum(np.subtract(levels_db, floor), 1)
         self.bars.setOpts(
-            y0=floor, height=heights, brushes=[BAD if own else GOOD for own in troubled]
+            y0=floor,
+            height=heights,
+            brushes=[BAD if is_troubled else GOOD for is_troubled in troubled],
         )
         self.bars.show()
         self.widget.setYRange(floor, top, padding=0)
@@ -225,13 +227,13 @@ class Dashboard(QtWidgets.QWidget):
             )
         state = f", beam {now.beam}" if now.beam else ""
         state += f", faster than {now.slowest_mps:.2g} m/s" if now.slowest_mps else ""
-        coasting = ", ".join(f"#{own.id}" for own in now.tracks or () if is_coasting(own))
+        coasting = ", ".join(f"#{track.id}" for track in now.tracks or () if is_coasting(track))
         state += f", coasting {coasting}" if coasting else ""
         shown: list[Any] = [*now.targets, *now.users]
         state += "".join(
-            ", " + getattr(own, "band", f"{own.angle_deg:.1f}°") + text
-            for own in shown
-            if (text := further_angles(own))
+            ", " + getattr(source, "band", f"{source.angle_deg:.1f}°") + text
+            for source in shown
+            if (text := further_angles(source))
         )
         verdict = "" if now.trusted else "UNTRUSTED. "
         coded = " | ".join(map("{} [{}]".format, now.warnings, now.warning_codes))

@@ -111,7 +111,7 @@ class Player:
         self._progress.setValue(0)
         with closing(run.batches):
             # None stands for a short wait, after which the window must be served.
-            frames = (own for found in run.batches for own in found or [None])
+            frames = (record for found in run.batches for record in found or [None])
             with self._deferring_interrupts():
                 yield from self._paced(frames)
             if finish:

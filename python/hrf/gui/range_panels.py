@@ -66,22 +66,22 @@ class TopView:
         self._fit(results)
         now = results[-1]
         paths = tracks_and_targets(now)
-        self.trails.setData(*places_m([path for own in results for path in own.targets]))
-        self.targets.setData(*places_m([own for own in paths if not is_coasting(own)]))
+        self.trails.setData(*places_m([path for result in results for path in result.targets]))
+        self.targets.setData(*places_m([path for path in paths if not is_coasting(path)]))
         self.coasting.setData(*places_m(filter(is_coasting, paths)))
         self.images.setData(*places_m(now.images))
         self._users.setData(*places_m(now.users))
         captions = []
         rays: list[Any] = []
         named: list[tuple[str, str, Any]] = [
-            (track_name(own), TEXT if is_coasting(own) else TARGET, own) for own in paths
+            (track_name(path), TEXT if is_coasting(path) else TARGET, path) for path in paths
         ]
-        for name, colour, own in [*named, *((user.band, USER, user) for user in now.users)]:
+        for name, colour, source in [*named, *((user.band, USER, user) for user in now.users)]:
             # What has no range lies somewhere along a ray.
-            place_m = (own.range_m or 0.8 * self._reach_m) * direction(own.angle_deg)
-            if own.range_m is None:
+            place_m = (source.range_m or 0.8 * self._reach_m) * direction(source.angle_deg)
+            if source.range_m is None:
                 rays += [(0, 0), place_m]
-                name = f"{name} {own.angle_deg:.1f}°".lstrip()
+                name = f"{name} {source.angle_deg:.1f}°".lstrip()
             captions.append((name, colour, place_m))
         self._rays.setData(*np.reshape(rays, (-1, 2)).T)
         self.labels.show(captions)

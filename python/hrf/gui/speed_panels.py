@@ -21,7 +21,7 @@ class RangeDopplerMap:
     def __init__(self, station: Station, graded: bool) -> None:
         self.widget = new_plot("Range-Doppler, top 50 dB", "range rate (m/s)", "range (m)")
         self._limits, self._map = MapLimits(station), RangeImage(self.widget, station, graded)
-        self._speed_axis, self._range_axis = (FollowingAxis(self.widget, own) for own in "xy")
+        self._speed_axis, self._range_axis = (FollowingAxis(self.widget, axis) for axis in "xy")
         self.image, self.notice = self._map.image, Notice(self.widget)
 
     def show(self, spectrum_db: Any, results: Sequence[Result]) -> None:
@@ -41,14 +41,14 @@ class DopplerHistory:
         self.notice = Notice(self.widget)
 
     def show(self, results: Sequence[Result]) -> None:
-        shown = [own for own in results if own.doppler_db is not None]
+        shown = [result for result in results if result.doppler_db is not None]
         self.notice.show("" if shown else "It needs the receiver's Doppler")
         if not shown:
             return
         now, speed_mps = shown[-1], self._limits.speed_mps(results)
         self._speed_axis.show(-speed_mps, speed_mps)
         frame_ms = 1e3 * (now.dwell_s or 1) / (now.dwell_frames or 1)
-        frames = [own.frame for own in shown]
+        frames = [result.frame for result in shown]
         end = now.frame + (now.dwell_frames or 1)
         columns = np.searchsorted(frames, np.linspace(end, frames[0], _COLUMNS), "right") - 1
         levels_db = np.array([shown[index].doppler_db for index in columns])

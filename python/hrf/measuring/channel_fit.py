@@ -35,10 +35,12 @@ class Origin:
 def chosen_carriers(station: Station, carrier_hz: float | None) -> list[float]:
     """That one, or all."""
     chosen = [
-        own for own in station.carriers_hz if carrier_hz is None or abs(carrier_hz / own - 1) < 1e-5
+        each_hz
+        for each_hz in station.carriers_hz
+        if carrier_hz is None or abs(carrier_hz / each_hz - 1) < 1e-5
     ]
     if not chosen:
-        listed = ", ".join(f"{own:.10g}" for own in station.carriers_hz)
+        listed = ", ".join(f"{each_hz:.10g}" for each_hz in station.carriers_hz)
         raise HrfError(f"carrier: {station.source} has {listed} Hz, not {carrier_hz}")
     return chosen
 
@@ -65,7 +67,8 @@ def spectral_station(station: Station, most_samples: int = 4096) -> Station:
         "all", False, tuple(range(-size // 2, size // 2)), tuple(range(symbols)), subbands=size
     )
     bands = tuple(
-        replace(whole, name=f"{own:.10g} Hz", carrier_hz=own) for own in station.carriers_hz
+        replace(whole, name=f"{carrier_hz:.10g} Hz", carrier_hz=carrier_hz)
+        for carrier_hz in station.carriers_hz
     )
     return replace(station, ofdm=grid, bands=bands, calibration=None, background=None)
 
@@ -83,7 +86,7 @@ def _delay_s(products: Any, offsets_hz: Floats, rate_hz: float) -> float:
     best = trials[np.argmax(strength(trials) * (1 - 1e-4 * np.abs(trials)))]
     return (
         minimize_scalar(
-            lambda own: -strength(own), bounds=(best - 0.2, best + 0.2), method="bounded"
+            lambda samples: -strength(samples), bounds=(best - 0.2, best + 0.2), method="bounded"
         ).x
         / rate_hz
     )
@@ -94,7 +97,9 @@ def channel_delays_s(covariances: Any, offsets_hz: Floats, rate_hz: float | None
     if len(offsets_hz) < _FEWEST_BINS_FOR_DELAY or np.ptp(offsets_hz) == 0 or not rate_hz:
         return None
     reference = int(np.argmax(np.abs(covariances).sum(axis=(0, 2))))
-    return np.array([_delay_s(own, offsets_hz, rate_hz) for own in covariances[:, :, reference].T])
+    return np.array(
+        [_delay_s(products, offsets_hz, rate_hz) for products in covariances[:, :, reference].T]
+    )
 
 
 def strong_bins(covariances: Any) -> Any:
@@ -104,13 +109,13 @@ def strong_bins(covariances: Any) -> Any:
 
 def by_carrier(station: Station, parts: Sequence[Any], carrier_hz: float) -> tuple[Any, Floats]:
     """Of each band's values for its sub-bands: that carrier's together, and their offsets."""
-    own = [
+    on_carrier = [
         pair
         for pair in zip(station.bands, parts, strict=True)
         if station.carrier_of(pair[0]) == carrier_hz
     ]
-    offsets_hz = np.concatenate([station.subband_offsets_hz(band) for band, _ in own])
-    return np.concatenate([values for _, values in own]), offsets_hz
+    offsets_hz = np.concatenate([station.subband_offsets_hz(band) for band, _ in on_carrier])
+    return np.concatenate([values for _, values in on_carrier]), offsets_hz
 
 
 def calibration_of(
@@ -127,11 +132,11 @@ def calibration_of(
         quality=quality,
         channels=tuple(
             ChannelResponse(
-                float(20 * np.log10(abs(own))),
-                float(np.angle(own, deg=True)),
+                float(20 * np.log10(abs(factor))),
+                float(np.angle(factor, deg=True)),
                 float(delay_s - delays_s[0]),
             )
-            for own, delay_s in zip(factors / factors[0], delays_s, strict=True)
+            for factor, delay_s in zip(factors / factors[0], delays_s, strict=True)
         ),
     )
 
@@ -140,9 +145,9 @@ def late_channels(delays_s: ArrayLike, rate_hz: float | None) -> str:
     """Names those that are half a sample or more behind the earliest; empty if none is."""
     samples = (np.asarray(delays_s) - np.min(delays_s)) * (rate_hz or 0)
     return ", ".join(
-        f"channel {channel} is late by {own:.1f} samples"
-        for channel, own in enumerate(samples)
-        if own >= 0.5
+        f"channel {channel} is late by {lag:.1f} samples"
+        for channel, lag in enumerate(samples)
+        if lag >= 0.5
     )
 
 
@@ -169,19 +174,21 @@ def fit_channels(
             f"{total.steadiness:.0%} of the signal stays the same; record one still source"
         )
     fitted = []
-    for own in chosen_carriers(station, carrier_hz):
-        covariances, offsets_hz = by_carrier(station, means, own)
+    for chosen_hz in chosen_carriers(station, carrier_hz):
+        covariances, offsets_hz = by_carrier(station, means, chosen_hz)
         if angle_deg is not None:
-            response = station.steering(own + offsets_hz * (not station.narrowband), angle_deg)
+            response = station.steering(
+                chosen_hz + offsets_hz * (not station.narrowband), angle_deg
+            )
             covariances = covariances / (response[:, :, None] * response.conj()[:, None, :])
         named = (
-            replace(origin, source=f"{origin.source} at {own:.10g} Hz")
+            replace(origin, source=f"{origin.source} at {chosen_hz:.10g} Hz")
             if len(station.carriers_hz) > 1
             else origin
         )
         snapshots = total.snapshots / len(station.carriers_hz)
         fitted.append(
-            _fit_carrier(station.on_carrier(own), covariances, offsets_hz, snapshots, named)
+            _fit_carrier(station.on_carrier(chosen_hz), covariances, offsets_hz, snapshots, named)
         )
     return joined(fitted)
 

@@ -55,8 +55,8 @@ class CovarianceSum:
     @property
     def steadiness(self) -> float:
         """1 if the signal keeps its phases across the channels from frame to frame, else less."""
-        whole = sum(np.sum(np.square(own)) for own in self._clear_sizes)
-        return sum(np.sum(np.abs(own) ** 2) for own in self._clear_sums) / whole if whole else 1.0
+        whole = sum(np.sum(np.square(sizes)) for sizes in self._clear_sizes)
+        return sum(np.sum(np.abs(sums) ** 2) for sums in self._clear_sums) / whole if whole else 1.0
 
     def means(self, source: str) -> list[NDArray[np.complex128]]:
         """For each band, (sub-band, element, element)."""

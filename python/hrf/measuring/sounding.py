@@ -34,13 +34,13 @@ def find_echo(
     """
     used = np.array(station.used_subcarriers(band))
     count = len(station.usrp.tx_channels) if station.usrp else station.elements
-    sent = [band_pilots(band, own) for own in range(min(count, station.elements))]
+    sent = [band_pilots(band, stream) for stream in range(min(count, station.elements))]
     if divided:
         sent = [np.ones((len(band.symbols), len(band.subcarriers)))]
     if sent[0] is None:
         cause = "pilot_seed or pilots: missing, and the echo cannot be known without"
         raise HrfError(f"{station.source}: band {band.name}: {cause}")
-    known = [own for own in sent[: max(len(band.symbols) // 2, 1)] if own is not None]
+    known = [symbols for symbols in sent[: max(len(band.symbols) // 2, 1)] if symbols is not None]
     pilots = np.array(known if len(known) == len(sent) else known[:1])
     pilots = pilots[..., np.isin(band.subcarriers, used)].transpose(2, 1, 0)
     # (subcarrier, stream, frame and element), by least squares over the symbols
@@ -52,10 +52,10 @@ def find_echo(
 
     period = 1 / max(np.gcd.reduce(np.diff(used)), 1)
     trials = period * np.linspace(-0.5, 0.5, int(4 * period * (np.ptp(used) + 1)), endpoint=False)
-    best = trials[np.argmax([np.linalg.norm(path(own)) for own in trials])]
+    best = trials[np.argmax([np.linalg.norm(path(trial)) for trial in trials])]
     step = trials[1] - trials[0]
     cycles = minimize_scalar(
-        lambda own: -np.linalg.norm(path(best + own * step)), bounds=(-1, 1), method="bounded"
+        lambda offset: -np.linalg.norm(path(best + offset * step)), bounds=(-1, 1), method="bounded"
     ).x
     vectors, sizes, _ = np.linalg.svd(path(best + cycles * step), full_matrices=False)
     if not (power := np.mean(abs(received) ** 2) * received.shape[2]) > 0:

@@ -175,12 +175,12 @@ def fit_sweep(
     if in_view.sum() < 3:
         raise HrfError(f"{origin.source}: too few angles: {in_view.sum()} lie in the field of view")
     scores = {
-        name: _score(in_view, angles_deg, signals, searched_deg, own)
-        for name, own in models.items()
+        name: _score(in_view, angles_deg, signals, searched_deg, model)
+        for name, model in models.items()
     }
     kind = "none"
-    for name, own in scores.items():
-        kind = name if own.beats(scores[kind]) else kind
+    for name, candidate in scores.items():
+        kind = name if candidate.beats(scores[kind]) else kind
 
     factors, response = common_factors(ratios)[0], None
     if kind == "response":
@@ -203,7 +203,8 @@ def fit_sweep(
     )
     before_deg, after_deg = scores["none"].errors_deg, scores[kind].errors_deg
     listed = [
-        tuple(map(float, own.round(3))) for own in (angles_deg[in_view], before_deg, after_deg)
+        tuple(map(float, column_deg.round(3)))
+        for column_deg in (angles_deg[in_view], before_deg, after_deg)
     ]
     score = SweepScore(
         kind, float(np.median(abs(before_deg))), float(np.median(abs(after_deg))), *listed

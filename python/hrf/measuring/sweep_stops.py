@@ -56,7 +56,7 @@ class SweepSum:
             places, self._lost = (bands[0]["sample"] + lost).astype(float), lost[-1]
             ends = places + self.station.require_grid()[0].frame_samples - 1
         rows, last_rows = (
-            np.searchsorted(self._starts, own, "right") - 1 for own in (places, ends)
+            np.searchsorted(self._starts, positions, "right") - 1 for positions in (places, ends)
         )
         for index in np.flatnonzero(
             (rows >= 0) & (rows == last_rows) & (bands[0]["flags"] & UNTRUSTED == 0)
@@ -65,12 +65,12 @@ class SweepSum:
                 self._add_frame(int(rows[index]), [band["subbands"][index] for band in bands])
 
     def _add_frame(self, row: int, cells: list[Any]) -> None:
-        whole = sum(np.tensordot(own["snapshots"], own["covariance"], 1) for own in cells)
+        whole = sum(np.tensordot(cell["snapshots"], cell["covariance"], 1) for cell in cells)
         if not np.isfinite(whole).all() or not np.any(whole):
             return
         signal, noise = _strongest(whole)
         power = np.vdot(signal, signal).real + 1e-300
-        snapshots = sum(own["snapshots"].sum() for own in cells)
+        snapshots = sum(cell["snapshots"].sum() for cell in cells)
         # The share of its power by which noise turns the strongest eigenvector.
         doubt = float((len(signal) - 1) * noise * (power + noise) / power**2 / snapshots) + 1e-9
         if row != self._row:
@@ -87,16 +87,17 @@ class SweepSum:
         # Each frame counts alike, so that one loud burst of interference cannot decide.
         scale = snapshots / np.trace(whole).real
         self._sums = [
-            total + scale * own["covariance"] for total, own in zip(self._sums, cells, strict=True)
+            total + scale * cell["covariance"]
+            for total, cell in zip(self._sums, cells, strict=True)
         ]
         self._frames += 1
 
     def _close(self) -> None:
         if self._frames:
-            means = [own / self._frames for own in self._sums]
+            means = [total / self._frames for total in self._sums]
             signals = {
-                own: _strongest(by_carrier(self.station, means, own)[0])
-                for own in self.station.carriers_hz
+                carrier_hz: _strongest(by_carrier(self.station, means, carrier_hz)[0])
+                for carrier_hz in self.station.carriers_hz
             }
             self._stops.append(Stop(float(self._angle_deg), signals))
         self._frames, self._angle_deg = 0, np.nan

@@ -129,7 +129,7 @@ def _with_transmit_side(
     fixed = ofdm.start_sample is not None and not given.holds_snapshots
     latest = 1 if not fixed else min(_LONGEST_ROUND_TRIP, ofdm.frame_samples)
     echoes = filter(None, map(listen, range(0, latest, max(ofdm.fft_size // 3, 1))))
-    echo = max(echoes, key=lambda own: own.share, default=None)
+    echo = max(echoes, key=lambda candidate: candidate.share, default=None)
     if echo:
         echo = listen(max(int(echo.delay_s * rate_hz) - min(ofdm.cp_lengths) // 2, 0)) or echo
     if echo is None or echo.share < _LEAST_ECHO_SHARE:
@@ -188,6 +188,6 @@ def calibrate(
     found = fit_channels(total, angle_deg, origin, carrier_hz)
     if range_m is None:
         return found
-    if (own := found.at(station.carrier_of(station.main_band))) is None:
+    if (on_downlink := found.at(station.carrier_of(station.main_band))) is None:
         raise HrfError("range: it is measured on the downlink's carrier")
-    return joined([_with_transmit_side(station, own, given, (angle_deg, range_m)), found])
+    return joined([_with_transmit_side(station, on_downlink, given, (angle_deg, range_m)), found])

@@ -42,7 +42,7 @@ class Replay:
         layout: str | None = None,
         **options: "Unpack[Options]",
     ) -> None:
-        given, own = Input(inputs, station, datatype, layout), settled(options)
+        given, settings = Input(inputs, station, datatype, layout), settled(options)
         self.paths, self.dwell_frames = given.paths, 1
         self.content: Any = [file.path for file in given.files]
         """All that the results take from the input: its files, and what their metadata says."""
@@ -50,7 +50,7 @@ class Replay:
         self.frames = 0
         """The results to expect."""
         start = self._from_snapshots if given.holds_snapshots else self._from_iq
-        self.batches = start(station, given, own)
+        self.batches = start(station, given, settings)
         """Lists of the kernels' results. One is empty after a short wait for nothing."""
 
     def _count(self, frames: int, station: Station, options: Options) -> Options:
@@ -64,9 +64,9 @@ class Replay:
         options = self._count(files.frames, station, options)
         if uses_grids(options):
             pilots = PilotEngine(station, options)
-            return (pilots.estimate(own) for own in files.arrays())
+            return (pilots.estimate(arrays) for arrays in files.arrays())
         engine = make_engine(files.layout, options)
-        return (engine.estimate([*map(as_bytes, own)]) for own in files.items())
+        return (engine.estimate([*map(as_bytes, items)]) for items in files.items())
 
     def _from_iq(self, station: Station, given: Input, options: Options) -> Batches:
         with refusals(station):  # a bad option is refused before any file is opened

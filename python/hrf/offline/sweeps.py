@@ -79,9 +79,9 @@ def _find_file(name: str, table: Path, inputs: list[Path]) -> Path:
     written = PureWindowsPath(name)
     beside = table.parent / written.as_posix()
     matches = [
-        own
-        for own in inputs
-        if written.name.casefold() in (own.name.casefold(), own.stem.casefold())
+        path
+        for path in inputs
+        if written.name.casefold() in (path.name.casefold(), path.stem.casefold())
     ]
     return matches[0] if len(matches) == 1 else beside
 
@@ -121,7 +121,7 @@ def calibrate_sweep(
         total, origin = _sum(station, given, starts[order], angles_deg[order])
         stops = total.stops()
         if unused := [
-            table.lines[own] for row, own in enumerate(order) if row not in total.used_rows
+            table.lines[index] for row, index in enumerate(order) if row not in total.used_rows
         ]:
             cause = (
                 f"{path}: {key}: {len(unused)} rows, from line {unused[0]}, find no usable "
@@ -131,4 +131,4 @@ def calibrate_sweep(
                 raise HrfError(cause)
             warn(cause)
     origin = Origin(str(path), origin.device, origin.date)
-    return joined([fit_sweep(total.station, own, stops, origin) for own in carriers_hz])
+    return joined([fit_sweep(total.station, each_hz, stops, origin) for each_hz in carriers_hz])

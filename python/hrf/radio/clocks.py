@@ -63,8 +63,8 @@ def set_time(device: Any, uhd: Any, station: Station) -> None:
             device.set_time_unknown_pps(uhd.time_spec(float(int(time.time()) + 2)))
     # UHD watches only motherboard 0's PPS. Another that missed it is a second or more off.
     for board in range(1, device.get_num_mboards()):
-        first_s, own_s = (device.get_time_now(own).get_real_secs() for own in (0, board))
-        if abs(own_s - first_s) > 0.5:
+        first_s, board_s = (device.get_time_now(index).get_real_secs() for index in (0, board))
+        if abs(board_s - first_s) > 0.5:
             raise HrfError(
                 f"{station.source}: usrp.time_source: motherboard {board} did not take the time; "
                 "check its PPS input"

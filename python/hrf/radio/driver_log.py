@@ -49,7 +49,7 @@ def _finding(message: str) -> Finding | None:
 def _messages() -> list[str]:
     time.sleep(_LOGGER_THREAD_S)
     _log_file().seek(0)
-    return [" ".join(own.split()) for own in _ENTRY.split(_log_file().read())[1:]]
+    return [" ".join(entry.split()) for entry in _ENTRY.split(_log_file().read())[1:]]
 
 
 def driver_findings() -> list[Finding]:

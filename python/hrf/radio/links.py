@@ -42,8 +42,10 @@ def _ethernet_mbps(address: str) -> float | None:
 
 def _usb_mbps() -> float | None:
     devices = (SYSTEM / "sys/bus/usb/devices").glob("*")
-    speeds = [_read(own / "speed") for own in devices if _read(own / "idVendor") in _B200_VENDORS]
-    fastest = max((int(own) for own in speeds if own.isdecimal()), default=0)
+    speeds = [
+        _read(device / "speed") for device in devices if _read(device / "idVendor") in _B200_VENDORS
+    ]
+    fastest = max((int(speed) for speed in speeds if speed.isdecimal()), default=0)
     return fastest * _USB_SHARES[fastest] if fastest in _USB_SHARES else None
 
 

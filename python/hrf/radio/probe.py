@@ -163,7 +163,7 @@ def examine(station: Station) -> Iterator[Finding]:
         f"{name} has {device.get_rx_num_channels()} channels, of which {station.channels} are used",
     )
     yield Finding("ok", f"its {settings.clock_source} reference and its oscillators are locked")
-    tuned = " and ".join(f"{station.tuning_hz(own):.10g}" for own in station.carriers_hz)
+    tuned = " and ".join(f"{station.tuning_hz(each_hz):.10g}" for each_hz in station.carriers_hz)
     yield Finding("ok", f"it runs at {station.sample_rate_hz:.10g} Hz, tuned to {tuned} Hz")
     with blaming(station, "usrp.channels"):
         carriers = np.split(_capture(pyuhd, adapted, station), len(station.carriers_hz))

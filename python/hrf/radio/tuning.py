@@ -21,9 +21,9 @@ _ONE_ON_EACH_DAUGHTERBOARD = re.compile(r"n3[01]0", re.IGNORECASE)  # an AD9371 
 def _slots(device: Any) -> list[tuple[int, str]]:
     """The motherboard and the daughterboard of each of the radio's channels."""
     return [
-        (board, own.partition(":")[0])
+        (board, subdevice.partition(":")[0])
         for board in range(device.get_num_mboards())
-        for own in device.get_subdev_spec(board).split()
+        for subdevice in device.get_subdev_spec(board).split()
     ]
 
 
@@ -35,7 +35,7 @@ def check_carriers_tune_apart(device: Any, station: Station) -> None:
     model = device.get_usrp_info(0).get("mboard_id", "")
     sources = settings.lo_sources or ("internal",) * station.channels
     places = [slots[channel] for channel in settings.channels]
-    exporters = [n for n, own in enumerate(settings.channels) if own in settings.lo_export]
+    exporters = [n for n, channel in enumerate(settings.channels) if channel in settings.lo_export]
 
     def refuse(index: int, key: str, sharing: str) -> HrfError:
         return HrfError(

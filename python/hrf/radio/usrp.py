@@ -42,8 +42,8 @@ def _choose_other_subdevices(uhd: Any, station: Station, kind: str, key: str) ->
 
 
 def _on_the_same_radio(kind: type, uhd: Any, station: Station) -> list[Any]:
-    def radio(own: Station) -> tuple[str, ...]:
-        settings = driver.usrp_settings(own)
+    def radio(setup: Station) -> tuple[str, ...]:
+        settings = driver.usrp_settings(setup)
         return settings.device_args, settings.clock_source, settings.time_source
 
     return [
@@ -211,7 +211,7 @@ class usrp_sink(gr.hier_block2):
         station, self._uhd = self.station, driver.load_uhd()
         sources = _on_the_same_radio(usrp_source, self._uhd, station)
         if (
-            any(tuning.is_twinrx(own.device, 0) for own in sources)
+            any(tuning.is_twinrx(each.device, 0) for each in sources)
             and not driver.usrp_settings(station).tx_subdev
         ):
             raise set_up.refuse_to_transmit(station, "a TwinRX")

@@ -44,8 +44,8 @@ class Annotations:
             others = [row for row in meta.annotations() if row.get("core:generator") != "gr-hrf"]
             self._others = sorted(others, key=_start)
             declared = self._document["global"].setdefault("core:extensions", [])
-            names = {own.get("name") for own in declared}
-            declared += [own for own in EXTENSIONS if own["name"] not in names]
+            names = {extension.get("name") for extension in declared}
+            declared += [extension for extension in EXTENSIONS if extension["name"] not in names]
         except (AttributeError, TypeError) as error:
             raise HrfError(
                 f"{inputs[0]}: its annotations or extensions are damaged: {error}"
@@ -58,9 +58,9 @@ class Annotations:
 
     def add(self, result: Result) -> None:
         paths: list[tuple[str, TargetEstimate | UserEstimate]] = [
-            ("target", own) for own in result.targets
+            ("target", target) for target in result.targets
         ]
-        for label, path in paths + [(f"user {own.band}", own) for own in result.users]:
+        for label, path in paths + [(f"user {user.band}", user) for user in result.users]:
             row = {
                 "core:sample_start": (result.sample or 0)
                 + self._document["global"].get("core:offset", 0),

@@ -50,9 +50,9 @@ def opened_arrays(path: Path, kind: str, source: str) -> Iterator[dict[str, Stor
 
 def _matrices(arrays: Mapping[str, StoredArray]) -> dict[str, StoredArray]:
     return {
-        name: own
-        for name, own in arrays.items()
-        if own.dtype.kind == "c" and len(own.shape) in (1, 2) and max(own.shape) > 1
+        name: matrix
+        for name, matrix in arrays.items()
+        if matrix.dtype.kind == "c" and len(matrix.shape) in (1, 2) and max(matrix.shape) > 1
     }
 
 
@@ -60,7 +60,7 @@ def holds_iq(arrays: Mapping[str, StoredArray], station: Station) -> bool:
     """Snapshots are named as the bands. A matrix of another name is IQ, if it can be."""
     if {band.name.casefold() for band in station.bands} & {name.casefold() for name in arrays}:
         return False
-    lengths = [max(own.shape) for own in _matrices(arrays).values()]
+    lengths = [max(matrix.shape) for matrix in _matrices(arrays).values()]
     if station.sample_rate_hz is None or not lengths:
         return False
     if station.ofdm is None and len(station.bands) > 1:
@@ -72,9 +72,9 @@ def holds_iq(arrays: Mapping[str, StoredArray], station: Station) -> bool:
 def read_iq_matrix(arrays: Mapping[str, StoredArray], source: str, scratch: Scratch) -> Recording:
     """The channels are on its shorter axis."""
     matrices = _matrices(arrays)
-    samples = max(max(own.shape) for own in matrices.values())
+    samples = max(max(matrix.shape) for matrix in matrices.values())
     # Calibration weights and the like may lie beside it.
-    long = {name: own for name, own in matrices.items() if max(own.shape) > samples // 100}
+    long = {name: matrix for name, matrix in matrices.items() if max(matrix.shape) > samples // 100}
     if len(long) > 1:
         raise HrfError(
             f"{source}: it holds the complex arrays {', '.join(long)}; IQ must be one matrix, "

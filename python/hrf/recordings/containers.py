@@ -71,7 +71,11 @@ class Folder:
     def find(self, name: str) -> Member:
         path = self._folder / name
         if not path.exists():
-            twins = (own for own in path.parent.glob("*") if own.name.lower() == path.name.lower())
+            twins = (
+                sibling
+                for sibling in path.parent.glob("*")
+                if sibling.name.lower() == path.name.lower()
+            )
             path = next(twins, path)
         return Member(str(path), path, 0, require_file(path))
 

@@ -47,10 +47,10 @@ def open_hdf5(path: Path, stack: ExitStack) -> dict[str, StoredArray]:
         raise digital_rf_error(path)
     found = {}
 
-    def note(name: str, own: Any) -> None:
-        is_array = isinstance(own, h5py.Dataset) and own.shape and not name.startswith("#")
-        if is_array and not own.external and not own.is_virtual:
-            found[name] = _array(path, own)
+    def note(name: str, node: Any) -> None:
+        is_array = isinstance(node, h5py.Dataset) and node.shape and not name.startswith("#")
+        if is_array and not node.external and not node.is_virtual:
+            found[name] = _array(path, node)
 
     root.visititems(note)
     return found

@@ -77,7 +77,7 @@ def kind_of(path: Path) -> str:
 
 def refuse_digital_rf(path: Path) -> None:
     marks = ("drf_properties.h5", "*/drf_properties.h5")
-    if path.name == marks[0] or (path.is_dir() and any(any(path.glob(own)) for own in marks)):
+    if path.name == marks[0] or (path.is_dir() and any(any(path.glob(mark)) for mark in marks)):
         raise digital_rf_error(path)
 
 

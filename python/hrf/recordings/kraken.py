@@ -34,20 +34,24 @@ def _data_frames(path: Path, source: str) -> Iterator[tuple[_Header, int]]:
     size, position = path.stat().st_size, 0
     with path.open("rb") as file:
         while len(content := file.read(_HEADER.size)) == _HEADER.size:
-            own = _Header._make(_HEADER.unpack(content))
-            if own.sync_word != _SYNC_WORD or own.bits not in _DATATYPES or own.channels > 64:
+            header = _Header._make(_HEADER.unpack(content))
+            if (
+                header.sync_word != _SYNC_WORD
+                or header.bits not in _DATATYPES
+                or header.channels > 64
+            ):
                 raise HrfError(f"{source}: the KrakenSDR header at byte {position} is damaged")
             position += _HEADER.size
-            stride = sample_bytes(_DATATYPES[own.bits], source) * own.channels
-            is_data = own.frame_type == _DATA_FRAME and stride > 0
-            if is_data and own.samples == 0 and file.read(4) != content[:4]:
-                own = own._replace(samples=(size - position) // stride)
-            if position + own.samples * stride > size:
+            stride = sample_bytes(_DATATYPES[header.bits], source) * header.channels
+            is_data = header.frame_type == _DATA_FRAME and stride > 0
+            if is_data and header.samples == 0 and file.read(4) != content[:4]:
+                header = header._replace(samples=(size - position) // stride)
+            if position + header.samples * stride > size:
                 warn(f"{source}: truncated: its last KrakenSDR frame is not whole")
                 return
-            if is_data and own.samples:
-                yield own, position
-            position += own.samples * stride
+            if is_data and header.samples:
+                yield header, position
+            position += header.samples * stride
             file.seek(position)
 
 
@@ -56,16 +60,16 @@ def read_kraken(path: Path, source: str) -> Recording:
     if not frames:
         raise HrfError(f"{source}: it holds no whole KrakenSDR data frame")
     first = frames[0][0]
-    if len({(own.channels, own.bits, own.rate_hz) for own, _ in frames}) > 1:
+    if len({(header.channels, header.bits, header.rate_hz) for header, _ in frames}) > 1:
         raise HrfError(f"{source}: its KrakenSDR frames differ in channels, type or sample rate")
     gaps, frequencies, unaligned, count, number = [], [], [], 0, first.number
-    for own, _ in frames:
-        if own.number > number + 1:
-            gaps.append((count, min(own.number - number - 1, 1 << 20) * own.samples))
-        if own.version and not own.delays_aligned * own.phases_aligned:
-            unaligned.append((count, own.samples))
-        frequencies.append((count, own.frequency_hz))
-        count, number = count + own.samples, own.number
+    for header, _ in frames:
+        if header.number > number + 1:
+            gaps.append((count, min(header.number - number - 1, 1 << 20) * header.samples))
+        if header.version and not header.delays_aligned * header.phases_aligned:
+            unaligned.append((count, header.samples))
+        frequencies.append((count, header.frequency_hz))
+        count, number = count + header.samples, header.number
     datatype = _DATATYPES[first.bits]
     size = sample_bytes(datatype, source)
     doubt = f"{source}: the KrakenSDR had not aligned its channels in"
@@ -78,7 +82,7 @@ def read_kraken(path: Path, source: str) -> Recording:
                 path,
                 datatype,
                 1,
-                [(at + n * own.samples * size, own.samples) for own, at in frames],
+                [(at + n * header.samples * size, header.samples) for header, at in frames],
             )
             for n in range(first.channels)
         ],

@@ -24,8 +24,8 @@ def placed_on(station: Station, recording: Recording) -> Recording:
     ):
         return recording
     stated_m = np.array(geometry.positions_m)
-    own_m = centred(station.places_m)
-    apart_m = np.linalg.norm((stated_m - stated_m.mean(axis=0))[:, None] - own_m, axis=2)
+    station_m = centred(station.places_m)
+    apart_m = np.linalg.norm((stated_m - stated_m.mean(axis=0))[:, None] - station_m, axis=2)
     tolerance_m = _TOLERANCE_WAVELENGTHS * LIGHT_SPEED_MPS / station.carrier_hz
     if apart_m.diagonal().max() <= tolerance_m:
         return recording

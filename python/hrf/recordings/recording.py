@@ -135,7 +135,7 @@ class Recording:
                 else station.carriers_hz
             )
             allowed = [*carriers_hz, *map(station.tuning_hz, carriers_hz)]
-            if all(abs(frequency_hz - own) > 1e-5 * own for own in allowed):
+            if all(abs(frequency_hz - allowed_hz) > 1e-5 * allowed_hz for allowed_hz in allowed):
                 key = (
                     "radio.carrier_hz"
                     if carriers_hz[0] == station.carrier_hz
@@ -158,10 +158,10 @@ class Recording:
 
 def tunings(changes: Iterable[tuple[int, float | None]]) -> dict[str, Any]:
     """A Recording's fields, from each (sample, frequency) that a file states."""
-    stated = [(sample, own) for sample, own in changes if own]
-    steady = len({own for _, own in stated}) < 2
+    stated = [(sample, frequency_hz) for sample, frequency_hz in changes if frequency_hz]
+    steady = len({frequency_hz for _, frequency_hz in stated}) < 2
     return {
-        "frequencies_hz": [own for _, own in stated[:1]],
+        "frequencies_hz": [frequency_hz for _, frequency_hz in stated[:1]],
         "retunes": [] if steady else [(0, stated[0][1]), *stated[1:]],
     }
 
@@ -179,12 +179,12 @@ def _in_stated_order(parts: Sequence[Recording]) -> Sequence[Recording]:
     if (
         None in stated
         or (not any(stated) and parts[0].channels > 1)
-        or len({tuple(own.frequencies_hz) for own in parts}) > 1
+        or len({tuple(each.frequencies_hz) for each in parts}) > 1
     ):
         return parts
     ordered = sorted(parts, key=lambda part: part.first_element or 0)
     wanted = accumulate((part.channels for part in ordered), initial=ordered[0].first_element)
-    if any(part.first_element != own for part, own in zip(ordered, wanted, strict=False)):
+    if any(part.first_element != element for part, element in zip(ordered, wanted, strict=False)):
         warn(
             f"{parts[0].source}: spatial:channel_index: the recordings have {stated}, which skip "
             "or repeat a channel, so they are taken in the order given"
@@ -197,10 +197,10 @@ def _joined_geometry(parts: Sequence[Recording]) -> Geometry | None:
     """Each part may list the whole array, or its own elements."""
     stated = [part.geometry for part in parts if part.geometry]
     total = sum(part.channels for part in parts)
-    for own in stated:
-        if len(own.positions_m) == total:
-            return own
-    joined = [position for own in stated for position in own.positions_m]
+    for geometry in stated:
+        if len(geometry.positions_m) == total:
+            return geometry
+    joined = [position for geometry in stated for position in geometry.positions_m]
     # A lone channel may just call its own place the origin.
     is_whole = len(joined) == len(set(joined)) == total
     return replace(stated[0], positions_m=joined) if is_whole else None
@@ -219,9 +219,9 @@ def side_by_side(parts: Sequence[Recording], source: str) -> Recording:
         return {part.keys[1]: part.sample_rate_hz, "gaps": gaps}
 
     for part in parts[1:]:
-        for (key, own), expected in zip(facts(part).items(), facts(first).values(), strict=True):
-            if own != expected:
-                cause = f"{str(own)[:60]} differs from {str(expected)[:60]} in {first.source}"
+        for (key, value), expected in zip(facts(part).items(), facts(first).values(), strict=True):
+            if value != expected:
+                cause = f"{str(value)[:60]} differs from {str(expected)[:60]} in {first.source}"
                 raise HrfError(f"{part.source}: {key}: {cause}, so the channels do not line up")
         # Recorders often stamp each file from the host's clock, so this proves nothing.
         if (

@@ -101,7 +101,7 @@ def _spread_out(files: list[SampleFile], channels: int) -> tuple[Any, Any]:
     samples, count = files[0].samples, max(_LOOKED_AT_VALUES // channels, _FEWEST_VALUES // 2)
     starts = range(0, samples, max(samples // _PLACES, count))
     return (
-        np.vstack([np.hstack([_read(own, at, count) for own in files]) for at in starts]),
+        np.vstack([np.hstack([_read(file, at, count) for file in files]) for at in starts]),
         np.concatenate([np.arange(at, min(at + count, samples)) for at in starts]),
     )
 
@@ -176,8 +176,8 @@ def _prefix_start(values: NDArray[np.complex128], ofdm: Ofdm) -> int | None:
     scores, chance, at, length = np.zeros(period, complex), 0.0, 0, 0
     for index in range(periods * ofdm.period_symbols):
         length = ofdm.cp_lengths[index % ofdm.period_symbols]
-        own = sums[at + length : at + length + period] - sums[at : at + period]
-        scores, chance = scores + own, chance + np.mean(np.abs(own) ** 2)
+        correlations = sums[at + length : at + length + period] - sums[at : at + period]
+        scores, chance = scores + correlations, chance + np.mean(np.abs(correlations) ** 2)
         at += length + size
     # Against the starts that share no part of a prefix with the best.
     best = int(np.abs(scores).argmax())
@@ -197,8 +197,8 @@ def _first_prefix(
         return None
     count = ofdm.period_samples * (2 + _LOOKED_AT_SYMBOLS // ofdm.period_symbols)
     count = min(count, end - first, (1 << 19) // max(files[0].channels, 4))
-    pieces = [_read(own, first, count)[:, :2] for own in files[:2]]
-    return _prefix_start(np.hstack([own[: min(map(len, pieces))] for own in pieces]), ofdm)
+    pieces = [_read(file, first, count)[:, :2] for file in files[:2]]
+    return _prefix_start(np.hstack([piece[: min(map(len, pieces))] for piece in pieces]), ofdm)
 
 
 def layout_of(whole: SampleFile, ofdm: Ofdm) -> str | None:

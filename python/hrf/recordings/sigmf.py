@@ -63,14 +63,16 @@ class _Fields:
         if not listed:
             return None
         try:
-            points = [own.get("point") if isinstance(own, dict) else own for own in listed]
-            positions_m = [own and (-float(own[1]), float(own[0]), float(own[2])) for own in points]
-            if not all(abs(value) < 1e9 for own in positions_m for value in own or ()):
+            points = [entry.get("point") if isinstance(entry, dict) else entry for entry in listed]
+            positions_m = [
+                point and (-float(point[1]), float(point[0]), float(point[2])) for point in points
+            ]
+            if not all(abs(value) < 1e9 for position in positions_m for value in position or ()):
                 raise ValueError
         except (ValueError, TypeError, LookupError, OverflowError):
             warn(f"{self.source}: {key}: it is no list of points [x, y, z], and is ignored")
             return None
-        return Geometry([own or None for own in positions_m], is_from_station)
+        return Geometry([position or None for position in positions_m], is_from_station)
 
     def time_s(self) -> tuple[Fraction, Fraction] | None:
         """Unix time, and the step of its last digit."""
@@ -131,7 +133,7 @@ def _read_recording(meta: Member, stem: str, home: Folder | Archive, rate_hz: fl
     channels = max(general.get("core:num_channels", int, 1), 1)
     stride = sample_bytes(datatype, f"{meta.source}: core:datatype") * channels
     data = home.find(general.get("core:dataset", str, stem + DATA))
-    own_rate_hz = general.get("core:sample_rate", float)
+    stated_rate_hz = general.get("core:sample_rate", float)
 
     offset = general.get("core:offset", int, 0)
     starts = [capture.get("core:sample_start", int, 0) for capture in captures]
@@ -154,17 +156,17 @@ def _read_recording(meta: Member, stem: str, home: Folder | Archive, rate_hz: fl
         [SampleFile(data.path, datatype, channels, extents, phases_deg)],
         first_element=general.get("spatial:channel_index", int),
         geometry=captures[0].geometry(general.values.get("core:recorder") == "gr-hrf"),
-        sample_rate_hz=own_rate_hz,
+        sample_rate_hz=stated_rate_hz,
         **tunings(
-            (start, own.get("core:frequency", float))
-            for start, own in zip(starts, captures, strict=True)
+            (start, capture.get("core:frequency", float))
+            for start, capture in zip(starts, captures, strict=True)
         ),
         device=general.get("core:hw", str),
         sent_path=meta.path.with_suffix(SENT)
         if isinstance(home, Folder) and "hrf:sent_symbols" in general.values
         else None,
         start_time_s=time and max(time[0] - starts[0] / Fraction(rate_hz), Fraction()),
-        gaps=_gaps(captures, starts, own_rate_hz or rate_hz),
+        gaps=_gaps(captures, starts, stated_rate_hz or rate_hz),
         underflows=[
             (start, samples)
             for start, (_, samples), capture in zip(starts, extents, captures, strict=True)
@@ -172,9 +174,9 @@ def _read_recording(meta: Member, stem: str, home: Folder | Archive, rate_hz: fl
         ],
         keys=("core:num_channels", "core:sample_rate", "core:frequency"),
         times_s={
-            start: own[0]
-            for start, own in zip(starts, times, strict=True)
-            if own and own[1] * Fraction(rate_hz) < 0.1
+            start: stamp[0]
+            for start, stamp in zip(starts, times, strict=True)
+            if stamp and stamp[1] * Fraction(rate_hz) < 0.1
         },
         exact_rate_hz=exact_hz if exact_hz and abs(exact_hz / rate_hz - 1) < 1e-6 else None,
     )
@@ -189,12 +191,12 @@ def _stream_names(collection: _Fields) -> list[str]:
     streams = collection.values.get("core:streams")
     # Older collections list [name, hash] pairs, and newer ones objects.
     names = [
-        own.get("name")
-        if isinstance(own, dict)
-        else own[0]
-        if isinstance(own, list) and own
-        else own
-        for own in (streams if isinstance(streams, list) else [])
+        stream.get("name")
+        if isinstance(stream, dict)
+        else stream[0]
+        if isinstance(stream, list) and stream
+        else stream
+        for stream in (streams if isinstance(streams, list) else [])
     ]
     if not names or not all(isinstance(name, str) for name in names):
         raise HrfError(f"{collection.source}: core:streams: must list the recordings by name")
@@ -206,7 +208,7 @@ def read_sigmf(path: Path, kind: str, source: str, rate_hz: float, scratch: Scra
     home: Folder | Archive
     if kind in ("tar", "sigmf-zip"):
         home = Archive(path, kind == "sigmf-zip", source, scratch)
-        collections = [own for name, own in home.members.items() if name.endswith(COLLECTION)]
+        collections = [member for name, member in home.members.items() if name.endswith(COLLECTION)]
         names = sorted((name for name in home.members if name.endswith(META)), key=natural_key)
         if not names:
             raise HrfError(f"{source}: it is an archive, but holds no {META} file")

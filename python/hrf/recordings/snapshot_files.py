@@ -35,8 +35,8 @@ class SnapshotFiles:
         self.layout = self._accumulator.station
         """The station whose sub-bands the items have."""
         self.is_unsplit = any(
-            len(station.subbands_hz(b)) > len(self.layout.subbands_hz(own))
-            for b, own in zip(station.bands, self.layout.bands, strict=True)
+            len(station.subbands_hz(b)) > len(self.layout.subbands_hz(laid_out))
+            for b, laid_out in zip(station.bands, self.layout.bands, strict=True)
         )
         if self.is_unsplit and any(station.subbands_needed(band) > 1 for band in station.bands):
             warn(
@@ -66,7 +66,7 @@ class SnapshotFiles:
         """Each band's snapshots, a batch of frames at a time."""
         for file in self._given.files:
             with self._opened(file) as arrays:
-                values = sum(math.prod(own.shape[len(own.shape) > 2 :]) for own in arrays)
+                values = sum(math.prod(stored.shape[len(stored.shape) > 2 :]) for stored in arrays)
                 # MATLAB puts the frames fastest, so each batch takes a pass over the whole file.
                 most_values = _BATCH_VALUES * (4 if file.kind == "mat" else 1)
                 count = min(max(most_values // values, 1), 256)

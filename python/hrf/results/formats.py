@@ -22,9 +22,9 @@ def tracks_and_targets(result: Result) -> list[TargetEstimate | Track]:
     followed = {track.target for track in result.tracks}
     paths: list[TargetEstimate | Track] = [
         *result.tracks,
-        *(own for index, own in enumerate(result.targets) if index not in followed),
+        *(target for index, target in enumerate(result.targets) if index not in followed),
     ]
-    return sorted(paths, key=lambda own: own.angle_deg)
+    return sorted(paths, key=lambda source: source.angle_deg)
 
 
 def further_angles(path: TargetEstimate | Track | UserEstimate, with_bar: bool = False) -> str:
@@ -117,10 +117,10 @@ class CsvFormat:
 
     def text(self, result: Result) -> str:
         paths: list[tuple[str, str | None, object]] = [
-            *(("target", " ".join(own.bands), own) for own in result.targets),
-            *(("image", " ".join(own.bands), own) for own in result.images),
-            *(("user", own.band, own) for own in result.users),
-            *(("track", None, own) for own in result.tracks or ()),
+            *(("target", " ".join(target.bands), target) for target in result.targets),
+            *(("image", " ".join(image.bands), image) for image in result.images),
+            *(("user", user.band, user) for user in result.users),
+            *(("track", None, track) for track in result.tracks or ()),
         ]
         buffer = io.StringIO()
         writer = csv.writer(buffer, lineterminator="\n")

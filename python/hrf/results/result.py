@@ -182,9 +182,9 @@ _PARTS = {
 @cache
 def _field_names(kind: Any) -> tuple[frozenset[str], frozenset[str]]:
     """All of them, and those that hold tuples."""
-    own = fields(kind)
-    return frozenset(each.name for each in own), frozenset(
-        each.name for each in own if str(each.type).startswith("tuple")
+    declared = fields(kind)
+    return frozenset(each.name for each in declared), frozenset(
+        each.name for each in declared if str(each.type).startswith("tuple")
     )
 
 
@@ -195,7 +195,7 @@ def _build(kind: Any, record: dict[str, Any]) -> Any:
     for key in sequences.intersection(record) if sequences else ():
         if (value := record[key]) is not None:
             part = _PARTS.get(key)
-            record[key] = tuple([_build(part, own) for own in value] if part else value)
+            record[key] = tuple([_build(part, entry) for entry in value] if part else value)
     # A frozen class's own __init__ takes longer than estimating the frame does.
     made = object.__new__(kind)
     object.__setattr__(made, "__dict__", record)

@@ -26,8 +26,8 @@ class Summary:
         if result.time_s is not None:
             self._times_s.add(result.time_s)
         for user in result.users:
-            own = self._users[user.band]
-            own.note(user, own.angles_deg.mean, result.trusted)
+            source = self._users[user.band]
+            source.note(user, source.angles_deg.mean, result.trusted)
         self._trails.add(result.targets, result.trusted)
 
     def _shown_deg(self, angle_deg: float) -> float:
@@ -55,11 +55,11 @@ class Summary:
         if not self.frames:
             return "No frames.\n"
         lasting = sorted(
-            self._trails.lasting(), key=lambda own: self._shown_deg(own.angles_deg.mean)
+            self._trails.lasting(), key=lambda tracklet: self._shown_deg(tracklet.angles_deg.mean)
         )
         rows: list[tuple[str, Source]] = [
-            *((f"target {number}", own) for number, own in enumerate(lasting, start=1)),
-            *((f"user {band}", own) for band, own in self._users.items()),
+            *((f"target {number}", tracklet) for number, tracklet in enumerate(lasting, start=1)),
+            *((f"user {band}", source) for band, source in self._users.items()),
         ]
         span_s = self._times_s.high - self._times_s.low
         over = f" over {span_s:.4g} s" if span_s > 0 else ""
@@ -69,10 +69,12 @@ class Summary:
             lines.append(
                 f"{'degrees':<{width}} {'angle':>8} {'spread':>7} {self._unit + 's':>7} trusted"
             )
-            lines += [f"{name:<{width}} {self._row(own)}" for name, own in rows]
+            lines += [f"{name:<{width}} {self._row(source)}" for name, source in rows]
         if not lasting:
             lines.append("No lasting target.")
-        if brief := self._trails.detections - sum(own.angles_deg.count for own in lasting):
+        if brief := self._trails.detections - sum(
+            tracklet.angles_deg.count for tracklet in lasting
+        ):
             lines.append(f"{_count(brief, 'detection')} did not last.")
         lines += [
             f"warning {code}: {_count(count, self._unit)}"

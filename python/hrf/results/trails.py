@@ -37,14 +37,14 @@ class Series:
         self._squares += change * (value - self.mean)
         self.last, self.low, self.high = value, min(self.low, value), max(self.high, value)
 
-    def absorb(self, other: "Series", shift: float = 0) -> None:
-        if other.count:
-            change, total = other.mean + shift - self.mean, self.count + other.count
-            self._squares += other._squares + change**2 * self.count * other.count / total
-            self._steps += other._steps
-            self.mean += change * other.count / total
-            self.low = min(self.low, other.low + shift)
-            self.high = max(self.high, other.high + shift)
+    def absorb(self, series: "Series", shift: float = 0) -> None:
+        if series.count:
+            change, total = series.mean + shift - self.mean, self.count + series.count
+            self._squares += series._squares + change**2 * self.count * series.count / total
+            self._steps += series._steps
+            self.mean += change * series.count / total
+            self.low = min(self.low, series.low + shift)
+            self.high = max(self.high, series.high + shift)
             self.count = total
 
     @property
@@ -135,21 +135,23 @@ class _Trail(Source):
         self._hits, self.last_frame = self.hits(frame) | 1, frame
         self.note(target, expected_deg, trusted)
 
-    def absorb(self, other: "_Trail", frame: int) -> None:
-        turns = round((self.angles_deg.mean - other.angles_deg.mean) / 360)
-        self.angles_deg.absorb(other.angles_deg, 360 * turns)
-        self.ranges_m.absorb(other.ranges_m)
-        self.trusted += other.trusted
-        self.first_frame = min(self.first_frame, other.first_frame)
-        self._gates_deg += other._gates_deg
-        self._hits |= other.hits(frame)
+    def absorb(self, tracklet: "_Trail", frame: int) -> None:
+        turns = round((self.angles_deg.mean - tracklet.angles_deg.mean) / 360)
+        self.angles_deg.absorb(tracklet.angles_deg, 360 * turns)
+        self.ranges_m.absorb(tracklet.ranges_m)
+        self.trusted += tracklet.trusted
+        self.first_frame = min(self.first_frame, tracklet.first_frame)
+        self._gates_deg += tracklet._gates_deg
+        self._hits |= tracklet.hits(frame)
 
-    def takes_turns_with(self, other: "_Trail", frame: int) -> bool:
+    def takes_turns_with(self, tracklet: "_Trail", frame: int) -> bool:
         """Whether the two were never seen together, and between them are seen often."""
-        if frame - max(self.first_frame, other.first_frame) >= _RECENT_FRAMES:
+        if frame - max(self.first_frame, tracklet.first_frame) >= _RECENT_FRAMES:
             return False
-        own, others = self.hits(frame), other.hits(frame)
-        return others > 0 and not own & others and (own | others).bit_count() >= _STEADY_HITS
+        our_hits, others = self.hits(frame), tracklet.hits(frame)
+        return (
+            others > 0 and not our_hits & others and (our_hits | others).bit_count() >= _STEADY_HITS
+        )
 
     def stands_out(self, others_a_frame_deg: float) -> bool:
         """From what it would collect if the other detections fell anywhere at random."""
@@ -205,28 +207,31 @@ class Trails:
             if index not in owners:
                 self._new_trail(target).follow(target, frame, trusted)
 
-    def _join(self, trail: _Trail, other: _Trail) -> None:
-        trail.absorb(other, self.frames)
-        self._trails.remove(other)
+    def _join(self, trail: _Trail, absorbed: _Trail) -> None:
+        trail.absorb(absorbed, self.frames)
+        self._trails.remove(absorbed)
 
     def _join_to_the_lost(self, trail: _Trail) -> None:
         """A target that turns up where a lost one has been is taken for that one."""
         lost = [
-            own
-            for own in self._trails
-            if own.has_been_steady
-            and own.last_frame < trail.first_frame
-            and own.has_been_at(trail.first_target)
+            candidate
+            for candidate in self._trails
+            if candidate.has_been_steady
+            and candidate.last_frame < trail.first_frame
+            and candidate.has_been_at(trail.first_target)
         ]
         if lost:
-            self._join(trail, max(lost, key=lambda own: own.angles_deg.count))
+            self._join(trail, max(lost, key=lambda candidate: candidate.angles_deg.count))
 
     def _new_trail(self, target: TargetEstimate) -> _Trail:
         if len(self._trails) >= _MOST_TRAILS:
             self._trails.remove(
                 min(
                     self._trails,
-                    key=lambda own: (own.hits(self.frames) % 16 > 0, own.angles_deg.count),
+                    key=lambda candidate: (
+                        candidate.hits(self.frames) % 16 > 0,
+                        candidate.angles_deg.count,
+                    ),
                 )
             )
         self._trails.append(_Trail(target, self.frames))
@@ -234,7 +239,7 @@ class Trails:
 
     def lasting(self) -> list[_Trail]:
         found, unexplained = [], self.detections
-        for trail in sorted(self._trails, key=lambda own: -own.angles_deg.count):
+        for trail in sorted(self._trails, key=lambda candidate: -candidate.angles_deg.count):
             others = unexplained - trail.angles_deg.count
             if trail.lasts(self.frames) and trail.stands_out(others / self.frames / self._view_deg):
                 found.append(trail)

@@ -50,8 +50,8 @@ def default_scene(station: Station) -> Scene:
     low, high = _clear_view_deg(station)
     free_deg = np.round(low + (high - low) * np.linspace(1 / 3, 0.05, len(station.uplinks)), 1)
     users = [
-        User(band.name, float(own) if band.angle_deg is None else band.angle_deg, range_m)
-        for band, own in zip(station.uplinks, free_deg, strict=True)
+        User(band.name, float(place_deg) if band.angle_deg is None else band.angle_deg, range_m)
+        for band, place_deg in zip(station.uplinks, free_deg, strict=True)
     ]
 
     def clearance_deg(angle_deg: float) -> float:

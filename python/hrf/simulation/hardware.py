@@ -83,7 +83,8 @@ class Hardware:
         station, faults = self._station, self._faults
         frequencies_hz = self._frequencies_hz[band.name]
         places = [
-            (own.angle_deg, own.elevation_deg, getattr(own, "range_m", math.inf)) for own in sources
+            (source.angle_deg, source.elevation_deg, getattr(source, "range_m", math.inf))
+            for source in sources
         ]
         angles_deg, up_deg, range_m = np.array(places, float).reshape(-1, 3).T[..., None, None]
         if faults.angular_spread_deg:

@@ -232,7 +232,7 @@ class Propagation:
             # phase would drift at the array's centre, and add to the Doppler shift.
             is_steered = not user, not self.scene.impairments.near_field  # out, and back
             for mirror in itertools.compress(by, is_steered):
-                now, first = (own.seen_in(mirror) for own in (motion, Motion.of(target, 0)))
+                now, first = (state.seen_in(mirror) for state in (motion, Motion.of(target, 0)))
                 drift_m = self._centre_m @ (now.direction - first.direction)
                 gain *= cmath.exp(-2j * math.pi * drift_m / self._wavelength_m(band))
         way = out_m + back_m, out_mps + back_mps
@@ -247,9 +247,14 @@ class Propagation:
 
     def paths(self, band: Band, time_s: float) -> list[Path]:
         user = self.users.get(band.name)
-        scatterers = [*enumerate(self.scene.targets), *((None, own) for own in self.scene.clutter)]
+        scatterers = [
+            *enumerate(self.scene.targets),
+            *((None, scatterer) for scatterer in self.scene.clutter),
+        ]
         echoes = [
-            self.echo(band, own, time_s, index) for index, own in scatterers if self.sees(band, own)
+            self.echo(band, scatterer, time_s, index)
+            for index, scatterer in scatterers
+            if self.sees(band, scatterer)
         ]
         return [self._direct(band, user), *echoes] if user else echoes
 
@@ -259,9 +264,9 @@ class Propagation:
         for mirror in self._mirrors:
             if user and mirror.joins(*ends_m):
                 paths.append(self._direct(band, user, mirror))
-            for target in (own for own in self.scene.targets if self.sees(band, own)):
+            for target in (each for each in self.scene.targets if self.sees(band, each)):
                 place_m = Motion.of(target, time_s).position_m
-                out, back = ([None] + [mirror] * mirror.joins(own, place_m) for own in ends_m)
+                out, back = ([None] + [mirror] * mirror.joins(end_m, place_m) for end_m in ends_m)
                 ways = itertools.product(out, back)
                 paths += [self.echo(band, target, time_s, by=by) for by in ways if any(by)]
         return paths

@@ -48,5 +48,5 @@ class Relay(Simulator):
         user = self._signals.propagation.users[uplink.name]
         heard = self._signals.heard_by(user, self._scene_time_s(frame), self._given[downlink])
         rng = np.random.default_rng([self._seed, 2, frame])
-        at_user = self._at_user.render(frame, [(downlink, own) for own in heard], rng)[:1]
+        at_user = self._at_user.render(frame, [(downlink, arrival) for arrival in heard], rng)[:1]
         return np.concatenate([next(self._at_array), at_user])

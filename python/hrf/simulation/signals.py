@@ -47,13 +47,18 @@ class Signals:
             find_band(name, "band_noise_db"): db
             for name, db in scene.impairments.band_noise_db.items()
         }
-        self._interferers = [(find_band(own.band, "interferer"), own) for own in scene.interferers]
+        self._interferers = [
+            (find_band(interferer.band, "interferer"), interferer)
+            for interferer in scene.interferers
+        ]
         lengths = np.array(self.ofdm.cp_lengths) + self.ofdm.fft_size
         self.symbol_starts = np.concatenate([[0], np.cumsum(lengths)])
         times_s = np.concatenate([[0], self.ofdm.symbol_ends_s(self.rate_hz)])
         self._wall_points = scattering_points(scene, rng)
         self.pilots = {band.name: band_pilots(band) for band in station.bands}
-        self._band_times_s = {own.name: times_s[list(own.symbols), None] for own in station.bands}
+        self._band_times_s = {
+            band.name: times_s[list(band.symbols), None] for band in station.bands
+        }
         self._diffuse: dict[str, Complexes] = {}
         if scene.walls and scene.sources != "physical":
             raise HrfError(f'{scene.source}: wall: needs sources = "physical"')
@@ -105,7 +110,7 @@ class Signals:
 
     def _by_walls(self, band: Band, time_s: float, rng: np.random.Generator) -> Complexes:
         if (diffuse := self._diffuse.get(band.name)) is None:
-            paths = [self.propagation.echo(band, own, 0) for own in self._wall_points]
+            paths = [self.propagation.echo(band, point, 0) for point in self._wall_points]
             diffuse = self._diffuse[band.name] = self._channel(
                 band, paths, np.random.default_rng(0)
             )
@@ -130,10 +135,10 @@ class Signals:
         leakage_db = self.scene.impairments.leakage_db
         if leakage_db is not None and not band.uplink:
             found.append(Arrival(self.hardware.leakage(band), 10 ** (leakage_db / 20) * sent))
-        for own_band, own in self._interferers:
-            if own_band is band:
-                waveform = 10 ** (own.snr_db / 20) * gaussian(rng, *sent.shape)
-                found.append(Arrival(self.hardware.responses(band, [own], rng)[0], waveform))
+        for jammed_band, interferer in self._interferers:
+            if jammed_band is band:
+                waveform = 10 ** (interferer.snr_db / 20) * gaussian(rng, *sent.shape)
+                found.append(Arrival(self.hardware.responses(band, [interferer], rng)[0], waveform))
         if extra := max(10 ** (self._raised_db.get(band, 0) / 10) - 1, 0):
             noise = self.hardware.noise(rng, *sent.shape)
             found.append(Arrival(noise, np.full(sent.shape, extra**0.5)))
@@ -146,8 +151,8 @@ class Signals:
         paths = self.propagation.paths(uplink, time_s)
         sender = User(downlink.name, 0, frequency_offset_hz=-user.frequency_offset_hz)
         return [
-            Arrival(flat, sent * self._gains(downlink, own), own.delay_s, sender)
-            for own in paths + self.propagation.mirrored_paths(uplink, time_s)
+            Arrival(flat, sent * self._gains(downlink, path), path.delay_s, sender)
+            for path in paths + self.propagation.mirrored_paths(uplink, time_s)
         ]
 
     def delayed(self, band: Band, arrival: Arrival) -> Complexes:

@@ -86,7 +86,7 @@ class Simulator:
     def truth(self, frame: int = 0) -> Truth:
         motions = sorted(self._motions(frame), key=lambda motion: motion.angle_deg)
         by_band = self._signals.propagation.users
-        users = [by_band[own.name] for own in self.station.uplinks if own.name in by_band]
+        users = [by_band[uplink.name] for uplink in self.station.uplinks if uplink.name in by_band]
         return Truth(
             frame=frame,
             time_s=self._time_s(frame),
@@ -102,10 +102,10 @@ class Simulator:
     def bound(self, frame: int = 0, *, known_users: bool = False, use: str = "hybrid") -> Bound:
         """The CRB for that frame's waveforms, on a perfect array. Targets ascend by angle."""
         motions, by_band = self._motions(frame), self._signals.propagation.users
-        users = [by_band.get(own.name, User(own.name, 0)) for own in self.station.uplinks]
+        users = [by_band.get(uplink.name, User(uplink.name, 0)) for uplink in self.station.uplinks]
         targets_deg, users_deg = (
-            [own.angle_deg for own in motions],
-            [own.angle_deg for own in users],
+            [motion.angle_deg for motion in motions],
+            [user.angle_deg for user in users],
         )
         covariances = {}
         for band, (sent, arrivals) in self._draw(frame)[0].items():
@@ -122,8 +122,8 @@ class Simulator:
             source_covariances=covariances,
             known_users=known_users,
             use=use,
-            elevations_deg=[own.elevation_deg for own in motions]
-            + [own.elevation_deg for own in users],
+            elevations_deg=[motion.elevation_deg for motion in motions]
+            + [user.elevation_deg for user in users],
         )
         order, ups_deg = np.argsort(targets_deg), found.targets_elevation_std_deg
         return replace(
@@ -166,7 +166,7 @@ class Simulator:
                 ):
                     sent = np.where(pilots != 0, pilots, 1)
                 signal = sum(
-                    own.response * (self._signals.delayed(band, own) / sent) for own in arrivals
+                    path.response * (self._signals.delayed(band, path) / sent) for path in arrivals
                 )
                 found[band.name].append((signal + noise).astype(np.complex64))
         return {name: np.array(arrays) for name, arrays in found.items()}
@@ -189,17 +189,24 @@ class Simulator:
         return self._rendered(draw, frames)
 
     def _rendered(self, draw: Callable[[int], Drawn], frames: int | None) -> Iterator[Complexes]:
-        modulators = {own: Modulator(self._signals) for own in self.station.carriers_hz}
+        modulators = {
+            carrier_hz: Modulator(self._signals) for carrier_hz in self.station.carriers_hz
+        }
         losses, lost_so_far = [], 0
         for sample, lost in sorted(self.scene.impairments.gaps):
             losses.append((sample + lost_so_far, sample + lost_so_far + lost))
             lost_so_far += lost
         for frame in itertools.islice(itertools.count(), frames):
             bands, rng = draw(frame)
-            arrivals: dict[float, list[tuple[Band, Arrival]]] = {own: [] for own in modulators}
+            arrivals: dict[float, list[tuple[Band, Arrival]]] = {
+                carrier_hz: [] for carrier_hz in modulators
+            }
             for band, (_, found) in bands.items():
-                arrivals[self.station.carrier_of(band)] += [(band, own) for own in found]
-            groups = [modulators[own].render(frame, arrivals[own], rng) for own in modulators]
+                arrivals[self.station.carrier_of(band)] += [(band, path) for path in found]
+            groups = [
+                modulators[carrier_hz].render(frame, arrivals[carrier_hz], rng)
+                for carrier_hz in modulators
+            ]
             samples = np.concatenate(groups) if len(groups) > 1 else groups[0]
             first, end = self._timing.span(frame)
             cut = [

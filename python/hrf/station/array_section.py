@@ -89,7 +89,7 @@ class ArraySection:
             self.refuse(
                 "rows", f"{rows} of {columns} are over the limit of {MAX_ELEMENTS} elements"
             )
-        row_keys = [own for own in _PANEL_KEYS[2:] if own in self.keys] or [key]
+        row_keys = [name for name in _PANEL_KEYS[2:] if name in self.keys] or [key]
         if len(row_keys) > 1:
             self.refuse("row_spacing_m", "give it or row_spacing_wavelengths, not both")
         row, column = np.divmod(np.arange(columns * rows), columns)
@@ -101,9 +101,9 @@ class ArraySection:
         """(element, 3)."""
         key, count = self._size_key(), self.keys.get("elements")
         if key == "positions_m":
-            if len({len(own) for own in self.keys[key]}) > 1:
+            if len({len(position) for position in self.keys[key]}) > 1:
                 self.refuse(key, "some have a z and some have none")
-            places_m = np.array([[*own, 0][:3] for own in self.keys[key]], dtype=float)
+            places_m = np.array([[*position, 0][:3] for position in self.keys[key]], dtype=float)
             if len(np.unique(places_m, axis=0)) < len(places_m):
                 self.refuse(key, "two elements are in the same place")
         elif self.keys["kind"] == "ura":
@@ -159,8 +159,8 @@ class ArraySection:
     ) -> tuple[Response, ...]:
         """`files` and `frequencies_hz` have what each carrier's bands say, if anything."""
         keys = response_keys(self.keys, self.source)
-        named = {own: names for own, names in files.items() if names}
-        stated_hz = {own: value for own, value in frequencies_hz.items() if value}
+        named = {each_hz: names for each_hz, names in files.items() if names}
+        stated_hz = {each_hz: value for each_hz, value in frequencies_hz.items() if value}
         if "response_frequency_hz" in self.keys:
             stated_hz.setdefault(self.carrier_hz, self.keys["response_frequency_hz"])
         if not named and "response" not in self.keys:
@@ -172,23 +172,25 @@ class ArraySection:
             return ()
 
         def opened(names: list[str], carrier_hz: float) -> ResponseFile:
-            return ResponseFile([folder / own for own in names], keys, places_m, view, carrier_hz)
+            return ResponseFile([folder / name for name in names], keys, places_m, view, carrier_hz)
 
-        serving = {own: opened(names, own) for own, names in named.items()}
+        serving = {each_hz: opened(names, each_hz) for each_hz, names in named.items()}
         if "response" in self.keys:
             shared = opened(self.keys["response"], self.carrier_hz)
-            covered = [own for own in files if shared.covers(own) or own in stated_hz]
+            covered = [
+                each_hz for each_hz in files if shared.covers(each_hz) or each_hz in stated_hz
+            ]
             # Where no band uses the radio's own carrier, the file need not hold it.
             is_needed = self.carrier_hz in files or not covered
-            for own in [self.carrier_hz] * is_needed + covered:
-                serving.setdefault(own, shared)
-        for own in files:
-            if all(abs(own / other - 1) > SAME_FREQUENCY for other in serving):
+            for band_hz in [self.carrier_hz] * is_needed + covered:
+                serving.setdefault(band_hz, shared)
+        for band_hz in files:
+            if all(abs(band_hz / served_hz - 1) > SAME_FREQUENCY for served_hz in serving):
                 warn(
-                    f"{self.source}: array.response: none is for {own:.10g} Hz, so the nearest "
+                    f"{self.source}: array.response: none is for {band_hz:.10g} Hz, so the nearest "
                     "stands in; give that band a response of its own"
                 )
-        found = tuple(file.at(own, stated_hz.get(own)) for own, file in serving.items())
+        found = tuple(file.at(each_hz, stated_hz.get(each_hz)) for each_hz, file in serving.items())
         for response in found:
             self._check_cover(response, view)
         return found

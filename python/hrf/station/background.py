@@ -46,7 +46,9 @@ class Background:
         again = f"learn it again with {station.source}"
         if abs(self.carrier_hz / station.carrier_hz - 1) > 1e-6:
             raise HrfError(f"{self.source}: carrier_hz: it is for {self.carrier_hz:g} Hz; {again}")
-        name = next((own for own in self.covariances if own.casefold() == band.name.casefold()), "")
+        name = next(
+            (stored for stored in self.covariances if stored.casefold() == band.name.casefold()), ""
+        )
         is_implied = station.ofdm is not None and station.ofdm.is_implied
         if not name or (self.subcarriers[name] != band.subcarriers and not is_implied):
             raise HrfError(f"{self.source}: it lacks band {band.name}'s subcarriers; {again}")
@@ -60,13 +62,13 @@ class Background:
     def for_subbands(self, station: Station, band: Band) -> _Matrices:
         """One covariance for each of the band's sub-bands."""
         parts = self._parts(station, band)
-        sizes = [len(own) for own in station.subbands_hz(band)]
+        sizes = [len(subband) for subband in station.subbands_hz(band)]
         columns = np.array_split(np.arange(sum(sizes)), len(parts))
-        part_of = np.repeat(np.arange(len(parts)), [len(own) for own in columns])
+        part_of = np.repeat(np.arange(len(parts)), [len(group) for group in columns])
         if sum(sizes) < len(parts):
             return parts.mean(axis=0, keepdims=True)
         return np.array(
-            [parts[own].mean(axis=0) for own in np.split(part_of, np.cumsum(sizes)[:-1])]
+            [parts[members].mean(axis=0) for members in np.split(part_of, np.cumsum(sizes)[:-1])]
         )
 
     def applied_to(self, station: Station) -> Station:

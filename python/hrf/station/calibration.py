@@ -80,13 +80,13 @@ class Calibration:
 
     def at(self, carrier_hz: float) -> "Calibration | None":
         return next(
-            (own for own in self.parts if abs(own.carrier_hz / carrier_hz - 1) <= 1e-5), None
+            (part for part in self.parts if abs(part.carrier_hz / carrier_hz - 1) <= 1e-5), None
         )
 
     def corrections(self, offsets_hz: ArrayLike) -> NDArray[np.complex64]:
         """(channel, offset) factors that undo the responses, at offsets from the carrier."""
         gain_db, phase_deg, delay_s = np.array(
-            [list(asdict(own).values()) for own in self.channels]
+            [list(asdict(channel).values()) for channel in self.channels]
         ).T[..., None]
         turn_rad = 2 * np.pi * delay_s * np.asarray(offsets_hz) - np.radians(phase_deg)
         return (10 ** (-gain_db / 20) * np.exp(1j * turn_rad)).astype(np.complex64)
@@ -99,7 +99,7 @@ class Calibration:
 
     def _content(self) -> dict[str, Any]:
         content = asdict(replace(self, response=None, further=()))
-        content["further"] = [own._content() for own in self.further]
+        content["further"] = [part._content() for part in self.further]
         if self.response:
             level = self.response.values[0].round(6)
             content["response"] = {
@@ -109,18 +109,18 @@ class Calibration:
             }
         optional = ("response", "sweep", "further")
         return {
-            key: own
-            for key, own in content.items()
-            if key != "source" and (own or key not in optional)
+            key: value
+            for key, value in content.items()
+            if key != "source" and (value or key not in optional)
         }
 
     def check_against(self, station: Station) -> None:
-        missing = [own for own in station.carriers_hz if not self.at(own)]
+        missing = [each_hz for each_hz in station.carriers_hz if not self.at(each_hz)]
         if len(missing) == len(station.carriers_hz):
             self._check_carrier(station.on_carrier(missing[0]))
         for carrier_hz in station.carriers_hz:
-            if own := self.at(carrier_hz):
-                own._check_carrier(station.on_carrier(carrier_hz))
+            if part := self.at(carrier_hz):
+                part._check_carrier(station.on_carrier(carrier_hz))
             else:
                 warn(
                     f"{self.source}: carrier_hz: it has nothing for {carrier_hz:.10g} Hz, so those "
@@ -170,8 +170,8 @@ def _finite(value: float) -> float:
 def joined(calibrations: Sequence[Calibration]) -> Calibration:
     """With each carrier's from the first that has one."""
     parts: list[Calibration] = []
-    for part in (part for own in calibrations for part in own.parts):
-        if not any(own.at(part.carrier_hz) for own in parts):
+    for part in (part for calibration in calibrations for part in calibration.parts):
+        if not any(kept.at(part.carrier_hz) for kept in parts):
             parts.append(part)
     return replace(parts[0], further=tuple(parts[1:]))
 
@@ -196,10 +196,10 @@ def _calibration_in(data: dict[str, Any], source: str) -> Calibration:
     gains_db, rate_hz = data["receiver_gains_db"], data["sample_rate_hz"]
     round_trip_s, phases_deg = data["round_trip_s"], data.get("transmit_phases_deg")
     channels = tuple(
-        ChannelResponse(**{key: _finite(value) for key, value in dict(own).items()})
-        for own in data["channels"]
+        ChannelResponse(**{key: _finite(value) for key, value in dict(entry).items()})
+        for entry in data["channels"]
     )
-    if any(abs(own.gain_db) > 100 for own in channels):
+    if any(abs(channel.gain_db) > 100 for channel in channels):
         raise ValueError("gain_db is out of range")
     carrier_hz, response, sweep = (
         _finite(data["carrier_hz"]),
@@ -207,7 +207,8 @@ def _calibration_in(data: dict[str, Any], source: str) -> Calibration:
         data.get("sweep"),
     )
     scores: Any = {
-        key: tuple(own) if isinstance(own, list) else own for key, own in dict(sweep or {}).items()
+        key: tuple(value) if isinstance(value, list) else value
+        for key, value in dict(sweep or {}).items()
     }
     return Calibration(
         source=source,
@@ -231,7 +232,7 @@ def load_calibration(calibration: Calibration | PathLike) -> Calibration:
     with read_format(Path(calibration), _FORMAT, "hrf calibrate") as data:
         return joined(
             [
-                _calibration_in(dict(own), str(calibration))
-                for own in (data, *data.get("further", ()))
+                _calibration_in(dict(section), str(calibration))
+                for section in (data, *data.get("further", ()))
             ]
         )

@@ -45,7 +45,7 @@ def _manifold(places_m: Places, responses: tuple["Response", ...]) -> Any:
     config = native.array_config(
         positions_m=padded_m[:, :2].tolist(),
         heights_m=padded_m[:, 2:].ravel().tolist(),
-        responses=[kernel_table(own, places_m) for own in responses],
+        responses=[kernel_table(response, places_m) for response in responses],
     )
     return native.manifold(config, [1.0])
 
@@ -142,8 +142,8 @@ def is_uniform_line(positions_m: ArrayLike) -> bool:
 def places_m(paths: Iterable[Any]) -> Floats:
     """A row of x and a row of y, for the targets, users or tracks that have a range."""
     ranged = [
-        own.range_m * direction_in_space(own.angle_deg, own.elevation_deg or 0)[:2]
-        for own in paths
-        if own.range_m is not None
+        path.range_m * direction_in_space(path.angle_deg, path.elevation_deg or 0)[:2]
+        for path in paths
+        if path.range_m is not None
     ]
     return np.reshape(ranged, (-1, 2)).T

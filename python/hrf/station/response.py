@@ -112,14 +112,16 @@ def misreadings(
             "the angles count from +x, mirrored; add 90 to each": angles_deg + 90,
             "the angles count from -x; take 90 from each": angles_deg - 90,
         }
-        others = {cause: (own, elevations_deg, values) for cause, own in turned.items()} | others
-    return {cause: misfit(places_m, frequency_hz, *own) for cause, own in others.items()}
+        others = {
+            cause: (changed_deg, elevations_deg, values) for cause, changed_deg in turned.items()
+        } | others
+    return {cause: misfit(places_m, frequency_hz, *reading) for cause, reading in others.items()}
 
 
 def refuse_misreadings(as_given: float, misfits: dict[str, float], where: str) -> None:
     """If another reading makes the values far more like the ideal ones."""
     if fits_far_better(least := min(misfits.values()), as_given):
-        causes = [cause for cause, own in misfits.items() if not fits_far_better(least, own)]
+        causes = [cause for cause, value in misfits.items() if not fits_far_better(least, value)]
         raise HrfError(f"{where}: it does not match the array: {'; or '.join(causes[:3])}")
 
 

@@ -66,11 +66,11 @@ def _decibels(field: Any, reference: Any) -> float:
 
 
 def ask_for_axes(patterns: PatternSet, fields: Fields) -> HrfError:
-    powers = sum(np.sum(np.abs(own) ** 2, axis=1) for own in fields.by_polarisation.values())
+    powers = sum(np.sum(np.abs(field) ** 2, axis=1) for field in fields.by_polarisation.values())
     # The samples crowd towards the poles.
     powers = powers * np.abs(np.sin(np.radians(fields.directions_deg[:, 1])))
     mean = powers @ unit_vectors(fields.directions_deg) / (powers.sum() + 1e-300)
-    axis = max(AXES, key=lambda own: AXES[own] @ mean)
+    axis = max(AXES, key=lambda name: AXES[name] @ mean)
     return HrfError(
         f"{patterns.source}: {patterns.form} counts theta and phi about axes of its own; set "
         'response_forward to the one that points to 0 degrees, such as "+z", and response_up to '
@@ -83,14 +83,14 @@ def choose_polarisation(reading: Reading, stated: str | None, view: View) -> str
     if choices == [""] or stated in choices or (len(choices) == 1 and not stated):
         return stated if stated in choices else choices[0]
     seen = in_view(reading, view)
-    choices = [own for own in choices if own]
+    choices = [choice for choice in choices if choice]
     if stated:
         raise HrfError(
             f"{source}: response_polarisation: it has no {stated!r} field; "
             + suggest(stated, choices)
         )
-    sizes = {own: np.linalg.norm(replace(seen, polarisation=own).field) for own in choices}
-    strongest = next(own for own in choices if sizes[own] >= 0.999 * max(sizes.values()))
+    sizes = {choice: np.linalg.norm(replace(seen, polarisation=choice).field) for choice in choices}
+    strongest = next(choice for choice in choices if sizes[choice] >= 0.999 * max(sizes.values()))
     raise HrfError(
         f"{source}: it holds more than one polarisation; set response_polarisation to that of the "
         f"sources: {', '.join(choices)}. The strongest in view is {strongest}"
@@ -100,15 +100,15 @@ def choose_polarisation(reading: Reading, stated: str | None, view: View) -> str
 def check_places(reading: Reading) -> None:
     """Of a file that says where its elements stand."""
 
-    def apart_m(own: Reading) -> float:
-        offsets_m = centred(replace(own, phase_centre="file").origins_m - own.places_m)
+    def apart_m(candidate: Reading) -> float:
+        offsets_m = centred(replace(candidate, phase_centre="file").origins_m - candidate.places_m)
         return float(np.linalg.norm(offsets_m, axis=1).max())
 
     most_m = _SAME_PLACE_WAVELENGTHS * LIGHT_SPEED_MPS / reading.frequency_hz
     if apart_m(reading) <= most_m:
         return
-    turned = [replace(reading, mounting=own) for own in mountings()]
-    fitting = _by_strength([own for own in turned if apart_m(own) <= most_m])
+    turned = [replace(reading, mounting=mounting) for mounting in mountings()]
+    fitting = _by_strength([candidate for candidate in turned if apart_m(candidate) <= most_m])
     raise HrfError(
         f"{reading.patterns.source}: its elements stand up to {apart_m(reading) * 1e3:.3g} mm from "
         "the station's; "
@@ -123,10 +123,10 @@ def check_places(reading: Reading) -> None:
 def _by_strength(readings: list[Reading]) -> list[Reading]:
     """Those that face the elements' main lobes come first."""
 
-    def strength(own: Reading) -> float:
-        angles_deg, elevations_deg = own.directions_deg
+    def strength(candidate: Reading) -> float:
+        angles_deg, elevations_deg = candidate.directions_deg
         is_ahead = (np.abs(angles_deg) < 46) & (np.abs(elevations_deg) < 5)
-        return float(own.peaks[is_ahead].mean()) if is_ahead.any() else 0
+        return float(candidate.peaks[is_ahead].mean()) if is_ahead.any() else 0
 
     return sorted(readings, key=strength, reverse=True)
 
@@ -150,7 +150,7 @@ def check_strength(reading: Reading, view: View) -> None:
                 f"{source}: with {reading.mounting}, the field in view is {below_db:.0f} dB weaker "
                 "than elsewhere; check those keys"
             )
-    strongest = max(seen.fields.by_polarisation.values(), key=lambda own: np.linalg.norm(own))
+    strongest = max(seen.fields.by_polarisation.values(), key=lambda field: np.linalg.norm(field))
     if (below_db := _decibels(strongest, seen.field)) > _WEAK_DB:
         where = f"{source}: response_polarisation: {reading.polarisation}"
         if not seen.has_field.any():
@@ -161,7 +161,7 @@ def check_strength(reading: Reading, view: View) -> None:
 def _other_readings(whole: Reading, view: View) -> dict[str, float]:
     """The misfit after each likely mistake in a file or a key."""
     seen, found = _heard(in_view(whole, view)), {}
-    if any(own.in_other_unit is not None for own in whole.patterns.patterns):
+    if any(pattern.in_other_unit is not None for pattern in whole.patterns.patterns):
         fields = whole.patterns.fields(whole.fields.frequency_hz, in_other_unit=True)
         cause = "its phases are read in the wrong unit: put rad or deg in the column's name"
         found[f"{cause}, for radians or degrees"] = _misfit(
@@ -180,23 +180,31 @@ def _other_readings(whole: Reading, view: View) -> dict[str, float]:
         # A solver's phi counts anticlockwise, from either axis of the level plane.
         angles_deg, elevations_deg = seen.directions_deg
         found["phi is a solver's: set response_forward and response_up"] = min(
-            misfit(seen.places_m, seen.frequency_hz, own - angles_deg, elevations_deg, seen.values)
-            for own in range(0, 360, 90)
+            misfit(
+                seen.places_m,
+                seen.frequency_hz,
+                start_deg - angles_deg,
+                elevations_deg,
+                seen.values,
+            )
+            for start_deg in range(0, 360, 90)
         )
     if whole.mounting and whole.phase_centre == "array":
         # Only a mounting that moves the elements says anything; the others take another cut.
-        def in_model_m(own: Any) -> Floats:
-            return centred(whole.places_m) @ own.rotation
+        def in_model_m(mounting: Any) -> Floats:
+            return centred(whole.places_m) @ mounting.rotation
 
         moved = [
-            own
-            for own in mountings()
-            if not np.allclose(in_model_m(own), in_model_m(whole.mounting))
+            mounting
+            for mounting in mountings()
+            if not np.allclose(in_model_m(mounting), in_model_m(whole.mounting))
         ]
-        turned = _by_strength([replace(whole, mounting=own) for own in moved])
-        misfits = {str(own.mounting): _misfit(in_view(own, view)) for own in turned}
+        turned = _by_strength([replace(whole, mounting=mounting) for mounting in moved])
+        misfits = {
+            str(candidate.mounting): _misfit(in_view(candidate, view)) for candidate in turned
+        }
         best = next(
-            own for own in misfits if not fits_far_better(min(misfits.values()), misfits[own])
+            name for name in misfits if not fits_far_better(min(misfits.values()), misfits[name])
         )
         found[f"it fits with {best}"] = misfits[best]
         # A cut across a line of elements shows none of their places, though the file holds them.
@@ -212,7 +220,7 @@ def _check_scale(seen: Reading, is_frequency_known: bool) -> None:
     as_given = _misfit(few)
     if as_given < 0.005:  # under 4 degrees of phase
         return
-    misfits = [_misfit(replace(few, frequency_hz=few.frequency_hz * own)) for own in _SCALES]
+    misfits = [_misfit(replace(few, frequency_hz=few.frequency_hz * factor)) for factor in _SCALES]
     scale = _SCALES[np.argmin(misfits)]
     # Coupling also bends the slope a little, but no scale then explains most of the misfit.
     if abs(scale - 1) <= SAME_FREQUENCY or min(misfits) > as_given / 4:

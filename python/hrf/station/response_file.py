@@ -161,7 +161,9 @@ class ResponseFile:
             f"{found.source}: one pattern for all elements has no coupling in it, and so changes "
             "no angle; export each element's pattern within the array"
         )
-        copies = [replace(own, element=str(n)) for n in range(wanted) for own in found.patterns]
+        copies = [
+            replace(pattern, element=str(n)) for n in range(wanted) for pattern in found.patterns
+        ]
         return replace(found, patterns=copies, origins_are_places=False)
 
     def covers(self, frequency_hz: float) -> bool:
@@ -180,7 +182,9 @@ class ResponseFile:
             check_angles(fields.directions_deg[:, 0], f"{self._source}: angle_deg")
         elif not keys.mounting:
             raise checks.ask_for_axes(patterns, fields)
-        origins_m = {tuple(patterns.origins_m.get(own, (0, 0, 0))) for own in patterns.elements}
+        origins_m = {
+            tuple(patterns.origins_m.get(element, (0, 0, 0))) for element in patterns.elements
+        }
         centre = keys.phase_centre or ("file" if len(origins_m) > 1 else "array")
         found = Reading(patterns, fields, frequency_hz, self._places_m, keys.mounting, "", centre)
         if patterns.origins_are_places:
@@ -190,8 +194,8 @@ class ResponseFile:
 
     def _between(self, nearer: Reading, other_hz: float, wanted_hz: float) -> Complexes | None:
         """The ratios at a frequency between two of the file's, if they are alike enough."""
-        other = self._reading(other_hz)
-        if not np.array_equal(other.fields.directions_deg, nearer.fields.directions_deg):
+        farther = self._reading(other_hz)
+        if not np.array_equal(farther.fields.directions_deg, nearer.fields.directions_deg):
             raise HrfError(
                 f"{self._source}: its directions differ between {nearer.frequency_hz:.10g} and "
                 f"{other_hz:.10g} Hz; choose one with response_frequency_hz"
@@ -200,14 +204,14 @@ class ResponseFile:
         def overlaps(first: Complexes, second: Complexes) -> Any:
             return np.mean(first * second.conj(), axis=1, keepdims=True)
 
-        seen = [_unit_ratios(checks.in_view(own, self._view)) for own in (nearer, other)]
+        seen = [_unit_ratios(checks.in_view(reading, self._view)) for reading in (nearer, farther)]
         is_heard = seen[0].any(axis=1) & seen[1].any(axis=1)
         change = 1 - np.sum(np.abs(overlaps(*seen)) ** 2) / max(is_heard.sum(), 1)
         share = (wanted_hz - nearer.frequency_hz) / (other_hz - nearer.frequency_hz)
         # A chord strays from its curve as a parabola does.
         if 4 * share * (1 - share) * change > _MOST_CHANGE:
             return None
-        first, second = _unit_ratios(nearer), _unit_ratios(other)
+        first, second = _unit_ratios(nearer), _unit_ratios(farther)
         # Each frequency has its own common phase in each direction.
         return (1 - share) * first + share * second * np.exp(1j * np.angle(overlaps(first, second)))
 
@@ -215,13 +219,13 @@ class ResponseFile:
         """And the frequencies that they come from."""
         nearest_hz = reading.frequency_hz
         beyond_hz = [
-            own
-            for own in self._patterns.frequencies_hz
-            if (own - wanted_hz) * (nearest_hz - wanted_hz) < 0
+            each_hz
+            for each_hz in self._patterns.frequencies_hz
+            if (each_hz - wanted_hz) * (nearest_hz - wanted_hz) < 0
         ]
         if beyond_hz and abs(wanted_hz / nearest_hz - 1) > 1e-6:
-            other_hz = min(beyond_hz, key=lambda own: abs(own - wanted_hz))
-            pair = " and ".join(f"{own:.10g}" for own in sorted([nearest_hz, other_hz]))
+            other_hz = min(beyond_hz, key=lambda each_hz: abs(each_hz - wanted_hz))
+            pair = " and ".join(f"{each_hz:.10g}" for each_hz in sorted([nearest_hz, other_hz]))
             if (ratios := self._between(reading, other_hz, wanted_hz)) is not None:
                 return ratios, f"between {pair} Hz"
             raise HrfError(
@@ -240,14 +244,16 @@ class ResponseFile:
         """`stated_hz` is the file's frequency that the station wants used for this carrier."""
         wanted_hz, known_hz = stated_hz or carrier_hz, self._patterns.frequencies_hz
         if known_hz and not self.covers(wanted_hz):
-            nearest_hz = min(known_hz, key=lambda own: abs(own - wanted_hz))
+            nearest_hz = min(known_hz, key=lambda each_hz: abs(each_hz - wanted_hz))
             raise HrfError(
                 f"{self._source}: it is for {_listed(known_hz)}, and "
                 f"{'response_frequency_hz' if stated_hz else 'the carrier'} is {wanted_hz:.10g} "
                 f"Hz; export that frequency, or set response_frequency_hz = {nearest_hz:.10g} to "
                 "let that one stand in"
             )
-        reading = self._reading(min(known_hz or [wanted_hz], key=lambda own: abs(own - wanted_hz)))
+        reading = self._reading(
+            min(known_hz or [wanted_hz], key=lambda each_hz: abs(each_hz - wanted_hz))
+        )
         checks.check_strength(reading, self._view)
         ratios, frequencies = self._ratios(reading, wanted_hz)
         if reading.mounting:
@@ -269,7 +275,7 @@ class ResponseFile:
             reading.mounting and f"{reading.mounting.forward} forward and {reading.mounting.up} up",
             f"phases about {centres[reading.phase_centre]}",
         ]
-        read_as = "; ".join(own for own in how if own)
+        read_as = "; ".join(clause for clause in how if clause)
         return Response(
             self._source, carrier_hz, angles_deg, elevations_deg, ratios * ideal, read_as
         )

@@ -37,24 +37,24 @@ class Reading:
     @property
     def polarisations(self) -> list[str]:
         """The file's own, and those that follow from them."""
-        own = self.fields.by_polarisation
-        derived = POLARISATIONS if self.mounting and {"theta", "phi"} <= set(own) else {}
-        return list({**derived, **own})
+        by_name = self.fields.by_polarisation
+        derived = POLARISATIONS if self.mounting and {"theta", "phi"} <= set(by_name) else {}
+        return list({**derived, **by_name})
 
     @cached_property
     def field(self) -> Complexes:
         """(direction, element), with the file's own phases."""
-        own = self.fields.by_polarisation
-        if self.polarisation in own or not self.mounting:
-            return own[self.polarisation]
+        by_name = self.fields.by_polarisation
+        if self.polarisation in by_name or not self.mounting:
+            return by_name[self.polarisation]
         return self.mounting.project(
-            self.fields.directions_deg, own["theta"], own["phi"], self.polarisation
+            self.fields.directions_deg, by_name["theta"], by_name["phi"], self.polarisation
         )
 
     @cached_property
     def peaks(self) -> Floats:
         """Each direction's strongest field, in any of the file's polarisations."""
-        each = [np.abs(own).max(axis=1) for own in self.fields.by_polarisation.values()]
+        each = [np.abs(field).max(axis=1) for field in self.fields.by_polarisation.values()]
         return np.max(each, axis=0)
 
     @cached_property
@@ -68,7 +68,7 @@ class Reading:
         """Where each element's phase is referred to, in the station's axes."""
         if self.phase_centre == "file" and self.mounting:
             given = self.patterns.origins_m
-            origins_m = [given.get(own, np.zeros(3)) for own in self.patterns.elements]
+            origins_m = [given.get(element, np.zeros(3)) for element in self.patterns.elements]
             return np.array(origins_m) @ self.mounting.rotation.T
         return self.places_m * (self.phase_centre == "element")
 
@@ -91,6 +91,8 @@ class Reading:
         fields = replace(
             self.fields,
             directions_deg=self.fields.directions_deg[rows],
-            by_polarisation={name: own[rows] for name, own in self.fields.by_polarisation.items()},
+            by_polarisation={
+                name: field[rows] for name, field in self.fields.by_polarisation.items()
+            },
         )
         return replace(self, fields=fields)

@@ -83,7 +83,9 @@ class Ofdm:
     @property
     def period_symbols(self) -> int:
         """After which the prefixes' lengths repeat."""
-        others = [n for n, own in enumerate(self.cp_lengths) if n and own == self.cp_lengths[0]]
+        others = [
+            n for n, length in enumerate(self.cp_lengths) if n and length == self.cp_lengths[0]
+        ]
         return others[0] if others else self.symbols_per_frame
 
     @property
@@ -138,7 +140,7 @@ class Station:
     def carriers_hz(self) -> tuple[float, ...]:
         """Those in use: the radio's first, and then as the bands name them."""
         used = dict.fromkeys(map(self.carrier_of, self.bands))
-        return tuple(sorted(used, key=lambda own: own != self.carrier_hz))
+        return tuple(sorted(used, key=lambda each_hz: each_hz != self.carrier_hz))
 
     @property
     def channels(self) -> int:
@@ -158,9 +160,9 @@ class Station:
         """Of that carrier's bands and channels alone."""
         first = self.carriers_hz.index(carrier_hz) * self.elements
         bands = [
-            replace(own, carrier_hz=None)
-            for own in self.bands
-            if self.carrier_of(own) == carrier_hz
+            replace(band, carrier_hz=None)
+            for band in self.bands
+            if self.carrier_of(band) == carrier_hz
         ]
         return replace(
             self,
@@ -175,10 +177,10 @@ class Station:
     def responses_in_use(self) -> tuple["Response", ...]:
         """A sweep's takes the place of the station's own."""
         parts = self.calibration.parts if self.calibration else ()
-        learned = {own.carrier_hz: own.response for own in parts if own.response}
+        learned = {part.carrier_hz: part.response for part in parts if part.response}
         return (
             *learned.values(),
-            *(own for own in self.responses if own.carrier_hz not in learned),
+            *(response for response in self.responses if response.carrier_hz not in learned),
         )
 
     @property
@@ -256,14 +258,14 @@ class Station:
         self, values: NDArray[Any], offsets_hz: ArrayLike, carrier_hz: float
     ) -> NDArray[Any]:
         """(..., element, offset) values, without the channels' responses at those offsets."""
-        own = self.calibration and self.calibration.at(carrier_hz)
-        return values * own.corrections(offsets_hz) if own else values
+        calibration = self.calibration and self.calibration.at(carrier_hz)
+        return values * calibration.corrections(offsets_hz) if calibration else values
 
     @property
     def round_trip_s(self) -> float:
         """The radio's delay from transmitter to receiver, as calibrated."""
-        own = self.calibration and self.calibration.at(self.carrier_of(self.main_band))
-        return (own and own.round_trip_s) or 0
+        calibration = self.calibration and self.calibration.at(self.carrier_of(self.main_band))
+        return (calibration and calibration.round_trip_s) or 0
 
     @property
     def window_delay_samples(self) -> int:

@@ -143,9 +143,9 @@ def split_off_station(
         "required": ["radio", "array", *required],
     }
     data = validate(read_toml(path), schema, str(path))
-    own = {key: data.pop(key) for key in sections if key in data}
+    extra = {key: data.pop(key) for key in sections if key in data}
     data.setdefault("band", [{"name": "dl", "role": "downlink"}])
-    return _Reader(data, str(path), path.parent).station(), own
+    return _Reader(data, str(path), path.parent).station(), extra
 
 
 def _warn_of_images(station: Station) -> None:
@@ -154,7 +154,9 @@ def _warn_of_images(station: Station) -> None:
         return
     twice_offset = round(2 * station.usrp.lo_offset_hz / station.spacing_hz)
     for first, second in combinations(station.bands, 2):
-        mirrored = {twice_offset - own for own in first.subcarriers} & set(second.subcarriers)
+        mirrored = {twice_offset - subcarrier for subcarrier in first.subcarriers} & set(
+            second.subcarriers
+        )
         if (
             mirrored
             and first.carrier_hz == second.carrier_hz
@@ -365,14 +367,14 @@ class _Reader:
 
     def with_pilot_places(self, entry: dict[str, Any], band: Band) -> Band:
         places: dict[str, Any] = {}
-        for axis, own in (("symbols", band.symbols), ("subcarriers", band.subcarriers)):
+        for axis, available in (("symbols", band.symbols), ("subcarriers", band.subcarriers)):
             if (key := f"pilot_{axis}") not in entry:
                 continue
             where = f"band {band.name}: {key}"
-            if not (band.modulation and band.has_pilots and own):
+            if not (band.modulation and band.has_pilots and available):
                 self.refuse(where, f"needs the band's {axis}, modulation, and pilot_seed or pilots")
             places[key] = self.indices(where, entry[key], -MAX_FFT_SIZE, MAX_FFT_SIZE)
-            if outside := set(places[key]) - set(own):
+            if outside := set(places[key]) - set(available):
                 self.refuse(where, f"{min(outside)} is not one of the band's {axis}")
         band = replace(band, **places)
         if places and (pilots := band_pilots(band)) is not None and pilots.all():

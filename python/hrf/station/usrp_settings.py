@@ -62,13 +62,13 @@ class UsrpSettings:
     lo_offset_hz: float = 0.0
 
     def part(self, first: int, count: int) -> "UsrpSettings":
-        own = slice(first, first + count)
+        span = slice(first, first + count)
         return replace(
             self,
-            channels=self.channels[own],
-            gains_db=self.gains_db[own],
-            antennas=self.antennas and self.antennas[own],
-            lo_sources=self.lo_sources and self.lo_sources[own],
+            channels=self.channels[span],
+            gains_db=self.gains_db[span],
+            antennas=self.antennas and self.antennas[span],
+            lo_sources=self.lo_sources and self.lo_sources[span],
         )
 
     @property

@@ -44,9 +44,10 @@ def _from_npz(path: Path) -> _Arrays:
     with np.load(path) as stored:
         names = _wanted(path, stored.files)
         _check_sizes(
-            path, (stored.zip.getinfo(f"{own}.npy").file_size / 16 for own in names.values())
+            path,
+            (stored.zip.getinfo(f"{spelling}.npy").file_size / 16 for spelling in names.values()),
         )
-        return {name: stored[own] for name, own in names.items()}
+        return {name: stored[spelling] for name, spelling in names.items()}
 
 
 def _from_mat(path: Path) -> _Arrays:
@@ -54,10 +55,10 @@ def _from_mat(path: Path) -> _Arrays:
 
     listed = {name: (shape, kind) for name, shape, kind in whosmat(path)}
     names = _wanted(path, listed)
-    _check_sizes(path, (math.prod(listed[own][0]) for own in names.values()))
-    for name, own in names.items():
-        if listed[own][1] in ("cell", "struct", "object", "sparse", "function", "opaque"):
-            raise HrfError(f"{path}: {name}: must be a plain array, not a {listed[own][1]}")
+    _check_sizes(path, (math.prod(listed[spelling][0]) for spelling in names.values()))
+    for name, spelling in names.items():
+        if listed[spelling][1] in ("cell", "struct", "object", "sparse", "function", "opaque"):
+            raise HrfError(f"{path}: {name}: must be a plain array, not a {listed[spelling][1]}")
     # One damaged byte can crash SciPy's reader, so that runs in a process of its own.
     command = [sys.executable, "-c", _MAT_TO_NPZ, str(path.resolve()), *names.values()]
     done = subprocess.run(command, capture_output=True, cwd=path.resolve().anchor, check=False)
@@ -73,19 +74,19 @@ def _from_hdf5(path: Path) -> _Arrays:
 
     with h5py.File(path, "r") as root:
         # Links, and data that lie in other files, are not followed.
-        linked = (own for own in root if isinstance(root.get(own, getlink=True), h5py.HardLink))
+        linked = (key for key in root if isinstance(root.get(key, getlink=True), h5py.HardLink))
         plain = [
-            own
-            for own in linked
-            if isinstance(root[own], h5py.Dataset)
-            and not (root[own].external or root[own].is_virtual)
+            key
+            for key in linked
+            if isinstance(root[key], h5py.Dataset)
+            and not (root[key].external or root[key].is_virtual)
         ]
         names = _wanted(path, plain)
-        _check_sizes(path, (root[own].size for own in names.values()))
-        found = {name: np.asarray(root[own]).T for name, own in names.items()}
+        _check_sizes(path, (root[spelling].size for spelling in names.values()))
+        found = {name: np.asarray(root[spelling]).T for name, spelling in names.items()}
     return {
-        name: own["real"] + 1j * own["imag"] if own.dtype.names else own
-        for name, own in found.items()
+        name: array["real"] + 1j * array["imag"] if array.dtype.names else array
+        for name, array in found.items()
     }
 
 
@@ -117,8 +118,8 @@ def _load(path: Path, is_mat: bool) -> _Arrays:
 
 def read_arrays(path: Path, is_mat: bool) -> PatternSet:
     arrays = _load(path, is_mat)
-    for name, own in arrays.items():
-        if not (own.dtype.kind in _KINDS[name] and own.size and np.isfinite(own).all()):
+    for name, array in arrays.items():
+        if not (array.dtype.kind in _KINDS[name] and array.size and np.isfinite(array).all()):
             raise HrfError(
                 f"{path}: {name}: must be finite and {'complex' if name == 'response' else 'real'}"
             )
@@ -127,10 +128,10 @@ def read_arrays(path: Path, is_mat: bool) -> PatternSet:
     frequencies_hz = arrays["frequency_hz"].ravel().tolist() if "frequency_hz" in arrays else [None]
     if values.ndim == 2 and len(elevations_deg) > 1:
         elevations_deg = np.zeros(1)
-    if any(own is not None and own <= 0 for own in frequencies_hz):
+    if any(each_hz is not None and each_hz <= 0 for each_hz in frequencies_hz):
         raise HrfError(f"{path}: frequency_hz: must be above 0")
     shape = len(frequencies_hz), len(elevations_deg), len(angles_deg)
-    if [own for own in values.shape[:-1] if own != 1] != [own for own in shape if own != 1]:
+    if [size for size in values.shape[:-1] if size != 1] != [size for size in shape if size != 1]:
         raise HrfError(
             f"{path}: response: shape {values.shape} must be (angle, element), with any axes of "
             f"frequency and elevation before those, for {shape[2]} angles, {shape[1]} elevations "

@@ -52,11 +52,13 @@ class _Trace:
     fixed: tuple[str, ...]
 
     def setting(self, key: str) -> str | None:
-        return dict(own.split("=", 1) for own in self.fixed).get(key)
+        return dict(setting.split("=", 1) for setting in self.fixed).get(key)
 
     @property
     def element(self) -> str:
-        others = [own for own in self.fixed if not own.startswith(("freq=", "phi=", "theta="))]
+        others = [
+            setting for setting in self.fixed if not setting.startswith(("freq=", "phi=", "theta="))
+        ]
         return " ".join([*map(str, self.numbers), *others]) or "0"
 
 
@@ -70,7 +72,7 @@ def _polarisation(words: list[str], has_letters: bool) -> str:
         if match := _POLARISATION.fullmatch(word):
             word = next(filter(None, match.groups()))
             return _SYNONYMS.get(word, word)
-    return next((_SYNONYMS[own] for own in "hv" if has_letters and own in words), "")
+    return next((_SYNONYMS[letter] for letter in "hv" if has_letters and letter in words), "")
 
 
 def _traces(table: Table, is_long: bool) -> dict[_Trace, dict[str, list[str]]]:
@@ -79,7 +81,7 @@ def _traces(table: Table, is_long: bool) -> dict[_Trace, dict[str, list[str]]]:
     has_letters = any("h" in _words(name) for name in table.names)
     for name in table.names:
         words = _words(name)
-        part = next((part for part, own in _PARTS.items() if own & set(words)), None)
+        part = next((part for part, spellings in _PARTS.items() if spellings & set(words)), None)
         part = part or ("gain" if _POWER.search(words[0]) else None)
         if part and not _ASIDES & set(words):
             trace = _Trace(
@@ -112,7 +114,7 @@ def _traces(table: Table, is_long: bool) -> dict[_Trace, dict[str, list[str]]]:
 
 def _volts(table: Table, name: str) -> Floats:
     """HFSS gives each column the prefix that suits it."""
-    return table.numbers(name) * next((_VOLTS[own] for own in _words(name) if own in _VOLTS), 1)
+    return table.numbers(name) * next((_VOLTS[word] for word in _words(name) if word in _VOLTS), 1)
 
 
 def _magnitudes(table: Table, name: str) -> Floats:
@@ -137,8 +139,8 @@ def _phasors(table: Table, name: str) -> Complexes:
 def _agreed(table: Table, names: list[str], read: Any) -> Any:
     """Columns for the same part may only repeat it, as in another unit."""
     first, *others = (read(table, name) for name in names)
-    for name, own in zip(names[1:], others, strict=True):
-        if np.abs(own - first).max() > 0.02 * np.abs(first).max():
+    for name, column in zip(names[1:], others, strict=True):
+        if np.abs(column - first).max() > 0.02 * np.abs(first).max():
             raise HrfError(
                 f"{table.source}: {names[0]} and {name} differ, and either could be meant; name "
                 "their polarisations, such as co and cross, or remove one"
@@ -149,10 +151,10 @@ def _agreed(table: Table, names: list[str], read: Any) -> Any:
 def _values(table: Table, parts: dict[str, list[str]]) -> tuple[Complexes, Complexes | None]:
     """As read, and with the phases in the other unit."""
     if {"real", "imaginary"} <= set(parts):
-        real, imaginary = (_agreed(table, parts[own], _volts) for own in ("real", "imaginary"))
+        real, imaginary = (_agreed(table, parts[part], _volts) for part in ("real", "imaginary"))
         return real + 1j * imaginary, None
     # A column that is merely in decibels, such as a level, yields to one that is called a gain.
-    called = [own for own in parts["gain"] if set(_words(own)) & _PARTS["gain"] - {"db"}]
+    called = [column for column in parts["gain"] if set(_words(column)) & _PARTS["gain"] - {"db"}]
     gains, name = _agreed(table, called or parts["gain"], _magnitudes), parts["phase"][0]
     written = table.numbers(name)
     return (
@@ -164,19 +166,22 @@ def _values(table: Table, parts: dict[str, list[str]]) -> tuple[Complexes, Compl
 def _check_bare_names(table: Table, traces: list[dict[str, list[str]]]) -> None:
     """A phase without a unit is in degrees and a gain in decibels, unless the values cast doubt."""
     polar = [parts for parts in traces if not {"real", "imaginary"} <= set(parts)]
-    phases = [own for parts in polar for own in parts["phase"] if not unit_of(own)]
+    phases = [column for parts in polar for column in parts["phase"] if not unit_of(column)]
     gains = [
-        own
+        column
         for parts in polar
-        for own in parts["gain"]
-        if "gain" in _words(own) and not re.search("db|lin", own)
+        for column in parts["gain"]
+        if "gain" in _words(column) and not re.search("db|lin", column)
     ]
-    if phases and 0 < max(np.abs(table.numbers(own)).max() for own in phases) <= 2 * np.pi + 0.01:
+    if (
+        phases
+        and 0 < max(np.abs(table.numbers(column)).max() for column in phases) <= 2 * np.pi + 0.01
+    ):
         raise HrfError(
             f"{table.source}: {phases[0]}: no phase is over 2 pi, so they may be radians; put rad "
             "or deg in the column's name"
         )
-    values = np.array([table.numbers(own) for own in gains])
+    values = np.array([table.numbers(column) for column in gains])
     if gains and values.min() >= 0 and np.ptp(values) > 0:
         warn(
             f"{table.source}: {gains[0]}: it is read as decibels, though none is negative; name "
@@ -228,7 +233,7 @@ def _directions_deg(table: Table, trace: _Trace, has_axes: bool) -> tuple[Floats
             f"{table.source}: angle_deg: no such column among {', '.join(table.names)[:200]}"
         )
     if name == table.find("phi", "theta") and not elevation:
-        phi_deg, theta_deg = (_axis_deg(table, trace, own) for own in ("phi", "theta"))
+        phi_deg, theta_deg = (_axis_deg(table, trace, axis) for axis in ("phi", "theta"))
         if theta_deg is None:
             theta_deg = np.full(len(table.rows), 90.0)
         # Where the station names no axes, a sweep of phi alone is its own angle.
@@ -241,14 +246,14 @@ def _directions_deg(table: Table, trace: _Trace, has_axes: bool) -> tuple[Floats
 def _labels(table: Table, name: str) -> list[str]:
     """Of each row's element. NumPy writes 1 as 1.000e+00."""
     texts = table.texts(name)
-    is_named = [math.isnan(to_number(own, table.decimal_mark)) for own in texts]
+    is_named = [math.isnan(to_number(cell, table.decimal_mark)) for cell in texts]
     if not all(is_named):
-        return [f"{own:g}" for own in table.numbers(name)]
+        return [f"{number:g}" for number in table.numbers(name)]
     for line, text in zip(table.lines, texts, strict=True):
         if not text or text.startswith("#"):
             raise HrfError(f"{table.source}: line {line}: {name}: {text[:30]!r} names no element")
     spelled: dict[str, str] = {}
-    return [spelled.setdefault(own.casefold(), own) for own in texts]
+    return [spelled.setdefault(cell.casefold(), cell) for cell in texts]
 
 
 def _groups(*columns: Any) -> Iterator[tuple[tuple[Any, ...], list[int]]]:
@@ -273,7 +278,7 @@ def read_columns(path: Path, carrier_hz: float, has_axes: bool, has_order: bool)
         for (element, frequency_hz, written), rows in _groups(
             _labels(table, element_name) if element_name else [trace.element] * count,
             _frequencies_hz(table, trace, carrier_hz).tolist(),
-            [own.lower() for own in table.texts(pol_name)] if pol_name else [""] * count,
+            [cell.lower() for cell in table.texts(pol_name)] if pol_name else [""] * count,
         ):
             patterns.append(
                 Pattern(
@@ -285,13 +290,13 @@ def read_columns(path: Path, carrier_hz: float, has_axes: bool, has_order: bool)
                     None if others is None else others[rows],
                 )
             )
-    elements = list(dict.fromkeys(own.element for own in patterns))
+    elements = list(dict.fromkeys(pattern.element for pattern in patterns))
     if not (has_order or are_numbered(elements)):
         raise HrfError(
             f"{path}: the names of its elements give no order: {', '.join(elements)[:200]}; list "
             "them in response_elements, as the channels have them"
         )
-    patterns.sort(key=lambda own: _rank(own.element))
+    patterns.sort(key=lambda pattern: _rank(pattern.element))
     is_phi = not is_spherical and table.find(*ANGLE_NAMES) == table.find("phi")
     return PatternSet(str(path), "a table", patterns, is_spherical, may_be_spherical=is_phi)
 

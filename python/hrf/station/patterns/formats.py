@@ -50,7 +50,7 @@ def _lines(path: Path) -> list[str]:
 
 
 def _text(path: Path, request: Request) -> solvers.Text:
-    return solvers.Text(path, [own.lower() for own in _lines(path)], request.carrier_hz)
+    return solvers.Text(path, [line.lower() for line in _lines(path)], request.carrier_hz)
 
 
 def _head(path: Path) -> str:
@@ -90,23 +90,25 @@ def _gather(files: dict[str, Path], source: str, request: Request) -> PatternSet
         sets.append(found := _read_one(path, request))
         if (found.is_spherical, found.axes) != (sets[0].is_spherical, sets[0].axes):
             raise HrfError(f"{path}: its axes are not those of {sets[0].source}; export all alike")
-        values += sum(len(own.values) for own in found.patterns)
+        values += sum(len(pattern.values) for pattern in found.patterns)
         if values > _MOST_VALUES:
             raise HrfError(
                 f"{source}: over the limit of {_MOST_VALUES} values; export fewer frequencies "
                 "or directions"
             )
         elements = found.elements
-        names = {own: f"{name} {own}" if len(elements) > 1 else name for own in elements}
-        patterns += [replace(own, element=names[own.element]) for own in found.patterns]
-        origins_m |= {names[own]: place_m for own, place_m in found.origins_m.items()}
+        names = {
+            element: f"{name} {element}" if len(elements) > 1 else name for element in elements
+        }
+        patterns += [replace(pattern, element=names[pattern.element]) for pattern in found.patterns]
+        origins_m |= {names[element]: place_m for element, place_m in found.origins_m.items()}
     return replace(sets[0], source=source, patterns=patterns, origins_m=origins_m)
 
 
 def _read_hfss_export(path: Path, request: Request) -> PatternSet:
     places_m = solvers.read_hfss_index(_text(path, request), _lines(path))
     names = choose_elements(list(places_m), request.elements, str(path)) or list(places_m)
-    files = {own: path.parent / f"{own.removesuffix('.ffd')}.ffd" for own in names}
+    files = {name: path.parent / f"{name.removesuffix('.ffd')}.ffd" for name in names}
     return replace(
         _gather(files, str(path), request),
         form="an HFSS export of element patterns",
@@ -120,21 +122,21 @@ def _matching(path: Path) -> list[Path]:
     if "*" not in path.name or path.exists():
         return [path]
     fits = re.compile(".*".join(map(re.escape, re.split(r"\*+", path.name)))).fullmatch
-    found = [own for own in path.parent.glob("*") if fits(own.name)]
+    found = [file for file in path.parent.glob("*") if fits(file.name)]
     if not found:
         raise HrfError(f"{path}: no file matches")
-    if not are_numbered([own.name for own in found]):
+    if not are_numbered([file.name for file in found]):
         raise HrfError(f"{path}: no numbers order the files that match; list them in response")
-    return sorted(found, key=lambda own: numbers_in(own.name))
+    return sorted(found, key=lambda file: numbers_in(file.name))
 
 
 def read_patterns(written: Sequence[Path], request: Request) -> PatternSet:
     """With the elements in the channels' order."""
-    paths = [path for own in written for path in _matching(own)]
+    paths = [path for entry in written for path in _matching(entry)]
     source = str(written[0]) + f" and {len(written) - 1} more" * (len(written) > 1)
     if len(paths) > 1:
-        is_distinct = len({own.stem for own in paths}) == len(paths)
-        names = [own.stem if is_distinct else f"file {n}" for n, own in enumerate(paths, start=1)]
+        is_distinct = len({file.stem for file in paths}) == len(paths)
+        names = [file.stem if is_distinct else f"file {n}" for n, file in enumerate(paths, start=1)]
         found = _gather(dict(zip(names, paths, strict=True)), source, request)
     elif re.search(_INDEX, _head(paths[0])):
         return _read_hfss_export(paths[0], request)
@@ -144,5 +146,8 @@ def read_patterns(written: Sequence[Path], request: Request) -> PatternSet:
         return found
     chosen = choose_elements(found.elements, request.elements, source)
     return replace(
-        found, patterns=[own for name in chosen for own in found.patterns if own.element == name]
+        found,
+        patterns=[
+            pattern for name in chosen for pattern in found.patterns if pattern.element == name
+        ],
     )

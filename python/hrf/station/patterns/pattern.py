@@ -55,17 +55,17 @@ class PatternSet:
 
     @property
     def elements(self) -> list[str]:
-        return list(dict.fromkeys(own.element for own in self.patterns))
+        return list(dict.fromkeys(pattern.element for pattern in self.patterns))
 
     @property
     def frequencies_hz(self) -> list[float]:
-        return sorted({own.frequency_hz for own in self.patterns if own.frequency_hz})
+        return sorted({pattern.frequency_hz for pattern in self.patterns if pattern.frequency_hz})
 
     def fields(self, frequency_hz: float | None, in_other_unit: bool = False) -> Fields:
         pieces: dict[tuple[str, str], list[Pattern]] = {}
-        for own in self.patterns:
-            if own.frequency_hz == frequency_hz:
-                pieces.setdefault((own.polarisation, own.element), []).append(own)
+        for pattern in self.patterns:
+            if pattern.frequency_hz == frequency_hz:
+                pieces.setdefault((pattern.polarisation, pattern.element), []).append(pattern)
         shared_deg, by_polarisation, elements = None, {}, self.elements
         for polarisation in dict.fromkeys(name for name, _ in pieces):
             columns = []
@@ -93,11 +93,13 @@ class PatternSet:
 
 def _join(pieces: list[Pattern], in_other_unit: bool, where: str) -> tuple[Floats, Complexes]:
     """With each direction once, in order."""
-    directions_deg = np.concatenate([own.directions_deg for own in pieces]).round(6)
+    directions_deg = np.concatenate([pattern.directions_deg for pattern in pieces]).round(6)
     values = np.concatenate(
         [
-            own.in_other_unit if in_other_unit and own.in_other_unit is not None else own.values
-            for own in pieces
+            pattern.in_other_unit
+            if in_other_unit and pattern.in_other_unit is not None
+            else pattern.values
+            for pattern in pieces
         ]
     )
     order = np.lexsort(directions_deg.T)
@@ -119,23 +121,23 @@ def numbers_in(name: str) -> tuple[int, ...]:
 
 def are_numbered(names: Sequence[str]) -> bool:
     """Whether they differ in their numbers and in nothing else, so that those give an order."""
-    stems = {re.sub(r"[\d\W_]+", "", own).casefold() for own in names}
+    stems = {re.sub(r"[\d\W_]+", "", name).casefold() for name in names}
     return len(stems) == 1 and len(set(map(numbers_in, names))) == len(names)
 
 
 def choose_elements(elements: Sequence[str], wanted: Sequence[str | int], source: str) -> list[str]:
     """By name, or by the last number in the name."""
     chosen: list[str] = []
-    for own in wanted:
+    for choice in wanted:
         matches = [
             name
             for name in elements
-            if name.casefold() == str(own).casefold() or numbers_in(name)[-1:] == (own,)
+            if name.casefold() == str(choice).casefold() or numbers_in(name)[-1:] == (choice,)
         ]
         if len(matches) != 1 or matches[0] in chosen:
             cause = "is listed twice" if len(matches) == 1 else f"names {len(matches)}"
             raise HrfError(
-                f"{source}: response_elements: {own!r} {cause} of its elements, which are "
+                f"{source}: response_elements: {choice!r} {cause} of its elements, which are "
                 f"{', '.join(elements)[:200]}"
             )
         chosen += matches

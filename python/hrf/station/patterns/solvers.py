@@ -36,7 +36,7 @@ class Text:
     def filled(self, comments: tuple[str, ...] = ()) -> list[int]:
         """The indices of the lines that hold something else than a comment."""
         bare = (line.lstrip() for line in self.lines)
-        return [index for index, own in enumerate(bare) if own and not own.startswith(comments)]
+        return [index for index, text in enumerate(bare) if text and not text.startswith(comments)]
 
     def row(self, index: int, width: int, cells: list[str] | None = None) -> list[float]:
         cells = self.lines[index].split("//")[0].split() if cells is None else cells
@@ -57,12 +57,12 @@ class Text:
                 + "; is the file cut short?",
             )
         try:
-            found = np.loadtxt([self.lines[own] for own in indices], ndmin=2, comments=None)
+            found = np.loadtxt([self.lines[number] for number in indices], ndmin=2, comments=None)
             if found.shape[1] == width and np.isfinite(found).all():
                 return found
         except ValueError:
             pass  # the slow way takes decimal commas, and finds the faulty line
-        return np.array([self.row(own, width) for own in indices])
+        return np.array([self.row(number, width) for number in indices])
 
     def frequency_hz(self, index: int, text: str) -> float:
         match = re.fullmatch(r"\s*(\S+?)\s*([kmgt]?hz)?\s*", text)
@@ -94,8 +94,8 @@ def _split(indices: list[int], is_start: Callable[[int], bool]) -> list[list[int
 def read_ffd(text: Text) -> PatternSet:
     """The sweeps of theta and of phi, and then a block for each frequency, with phi fastest."""
     indices = text.filled()
-    theta, phi = (text.row(own, 3) for own in indices[:2])
-    if not all(own[2] >= 1 and own[2].is_integer() for own in (theta, phi)):
+    theta, phi = (text.row(number, 3) for number in indices[:2])
+    if not all(sweep[2] >= 1 and sweep[2].is_integer() for sweep in (theta, phi)):
         text.refuse(indices[0], "each sweep needs a first angle, a last one and a count")
     blocks = _split(indices[2:], lambda index: "freq" in text.lines[index]) or [[]]
     announced = None
@@ -110,7 +110,9 @@ def read_ffd(text: Text) -> PatternSet:
             frequency_hz = text.frequency_hz(block[0], text.lines[block[0]].split("ency")[-1])
             block = block[1:]
         parts = text.rows(block, 4, theta[2] * phi[2])
-        grid = np.meshgrid(*(np.linspace(own[0], own[1], int(own[2])) for own in (phi, theta)))
+        grid = np.meshgrid(
+            *(np.linspace(sweep[0], sweep[1], int(sweep[2])) for sweep in (phi, theta))
+        )
         patterns += _both("1", frequency_hz, np.stack(grid, axis=-1).reshape(-1, 2), parts)
     return PatternSet(str(text.path), "an HFSS far field (.ffd)", patterns, True)
 
@@ -177,7 +179,7 @@ def read_ffs(text: Text) -> PatternSet:
     if text.lines[indices[1]].strip() != "farfield":
         text.refuse(indices[1], "export the source as a far field, and not as multipoles")
     count = int(text.row(indices[2], 1)[0])
-    origin_m, z_axis, x_axis = (np.array(text.row(own, 3)) for own in indices[3:6])
+    origin_m, z_axis, x_axis = (np.array(text.row(number, 3)) for number in indices[3:6])
     rest, patterns = indices[6 + 4 * max(count, 0) :], []
     # Three powers come before each frequency.
     for index in indices[9 : 6 + 4 * max(count, 0) : 4]:
@@ -202,7 +204,7 @@ def read_ffe(text: Text) -> PatternSet:
     """Blocks under `#Key: value` lines. Each configuration is an element."""
     indices = text.filled(("**", "##"))
     is_key = {index: text.lines[index].lstrip().startswith("#") for index in indices}
-    starts = {own for last, own in pairwise(indices) if is_key[own] > is_key[last]}
+    starts = {number for last, number in pairwise(indices) if is_key[number] > is_key[last]}
     patterns, origins_m, frames = [], {}, set()
     for block in _split(indices, starts.__contains__):
         heads = [index for index in block if is_key[index]]
@@ -214,7 +216,7 @@ def read_ffe(text: Text) -> PatternSet:
             text.refuse(block[0], "a block needs a frequency, theta, phi and the complex field")
         if "incident wave direction" in keys:
             text.refuse(block[0], "this is a scattered field; excite each port in turn")
-        sizes = [to_number(keys.get(f"no. of {own} samples", "")) for own in wanted[:2]]
+        sizes = [to_number(keys.get(f"no. of {axis} samples", "")) for axis in wanted[:2]]
         count = None if math.isnan(math.prod(sizes)) else math.prod(sizes)
         rows = text.rows(block[len(heads) :], len(names), count)[:, [*map(names.index, wanted)]]
         element = keys.get("configuration name") or keys.get("request name") or "1"
@@ -240,7 +242,7 @@ def _nec_table(text: Text, title: int) -> list[int]:
     """The rows under a title: from the first that starts with a number, up to a gap or a card."""
     is_row = re.compile(r"\s*-?\d+\.?\d*\s+-?\d").match
     ahead = range(title + 1, min(title + 12, len(text.lines)))
-    first = last = next((own for own in ahead if is_row(text.lines[own])), len(text.lines))
+    first = last = next((number for number in ahead if is_row(text.lines[number])), len(text.lines))
     while last < len(text.lines) and text.lines[last].strip() and "card" not in text.lines[last]:
         last += 1
     return list(range(first, last))
@@ -256,16 +258,20 @@ def read_nec(text: Text) -> PatternSet:
             frequency_hz = text.frequency_hz(index, stated[1])
         elif "- antenna input parameters -" in line:
             # Each source's tag, segment and voltage, whose parts may run together.
-            rows = (re.findall(_NUMBER, text.lines[own])[:4] for own in _nec_table(text, index))
+            rows = (
+                re.findall(_NUMBER, text.lines[number])[:4] for number in _nec_table(text, index)
+            )
             element = feeds.setdefault(tuple(map(" ".join, rows)), str(len(feeds) + 1))
         elif "- radiation patterns -" in line:
             if element is None:
                 text.refuse(index, "no voltage source feeds this pattern; excite each port in turn")
             # The sense of the polarisation, in the middle of a row, is a word or a blank.
-            cells = {own: text.lines[own].split() for own in _nec_table(text, index)}
-            if short := [own for own in cells if len(cells[own]) < 11] or [index] * (not cells):
+            cells = {number: text.lines[number].split() for number in _nec_table(text, index)}
+            if short := [number for number in cells if len(cells[number]) < 11] or [index] * (
+                not cells
+            ):
                 text.refuse(short[0], "the pattern is cut short")
-            found = np.array([text.row(n, 6, own[:2] + own[-4:]) for n, own in cells.items()])
+            found = np.array([text.row(n, 6, row[:2] + row[-4:]) for n, row in cells.items()])
             for name, n in (("theta", 2), ("phi", 4)):
                 values = found[:, n] * np.exp(1j * np.radians(found[:, n + 1]))
                 patterns.append(Pattern(element, frequency_hz, name, found[:, 1::-1], values))

@@ -71,12 +71,12 @@ class Mounting:
         ) @ self.rotation
         along_theta = unit_vectors(directions_deg + np.array([0, 90]))
         along_phi = direction_in_space(-directions_deg[:, 0])
-        shares = [np.sum(wanted * own, axis=1, keepdims=True) for own in (along_theta, along_phi)]
+        shares = [np.sum(wanted * axis, axis=1, keepdims=True) for axis in (along_theta, along_phi)]
         return shares[0] * theta + shares[1] * phi
 
 
 def mountings() -> Iterator[Mounting]:
-    return (Mounting(one, other) for one in AXES for other in AXES if one[1] != other[1])
+    return (Mounting(one, up) for one in AXES for up in AXES if one[1] != up[1])
 
 
 def _on_grid(directions_deg: Floats, source: str) -> tuple[Floats, Floats, Any]:
@@ -150,5 +150,7 @@ def resample(
     def spline(part: Floats) -> Floats:
         return RectBivariateSpline(thetas_deg, phis_deg, part).ev(theta_deg[kept], phi_deg[kept])
 
-    found = [spline(own.real) + 1j * spline(own.imag) for own in np.moveaxis(smooth, -1, 0)]
+    found = [
+        spline(element.real) + 1j * spline(element.imag) for element in np.moveaxis(smooth, -1, 0)
+    ]
     return angles_deg[shared[last]], elevations_deg[kept[0].ravel()], np.stack(found, axis=-1)
