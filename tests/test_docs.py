@@ -19,7 +19,7 @@ def test_links(page):
         if anchor:
             headings = re.findall(r"(?m)^#+ (.*)", target.read_text())
             assert anchor in [
-                re.sub(r"[^\w-]", "", own.lower().replace(" ", "-")) for own in headings
+                re.sub(r"[^\w-]", "", heading.lower().replace(" ", "-")) for heading in headings
             ]
 
 

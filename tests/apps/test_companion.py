@@ -43,7 +43,8 @@ def draw(platform, connections, **blocks):
                 for name, (key, fields) in blocks.items()
             ],
             "connections": [
-                own.split() for own in ["source 0 receiver 0", "source 1 receiver 1", *connections]
+                connection.split()
+                for connection in ["source 0 receiver 0", "source 1 receiver 1", *connections]
             ],
             "metadata": {"file_format": 1},
         }
@@ -77,7 +78,7 @@ def test_no_setting_of_the_receiver_breaks_a_connection_to_the_display(platform,
     tracker = {"tracker": ("hrf_tracker", {})} if is_tracked else {}
     flowgraph = draw(platform, tracked if is_tracked else DIRECT, display=DISPLAY, **tracker)
     count = len(flowgraph.connections)
-    edits = [{"method": own} for own in METHODS]
+    edits = [{"method": method} for method in METHODS]
     edits += [{"method": "auto", "moving": "True"}, {"spectrum_points": 91}, {"moving": "False"}]
     for edit in edits:
         assert faults(flowgraph, **edit) == []
@@ -121,8 +122,8 @@ def test_a_map_that_another_block_reads_keeps_its_even_rows(platform, tmp_path):
 
 
 def test_no_method_breaks_a_connection_to_a_stock_block(platform, tmp_path):
-    other = ("blocks_null_sink", {"type": "float", "vlen": "361"})
-    flowgraph = draw(platform, [*DIRECT, "receiver 1 other 0"], display=DISPLAY, other=other)
+    stock_sink = ("blocks_null_sink", {"type": "float", "vlen": "361"})
+    flowgraph = draw(platform, [*DIRECT, "receiver 1 other 0"], display=DISPLAY, other=stock_sink)
     for method in (*METHODS, "pilot-ml"):
         assert faults(flowgraph, method=method) == []
     text = code(flowgraph, tmp_path)
@@ -143,7 +144,7 @@ def test_a_display_that_another_block_feeds_uses_its_own_fields(platform, tmp_pa
 
 @pytest.mark.parametrize("path", BLOCK_FILES, ids=lambda path: path.stem)
 def test_every_choice_is_a_drop_down(path):
-    for own in yaml.safe_load(path.read_text()).get("parameters", []):
-        is_choice = str(own.get("default")) in ("True", "False")
-        if is_choice or own["id"] in ("method", "targets", "datatype", "layout", "window"):
-            assert str(own["default"]) in own.get("options", ()), own["id"]
+    for parameter in yaml.safe_load(path.read_text()).get("parameters", []):
+        is_choice = str(parameter.get("default")) in ("True", "False")
+        if is_choice or parameter["id"] in ("method", "targets", "datatype", "layout", "window"):
+            assert str(parameter["default"]) in parameter.get("options", ()), parameter["id"]

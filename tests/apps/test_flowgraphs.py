@@ -121,7 +121,7 @@ def test_default_blocks_fit_each_other_the_station_and_the_window(generated):
         flowgraph.stop()
         flowgraph.wait()
         application.processEvents()
-        boxes = [own.geometry() for own in board.children() if isinstance(own, Qt.QWidget)]
+        boxes = [child.geometry() for child in board.children() if isinstance(child, Qt.QWidget)]
         print(json.dumps([
             flowgraph.height() / flowgraph.screen().availableGeometry().height(),
             len(boxes),
@@ -331,8 +331,8 @@ def test_the_soapy_flowgraph_calibrates_from_its_user(generated, soapy_modules, 
             time.sleep(0.01)
         flowgraph.stop()
         flowgraph.wait()
-        for own in results:
-            print("result", own.trusted, own.lost_samples or 0, *own.angles_deg)
+        for result in results:
+            print("result", result.trusted, result.lost_samples or 0, *result.angles_deg)
     """
     # These modules alone, so that none of a real radio is asked.
     modules = dict.fromkeys(("SOAPY_SDR_ROOT", "SOAPY_SDR_PLUGIN_PATH"), str(soapy_modules))
@@ -367,6 +367,6 @@ def test_a_file_arrives_each_way_while_the_targets_are_tracked(generated, tmp_pa
     assert (tmp_path / "copy-at-user").read_bytes() == content
     assert (tmp_path / "copy-at-station").read_bytes() == content
     simulator = hrf.Simulator(hrf.example_path("links.toml"), hrf.example_path("scene.toml"))
-    assert [own.range_m for own in last.tracks] == pytest.approx(
+    assert [track.range_m for track in last.tracks] == pytest.approx(
         simulator.truth(9).range_m, abs=0.5
     )

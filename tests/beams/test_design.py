@@ -44,7 +44,7 @@ def test_the_command_meets_the_mask_as_radiated(tmp_path):
 @pytest.mark.parametrize("settings", [{"streams": 1}, {"antenna_power": 4 / 32}])
 def test_one_stream_and_the_antenna_limit(settings):
     weights = hrf.design_beam(
-        scenes.station_data(32), [hrf.Sector(*own) for own in SECTORS], power=4, **settings
+        scenes.station_data(32), [hrf.Sector(*sector) for sector in SECTORS], power=4, **settings
     ).weights
     assert_meets_the_mask(weights)
     assert np.linalg.norm(weights) == pytest.approx(2)
@@ -89,7 +89,9 @@ def test_a_circle_gets_a_beam_behind_it():
 )
 def test_an_impossible_request_says_what_to_relax(sectors, settings, message):
     with pytest.raises(hrf.HrfError, match=message):
-        hrf.design_beam(scenes.station_data(4), [hrf.Sector(*own) for own in sectors], **settings)
+        hrf.design_beam(
+            scenes.station_data(4), [hrf.Sector(*sector) for sector in sectors], **settings
+        )
 
 
 def test_the_designer_block_sends_weights_and_keeps_its_designs(station):

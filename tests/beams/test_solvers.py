@@ -26,7 +26,7 @@ def ripple_db(pattern, sectors):
 
 
 def design():
-    return hrf.design_beam(scenes.station_data(), [hrf.Sector(*own) for own in SECTORS])
+    return hrf.design_beam(scenes.station_data(), [hrf.Sector(*sector) for sector in SECTORS])
 
 
 def spoil(monkeypatch, solvers, how):
@@ -38,7 +38,7 @@ def spoil(monkeypatch, solvers, how):
         if how == "fails":
             raise cvxpy.SolverError
         cost = solve(problem, **settings)
-        (matrix,) = (own for own in problem.variables() if own.ndim == 2)
+        (matrix,) = (variable for variable in problem.variables() if variable.ndim == 2)
         matrix.value = np.eye(matrix.shape[0])
         problem._status = "infeasible" if how == "denies" else "optimal"
         return cost
@@ -87,7 +87,7 @@ import numpy as np
 from gnuradio import hrf
 from support import scenes
 for elements, ripple_db, sectors in json.loads(sys.argv[1]):
-    sectors = [hrf.Sector(*own) for own in sectors]
+    sectors = [hrf.Sector(*sector) for sector in sectors]
     beam = hrf.design_beam(scenes.station_data(elements), sectors, ripple_db=ripple_db)
     print(np.stack([beam.weights.real, beam.weights.imag], -1).tolist())
 """

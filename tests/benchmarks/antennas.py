@@ -47,7 +47,7 @@ def computed_arrays(folder):
     for name in ("bluetooth-chamber", "bluetooth-room"):
         if (DATA / name).is_dir():
             before, after, kinds = antennas.left_out_errors_deg(DATA / name, folder)
-            kept = ", ".join(f"{kinds.count(own)} {own}" for own in sorted(set(kinds)))
+            kept = ", ".join(f"{kinds.count(kind)} {kind}" for kind in sorted(set(kinds)))
             print(
                 f"{name}: a median of {np.median(before):.2f}° becomes "
                 f"{np.median(after):.2f}° ({kept})"
@@ -64,7 +64,7 @@ def elevation_and_carriers():
         snapshots, cells = sky.snapshots(FRAMES), []
         for method in ("auto", "fml", "fused-music"):
             results = hrf.estimate(setup, snapshots, method=method)
-            excess = ", ".join(f"{own:.1f}" for own in sky.excess_db(results, axes))
+            excess = ", ".join(f"{excess_db:.1f}" for excess_db in sky.excess_db(results, axes))
             cells.append(f"{len(sky.errors_deg(results)[0]) / FRAMES:.0%}; {excess}")
         print_row(name, *cells)
     for elevation in (False, True):
@@ -113,8 +113,8 @@ def speed():
 
     array, rng = antennas.Computed("line8"), np.random.default_rng(0)
     ideal, real = (
-        scenes.stack([scenes.draw(rng, np.array([0, 30, 60]), steer=own) for _ in range(FRAMES)])
-        for own in (None, array.steer)
+        scenes.stack([scenes.draw(rng, np.array([0, 30, 60]), steer=steer) for _ in range(FRAMES)])
+        for steer in (None, array.steer)
     )
     runs = {"ideal": timer(scenes.station_data(grid=False), ideal)}
     runs["measured"] = timer(antennas.station(array.array, response=str(array.path)), real)
@@ -128,12 +128,15 @@ def speed():
 
     def music_us():
         start = time.perf_counter()
-        for own in covariances[:50]:
-            music.run(own)
+        for covariance in covariances[:50]:
+            music.run(covariance)
         return (time.perf_counter() - start) / 50 * 1e6
 
     times = in_turn(runs | {"NumPy 2-D MUSIC, no users": music_us})
-    print("Microseconds a frame:", "; ".join(f"{name} {own:.0f}" for name, own in times.items()))
+    print(
+        "Microseconds a frame:",
+        "; ".join(f"{name} {time_us:.0f}" for name, time_us in times.items()),
+    )
     errors_deg = np.array([*map(music.run, covariances)]) - sky.targets
     own_deg = sky.errors_deg(hrf.estimate(setup, snapshots))[0]
     print(

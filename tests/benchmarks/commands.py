@@ -60,12 +60,14 @@ def seconds(command, output, within_deg=None):
         elapsed_s = time.perf_counter() - start
     if within_deg:
         found = [
-            [own["angle_deg"] for own in json.loads(line)["targets"]] for line in output.open()
+            [target["angle_deg"] for target in json.loads(line)["targets"]]
+            for line in output.open()
         ]
         truth_deg = scenes.TARGETS_DEG[: 2 if "--moving" in command else 3]  # one stands still
         is_right = [
-            len(own) == len(truth_deg) and np.allclose(own, truth_deg, atol=within_deg)
-            for own in found
+            len(angles_deg) == len(truth_deg)
+            and np.allclose(angles_deg, truth_deg, atol=within_deg)
+            for angles_deg in found
         ]
         assert np.mean(is_right) > 0.97, f"the angles are wrong: {found[:3]}"
     return elapsed_s
@@ -102,10 +104,12 @@ def stock(lengths):
 def main(folder, first_release=None):
     data, output = scenes.with_pilots(scenes.station_data()), folder / "results"
     station = write_station(folder, data)
-    (other := folder / "acquiring").mkdir()
-    acquiring = write_station(other, scenes.station_data(ofdm={"start_sample": None}))
+    (acquiring_dir := folder / "acquiring").mkdir()
+    acquiring = write_station(acquiring_dir, scenes.station_data(ofdm={"start_sample": None}))
     ideal = recording(folder, station, 30)
-    flawed = recording(other, station, 30, phase_error_deg=5, gain_error_db=1, coupling_db=-15)
+    flawed = recording(
+        acquiring_dir, station, 30, phase_error_deg=5, gain_error_db=1, coupling_db=-15
+    )
     cases = {
         "stock": stock(ideal),
         "defaults": estimating(ideal, station),
@@ -121,13 +125,13 @@ def main(folder, first_release=None):
         pythons = {"first release": [Path(first_release) / "run", "python"], "now": PYTHON}
         short = recording(folder, station, 4)
         cases = {
-            name: estimating(short, station, "--method", "pilot-ml", python=own)
-            for name, own in pythons.items()
+            name: estimating(short, station, "--method", "pilot-ml", python=python)
+            for name, python in pythons.items()
         }
         compare("pilot-ml", cases, output)
         cases = {
-            name: ({n: [*own, "-c", SCENE_SOURCE, n] for n in (10, 210)}, None)
-            for name, own in pythons.items()
+            name: ({n: [*python, "-c", SCENE_SOURCE, n] for n in (10, 210)}, None)
+            for name, python in pythons.items()
         }
         compare("scene_source", cases, output)
 

@@ -24,13 +24,14 @@ def scored(*modulations, loose=False, **scene):
     return links.score(results)
 
 
-def show(name, own, plain):
+def show(name, measured, plain):
     angle_db, path_db = 10 * np.log10(
-        [own.angle_mse / plain.angle_mse, own.excess_mse / plain.excess_mse]
+        [measured.angle_mse / plain.angle_mse, measured.excess_mse / plain.excess_mse]
     )
     print(
-        f"  {name}: found {own.found:.1%}, false {own.false:.2f}, angle {angle_db:+.1f} dB, "
-        f"excess path {path_db:+.1f} dB, bistatic paths {own.paths / plain.paths:.0%}"
+        f"  {name}: found {measured.found:.1%}, false {measured.false:.2f}, "
+        f"angle {angle_db:+.1f} dB, excess path {path_db:+.1f} dB, "
+        f"bistatic paths {measured.paths / plain.paths:.0%}"
     )
 
 
@@ -78,24 +79,24 @@ def compare_speed():
         source = lambda graph: memory_source(graph, air.iq, 300 * links.FRAME)  # noqa: E731
         return chain(source, air.station, check=None, method="pilot-ml")
 
-    airs = {own: Air(own, frames=FRAMES) for own in (None, "qpsk", "16qam")}
+    airs = {modulation: Air(modulation, frames=FRAMES) for modulation in (None, "qpsk", "16qam")}
     times = {
-        name: 1 / own
-        for name, own in in_turn(
+        name: 1 / rate_hz
+        for name, rate_hz in in_turn(
             {name: partial(rate, air) for name, air in airs.items()}, best=max
         ).items()
     }
     print(
         "Time of the chain over that with known pilots:",
-        *(f"{name} {own / times[None]:.2f}" for name, own in times.items() if name),
+        *(f"{name} {time_s / times[None]:.2f}" for name, time_s in times.items() if name),
     )
 
 
 def compare_streets():
     print("Ray-traced streets from IQ, pilot-ml --moving")
     cases = {"known pilots": {"iq": True}, "16qam in every band": {"links": True}}
-    for name, own in zip(cases, streets.score([*cases.values()], seeds=3), strict=True):
-        print(f"  {name}: found {own.found:.0%}, false {own.false:.2f}")
+    for name, score in zip(cases, streets.score([*cases.values()], seeds=3), strict=True):
+        print(f"  {name}: found {score.found:.0%}, false {score.false:.2f}")
 
 
 if __name__ == "__main__":

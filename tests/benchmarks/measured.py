@@ -11,15 +11,15 @@ from .accuracy import print_header, print_row
 
 
 def print_score(name, folders):
-    own, music = Score.of(folders), Score.of(folders, **measured.MUSIC)
+    auto, music = Score.of(folders), Score.of(folders, **measured.MUSIC)
     print_row(
         name,
-        str(len(own.counts)),
-        *(f"{own.error_deg(rank):.1f} ({music.error_deg(rank):.1f})" for rank in (50, 90)),
-        f"{own.false_targets:.2f}",
-        f"{own.empty:.0%}",
-        f"{np.nanmedian(own.bars_deg):.1f}",
-        *(f"{share:.0%}" for share in (own.coverage, own.trusted.mean(), own.misled)),
+        str(len(auto.counts)),
+        *(f"{auto.error_deg(rank):.1f} ({music.error_deg(rank):.1f})" for rank in (50, 90)),
+        f"{auto.false_targets:.2f}",
+        f"{auto.empty:.0%}",
+        f"{np.nanmedian(auto.bars_deg):.1f}",
+        *(f"{share:.0%}" for share in (auto.coverage, auto.trusted.mean(), auto.misled)),
     )
 
 
@@ -44,12 +44,12 @@ def print_measured():
 
 
 def print_simulated(name, frames):
-    own, count = frames.estimate(), len(frames.trials[0].targets_deg)
+    results, count = frames.estimate(), len(frames.trials[0].targets_deg)
     cells = ["", ""]
     if count:
         music = frames.estimate(method="music", targets=count)
-        cells = [f"{own.rms_deg:.2f} ({music.rms_deg:.2f})", f"{own.coverage:.0%}"]
-    print_row(name, f"{own.right_count:.1%}", f"{own.false_targets:.2f}", *cells)
+        cells = [f"{results.rms_deg:.2f} ({music.rms_deg:.2f})", f"{results.coverage:.0%}"]
+    print_row(name, f"{results.right_count:.1%}", f"{results.false_targets:.2f}", *cells)
 
 
 def main():

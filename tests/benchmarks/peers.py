@@ -54,9 +54,13 @@ def report(name, truth_deg, ours, theirs):
     """Each returns the angles of its frames; theirs may be only the first frames."""
     found = ours(), theirs()
     times = in_turn({"ours": lambda: seconds(ours), "theirs": lambda: seconds(theirs)})
-    our_s, their_s = (own / len(angles) for own, angles in zip(times.values(), found, strict=True))
+    our_s, their_s = (
+        time_s / len(angles) for time_s, angles in zip(times.values(), found, strict=True)
+    )
     shared = len(found[1])
-    errors = [scenes.rms(np.subtract(own[:shared], truth_deg[:shared])) for own in found]
+    errors = [
+        scenes.rms(np.subtract(angles_deg[:shared], truth_deg[:shared])) for angles_deg in found
+    ]
     print_lead(name, our_s, their_s, errors)
 
 
@@ -103,10 +107,11 @@ def compare_music_flowgraphs(rng):
     spectra = run(theirs, len(trials), keep=True)
     found = (
         run(ours, len(trials), keep=True)[:, :2],
-        [np.sort(90 - highest_peaks(own) / 10) for own in spectra],
+        [np.sort(90 - highest_peaks(spectrum) / 10) for spectrum in spectra],
     )
     errors = [
-        scenes.rms(np.subtract(own, [trial.targets_deg for trial in trials])) for own in found
+        scenes.rms(np.subtract(angles_deg, [trial.targets_deg for trial in trials]))
+        for angles_deg in found
     ]
     times = in_turn({"ours": lambda: run(ours, 20000), "theirs": lambda: run(theirs, 3000)})
     print_lead("Covariance and MUSIC in flowgraphs, beside gr-aoa", *times.values(), errors)
@@ -163,7 +168,9 @@ def numpy_algorithm_1(covariances, count=3):
         targets.append(peak_deg(best_direction(downlink, np.array([targets]))[0]))
     for _ in range(50):
         before = np.array(targets)
-        users = [peak_deg(own) for own in best_direction(uplinks, np.tile(targets, (4, 1)))]
+        users = [
+            peak_deg(spectrum) for spectrum in best_direction(uplinks, np.tile(targets, (4, 1)))
+        ]
         for index in range(count):
             others = np.delete(targets, index)
             with_users = np.column_stack([np.tile(others, (4, 1)), users])
@@ -176,13 +183,15 @@ def numpy_algorithm_1(covariances, count=3):
 
 def compare_fml(rng):
     trials = [scenes.draw(rng, scenes.spread_targets(rng, 3)) for _ in range(400)]
-    data = {name: own.astype(complex) for name, own in scenes.stack(trials).items()}
-    by_frame = np.stack([own @ own.conj().swapaxes(1, 2) / 1024 for own in data.values()], axis=1)
+    data = {name: snapshots.astype(complex) for name, snapshots in scenes.stack(trials).items()}
+    by_frame = np.stack(
+        [snapshots @ snapshots.conj().swapaxes(1, 2) / 1024 for snapshots in data.values()], axis=1
+    )
     items = [*map(as_bytes, SnapshotAccumulator(STATION, [3], settled()).process(data.values()))]
     engine = make_engine(STATION, settled({"method": "fml", "targets": 3, "false_alarm_rate": 1}))
 
     def ours():
-        records = (own.fields() for own in engine.estimate(items))
+        records = (record.fields() for record in engine.estimate(items))
         return [[target["angle_deg"] for target in record["targets"]] for record in records]
 
     report(

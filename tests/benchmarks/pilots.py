@@ -21,7 +21,7 @@ def frames_per_s(frames, search):
     start = time.perf_counter()
     angles_deg = search()
     rate = len(frames) / (time.perf_counter() - start)
-    assert np.median(abs(np.subtract(angles_deg, [own.targets[:, 0] for own in frames]))) < 0.1
+    assert np.median(abs(np.subtract(angles_deg, [frame.targets[:, 0] for frame in frames]))) < 0.1
     return rate
 
 
@@ -62,8 +62,9 @@ def plot(rng, path):
                 bound
                 * np.mean(
                     [
-                        pilot_scenes.structured_crb(own)[0, 0] ** 2 / trials.papers_crb_deg2(own)
-                        for own in frames[:15]
+                        pilot_scenes.structured_crb(frame)[0, 0] ** 2
+                        / trials.papers_crb_deg2(frame)
+                        for frame in frames[:15]
                     ]
                 ),
             ]

@@ -43,9 +43,10 @@ def live(radio, seconds, *options, **environment):
 
 def worst(results, value_of, truth):
     """Of the trusted results. One with another count of targets is infinitely wrong."""
-    found = [value_of(own) for own in results if own.trusted]
+    found = [value_of(result) for result in results if result.trusted]
     errors = [
-        np.abs(np.subtract(own, truth)).max() if len(own) == len(truth) else np.inf for own in found
+        np.abs(np.subtract(values, truth)).max() if len(values) == len(truth) else np.inf
+        for values in found
     ]
     return max(errors, default=np.inf)
 
@@ -55,7 +56,10 @@ def angles_deg(result):
 
 
 def report_angles(name, results, truth_deg, limit_deg=0.3):
-    error_deg, trusted = worst(results, angles_deg, truth_deg), sum(own.trusted for own in results)
+    error_deg, trusted = (
+        worst(results, angles_deg, truth_deg),
+        sum(result.trusted for result in results),
+    )
     report(
         name,
         error_deg < limit_deg,
@@ -88,7 +92,7 @@ def shipped(folder):
                 first, wait_s = process.stdout.readline(), time.monotonic() - began_s
                 results = results_in(first + process.stdout.read())
         report(f"{device}, first result", wait_s < 10, f"after {wait_s:.1f} s")
-        gaps = sum("gap" in own.warning_codes for own in results)
+        gaps = sum("gap" in result.warning_codes for result in results)
         report_angles(f"{device}, through {gaps} gaps", results, [25, -15], 0.3 * (gaps >= 4))
 
 
@@ -120,16 +124,18 @@ def ranges(folder):
             ["auto"],
         ):
             results, name = live(radio, 5, *options, "--method", *mode), " ".join(mode)
-            spoilt = [own for own in results if "underflow" in own.warning_codes]
-            holds = len(spoilt) >= 2 and not any(own.trusted for own in spoilt)
+            spoilt = [result for result in results if "underflow" in result.warning_codes]
+            holds = len(spoilt) >= 2 and not any(result.trusted for result in spoilt)
             report(f"{name}, underflows", holds, f"{len(spoilt)} results have the code")
             report_angles(name, results, [-25, 20])
             if "pilot-ml" in mode:
                 error = (
-                    worst(results, lambda own: [one.range_m for one in own.targets], [900])
+                    worst(results, lambda result: [one.range_m for one in result.targets], [900])
                     / SAMPLE_M
                 )
-                speed = worst(results, lambda own: [one.range_rate_mps for one in own.targets], [3])
+                speed = worst(
+                    results, lambda result: [one.range_rate_mps for one in result.targets], [3]
+                )
                 report(
                     f"{name}, range",
                     error < 0.02,
@@ -145,10 +151,10 @@ def eight(folder):
     scene = scene_text([(25, 90, 0), (50, 600, 0)], [-15], snr_db=10, direct_path_db=30)
     for options in ((), ("--random-phases",)):
         with emulating(folder, station, *options, scene=scene) as radio:
-            uncalibrated = sum(own.trusted for own in live(radio, 0.5))
+            uncalibrated = sum(result.trusted for result in live(radio, 0.5))
             calibrating = station | {"array": station["array"] | {"calibrate_from": "ue1"}}
             (folder / "station.toml").write_text(toml_text(calibrating))
-            results = [own for _ in range(3) for own in live(radio, 1)]
+            results = [result for _ in range(3) for result in live(radio, 1)]
         name = f"eight channels, three starts {' '.join(options)}"
         report_angles(
             f"{name} ({uncalibrated} trusted without calibrate_from)", results, [25, 50, -15]
@@ -229,7 +235,7 @@ def calibrations(folder):
     for options, form in ((["--splitter"], ["--splitter"]), ([], ["--angle", 0])):
         with emulating(folder, station, *options, scene=scene) as radio:
             record(radio)
-        found_deg = [own.phase_deg for own in calibrate(folder, *form).channels]
+        found_deg = [channel.phase_deg for channel in calibrate(folder, *form).channels]
         error_deg = np.abs(np.subtract(found_deg, phases_deg)).max()
         report(f"calibrate {form[0]}", error_deg < 0.5, f"{error_deg:.2f}° off")
     with emulating(folder, station, scene=scene) as radio:
@@ -263,7 +269,7 @@ def beams(folder):
             steering = hrf.load_station(station).steering(2.45e9, np.array([10, beam_deg]))
             gain_db = 10 * np.log10(abs(np.vdot(*steering)) ** 2 / 2)
             error_db = worst(
-                results, lambda own: [one.snr_db for one in own.targets], [25 + gain_db]
+                results, lambda result: [one.snr_db for one in result.targets], [25 + gain_db]
             )
             report(
                 f"--reflector, --beam {beam_deg}",
@@ -349,15 +355,15 @@ def levels(folder):
 def flowgraphs(folder):
     names = ("calibrate", "record", "live_receive", "base_station", "uplink_user")
     done = run_hrf(
-        "grc", "--compile", folder, *(ROOT / f"apps/{own}.grc" for own in names), HOME=str(folder)
+        "grc", "--compile", folder, *(ROOT / f"apps/{name}.grc" for name in names), HOME=str(folder)
     )
     assert done.returncode == 0, done.stderr
     # They are drawn for four channels that also transmit.
     station, phases_deg = virtual.transmitting_station(500e3, **TWO_BOARDS), [0, 50, -100, 170]
     station["array"]["elements"] = 4
     shown = (
-        "for own in flowgraph.display.widget.results: "
-        "print('result', own.trusted, *own.angles_deg, own.users[0].angle_deg)"
+        "for result in flowgraph.display.widget.results: "
+        "print('result', result.trusted, *result.angles_deg, result.users[0].angle_deg)"
     )
 
     def run(name, until, after="", **parameters):

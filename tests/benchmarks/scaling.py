@@ -76,7 +76,7 @@ def floor_share(iq, folder):
     snapshots = np.asfortranarray(np.tile(iq[:, :1024], 5))
     fftw, size = ctypes.CDLL("libfftw3f.so.3"), ctypes.byref(ctypes.c_int(256))
     fftw.fftwf_plan_many_dft.restype = ctypes.c_void_p
-    ends = [(own.ctypes.data_as(ctypes.c_void_p), None, 1, 320) for own in (frame, spectra)]
+    ends = [(array.ctypes.data_as(ctypes.c_void_p), None, 1, 320) for array in (frame, spectra)]
     plan = ctypes.c_void_p(fftw.fftwf_plan_many_dft(1, size, len(frame), *ends[0], *ends[1], -1, 0))
     files = [os.open(path, os.O_RDONLY) for path in paths]
 
@@ -89,7 +89,7 @@ def floor_share(iq, folder):
 
     def chain():
         start_s = time.process_time()
-        count = sum(len(own) for own in Replay(hrf.load_station(station), paths).batches)
+        count = sum(len(batch) for batch in Replay(hrf.load_station(station), paths).batches)
         return (time.process_time() - start_s) / count
 
     times = speed.in_turn({"floor": lambda: seconds(floor, 20) / speed.LOOP_FRAMES, "chain": chain})

@@ -71,7 +71,9 @@ def rate_msps(flowgraph, channels):
             marks = []
             for pause_s in (0.1, 0.5):
                 time.sleep(pause_s)
-                marks.append((min(own.nitems_written(0) for own in channels), time.perf_counter()))
+                marks.append(
+                    (min(channel.nitems_written(0) for channel in channels), time.perf_counter())
+                )
         samples, elapsed_s = np.diff(marks, axis=0)[0]
         return samples / elapsed_s / 1e6
     start = time.perf_counter()

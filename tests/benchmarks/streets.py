@@ -33,16 +33,17 @@ def measure():
         "The empty scene": {"empty": True},
     }.items():
         print_row(name, *map(cell, streets.score([PILOTS, ALONE, DATA], seeds=2, **condition)))
-    scores = streets.score([own | {"iq": True} for own in (PILOTS, ALONE, DATA)], seeds=2)
+    scores = streets.score([case | {"iq": True} for case in (PILOTS, ALONE, DATA)], seeds=2)
     print_row("IQ", *map(cell, scores))
-    own, plain = scores[0], streets.Score()
+    moving, plain = scores[0], streets.Score()
     for name in (f"{layout}_{carrier}" for layout in streets.LAYOUTS for carrier in ("24g", "3g5")):
         for result in hrf.estimate(*streets.render(name)):
             plain.add(result, name)
-    errors_deg, bars_deg = np.transpose(own.user_errors)
+    errors_deg, bars_deg = np.transpose(moving.user_errors)
     print(
         f"\nWithout --moving: {cell(plain)}. Single points: ranges within "
-        f"{max(own.range_errors_m):.2f} m, and rates within {max(own.rate_errors_mps):.2f} m/s. "
+        f"{max(moving.range_errors_m):.2f} m, "
+        f"and rates within {max(moving.rate_errors_mps):.2f} m/s. "
         f"Users: within {errors_deg.max():.1f}°, and {np.mean(errors_deg < 1.96 * bars_deg):.0%} "
         "within their bars."
     )
@@ -55,8 +56,8 @@ def plot(path):
     for dwell in range(DWELLS):
         station, snapshots = streets.render(SHOWN, dwell, station_dbm=WEAK_DBM)
         results = [
-            hrf.estimate(station, {name: own[:1] for name, own in snapshots.items()})[0],
-            *(streets.estimate(SHOWN, dwell, station_dbm=WEAK_DBM, **own) for own in (ALONE, {})),
+            hrf.estimate(station, {name: frames[:1] for name, frames in snapshots.items()})[0],
+            *(streets.estimate(SHOWN, dwell, station_dbm=WEAK_DBM, **case) for case in (ALONE, {})),
         ]
         for axes, score, result in zip(panels, scores, results, strict=True):
             score.add(result, SHOWN, dwell)

@@ -40,8 +40,9 @@ ENDINGS = {
 for _ in hrf.replay(station, take):
     break
 unread = hrf.replay(station, take)
-begun = [hrf.replay(station, take, **own) for own in ({}, {"method": "pilot-ml"}, {"moving": True})]
-assert all(next(own).frame == 0 for own in begun)
+modes = {}, {"method": "pilot-ml"}, {"moving": True}
+begun = [hrf.replay(station, take, **mode) for mode in modes]
+assert all(next(replay).frame == 0 for replay in begun)
 started()
 flowgraph = started()
 """,

@@ -102,10 +102,10 @@ def test_mapped_channels_give_the_grids_that_one_file_of_them_all_does(
     iq.T.tofile(whole := tmp_path / "take.cf32")
     for channel, samples in enumerate(iq):
         samples.tofile(tmp_path / f"ch{channel}.cf32")
-    expected = [repr(own) for own in hrf.replay(station, whole, **options)]
+    expected = [repr(result) for result in hrf.replay(station, whole, **options)]
     assert len(expected) >= 4
     mapped = hrf.replay(station, sorted(tmp_path.glob("ch*")), **options)
-    assert [repr(own) for own in mapped] == expected
+    assert [repr(result) for result in mapped] == expected
 
 
 @pytest.mark.parametrize("method", ["auto", "pilot-ml"])

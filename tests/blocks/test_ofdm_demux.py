@@ -66,9 +66,9 @@ def test_tags_stay_on_their_symbol(iq):
     )
     for band, symbols in ((0, 32), (1, 4)):
         tags = sinks[band].tags()
-        assert [(pmt.to_long(own.value), own.offset) for own in tags if str(own.key) == "mark"] == [
-            (sample, places[band]) for sample, places in marks.items()
-        ]
-        assert [own.offset for own in tags if str(own.key) == "hrf_frame"] == list(
+        assert [
+            (pmt.to_long(each.value), each.offset) for each in tags if str(each.key) == "mark"
+        ] == [(sample, places[band]) for sample, places in marks.items()]
+        assert [each.offset for each in tags if str(each.key) == "hrf_frame"] == list(
             range(0, 6 * symbols, symbols)
         )

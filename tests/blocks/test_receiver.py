@@ -39,7 +39,7 @@ def test_tags_messages_angles_and_spectrum_agree(station, iq):
         np.reshape(angles.data(), (6, 4)), [[*scenes.TARGETS_DEG, np.nan]] * 6, atol=0.1
     )
     assert (np.reshape(spectra.data(), (6, 181))[:, [90, 120, 150]] > -1).all()
-    assert [own.offset for own in angles.tags() if str(own.key) == "mark"] == [1]
+    assert [each.offset for each in angles.tags() if str(each.key) == "mark"] == [1]
     record = pmt.to_python(messages.get_message(0))
     assert record["targets"][1]["angle_deg"] == results[0].angles_deg[1]
     assert (record["users"][0]["band"], record["warnings"]) == ("ue1", [])
@@ -270,11 +270,11 @@ def test_a_result_is_the_same_by_struct_json_and_tag(method):
     queue = receiver._results(0)
     flowgraph.run()
     found = queue.take(0)
-    assert any(own.lost_samples for own in tagged_results(sink))
+    assert any(result.lost_samples for result in tagged_results(sink))
     assert (
         [*map(result_of, found)]
         == tagged_results(sink)
-        == [hrf.Result.from_json(own.json()) for own in found]
+        == [hrf.Result.from_json(record.json()) for record in found]
     )
 
 

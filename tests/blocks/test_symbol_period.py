@@ -22,7 +22,7 @@ def test_iq_has_the_times_of_snapshots_and_of_the_truth(tmp_path, options):
     from_snapshots = hrf.estimate(STATION, simulator.snapshots(6), **options)
     times_s = FRAME_S * np.arange(0, 6, options.get("dwell_frames", 1))
     for results in (from_iq, from_snapshots):
-        assert [own.time_s for own in results] == pytest.approx(times_s, abs=1e-9)
+        assert [result.time_s for result in results] == pytest.approx(times_s, abs=1e-9)
     assert simulator.truth(from_iq[-1].frame).time_s == pytest.approx(times_s[-1])
 
 
@@ -35,4 +35,4 @@ def test_lost_frames_count_on_the_radios_clock():
     flowgraph.connect(receiver, sink)
     flowgraph.run()
     results = tagged_results(sink)
-    assert [own.time_s for own in results] == pytest.approx(FRAME_S * np.array([0, 1, 5, 6]))
+    assert [result.time_s for result in results] == pytest.approx(FRAME_S * np.array([0, 1, 5, 6]))

@@ -48,7 +48,7 @@ def test_weights_change_by_message_and_name_their_beam():
     iq, tags = transmitted(block)
     np.testing.assert_allclose(iq[:, 10240:].std(axis=1), [0, 0, 0.2, 0.2, 0, 0, 0, 0], atol=0.005)
     assert abs(np.corrcoef(iq[2], iq[3])[0, 1]) < 0.1
-    assert [(str(own.key), str(own.value), own.offset % 10240) for own in tags] == [
+    assert [(str(each.key), str(each.value), each.offset % 10240) for each in tags] == [
         ("hrf_beam", "pair", 0)
     ]
 

@@ -191,7 +191,7 @@ def test_every_format_gives_the_verdict_and_the_codes(tmp_path, iq):
     )
     assert ["UNTRUSTED" in line for line in table[1:4]] == [False, False, True]
     assert table[4].endswith("[unusable-frame]")
-    verdicts = [(own["trusted"], own["warning_codes"]) for own in map(json.loads, lines)]
+    verdicts = [(record["trusted"], record["warning_codes"]) for record in map(json.loads, lines)]
     assert verdicts == [(True, []), (True, []), (False, ["unusable-frame"])]
     first, *_, last = csv.DictReader(rows)
     assert (first["trusted"], first["warning_codes"]) == ("true", "")

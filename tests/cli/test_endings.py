@@ -67,4 +67,4 @@ def test_running_out_of_memory_is_said_in_a_line(tmp_path):
     assert done.returncode == 1
     assert "Traceback" not in done.stderr
     assert done.stderr.splitlines()[-1].startswith("hrf: error: out of memory")
-    assert [own.name for own in tmp_path.iterdir()] == ["station.toml"]
+    assert [path.name for path in tmp_path.iterdir()] == ["station.toml"]

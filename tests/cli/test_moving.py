@@ -27,13 +27,13 @@ def test_images_are_listed_with_their_targets_and_plotted(tmp_path, street):
         "estimate", take, "--station", STATION, "--moving", "--format", "csv", "--plot", plot
     )
     rows = list(csv.DictReader(done.stdout.splitlines()))
-    targets, images = ([own for own in rows if own["kind"] == kind] for kind in ("target", "image"))
+    targets, images = ([row for row in rows if row["kind"] == kind] for kind in ("target", "image"))
     for key, true, tolerance in (
         ("angle_deg", truth.targets_deg, 0.3),
         ("range_m", truth.range_m, 1),
         ("range_rate_mps", truth.range_rate_mps, 0.2),
     ):
-        np.testing.assert_allclose([float(own[key]) for own in targets], true, atol=tolerance)
+        np.testing.assert_allclose([float(row[key]) for row in targets], true, atol=tolerance)
     assert len(images) >= 3
     for image in images:
         x_m, y_m = (float(targets[int(image["target"])][key]) for key in ("x_m", "y_m"))

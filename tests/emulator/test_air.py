@@ -55,7 +55,9 @@ def test_what_lies_outside_the_band_is_not_folded_into_it():
 
 def listen(air, frames, tuned_hz=2.45e9):
     channels = range(air.station.elements)
-    return np.array([air.hear(own, [tuned_hz], START_S, RATE, frames * FRAME) for own in channels])
+    return np.array(
+        [air.hear(channel, [tuned_hz], START_S, RATE, frames * FRAME) for channel in channels]
+    )
 
 
 def transmit(air, frames, **settings):
@@ -116,7 +118,7 @@ def test_a_splitter_shows_the_cables_alone(tmp_path):
     take = write_sigmf(
         tmp_path / "a", listen(scene_air(scene, cabled, False), 1), sample_rate=RATE_HZ
     )
-    found_deg = [own.phase_deg for own in hrf.calibrate(station, take).channels]
+    found_deg = [channel.phase_deg for channel in hrf.calibrate(station, take).channels]
     assert found_deg == pytest.approx([0, 50, -100, 170], abs=0.2)
 
 

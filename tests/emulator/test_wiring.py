@@ -44,14 +44,16 @@ def test_the_antennas_follow_the_subdevices_and_the_channels():
     assert wiring.loopback_addresses(station) == ["127.0.0.9", "127.0.0.3"]
     bench = wiring.Testbench(station, wiring.board_of(station), None, print, False)
     places = [(1, 0, 0), (1, 1, 1), (0, 0, 0), (0, 1, 1), (0, 0, 1)]
-    assert [bench.port(own, False).element for own in places] == [0, 1, 2, 3, None]
+    assert [bench.port(place, False).element for place in places] == [0, 1, 2, 3, None]
 
 
 @pytest.mark.parametrize(("version", "warnings"), [("4.9.0.1-3", 0), ("4.10.0.0", 1), ("5.0", 1)])
 def test_a_uhd_that_is_too_new_is_named(monkeypatch, recwarn, version, warnings):
     monkeypatch.setattr(driver.load_uhd(), "get_version_string", lambda: version)
     emulate._check_host("127.0.0.1")
-    assert sum(f"UHD {version} is too new" in str(own.message) for own in recwarn) == warnings
+    assert (
+        sum(f"UHD {version} is too new" in str(warning.message) for warning in recwarn) == warnings
+    )
 
 
 def whole(bits):

@@ -38,8 +38,10 @@ def test_any_bands_may_be_zero_from_the_first_frame(method, silent, snr_db):
 @pytest.mark.parametrize("scale", [1e-25, 1e-10, 1e10, 1e20, 1e30])
 def test_the_scale_of_the_samples_does_not_matter(rng, method, scale):
     snapshots = scenes.stack([pilot_scenes.draw(rng, PLACES)])
-    scaled = {name: own * np.float32(scale) for name, own in snapshots.items()}
-    [plain], [result] = (hrf.estimate(STATION, own, method=method) for own in (snapshots, scaled))
+    scaled = {name: values * np.float32(scale) for name, values in snapshots.items()}
+    [plain], [result] = (
+        hrf.estimate(STATION, inputs, method=method) for inputs in (snapshots, scaled)
+    )
     assert result.angles_deg == pytest.approx(plain.angles_deg, abs=0.01)
 
 
@@ -48,7 +50,9 @@ def test_threads_may_share_an_estimator(rng, method):
     frames = [pilot_scenes.draw(rng, [(angle, 50, 0)]) for angle in np.linspace(5, 60, 40)]
     estimator = hrf.Estimator(STATION, method=method, targets=1)
     with ThreadPoolExecutor(4) as pool:
-        found = list(pool.map(lambda own: estimator.from_snapshots(scenes.stack([own]))[0], frames))
+        found = list(
+            pool.map(lambda frame: estimator.from_snapshots(scenes.stack([frame]))[0], frames)
+        )
     assert sorted(result.frame for result in found) == list(range(40))
     np.testing.assert_allclose(
         [result.angles_deg[0] for result in found], np.linspace(5, 60, 40), atol=0.4
@@ -83,18 +87,18 @@ def test_a_line_that_is_no_result_is_refused(line):
 
 
 DEFECTS = {
-    "zero": lambda own, _: 0 * own,
-    "nan": lambda own, rng: np.where(rng.random(own.shape) < 0.01, np.nan, own),
-    "infinite": lambda own, rng: np.where(rng.random(own.shape) < 0.001, np.inf, own),
-    "constant": lambda own, _: np.ones_like(own),
-    "equal channels": lambda own, _: own[:, :1] + 0 * own,
-    "one channel": lambda own, _: own * (np.arange(own.shape[1]) == 1)[:, None, None],
-    "one value": lambda own, _: own * (abs(own) == abs(own).max()),
-    "real": lambda own, _: own.real + 0j,
-    "tiny": lambda own, _: own * 1e-42,
-    "huge": lambda own, _: own * 1e37,
-    "no noise": lambda own, _: own[:, :1] * 1j ** np.arange(own.shape[1])[:, None, None],
-    "none": lambda own, _: own,
+    "zero": lambda values, _: 0 * values,
+    "nan": lambda values, rng: np.where(rng.random(values.shape) < 0.01, np.nan, values),
+    "infinite": lambda values, rng: np.where(rng.random(values.shape) < 0.001, np.inf, values),
+    "constant": lambda values, _: np.ones_like(values),
+    "equal channels": lambda values, _: values[:, :1] + 0 * values,
+    "one channel": lambda values, _: values * (np.arange(values.shape[1]) == 1)[:, None, None],
+    "one value": lambda values, _: values * (abs(values) == abs(values).max()),
+    "real": lambda values, _: values.real + 0j,
+    "tiny": lambda values, _: values * 1e-42,
+    "huge": lambda values, _: values * 1e37,
+    "no noise": lambda values, _: values[:, :1] * 1j ** np.arange(values.shape[1])[:, None, None],
+    "none": lambda values, _: values,
 }
 METHODS = ["auto", "fml", "fml-nulled", "fused-music", "naive-music", "pilot-ml"]
 METHODS += ["bartlett", "capon", "music", "root-music", "esprit"]
@@ -146,7 +150,8 @@ def test_degenerate_iq_gives_sane_results(defects, start_sample):
     iq = hrf.Simulator(station, scenes.scene([10], [-30])).iq(4).reshape(4, 4, 1, -1).swapaxes(0, 1)
     with np.errstate(all="ignore"):
         pieces = [
-            DEFECTS[name](own[None], rng)[0, :, 0] for name, own in zip(defects, iq, strict=True)
+            DEFECTS[name](channel[None], rng)[0, :, 0]
+            for name, channel in zip(defects, iq, strict=True)
         ]
         results = receive(station, np.hstack(pieces).astype(np.complex64))
     assert len(results) >= 2

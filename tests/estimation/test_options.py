@@ -30,8 +30,10 @@ def test_the_kernels_have_the_same_methods_and_defaults():
 def test_signatures_and_help_show_them(name):
     function = getattr(hrf, name)
     listed = inspect.signature(function).parameters
-    assert all(own.kind != own.VAR_KEYWORD for own in listed.values())
-    assert all(own.default == DEFAULTS[key] for key, own in listed.items() if key in DEFAULTS)
+    assert all(parameter.kind != parameter.VAR_KEYWORD for parameter in listed.values())
+    assert all(
+        parameter.default == DEFAULTS[key] for key, parameter in listed.items() if key in DEFAULTS
+    )
     described = function.__init__ if inspect.isclass(function) else function
     assert "false_alarm_rate" in listed and "false_alarm_rate: Chance" in described.__doc__
 
@@ -42,19 +44,26 @@ def test_the_companions_blocks_agree(path):
     is_variable = block["id"] == "variable_hrf_sent_symbols"
     function = hrf.SentSymbols if is_variable else getattr(hrf, block["id"].removeprefix("hrf_"))
     keywords = inspect.signature(function).parameters
-    for own in block.get("parameters", []):
-        if (block["id"], own["id"]) == ("hrf_beam_scanner", "dwell_frames"):
+    for parameter in block.get("parameters", []):
+        if (block["id"], parameter["id"]) == ("hrf_beam_scanner", "dwell_frames"):
             continue  # how long a beam stays, which is no estimator's option
-        if own["id"] in DEFAULTS and keywords[own["id"]].default is not inspect.Parameter.empty:
-            shown = own["default"]
-            shown = shown if own["dtype"] in ("string", "enum") else ast.literal_eval(str(shown))
-            assert shown in (DEFAULTS[own["id"]], COMPANIONS_OWN.get(own["id"])), own["id"]
-            choices = declared()[own["id"]][1].choices
+        if (
+            parameter["id"] in DEFAULTS
+            and keywords[parameter["id"]].default is not inspect.Parameter.empty
+        ):
+            shown = parameter["default"]
+            shown = (
+                shown if parameter["dtype"] in ("string", "enum") else ast.literal_eval(str(shown))
+            )
+            assert shown in (DEFAULTS[parameter["id"]], COMPANIONS_OWN.get(parameter["id"])), (
+                parameter["id"]
+            )
+            choices = declared()[parameter["id"]][1].choices
             unfit = "pilot-ml" if function is hrf.estimator else None
             if choices:
-                assert own["options"] == [choice for choice in choices if choice != unfit]
-            for offered in () if choices else own.get("options", ()):
-                settled({own["id"]: ast.literal_eval(offered)})
+                assert parameter["options"] == [choice for choice in choices if choice != unfit]
+            for offered in () if choices else parameter.get("options", ()):
+                settled({parameter["id"]: ast.literal_eval(offered)})
 
 
 def test_the_manual_lists_them():

@@ -26,10 +26,10 @@ def test_the_last_bit_of_any_element_changes_the_key(index):
     values = np.ones(5000)
     changed = values.copy()
     changed[index] = np.nextafter(1, 2)
-    first, same, other = content_keys(
-        hrf.Scene(beam_weights=own) for own in (values, values.copy(), changed)
+    first, same, different = content_keys(
+        hrf.Scene(beam_weights=weights) for weights in (values, values.copy(), changed)
     )
-    assert first == same != other
+    assert first == same != different
 
 
 def test_a_response_table_is_part_of_the_key(tmp_path, iq):

@@ -136,6 +136,8 @@ def test_naive_music_saturates_only_in_the_selected_reading():
     def error_deg(selected):
         setting = Setting(2, 3, 10, 2, selected)
         results = setting.estimate("naive MUSIC", setting.draw(40, 0, 5))
-        return np.abs(np.subtract([own.angles_deg for own in results], setting.targets_deg)).max()
+        return np.abs(
+            np.subtract([result.angles_deg for result in results], setting.targets_deg)
+        ).max()
 
     assert error_deg(False) < 0.01 < error_deg(True)

@@ -54,7 +54,7 @@ def test_panels_without_their_input_say_so(application, station, iq):
 
 def test_a_scan_shows_its_beam_and_holds_what_other_beams_found(application, station):
     def lit(frame, beam, *angles_deg):
-        targets = tuple(hrf.TargetEstimate(own, 0.1, 0, ()) for own in angles_deg)
+        targets = tuple(hrf.TargetEstimate(angle_deg, 0.1, 0, ()) for angle_deg in angles_deg)
         return hrf.Result(frame, None, None, "fml", targets, (), (), beam=beam)
 
     board = Dashboard(station)
@@ -62,7 +62,7 @@ def test_a_scan_shows_its_beam_and_holds_what_other_beams_found(application, sta
     for name, angle_deg in (("left", -40), ("right", 30)):
         bearings.set_beam(name, scenes.line_steering(8, [angle_deg]).conj())
     board.show_results([lit(0, "right", 30.0), lit(1, "left")], None)
-    outline = np.array([(own.x(), own.y()) for own in bearings.beam.path().toFillPolygon()])
+    outline = np.array([(point.x(), point.y()) for point in bearings.beam.path().toFillPolygon()])
     peak = outline[np.argmax(np.hypot(*outline.T))]
     assert np.degrees(np.arctan2(*peak)) == pytest.approx(-40, abs=0.5)
     assert np.degrees(np.arctan2(*bearings.held.getData())) == pytest.approx([30])

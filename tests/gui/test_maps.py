@@ -53,7 +53,7 @@ def test_an_even_row_shows_a_target_anywhere_within_it(range_m):
 
 
 def test_a_flat_map_is_each_angles_highest_level():
-    whole, flat = (result_for(40, method="pilot-ml", flat_map=own) for own in (False, True))
+    whole, flat = (result_for(40, method="pilot-ml", flat_map=is_flat) for is_flat in (False, True))
     np.testing.assert_array_equal(flat.spectrum_db, np.reshape(whole.spectrum_db, (64, -1)).max(0))
     receiver = hrf.receiver(wide_station(), method="pilot-ml", spectrum_points=181, flat_map=True)
     assert receiver.output_signature().sizeof_stream_item(1) == 4 * 181
@@ -63,7 +63,7 @@ def test_a_flat_map_is_each_angles_highest_level():
 
 @given(last=st.integers(-1619, 1620))
 def test_graded_rows_cover_what_even_ones_do(last):
-    even_m, graded_m = (map_edges_m(wide_station(last), own) for own in (False, True))
+    even_m, graded_m = (map_edges_m(wide_station(last), graded) for graded in (False, True))
     np.testing.assert_allclose(even_m, np.linspace(0, scenes.LIGHT_SPEED_MPS / 8 / 30e3, 65))
     assert graded_m[[0, -1]] == pytest.approx(even_m[[0, -1]])
     assert (np.diff(graded_m) > 0).all()

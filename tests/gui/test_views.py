@@ -19,7 +19,9 @@ RESULT = hrf.Result(
     sample=None,
     time_s=None,
     method="pilot-ml",
-    targets=tuple(hrf.TargetEstimate(own, 0.1, 0, (), range_m=40.0) for own in (10.0, 50.0)),
+    targets=tuple(
+        hrf.TargetEstimate(angle_deg, 0.1, 0, (), range_m=40.0) for angle_deg in (10.0, 50.0)
+    ),
     users=(
         hrf.UserEstimate("ue1", -10.0, 0.1, 20, "modelled", range_m=90.0),
         hrf.UserEstimate("ue2", -24.0, 0.1, 20, "modelled"),
@@ -46,7 +48,7 @@ def test_a_coasting_track_in_text():
     row = TableFormat().text(RESULT).splitlines()[1]
     assert "#1 10.00 ±0.10  40.0 m  (#2 30.00 ±0.20  60.0 m coasting)    50.00 ±0.10" in row
     rows = csv.DictReader(CsvFormat().text(RESULT).splitlines())
-    assert [own["coasting"] for own in rows] == ["", "", "", "", "false", "true"]
+    assert [row["coasting"] for row in rows] == ["", "", "", "", "false", "true"]
 
 
 @pytest.mark.parametrize("ranges", [False, True])
@@ -58,16 +60,16 @@ def test_a_coasting_track_and_the_users_in_the_display(application, station, ran
     assert list(board.history.coasting.getData()[1]) == [30]
     assert "coasting #2" in board.status.text()
     items = board.bearings.widget.scene().items()
-    texts = [own.toPlainText() for own in items if isinstance(own, QtWidgets.QGraphicsTextItem)]
+    texts = [item.toPlainText() for item in items if isinstance(item, QtWidgets.QGraphicsTextItem)]
     assert {"#1", "(#2)", "ue1", "ue2"} <= {text.split()[0] for text in texts if text}
 
 
 def test_a_coasting_track_and_the_users_in_the_plot(station):
     history, _, above = plotted(station, [RESULT])
-    (coasting,) = (own for own in history.lines if own.get_label() == "coasting track")
+    (coasting,) = (line for line in history.lines if line.get_label() == "coasting track")
     assert coasting.get_xydata().tolist() == [[7, 30]]
     assert history.get_xlabel() == "frame"
-    assert {"ue1", "ue2"} <= {own.get_text() for own in above.texts}
+    assert {"ue1", "ue2"} <= {text.get_text() for text in above.texts}
 
 
 @pytest.mark.parametrize(
@@ -78,7 +80,7 @@ def test_a_coasting_track_and_the_users_in_the_plot(station):
     ],
 )
 def test_the_plot_has_a_time_axis(station, times_s, label, places):
-    history = plotted(station, [replace(RESULT, time_s=own) for own in times_s])[0]
+    history = plotted(station, [replace(RESULT, time_s=time_s) for time_s in times_s])[0]
     assert history.get_xlabel() == label
     assert np.unique(history.lines[0].get_xdata()) == pytest.approx(places)
 
@@ -86,6 +88,10 @@ def test_the_plot_has_a_time_axis(station, times_s, label, places):
 def test_the_beam_plot_marks_its_transitions(station):
     figure, settings = Figure(), hrf.BeamSettings(transition_deg=8)
     draw_beams(figure, hrf.Beam(station, (hrf.Sector(10, 5),), settings, np.ones((8, 1))))
-    (shaded,) = (own for own in figure.axes[0].collections if "transition" in own.get_label())
-    spans = [(own.vertices[:, 0].min(), own.vertices[:, 0].max()) for own in shaded.get_paths()]
+    (shaded,) = (
+        collection
+        for collection in figure.axes[0].collections
+        if "transition" in collection.get_label()
+    )
+    spans = [(path.vertices[:, 0].min(), path.vertices[:, 0].max()) for path in shaded.get_paths()]
     np.testing.assert_allclose(spans, [(-3, 5), (15, 23)])

@@ -39,7 +39,10 @@ def reference(rng, angle_deg=0, tone=False, snr_db=10):
 
 def assert_channels(calibration):
     found = np.array(
-        [(own.gain_db, own.phase_deg, own.delay_s * 61.44e6) for own in calibration.channels]
+        [
+            (channel.gain_db, channel.phase_deg, channel.delay_s * 61.44e6)
+            for channel in calibration.channels
+        ]
     ).T
     np.testing.assert_allclose(found[0], GAINS_DB - GAINS_DB[0], atol=0.1)
     np.testing.assert_allclose((found[1] - PHASES_DEG + PHASES_DEG[0] + 180) % 360, 180, atol=0.5)
@@ -122,18 +125,18 @@ def test_a_channel_without_the_signal_is_refused(tmp_path, rng, station, channel
 def test_other_settings_give_a_warning_or_a_refusal(tmp_path, rng):
     station = hrf.load_station(stand_in.station_data(gain_db=20))
     calibration = hrf.calibrate(station, write_sigmf(tmp_path / "a", reference(rng), hw="B210 77"))
-    for other, message in [
+    for changed, message in [
         (replace(station, carrier_hz=5e9), "carrier_hz"),
         (scenes.station_data(4), "channels"),
     ]:
         with pytest.raises(hrf.HrfError, match=message):
-            hrf.load_station(other, calibration=calibration)
-    for other, message in [
+            hrf.load_station(changed, calibration=calibration)
+    for changed, message in [
         (stand_in.station_data(gain_db=30), "receiver_gains_db"),
         (replace(station, sample_rate_hz=30.72e6), "sample_rate_hz"),
     ]:
         with pytest.warns(hrf.HrfWarning, match=message):
-            hrf.load_station(other, calibration=calibration)
+            hrf.load_station(changed, calibration=calibration)
     with pytest.warns(hrf.HrfWarning, match="made on B210 77"):
         calibration.check_device("B210 78")
     with pytest.warns(hrf.HrfWarning, match="hours old"):

@@ -25,9 +25,11 @@ def recorded(angle_deg, frames=1):
 
 @pytest.mark.parametrize("key", ["frame", "time_s", "file"])
 def test_a_sweep_of_iq_with_the_turning_left_in(tmp_path, key):
-    stops = [np.hstack([recorded(own, 2), recorded(own + 5)]) for own in ANGLES_DEG]
-    for index, own in enumerate(stops):
-        np.save(tmp_path / f"stop{index}.npy", own)
+    stops = [
+        np.hstack([recorded(angle_deg, 2), recorded(angle_deg + 5)]) for angle_deg in ANGLES_DEG
+    ]
+    for index, samples in enumerate(stops):
+        np.save(tmp_path / f"stop{index}.npy", samples)
     np.save(tmp_path / "all.npy", np.hstack(stops))
     starts = {
         "frame": 3 * np.arange(15),

@@ -189,7 +189,7 @@ def test_the_doctors_probe_judges_each_carrier_apart(tmp_path):
     station = write_station(tmp_path, data)
     done = run_with_stand_in(station, module="support.pyuhd_stand_in", second_carrier=4)
     findings = [*map(json.loads, done.stdout.splitlines())]
-    assert {own["level"] for own in findings} == {"ok"}, done.stdout + done.stderr
+    assert {finding["level"] for finding in findings} == {"ok"}, done.stdout + done.stderr
     assert "at 2.25e+10 Hz wanders most" in findings[-1]["text"]
 
 
@@ -228,7 +228,9 @@ def test_a_guided_sweep_asks_for_each_stop(radio, tmp_path, monkeypatch):
     station, output = write_station(tmp_path, data), tmp_path / "cal.json"
     given = ["--station", station, "--guided", -40, 40, 20, "--output", output]
     calibrate.main([*map(str, given)], standalone_mode=False)
-    assert [f"at {own}°" in text for own, text in zip(angles_deg, asked, strict=True)] == [True] * 5
+    assert [
+        f"at {angle_deg}°" in text for angle_deg, text in zip(angles_deg, asked, strict=True)
+    ] == [True] * 5
     assert len((tmp_path / "cal-sweep/angles.csv").read_text().splitlines()) == 5
     (result, *_) = receive(hrf.load_station(station, calibration=output), iq_at(10))
     assert result.angles_deg == pytest.approx([10], abs=0.2)

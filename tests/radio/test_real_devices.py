@@ -31,11 +31,11 @@ def run_bench(station, frames, recording=None, **options):
     bench.transmit()
     lines = []
     bench.run(0, lambda: len(lines) < frames and not lines.extend(bench.results.take(0.05) or []))
-    return [hrf.Result.from_json(own.json()) for own in lines]
+    return [hrf.Result.from_json(record.json()) for record in lines]
 
 
 def ranges_m(results):
-    return [max(own.targets, key=lambda target: target.snr_db).range_m for own in results]
+    return [max(result.targets, key=lambda target: target.snr_db).range_m for result in results]
 
 
 @pytest.mark.parametrize("rate_hz", [1e6, 7.68e6, 9.6e6, 11.52e6, 15.36e6, 23.04e6, 30.72e6])
@@ -164,8 +164,8 @@ def test_each_ready_station_fits_its_link_and_has_no_image_in_a_band(radio, host
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         station = hrf.load_station(hrf.example_path(f"{device}.toml"))
-    used = {own for band in station.bands for own in band.subcarriers}
-    assert used.isdisjoint(-own for own in used)
+    used = {subcarrier for band in station.bands for subcarrier in band.subcarriers}
+    assert used.isdisjoint(-subcarrier for subcarrier in used)
     model = "B210" if device == "b210" else "stand-in"
     radio(model=model, master_clock_hz=station.usrp.master_clock_hz)
     assert hrf.usrp_source(station).device_name.startswith(model)
@@ -253,4 +253,4 @@ def test_the_recorder_writes_little_for_each_gap(tmp_path):
     flowgraph.run()
     assert (written_bytes() - before) / gaps < 1000
     captures = json.loads((tmp_path / "take.sigmf-meta").read_text())["captures"]
-    assert [own["core:sample_start"] for own in captures] == [tag.offset for tag in tags]
+    assert [capture["core:sample_start"] for capture in captures] == [tag.offset for tag in tags]

@@ -30,8 +30,8 @@ def read_until(process, is_reached):
 def survive(radio, process, fault, code):
     """Results through a fault, which must show by that code, up to a trusted one after it."""
     radio.type(fault)
-    results = read_until(process, lambda own: code in own.warning_codes)
-    return results + read_until(process, lambda own: own.trusted)
+    results = read_until(process, lambda result: code in result.warning_codes)
+    return results + read_until(process, lambda result: result.trusted)
 
 
 def test_the_shipped_twinrx_station_survives_losses_and_names_a_radio_that_goes(tmp_path):
@@ -43,19 +43,21 @@ def test_the_shipped_twinrx_station_survives_losses_and_names_a_radio_that_goes(
         emulating(tmp_path, station, scene=scene) as radio,
         radio.start(*LIVE, "--record", "take") as live,
     ):
-        results = read_until(live, lambda own: own.trusted)
+        results = read_until(live, lambda result: result.trusted)
         results += survive(radio, live, "overflow", "gap") + survive(
             radio, live, "lost-packet", "gap"
         )
         radio.type("vanish")
         done = virtual.finish(live)
-    for result in filter(lambda own: own.trusted, results):
+    for result in filter(lambda result: result.trusted, results):
         assert [*result.angles_deg, result.users[0].angle_deg] == pytest.approx([25, -15], abs=0.3)
     (complaint,) = complaints(done.stderr)
     assert (done.returncode, "the radio has stopped answering" in complaint) == (1, True)
-    replayed = {own.frame: own for own in hrf.replay(station, tmp_path / "take")}
-    assert all(replayed[own.frame].targets == own.targets for own in results if own.frame < 2)
-    assert sum("gap" in own.warning_codes for own in replayed.values()) >= 2
+    replayed = {result.frame: result for result in hrf.replay(station, tmp_path / "take")}
+    assert all(
+        replayed[result.frame].targets == result.targets for result in results if result.frame < 2
+    )
+    assert sum("gap" in result.warning_codes for result in replayed.values()) >= 2
 
 
 def test_an_echo_is_ranged_after_a_calibration_and_through_every_fault(tmp_path):
@@ -80,7 +82,7 @@ def test_an_echo_is_ranged_after_a_calibration_and_through_every_fault(tmp_path)
         "take",
     ]
     with emulating(tmp_path, station, scene=scene) as radio, radio.start(*LIVE, *options) as live:
-        results = read_until(live, lambda own: own.trusted)
+        results = read_until(live, lambda result: result.trusted)
         results += survive(radio, live, "overflow", "gap")
         results += survive(radio, live, "underflow", "underflow")
         results += survive(radio, live, "lost-transmit-packet", "underflow")
@@ -96,7 +98,7 @@ def test_an_echo_is_ranged_after_a_calibration_and_through_every_fault(tmp_path)
             assert target.range_m == pytest.approx(900, abs=SAMPLE_M / 50)
             assert target.range_rate_mps == pytest.approx(0.5, abs=0.02)
     calibrated = hrf.load_station(station, calibration=tmp_path / "cal.json")
-    replayed = {own.frame: own for own in hrf.replay(calibrated, tmp_path / "take")}
+    replayed = {result.frame: result for result in hrf.replay(calibrated, tmp_path / "take")}
     for result in results:
         assert ("underflow" in replayed[result.frame].warning_codes) != result.trusted
 

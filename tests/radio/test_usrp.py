@@ -118,10 +118,10 @@ def test_a_retune_gives_no_angles_until_it_is_undone(radio):
     results = receive_live(
         stand_in.station_data(timed_tuning=False),
         8,
-        [lambda own: own.retune(2e9), lambda own: own.retune(3e9)],
+        [lambda usrp: usrp.retune(2e9), lambda usrp: usrp.retune(3e9)],
     )
     away = [any("tuned away" in warning for warning in result.warnings) for result in results]
-    assert [len(result.targets) for result in results] == [0 if own else 3 for own in away]
+    assert [len(result.targets) for result in results] == [0 if is_away else 3 for is_away in away]
     assert (any(away), away[-1]) == (True, False)
     assert (
         sum(any("was retuned" in warning for warning in result.warnings) for result in results) == 2
@@ -162,7 +162,7 @@ def test_nothing_is_sent_unless_asked(radio, transmit):
         return
 
     def times():
-        return [pmt.to_python(own.value) for own in sink.device.tags if str(own.key) == "tx_time"]
+        return [pmt.to_python(tag.value) for tag in sink.device.tags if str(tag.key) == "tx_time"]
 
     with running(flowgraph):
         # An underflow restarts the burst only once the clock has passed what was sent.
@@ -174,7 +174,7 @@ def test_nothing_is_sent_unless_asked(radio, transmit):
             pmt.intern("async_msgs"), pmt.cons(pmt.intern("uhd_async_msg"), report)
         )
         wait_until(lambda: len(times()) == 2)
-    assert [(str(own.key), own.offset % 10240) for own in sink.device.tags] == [
+    assert [(str(tag.key), tag.offset % 10240) for tag in sink.device.tags] == [
         ("tx_sob", 0),
         ("tx_time", 0),
         ("tx_eob", 10239),

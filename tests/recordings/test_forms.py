@@ -71,8 +71,10 @@ def test_a_batch_takes_them_too(tmp_path):
         run_hrf("batch", *paths, "--station", write_station(tmp_path, DATA), *options).returncode
         == 0
     )
-    lines = [own.read_text().splitlines() for own in (tmp_path / "out").glob("*.jsonl")]
-    assert [[hrf.Result.from_json(line).angles_deg for line in own] for own in lines] == [RIGHT] * 2
+    lines = [path.read_text().splitlines() for path in (tmp_path / "out").glob("*.jsonl")]
+    assert [
+        [hrf.Result.from_json(line).angles_deg for line in file_lines] for file_lines in lines
+    ] == [RIGHT] * 2
 
 
 @pytest.mark.parametrize("form", ["rows.npz", "rows.mat", "float.wav", "take.cf32.gz"])
@@ -140,7 +142,7 @@ def test_sigmf_under_other_names(tmp_path):
         (b"\x93NUMPY", "damaged"),
         (b"RIFF\0\0\0\0WAVE", "WAV"),
     ],
-    ids=lambda own: own if isinstance(own, str) else "",
+    ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_a_known_header_is_never_read_as_samples(tmp_path, content, cause):
     is_gzip = content.startswith(b"\x1f\x8b")
@@ -212,8 +214,8 @@ def test_sigmf_geometry_orders_the_channels(tmp_path, interleaved):
     order = [3, 1, 0, 2]
     groups = [order] if interleaved else [[n] for n in order]
     paths = [
-        with_spatial(write_sigmf(tmp_path / str(n), IQ[own]), element_geometry=points(own))
-        for n, own in enumerate(groups)
+        with_spatial(write_sigmf(tmp_path / str(n), IQ[group]), element_geometry=points(group))
+        for n, group in enumerate(groups)
     ]
     with pytest.warns(hrf.HrfWarning, match=r"elements \[3, 1, 0, 2\]"):
         assert angles_deg(paths) == RIGHT
@@ -243,7 +245,9 @@ def test_metadata_of_any_size_opens_and_is_annotated_again(tmp_path):
         run_hrf("estimate", meta, "--station", station, "--annotations", meta, "--force").returncode
         == 0
     )
-    labels = [own["core:label"] for own in json.loads(meta.read_text())["annotations"]]
+    labels = [
+        annotation["core:label"] for annotation in json.loads(meta.read_text())["annotations"]
+    ]
     assert labels == ["target", "mine", "target", "target"]
 
 
@@ -253,7 +257,7 @@ def play(source, frames):
         flowgraph.connect((source, port), (receiver, port))
     flowgraph.connect(receiver, blocks.head(16, frames), sink)
     flowgraph.run()
-    return [hrf.Result.from_pmt(own.value) for own in sink.tags() if str(own.key) == "hrf_aoa"]
+    return [hrf.Result.from_pmt(tag.value) for tag in sink.tags() if str(tag.key) == "hrf_aoa"]
 
 
 @pytest.mark.parametrize("samples", [3 * 2560, 3 * 2560 - 1000])

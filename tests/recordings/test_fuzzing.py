@@ -110,8 +110,8 @@ def test_changed_sigmf_fields(folder, general, captures):
     document = json.loads((folder / "take.sigmf-meta").read_text())
     document["global"] |= {"core:dataset": "take.sigmf-data"} | general
     document["captures"] = [
-        {"core:sample_start": 320 * n, "core:datetime": f"2026-01-01T00:00:0{n}Z"} | own
-        for n, own in enumerate(captures)
+        {"core:sample_start": 320 * n, "core:datetime": f"2026-01-01T00:00:0{n}Z"} | capture
+        for n, capture in enumerate(captures)
     ]
     (path := folder / "damaged.sigmf-meta").write_text(json.dumps(document))
     replay(path)

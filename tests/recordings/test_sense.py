@@ -128,7 +128,7 @@ def test_misread_samples_are_untrusted_and_calibrate_nothing(tmp_path, rng):
         with pytest.raises(hrf.HrfError, match="but like cf32"):
             hrf.calibrate(station_data(4), path, datatype="sc16")
     assert results and all(
-        "misread-input" in own.warning_codes and not own.trusted for own in results
+        "misread-input" in result.warning_codes and not result.trusted for result in results
     )
 
 
@@ -147,7 +147,7 @@ def test_a_planar_file_is_read_rightly_or_doubted(tmp_path_factory, seed, kind, 
         results = list(hrf.replay(without_grid(elements), path))
     for result in results:
         if result.trusted and result.targets:
-            strongest = max(result.targets, key=lambda own: own.snr_db)
+            strongest = max(result.targets, key=lambda target: target.snr_db)
             assert abs(strongest.angle_deg - 25) < 5 * strongest.std_deg
     if kind == "ofdm":
         assert "read as --layout planar" in str(caught[0].message)

@@ -24,7 +24,7 @@ def summarise(frames, **array):
     """A frame is a list of angles, or of (angle, range)."""
     summary = Summary(hrf.load_station(scenes.station_data(users=0, **array)))
     for frame, places in enumerate(frames):
-        pairs = [own if isinstance(own, tuple) else (own, None) for own in places]
+        pairs = [place if isinstance(place, tuple) else (place, None) for place in places]
         targets = [hrf.TargetEstimate(float(a), 0.1, 0, (), range_m=r) for a, r in pairs]
         summary.add(hrf.Result(frame, None, None, "fml", tuple(targets), (), ()))
     return summary
@@ -97,7 +97,7 @@ def test_nothing():
 def test_its_memory_is_flat(rng):
     def size(frames):
         places = rng.uniform([-90, 0], [90, 1e4], (frames, 2)).tolist()
-        return len(pickle.dumps(summarise([tuple(own)] for own in places)))
+        return len(pickle.dumps(summarise([tuple(place)] for place in places)))
 
     assert size(3000) < 1.1 * size(300)
 

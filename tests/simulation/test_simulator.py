@@ -82,11 +82,11 @@ def test_a_band_holds_only_the_targets_that_it_sees():
 
 def test_a_seed_repeats_and_the_truth_moves(station):
     scene = hrf.Scene([hrf.Target(0, 10, cross_rate_mps=10)], snr_db=0, time_lapse=6000)
-    (first, truths), (again, _), (other, _) = (
+    (first, truths), (again, _), (reseeded, _) = (
         hrf.simulate(station, scene, 2, seed) for seed in (1, 1, 2)
     )
     assert np.array_equal(first, again)
-    assert not np.array_equal(first, other)
+    assert not np.array_equal(first, reseeded)
     assert (truths[1].targets_deg, truths[1].range_m) == (
         pytest.approx([45]),
         pytest.approx([200**0.5]),

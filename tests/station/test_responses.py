@@ -44,8 +44,8 @@ def test_any_factor_for_each_direction_and_any_order(tmp_path_factory, seed):
 
 def long_rows():
     for angle_deg, row in zip(ANGLES_DEG, coupled(ANGLES_DEG), strict=True):
-        for element, own in enumerate(row):
-            yield angle_deg, element + 1, 20 * np.log10(abs(own)), np.angle(own, deg=True)
+        for element, value in enumerate(row):
+            yield angle_deg, element + 1, 20 * np.log10(abs(value)), np.angle(value, deg=True)
 
 
 def wide_rows(parts):
@@ -262,11 +262,13 @@ def test_a_solvers_phi_alone_needs_its_axes(tmp_path):
 
 def save_mat73(path, arrays):
     with h5py.File(path, "w", userblock_size=512) as file:
-        for name, own in arrays.items():
-            own = np.atleast_2d(own).T
-            is_complex = np.iscomplexobj(own)
+        for name, array in arrays.items():
+            array = np.atleast_2d(array).T
+            is_complex = np.iscomplexobj(array)
             file[name] = (
-                np.rec.fromarrays([own.real, own.imag], names="real,imag") if is_complex else own
+                np.rec.fromarrays([array.real, array.imag], names="real,imag")
+                if is_complex
+                else array
             )
     with path.open("r+b") as file:
         file.write(b"MATLAB 7.3 MAT-file")

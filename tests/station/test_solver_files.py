@@ -29,7 +29,7 @@ def data(files, array=LINE, carrier_hz=CARRIER_HZ, **keys):
     array = array | KEYS | {"response": files} | {f"response_{k}": v for k, v in keys.items()}
     return {
         "radio": {"carrier_hz": carrier_hz},
-        "array": {key: own for key, own in array.items() if own is not None},
+        "array": {key: value for key, value in array.items() if value is not None},
     }
 
 
@@ -51,7 +51,7 @@ def assert_matches(station, model, elevations_deg=0, hz=CARRIER_HZ, most=2e-5, *
         *WRITERS,
         solvers.hfss_csv,
         solvers.hfss_plot,
-        *(partial(solvers.cst_text, unit=own) for own in ("dBi   ", "V/m   ", "      ")),
+        *(partial(solvers.cst_text, unit=unit) for unit in ("dBi   ", "V/m   ", "      ")),
     ],
 )
 def test_each_format(tmp_path, write):
@@ -72,7 +72,7 @@ def test_as_windows_saves_it(tmp_path, write):
 @pytest.mark.parametrize("write", [*WRITERS, solvers.cst_text, solvers.hfss_csv])
 def test_a_damaged_file_is_refused_with_its_line(tmp_path, write):
     files = write(tmp_path, Model(directions_deg=CUT))
-    path = max(tmp_path.iterdir(), key=lambda own: own.stat().st_size)
+    path = max(tmp_path.iterdir(), key=lambda file: file.stat().st_size)
     lines = path.read_text().split("\n")
     path.write_text("\n".join([*lines[:-4], lines[-4][:-5] + "#", *lines[-3:]]))
     if write is not solvers.hfss_csv:  # whose last column is not used
@@ -116,7 +116,7 @@ def test_a_panel_on_any_axes(tmp_path_factory, turn, is_local, crosses_pole):
     thetas_deg = range(-180, 180, 10) if crosses_pole else range(0, 181, 10)
     grid = sphere(thetas_deg, range(0, 180 if crosses_pole else 360, 10))
     model = Model(3, 2, is_local, turn, grid)
-    up, _, forward = ("+-"[int(own.sum() < 0)] + "xyz"[abs(own).argmax()] for own in turn.T)
+    up, _, forward = ("+-"[int(axis.sum() < 0)] + "xyz"[abs(axis).argmax()] for axis in turn.T)
     station = load(
         solvers.ffd(tmp_path_factory.mktemp("panel"), model),
         PANEL | {"elevation_range_deg": [-40, 50]},

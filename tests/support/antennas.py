@@ -107,12 +107,18 @@ def left_out_errors_deg(folder, scratch):
     def errors_deg(calibration, angle_deg):
         setup = hrf.load_station(file, calibration=calibration)
         results = hrf.estimate(setup, {"dl": snapshots[truths_deg == angle_deg]})
-        best = [max(own.targets, key=lambda own: own.snr_db) for own in results if own.targets]
-        return [abs(own.angle_deg - angle_deg) for own in best]
+        best = [
+            max(result.targets, key=lambda target: target.snr_db)
+            for result in results
+            if result.targets
+        ]
+        return [abs(target.angle_deg - angle_deg) for target in best]
 
     before, after, kinds = [], [], []
     for angle_deg in np.unique(truths_deg):
-        table = write_angles(scratch, (own for own in enumerate(truths_deg) if own[1] != angle_deg))
+        table = write_angles(
+            scratch, (pair for pair in enumerate(truths_deg) if pair[1] != angle_deg)
+        )
         found = hrf.calibrate(file, folder / "snapshots.npz", sweep=table)
         before += errors_deg(False, angle_deg)
         after += errors_deg(found, angle_deg)
@@ -172,7 +178,7 @@ class Sky:
         """(frame, target, axis) of the frames with the right count, and the bars likewise."""
         keys = ("angle_deg", "elevation_deg", "std_deg", "elevation_std_deg")
         found = np.array([
-            [[getattr(own, key) or 0 for key in keys] for own in result.targets]
+            [[getattr(target, key) or 0 for key in keys] for target in result.targets]
             for result in results
             if len(result.targets) == len(self.targets)
         ]).reshape(-1, len(self.targets), 4)  # fmt: skip
@@ -190,7 +196,7 @@ def panel(users=4, **more):
 
 def two_carriers(scale=0.9):
     places = np.outer(np.arange(8), [0.5, 0, 0])
-    level = [np.outer(own, [1, 0]) for own in (scenes.TARGETS_DEG, scenes.USERS_DEG)]
+    level = [np.outer(angles_deg, [1, 0]) for angles_deg in (scenes.TARGETS_DEG, scenes.USERS_DEG)]
     setup = station({"kind": "ula", "elements": 8, "spacing_wavelengths": 0.5})
     for band in setup["band"][1:]:
         band["carrier_hz"] = scale * scenes.CARRIER_HZ
@@ -211,11 +217,12 @@ def talkers(elevation):
     for result, angles_deg, ups_deg in zip(
         results, truth["angle_deg"], truth["elevation_deg"], strict=True
     ):
-        for own in result.targets:
-            apart_deg = abs((np.subtract(angles_deg, own.angle_deg) + 180) % 360 - 180)
+        for target in result.targets:
+            apart_deg = abs((np.subtract(angles_deg, target.angle_deg) + 180) % 360 - 180)
             up_deg = np.broadcast_to(ups_deg, len(angles_deg))[apart_deg.argmin()]
-            errors.append([apart_deg.min(), abs((own.elevation_deg or 0) - up_deg)])
+            errors.append([apart_deg.min(), abs((target.elevation_deg or 0) - up_deg)])
     counted = [
-        len(own.targets) == len(true) for own, true in zip(results, truth["angle_deg"], strict=True)
+        len(result.targets) == len(true)
+        for result, true in zip(results, truth["angle_deg"], strict=True)
     ]
     return np.mean(counted), np.array(errors)

@@ -46,7 +46,9 @@ class Model:
 
     def components(self, frequency_hz=CARRIER_HZ):
         """(element, direction, 2): E-theta and E-phi."""
-        (ct, cp), (st, sp) = (own(np.radians(self.directions_deg.T)) for own in (np.cos, np.sin))
+        (ct, cp), (st, sp) = (
+            function(np.radians(self.directions_deg.T)) for function in (np.cos, np.sin)
+        )
         towards = np.column_stack([st * cp, st * sp, ct])
         basis = np.array([[ct * cp, ct * sp, -st], [-sp, cp, 0 * sp]])
         found = np.einsum("dnx,cxd->ndc", self.vectors(towards, frequency_hz), basis)
@@ -58,8 +60,8 @@ class Model:
         both = np.radians(np.broadcast_arrays(angles_deg, elevations_deg))
         (ca, ce), (sa, se) = np.cos(both), np.sin(both)
         towards, up, right = (
-            np.column_stack(own) @ self.turn.T
-            for own in ([se, sa * ce, ca * ce], [ce, -sa * se, -ca * se], [0 * sa, ca, -sa])
+            np.column_stack(components) @ self.turn.T
+            for components in ([se, sa * ce, ca * ce], [ce, -sa * se, -ca * se], [0 * sa, ca, -sa])
         )
         wanted = weights[0] * up + weights[1] * right
         return np.einsum("dnx,dx->dn", self.vectors(towards, frequency_hz), wanted)
@@ -67,7 +69,7 @@ class Model:
 
 def _rows(*columns, separator=" "):
     return "".join(
-        separator.join(f"{own:.6e}" for own in row) + "\n" for row in np.column_stack(columns)
+        separator.join(f"{value:.6e}" for value in row) + "\n" for row in np.column_stack(columns)
     )
 
 
@@ -83,17 +85,21 @@ def _write(folder, texts):
 
 def _each(model, frequencies_hz):
     """For each element, its number and its field at each frequency."""
-    fields = np.array([model.components(own) for own in frequencies_hz]).swapaxes(0, 1)
-    return [(n + 1, dict(zip(frequencies_hz, own, strict=True))) for n, own in enumerate(fields)]
+    fields = np.array([model.components(hz) for hz in frequencies_hz]).swapaxes(0, 1)
+    return [
+        (n + 1, dict(zip(frequencies_hz, element, strict=True))) for n, element in enumerate(fields)
+    ]
 
 
 def ffd(folder, model, frequencies_hz=(CARRIER_HZ,)):
     sweeps = map(np.unique, model.directions_deg.T)
-    head = "".join(f"{own[0]:g} {own[-1]:g} {len(own)}\n" for own in sweeps)
+    head = "".join(f"{sweep[0]:g} {sweep[-1]:g} {len(sweep)}\n" for sweep in sweeps)
     head += f"Frequencies {len(frequencies_hz)}\n"
     texts = {
         f"Element_{n}.ffd": head
-        + "".join(f"Frequency {hz:e}\n" + _rows(_parts(own)) for hz, own in fields.items())
+        + "".join(
+            f"Frequency {hz:e}\n" + _rows(_parts(components)) for hz, components in fields.items()
+        )
         for n, fields in _each(model, frequencies_hz)
     }
     return _write(folder, texts)
@@ -101,7 +107,9 @@ def ffd(folder, model, frequencies_hz=(CARRIER_HZ,)):
 
 def hfss_export(folder, model, frequencies_hz=(CARRIER_HZ,)):
     ffd(folder, Model(**vars(model) | {"is_local": True}), frequencies_hz)
-    rows = [f"A[1,{n}]p:1 Element_{n} {_rows([own])}" for n, own in enumerate(model.places_m, 1)]
+    rows = [
+        f"A[1,{n}]p:1 Element_{n} {_rows([place_m])}" for n, place_m in enumerate(model.places_m, 1)
+    ]
     return _write(folder, {"index.txt": "Source Name   File Name   X   Y   Z\n" + "".join(rows)})
 
 
@@ -133,9 +141,9 @@ def hfss_plot(folder, model):
     fields = model.components().reshape(-1, len(thetas_deg), len(phis_deg), 2)
     for n, column, part in np.ndindex(len(fields), len(phis_deg), 2):
         tail = f"(rE{('Theta', 'Phi')[part]}) [V] - Freq='3.5GHz' Phi='{phis_deg[column]:g}deg'"
-        names += [f"{own}{tail} src='{n + 1}'" for own in ("re", "im")]
+        names += [f"{prefix}{tail} src='{n + 1}'" for prefix in ("re", "im")]
         columns.append(_parts(fields[n, :, column, part, None]))
-    head = ",".join(f'"{own}"' for own in names)
+    head = ",".join(f'"{name}"' for name in names)
     return _write(folder, {"plot.csv": f"{head}\n{_rows(*columns, separator=',')}"})
 
 
@@ -145,9 +153,13 @@ def cst_text(folder, model, unit="dBi   ", name="farfield (f=3.5) [{}].txt"):
         f"Abs(Phi  )[{unit}]  Phase(Phi  )[deg.]  Ax.Ratio[{unit}]    \n{'-' * 150}\n"
     )
     texts = {}
-    for n, own in enumerate(model.components(), 1):
-        sizes = {"dBi": 20 * np.log10(abs(own) + 1e-10), "V/m": abs(own), "": abs(own) ** 2}
-        sizes, phases_deg = sizes[unit.strip()], np.angle(own, deg=True) % 360
+    for n, components in enumerate(model.components(), 1):
+        sizes = {
+            "dBi": 20 * np.log10(abs(components) + 1e-10),
+            "V/m": abs(components),
+            "": abs(components) ** 2,
+        }
+        sizes, phases_deg = sizes[unit.strip()], np.angle(components, deg=True) % 360
         polar = np.stack([sizes, phases_deg], axis=-1).reshape(-1, 4)
         texts[name.format(n)] = head + _rows(model.directions_deg, sizes[:, 0], polar, sizes[:, 1])
     return _write(folder, texts)
@@ -155,7 +167,7 @@ def cst_text(folder, model, unit="dBi   ", name="farfield (f=3.5) [{}].txt"):
 
 def ffs(folder, model, frequencies_hz=(CARRIER_HZ,)):
     order = np.lexsort(model.directions_deg.T)
-    thetas, phis = (len(np.unique(own)) for own in model.directions_deg.T)
+    thetas, phis = (len(np.unique(column)) for column in model.directions_deg.T)
     texts = {}
     for n, fields in _each(model, frequencies_hz):
         text = (
@@ -164,21 +176,21 @@ def ffs(folder, model, frequencies_hz=(CARRIER_HZ,)):
             f"{_rows([model.places_m[n - 1] * model.is_local])}\n// zAxis\n0 0 1\n\n"
             "// xAxis\n1 0 0\n\n// Radiated/Accepted/Stimulated Power , Frequency \n"
         )
-        text += "".join(f"0.49\n0.49\n0.5\n{own:e}\n\n" for own in fields)
-        for own in fields.values():
+        text += "".join(f"0.49\n0.49\n0.5\n{hz:e}\n\n" for hz in fields)
+        for components in fields.values():
             text += f"\n// >> Total #phi samples, total #theta samples\n{phis} {thetas}\n\n"
             text += "// >> Phi, Theta, Re(E_Theta), Im(E_Theta), Re(E_Phi), Im(E_Phi): \n"
-            text += _rows(model.directions_deg[order, ::-1], _parts(own[order]))
+            text += _rows(model.directions_deg[order, ::-1], _parts(components[order]))
         texts[f"source_[{n}].ffs"] = text
     return _write(folder, texts)
 
 
 def ffe(folder, model, frequencies_hz=(CARRIER_HZ,)):
-    thetas, phis = (len(np.unique(own)) for own in model.directions_deg.T)
+    thetas, phis = (len(np.unique(column)) for column in model.directions_deg.T)
     text = "##File Type: Far field\n##File Format: 8\n** File exported by a test\n"
     for n, fields in _each(model, frequencies_hz):
-        origin = ", ".join(f"{own:.8E}" for own in model.places_m[n - 1])
-        for frequency_hz, own in fields.items():
+        origin = ", ".join(f"{coordinate:.8E}" for coordinate in model.places_m[n - 1])
+        for frequency_hz, components in fields.items():
             text += (
                 f"\n#Configuration Name: Port{n}\n#Request Name: FarField1\n"
                 f"#Frequency:   {frequency_hz:.8E}\n"
@@ -187,7 +199,7 @@ def ffe(folder, model, frequencies_hz=(CARRIER_HZ,)):
                 + f"#Coordinate System: Spherical\n#No. of Theta Samples: {thetas}\n"
                 f"#No. of Phi Samples: {phis}\n#Result Type: Gain\n#No. of Header Lines: 1\n"
                 '#  "Theta" "Phi" "Re(Etheta)" "Im(Etheta)" "Re(Ephi)" "Im(Ephi)" "Gain(Total)"\n'
-            ) + _rows(model.directions_deg, _parts(own), abs(own[:, 0]))
+            ) + _rows(model.directions_deg, _parts(components), abs(components[:, 0]))
     return _write(folder, {"array.ffe": text})
 
 
@@ -203,7 +215,9 @@ def nec(folder, model, frequencies_hz=(CARRIER_HZ,)):
                 "  THETA      PHI\n DEGREES   DEGREES\n"
             )
             for (theta, phi), pair in zip(model.directions_deg, values, strict=True):
-                polar = "".join(f" {abs(own):.4E} {np.angle(own, deg=True):9.2f}" for own in pair)
+                polar = "".join(
+                    f" {abs(value):.4E} {np.angle(value, deg=True):9.2f}" for value in pair
+                )
                 sense = "LINEAR" if theta else ""
                 text += f"{theta:8.2f} {phi:9.2f}  1.9 -999.99  1.9  0.0  0.0 {sense:6} {polar}\n"
     return _write(folder, {"array.out": text + "  DATA CARD No:   4 EN   0\n"})

@@ -29,7 +29,7 @@ def feed(flowgraph, iq, block, tags=(), most_items=None):
 
 
 def tagged_results(sink):
-    return [hrf.Result.from_pmt(own.value) for own in sink.tags() if str(own.key) == "hrf_aoa"]
+    return [hrf.Result.from_pmt(each.value) for each in sink.tags() if str(each.key) == "hrf_aoa"]
 
 
 def receive(station, iq, tags=(), most_items=None, **options):

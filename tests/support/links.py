@@ -29,7 +29,7 @@ POINTS = {
     "16qam": np.array(digital.constellation_16qam().points()),
     "64qam": (_LEVELS[:, None] + 1j * _LEVELS).ravel(),
 }
-POINTS = {name: own / np.sqrt(np.mean(abs(own) ** 2)) for name, own in POINTS.items()}
+POINTS = {name: points / np.sqrt(np.mean(abs(points) ** 2)) for name, points in POINTS.items()}
 
 
 def station(modulation=None, downlink=None, comb=False, **ofdm):
@@ -38,8 +38,8 @@ def station(modulation=None, downlink=None, comb=False, **ofdm):
     for seed, (name, first) in enumerate(FIRST.items(), 1):
         band = {"name": name, "role": "downlink" if name == "dl" else "uplink", "pilot_seed": seed}
         band["subcarriers"] = [[first, first + WIDTH - 1]]
-        if own := downlink if name == "dl" else modulation:
-            band["modulation"] = own
+        if carried := downlink if name == "dl" else modulation:
+            band["modulation"] = carried
             band |= {"pilot_subcarriers": [[first + 3, first + WIDTH - 1, 8]]} if comb else {}
         bands.append(band)
     grid = {"fft_size": SIZE, "cp_length": PREFIX, "symbols_per_frame": SYMBOLS, "start_sample": 0}
@@ -100,11 +100,11 @@ class Air:
         rng, self.sent = np.random.default_rng([self.seed, 1]), {}
         self.is_data = ~(self.comb & (np.arange(WIDTH) % 8 == 3))
         for name in FIRST:
-            own = self.downlink if name == "dl" else self.modulation
+            carried = self.downlink if name == "dl" else self.modulation
             known = np.tile(pilots(name), (self.frames + 3, 1, 1))
             self.sent[name] = (
-                np.where(self.is_data, rng.choice(POINTS[own], known.shape), known)
-                if own
+                np.where(self.is_data, rng.choice(POINTS[carried], known.shape), known)
+                if carried
                 else known
             )
         noise = np.random.default_rng(self.seed).standard_normal((8, self.frames * FRAME, 2))
@@ -118,12 +118,14 @@ class Air:
 
     def add(self, name, angle_deg, level_db, path_m, rate_mps):
         clock, samples = self.clocks.get(name, Clock()), np.arange(self.iq.shape[1])
-        own = samples * (1 + 1e-6 * clock.ppm) - clock.late_samples - path_m / LIGHT_MPS * RATE_HZ
-        symbols = (own // STEP).astype(int)
-        cycles = (own - symbols * STEP - PREFIX) / SIZE
+        sent_at = (
+            samples * (1 + 1e-6 * clock.ppm) - clock.late_samples - path_m / LIGHT_MPS * RATE_HZ
+        )
+        symbols = (sent_at // STEP).astype(int)
+        cycles = (sent_at - symbols * STEP - PREFIX) / SIZE
         turn, wave = (
             np.exp(2j * np.pi * cycles).astype(np.complex64),
-            np.zeros(len(own), np.complex64),
+            np.zeros(len(sent_at), np.complex64),
         )
         for values in self.sent[name].reshape(-1, WIDTH).T[::-1].astype(np.complex64):
             wave = wave * turn + values[symbols]
@@ -184,16 +186,16 @@ def score(results):
     errors_deg, errors_m = [], []
     for result in results:
         for angle_deg, range_m, _ in TARGETS:
-            near = [own for own in result.targets if abs(own.angle_deg - angle_deg) < 3]
+            near = [target for target in result.targets if abs(target.angle_deg - angle_deg) < 3]
             if near:
                 errors_deg.append(near[0].angle_deg - angle_deg)
                 errors_m += [
-                    own.excess_path_m - excess_m(own.band, angle_deg, range_m)
-                    for own in near[0].bistatic
+                    echo.excess_path_m - excess_m(echo.band, angle_deg, range_m)
+                    for echo in near[0].bistatic
                 ]
     return Score(
         len(errors_deg) / len(results) / len(TARGETS),
-        (sum(len(own.targets) for own in results) - len(errors_deg)) / len(results),
+        (sum(len(result.targets) for result in results) - len(errors_deg)) / len(results),
         np.mean(np.square(errors_deg)),
         np.mean(np.square(errors_m)) if errors_m else np.nan,
         len(errors_m) / len(results),

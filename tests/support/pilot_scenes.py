@@ -56,7 +56,7 @@ def draw(rng, targets, snr_db=0.0, direct_db=20.0, *, cross_mps=0.0, **flaws):
         offsets = positions - (USER_RANGE_M * towards(USERS_DEG[band - 1]) if band else 0)
         outward = np.linalg.norm(offsets, axis=1)
         lengths, speeds = outward + ranges, (offsets * velocities).sum(axis=1) / outward + rates
-        paths = [(*own, snr_db) for own in zip(angles, lengths, speeds, strict=True)]
+        paths = [(*target, snr_db) for target in zip(angles, lengths, speeds, strict=True)]
         paths += [(USERS_DEG[band - 1], USER_RANGE_M, 0, snr_db + direct_db)] * (band > 0)
         late_s, off_hz = rng.uniform([-2e-7, -2e3], [2e-7, 2e3]) * (band > 0)
         frame.paths.append(
@@ -87,15 +87,17 @@ def crowd(rng, count):
     """Any two are a resolution cell apart in range or in speed; the angles are free."""
     found = []
     while len(found) < count:
-        own = rng.uniform([-60, 15, -550], [60, 600, 550])
-        if all((abs(own - other)[1:] > (RANGE_CELL_M, SPEED_CELL_MPS)).any() for other in found):
-            found.append(own)
+        candidate = rng.uniform([-60, 15, -550], [60, 600, 550])
+        if all(
+            (abs(candidate - placed)[1:] > (RANGE_CELL_M, SPEED_CELL_MPS)).any() for placed in found
+        ):
+            found.append(candidate)
     return found
 
 
 def table(result):
     """Rows of angle, range and range rate; NaN where there is none."""
-    rows = [(own.angle_deg, own.range_m, own.range_rate_mps) for own in result.targets]
+    rows = [(target.angle_deg, target.range_m, target.range_rate_mps) for target in result.targets]
     return np.array(rows, float).reshape(-1, 3)
 
 
@@ -109,15 +111,15 @@ def structured_crb(frame):
     count, steps = len(frame.targets), np.diag([1e-4, 1e-11, 1e-1])
     blocks = []
     for band, paths in enumerate(frame.paths):
-        shared, own = [], []
+        shared, per_band = [], []
         for index, (*place, amplitude) in enumerate(paths):
             slopes = [
                 amplitude * (response(band, *place + step) - response(band, *place - step)) / 2
                 for step in steps
             ]
-            (shared if index < count else own).append(slopes[0])
-            own += [*slopes[1:], response(band, *place), 1j * response(band, *place)]
-        columns = np.reshape(shared + own, (len(shared + own), -1))
+            (shared if index < count else per_band).append(slopes[0])
+            per_band += [*slopes[1:], response(band, *place), 1j * response(band, *place)]
+        columns = np.reshape(shared + per_band, (len(shared + per_band), -1))
         blocks.append(2 * (columns.conj() @ columns.T).real)
     starts = np.cumsum([count, *(len(block) - count for block in blocks)])
     information = np.zeros((starts[-1], starts[-1]))
@@ -162,5 +164,7 @@ def numpy_search(snapshots, count):
                 paths[index] = fit_path(left + path, rates)
                 left = left + path - paths[index][1]
         sines += [(rates[0] / np.pi + 1) % 2 - 1 for rates, _ in paths]
-    fused = [np.median([own for own in sines if abs(own - sine) < 0.02]) for sine in sines[:count]]
+    fused = [
+        np.median([near for near in sines if abs(near - sine) < 0.02]) for sine in sines[:count]
+    ]
     return np.degrees(np.arcsin(sorted(fused)))

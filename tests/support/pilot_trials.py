@@ -57,7 +57,10 @@ def errors(frames):
     """(frame, target, 3) errors and reported deviations, in the frames with the right count."""
     pairs = [(r, f) for r, f in zip(estimate(frames), frames, strict=True) if all_found(r, f)]
     deviations = [
-        [(own.std_deg, own.range_std_m, own.range_rate_std_mps) for own in result.targets]
+        [
+            (target.std_deg, target.range_std_m, target.range_rate_std_mps)
+            for target in result.targets
+        ]
         for result, _ in pairs
     ]
     return np.array([table(r) - frame.targets for r, frame in pairs]), np.array(deviations)

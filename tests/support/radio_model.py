@@ -72,8 +72,8 @@ class RadioModel:
         if behaviour.board is None:
             stated = re.search(r"master_clock_rate=([^,]+)", device_args)
             clock_hz = self._synthesised(float(stated[1]) if stated else 16e6)
-            own_hz = clock_hz if self._is_b210 else behaviour.master_clock_hz
-            behaviour.board = Board(own_hz, self._is_b210 and not stated)
+            master_hz = clock_hz if self._is_b210 else behaviour.master_clock_hz
+            behaviour.board = Board(master_hz, self._is_b210 and not stated)
         self.board = behaviour.board
 
     @staticmethod

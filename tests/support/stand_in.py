@@ -46,8 +46,8 @@ def b210_data(rate_hz=15.36e6, **usrp):
     data["radio"]["sample_rate_hz"] = rate_hz
     data["array"] = {"kind": "ula", "elements": 2, "spacing_wavelengths": 0.5}
     data["ofdm"] |= {"start_sample": 0, "frames_on_clock": True, "symbols_per_frame": 32}
-    own = {"args": "addr=127.0.0.1", "start_delay_s": 0.05, "timeout_s": 2}
-    data["usrp"] = scenes.without_none(data["usrp"] | own | usrp)
+    defaults = {"args": "addr=127.0.0.1", "start_delay_s": 0.05, "timeout_s": 2}
+    data["usrp"] = scenes.without_none(data["usrp"] | defaults | usrp)
     del data["version"]
     return data
 
@@ -213,7 +213,7 @@ class Sink(_Device):
                 block = block[:, tag.offset - self.nitems_read(0) :]
         if self._pieces is not None and (length := self.model.behaviour.frame_samples):
             self._pieces.append(block * self._phases)
-            if sum(own.shape[1] for own in self._pieces) >= length:
+            if sum(piece.shape[1] for piece in self._pieces) >= length:
                 self.model.board.sent = self._first_tick, np.hstack(self._pieces)[:, :length]
                 self._pieces = None
                 if path := self.model.behaviour.sent_file:

@@ -41,8 +41,8 @@ def qam(rng, levels, shape):
 
 def with_data(snapshots, levels, rng):
     return {
-        name: own * qam(rng, levels, (len(own), 1, *own.shape[2:]))
-        for name, own in snapshots.items()
+        name: values * qam(rng, levels, (len(values), 1, *values.shape[2:]))
+        for name, values in snapshots.items()
     }
 
 
@@ -60,12 +60,14 @@ def as_iq(station, snapshots):
 
 def with_links(station, snapshots, rng):
     """As IQ with 16-QAM in every band, and what the downlink sent."""
-    station = station | {"band": [own | {"modulation": "16qam"} for own in station["band"]]}
+    station = station | {"band": [band | {"modulation": "16qam"} for band in station["band"]]}
     sent, loaded, down = hrf.SentSymbols(), hrf.load_station(station), snapshots["dl"]
     symbols = qam(rng, 4, (len(down), 1, *down.shape[2:]))
     used = np.isin(loaded.bands[0].subcarriers, loaded.used_subcarriers(loaded.bands[0]))
-    for frame, own in enumerate(symbols):
-        sent.add(frame * loaded.ofdm.frame_samples / loaded.sample_rate_hz, own[..., used])
+    for frame, frame_symbols in enumerate(symbols):
+        sent.add(
+            frame * loaded.ofdm.frame_samples / loaded.sample_rate_hz, frame_symbols[..., used]
+        )
     return station, as_iq(station, with_data(snapshots, 4, rng) | {"dl": down * symbols}), sent
 
 
@@ -112,13 +114,19 @@ class Score:
         self.targets += len(spans)
         self.hits += hits
         self.ghosts += len(result.targets) if empty else ghosts
-        for true in (own for own in truth["targets"] if "multi" not in own["type"]):
-            near = [own for own in result.targets if abs(own.angle_deg - true["cone_deg"]) < 1]
+        for true in (target for target in truth["targets"] if "multi" not in target["type"]):
+            near = [
+                target for target in result.targets if abs(target.angle_deg - true["cone_deg"]) < 1
+            ]
             range_m = true["range_m"] + true["range_rate_mps"] * (0.0107 * seed + 0.005)
-            for own in sorted(near, key=lambda own: abs((own.range_m or 0) - range_m))[:1]:
-                if own.range_m is not None:
-                    self.range_errors_m.append(abs(own.range_m - range_m))
-                    self.rate_errors_mps.append(abs(own.range_rate_mps - true["range_rate_mps"]))
+            for nearest in sorted(near, key=lambda target: abs((target.range_m or 0) - range_m))[
+                :1
+            ]:
+                if nearest.range_m is not None:
+                    self.range_errors_m.append(abs(nearest.range_m - range_m))
+                    self.rate_errors_mps.append(
+                        abs(nearest.range_rate_mps - true["range_rate_mps"])
+                    )
         for user in result.users:
             true_deg = truth["users"][int(user.band[2:]) - 1]["cone_deg"]
             self.user_errors.append((abs(user.angle_deg - true_deg), user.std_deg))
@@ -137,7 +145,7 @@ def score(cases, carriers=tuple(DWELL_FRAMES), seeds=1, layouts=LAYOUTS, **condi
     scores = [Score() for _ in cases]
     for name in (f"{layout}_{carrier}" for layout in layouts for carrier in carriers):
         for seed in range(seeds):
-            for own, case in zip(scores, cases, strict=True):
+            for total, case in zip(scores, cases, strict=True):
                 result = estimate(name, seed, **case, **conditions)
-                own.add(result, name, seed, conditions.get("empty", False))
+                total.add(result, name, seed, conditions.get("empty", False))
     return scores

@@ -17,20 +17,20 @@ def parameters(function):
     except ValueError:
         return []
     return [
-        own.name if own.kind is own.KEYWORD_ONLY else f"{own.name}@{place}"
-        for place, own in enumerate(listed)
-        if own.kind not in (own.VAR_KEYWORD, own.VAR_POSITIONAL)
+        parameter.name if parameter.kind is parameter.KEYWORD_ONLY else f"{parameter.name}@{place}"
+        for place, parameter in enumerate(listed)
+        if parameter.kind not in (parameter.VAR_KEYWORD, parameter.VAR_POSITIONAL)
     ]
 
 
 def surface():
     names = {f"hrf.{name}": parameters(getattr(hrf, name)) for name in hrf.__all__}
     for name, command in sorted(command_group.commands.items()):
-        options = [own for own in command.params if isinstance(own, click.Option)]
-        names[f"hrf {name}"] = [flag for own in options for flag in own.opts]
+        options = [option for option in command.params if isinstance(option, click.Option)]
+        names[f"hrf {name}"] = [flag for option in options for flag in option.opts]
     for path in sorted((ROOT / "grc").glob("*.yml")):
         block = yaml.safe_load(path.read_text())
-        names[block["id"]] = [own["id"] for own in block.get("parameters", [])]
+        names[block["id"]] = [parameter["id"] for parameter in block.get("parameters", [])]
     return names
 
 

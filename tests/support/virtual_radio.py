@@ -59,14 +59,15 @@ def transmitting_station(rate_hz=RATE_HZ, **usrp):
 def scene_text(targets=(), users=(), **scene):
     """Targets are (angle, range, range rate). Each channel's cable has a phase of its own."""
     listed = [
-        dict(zip(("angle_deg", "range_m", "range_rate_mps"), own, strict=True)) for own in targets
+        dict(zip(("angle_deg", "range_m", "range_rate_mps"), target, strict=True))
+        for target in targets
     ]
     impairments = {"channel_phase_deg": scene.pop("channel_phase_deg", None)}
     return toml_text(
         {
             "scene": {"snr_db": 15} | scene,
             # Two elements find one source in a band, and in an uplink that is its user.
-            "target": [own | {"seen_by": ["dl"]} for own in listed],
+            "target": [target | {"seen_by": ["dl"]} for target in listed],
             "user": [{"band": "ue1", "angle_deg": angle_deg} for angle_deg in users],
             "impairments": scenes.without_none(impairments),
         }
