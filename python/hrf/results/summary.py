@@ -5,15 +5,15 @@ from collections import Counter
 
 from ..station.station import Station
 from .result import Result
-from .trails import Series, Source, Trails, turn_between_deg
+from .tracklets import RunningStatistics, Source, Tracklets, angle_difference_deg
 
 
 class Summary:
     def __init__(self, station: Station) -> None:
         self.frames = self._untrusted = 0
         self._middle_deg = sum(station.field_of_view_deg) / 2
-        self._times_s, self._unit = Series(), "frame"
-        self._trails = Trails(station.field_of_view_deg[1] - station.field_of_view_deg[0])
+        self._times_s, self._unit = RunningStatistics(), "frame"
+        self._tracklets = Tracklets(station.field_of_view_deg[1] - station.field_of_view_deg[0])
         self._users = {band.name: Source() for band in station.uplinks}
         self._warnings: Counter[str] = Counter()
 
@@ -28,10 +28,10 @@ class Summary:
         for user in result.users:
             source = self._users[user.band]
             source.note(user, source.angles_deg.mean, result.trusted)
-        self._trails.add(result.targets, result.trusted)
+        self._tracklets.add(result.targets, result.trusted)
 
     def _shown_deg(self, angle_deg: float) -> float:
-        return self._middle_deg + turn_between_deg(angle_deg, self._middle_deg)
+        return self._middle_deg + angle_difference_deg(angle_deg, self._middle_deg)
 
     def _share(self, count: int) -> str:
         return f"{100 * count / self.frames:5.1f} %"
@@ -55,7 +55,8 @@ class Summary:
         if not self.frames:
             return "No frames.\n"
         lasting = sorted(
-            self._trails.lasting(), key=lambda tracklet: self._shown_deg(tracklet.angles_deg.mean)
+            self._tracklets.lasting(),
+            key=lambda tracklet: self._shown_deg(tracklet.angles_deg.mean),
         )
         rows: list[tuple[str, Source]] = [
             *((f"target {number}", tracklet) for number, tracklet in enumerate(lasting, start=1)),
@@ -72,7 +73,7 @@ class Summary:
             lines += [f"{name:<{width}} {self._row(source)}" for name, source in rows]
         if not lasting:
             lines.append("No lasting target.")
-        if brief := self._trails.detections - sum(
+        if brief := self._tracklets.detections - sum(
             tracklet.angles_deg.count for tracklet in lasting
         ):
             lines.append(f"{_count(brief, 'detection')} did not last.")

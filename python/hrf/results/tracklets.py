@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from .result import TargetEstimate, UserEstimate
 
-_MOST_TRAILS = 96
+_MOST_TRACKLETS = 96
 _LASTING_SHARE = 0.1
 _LASTING_FRAMES = 50  # so many, close together, last however long the run is
 _RECENT_FRAMES = 64
@@ -17,11 +17,11 @@ _FIRST_SCATTER_DEG, _LEAST_SCATTER_DEG, _MOST_SCATTER_DEG = 1.5, 0.6, 5.0
 _LEAST_SCATTER_M = 1.5
 
 
-def turn_between_deg(to_deg: float, from_deg: float) -> float:
+def angle_difference_deg(to_deg: float, from_deg: float) -> float:
     return (to_deg - from_deg + 180) % 360 - 180
 
 
-class Series:
+class RunningStatistics:
     """The mean, spread and extent of values that are not kept."""
 
     def __init__(self) -> None:
@@ -37,7 +37,7 @@ class Series:
         self._squares += change * (value - self.mean)
         self.last, self.low, self.high = value, min(self.low, value), max(self.high, value)
 
-    def absorb(self, series: "Series", shift: float = 0) -> None:
+    def absorb(self, series: "RunningStatistics", shift: float = 0) -> None:
         if series.count:
             change, total = series.mean + shift - self.mean, self.count + series.count
             self._squares += series._squares + change**2 * self.count * series.count / total
@@ -60,17 +60,17 @@ class Source:
     """What is reported of one target or user. Its angles are unwrapped."""
 
     def __init__(self) -> None:
-        self.angles_deg, self.ranges_m = Series(), Series()
+        self.angles_deg, self.ranges_m = RunningStatistics(), RunningStatistics()
         self.trusted = 0
 
     def note(self, path: TargetEstimate | UserEstimate, near_deg: float, trusted: bool) -> None:
-        self.angles_deg.add(near_deg + turn_between_deg(path.angle_deg, near_deg))
+        self.angles_deg.add(near_deg + angle_difference_deg(path.angle_deg, near_deg))
         if path.range_m is not None:
             self.ranges_m.add(path.range_m)
         self.trusted += trusted
 
 
-class _Trail(Source):
+class _Tracklet(Source):
     """Follows a target. Unlike a track it outlives any absence, and distrusts the error bars."""
 
     def __init__(self, target: TargetEstimate, frame: int) -> None:
@@ -88,7 +88,7 @@ class _Trail(Source):
         age = frame - self.last_frame
         return (self._hits << age) % (1 << _RECENT_FRAMES) if age < _RECENT_FRAMES else 0
 
-    def expected_deg(self, frame: int) -> float:
+    def predicted_deg(self, frame: int) -> float:
         return self._at_deg + self._step_deg * min(frame - self.last_frame, _COAST_FRAMES)
 
     def _scatter_deg(self, target: TargetEstimate) -> float:
@@ -97,9 +97,9 @@ class _Trail(Source):
     def _scatter_m(self, target: TargetEstimate) -> float:
         return max(self._range_variance**0.5, target.range_std_m or 0, _LEAST_SCATTER_M)
 
-    def cost(self, target: TargetEstimate, turn_deg: float, frame: int) -> float | None:
-        """Lower for a nearer target and a steadier trail; None if it is out of reach."""
-        sigmas = abs(turn_deg) / self._scatter_deg(target)
+    def cost(self, target: TargetEstimate, innovation_deg: float, frame: int) -> float | None:
+        """Lower for a nearer target and a steadier tracklet; None if it is out of reach."""
+        sigmas = abs(innovation_deg) / self._scatter_deg(target)
         if target.range_m is not None and self.ranges_m.count:
             apart = abs(target.range_m - self.ranges_m.last) / self._scatter_m(target)
             sigmas = max(sigmas, apart)
@@ -122,29 +122,31 @@ class _Trail(Source):
         beyond_deg = (target.angle_deg - angles.low + margin_deg) % 360
         return beyond_deg <= angles.high - angles.low + 2 * margin_deg
 
-    def follow(self, target: TargetEstimate, frame: int, trusted: bool) -> None:
-        expected_deg, count = self.expected_deg(frame), self.angles_deg.count + 1
-        turn_deg = turn_between_deg(target.angle_deg, expected_deg)
-        self._at_deg = expected_deg + turn_deg * max(2 / (count + 1), 0.3)
-        self._step_deg += turn_deg * max(1 / count**1.5, 0.03) / max(frame - self.last_frame, 1)
+    def update(self, target: TargetEstimate, frame: int, trusted: bool) -> None:
+        predicted_deg, count = self.predicted_deg(frame), self.angles_deg.count + 1
+        innovation_deg = angle_difference_deg(target.angle_deg, predicted_deg)
+        self._at_deg = predicted_deg + innovation_deg * max(2 / (count + 1), 0.3)
+        self._step_deg += (
+            innovation_deg * max(1 / count**1.5, 0.03) / max(frame - self.last_frame, 1)
+        )
         self._gates_deg += 2 * _GATE_SIGMAS * self._scatter_deg(target)
-        self._variance += (turn_deg**2 - self._variance) / 16
+        self._variance += (innovation_deg**2 - self._variance) / 16
         if target.range_m is not None and self.ranges_m.count:
             change_m = min(abs(target.range_m - self.ranges_m.last), 4 * self._scatter_m(target))
             self._range_variance += (change_m**2 - self._range_variance) / 16
         self._hits, self.last_frame = self.hits(frame) | 1, frame
-        self.note(target, expected_deg, trusted)
+        self.note(target, predicted_deg, trusted)
 
-    def absorb(self, tracklet: "_Trail", frame: int) -> None:
-        turns = round((self.angles_deg.mean - tracklet.angles_deg.mean) / 360)
-        self.angles_deg.absorb(tracklet.angles_deg, 360 * turns)
+    def absorb(self, tracklet: "_Tracklet", frame: int) -> None:
+        wraps = round((self.angles_deg.mean - tracklet.angles_deg.mean) / 360)
+        self.angles_deg.absorb(tracklet.angles_deg, 360 * wraps)
         self.ranges_m.absorb(tracklet.ranges_m)
         self.trusted += tracklet.trusted
         self.first_frame = min(self.first_frame, tracklet.first_frame)
         self._gates_deg += tracklet._gates_deg
         self._hits |= tracklet.hits(frame)
 
-    def takes_turns_with(self, tracklet: "_Trail", frame: int) -> bool:
+    def alternates_with(self, tracklet: "_Tracklet", frame: int) -> bool:
         """Whether the two were never seen together, and between them are seen often."""
         if frame - max(self.first_frame, tracklet.first_frame) >= _RECENT_FRAMES:
             return False
@@ -153,12 +155,12 @@ class _Trail(Source):
             others > 0 and not our_hits & others and (our_hits | others).bit_count() >= _STEADY_HITS
         )
 
-    def stands_out(self, others_a_frame_deg: float) -> bool:
+    def stands_out(self, clutter_density: float) -> bool:
         """From what it would collect if the other detections fell anywhere at random."""
         count, span = self.angles_deg.count, self.last_frame - self.first_frame + 1
         gate_deg = self._gates_deg / count
         is_sharp = count > 0.8 * span and gate_deg <= 2 * _GATE_SIGMAS * _FIRST_SCATTER_DEG
-        expected = others_a_frame_deg * gate_deg * span
+        expected = clutter_density * gate_deg * span
         return is_sharp or count > 2 * expected + 3 * expected**0.5
 
     def lasts(self, frames: int) -> bool:
@@ -168,11 +170,11 @@ class _Trail(Source):
         return count >= max(_LASTING_SHARE * frames, min(3, frames // 2 + 1))
 
 
-class Trails:
+class Tracklets:
     def __init__(self, view_deg: float) -> None:
         self.frames = self.detections = 0
         self._view_deg = view_deg
-        self._trails: list[_Trail] = []
+        self._tracklets: list[_Tracklet] = []
 
     def add(self, targets: Sequence[TargetEstimate], trusted: bool) -> None:
         """One frame's."""
@@ -181,67 +183,69 @@ class Trails:
         if not targets:
             return
         frame, pairs = self.frames, []
-        for trail in self._trails:
-            expected_deg = trail.expected_deg(frame)
+        for tracklet in self._tracklets:
+            predicted_deg = tracklet.predicted_deg(frame)
             for index, target in enumerate(targets):
-                turn_deg = turn_between_deg(target.angle_deg, expected_deg)
-                if abs(turn_deg) <= _GATE_SIGMAS * _MOST_SCATTER_DEG:
-                    cost = trail.cost(target, turn_deg, frame)
+                innovation_deg = angle_difference_deg(target.angle_deg, predicted_deg)
+                if abs(innovation_deg) <= _GATE_SIGMAS * _MOST_SCATTER_DEG:
+                    cost = tracklet.cost(target, innovation_deg, frame)
                     if cost is not None:
-                        pairs.append((cost, index, trail))
-        owners: dict[int, _Trail] = {}
-        for _, index, trail in sorted(pairs, key=lambda pair: pair[0]):
-            if index not in owners and trail.last_frame < frame:
-                owners[index] = trail
-                trail.follow(targets[index], frame, trusted)
-        for _, index, trail in pairs:
-            # Two trails that take turns at the same detections are one target's jitter.
-            is_idle = trail.last_frame < frame and trail in self._trails
-            if is_idle and owners[index].takes_turns_with(trail, frame):
-                self._join(owners[index], trail)
-        for trail in owners.values():
-            if not trail.has_been_steady and trail.is_steady(frame):
-                trail.has_been_steady = True
-                self._join_to_the_lost(trail)
+                        pairs.append((cost, index, tracklet))
+        owners: dict[int, _Tracklet] = {}
+        for _, index, tracklet in sorted(pairs, key=lambda pair: pair[0]):
+            if index not in owners and tracklet.last_frame < frame:
+                owners[index] = tracklet
+                tracklet.update(targets[index], frame, trusted)
+        for _, index, tracklet in pairs:
+            # Two tracklets that take turns at the same detections are one target's jitter.
+            is_idle = tracklet.last_frame < frame and tracklet in self._tracklets
+            if is_idle and owners[index].alternates_with(tracklet, frame):
+                self._join(owners[index], tracklet)
+        for tracklet in owners.values():
+            if not tracklet.has_been_steady and tracklet.is_steady(frame):
+                tracklet.has_been_steady = True
+                self._stitch_to_lost(tracklet)
         for index, target in enumerate(targets):
             if index not in owners:
-                self._new_trail(target).follow(target, frame, trusted)
+                self._new_tracklet(target).update(target, frame, trusted)
 
-    def _join(self, trail: _Trail, absorbed: _Trail) -> None:
-        trail.absorb(absorbed, self.frames)
-        self._trails.remove(absorbed)
+    def _join(self, tracklet: _Tracklet, absorbed: _Tracklet) -> None:
+        tracklet.absorb(absorbed, self.frames)
+        self._tracklets.remove(absorbed)
 
-    def _join_to_the_lost(self, trail: _Trail) -> None:
+    def _stitch_to_lost(self, tracklet: _Tracklet) -> None:
         """A target that turns up where a lost one has been is taken for that one."""
         lost = [
             candidate
-            for candidate in self._trails
+            for candidate in self._tracklets
             if candidate.has_been_steady
-            and candidate.last_frame < trail.first_frame
-            and candidate.has_been_at(trail.first_target)
+            and candidate.last_frame < tracklet.first_frame
+            and candidate.has_been_at(tracklet.first_target)
         ]
         if lost:
-            self._join(trail, max(lost, key=lambda candidate: candidate.angles_deg.count))
+            self._join(tracklet, max(lost, key=lambda candidate: candidate.angles_deg.count))
 
-    def _new_trail(self, target: TargetEstimate) -> _Trail:
-        if len(self._trails) >= _MOST_TRAILS:
-            self._trails.remove(
+    def _new_tracklet(self, target: TargetEstimate) -> _Tracklet:
+        if len(self._tracklets) >= _MOST_TRACKLETS:
+            self._tracklets.remove(
                 min(
-                    self._trails,
+                    self._tracklets,
                     key=lambda candidate: (
                         candidate.hits(self.frames) % 16 > 0,
                         candidate.angles_deg.count,
                     ),
                 )
             )
-        self._trails.append(_Trail(target, self.frames))
-        return self._trails[-1]
+        self._tracklets.append(_Tracklet(target, self.frames))
+        return self._tracklets[-1]
 
-    def lasting(self) -> list[_Trail]:
+    def lasting(self) -> list[_Tracklet]:
         found, unexplained = [], self.detections
-        for trail in sorted(self._trails, key=lambda candidate: -candidate.angles_deg.count):
-            others = unexplained - trail.angles_deg.count
-            if trail.lasts(self.frames) and trail.stands_out(others / self.frames / self._view_deg):
-                found.append(trail)
+        for tracklet in sorted(self._tracklets, key=lambda candidate: -candidate.angles_deg.count):
+            others = unexplained - tracklet.angles_deg.count
+            if tracklet.lasts(self.frames) and tracklet.stands_out(
+                others / self.frames / self._view_deg
+            ):
+                found.append(tracklet)
                 unexplained = others
         return found
