@@ -14,6 +14,7 @@ from ..files import PathLike, require_file
 from ..station.station import Station
 from . import sigmf
 from .array_files import OPENERS, holds_iq, opened_arrays, read_iq_matrix
+from .format_detection import check_timing
 from .gr_meta import is_gr_meta, read_gr_meta
 from .kinds import kind_of, refuse_digital_rf
 from .kraken import read_kraken
@@ -21,7 +22,6 @@ from .placing import placed_on
 from .raw import LAYOUTS, read_raw
 from .recording import Recording, natural_key, side_by_side
 from .scratch import COMPRESSIONS, Scratch, pieces_of
-from .sense import check_timing
 from .wav import read_wav
 
 Inputs = PathLike | Sequence[PathLike]

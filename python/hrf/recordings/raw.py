@@ -6,8 +6,8 @@ from pathlib import Path
 from ..errors import HrfError, warn
 from ..files import require_file
 from ..station.station import Ofdm
+from .format_detection import layout_of, likeliest_datatype
 from .recording import Recording, SampleFile, planar_files, sample_bytes, whole_samples
-from .sense import layout_of, likeliest_datatype
 
 _ALIASES = {
     "cf32": ("fc32", "cfile", "complex", "complex64", "c64"),
