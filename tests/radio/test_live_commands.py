@@ -182,7 +182,7 @@ def test_the_doctors_probe_uses_pyuhd_as_it_is_bound(tmp_path, behaviour, last):
     assert last[1] in finding["text"]
 
 
-def test_the_doctors_probe_judges_each_carrier_apart(tmp_path):
+def test_the_doctors_probe_checks_each_carrier_apart(tmp_path):
     data = stand_in.station_data()
     data["array"]["elements"], data["array"]["spacing_wavelengths"] = 4, 0.45
     data["band"] = [data["band"][0], data["band"][1] | {"carrier_hz": 22.5e9}]

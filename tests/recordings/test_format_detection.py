@@ -76,7 +76,7 @@ KINDS = st.sampled_from(["ofdm", "repeated", "bursts", "tone", "narrow"])
     level_db=st.integers(-36, -3),
     datatype=st.sampled_from(list(DTYPES)),
 )
-def test_a_file_that_is_read_rightly_is_never_doubted(
+def test_a_file_that_is_read_rightly_is_never_flagged_as_uncertain(
     tmp_path_factory, seed, kind, elements, snr_db, level_db, datatype
 ):
     rng, path = np.random.default_rng(seed), tmp_path_factory.getbasetemp() / "right"
@@ -139,7 +139,9 @@ def test_misread_samples_are_untrusted_and_calibrate_nothing(tmp_path, rng):
     elements=st.sampled_from([2, 4, 5, 8]),
     snr_db=st.integers(-3, 60),
 )
-def test_a_planar_file_is_read_rightly_or_doubted(tmp_path_factory, seed, kind, elements, snr_db):
+def test_a_planar_file_is_read_rightly_or_flagged_as_uncertain(
+    tmp_path_factory, seed, kind, elements, snr_db
+):
     rng, path = np.random.default_rng(seed), tmp_path_factory.getbasetemp() / "planar.cf32"
     write(path, received(rng, kind, elements, snr_db=snr_db), planar=True)
     with warnings.catch_warnings(record=True) as caught:

@@ -180,7 +180,7 @@ def test_frequencies_that_do_not_serve(tmp_path):
     assert_matches(load(files, frequency_hz=3.45e9), Model(), most=2e-4)
 
 
-def test_a_file_without_a_frequency_is_judged_by_its_phases(tmp_path):
+def test_a_file_without_a_frequency_is_checked_by_its_phases(tmp_path):
     files = solvers.cst_text(tmp_path, model := Model(8, directions_deg=CUT), name="port{}.txt")
     spaced = {"kind": "ula", "elements": 8, "spacing_m": solvers.WAVELENGTH_M / 2}
     with pytest.raises(hrf.HrfError, match=r"of 3\.[45]\d?e\+09 Hz.*set response_frequency_hz"):

@@ -123,12 +123,12 @@ class Air:
         )
         symbols = (sent_at // STEP).astype(int)
         cycles = (sent_at - symbols * STEP - PREFIX) / SIZE
-        turn, wave = (
+        phasor, wave = (
             np.exp(2j * np.pi * cycles).astype(np.complex64),
             np.zeros(len(sent_at), np.complex64),
         )
         for values in self.sent[name].reshape(-1, WIDTH).T[::-1].astype(np.complex64):
-            wave = wave * turn + values[symbols]
+            wave = wave * phasor + values[symbols]
         shift = clock.offset_subcarriers / SIZE - rate_mps * CARRIER_HZ / LIGHT_MPS / RATE_HZ
         wave = wave * np.exp(2j * np.pi * (FIRST[name] * cycles + shift * samples + path_m))
         wave *= (symbols >= 0) & (clock.is_on(symbols // SYMBOLS) if clock.is_on else True)

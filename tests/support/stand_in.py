@@ -78,7 +78,7 @@ class _Device(gr.sync_block):
             time.sleep(1)
         return True
 
-    def _turns(self):
+    def _phasors(self):
         """Each channel's own phase."""
         _Device.opened += 1
         cycles = np.random.default_rng([_Device.opened, self.model.behaviour.seed]).random(
@@ -109,7 +109,7 @@ class Source(_Device):
 
     def __init__(self, behaviour, iq, *arguments):
         super().__init__(uhd.usrp_source, behaviour, arguments, 0, len(arguments[1].channels))
-        self._air, self._phases = iq, self._turns()
+        self._air, self._phases = iq, self._phasors()
         self._overflows, self._tick, self._iq = list(behaviour.overflows), None, None
 
     def start(self):
@@ -190,7 +190,7 @@ class Sink(_Device):
     def __init__(self, behaviour, *arguments):
         super().__init__(uhd.usrp_sink, behaviour, arguments, len(arguments[1].channels), 0)
         behaviour.calls.append(("usrp_sink",))
-        self.tags, self._phases, self._pieces = [], self._turns(), None
+        self.tags, self._phases, self._pieces = [], self._phasors(), None
 
     def start(self):
         self.model.start_burst()

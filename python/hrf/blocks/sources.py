@@ -87,7 +87,7 @@ def files_and_tags(
         _tag(sample, "rx_freq", pmt.from_double(frequency_hz))
         for sample, frequency_hz in recording.retunes
     ]
-    if recording.doubts:
+    if recording.uncertainties:
         tags.append(_tag(0, "hrf_misread", pmt.PMT_T))
     for key, spans in ("hrf_misread", recording.unaligned), ("hrf_underflow", recording.underflows):
         tags += [_tag(sample, key, pmt.from_long(count)) for sample, count in spans]

@@ -53,8 +53,10 @@ def _at_centre(
     if np.shape(powers) != (len(angles_deg),) * 2:
         raise HrfError(f"source_covariances: {band.name}: must be {len(angles_deg)} square")
     frequency_hz = np.concatenate(station.subbands_hz(band)).mean()
-    turn = steering([np.mean(station.places_m, axis=0)], frequency_hz, angles_deg, elevations_deg)
-    return turn * np.asarray(powers) * turn.conj().T
+    phasors = steering(
+        [np.mean(station.places_m, axis=0)], frequency_hz, angles_deg, elevations_deg
+    )
+    return phasors * np.asarray(powers) * phasors.conj().T
 
 
 @naming_arguments

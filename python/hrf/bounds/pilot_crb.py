@@ -46,8 +46,8 @@ def pilot_crb(
             # The kernel takes a path's phase at the centre of the array, the band and the frame.
             cycles = path.doppler_hz * np.mean(np.subtract(grid.times_s, grid.times_s[0]))
             cycles -= path.delay_s * np.mean(grid.offsets_hz)
-            turn = steering(centre_m, grid.centre_hz, path.angle_deg, path.elevation_deg)[0]
-            amplitude = path.amplitude * turn * np.exp(2j * np.pi * cycles)
+            phasor = steering(centre_m, grid.centre_hz, path.angle_deg, path.elevation_deg)[0]
+            amplitude = path.amplitude * phasor * np.exp(2j * np.pi * cycles)
             target = path.index if path.index < targets else -1
             listed.append(
                 (

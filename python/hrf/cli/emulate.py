@@ -50,10 +50,10 @@ def _check_host(address: str) -> None:
 def _scene_air(
     station: "Station", path: Path | None, splitter: bool, can_transmit: bool, seed: int
 ) -> "Air":
-    from ..emulator.scene_air import SceneAir, behind_a_splitter, still_default_scene
+    from ..emulator.scene_air import SceneAir, behind_a_splitter, static_default_scene
     from ..simulation.scene_file import load_scene
 
-    scene = load_scene(path) if path else still_default_scene(station)
+    scene = load_scene(path) if path else static_default_scene(station)
     if splitter:
         station, scene = behind_a_splitter(station, scene)
         _say("Every channel hears the same, through a splitter.")

@@ -132,7 +132,7 @@ def _turned(scene: Scene, angle_deg: float) -> Scene:
     return replace(scene, walls=walls, **sources)  # type: ignore[arg-type]
 
 
-def still_default_scene(station: Station) -> Scene:
+def static_default_scene(station: Station) -> Scene:
     """The simulator's, whose targets would otherwise race ahead of the radio's real time."""
     return replace(default_scene(station), time_lapse=0)
 

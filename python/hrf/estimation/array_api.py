@@ -48,7 +48,7 @@ class Estimator:
             self._engines[self.station] = make_engine(self.station, self._options)
         self._accumulators: dict[tuple[int, ...], SnapshotAccumulator] = {}
         self._frames = 0
-        self._turn = threading.Lock()
+        self._lock = threading.Lock()
 
     @naming_arguments
     def from_snapshots(self, snapshots: Mapping[str, ArrayLike]) -> list[Result]:
@@ -59,7 +59,7 @@ class Estimator:
         """
         arrays = [np.asarray(array) for array in by_band(self.station, snapshots, "snapshots")]
         count_frames(self.station, arrays, "snapshots")
-        with exit_gate.passing(), self._turn:
+        with exit_gate.passing(), self._lock:
             if self._pilot_engine:
                 check_arrays(self.station, arrays, self._options, "snapshots")
                 return [*map(result_of, self._pilot_engine.estimate(arrays))]
@@ -104,7 +104,7 @@ class Estimator:
             items.append(band_items)
         if len({len(each) for each in items}) > 1:
             raise HrfError("covariances: the bands have different numbers of frames")
-        with exit_gate.passing(), self._turn:
+        with exit_gate.passing(), self._lock:
             return self._estimate(self.station.unsplit(), items)
 
     def _estimate(self, layout: Station, items: Items) -> list[Result]:

@@ -128,7 +128,7 @@ class _Claim:
     paper: float
     unit: str
     measure: Callable[[_Sample, Any], float]
-    sense: str = "="
+    relation: str = "="
     """< or > where the paper gives a limit."""
     is_impossible: bool = False
 
@@ -142,8 +142,8 @@ class _Claim:
         low, high = (
             (low / 1.26, high * 1.26) if self.unit == "rad²" else (low - slack, high + slack)
         )
-        return (self.sense == ">" or low <= self.paper) and (
-            self.sense == "<" or self.paper <= high
+        return (self.relation == ">" or low <= self.paper) and (
+            self.relation == "<" or self.paper <= high
         )
 
 
@@ -326,9 +326,9 @@ def _other_claims() -> Iterator[_Claim]:
         lambda s: s.fusion_ends(4, 1) - s.fusion_ends(16, 1),
     )
     highest = claim_of("B1's highest sidelobe", -18, "dB", lambda s: s.found.beams[0].measure()[3])
-    yield replace(highest, sense="<")
+    yield replace(highest, relation="<")
     yield replace(
-        claim_of("B2's lowest emission", -40, "dB", _Sample.lowest_emission_db), sense="<"
+        claim_of("B2's lowest emission", -40, "dB", _Sample.lowest_emission_db), relation="<"
     )
 
 
@@ -355,7 +355,7 @@ def claims_table(found: Measurements) -> str:
         cells = [
             ", ".join(map(str, astuple(claim.setting)[:4])) if claim.setting else "",
             claim.text,
-            f"{claim.sense.strip('=')}{claim.paper:g} {claim.unit}".strip(),
+            f"{claim.relation.strip('=')}{claim.paper:g} {claim.unit}".strip(),
             f"{value:{digits}}" if known else "not in range",
             ""
             if not known

@@ -205,8 +205,8 @@ def _fit_carrier(
         measured_s is not None,
         np.zeros(station.elements) if measured_s is None else measured_s,
     )
-    turns = np.exp(2j * np.pi * np.outer(offsets_hz, delays_s))
-    aligned = np.mean(covariances * turns[:, :, None] * turns.conj()[:, None, :], axis=0)
+    phasors = np.exp(2j * np.pi * np.outer(offsets_hz, delays_s))
+    aligned = np.mean(covariances * phasors[:, :, None] * phasors.conj()[:, None, :], axis=0)
 
     common = _common_part(aligned)
     signal, power = np.abs(common) ** 2, np.diag(aligned).real

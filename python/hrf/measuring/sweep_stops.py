@@ -72,12 +72,14 @@ class SweepSum:
         power = np.vdot(signal, signal).real + 1e-300
         snapshots = sum(cell["snapshots"].sum() for cell in cells)
         # The share of its power by which noise turns the strongest eigenvector.
-        doubt = float((len(signal) - 1) * noise * (power + noise) / power**2 / snapshots) + 1e-9
+        uncertainty = (
+            float((len(signal) - 1) * noise * (power + noise) / power**2 / snapshots) + 1e-9
+        )
         if row != self._row:
-            self._row, self._has_moved, self._first = row, False, (signal / power**0.5, doubt)
+            self._row, self._has_moved, self._first = row, False, (signal / power**0.5, uncertainty)
             self.used_rows.add(row)
         elif 1 - abs(np.vdot(self._first[0], signal)) ** 2 / power > _OVER_CHANCE * (
-            doubt + self._first[1]
+            uncertainty + self._first[1]
         ):
             self._has_moved = True
             return

@@ -27,7 +27,7 @@ from ..station.calibration import Calibration, joined
 from ..station.geometry import LIGHT_SPEED_MPS
 from ..station.station import Station
 from ..station.station_file import StationLike, load_station
-from .summing import refuse_doubts, sum_iq
+from .summing import refuse_uncertain_samples, sum_iq
 from .sweeps import calibrate_sweep
 
 _SOUNDED_FRAMES = 4
@@ -54,7 +54,7 @@ def learn_background(
         total = _sum_snapshots(station, given)
     else:
         framed = station.for_any_waveform()
-        refuse_doubts(given, framed)
+        refuse_uncertain_samples(given, framed)
         # With no [ofdm] the band has no subcarriers to store the parts by.
         parted = framed.split_finely() if station.ofdm else framed.unsplit()
         total = sum_iq(CovarianceSum(parted), replay_source(framed, given))
@@ -180,7 +180,7 @@ def calibrate(
         total = _sum_snapshots(station, given)
     else:
         spectral = spectral_station(station)
-        refuse_doubts(given, station, spectral)
+        refuse_uncertain_samples(given, station, spectral)
         total = sum_iq(CovarianceSum(spectral), replay_source(spectral, given, whole_frames=False))
         origin = replace(
             origin, device=given.recording(spectral).device, date=given.recording(spectral).date

@@ -26,12 +26,14 @@ def sum_iq(total: _Sum, source: replay_source) -> _Sum:
     return total
 
 
-def refuse_doubts(given: Input, station: Station, spectral: Station | None = None) -> None:
+def refuse_uncertain_samples(
+    given: Input, station: Station, spectral: Station | None = None
+) -> None:
     """What is learned from misread samples would spoil every later result."""
     if spectral and station.ofdm and all(band.subcarriers for band in station.bands):
         # Its symbols help to tell a file's layout, wherever they start.
         station = replace(station, ofdm=replace(station.ofdm, start_sample=None))
     elif spectral:
         station = spectral
-    if doubts := given.recording(station).doubts:
-        raise HrfError(doubts[0])
+    if uncertainties := given.recording(station).uncertainties:
+        raise HrfError(uncertainties[0])

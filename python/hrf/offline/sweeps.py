@@ -18,7 +18,7 @@ from ..station.calibration import Calibration, joined
 from ..station.geometry import Floats
 from ..station.station import Station
 from ..tables import ANGLE_NAMES, Table, read_table, unit_of
-from .summing import refuse_doubts, sum_iq
+from .summing import refuse_uncertain_samples, sum_iq
 
 _PLAIN_FRAME_SAMPLES = 4096
 
@@ -67,7 +67,7 @@ def _sum(
         return total, Origin(source)
     # Each stop must hold a whole frame of the plain FFT, wherever that starts.
     spectral = spectral_station(station, int(np.diff(starts).min(initial=1 << 20)) // 2)
-    refuse_doubts(given, station, spectral)
+    refuse_uncertain_samples(given, station, spectral)
     total = SweepSum(spectral, starts, angles_deg, in_samples=True)
     sum_iq(total, replay_source(spectral, given, whole_frames=False))
     recording = given.recording(spectral)

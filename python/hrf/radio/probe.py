@@ -111,7 +111,7 @@ def _capture(pyuhd: Any, device: Any, station: Station) -> Any:
     return samples.reshape(station.channels, _CHUNKS, -1)
 
 
-def judge_capture(samples: Any, where: str = "") -> Iterator[Finding]:
+def check_capture(samples: Any, where: str = "") -> Iterator[Finding]:
     """Of one carrier's channels, which `where` names if there are several."""
     peaks = np.abs(samples.view(np.float32)).max(axis=(1, 2))
     for channel in np.flatnonzero(peaks > 0.98):
@@ -168,7 +168,7 @@ def examine(station: Station) -> Iterator[Finding]:
     with blaming(station, "usrp.channels"):
         carriers = np.split(_capture(pyuhd, adapted, station), len(station.carriers_hz))
     for carrier_hz, samples in zip(station.carriers_hz, carriers, strict=True):
-        yield from judge_capture(samples, f" at {carrier_hz:.10g} Hz" * (len(carriers) > 1))
+        yield from check_capture(samples, f" at {carrier_hz:.10g} Hz" * (len(carriers) > 1))
 
 
 def main() -> None:

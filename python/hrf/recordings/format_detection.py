@@ -233,9 +233,9 @@ def check_timing(recording: Recording, station: Station, is_raw: bool) -> Record
         for channels in {1, 2, 4, 5, 8, 16} - {file.channels}:
             extents = [(0, file.samples * file.channels // channels)]
             if _first_prefix([replace(file, channels=channels, extents=extents)], ofdm) is not None:
-                doubt = (
+                uncertainty = (
                     f"{recording.source}: its symbols show if it is read as {channels} channels, "
                     f"but array.elements in {station.source} is {station.elements}"
                 )
-                return replace(recording, doubts=[*recording.doubts, doubt])
+                return replace(recording, uncertainties=[*recording.uncertainties, uncertainty])
     return recording

@@ -195,10 +195,10 @@ class Input:
                 found = self._read_all(station)
                 found.check_against(station)
                 is_raw = self.files[0].kind == "raw" and found.start_time_s is None
-                found = found if found.doubts else check_timing(found, station, is_raw)
+                found = found if found.uncertainties else check_timing(found, station, is_raw)
             except OSError as error:
                 raise HrfError(f"{error.filename or self.paths[0]}: {error.strerror}") from None
             self._recording = placed_on(station, found)
-            for doubt in self._recording.doubts[:2]:
-                warn(doubt)
+            for uncertainty in self._recording.uncertainties[:2]:
+                warn(uncertainty)
         return self._recording

@@ -72,9 +72,9 @@ def read_kraken(path: Path, source: str) -> Recording:
         count, number = count + header.samples, header.number
     datatype = _DATATYPES[first.bits]
     size = sample_bytes(datatype, source)
-    doubt = f"{source}: the KrakenSDR had not aligned its channels in"
+    cause = f"{source}: the KrakenSDR had not aligned its channels in"
     if 0 < len(unaligned) < len(frames):
-        warn(f"{doubt} {len(unaligned)} of {len(frames)} frames, whose results are untrusted")
+        warn(f"{cause} {len(unaligned)} of {len(frames)} frames, whose results are untrusted")
     return Recording(
         source,
         [
@@ -90,6 +90,6 @@ def read_kraken(path: Path, source: str) -> Recording:
         **tunings(frequencies),
         gaps=gaps,
         keys=("active_ant_chs", "sampling_freq", "rf_center_freq"),
-        doubts=[f"{doubt} any frame"] * (len(unaligned) == len(frames)),
+        uncertainties=[f"{cause} any frame"] * (len(unaligned) == len(frames)),
         unaligned=unaligned,
     )

@@ -14,7 +14,7 @@ _TOLERANCE_WAVELENGTHS = 0.02  # 7 degrees of phase at most, and wide enough for
 
 
 def placed_on(station: Station, recording: Recording) -> Recording:
-    """With its channels in the station's order, or a doubt if it is of another array."""
+    """With its channels in the station's order, or an uncertainty if it is of another array."""
     geometry = recording.geometry
     if (
         not geometry
@@ -44,4 +44,4 @@ def placed_on(station: Station, recording: Recording) -> Recording:
         return recording
     positions_m = np.round(stated_m[:, : 3 if np.ptp(stated_m[:, 2]) else 2], 5).tolist()
     remedy = f'; the recording\'s array is kind = "custom", positions_m = {positions_m}'
-    return replace(recording, doubts=[*recording.doubts, cause + remedy])
+    return replace(recording, uncertainties=[*recording.uncertainties, cause + remedy])

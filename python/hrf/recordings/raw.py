@@ -45,15 +45,17 @@ def read_raw(
         path, datatype, channels, [(0, whole_samples(require_file(path), stride, name))]
     )
     if fitting := likeliest_datatype(path, datatype):
-        doubt = f"{name}: the samples do not look like {datatype}, but like {fitting}"
-        return Recording(str(name), [whole], doubts=[f"{doubt}; give --datatype {fitting}"])
+        uncertainty = f"{name}: the samples do not look like {datatype}, but like {fitting}"
+        return Recording(
+            str(name), [whole], uncertainties=[f"{uncertainty}; give --datatype {fitting}"]
+        )
 
-    doubts, seen = [], layout_of(whole, ofdm)
+    uncertainties, seen = [], layout_of(whole, ofdm)
     if layout is None and seen == "planar":
         warn(f"{name}: its channels lie one after another, and are read as --layout planar")
     elif layout is None and seen == "either":
-        doubts.append(f"{name}: it is read as interleaved, but may be planar; give --layout")
+        uncertainties.append(f"{name}: it is read as interleaved, but may be planar; give --layout")
     elif layout is not None and seen in LAYOUTS and seen != layout:
-        doubts.append(f"{name}: the channels do not look {layout}; give --layout {seen}")
+        uncertainties.append(f"{name}: the channels do not look {layout}; give --layout {seen}")
     files = planar_files(whole) if (layout or seen) == "planar" else [whole]
-    return Recording(str(name), files, doubts=doubts)
+    return Recording(str(name), files, uncertainties=uncertainties)

@@ -83,7 +83,7 @@ class Recording:
     """At the samples where the metadata gives one to a small part of a sample."""
     exact_rate_hz: float | None = None
     """The radio's own reading, if that differs from the stated rate."""
-    doubts: Sequence[str] = ()
+    uncertainties: Sequence[str] = ()
     """Why the samples may have been misread, which makes every result untrusted."""
     unaligned: Sequence[tuple[int, int]] = ()
     """(sample, count) of each stretch in which the radio had not aligned its channels."""
@@ -243,5 +243,5 @@ def side_by_side(parts: Sequence[Recording], source: str) -> Recording:
         files=[file for part in parts for file in part.files],
         frequencies_hz=[frequency for part in parts for frequency in part.frequencies_hz],
         geometry=_joined_geometry(parts),
-        doubts=[doubt for part in parts for doubt in part.doubts],
+        uncertainties=[uncertainty for part in parts for uncertainty in part.uncertainties],
     )

@@ -107,12 +107,12 @@ def _gaps(captures: list[_Fields], starts: list[int], rate_hz: float) -> list[tu
             lost = index - first_index - start - lost_so_far
         elif time and timed[0]:
             late = (time[0] - timed[0][0]) * Fraction(rate_hz) - (start + lost_so_far - timed[1])
-            doubt = max(time[1], timed[0][1]) * Fraction(rate_hz)
-            lost = round(late) if abs(late) > doubt else 0
-            if lost and doubt > 2:
+            uncertainty_samples = max(time[1], timed[0][1]) * Fraction(rate_hz)
+            lost = round(late) if abs(late) > uncertainty_samples else 0
+            if lost and uncertainty_samples > 2:
                 warn(
                     f"{capture.source}: core:datetime gives a gap only to "
-                    f"{float(doubt):.0f} samples; "
+                    f"{float(uncertainty_samples):.0f} samples; "
                     "leave out ofdm.start_sample to acquire the timing after it"
                 )
         if lost:

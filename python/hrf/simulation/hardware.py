@@ -67,14 +67,14 @@ class Hardware:
     def _couple(self, nearest_db: float) -> Complexes:
         places_m = centred(self._station.places_m)
         apart_m = np.linalg.norm(places_m[:, None] - places_m, axis=2)
-        turns = np.exp(-2j * np.pi * apart_m * self._station.carrier_hz / LIGHT_SPEED_MPS)
+        phasors = np.exp(-2j * np.pi * apart_m * self._station.carrier_hz / LIGHT_SPEED_MPS)
         np.fill_diagonal(apart_m, np.inf)
-        return np.eye(len(places_m)) + 10 ** (nearest_db / 20) * apart_m.min() / apart_m * turns
+        return np.eye(len(places_m)) + 10 ** (nearest_db / 20) * apart_m.min() / apart_m * phasors
 
     def _channels_of(self, band: Band) -> Complexes:
         cycles = np.outer(self._delay_samples, band.subcarriers)
-        turns = np.exp(-2j * np.pi * cycles / self._station.require_grid()[0].fft_size)
-        return (self._gains[:, None] * turns)[:, None, :]
+        phasors = np.exp(-2j * np.pi * cycles / self._station.require_grid()[0].fft_size)
+        return (self._gains[:, None] * phasors)[:, None, :]
 
     def responses(
         self, band: Band, sources: Sequence[Path | Interferer], rng: np.random.Generator

@@ -53,7 +53,7 @@ class Motion:
     def seen_in(self, mirror: Mirror | None) -> "Motion":
         if mirror is None:
             return self
-        return Motion(mirror.image(self.position_m), mirror.turned(self.velocity_mps))
+        return Motion(mirror.image(self.position_m), mirror.reflected(self.velocity_mps))
 
     @cached_property
     def angle_deg(self) -> float:

@@ -104,8 +104,8 @@ class Signals:
         for path in paths:
             slope = path.amplitude * np.exp(-2j * np.pi * offsets_hz * path.delay_s)
             response = self.hardware.responses(band, [path], rng)[0] * slope
-            turns = np.exp(2j * np.pi * path.doppler_hz * times_s)
-            total += response.astype(np.complex64) * turns.astype(np.complex64)
+            phasors = np.exp(2j * np.pi * path.doppler_hz * times_s)
+            total += response.astype(np.complex64) * phasors.astype(np.complex64)
         return total
 
     def _by_walls(self, band: Band, time_s: float, rng: np.random.Generator) -> Complexes:

@@ -22,11 +22,11 @@ class Mirror:
         self._normal = np.array([-self._along[1], self._along[0], 0])
         self.amplitude = -(10 ** (wall.reflection_db / 20))
 
-    def turned(self, vector: Floats) -> Floats:
+    def reflected(self, vector: Floats) -> Floats:
         return vector - 2 * (vector @ self._normal) * self._normal
 
     def image(self, place_m: Floats) -> Floats:
-        return self._start_m + self.turned(place_m - self._start_m)
+        return self._start_m + self.reflected(place_m - self._start_m)
 
     def joins(self, first_m: Floats, second_m: Floats) -> bool:
         """Whether a ray between the two can bounce off it."""

@@ -88,8 +88,8 @@ class Calibration:
         gain_db, phase_deg, delay_s = np.array(
             [list(asdict(channel).values()) for channel in self.channels]
         ).T[..., None]
-        turn_rad = 2 * np.pi * delay_s * np.asarray(offsets_hz) - np.radians(phase_deg)
-        return (10 ** (-gain_db / 20) * np.exp(1j * turn_rad)).astype(np.complex64)
+        phase_rad = 2 * np.pi * delay_s * np.asarray(offsets_hz) - np.radians(phase_deg)
+        return (10 ** (-gain_db / 20) * np.exp(1j * phase_rad)).astype(np.complex64)
 
     @naming_arguments
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:

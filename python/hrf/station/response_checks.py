@@ -20,7 +20,7 @@ from .response import (
 )
 from .response_reading import Reading
 
-_MOST_JUDGED = 400  # directions
+_MOST_CHECKED = 400  # directions
 _SAME_PLACE_WAVELENGTHS = 0.05  # 18 degrees of phase; people round a spacing by far less
 _WEAK_DB = 10  # a slant or circular source costs 3 dB, and cross-polar fields lie 15 dB down
 _SCALES = np.geomspace(0.5, 2, 141)  # in steps of 1 %, half of what counts as another frequency
@@ -45,7 +45,7 @@ def in_view(reading: Reading, view: View) -> Reading:
     # A solver repeats its pole for each phi.
     pairs = np.column_stack([elevations_deg[rows], angles_deg[rows]]).round(3) + 0.0
     rows = rows[np.unique(pairs, axis=0, return_index=True)[1]]
-    return reading.within(rows[:: len(rows) // _MOST_JUDGED + 1])
+    return reading.within(rows[:: len(rows) // _MOST_CHECKED + 1])
 
 
 def _heard(reading: Reading) -> Reading:

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from .response import Response
 
 # The rms phase, across the array, by which a sub-band may stray from its steering vector.
-_MAX_SMEAR_RAD = 0.004
+_MAX_BEAM_SQUINT_RAD = 0.004
 _MAX_SUBBANDS = 64
 _MAX_TOTAL_SUBBANDS = 512
 _PLAIN_FFT_SIZE, _PLAIN_SYMBOLS = 256, 16
@@ -309,7 +309,7 @@ class Station:
         most = max(min(most, len(frequencies_hz), snapshots // (4 * self.elements)), 1)
         for count in range(1, most):
             spread_hz = max(np.std(part) for part in np.array_split(frequencies_hz, count))
-            if 2 * math.pi * radius_m * spread_hz / LIGHT_SPEED_MPS <= _MAX_SMEAR_RAD:
+            if 2 * math.pi * radius_m * spread_hz / LIGHT_SPEED_MPS <= _MAX_BEAM_SQUINT_RAD:
                 return count
         return most
 
