@@ -11,7 +11,9 @@ import numpy as np
 from ..compiled import native
 from ..errors import HrfError, warn
 from ..station.array_section import MAX_ELEMENTS
-from ..station.geometry import LIGHT_SPEED_MPS, as_places, kernel_table
+from ..station.corrections import background_by_subband
+from ..station.geometry import LIGHT_SPEED_MPS, as_places
+from ..station.response import kernel_table
 from ..station.station import Band, Station
 from .options import Options, target_count
 
@@ -141,6 +143,7 @@ def estimator_config(station: Station, options: Options) -> Any:
     bands = []
     for band in station.bands:
         parts_hz = station.subbands_hz(band)
+        clutter = background_by_subband(learned, station, band) if learned else ()
         bands.append(
             native.band_config(
                 name=band.name,
@@ -151,7 +154,7 @@ def estimator_config(station: Station, options: Options) -> Any:
                 calibrates=band.name == station.calibrate_from,
                 carrier=station.carriers_hz.index(station.carrier_of(band)),
                 visible_targets=band.visible_targets,
-                background=learned.for_subbands(station, band).ravel().tolist() if learned else [],
+                background=np.ravel(clutter).tolist(),
             )
         )
     return native.estimator_config(

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import HrfError
-from ..station.geometry import LIGHT_SPEED_MPS, centred, direction_in_space, steerer, steering
+from ..station.geometry import LIGHT_SPEED_MPS, centred, direction_in_space, steering
+from ..station.response import steerer
 from ..station.station import Band, Station
 from .propagation import Path
 from .scene import Interferer, Scene

@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import HrfError
-from ..station.geometry import LIGHT_SPEED_MPS, Floats, steerer
+from ..station.geometry import LIGHT_SPEED_MPS, Floats
+from ..station.response import steerer
 from ..station.station import Band, Station
 from .scene import Scene, Target, User
 from .walls import Mirror

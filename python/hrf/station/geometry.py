@@ -1,20 +1,19 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Arrays and directions. Angles run from +y towards +x, and elevations up towards +z."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-
-if TYPE_CHECKING:
-    from .response import Response
 
 LIGHT_SPEED_MPS = 299_792_458.0
 
 Floats = NDArray[np.float64]
 Places = tuple[tuple[float, ...], ...]
+Steerer = Callable[[ArrayLike, ArrayLike, ArrayLike], NDArray[np.complex128]]
+"""From a frequency, an angle and an elevation, which broadcast, to (..., element) vectors."""
 
 
 def direction(angle_deg: ArrayLike) -> Floats:
@@ -31,47 +30,24 @@ def direction_in_space(angle_deg: ArrayLike, elevation_deg: ArrayLike = 0) -> Fl
     )
 
 
-@lru_cache(16)
-def kernel_table(response: "Response", places_m: Places) -> Any:
-    return response.kernel_table(np.array(places_m))
-
-
-@lru_cache(16)
-def _manifold(places_m: Places, responses: tuple["Response", ...]) -> Any:
-    from ..compiled import native
-
-    # The kernels know no array of one, so that gets a neighbour.
-    padded_m = np.array(places_m if len(places_m) > 1 else (*places_m, np.add(places_m[0], 1)))
-    config = native.array_config(
-        positions_m=padded_m[:, :2].tolist(),
-        heights_m=padded_m[:, 2:].ravel().tolist(),
-        responses=[kernel_table(response, places_m) for response in responses],
-    )
-    return native.manifold(config, [1.0])
-
-
 def as_places(positions_m: ArrayLike) -> Places:
+    """Hashable, so that it can be a cache's key."""
     rows: Any = np.asarray(positions_m, float).tolist()
     return tuple(map(tuple, rows))
 
 
-def steering(
-    positions_m: ArrayLike,
-    frequency_hz: ArrayLike,
-    angle_deg: ArrayLike,
-    elevation_deg: ArrayLike = 0,
-    responses: tuple["Response", ...] = (),
-) -> NDArray[np.complex128]:
-    """The kernels' array response, shaped (..., element). Frequency and angles broadcast."""
-    return steerer(positions_m, responses)(frequency_hz, angle_deg, elevation_deg)
+def make_steerer(places: Places, tables: Sequence[Any] = ()) -> Steerer:
+    """The kernels' array manifold: ideal, or corrected by tables from `response.kernel_table`."""
+    from ..compiled import native
 
-
-def steerer(
-    positions_m: ArrayLike, responses: tuple["Response", ...] = ()
-) -> Callable[[ArrayLike, ArrayLike, ArrayLike], NDArray[np.complex128]]:
-    """`steering` for one array, for many calls."""
-    places = as_places(positions_m)
-    manifold = _manifold(places, responses)
+    # The kernels need two elements or more, so a lone one gets a dummy neighbour.
+    padded_m = np.array(places if len(places) > 1 else (*places, np.add(places[0], 1)))
+    config = native.array_config(
+        positions_m=padded_m[:, :2].tolist(),
+        heights_m=padded_m[:, 2:].ravel().tolist(),
+        responses=list(tables),
+    )
+    manifold = native.manifold(config, [1.0])
 
     def respond(*given: ArrayLike) -> NDArray[np.complex128]:
         each = np.empty((3, *np.broadcast(*given).shape))
@@ -80,6 +56,19 @@ def steerer(
         return found[:, : len(places)].reshape(*each.shape[1:], len(places))
 
     return respond
+
+
+_ideal_steerer = lru_cache(16)(make_steerer)
+
+
+def steering(
+    positions_m: ArrayLike,
+    frequency_hz: ArrayLike,
+    angle_deg: ArrayLike,
+    elevation_deg: ArrayLike = 0,
+) -> NDArray[np.complex128]:
+    """An ideal array's steering vectors, shaped (..., element). Frequency and angles broadcast."""
+    return _ideal_steerer(as_places(positions_m))(frequency_hz, angle_deg, elevation_deg)
 
 
 def centred(positions_m: ArrayLike) -> Floats:

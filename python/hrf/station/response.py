@@ -2,13 +2,14 @@
 """An array's real response, and how it becomes the table that the kernels interpolate."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import HrfError
-from .geometry import Floats, steering
+from .geometry import Floats, Places, Steerer, as_places, make_steerer, steering
 
 Complexes = NDArray[np.complex128]
 
@@ -189,3 +190,18 @@ class Response:
             elevation_step_deg=max(elevations_deg[1] - elevations_deg[0], 1e-3),
             ratios=unit_rms(ratios).ravel().tolist(),
         )
+
+
+@lru_cache(16)
+def kernel_table(response: Response, places: Places) -> Any:
+    return response.kernel_table(np.array(places))
+
+
+@lru_cache(16)
+def _steerer(places: Places, responses: tuple[Response, ...]) -> Steerer:
+    return make_steerer(places, [kernel_table(response, places) for response in responses])
+
+
+def steerer(places_m: Floats, responses: tuple[Response, ...]) -> Steerer:
+    """The steering vectors of an array with these responses, or of an ideal one with none."""
+    return _steerer(as_places(places_m), responses)

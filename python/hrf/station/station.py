@@ -3,19 +3,17 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import HrfError, suggest
-from .geometry import LIGHT_SPEED_MPS, Floats, centred, is_uniform_line, steering
+from .background import Background
+from .calibration import Calibration
+from .geometry import LIGHT_SPEED_MPS, Floats, centred, is_uniform_line
+from .response import Response, steerer
 from .usrp_settings import UsrpSettings
-
-if TYPE_CHECKING:
-    from .background import Background
-    from .calibration import Calibration
-    from .response import Response
 
 # The rms phase, across the array, by which a sub-band may stray from its steering vector.
 _MAX_BEAM_SQUINT_RAD = 0.004
@@ -114,14 +112,14 @@ class Station:
     bands: tuple[Band, ...]
     usrp: UsrpSettings | None = None
     calibrate_from: str | None = None
-    calibration: "Calibration | None" = None
-    background: "Background | None" = None
+    calibration: Calibration | None = None
+    background: Background | None = None
     keep_dc: bool = False
     heights_m: tuple[float, ...] = ()
     """Each element's z, unless all are 0."""
     elevation_range_deg: tuple[float, float] | None = None
     heading_deg: float | None = None
-    responses: tuple["Response", ...] = ()
+    responses: tuple[Response, ...] = ()
     """As the station file names them, for one carrier each."""
 
     @property
@@ -174,7 +172,7 @@ class Station:
         )
 
     @property
-    def responses_in_use(self) -> tuple["Response", ...]:
+    def responses_in_use(self) -> tuple[Response, ...]:
         """A sweep's takes the place of the station's own."""
         parts = self.calibration.parts if self.calibration else ()
         learned = {part.carrier_hz: part.response for part in parts if part.response}
@@ -192,9 +190,8 @@ class Station:
         self, frequency_hz: ArrayLike, angle_deg: ArrayLike, elevation_deg: ArrayLike = 0
     ) -> NDArray[np.complex128]:
         """The array's response, shaped (..., element), with an rms of 1."""
-        return steering(
-            self.places_m, frequency_hz, angle_deg, elevation_deg, self.responses_in_use
-        )
+        steer = steerer(self.places_m, self.responses_in_use)
+        return steer(frequency_hz, angle_deg, elevation_deg)
 
     @property
     def uplinks(self) -> tuple[Band, ...]:
