@@ -5,13 +5,12 @@ The names here are the public interface. Each loads when first used, so that the
 starts quickly.
 """
 
-import re
 from importlib import import_module
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
 
+# Type checkers cannot follow `__getattr__`, so they get the names of `_EXPORTS` from here.
 if TYPE_CHECKING:
     from .analysis.planning import Plan as Plan
     from .analysis.planning import plan as plan
@@ -77,16 +76,60 @@ if TYPE_CHECKING:
     from .station.station import Station as Station
     from .station.station_file import load_station as load_station
 
-# The lines above are the one list of them, which type checkers read too.
-_SOURCE = Path(__file__).read_text(encoding="utf-8")
-_HOME = {name: module for module, name in re.findall(r"from \.(\S+) import (\w+) as", _SOURCE)}
-__all__ = sorted(_HOME)
+_EXPORTS = {
+    "analysis.planning": ["Plan", "plan"],
+    "beams.design": ["Beam", "BeamSettings", "Sector", "design_beam"],
+    "blocks.beams": ["beam_designer", "beam_scanner"],
+    "blocks.calibrator": ["calibrator"],
+    "blocks.data": ["data_receiver", "equaliser"],
+    "blocks.outputs": ["recorder", "result_publisher"],
+    "blocks.printer": ["result_printer"],
+    "blocks.receiving": [
+        "covariance",
+        "estimator",
+        "front_end",
+        "ofdm_demux",
+        "pilot_estimator",
+        "receiver",
+    ],
+    "blocks.scene_channel": ["scene_channel"],
+    "blocks.sources": ["replay_source", "scene_source", "snapshot_source"],
+    "blocks.tracking": ["tracker"],
+    "blocks.transmitters": ["downlink_transmitter", "uplink_transmitter"],
+    "bounds.covariance_crb": ["Bound", "crb"],
+    "errors": ["HrfError", "HrfWarning"],
+    "estimation.array_api": ["Estimator", "estimate"],
+    "estimation.covariance_items": ["covariance_dtype"],
+    "files": ["example_path"],
+    "gui.display": ["display"],
+    "offline.measurements": ["calibrate", "learn_background"],
+    "offline.replay": ["replay"],
+    "radio.usrp": ["usrp_sink", "usrp_source"],
+    "results.result": [
+        "BistaticPath",
+        "ImageEstimate",
+        "Result",
+        "TargetEstimate",
+        "Track",
+        "UserEstimate",
+    ],
+    "simulation.scene": ["Impairments", "Interferer", "Link", "Scene", "Target", "User", "Wall"],
+    "simulation.scene_file": ["load_scene"],
+    "simulation.simulator": ["Simulator", "Truth", "simulate"],
+    "station.background": ["Background"],
+    "station.calibration": ["Calibration"],
+    "station.sent_symbols": ["SentSymbols"],
+    "station.station": ["Station"],
+    "station.station_file": ["load_station"],
+}
+_MODULE_OF = {name: module for module, names in _EXPORTS.items() for name in names}
+__all__ = sorted(_MODULE_OF)
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOME:
+    if name not in _MODULE_OF:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOME[name]}"), name)
+    return getattr(import_module(f"{__name__}.{_MODULE_OF[name]}"), name)
 
 
 def __dir__() -> list[str]:
