@@ -84,9 +84,13 @@ class Signals:
             symbols[row] = np.exp(1j * np.angle(spectrum[list(band.subcarriers)]))
         return symbols
 
+    def _doppler_phasors(self, band: Band, path: Path) -> Complexes:
+        """(symbol, 1): exp(j 2 pi f_D t) at the start of each of the band's symbols."""
+        return np.exp(2j * np.pi * path.doppler_hz * self._band_times_s[band.name])
+
     def _gains(self, band: Band, path: Path) -> Complexes:
-        """(symbol, 1): a path's amplitude as its Doppler shift turns it."""
-        return path.amplitude * np.exp(2j * np.pi * path.doppler_hz * self._band_times_s[band.name])
+        """(symbol, 1): a path's complex gain in each symbol."""
+        return path.amplitude * self._doppler_phasors(band, path)
 
     def _carried(
         self, band: Band, path: Path, sent: Complexes, rng: np.random.Generator
@@ -99,12 +103,11 @@ class Signals:
     def _channel(self, band: Band, paths: list[Path], rng: np.random.Generator) -> Complexes:
         """Many paths as one response, with their delays as phase slopes."""
         offsets_hz = np.array(band.subcarriers) * self.rate_hz / self.ofdm.fft_size
-        times_s = self._band_times_s[band.name]
-        total = np.zeros((self.station.elements, len(times_s), len(offsets_hz)), np.complex64)
+        total = np.zeros((self.station.elements, len(band.symbols), len(offsets_hz)), np.complex64)
         for path in paths:
             slope = path.amplitude * np.exp(-2j * np.pi * offsets_hz * path.delay_s)
             response = self.hardware.responses(band, [path], rng)[0] * slope
-            phasors = np.exp(2j * np.pi * path.doppler_hz * times_s)
+            phasors = self._doppler_phasors(band, path)
             total += response.astype(np.complex64) * phasors.astype(np.complex64)
         return total
 
