@@ -69,3 +69,11 @@ def test_both_links_loop_through_a_channel_into_the_receiver(rng):
     np.testing.assert_allclose(
         [[*r.angles_deg, r.users[0].angle_deg] for r in results], [[25, -35]] * 4, atol=0.1
     )
+
+
+def test_pilots_are_sent_on_dc_too_and_need_no_prefix():
+    station = scenes.station_data(users=0, ofdm={"cp_length": 0})
+    station["band"][0] |= {"pilot_seed": 7, "subcarriers": [[-16, 15]]}
+    iq, _ = transmitted(hrf.downlink_transmitter(station))
+    symbols = np.fft.fft(iq[0, : 32 * 256].reshape(32, 256))[:, np.arange(-16, 16)]
+    np.testing.assert_allclose(symbols / abs(symbols), seeded_qpsk(7, 0, (32, 32)), atol=1e-4)

@@ -23,29 +23,27 @@ from .data import data_band
 _MAX_STREAMS = 16
 
 
+def _band_config(station: Station, band: Band, **ofdm_changes: Any) -> Any:
+    """The OFDM grid with this band alone. A transmitter needs no timing search or calibration."""
+    ofdm = replace(station.require_grid()[0], start_sample=0, **ofdm_changes)
+    return ofdm_config(replace(station, bands=(band,), ofdm=ofdm, calibration=None))
+
+
 def _data_config(station: Station, band: Band, level: float, sent: SentSymbols | None) -> Any:
     pilots = band_pilots(data_band(station, band.name))
     assert pilots is not None
-    ofdm = replace(station.require_grid()[0], start_sample=0)
-    alone = replace(station, bands=(band,), ofdm=ofdm, calibration=None)
     return native.data_config(
-        ofdm=ofdm_config(alone), pilots=on_used(station, band, pilots), level=level, sent=sent
+        ofdm=_band_config(station, band),
+        pilots=on_used(station, band, pilots),
+        level=level,
+        sent=sent,
     )
 
 
 def _modulated(station: Station, band: Band, symbols: Any, level: float) -> Any:
-    """One frame of IQ, with that rms in the symbols that the band uses."""
-    ofdm, rate_hz = station.require_grid()
-    layout = native.band_layout(
-        subcarriers=band.subcarriers, symbols=band.symbols, subband_sizes=[len(band.subcarriers)]
-    )
-    grid = native.ofdm_config(
-        elements=station.elements,
-        sample_rate_hz=rate_hz,
-        fft_size=ofdm.fft_size,
-        cp_lengths=ofdm.cp_lengths,
-        bands=[layout],
-    )
+    """One frame of IQ, with an rms of `level` in the symbols that the band uses."""
+    # Pilots are sent on the DC subcarrier too, and no CFO is searched for.
+    grid = _band_config(station, band, keep_dc=True, max_frequency_offset_hz=None)
     with refusals(station):
         return native.modulate(grid, symbols, level / np.sqrt(np.mean(abs(symbols) ** 2)))
 
