@@ -24,9 +24,10 @@ class _ExitGate:
 
     @contextmanager
     def passing(self) -> Iterator[None]:
-        """Goes round a call that lets go of the interpreter's lock."""
+        """Wrap this around any C++ call that releases the GIL."""
         thread = threading.current_thread()
-        # A block's thread counts as a dummy. Its flowgraph is stopped, and waits for it.
+        # GNU Radio's threads appear as dummy threads. They need no gate, since their flowgraph is
+        # stopped and joined at exit.
         if not thread.daemon or isinstance(thread, threading._DummyThread):
             yield
             return

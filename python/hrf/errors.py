@@ -29,7 +29,7 @@ def warn(message: str) -> None:
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
-    """The end of a message about an unknown word."""
+    """A hint for an unknown word: the nearest choice, or else all of them."""
     known = list(choices)
     close = [choice for choice in known if sorted(choice) == sorted(word)]
     close = close or difflib.get_close_matches(word, known, n=1)
@@ -47,7 +47,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def _misfit(value: Any, annotation: Any) -> str:
-    """What the value should be, if it plainly is not."""
+    """Describes the annotated type if the value is plainly not of it; otherwise empty."""
     wanted = []
     for accepted in get_args(annotation) if isinstance(annotation, UnionType) else [annotation]:
         accepted = get_origin(accepted) or accepted

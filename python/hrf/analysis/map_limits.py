@@ -12,7 +12,7 @@ from ..station.geometry import LIGHT_SPEED_MPS
 from ..station.station import Station
 
 _FEWEST_CELLS = 6  # a peak and its first sidelobes
-_EMPTY_CELLS = 32  # graded rows are finest over about as many
+_EMPTY_CELLS = 32  # range cells shown with no target; a graded map is finest over about as many
 _KEPT_SHARE = 0.98  # so that a rare false target does not widen the view
 
 
@@ -41,7 +41,7 @@ class MapLimits:
             self._fastest_mps = min(unambiguous_mps, MAP_SPEED_MPS)
 
     def scene_range_m(self, results: Sequence[Result], with_users: bool = False) -> float:
-        """It may lie beyond the map's last row."""
+        """The range that holds the scene, which may be beyond the map's last row."""
         ranges_m = [
             path.range_m for result in results for path in (*result.targets, *result.images)
         ]
@@ -55,7 +55,7 @@ class MapLimits:
         return min(self.scene_range_m(results), self._end_m)
 
     def speed_mps(self, results: Sequence[Result]) -> float:
-        """Either way from 0."""
+        """The speed axis runs from minus this to plus this."""
         rates_mps = [target.range_rate_mps for result in results for target in result.targets]
         # Without pilots, only the Doppler spectrum tells a target's speed.
         rates_mps += [
@@ -68,5 +68,5 @@ class MapLimits:
         ]
         if (fastest_mps := _farthest(rates_mps)) is None:
             return self._fastest_mps
-        # Feet and wheels move at up to twice their body's speed.
+        # Micro-Doppler: feet and wheels move at up to twice their body's speed.
         return min(_rounded_up(2 * fastest_mps + 1), self._fastest_mps)

@@ -24,7 +24,7 @@ class PathLevel:
     source: str
     """direct, clutter, or target N, counted from the lowest angle."""
     snr_db: float
-    """Over the thermal noise."""
+    """The path's power over the thermal noise."""
 
 
 @dataclass(frozen=True)
@@ -34,15 +34,22 @@ class Plan:
     paths: tuple[PathLevel, ...]
     targets_deg: tuple[float, ...]
     std_deg: dict[str, Floats]
-    """The targets' bounds by use, with the quantisation noise."""
+    """The targets' Cramer-Rao bounds, with quantisation noise, for monostatic, bistatic and hybrid
+    use.
+    """
     direct_power: float
-    """In one sample, over the thermal noise. `other_power` is the rest, with that noise."""
+    """The direct paths' power per sample, over the thermal noise. `other_power` is everything else,
+    with that noise.
+    """
     other_power: float
     elevation_std_deg: dict[str, Floats] = field(default_factory=dict)
     """Like `std_deg`, if the station estimates elevations."""
 
     def quantisation_db(self, direct_change_db: Any = 0.0) -> Any:
-        """Over the thermal noise, with direct paths that much stronger; -inf without adc_bits."""
+        """The quantisation noise over the thermal noise; -inf without adc_bits.
+
+        `direct_change_db` raises the direct paths, which the ADC's full scale follows.
+        """
         if self.scene.link.adc_bits is None:
             return np.full(np.shape(direct_change_db), -np.inf)[()]
         total = self.other_power + self.direct_power * 10 ** (np.asarray(direct_change_db) / 10)
@@ -50,6 +57,7 @@ class Plan:
 
     @property
     def _quantised_share(self) -> float:
+        """Quantisation noise over input power, for a uniform quantiser's step^2 / 12."""
         link = self.scene.link
         return 10 ** (link.adc_backoff_db / 10) * 4.0 ** -(link.adc_bits or np.inf) / 3
 
@@ -67,7 +75,7 @@ class Plan:
 
 @naming_arguments
 def plan(station: StationLike, scene: Scene | PathLike) -> Plan:
-    """At the scene's start, on a perfect array."""
+    """The link budget and the Cramer-Rao bounds at the scene's start, for a perfect array."""
     station, scene = load_station(station, calibration=False, background=False), load_scene(scene)
     simulator, (ofdm, _) = Simulator(station, scene), station.require_grid()
     propagation, count = Propagation(station, scene), len(scene.targets)

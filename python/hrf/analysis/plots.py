@@ -36,7 +36,7 @@ class Thinned:
         self._count, self._step = 0, 1
 
     def add(self, batch: Sequence[Any]) -> None:
-        """Of the kernels' results."""
+        """Takes a batch of C++ results."""
         for found in batch:
             if self._count % self._step == 0:
                 self._kept.append(replace(result_of(found), spectrum_db=None))
@@ -45,7 +45,7 @@ class Thinned:
             self._count, self._last = self._count + 1, found
 
     def results(self) -> list[Result]:
-        """The last has its spectrum."""
+        """The results kept. Only the last has a spectrum."""
         last = result_of(self._last)
         return [*self._kept[: -1 if self._kept[-1] == last else None], last]
 
@@ -56,7 +56,7 @@ def literal(text: str) -> str:
 
 
 def _time_axis(results: Sequence[Result]) -> tuple[list[float], str]:
-    """Each result's place, and the axis's label."""
+    """Each result's position on the time axis, and the axis's label."""
     times_s = [result.time_s for result in results if result.time_s is not None]
     if len(times_s) < len(results):
         return [result.frame for result in results], "frame"
@@ -150,7 +150,7 @@ def _draw_rows(
     levels_db: Any,
     floor_db: float,
 ) -> Any:
-    """`across` has the middle of each of a graded map's columns."""
+    """Draws a map with range upwards. `across` has the centre of each column."""
     half = (across[1] - across[0]) / 2
     edges = np.append(across - half, across[-1] + half), map_edges_m(station, graded=True)
     image = axes.pcolormesh(*edges, levels_db, vmin=floor_db, vmax=0, rasterized=True)

@@ -68,7 +68,9 @@ def _draw_loaded(figure: Any, station: Station, response: Response) -> None:
     loaded = station.steering(response.carrier_hz, angles_deg, elevation_deg)
 
     def leads_deg(values: Complexes, near_deg: Any) -> Floats:
-        """Over element 0, without wraps, and on the turn nearest `near_deg` in mid-view."""
+        """Unwrapped phases against element 0, shifted by whole cycles to lie nearest `near_deg` at
+        the middle angle.
+        """
         found = np.degrees(np.unwrap(np.angle(values / values[:, :1]), axis=0))
         return found - 360 * np.round((found[len(found) // 2] - near_deg) / 360)
 
@@ -78,14 +80,14 @@ def _draw_loaded(figure: Any, station: Station, response: Response) -> None:
     whole.legend([lines[1], dashes[0]], ["as loaded", "ideal"], fontsize="small")
     whole.set(ylabel="degrees", title="Phase of each element over element 0")
     _draw_ratios(gains, phases, angles_deg, aligned(loaded / ideal))
-    # A line's two ends look alike, so each angle is sought on its own side.
+    # A linear array's two endfire directions are ambiguous, so search within 90 degrees.
     apart_deg = (searched_deg - angles_deg[::4, None] + 180) % 360 - 180
     match = np.abs(loaded[::4] @ searched.conj().T) * (np.abs(apart_deg) < 90)
     errors.plot(angles_deg[::4], apart_deg[np.arange(len(match)), match.argmax(axis=1)], "#c0392b")
     errors.set(ylabel="degrees", title="Error in angle if the response were ignored")
     _label_angles(whole, errors, gains, phases)
     for axes in (gains, phases, errors):
-        # Rounding must not fill a panel.
+        # A least span keeps rounding error from being magnified to fill a panel.
         axes.set_ylim(min(axes.get_ylim()[0], -0.5), max(axes.get_ylim()[1], 0.5))
     figure.suptitle(describe(response, elevation_deg), fontsize="medium", parse_math=False)
 

@@ -15,7 +15,8 @@ from ..simulation.scene import Scene, Target, User
 from ..simulation.simulator import Simulator
 from ..station.station import Station
 
-_LOOP_VALUES = 1 << 22  # more than a cache holds, as with a radio
+# More than the CPU's cache holds, so that samples come from memory as a radio's do.
+_LOOP_VALUES = 1 << 22
 
 
 def plain_scene(station: Station) -> Scene:

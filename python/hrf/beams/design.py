@@ -37,7 +37,7 @@ _MASK_MARGIN_DB = 10 * np.log10(_POWER_MARGIN)
 class _Outcome(Enum):
     SOLVED = auto()
     INFEASIBLE = auto()
-    """The solver has a proof."""
+    """The solver returned a certificate of infeasibility."""
     FAILED = auto()
 
 
@@ -55,7 +55,7 @@ class Sector:
     level_db: float = 0.0
 
     def distance_deg(self, angles_deg: ArrayLike) -> Any:
-        """Beyond its edge; negative inside."""
+        """How far each angle lies outside the sector; negative inside it."""
         return (
             np.abs((np.subtract(angles_deg, self.center_deg) + 180) % 360 - 180)
             - self.half_width_deg
@@ -93,8 +93,10 @@ class Beam:
         return np.sum(np.abs(responses @ self.weights) ** 2, axis=-1)
 
     def measure(self) -> tuple[Floats, Floats, tuple[float, float], float]:
-        """Angles 0.1 degrees apart, the dB there against the strongest sector's level, the lowest
-        and highest deviation in the sectors, and the highest sidelobe.
+        """Evaluates the pattern on a grid of 0.1 degrees.
+
+        Returns the angles, the pattern in dB against the strongest sector's level, the lowest and
+        highest ripple in the sectors, and the peak sidelobe level.
         """
         mask = _Mask(self.station, self.sectors, self.settings.transition_deg, 0.1)
         pattern_db = 10 * np.log10(self.pattern(mask.angles_deg) + 1e-30)
@@ -113,7 +115,7 @@ class Beam:
 
 
 class _Mask:
-    """What is wanted in each direction, with the strongest sector at 1."""
+    """The pattern mask: the power wanted in each direction, with the strongest sector at 1."""
 
     def __init__(
         self, station: Station, sectors: Sequence[Sector], transition_deg: float, step_deg: float
@@ -168,7 +170,8 @@ class _Program:
         import cvxpy as cp
 
         self.cp, size, positions_m = cp, station.elements, centred(station.positions_m)
-        # The covariance is B X B^H. An array that is its own mirror image needs half the columns.
+        # The covariance is B X B^H with X real. A centro-symmetric array allows a unitary B, which
+        # halves the size of X.
         identity = np.eye(size)
         if np.allclose(positions_m, -positions_m[::-1], atol=1e-9) and not station.responses_in_use:
             self._basis = (identity + 1j * identity[::-1]) * np.exp(-0.25j * np.pi) / 2**0.5
@@ -180,7 +183,7 @@ class _Program:
             fields = rows @ self._basis
             return np.real(fields[:, :, None] * fields[:, None, :].conj()).reshape(len(rows), -1)
 
-        # A pattern has few degrees of freedom, and saying so keeps the problem sparse.
+        # The map from X to the pattern has a low rank. Its truncated SVD keeps the problem sparse.
         dense = powers(station.steering(station.carrier_of(station.main_band), mask.angles_deg))
         left, values, right = np.linalg.svd(dense, full_matrices=False)
         kept = values > 1e-7 * values[0]
@@ -193,7 +196,7 @@ class _Program:
 
     def attempts(self, cost: Any, constraints: list[Any]) -> Iterator[_Outcome]:
         """Runs one solver after the other, the quicker first, for as long as the caller asks."""
-        # The small price on power stops currents that cancel in every real direction.
+        # The small penalty on power prevents superdirective weights, which radiate almost nothing.
         problem = self.cp.Problem(
             self.cp.Minimize(cost + 1e-4 * self.power), self._always + constraints
         )
@@ -241,7 +244,7 @@ def _beams(
 
 
 def _excess_db(beam: Beam, mask: _Mask) -> float:
-    """By how much its own weights leave the ripple, or rise over it in the transitions."""
+    """By how much a beam exceeds the allowed ripple, in its sectors or its transition bands."""
     pattern_db = 10 * np.log10(beam.pattern(mask.angles_deg) + 1e-30)
     limited = ~mask.outside
     levels_db = 10 * np.log10(np.where(mask.inside, mask.levels, mask.ceilings)[limited])
@@ -280,7 +283,7 @@ def _solve_minimax(program: _Program, mask: _Mask, request: Beam) -> Beam:
 
     @cache
     def least_ripple_db() -> float:
-        """That the sectors alone allow, or 0 if that is not found."""
+        """The least ripple with no limit outside the sectors; 0 if the solvers fail."""
         widest = program.cp.Variable()
         flattest = program.attempts(widest, [relative >= 1, relative <= widest])
         return 5 * np.log10(max(widest.value, 1)) if _Outcome.SOLVED in flattest else 0
@@ -293,7 +296,8 @@ def _solve_minimax(program: _Program, mask: _Mask, request: Beam) -> Beam:
             misses.append((excess_db, found))
         elif found is _Outcome.INFEASIBLE:
             is_infeasible = True
-            if least_ripple_db() > settings.ripple_db:  # a second proof
+            # Infeasibility is confirmed, so no other solver need try.
+            if least_ripple_db() > settings.ripple_db:
                 break
     if not is_infeasible:
         excess_db, nearest = min(misses, key=lambda miss: miss[0], default=(np.inf, request))

@@ -10,7 +10,7 @@ import numpy as np
 from ..results.result import UserEstimate
 from .design import Sector
 
-_STEP_DEG = 2.0  # users' lobes move in steps, so that designs can be used again
+_STEP_DEG = 2.0  # users' lobes are quantised to this, so that cached designs are reused
 _USER_LEVEL_DB = -6.0
 
 
@@ -20,7 +20,10 @@ def radar_sectors(view_deg: tuple[float, float], width_deg: float) -> list[Secto
 
 
 def user_lobe(user: UserEstimate, kept: Sector | None) -> Sector:
-    """It covers three standard deviations. The lobe in use stays while it still does."""
+    """A lobe over three standard deviations of a user's angle.
+
+    `kept`, the lobe in use, is returned while it fits, which saves a new design.
+    """
     needed_deg = 3 * user.std_deg
     if kept and -3 * _STEP_DEG < kept.distance_deg(user.angle_deg) + needed_deg <= 0:
         return kept
@@ -29,7 +32,9 @@ def user_lobe(user: UserEstimate, kept: Sector | None) -> Sector:
 
 
 def combine(radar: Sector, lobes: Sequence[Sector], transition_deg: float) -> tuple[Sector, ...]:
-    """A lobe too near a full-level sector to have a level of its own joins it."""
+    """The sectors of one beam. A user's lobe is raised to full level if it is within a transition's
+    width of a full-level sector.
+    """
     sectors, left = (
         [radar],
         sorted(set(lobes), key=lambda lobe: radar.distance_deg(lobe.center_deg)),

@@ -36,7 +36,11 @@ def equaliser(station: StationLike, band: str) -> Any:
 
 
 def _at_user(station: Station, band: Band) -> Any:
-    """One antenna, to which the downlink is a sender on a clock of its own."""
+    """The demodulator's config for a user's one antenna.
+
+    The downlink is marked as an uplink, since the user must recover its timing and CFO in the same
+    way.
+    """
     ofdm, _ = station.require_grid()
     ofdm = replace(ofdm, frames_on_clock=False, start_sample=ofdm.start_sample or 0)
     alone = replace(station, bands=(replace(band, uplink=True),), ofdm=ofdm, calibration=None)

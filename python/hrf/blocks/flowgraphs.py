@@ -10,7 +10,7 @@ from ..errors import HrfError
 from . import stopping  # noqa: F401
 
 POLL_S = 0.05
-ANGLE_SLOTS = 16  # wide items make a short buffer, which keeps few tags
+ANGLE_SLOTS = 16  # larger items mean fewer in a buffer, and so fewer tags held
 
 
 def connect_all(flowgraph: Any, upstream: Any, downstream: Any, ports: int) -> None:
@@ -19,20 +19,20 @@ def connect_all(flowgraph: Any, upstream: Any, downstream: Any, ports: int) -> N
 
 
 def item_sizes(block: Any) -> list[int]:
-    """Of each output that it can have, in bytes."""
+    """The item size in bytes of each output that a block can have."""
     signature = block.output_signature()
     return [signature.sizeof_stream_item(port) for port in range(signature.max_streams())]
 
 
 @contextmanager
 def running(flowgraph: Any, *fallible: Any) -> Iterator[None]:
-    """Stops it on the way out, then raises what any of these blocks gives as its failure()."""
+    """Runs a flowgraph for the length of a `with`, then raises any `fallible` block's failure."""
     flowgraph.start()
     try:
         yield
     finally:
-        # A generator may be closed that late. Its flowgraph has then been stopped, and a wait
-        # would never return.
+        # A generator can be closed while the interpreter exits. The flowgraph is already stopped by
+        # then, and wait() would never return.
         if not sys.is_finalizing():
             flowgraph.stop()
             flowgraph.wait()
@@ -43,10 +43,10 @@ def running(flowgraph: Any, *fallible: Any) -> Iterator[None]:
 
 @contextmanager
 def releasing(block: Any) -> Iterator[None]:
-    """Takes a hierarchical block apart on the way out.
+    """Disconnects a hierarchical block at the end of a `with`.
 
-    One with message ports owns itself, so GNU Radio would never free its buffers, and the
-    system has only a few thousand of them to give.
+    Its message ports form a reference cycle, so GNU Radio would never free its buffers. The system
+    allows only a few thousand of those.
     """
     try:
         yield

@@ -20,18 +20,18 @@ class _Kept:
     gateway: Any
 
     def _keep(self) -> None:
-        """Call once the C++ half exists. It also lets go of the blocks that nothing uses."""
+        """Call after the C++ block is made. It also releases the blocks that no flowgraph holds."""
         self._owners_when_idle, self._idle_checks = native.owners(self.gateway), 0
         with _guard:
             for key, block in list(_connected.items()):
                 is_used = native.owners(block.gateway) > block._owners_when_idle
                 block._idle_checks = 0 if is_used else block._idle_checks + 1
-                # Another thread may be between naming it and connecting it.
+                # Wait for a second check: another thread may be in the middle of connect().
                 if block._idle_checks > 1:
                     del _connected[key]
 
     def to_basic_block(self) -> Any:
-        """Every connection asks for this."""
+        """GNU Radio calls this for every connection, so it is where a block is registered."""
         with _guard:
             _connected[id(self)], self._idle_checks = self, 0
         return self.gateway.to_basic_block()

@@ -20,7 +20,10 @@ _EXAMPLE_CHANNELS, _EXAMPLE_BANDS = 8, 5
 
 
 def calling_block() -> Any:
-    """The Companion tells a block's expressions nothing of that block, or of its flowgraph."""
+    """The Companion's block whose expression is being evaluated, or None.
+
+    The Companion does not pass it to the expression, so it is found on the call stack.
+    """
     frame = inspect.currentframe()
     while frame := frame and frame.f_back:
         if frame.f_globals.get("__name__", "").startswith("gnuradio.grc."):

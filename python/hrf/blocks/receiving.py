@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The C++ blocks, set up from a station. Like all GNU Radio blocks, they are called to be made."""
+"""The C++ receiver blocks, configured from a station."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -150,7 +150,8 @@ def receiver_config(station: Station, options: Options, sent: SentSymbols | None
     config.ofdm = ofdm_config(station)
     hears_itself = len(station.uplinks) < len(station.bands)
     if options["moving"] and hears_itself and station.require_grid()[0].is_at_rest:
-        # What the prefix shows is then the targets' Doppler, and removing it would smear the walls.
+        # The radio hears its own downlink, so there is no CFO. A CFO estimate would follow the
+        # targets' Doppler, and correcting it would move the static clutter off zero Doppler.
         config.ofdm.max_offset_subcarriers = 0
     return config
 
@@ -173,7 +174,7 @@ class receiver(_Adjustable, gr.hier_block2):
         self.uses_pilots, self.moving = uses_pilots(settings["method"]), settings["moving"]
         self.graded_map = settings["graded_map"]
         with refusals(self.station):
-            # The base class hands every call to this. Its constructor would make an empty one.
+            # hier_block2 forwards every call to `_impl`. Its __init__ would make an empty one.
             self._impl = native.receiver(receiver_config(self.station, settings, sent))
         if hasattr(gr.hier_block2, "_forward_impl_members"):  # later GNU Radios copy its methods
             self.logger = gr.logger(self._impl.name())

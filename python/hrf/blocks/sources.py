@@ -49,7 +49,7 @@ def _time_tags(
     tags, time_s, last, period_s = [], start_s or Fraction(), 0, 1 / Fraction(rate_hz)
     for sample, lost in [(0, 0), *sorted(gaps)] if gaps or start_s is not None else []:
         time_s, last = time_s + (sample - last + lost) * period_s, sample
-        # A radio restarts between samples, which only its own time shows.
+        # After an overflow a radio resumes off the old sample grid, so prefer its timestamp.
         if abs((stated_s := (times_s or {}).get(sample, time_s)) - time_s) < period_s:
             time_s = stated_s
         shown_s = max(time_s, Fraction())

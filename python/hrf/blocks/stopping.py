@@ -45,7 +45,8 @@ def _start_and_note(self: Any, *arguments: Any, **keywords: Any) -> None:
 
 @atexit.register
 def _stop_all() -> None:
-    exit_gate.close()  # first, or a daemon thread would take the stop for its recording's end
+    # first, or a daemon thread would mistake the stop for the end of its recording
+    exit_gate.close()
     for flowgraph in list(_started.values()):
         _stop(flowgraph._impl)
 

@@ -1,5 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The Cramer-Rao bound on the angles, with the waveforms unknown."""
+"""The deterministic (conditional) Cramer-Rao bound on the angles, with the waveforms unknown.
+
+See Stoica and Nehorai, "MUSIC, maximum likelihood, and Cramer-Rao bound", 1989.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -49,7 +52,9 @@ def _independent_powers(
 def _at_centre(
     station: Station, band: Band, angles_deg: list[float], elevations_deg: Floats, powers: ArrayLike
 ) -> Any:
-    """The kernels take a source's phase at the array's centre, not at the origin."""
+    """Moves a source covariance's phase reference from the origin to the array's centre, which is
+    the kernels' reference.
+    """
     if np.shape(powers) != (len(angles_deg),) * 2:
         raise HrfError(f"source_covariances: {band.name}: must be {len(angles_deg)} square")
     frequency_hz = np.concatenate(station.subbands_hz(band)).mean()
@@ -137,7 +142,7 @@ def crb(
 
 
 def _inverse_diagonal(information: Floats) -> Floats:
-    """Infinite for the angles that a singular matrix leaves undetermined."""
+    """The diagonal of the inverse Fisher information; infinite for an unidentifiable angle."""
     scale = np.sqrt(np.diag(information))
     values, vectors = np.linalg.eigh(information / np.outer(scale, scale))
     regular = values > 1e-10

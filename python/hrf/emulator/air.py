@@ -18,7 +18,7 @@ BLOCK_SAMPLES = 7168
 """The air is made this much at a time, at the station's rate."""
 NOMINAL_RMS = 0.05
 """Of full scale, at the station's gain. It leaves room for OFDM's peaks and a beam's gain."""
-# A converter's 24 bits tune in steps of 12 Hz. Less than a step is no offset that anyone set.
+# The DDC's 24-bit NCO tunes in steps of 12 Hz, so a smaller offset is only rounding.
 _TUNING_STEP_HZ = 12
 
 
@@ -53,7 +53,7 @@ class Burst:
         return math.floor((time_s - self.start_s) * self.rate_hz / BLOCK_SAMPLES)
 
     def is_on_air(self, start_s: Fraction, end_s: Fraction) -> bool:
-        """Then, or within a block of then."""
+        """Whether it has samples in that interval, or within one block of it."""
         indices = range(self.block_at(start_s) - 1, self.block_at(end_s) + 2)
         return not self.blocks.keys().isdisjoint(indices)
 
@@ -63,7 +63,7 @@ class Burst:
 
 
 def _in_blocks(first: int, count: int) -> Iterator[tuple[int, slice, slice]]:
-    """Each block that these samples lie in, with their places in it and among themselves."""
+    """For each block that the samples touch: its index, and slices of it and of the samples."""
     for index in range(first // BLOCK_SAMPLES, (first + count - 1) // BLOCK_SAMPLES + 1):
         start = index * BLOCK_SAMPLES
         low, high = max(first, start), min(first + count, start + BLOCK_SAMPLES)
@@ -79,7 +79,7 @@ class Air(ABC):
         self.noise_rms = NOMINAL_RMS / 100
         self.bursts: list[Burst] = []
         self.has_transmitter = False
-        """A program has opened the radio's."""
+        """Whether a program has opened the radio's transmitter."""
         self._blocks: dict[int, Complexes] = {}
         self._rng = np.random.default_rng(0)
 
@@ -114,7 +114,9 @@ class Air(ABC):
         rate_hz: Fraction,
         count: int,
     ) -> Complexes:
-        """At the station's gain. A channel with no antenna, or tuned away, has noise alone."""
+        """What one channel receives, at the station's gain. With no antenna, or tuned off the
+        carriers, that is noise alone.
+        """
         station = self.station
         for index, carrier_hz in enumerate(station.carriers_hz if element is not None else ()):
             for tuned_hz in tunings_hz:
@@ -126,7 +128,7 @@ class Air(ABC):
         return self.noise_rms * gaussian(self._rng, count)
 
     def transmitted(self, carrier_hz: float, start_s: Fraction, count: int) -> dict[int, Complexes]:
-        """By element, on that carrier and at the station's rate."""
+        """What each element transmits on that carrier, resampled to the station's rate."""
         sent: dict[int, Complexes] = {}
         for burst in self.bursts:
             shift_hz = offset_hz(burst.frequency_hz, self.station.tuning_hz(carrier_hz))
@@ -138,7 +140,7 @@ class Air(ABC):
         return sent
 
     def forget(self, before_s: Fraction) -> None:
-        """No receiver will ask for anything earlier."""
+        """Frees the samples from before that time."""
         for burst in self.bursts:
             burst.forget(before_s)
         self.bursts = [burst for burst in self.bursts if burst.blocks]

@@ -23,7 +23,9 @@ class Mixer(NamedTuple):
     """How a channel converts between its antenna and its samples."""
 
     frequencies_hz: tuple[float, ...]
-    """What becomes 0 Hz. There are two where a filter, which is not emulated, picks one."""
+    """The RF that is mixed to 0 Hz. A superheterodyne lists its image too, since the preselector is
+    not emulated.
+    """
     gain_db: float
     phase_cycles: float
 
@@ -155,7 +157,7 @@ class TwinRx(Daughterboard):
         self._if_cycles = [0.0, 0.0]
 
     def restart_if_mixer(self, channel: int, tick: int) -> None:
-        """It turns by a quarter at each tick, so only a timed tune leaves the channels in phase."""
+        """The IF mixer moves 90 degrees a tick, so only a timed tune keeps channels in phase."""
         self._if_cycles[channel] = tick % 4 / 4
 
     def _get(self, field: _Field) -> int:

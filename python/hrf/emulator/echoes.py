@@ -24,7 +24,7 @@ class Echoes:
 
     SENT_SAMPLES = 8192
     EARLIER_SAMPLES = SENT_SAMPLES - BLOCK_SAMPLES - GUARD_SAMPLES
-    """Of those, how many come before the block. Paths that are later still are left out."""
+    """How many of SENT_SAMPLES precede the block (overlap-save). Longer paths are left out."""
 
     def __init__(self, station: Station, scene: Scene, seed: int) -> None:
         ofdm, self._rate_hz = station.require_grid()
@@ -83,7 +83,8 @@ class Echoes:
         for element in sent if scene.walls or scene.impairments.leakage_db is not None else ():
             spectra += self._static(element) * fft.fft(sent[element])
         scene_time_s = time_s * scene.time_lapse % (scene.period_s or np.inf)
-        # A path's amplitude holds the phase that it has gained so far, unless the scene stands.
+        # A moving scene's amplitudes already hold the Doppler phase up to `time_s`. A frozen
+        # scene's do not.
         since_s = self._times_s + (0 if scene.time_lapse else time_s)
         for ways in zip(*(self._paths_from(sender, scene_time_s) for sender in sent), strict=True):
             pairs = zip(ways, sent.values(), strict=True)
@@ -95,6 +96,6 @@ class Echoes:
 
 
 def _phasors(cycles: Complexes) -> Complexes:
-    """In single precision, which is several times quicker."""
+    """exp(j 2 pi cycles) in single precision, which is several times quicker."""
     angles_rad = (2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32)
     return np.cos(angles_rad) + np.complex64(1j) * np.sin(angles_rad)

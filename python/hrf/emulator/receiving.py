@@ -12,8 +12,8 @@ from .radio import RX_PACKET_SAMPLES, Radio, RxEvent, StreamCommand
 from .wiring import FULL_SCALE, Port, Testbench
 
 _BATCH_S = 0.008  # samples are made this much at a time, since each call costs more than a sample
-# A full window is the host's fault only if it stays full. A real radio holds far less, but this
-# one shares the host's processors, and sends in bursts after each wait for them.
+# Overflow only if the flow-control window stays full this long. A real radio buffers far less, but
+# the emulator shares the host's CPUs and so sends in bursts.
 _PATIENCE_S = 0.05
 _MOST_LAG_S = 1.0
 _RESYNC_PACKETS = 256
@@ -58,7 +58,7 @@ class Receiver:
             self._bench.note_start(self.radio.air_time_s(start))
 
     def overflow(self, cause: str) -> None:
-        """It stops. The driver then stops the other channels, and starts them all again."""
+        """Stops the stream and reports it. UHD then restarts all channels together."""
         self._bench.note_overflow(f"{self.port}: overflow, {cause}")
         self.tick = None
         self.radio.report(self._channel, RxEvent.OVERFLOW, self.radio.clock.now())

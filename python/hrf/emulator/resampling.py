@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Takes a sampled signal at other instants, as a radio's mixer and filters do."""
+"""Rational resampling by FFT, with a fractional delay and a frequency shift, as in a DDC."""
 
 import math
 from collections.abc import Callable
@@ -26,7 +26,7 @@ class Waveform(NamedTuple):
 
 
 def low_pass(cycles: Complexes) -> Complexes:
-    """The filter, at these frequencies over the rate."""
+    """The anti-aliasing filter's gain, at frequencies in cycles per sample."""
     beyond = (2 * np.abs(cycles) - _FLAT_SHARE) / (1 - _FLAT_SHARE)
     return np.cos(np.pi / 2 * beyond.clip(0, 1)) ** 2
 

@@ -72,9 +72,10 @@ class _Frames(Simulator):
 
 
 class SceneAir(Air):
-    """Something at the array sends the downlink, unless that is the radio's own job.
+    """The air of a simulated scene.
 
-    It is if the radio `can_transmit`, and has been opened to or keeps the frames on its clock.
+    The simulator supplies the downlink, unless the emulated radio does: that is when the radio
+    `can_transmit`, and either its transmitter is open or the station sets frames_on_clock.
     """
 
     def __init__(self, station: Station, scene: Scene, can_transmit: bool, seed: int) -> None:
@@ -133,7 +134,7 @@ def _turned(scene: Scene, angle_deg: float) -> Scene:
 
 
 def static_default_scene(station: Station) -> Scene:
-    """The simulator's, whose targets would otherwise race ahead of the radio's real time."""
+    """The default scene without motion. Its time lapse would be far too fast in real time."""
     return replace(default_scene(station), time_lapse=0)
 
 

@@ -31,7 +31,7 @@ class Port:
     element: int | None = None
     """The antenna that it is cabled to."""
     nominal_gain_db: float = 0
-    """At which the air has its nominal level."""
+    """The gain at which the air has its nominal level."""
 
     def __str__(self) -> str:
         return self.name
@@ -134,7 +134,7 @@ class Testbench:
         return Port(name + " TX" * transmits, index % self._station.elements, gain_db)
 
     def factor(self, port: Port, mixer: Mixer) -> complex:
-        """By which a receiver multiplies what it hears. A transmitter's is the conjugate."""
+        """A receive channel's complex gain. A transmit channel's is the conjugate."""
         cycles = mixer.phase_cycles
         if self._random_phases:
             seed = [round(cycles % 1 * 2**32), *port.name.encode()]

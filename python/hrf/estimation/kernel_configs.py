@@ -22,7 +22,7 @@ _DEFAULT_OFFSET_SUBCARRIERS = 4.5
 
 @contextmanager
 def refusals(station: Station) -> Iterator[None]:
-    """Names the station in what a kernel refuses."""
+    """Re-raises a kernel's ValueError as an HrfError that names the station."""
     try:
         yield
     except HrfError:
@@ -36,7 +36,10 @@ def subband_sizes(station: Station, band: Band) -> list[int]:
 
 
 def ofdm_config(station: Station, decided: Collection[str] = ()) -> Any:
-    """`decided` names the bands whose frequency offsets must come out, each by itself."""
+    """The demodulator's config.
+
+    `decided` names the bands whose data is to be demodulated. Each gets its own CFO correction.
+    """
     ofdm, rate_hz = station.require_grid()
     if station.channels > MAX_ELEMENTS:
         cause = (
@@ -70,7 +73,8 @@ def ofdm_config(station: Station, decided: Collection[str] = ()) -> Any:
         corrections = np.ravel(
             [station.calibrated(ones, offsets_hz, carrier_hz) for carrier_hz in station.carriers_hz]
         ).tolist()
-        # Which channel the timing refers to is unknown, and a delay filter rings a little.
+        # Advance the FFT window by the spread of the channels' delays, since timing may lock to any
+        # of them, and by 2 samples for a fractional delay's ringing.
         lead_samples = 2 + math.ceil(
             min(
                 max(

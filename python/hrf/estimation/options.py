@@ -26,7 +26,7 @@ class Option:
     metavar: str | None = None
     choices: tuple[str, ...] = ()
     limits: tuple[int, int] | None = None
-    """Any that depend on the station are the kernels' to check."""
+    """The lowest and highest value. The kernels check limits that depend on the station."""
     on_command_line: bool = True
 
 
@@ -117,7 +117,7 @@ class Options(MethodOptions, WindowOptions, PortOptions, total=False):
 
 
 def declared(group: Any = Options) -> dict[str, tuple[Any, Option]]:
-    """Each one's type and declaration."""
+    """The type and declaration of each option in a group."""
     return {name: _DECLARED[name] for name in group.__annotations__}
 
 
@@ -145,7 +145,7 @@ def target_count(targets: int | str | None) -> int | None:
 
 
 def checked(name: str, value: Any) -> Any:
-    """In its plain form."""
+    """Validates an option's value, and returns it in its canonical type and spelling."""
     kind, option = _DECLARED[name]
     accepted, wanted = _ACCEPTED.get(kind, (object, ""))
     if not isinstance(value, accepted):
@@ -160,7 +160,7 @@ def checked(name: str, value: Any) -> Any:
 
 
 def settled(given: Mapping[str, Any] | None = None, group: Any = Options) -> Options:
-    """All of them, from those given, which must be of that group."""
+    """Every option, validated and with defaults filled in. Those given must belong to `group`."""
     for name in given or ():
         if name not in group.__annotations__:
             raise ArgumentError(f"{name}: no such option; {suggest(name, group.__annotations__)}")
@@ -189,7 +189,7 @@ def uses_grids(options: Options) -> bool:
 
 
 def grid_user(options: Options) -> str:
-    """What to name as needing them."""
+    """The option that needs the resource grid, for error messages."""
     return "moving" if options["moving"] else "pilot-ml"
 
 

@@ -39,7 +39,11 @@ def _pilots(station: Station, band: Band, divided: bool) -> list[complex]:
 def band_layout(
     station: Station, band: Band, *, divided: bool = False, is_unknown: bool = False
 ) -> Any:
-    """`divided` says that the input no longer holds the pilots, nor a downlink's data."""
+    """A band's resource grid and pilots, for the kernels.
+
+    `divided` says that the input is already divided by the pilots and by a downlink's data.
+    `is_unknown` says that the transmitted symbols are not known.
+    """
     ofdm, rate_hz = station.require_grid()
     used = station.used_subcarriers(band)
     offsets_hz = np.multiply(used, rate_hz / ofdm.fft_size)
@@ -112,7 +116,7 @@ def _warn_of_shortened_dwell(station: Station, config: Any) -> None:
 
 
 def dwell_frames(station: Station, options: Options) -> int:
-    """The frames that give one result."""
+    """The frames in one result: 1, or with `moving` the coherent processing interval (CPI)."""
     if not options["moving"]:
         return 1
     with refusals(station):
@@ -121,7 +125,7 @@ def dwell_frames(station: Station, options: Options) -> int:
 
 
 def within(frames: int, station: Station, options: Options, source: str) -> Options:
-    """With a dwell that an input of so many frames can fill."""
+    """The options, with the dwell shortened if the input has too few frames to fill it."""
     wanted = dwell_frames(station, options)
     if not 0 < frames < wanted:
         return options
@@ -140,7 +144,7 @@ def map_edges_m(station: Station, graded: bool) -> Floats:
 
 
 def check_arrays(station: Station, arrays: Sequence[Any], options: Options, source: str) -> None:
-    """Each band's array needs only a `shape`."""
+    """Refuses arrays that lack the symbol and subcarrier axes. It reads only their `shape`."""
     station.require_grid()
     for band, array in zip(station.bands, arrays, strict=True):
         if len(array.shape) != 4 or array.shape[2] != len(band.symbols):

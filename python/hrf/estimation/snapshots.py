@@ -120,7 +120,7 @@ class SnapshotAccumulator:
     def __init__(self, station: Station, ranks: Iterable[int], options: Options) -> None:
         apart = all(rank == 4 for rank in ranks)
         self.station = station if apart else station.unsplit()
-        """As the items are laid out."""
+        """The station whose sub-bands the covariance items have."""
         self._options = options
         self._kernels: dict[tuple[str, tuple[int, ...]], Any] = {}
         self._frames = 0

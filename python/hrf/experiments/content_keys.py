@@ -35,7 +35,8 @@ def content_keys(values: Iterable[Any]) -> list[str]:
 
     A repr would not do: it abbreviates arrays, rounds them, and leaves fields out.
     """
-    # Thousands of tasks share one station. Each value is kept, so that its id stays its own.
+    # Cache by id, since thousands of tasks share one station. Holding each value prevents its id
+    # from being reused.
     known: dict[int, tuple[Any, bytes]] = {}
 
     def parts(value: Any) -> Iterable[bytes]:
@@ -66,6 +67,6 @@ def content_keys(values: Iterable[Any]) -> list[str]:
 
 @cache
 def code_key() -> str:
-    """Of this installation. A checkout changes far more often than its version number."""
+    """A hash of the installed code, which changes far more often than its version number."""
     sources = sorted(Path(__file__).parents[1].rglob("*.py"))
     return content_keys([(sources, Path(native.__file__), np.__version__)])[0]

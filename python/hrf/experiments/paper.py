@@ -22,7 +22,7 @@ from .scoring import chunks
 SNRS_DB = np.arange(-24.0, 11, 2)
 SETTINGS = [Setting(*case) for case in product((1, 2), (1, 3), (5, 10), (1, 2, 4, 8, 16))]
 _CHUNK_TRIALS = 50
-MOST_DYNAMICS_TRIALS = 1000  # means of smooth curves, which settle long before that
+MOST_DYNAMICS_TRIALS = 1000  # the mean convergence curves and spectra settle long before this
 
 
 @dataclass(frozen=True)
@@ -34,10 +34,10 @@ class Measurements:
     link_bounds_rad2: dict[int, tuple[Any, Any]]
     beams: tuple[Beam, Beam]
     selected: bool
-    """The errors and their bounds are those of the other reading."""
+    """The errors and bounds are for the alternative reading of the paper's set-up."""
 
     def bound_rad2(self, setting: Setting, use: str) -> float:
-        """At 0 dB."""
+        """The Cramer-Rao bound at an SNR of 0 dB."""
         return _bound_rad2(replace(setting, selected=self.selected), use)
 
 

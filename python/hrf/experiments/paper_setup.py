@@ -40,7 +40,7 @@ class Setting:
     elements: int
     users: int
     selected: bool = False
-    """The other reading."""
+    """Use the alternative reading of the paper's set-up, which docs/paper.md lists."""
 
     @property
     def snapshots(self) -> dict[str, int]:
@@ -110,7 +110,9 @@ class Setting:
         return float(np.mean(found.targets_std_deg**2) * RAD2_PER_DEG2)
 
     def draw(self, snr_db: float, first: int, count: int) -> dict[str, Any]:
-        """Sample covariances, drawn from their Wishart distribution without the snapshots."""
+        """Sample covariances, drawn from the complex Wishart distribution by Bartlett's
+        decomposition, which needs no snapshots.
+        """
         station, size = self.station(), self.elements
         rng = np.random.default_rng(
             [self.scenario, self.targets, size, self.users, round(10 * snr_db) + 1000, first]

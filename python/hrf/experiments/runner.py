@@ -43,7 +43,8 @@ def _prepare_worker(lifeline: Connection) -> None:
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
-    warnings.simplefilter("ignore", HrfWarning)  # it gave them when it checked the tasks
+    # The parent gave these warnings when it checked the tasks.
+    warnings.simplefilter("ignore", HrfWarning)
     threading.Thread(target=end_with_parent, daemon=True).start()
 
 

@@ -26,7 +26,9 @@ def score(result: Result, truth_deg: Sequence[float]) -> tuple[float, bool]:
 
 
 def chunks(trials: int, size: int) -> list[tuple[int, int]]:
-    """(first, count). They do not depend on the workers, and neither do the results."""
+    """Splits the trials into (first, count) chunks. The split ignores the number of workers, so the
+    results do not depend on it.
+    """
     return [(first, min(size, trials - first)) for first in range(0, trials, size)]
 
 

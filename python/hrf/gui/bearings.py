@@ -94,7 +94,7 @@ class Bearings:
         _keep(self._outlines, name, pg.arrayToQPath(*outline.T))
 
     def _hold(self, results: Sequence[Result]) -> list[TargetEstimate]:
-        """What each beam of a scan found when it was last lit, but for what shows now."""
+        """The targets from each other beam's last visit, except those that this frame shows."""
         start = next((k + 1 for k, result in enumerate(results) if result is self._last), 0)
         for result in list(results)[start:]:
             is_new_visit = self._last is None or result.beam != self._last.beam

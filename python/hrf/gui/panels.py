@@ -115,7 +115,7 @@ class Levels:
 
 
 class _Status(QtWidgets.QLabel):
-    """A height that followed its text would shake the panels, and squeeze them over each other."""
+    """The status line. Its height is fixed, or the panels would move whenever its text changed."""
 
     def __init__(self) -> None:
         super().__init__("Waiting for results")

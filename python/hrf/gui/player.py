@@ -126,7 +126,7 @@ class Player:
             elif self._progress.value() == 0:
                 due = 1  # the clock starts with the first frame
             else:
-                # What a slow method could not keep up with is not made up for later.
+                # Drop any backlog, so that playback does not race after a slow frame.
                 due, self._steps = min(due, 1) + min(now_s - last_s, 0.25) * self.frames_per_s, 0
             last_s, taken = now_s, []
             while due >= 1 and time.monotonic() < now_s + 2 * _REFRESH_S:

@@ -36,7 +36,7 @@ def new_dots(plot: Any, colour: str, size: int, symbol: str = "o") -> Any:
 
 
 def new_rings(plot: Any, size: int) -> Any:
-    """For a place where no target was detected in this frame."""
+    """Hollow markers, for coasting tracks."""
     rings = pg.ScatterPlotItem(size=size, pen=pg.mkPen(TEXT), brush=None)
     plot.addItem(rings)
     return rings

@@ -16,16 +16,22 @@ from ..station.geometry import Floats
 from ..station.station import Band, Ofdm, Station
 from .covariance_sum import CovarianceSum
 
-_STRONG_SHARE = 0.03  # of the strongest bin; a tone's skirts fall below it within a few bins
+# A share of the strongest bin's power. A tone's spectral leakage falls below it within a few bins.
+_STRONG_SHARE = 0.03
 _FEWEST_BINS_FOR_DELAY = 10
-_CROSSTALK_DB = -15  # ports differ by a few dB, and are isolated by 25 dB or more
-_LEAST_STEADINESS = 0.7  # phases that wander by 35 degrees rms; noise alone leaves over 0.8
-_MAX_DELAY_SAMPLES = 32  # a later channel's symbols miss the FFT window, which no factor mends
+# A channel this far under the median hears only crosstalk: working ports differ by a few dB, and
+# isolation is 25 dB or more.
+_CROSSTALK_DB = -15
+# The coherence over frames with 35 degrees rms of phase drift; noise alone leaves over 0.8.
+_LEAST_STEADINESS = 0.7
+# Beyond this a channel's symbols miss the FFT window, and a correction for each subcarrier cannot
+# undo the interference.
+_MAX_DELAY_SAMPLES = 32
 
 
 @dataclass(frozen=True)
 class Origin:
-    """Of a measurement."""
+    """Where, on which device and when a measurement was recorded."""
 
     source: str
     device: str | None = None
@@ -33,7 +39,7 @@ class Origin:
 
 
 def chosen_carriers(station: Station, carrier_hz: float | None) -> list[float]:
-    """That one, or all."""
+    """The station's carrier at `carrier_hz`, or all its carriers for None."""
     chosen = [
         each_hz
         for each_hz in station.carriers_hz
@@ -46,9 +52,9 @@ def chosen_carriers(station: Station, carrier_hz: float | None) -> list[float]:
 
 
 def spectral_station(station: Station, most_samples: int = 4096) -> Station:
-    """One whose bands are the bins of a plain FFT, so that any signal will do.
+    """A copy of the station that treats each bin of a plain FFT as a sub-band.
 
-    Its frames have at most that many samples.
+    Calibration can then use any waveform. A frame has at most `most_samples` samples.
     """
     if station.sample_rate_hz is None:
         raise HrfError(f"{station.source}: radio.sample_rate_hz: missing, and IQ samples need it")
@@ -74,7 +80,10 @@ def spectral_station(station: Station, most_samples: int = 4096) -> Station:
 
 
 def _delay_s(products: Any, offsets_hz: Floats, rate_hz: float) -> float:
-    """Within half the period that the bins' spacing leaves."""
+    """The delay at the peak of the cross-correlation, from a cross-spectrum.
+
+    It is unambiguous within half the reciprocal of the bins' spacing.
+    """
 
     def strength(samples: Any) -> Any:
         return np.abs(
@@ -103,12 +112,16 @@ def channel_delays_s(covariances: Any, offsets_hz: Floats, rate_hz: float | None
 
 
 def strong_bins(covariances: Any) -> Any:
+    """A mask of the bins with signal, by their cross-channel power, which has no noise bias."""
     shared = np.abs(covariances).sum(axis=(1, 2)) - np.einsum("bnn->b", covariances).real
     return shared > _STRONG_SHARE * shared.max()
 
 
 def by_carrier(station: Station, parts: Sequence[Any], carrier_hz: float) -> tuple[Any, Floats]:
-    """Of each band's values for its sub-bands: that carrier's together, and their offsets."""
+    """Joins the sub-band values of all bands on one carrier, and gives their frequency offsets.
+
+    `parts` has an array for each of the station's bands.
+    """
     on_carrier = [
         pair
         for pair in zip(station.bands, parts, strict=True)
@@ -152,7 +165,10 @@ def late_channels(delays_s: ArrayLike, rate_hz: float | None) -> str:
 
 
 def _common_part(covariance: Any) -> Any:
-    """The vector v with v v^H equal to it off the diagonal, where the noise is absent."""
+    """The vector v for which v v^H fits the covariance off its diagonal.
+
+    This is principal-axis factoring with one factor, which allows each channel its own noise power.
+    """
     values, vectors = np.linalg.eigh(covariance)
     common = vectors[:, -1] * np.sqrt(values[-1] - values[:-1].mean())
     for _ in range(50 if len(common) > 2 else 0):

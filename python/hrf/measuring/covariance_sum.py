@@ -41,20 +41,24 @@ class CovarianceSum:
             self._add_clear(index, band["subbands"][usable])
 
     def _add_clear(self, index: int, cells: NDArray[Any]) -> None:
-        """Of the (frame, sub-band) cells where one signal stands out, the pairs of channels."""
+        """Sums the cross-channel products of the (frame, sub-band) cells with a clear signal."""
         rows, columns = np.triu_indices(self.station.elements, 1)
         pairs = cells["covariance"][..., rows, columns]
         powers = np.einsum("...nn->...n", cells["covariance"]).real
         squares = np.sum(np.abs(pairs) ** 2, axis=-1)
         share = squares / np.maximum(np.sum(powers[..., rows] * powers[..., columns], -1), 1e-300)
-        # Noise adds 1 / snapshots to the share, so at most an eighth of what is kept.
+        # `share` is the magnitude-squared coherence. Its bias of 1 / snapshots is at most an eighth
+        # of any value that passes.
         is_clear = share * cells["snapshots"] > _CLEAR_OVER_CHANCE
         self._clear_sums[index] += np.sum(pairs * is_clear[..., None], axis=0)
         self._clear_sizes[index] += np.sum(np.sqrt(squares) * is_clear, axis=0)
 
     @property
     def steadiness(self) -> float:
-        """1 if the signal keeps its phases across the channels from frame to frame, else less."""
+        """The coherent sum over frames against the non-coherent one, in power.
+
+        It is 1 if the phases between the channels stay constant, and falls as they drift.
+        """
         whole = sum(np.sum(np.square(sizes)) for sizes in self._clear_sizes)
         return sum(np.sum(np.abs(sums) ** 2) for sums in self._clear_sums) / whole if whole else 1.0
 

@@ -20,17 +20,18 @@ class Echo:
     delay_s: float
     """From the frame's start, within half a symbol either way."""
     share: float
-    """Of the band's power, that this one path explains."""
+    """The share of the band's power that this path explains."""
     streams: NDArray[np.complex128]
-    """How each stream arrived, up to a common factor."""
+    """Each transmit stream's complex gain, up to a common factor."""
 
 
 def find_echo(
     station: Station, band: Band, frames: NDArray[Any], source: str, *, divided: bool = False
 ) -> Echo:
-    """The strongest still path. `frames` is (frame, symbol, element, used subcarrier).
+    """The strongest static path, from least-squares channel estimates and a search over delay.
 
-    `divided` says that they no longer hold the pilots.
+    `frames` is (frame, symbol, element, used subcarrier). `divided` says that they have been
+    divided by the pilots already.
     """
     used = np.array(station.used_subcarriers(band))
     count = len(station.usrp.tx_channels) if station.usrp else station.elements
@@ -67,7 +68,10 @@ def find_echo(
 def transmit_phases_deg(
     station: Station, echo: Echo, angle_deg: float | None
 ) -> tuple[float, ...] | None:
-    """None unless every channel sent its own stream. No angle means a combiner."""
+    """Each transmit channel's phase against the first; None unless every one was heard.
+
+    `angle_deg` is the reflector's, or None if the channels were cabled to a combiner.
+    """
     powers = abs(echo.streams) ** 2
     if len(powers) < 2 or powers.min() < _SILENT_SHARE * powers.max():
         return None

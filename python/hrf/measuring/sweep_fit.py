@@ -1,5 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Learns an array's response from a sweep, and keeps only as much as predicts other angles."""
+"""Learns an array's response from a sweep of angles.
+
+Leave-one-out cross-validation chooses among three models: no correction, a complex gain for each
+channel, and a response for each angle.
+"""
 
 import itertools
 from collections.abc import Callable, Sequence
@@ -25,9 +29,10 @@ from ..station.station import Station
 from .channel_fit import Origin, by_carrier, calibration_of, channel_delays_s, strong_bins
 from .sweep_stops import Stop
 
-_CLOSEST_DEG = 2  # nearer stops are pooled; they share their errors, and would vouch for each other
+# Closer stops are pooled, since their errors are correlated and would flatter the cross-validation.
+_CLOSEST_DEG = 2
 _SEARCH_STEP_DEG = 0.02
-_PLAINLY_CLOSER = 4  # 6 dB less misfit; learning a room's multipath gains under 1 dB
+_PLAINLY_CLOSER = 4  # 6 dB less residual power; fitting a room's multipath gains under 1 dB
 _LENGTHS_DEG = np.geomspace(5, 160, 16)
 _NOISES = np.geomspace(1e-8, 10, 37)
 
@@ -35,7 +40,10 @@ _NOISES = np.geomspace(1e-8, 10, 37)
 def _correlation(
     first_deg: Floats, second_deg: Floats, length_deg: float, is_rough: bool
 ) -> Floats:
-    """Gaussian, or Matern's of order 5/2, along the chord so that it closes on itself."""
+    """The Gaussian process's kernel: Matern 5/2 if `is_rough`, or else squared exponential.
+
+    Distance is the chord between two directions, which makes the kernel periodic.
+    """
     chord = np.abs(2 * np.sin(np.radians(first_deg[:, None] - second_deg) / 2)) / np.radians(
         length_deg
     )
@@ -44,7 +52,11 @@ def _correlation(
 
 
 class _Smoother:
-    """Regression of the ratios by a Gaussian process, with the likeliest width and noise."""
+    """Gaussian-process regression of the measured-to-model ratios over angle.
+
+    The kernel, its length and the noise maximise the marginal likelihood on a grid (Rasmussen and
+    Williams, Gaussian Processes for Machine Learning, section 5.4).
+    """
 
     def __init__(self, angles_deg: Floats, ratios: Complexes) -> None:
         self._angles_deg, self._mean = angles_deg, ratios.mean(axis=0)
@@ -69,7 +81,7 @@ class _Smoother:
         mean = self._ratios[kept].mean(axis=0)
         rest = self._ratios - mean
         if without is not None:
-            # Put in its place what the others predict of it.
+            # Leave-one-out in closed form: replace this stop by its prediction from the rest.
             rest[without] -= self._inverse[without] @ rest / self._inverse[without, without]
         return mean + weights @ rest
 
@@ -78,7 +90,7 @@ class _Smoother:
 class _Measured:
     angles_deg: Floats
     ratios: Complexes
-    """To the station's response, without the channels' delays."""
+    """The measured response over the station's, with the channels' delays removed."""
     delays_s: Floats
     quality: Quality
 
@@ -122,15 +134,19 @@ def _measure(station: Station, carrier_hz: float, stops: Sequence[Stop], source:
 
 @dataclass(frozen=True)
 class _Score:
-    """Of a model, at each stop in turn as the others predict it."""
+    """A model's leave-one-out errors, one for each stop."""
 
     errors_deg: Floats
     misfits: Floats
-    """The share of the signal's power that the response at its true angle leaves."""
+    """The share of the signal's power outside the predicted steering vector."""
 
     def beats(self, simpler: "_Score") -> bool:
-        """By a standard error in the angles; or plainly in the fit, which also sets the count."""
-        # Roots keep a few wild angles from deciding.
+        """Whether to prefer this to a simpler model.
+
+        Its angle errors must be lower by one standard error, or its residual far lower: a residual
+        shows up as false targets.
+        """
+        # Square roots keep a few outliers from deciding.
         gains = np.sqrt(np.abs(simpler.errors_deg)) - np.sqrt(np.abs(self.errors_deg))
         is_closer = np.median(simpler.misfits) > _PLAINLY_CLOSER * np.median(self.misfits)
         return bool(is_closer or gains.mean() > gains.std(ddof=1) / len(gains) ** 0.5)

@@ -13,7 +13,9 @@ from ..station.geometry import Floats
 from ..station.station import Station
 from .channel_fit import by_carrier
 
-_OVER_CHANCE = 4  # a still source's frames differ by more in one pair of 50 with 2 elements
+# A change in the eigenvector this many times its expected size ends a stop. With 2 elements, a
+# static source exceeds it in one pair of frames in 50.
+_OVER_CHANCE = 4
 
 
 @dataclass(frozen=True)
@@ -24,14 +26,17 @@ class Stop:
 
 
 def _strongest(covariances: Any) -> tuple[Any, Floats]:
+    """The principal eigenvector, scaled to the signal's size, and the mean noise eigenvalue."""
     values, vectors = np.linalg.eigh(covariances)
     noise = values[..., :-1].mean(axis=-1).clip(0)
     return vectors[..., -1] * np.sqrt((values[..., -1] - noise).clip(0))[..., None], noise
 
 
 class SweepSum:
-    """A row of the table starts a stop. That lasts while the signal stays the same, and at most
-    until the next row, so the table need not say when the array began to turn.
+    """Sums the covariances at each stop of a sweep.
+
+    Each row of the table of angles starts a stop. The stop ends at the next row, or earlier if the
+    principal eigenvector changes, so the table need not say when the array began to move.
     """
 
     def __init__(
@@ -71,7 +76,7 @@ class SweepSum:
         signal, noise = _strongest(whole)
         power = np.vdot(signal, signal).real + 1e-300
         snapshots = sum(cell["snapshots"].sum() for cell in cells)
-        # The share of its power by which noise turns the strongest eigenvector.
+        # The expected sin^2 of the principal eigenvector's error, from first-order perturbation.
         uncertainty = (
             float((len(signal) - 1) * noise * (power + noise) / power**2 / snapshots) + 1e-9
         )

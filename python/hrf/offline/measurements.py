@@ -32,7 +32,7 @@ from .sweeps import calibrate_sweep
 
 _SOUNDED_FRAMES = 4
 _LONGEST_ROUND_TRIP = 1024  # samples; a B210 has about 100
-_LEAST_ECHO_SHARE = 0.1  # a wrong window or wrong pilots explain under a hundredth
+_LEAST_ECHO_SHARE = 0.1  # of the band's power; a wrong FFT window or wrong pilots give under 0.01
 
 
 def _sum_snapshots(station: Station, given: Input) -> CovarianceSum:
@@ -71,7 +71,10 @@ def learn_background(
 
 
 def _downlink_frames(station: Station, whole: Station, given: Input) -> Any:
-    """The first few, as (frame, symbol, element, subcarrier), of one band of a whole station."""
+    """The first few demodulated frames, as (frame, symbol, element, subcarrier).
+
+    `station` has only the downlink's band, and `whole` is the station that was recorded.
+    """
     band, flowgraph = station.bands[0], gr.top_block("hrf sounding")
     shape = (len(band.symbols), station.elements, len(station.used_subcarriers(band)))
     source = replay_source(whole, given, whole_frames=False)
@@ -109,7 +112,7 @@ def _with_transmit_side(
         raise HrfError(f"{station.source}: ofdm.start_sample: missing, and a range needs it")
 
     def listen(late_samples: int) -> Echo | None:
-        """With the FFT window that late."""
+        """Looks for the echo with the FFT window delayed by this many samples."""
         trial = replace(found, round_trip_s=(late_samples + 0.5) / rate_hz)
         alone = replace(station, bands=(band,), calibrate_from=None, calibration=trial)
         if given.holds_snapshots:
@@ -125,7 +128,7 @@ def _with_transmit_side(
         echo = find_echo(alone, band, frames, str(given.paths[0]))
         return replace(echo, delay_s=echo.delay_s + alone.window_delay_samples / rate_hz)
 
-    # The delay may be past the prefix, or past a whole symbol.
+    # The radio's delay may exceed the prefix or a whole symbol, so try several FFT windows.
     fixed = ofdm.start_sample is not None and not given.holds_snapshots
     latest = 1 if not fixed else min(_LONGEST_ROUND_TRIP, ofdm.frame_samples)
     echoes = filter(None, map(listen, range(0, latest, max(ofdm.fft_size // 3, 1))))

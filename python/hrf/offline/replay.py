@@ -45,13 +45,13 @@ class Replay:
         given, settings = Input(inputs, station, datatype, layout), settled(options)
         self.paths, self.dwell_frames = given.paths, 1
         self.content: Any = [file.path for file in given.files]
-        """All that the results take from the input: its files, and what their metadata says."""
-        self._given = given  # whose unpacked files last as long as it does
+        """What identifies the input, for the key of a cached result: its files and metadata."""
+        self._given = given  # keeps its temporary unpacked files alive
         self.frames = 0
         """The results to expect."""
         start = self._from_snapshots if given.holds_snapshots else self._from_iq
         self.batches = start(station, given, settings)
-        """Lists of the kernels' results. One is empty after a short wait for nothing."""
+        """Yields lists of C++ results. A list is empty if none came within the polling time."""
 
     def _count(self, frames: int, station: Station, options: Options) -> Options:
         options = within(frames, station, options, str(self.paths[0]))
@@ -100,7 +100,7 @@ class Replay:
                         yield found
                     flowgraph.wait()
 
-        # Once it has begun, closing it releases the receiver even if that never ran.
+        # Start the generator, so that closing it releases the receiver even if it never runs.
         next(begun := batches())
         return begun
 

@@ -29,9 +29,9 @@ def sum_iq(total: _Sum, source: replay_source) -> _Sum:
 def refuse_uncertain_samples(
     given: Input, station: Station, spectral: Station | None = None
 ) -> None:
-    """What is learned from misread samples would spoil every later result."""
+    """Refuses a recording that may be misread: a calibration from it would spoil every result."""
     if spectral and station.ofdm and all(band.subcarriers for band in station.bands):
-        # Its symbols help to tell a file's layout, wherever they start.
+        # The cyclic prefixes help to detect a raw file's layout, whatever their timing.
         station = replace(station, ofdm=replace(station.ofdm, start_sample=None))
     elif spectral:
         station = spectral

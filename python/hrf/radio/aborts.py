@@ -12,7 +12,7 @@ from .driver import RadioLost
 
 
 def exit_instead_of_aborting(station: Station) -> None:
-    """Call it after making a flowgraph, since each puts in GNU Radio's own handler."""
+    """Call it after making a flowgraph, which installs GNU Radio's std::terminate handler."""
     native.exit_on_terminate(
         f"hrf: error: {station.source}: usrp: the driver gave up; check the radio's power and its "
         "cable: ".encode(errors="replace")
@@ -21,7 +21,10 @@ def exit_instead_of_aborting(station: Station) -> None:
 
 @contextmanager
 def never_closing_a_lost_radio() -> Iterator[None]:
-    """The error's traceback holds the radio's blocks, and is kept until the process ends."""
+    """Keeps a lost radio from being closed, since UHD would abort.
+
+    The error's traceback references the radio's blocks, so it is held until the process exits.
+    """
     try:
         yield
     except RadioLost as error:

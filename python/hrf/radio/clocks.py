@@ -76,7 +76,7 @@ def is_b200(device: Any) -> bool:
 
 
 def set_rate(device: Any, station: Station, channels: int, *, sets_clock: bool = True) -> None:
-    """Before the time is set, since a new master clock changes what the ticks mean."""
+    """Call it before setting the time, since a new master clock changes the length of a tick."""
     wanted_hz, settings = station.sample_rate_hz or 0, usrp_settings(station)
     if is_b200(device):
         fastest_hz = _B200_FASTEST_HZ / min(station.channels, 2)
@@ -85,7 +85,7 @@ def set_rate(device: Any, station: Station, channels: int, *, sets_clock: bool =
                 f"{station.source}: radio.sample_rate_hz: with two channels, a B210's master clock "
                 f"and its rate are at most {fastest_hz:.10g} Hz; lower them"
             )
-        # Left alone, it would change its clock again when the stream starts.
+        # Fix the master clock now, or a B200 would choose another when the stream starts.
         clock_hz = wanted_hz * 2 ** min(math.floor(math.log2(fastest_hz / wanted_hz)), 8)
         if "master_clock_rate" not in settings.device_args and sets_clock:
             with blaming(station, "usrp.master_clock_hz"):

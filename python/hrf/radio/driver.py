@@ -53,9 +53,9 @@ def usrp_settings(station: Station) -> UsrpSettings:
 
 
 def drain(source: Any) -> None:
-    """Stops a gr-uhd source, and drops the samples that were still on their way.
+    """Stops a gr-uhd source, and drops the samples still in transit.
 
-    Its own stop() does not wait for them. They would open the next run, and lend it their time.
+    stop() does not wait for them, so the next run would begin with stale samples and timestamps.
     """
     source.stop()
     source.get_time_now(0)  # the answer comes once the radio has stopped
@@ -65,7 +65,7 @@ def drain(source: Any) -> None:
 
 @contextmanager
 def blaming(station: Station, key: str, advice: str = "") -> Iterator[None]:
-    """Words what UHD throws as a fault of that key."""
+    """Re-raises UHD's exceptions as an HrfError that names this key of the station file."""
     try:
         yield
     except HrfError:

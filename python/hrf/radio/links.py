@@ -26,7 +26,7 @@ def _read(path: Path) -> str:
 
 
 def _ethernet_mbps(address: str) -> float | None:
-    """Of the interface on that address's own subnet."""
+    """The usable rate of the network interface on that address's subnet; None if unknown."""
     try:
         wanted = int.from_bytes(ipaddress.IPv4Address(address).packed, sys.byteorder)
     except ValueError:
@@ -50,7 +50,7 @@ def _usb_mbps() -> float | None:
 
 
 def check_link(station: Station, channels: int, boards: int, *, is_usb: bool) -> None:
-    """Where the link's speed cannot be read, it passes."""
+    """Refuses a sample rate that the link cannot carry. A link of unknown speed passes."""
     settings = usrp_settings(station)
     if is_usb:
         speeds, remedy = [_usb_mbps()], "a USB 3 port and cable"

@@ -29,7 +29,7 @@ from .usrp import usrp_sink, usrp_source
 
 _MOST_WAITING = 20_000  # results, if their reader stalls
 _TRANSMITTER_LEAD_S = 0.25
-_LONGEST_LAG_S = 2.0  # of the results behind the samples; in silence there may be none to wait for
+_LONGEST_LAG_S = 2.0  # how long to wait for the last results, of which a silent input may give none
 
 
 def rest() -> bool:
@@ -75,7 +75,7 @@ class Testbed:
     def close(self) -> None:
         """Lets the radio be closed, which powers its transmitter down, and frees it for others."""
         if self._sink is not None:
-            # A hierarchical block owns itself through its message ports.
+            # Message ports form a reference cycle, which would keep the radio open.
             self._sink.msg_disconnect(self._sink.device, "async_msgs", self._sink, "async")
             self._sink.disconnect_all()
 
@@ -86,7 +86,7 @@ class Testbed:
         self.flowgraph.connect(self.receiver, blocks.null_sink(gr.sizeof_float * ANGLE_SLOTS))
 
     def take_results(self, timeout_s: float) -> list[Any] | None:
-        """Those that have come; None once the flowgraph has ended."""
+        """The results that have arrived; None once the flowgraph has ended."""
         found: list[Any] | None = self.results.take(timeout_s)
         if found:
             self._newest = found[-1]
@@ -97,7 +97,7 @@ class Testbed:
         return self.station.for_any_waveform().require_grid()[0].frame_samples
 
     def _has_estimated(self, samples: int) -> bool:
-        """Whether the result after the newest would need later samples than these."""
+        """Whether every frame or dwell that fits in the first `samples` samples has its result."""
         if self._newest is None:
             return self.receiver is None
         newest = result_of(self._newest)
@@ -119,13 +119,13 @@ class Testbed:
         self.flowgraph.msg_connect(sink, "async", downlink, "async")
 
     def sound(self) -> None:
-        """Transmits a stream of its own from each element, for a calibration."""
+        """Channel sounding: transmits different pilots from each element, for a calibration."""
         count = min(len(usrp_settings(self.station).tx_channels), self.station.elements)
         as_it_is = load_station(self.station, calibration=False)
         self._transmit(as_it_is, weights=np.eye(count) / count**0.5)
 
     def take(self, name: Path, samples: int) -> None:
-        """Records that many, with whatever else has been added, and then clears the flowgraph."""
+        """Runs the flowgraph until `samples` samples are recorded, and then empties it."""
         duration_s = samples / (self.station.sample_rate_hz or 1)
         self.record(
             recorder(self.station, name, duration_s=duration_s, device=self.source.device_name)
@@ -135,7 +135,10 @@ class Testbed:
         self.flowgraph, self.recorder = gr.top_block("hrf live"), None
 
     def calibrate_on_reflector(self, angle_deg: float, range_m: float) -> None:
-        """Measures both sides as they are now, for the blocks that are yet to be added."""
+        """Calibrates the receive and transmit channels on one reflector's echo.
+
+        Only blocks that are added afterwards use the calibration.
+        """
         with TemporaryDirectory() as folder:
             name = Path(folder, "sounding")
             self.sound()

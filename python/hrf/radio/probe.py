@@ -112,7 +112,10 @@ def _capture(pyuhd: Any, device: Any, station: Station) -> Any:
 
 
 def check_capture(samples: Any, where: str = "") -> Iterator[Finding]:
-    """Of one carrier's channels, which `where` names if there are several."""
+    """Checks one carrier's channels for clipping, silence and phase drift.
+
+    `where` names the carrier in the messages, if there are several.
+    """
     peaks = np.abs(samples.view(np.float32)).max(axis=(1, 2))
     for channel in np.flatnonzero(peaks > 0.98):
         yield Finding(

@@ -48,7 +48,9 @@ def choose_subdevices(device: Any, station: Station, key: str) -> None:
 
 
 def _make_streamer(device: Any, station: Station, key: str) -> None:
-    """gr-uhd would make it as the flowgraph starts, where a refusal hangs the scheduler."""
+    """Makes UHD's streamer now. gr-uhd would wait until the flowgraph starts, where an error hangs
+    the scheduler.
+    """
     advice = "; check the number of channels. A B210 cannot use two one way and one the other"
     if usrp_settings(station).wire_format != "sc16" and not clocks.is_b200(device):
         key, advice = "usrp.wire_format", "; most radios have only sc16, so lower the rate instead"
@@ -66,7 +68,10 @@ def _set_rate_and_time(
 
 
 def set_up_receiver(device: Any, uhd: Any, station: Station, is_first: bool = True) -> list[int]:
-    """Returns the elements that borrow an oscillator. A radio's first block sets its clocks."""
+    """Returns the elements that use another channel's local oscillator (LO).
+
+    `is_first` marks the first block on a radio, which sets its clocks.
+    """
     settings = usrp_settings(station)
     if is_first:
         clocks.lock_references(device, station)

@@ -11,7 +11,7 @@ from ..station.station import Station
 from .clocks import wait_for_lock
 from .driver import blaming, usrp_settings
 
-# Each is tried if the host took longer than the one before to give all the commands.
+# How far ahead to schedule a timed tune. The next is tried if the commands came too late.
 _TUNING_LEADS_S = (0.1, 0.5)
 _TIMES_ITS_OSCILLATORS = re.compile(r"x3|ni-29", re.IGNORECASE)
 _ONE_OSCILLATOR = re.compile(r"b2|e3", re.IGNORECASE)  # an AD9361
@@ -28,7 +28,10 @@ def _slots(device: Any) -> list[tuple[int, str]]:
 
 
 def check_carriers_tune_apart(device: Any, station: Station) -> None:
-    """Reading the frequencies back would show nothing: UHD gives each channel's last request."""
+    """Refuses two carriers on channels that share a local oscillator.
+
+    Reading the frequencies back would not show this: UHD returns each channel's last request.
+    """
     if len(station.carriers_hz) < 2:
         return
     settings, slots = usrp_settings(station), _slots(device)
@@ -79,7 +82,7 @@ def is_twinrx(device: Any, element: int) -> bool:
 
 
 def _tune_at_one_instant(device: Any, uhd: Any, request: Any, elements: Sequence[int]) -> bool:
-    """False if the commands came after their time, when each is carried out as it arrives."""
+    """Tunes by timed commands. False if they arrived late, and so ran one by one."""
     boards = range(device.get_num_mboards())
     # Other radios tune their oscillators at once, and slowly, whatever the command's time.
     must_be_in_time = _TIMES_ITS_OSCILLATORS.match(device.get_usrp_info(0).get("mboard_id", ""))
@@ -117,7 +120,8 @@ def tune(
             else uhd.tune_request(frequency_hz)
         )
         if 0 < len(owners) < len(ordered):
-            # A borrower must not correct for where its own oscillator would have landed.
+            # A channel on a shared LO must copy the source's RF and DSP frequencies. UHD would
+            # otherwise set its DDC for an LO that it does not use.
             owned = device.set_center_freq(request, owners[0])
             manual = uhd.tune_request.POLICY_MANUAL
             request.rf_freq_policy, request.rf_freq = manual, owned.actual_rf_freq
@@ -147,7 +151,7 @@ def tune(
 def tune_carriers(
     device: Any, uhd: Any, station: Station, frequency_hz: float, borrowers: Sequence[int]
 ) -> None:
-    """Each carrier keeps its distance from the radio's own, which goes to `frequency_hz`."""
+    """Tunes the main carrier to `frequency_hz`, and the others to their offsets from it."""
     for index, carrier_hz in enumerate(station.carriers_hz):
         elements = range(index * station.elements, (index + 1) * station.elements)
         tune(

@@ -35,7 +35,7 @@ def _open(uhd: Any, station: Station, kind: str, channels: tuple[int, ...]) -> A
 
 
 def _choose_other_subdevices(uhd: Any, station: Station, kind: str, key: str) -> None:
-    """Those of the other direction, which UHD refuses to change once this one has a streamer."""
+    """Sets the other direction's subdevices, which UHD refuses once a streamer exists."""
     if getattr(driver.usrp_settings(station), key):
         with suppress(HrfError):  # the block that needs them will say so
             set_up.choose_subdevices(_open(uhd, station, kind, (0,)), station, key)
@@ -103,7 +103,9 @@ class usrp_source(gr.hier_block2):
         _open_blocks.add(self)
 
     def _tag_underflows(self) -> None:
-        """Only once the radio transmits, since it delays every sample."""
+        """Inserts the underflow tagger. It delays every sample, so only a transmitting radio has
+        it.
+        """
         if self._tagger is not None:
             return
         count, rate_hz = self.station.channels, exact_rate_hz(self.station)
@@ -126,7 +128,7 @@ class usrp_source(gr.hier_block2):
         start_s = math.ceil(Fraction(self.time_s() + delay_s) * rate_hz) / rate_hz
         self.device.set_start_time(self._uhd.time_spec(math.floor(start_s), float(start_s % 1)))
         for port in range(self.station.channels):
-            # A run leaves a limit behind, which would override the least size in the next.
+            # Clear the last run's maximum buffer size, which would override the minimum.
             for block in filter(None, [self.device, self._tagger]):
                 block.set_max_output_buffer(port, -1)
         self._silence.start_s, self._silence.extra_delay_s = due_s, extra_delay_s
@@ -233,7 +235,9 @@ class usrp_sink(gr.hier_block2):
         return device
 
     def time_s(self) -> float:
-        """The clock to give a transmitter. The host's carries on for a radio that is lost."""
+        """The radio's time, for a transmitter's `clock`. The host's clock stands in for a lost
+        radio.
+        """
         if not self.device:
             return time.time()
         with suppress(HrfError), driver.blaming(self.station, "usrp"):

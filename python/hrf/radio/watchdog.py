@@ -70,7 +70,9 @@ class Silence:
 
 
 class ReportListener(lifetime.basic_block):
-    """Being connected to a radio's reports is what starts this block, and ends it."""
+    """A block with only a message port. Connecting it to a radio's reports makes the flowgraph call
+    its start() and stop().
+    """
 
     def __init__(self, name: str) -> None:
         super().__init__(name, None, None)

@@ -70,7 +70,7 @@ def holds_iq(arrays: Mapping[str, StoredArray], station: Station) -> bool:
 
 
 def read_iq_matrix(arrays: Mapping[str, StoredArray], source: str, scratch: Scratch) -> Recording:
-    """The channels are on its shorter axis."""
+    """Opens the file's one long complex matrix as IQ. Its shorter axis is the channels."""
     matrices = _matrices(arrays)
     samples = max(max(matrix.shape) for matrix in matrices.values())
     # Calibration weights and the like may lie beside it.

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What the samples themselves say of their type, their layout and their timing."""
+"""Infers a raw file's sample type, channel layout and symbol timing from its samples."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -18,11 +18,13 @@ _LOOKED_AT_VALUES, _LOOKED_AT_SYMBOLS = 1 << 13, 64
 _FEWEST_VALUES, _SEAM = 1024, 256
 _FLOATS = ("cf32", "cf64", "cf32_be", "cf64_be")
 _INTEGERS = ("ci16", "ci8", "cu8", "ci32", "cu16", "ci16_be")
-# With any phase, three samples in four have I and Q within 2.3 bits of each other. A misread
-# exponent puts them 15 bits or more apart.
+# With a uniform phase, three samples in four have |I| and |Q| within a factor of 2^2.3. Bytes
+# misread as floats have random exponents, which differ by 15 or more.
 _MOST_BITS_APART = 8
-_CLEAR_BITS_A_BYTE = 0.3  # a wrong width costs this once the signal is 10 dB under full scale
-_CLEAR = 20  # times its mean by chance, which chance exceeds once in 10^8
+# A wrong integer width costs this many extra bits a byte, once the signal is 10 dB under full
+# scale.
+_CLEAR_BITS_A_BYTE = 0.3
+_CLEAR = 20  # detection threshold over the mean on noise: Pfa = exp(-20), under 1e-8
 
 
 def _dtype(datatype: str) -> "np.dtype[Any]":
@@ -37,6 +39,7 @@ def _centred(content: bytes, datatype: str) -> NDArray[np.float64]:
 
 
 def _are_floats(content: bytes, datatype: str, is_stated: bool) -> bool | None:
+    """Whether I and Q have similar exponents when read as this type; None with too few samples."""
     sizes = np.abs(_centred(content, datatype)).reshape(-1, 2)
     bits = np.log2(sizes[((sizes > 0) & (sizes < np.inf)).all(axis=1)])
     if len(bits) < _FEWEST_VALUES // 8:
@@ -46,7 +49,7 @@ def _are_floats(content: bytes, datatype: str, is_stated: bool) -> bool | None:
 
 
 def _bits_a_byte(content: bytes, datatype: str) -> float:
-    """What a code for Gaussian integers would need. The right type needs least."""
+    """The Gaussian entropy of the values per byte of file. The true integer type minimises it."""
     values = _centred(content, datatype)
     step = max(np.gcd.reduce(np.diff(values).astype(np.int64)), 1)
     bits = np.log2(2 * np.pi * np.e * (np.mean(values**2) / step**2 + 1 / 12)) / 2
@@ -54,7 +57,7 @@ def _bits_a_byte(content: bytes, datatype: str) -> float:
 
 
 def _is_steady(content: bytes, datatype: str) -> bool:
-    """Whether most of the power is DC, whose bytes can suit any type by chance."""
+    """Whether most of the power is DC. A constant's bytes can look like any type."""
     values, period = _centred(content, datatype), 80  # I and Q of 1, 2, 4, 5 or 8 channels
     rows = values[: len(values) // period * period].reshape(-1, period)
     return bool(np.mean(rows.mean(axis=0) ** 2) > np.mean(rows**2) / 2)
@@ -118,7 +121,9 @@ def _coherence(values: NDArray[np.complex128]) -> float:
 
 
 def _runs_on_smoothly(whole: SampleFile) -> bool:
-    """Whether one tone goes on unbroken where a planar file's channels would meet."""
+    """Whether the phase is continuous where one channel would end and the next begin, if the file
+    were planar.
+    """
     stream = replace(
         whole, channels=1, extents=[(whole.extents[0][0], whole.samples * whole.channels)]
     )
@@ -131,9 +136,10 @@ def _runs_on_smoothly(whole: SampleFile) -> bool:
 
 
 def _layout_of_any_waveform(whole: SampleFile) -> str | None:
-    """In an interleaved file, how a value goes with the next depends on its place in the sample.
+    """Tells interleaved from planar without an OFDM structure.
 
-    In a planar one it does not, and instead the file's equal parts go with one another.
+    Interleaving makes the stream cyclostationary: the correlation of neighbouring values repeats
+    with the number of channels. In a planar file, the equal parts are coherent with one another.
     """
     count = whole.channels
     rows, _ = _spread_out([whole], count)
@@ -150,20 +156,24 @@ def _layout_of_any_waveform(whole: SampleFile) -> str | None:
     places = (indices[:, None] + whole.samples * np.arange(count)) % count
     coherence = _coherence(_normalised(parts - rows.mean(axis=0)[places]))
     across_rows = _coherence(_normalised(rows))
-    # A signal that repeats also makes the parts alike, but no more than it shows in the contrast.
+    # A periodic signal makes the parts coherent too, but raises `contrast` with it.
     least = _CLEAR * max(count * (contrast - 3 * chance), 5 * chance, 5 / len(parts))
     if coherence <= max(least, across_rows / 2):
         return "interleaved" if is_cyclic else None
     if coherence > 1.5 * across_rows:
         return "planar"
-    # A narrow signal is alike from one value to the next however it is read.
+    # A narrowband signal is correlated in either layout, so look for jumps between the parts.
     if _runs_on_smoothly(whole):
         return "interleaved" if is_cyclic else "either"
     return "either" if is_cyclic else "planar"
 
 
 def _prefix_start(values: NDArray[np.complex128], ofdm: Ofdm) -> int | None:
-    """Where the symbols start in these samples, within the period of the prefixes' lengths."""
+    """The symbol timing, modulo the period of the prefix lengths; None if no peak stands out.
+
+    It correlates each cyclic prefix with the end of its symbol (van de Beek, Sandell and Börjesson,
+    1997).
+    """
     size, period = ofdm.fft_size, ofdm.period_samples
     periods = (len(values) - size) // period - 1
     if periods < 1:
@@ -171,7 +181,7 @@ def _prefix_start(values: NDArray[np.complex128], ofdm: Ofdm) -> int | None:
     values = values - values.mean(axis=0)
     products = np.sum(values[size:] * values[:-size].conj(), axis=1)
     if abs(products.mean()) > np.sum(np.abs(values) ** 2) / len(values) / 2:
-        return None  # a tone, whose rounding can repeat as symbols do
+        return None  # a tone, whose quantisation error can repeat as a prefix does
     sums = np.concatenate([[0], np.cumsum(products - products.mean())])
     scores, chance, at, length = np.zeros(period, complex), 0.0, 0, 0
     for index in range(periods * ofdm.period_symbols):
@@ -179,7 +189,7 @@ def _prefix_start(values: NDArray[np.complex128], ofdm: Ofdm) -> int | None:
         correlations = sums[at + length : at + length + period] - sums[at : at + period]
         scores, chance = scores + correlations, chance + np.mean(np.abs(correlations) ** 2)
         at += length + size
-    # Against the starts that share no part of a prefix with the best.
+    # The noise reference is the timings that lie over a prefix's length from the peak.
     best = int(np.abs(scores).argmax())
     symbol = period / ofdm.period_symbols
     others = scores[np.abs((np.arange(period) - best + symbol / 2) % symbol - symbol / 2) > length]

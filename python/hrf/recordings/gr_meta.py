@@ -21,7 +21,7 @@ _PAIR, _TRUE = b"\x0c\0\0\0\x02", b"\0"
 
 
 def _value(content: bytes, key: str) -> bytes:
-    """From where a serialised dictionary's value starts; empty without that key."""
+    """The bytes from a key's value onwards in a serialised PMT dictionary; empty if absent."""
     return content.partition(b"\x07\x02" + struct.pack(">H", len(key)) + key.encode())[2]
 
 
@@ -86,7 +86,8 @@ def _gaps(headers: list[dict[str, Any]], stride: int) -> list[tuple[int, int]]:
         count += samples
         step = round((header["time_s"] - before["time_s"]) * Fraction(before["rx_rate"]))
         if step == 0:
-            # A header that some other tag forced repeats the time, and the sink stays behind.
+            # A header written for any other tag repeats the last time, so the sink's clock then
+            # lags by these samples. That is no gap.
             behind += samples
         elif step != samples:
             gaps.append((count, step - samples - behind))

@@ -37,7 +37,7 @@ def _expand(name: PathLike) -> list[Path]:
 
 
 def _representative(path: Path) -> Path:
-    """The file that stands for a recording that has two."""
+    """Maps both files of a pair, such as SigMF's data and metadata, to one path."""
     if path.suffix.lower() in (sigmf.DATA, sigmf.META):
         return path.with_suffix(sigmf.META)
     return path.with_suffix("") if path.suffix == ".hdr" else path

@@ -69,7 +69,7 @@ def kind_of(path: Path) -> str:
     plain = re.findall(r"[ -~\t\n]", text)
     if len(plain) > max(0.98 * len(text), 16) and re.search(r"[\n{]", text):
         return _kind_of_text(path, text)
-    # A file too damaged to show its header is still no bare samples.
+    # Fall back on the extension, so that a damaged container is not read as raw samples.
     return {".npz": "zip", ".mat": "mat", ".npy": "npy", ".sigmf": "tar"}.get(
         path.suffix.lower(), "raw"
     )

@@ -30,7 +30,7 @@ class _Header(NamedTuple):
 
 
 def _data_frames(path: Path, source: str) -> Iterator[tuple[_Header, int]]:
-    """Each with where its samples start."""
+    """Each data frame's header, and the byte offset of its samples."""
     size, position = path.stat().st_size, 0
     with path.open("rb") as file:
         while len(content := file.read(_HEADER.size)) == _HEADER.size:

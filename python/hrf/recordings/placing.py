@@ -14,7 +14,9 @@ _TOLERANCE_WAVELENGTHS = 0.02  # 7 degrees of phase at most, and wide enough for
 
 
 def placed_on(station: Station, recording: Recording) -> Recording:
-    """With its channels in the station's order, or an uncertainty if it is of another array."""
+    """Reorders the channels to match the station's elements, or notes an uncertainty if the
+    recording describes another array.
+    """
     geometry = recording.geometry
     if (
         not geometry

@@ -39,7 +39,7 @@ class SampleFile:
     extents: Sequence[tuple[int, int]]
     """(offset in bytes, samples)."""
     phases_deg: Sequence[float] = ()
-    """To take out of each extent, if any."""
+    """The phase offset to remove from each extent; empty for none."""
 
     @property
     def samples(self) -> int:
@@ -70,7 +70,7 @@ class Recording:
     files: Sequence[SampleFile]
     sample_rate_hz: float | None = None
     frequencies_hz: Sequence[float] = ()
-    """Each file's first."""
+    """The centre frequency at which each file starts."""
     retunes: Sequence[tuple[int, float]] = ()
     """(sample, frequency from there on)."""
     device: str | None = None
@@ -78,9 +78,9 @@ class Recording:
     gaps: Sequence[tuple[int, int]] = ()
     """(sample, lost just before it); negative where the clock was set back."""
     keys: tuple[str, str, str] = ("channels", "sample rate", "frequency")
-    """What the format calls these."""
+    """The file format's names for the channel count, rate and frequency, for messages."""
     times_s: Mapping[int, Fraction] = field(default_factory=dict)
-    """At the samples where the metadata gives one to a small part of a sample."""
+    """Timestamps by sample index, where the metadata resolves a small fraction of a sample."""
     exact_rate_hz: float | None = None
     """The radio's own reading, if that differs from the stated rate."""
     uncertainties: Sequence[str] = ()
@@ -90,16 +90,16 @@ class Recording:
     underflows: Sequence[tuple[int, int]] = ()
     """Likewise, where its transmitter was off the air."""
     first_element: int | None = None
-    """That its first channel belongs to, if it says."""
+    """The array element of its first channel, if the metadata gives it."""
     elements: Sequence[int] = ()
-    """That each channel belongs to, unless they are in order."""
+    """The array element of each channel; empty if they are in order."""
     geometry: Geometry | None = None
     sent_path: Path | None = None
-    """Of what its downlink carried."""
+    """The file that holds the symbols which its downlink sent."""
 
     @property
     def date(self) -> datetime | None:
-        """Of its start. A radio's clock that was never set gives none."""
+        """When it starts. None if the radio's clock was never set to the date."""
         is_set = self.start_time_s is not None and _YEAR_2001_S < self.start_time_s < _YEAR_2286_S
         return datetime.fromtimestamp(int(self.start_time_s or 0), timezone.utc) if is_set else None
 
@@ -157,7 +157,7 @@ class Recording:
 
 
 def tunings(changes: Iterable[tuple[int, float | None]]) -> dict[str, Any]:
-    """A Recording's fields, from each (sample, frequency) that a file states."""
+    """A Recording's `frequencies_hz` and `retunes`, from a file's (sample, frequency) pairs."""
     stated = [(sample, frequency_hz) for sample, frequency_hz in changes if frequency_hz]
     steady = len({frequency_hz for _, frequency_hz in stated}) < 2
     return {
@@ -174,8 +174,8 @@ def whole_samples(size_bytes: int, stride_bytes: int, source: object) -> int:
 
 def _in_stated_order(parts: Sequence[Recording]) -> Sequence[Recording]:
     stated = [part.first_element for part in parts]
-    # Each radio of several may have numbered its own channels from 0.
-    # So may each carrier.
+    # Keep the given order if the indices may be local: each radio, and each carrier, may number its
+    # channels from 0.
     if (
         None in stated
         or (not any(stated) and parts[0].channels > 1)
@@ -201,7 +201,7 @@ def _joined_geometry(parts: Sequence[Recording]) -> Geometry | None:
         if len(geometry.positions_m) == total:
             return geometry
     joined = [position for geometry in stated for position in geometry.positions_m]
-    # A lone channel may just call its own place the origin.
+    # Single-channel files may each give the origin as their position, which says nothing.
     is_whole = len(joined) == len(set(joined)) == total
     return replace(stated[0], positions_m=joined) if is_whole else None
 

@@ -67,7 +67,8 @@ class SnapshotFiles:
         for file in self._given.files:
             with self._opened(file) as arrays:
                 values = sum(math.prod(stored.shape[len(stored.shape) > 2 :]) for stored in arrays)
-                # MATLAB puts the frames fastest, so each batch takes a pass over the whole file.
+                # MATLAB is column-major, so each batch of frames costs a pass over the whole file.
+                # Larger batches make fewer passes.
                 most_values = _BATCH_VALUES * (4 if file.kind == "mat" else 1)
                 count = min(max(most_values // values, 1), 256)
                 yield from zip(*(array.batches(count) for array in arrays), strict=True)

@@ -30,7 +30,7 @@ class StoredArray:
     stretch: Callable[[int, int, int], NDArray[Any]]
     """(axis, first, count): that part of the first or the last axis, moved to the front."""
     place: Place | None = None
-    """If its values lie in one run, as complex floats."""
+    """Where its values are, if they are contiguous complex floats that can be read in place."""
 
     def batches(self, count: int) -> Iterator[NDArray[Any]]:
         """That many frames at a time; a two-dimensional array is one frame."""
@@ -42,7 +42,7 @@ class StoredArray:
 
 
 def with_rows(array: StoredArray, count: int) -> StoredArray:
-    """Transposed, if it is a matrix that has that many only as columns."""
+    """Transposes a matrix if that is what gives it `count` rows."""
     if len(array.shape) != 2 or array.shape[0] == count or array.shape[1] != count:
         return array
     return StoredArray(

@@ -12,6 +12,7 @@ _RANGING = ("range_m", "range_std_m", "range_rate_mps", "range_rate_std_mps", "x
 
 
 def is_coasting(path: object) -> bool:
+    """Whether it is a track with no detection in this frame."""
     return isinstance(path, Track) and path.target is None
 
 
@@ -86,7 +87,7 @@ class TableFormat:
 
 
 def as_text(cell: str) -> str:
-    """Keeps a spreadsheet from running it as a formula."""
+    """Escapes a cell that a spreadsheet would run as a formula (CSV injection)."""
     return f"'{cell}" if cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell
 
 

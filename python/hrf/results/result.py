@@ -14,7 +14,7 @@ from ..errors import ArgumentError, HrfError
 
 @dataclass(frozen=True, kw_only=True)
 class _FurtherAngles:
-    """None, unless the station has an elevation_range_deg, and a heading_deg."""
+    """None unless the station has an elevation_range_deg, or for the bearing a heading_deg."""
 
     elevation_deg: float | None = None
     elevation_std_deg: float | None = None
@@ -53,9 +53,9 @@ class Track(_Ranging):
     angle_deg: float
     std_deg: float
     step_deg: float
-    """From one frame to the next."""
+    """The angle's change from one frame to the next."""
     target: int | None
-    """Its place in this frame's targets; None while it coasts."""
+    """The index of its detection in this frame's targets; None while it coasts."""
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class TargetEstimate(_Ranging):
     std_deg: float
     snr_db: float
     bands: tuple[str, ...]
-    """Those that see it."""
+    """The bands in which it was detected."""
     velocity_mps: tuple[float, float] | None = None
     velocity_std_mps: tuple[float, float] | None = None
     bistatic: tuple[BistaticPath, ...] = ()
@@ -72,10 +72,10 @@ class TargetEstimate(_Ranging):
 
 @dataclass(frozen=True)
 class ImageEstimate(TargetEstimate):
-    """A target as a wall mirrors it."""
+    """A multipath ghost: a target's reflection in a wall."""
 
     target: int = 0
-    """Its place in the result's targets."""
+    """The index, in the result's targets, of the real target."""
 
 
 @dataclass(frozen=True)
@@ -141,7 +141,7 @@ class Result:
         if not isinstance(record, dict) or not _REQUIRED.issubset(record):
             raise HrfError(f"a result needs {', '.join(sorted(_REQUIRED))}; this is {line[:60]!r}")
         if "trusted" not in record:
-            # The first release stored no verdict, so any warning of its own counts against it.
+            # Records from the first release have no `trusted`, so any warning makes them untrusted.
             count = len(record.get("warnings", ()))
             record |= {"trusted": not count, "warning_codes": ["uncoded"] * count}
         return _build(Result, record)
@@ -160,7 +160,7 @@ class Result:
 
 
 def result_of(found: Any) -> Result:
-    """From the kernels' own struct."""
+    """Converts the C++ result struct."""
     values, spectrum_db = found.fields(), found.spectrum_db()
     if len(spectrum_db):
         values["spectrum_db"] = spectrum_db
@@ -181,7 +181,7 @@ _PARTS = {
 
 @cache
 def _field_names(kind: Any) -> tuple[frozenset[str], frozenset[str]]:
-    """All of them, and those that hold tuples."""
+    """The names of a dataclass's fields, and of those among them that hold tuples."""
     declared = fields(kind)
     return frozenset(each.name for each in declared), frozenset(
         each.name for each in declared if str(each.type).startswith("tuple")
@@ -196,7 +196,7 @@ def _build(kind: Any, record: dict[str, Any]) -> Any:
         if (value := record[key]) is not None:
             part = _PARTS.get(key)
             record[key] = tuple([_build(part, entry) for entry in value] if part else value)
-    # A frozen class's own __init__ takes longer than estimating the frame does.
+    # This skips the frozen dataclass's __init__, which is slower than estimating a frame.
     made = object.__new__(kind)
     object.__setattr__(made, "__dict__", record)
     return made

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""A run in a few lines: what lasted, and what was warned of."""
+"""Summarises a run: the targets that lasted, the users, and a count of each warning."""
 
 from collections import Counter
 

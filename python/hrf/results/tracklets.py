@@ -1,5 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Sorts the detections of a run of any length into targets, in constant memory."""
+"""Groups a run's detections into tracklets for its summary, in constant memory.
+
+It is a small multi-target tracker: gating, greedy nearest-neighbour association and an alpha-beta
+filter on the angle. Tracklets that are fragments of one target are merged.
+"""
 
 import math
 from collections.abc import Sequence
@@ -8,21 +12,23 @@ from .result import TargetEstimate, UserEstimate
 
 _MOST_TRACKLETS = 96
 _LASTING_SHARE = 0.1
-_LASTING_FRAMES = 50  # so many, close together, last however long the run is
+# A tracklet with this many detections, in over half of its frames, counts in a run of any length.
+_LASTING_FRAMES = 50
 _RECENT_FRAMES = 64
 _COAST_FRAMES = 30
-_STEADY_HITS = 6  # of the last 8 frames
+_STEADY_HITS = 6  # M-of-N confirmation: this many of the last 8 frames
 _GATE_SIGMAS = 4
 _FIRST_SCATTER_DEG, _LEAST_SCATTER_DEG, _MOST_SCATTER_DEG = 1.5, 0.6, 5.0
 _LEAST_SCATTER_M = 1.5
 
 
 def angle_difference_deg(to_deg: float, from_deg: float) -> float:
+    """Wrapped to the range from -180 to 180."""
     return (to_deg - from_deg + 180) % 360 - 180
 
 
 class RunningStatistics:
-    """The mean, spread and extent of values that are not kept."""
+    """The mean, standard deviation and extent of a stream of values, by Welford's algorithm."""
 
     def __init__(self) -> None:
         self.count = 0
@@ -52,7 +58,7 @@ class RunningStatistics:
         return math.sqrt(self._squares / self.count)
 
     def drifts(self, least: float) -> bool:
-        """Whether it goes further than its steps from one value to the next explain."""
+        """Whether the values span over `least`, and spread further than white noise would."""
         return self.high - self.low > least and self.spread > 2.5 * self._steps / self.count
 
 
@@ -71,7 +77,11 @@ class Source:
 
 
 class _Tracklet(Source):
-    """Follows a target. Unlike a track it outlives any absence, and distrusts the error bars."""
+    """The detections that are taken for one target.
+
+    Unlike a track it survives any number of misses, and it gates on the scatter that it has
+    measured where that is wider than a detection's error bar.
+    """
 
     def __init__(self, target: TargetEstimate, frame: int) -> None:
         super().__init__()
@@ -84,7 +94,7 @@ class _Tracklet(Source):
         self.first_target, self.has_been_steady = target, False
 
     def hits(self, frame: int) -> int:
-        """A bit for each recent frame that showed it."""
+        """The recent hits as a bit mask: bit n is set if it was detected n frames ago."""
         age = frame - self.last_frame
         return (self._hits << age) % (1 << _RECENT_FRAMES) if age < _RECENT_FRAMES else 0
 
@@ -98,7 +108,11 @@ class _Tracklet(Source):
         return max(self._range_variance**0.5, target.range_std_m or 0, _LEAST_SCATTER_M)
 
     def cost(self, target: TargetEstimate, innovation_deg: float, frame: int) -> float | None:
-        """Lower for a nearer target and a steadier tracklet; None if it is out of reach."""
+        """The cost of associating a detection; None outside the gate.
+
+        It is the Gaussian negative log-likelihood, less a bonus for a tracklet with many recent
+        hits.
+        """
         sigmas = abs(innovation_deg) / self._scatter_deg(target)
         if target.range_m is not None and self.ranges_m.count:
             apart = abs(target.range_m - self.ranges_m.last) / self._scatter_m(target)
@@ -109,10 +123,12 @@ class _Tracklet(Source):
         return sigmas**2 / 2 + math.log(self._scatter_deg(target) / steadiness)
 
     def is_steady(self, frame: int) -> bool:
+        """M-of-N confirmation, for a tracklet whose scatter is small."""
         is_tight = self._variance <= _FIRST_SCATTER_DEG**2
         return is_tight and (self.hits(frame) % 256).bit_count() >= _STEADY_HITS
 
     def has_been_at(self, target: TargetEstimate) -> bool:
+        """Whether the detection lies within the angles and ranges that this has covered."""
         angles, ranges = self.angles_deg, self.ranges_m
         if target.range_m is not None and ranges.count:
             margin_m = self._scatter_m(target)
@@ -123,6 +139,7 @@ class _Tracklet(Source):
         return beyond_deg <= angles.high - angles.low + 2 * margin_deg
 
     def update(self, target: TargetEstimate, frame: int, trusted: bool) -> None:
+        """One step of the alpha-beta filter. Its gains start high and fall to fixed floors."""
         predicted_deg, count = self.predicted_deg(frame), self.angles_deg.count + 1
         innovation_deg = angle_difference_deg(target.angle_deg, predicted_deg)
         self._at_deg = predicted_deg + innovation_deg * max(2 / (count + 1), 0.3)
@@ -156,7 +173,10 @@ class _Tracklet(Source):
         )
 
     def stands_out(self, clutter_density: float) -> bool:
-        """From what it would collect if the other detections fell anywhere at random."""
+        """Whether it has more hits than its gates would collect from uniform clutter.
+
+        `clutter_density` is in detections per frame and degree.
+        """
         count, span = self.angles_deg.count, self.last_frame - self.first_frame + 1
         gate_deg = self._gates_deg / count
         is_sharp = count > 0.8 * span and gate_deg <= 2 * _GATE_SIGMAS * _FIRST_SCATTER_DEG
@@ -164,6 +184,7 @@ class _Tracklet(Source):
         return is_sharp or count > 2 * expected + 3 * expected**0.5
 
     def lasts(self, frames: int) -> bool:
+        """Whether it has enough detections to be reported, in a run of this many frames."""
         count = self.angles_deg.count
         if count >= _LASTING_FRAMES and 2 * count > self.last_frame - self.first_frame:
             return True
@@ -177,7 +198,7 @@ class Tracklets:
         self._tracklets: list[_Tracklet] = []
 
     def add(self, targets: Sequence[TargetEstimate], trusted: bool) -> None:
-        """One frame's."""
+        """Associates one frame's detections, and starts a tracklet for each that is left over."""
         self.frames += 1
         self.detections += len(targets)
         if not targets:
@@ -197,7 +218,7 @@ class Tracklets:
                 owners[index] = tracklet
                 tracklet.update(targets[index], frame, trusted)
         for _, index, tracklet in pairs:
-            # Two tracklets that take turns at the same detections are one target's jitter.
+            # Two tracklets that share a gate and are never hit together are one target.
             is_idle = tracklet.last_frame < frame and tracklet in self._tracklets
             if is_idle and owners[index].alternates_with(tracklet, frame):
                 self._join(owners[index], tracklet)
@@ -214,7 +235,7 @@ class Tracklets:
         self._tracklets.remove(absorbed)
 
     def _stitch_to_lost(self, tracklet: _Tracklet) -> None:
-        """A target that turns up where a lost one has been is taken for that one."""
+        """Track stitching: joins a newly confirmed tracklet to a lost one that was there."""
         lost = [
             candidate
             for candidate in self._tracklets
@@ -240,6 +261,7 @@ class Tracklets:
         return self._tracklets[-1]
 
     def lasting(self) -> list[_Tracklet]:
+        """The tracklets to report. The detections of the rest count as clutter."""
         found, unexplained = [], self.detections
         for tracklet in sorted(self._tracklets, key=lambda candidate: -candidate.angles_deg.count):
             others = unexplained - tracklet.angles_deg.count

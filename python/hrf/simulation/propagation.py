@@ -30,7 +30,7 @@ class Path:
     index: int | None
     """Its place among the targets and then the uplinks; None if it is no part of the truth."""
     range_m: float = math.inf
-    """Of its last leg, to the array's centre."""
+    """The length of its last leg, to the array's centre."""
     elevation_deg: float = 0.0
 
 
@@ -165,7 +165,7 @@ class Propagation:
         way: tuple[float, float],
         index: int | None,
     ) -> Path:
-        """`last` is where it seems to come from, and `way` its length and how fast that grows."""
+        """`last` is the path's apparent source, and `way` its length and range rate."""
         (length_m, rate_mps), wavelength_m = way, self._wavelength_m(band)
         return Path(
             last.angle_deg,
@@ -197,7 +197,11 @@ class Propagation:
         index: int | None = None,
         by: tuple[Mirror | None, Mirror | None] = (None, None),
     ) -> Path:
-        """`by` has the walls that it meets on the way out and back."""
+        """A target's echo, by the bistatic radar equation unless an SNR is given.
+
+        `by` has the wall that reflects the outward leg and the return leg, or None for a straight
+        one.
+        """
         user = self.users.get(band.name)
         motion, sender_m = Motion.of(target, time_s), _place_m(user)
         lit, seen = (motion.seen_in(mirror) for mirror in by)
@@ -223,14 +227,15 @@ class Propagation:
             fields = np.atleast_1d(towards @ self.weights)  # one for each stream
             gain *= complex(np.linalg.norm(fields) * np.exp(1j * np.angle(fields[0])))
         if (lapse := self.scene.time_lapse) not in (0, 1):
-            # The phase keeps to the Doppler shift, so that frames still add up.
+            # Under a time lapse the carrier phase must still advance at the true Doppler shift, or
+            # frames would not integrate coherently.
             lit, seen = (Motion.of(target, 0).seen_in(mirror) for mirror in by)
             moved_m = out_m + back_m - lit.range_from(sender_m)[0] - seen.range_and_rate[0]
             gain *= np.exp(2j * np.pi * moved_m * (1 - 1 / lapse) / self._wavelength_m(band))
             seen = motion.seen_in(by[1])
         if time_s:
-            # Steering counts its phase from the positions' origin. As a direction turns, that
-            # phase would drift at the array's centre, and add to the Doppler shift.
+            # Steering vectors are referred to the origin, not the array's centre. Remove the phase
+            # that a changing direction adds at the centre, which would bias the Doppler shift.
             is_steered = not user, not self.scene.impairments.near_field  # out, and back
             for mirror in itertools.compress(by, is_steered):
                 now, first = (state.seen_in(mirror) for state in (motion, Motion.of(target, 0)))
@@ -260,6 +265,7 @@ class Propagation:
         return [self._direct(band, user), *echoes] if user else echoes
 
     def mirrored_paths(self, band: Band, time_s: float) -> list[Path]:
+        """Specular multipath from the walls, by the image method."""
         user, paths = self.users.get(band.name), []
         ends_m = _place_m(user), np.zeros(3)
         for mirror in self._mirrors:

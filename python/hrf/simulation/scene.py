@@ -33,9 +33,9 @@ class User:
     frequency_offset_hz: float = 0.0
     elevation_deg: float = 0.0
     delay_samples: float = 0.0
-    """By which its frames start after the station's. Like the next, it shapes IQ only."""
+    """Its timing offset: how late its frames start. This and the next affect IQ only."""
     clock_error_ppm: float = 0.0
-    """By which its samples are longer."""
+    """Its sampling-clock offset; positive makes its samples longer."""
 
 
 @dataclass(frozen=True)
@@ -102,10 +102,12 @@ class Impairments:
     gaps: Sequence[tuple[int, int]] = ()
     """(sample, lost): that many are lost just before that sample of the recording."""
     iq_image_db: float | None = None
-    """Each channel's mirror image, against its signal, with a phase of its own."""
+    """IQ imbalance: the image's level against the signal. Each channel's has a random phase."""
     # These shape snapshots too.
     coupling_db: float | None = None
-    """Between the two nearest elements. It falls and turns with the distance."""
+    """Mutual coupling between the two nearest elements. It varies as exp(-j k d) / d with distance
+    d.
+    """
     noise_mixing: float = 0.0
     """m: the noise passes through I + m G / sqrt(elements), for a complex Gaussian G."""
     angular_spread_deg: float = 0.0

@@ -26,7 +26,7 @@ class Arrival:
     """(symbol, subcarrier)."""
     delay_s: float = 0.0
     sender: User | None = None
-    """Whose clock it is on; None for the station's."""
+    """The user whose timing and frequency offsets apply; None for the station."""
     index: int | None = None
 
 

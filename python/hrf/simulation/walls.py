@@ -13,6 +13,8 @@ _POINTS = 40
 
 
 class Mirror:
+    """A wall as a specular reflector, for the image method."""
+
     def __init__(self, wall: Wall, source: str) -> None:
         self._start_m, end_m = np.array([[*wall.start_m, 0], [*wall.end_m, 0]], float)
         self._length_m = math.dist(self._start_m, end_m)

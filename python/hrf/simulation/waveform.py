@@ -49,7 +49,8 @@ class Modulator:
     ) -> Complexes:
         """(element, sample)."""
         first, end = self.span(frame)
-        # The noise takes as long as the signals, and neither holds Python's lock.
+        # Draw the noise in a second thread: it takes as long as the signals, and both release the
+        # GIL.
         noise: Callable[[], Complexes] = partial(self.signals.hardware.noise, rng, end - first)
         with suppress(RuntimeError):  # a pool takes no work once the main thread has ended
             noise = self._helper.submit(noise).result

@@ -34,12 +34,12 @@ class Quality:
     coherence: float
     """The share of the signal's power that these responses explain."""
     bandwidth_hz: float
-    """That the signal covered; 0 for a tone, which leaves the delays unknown."""
+    """The calibration signal's bandwidth; 0 for a tone, which leaves the delays unknown."""
 
 
 @dataclass(frozen=True)
 class SweepScore:
-    """Median errors at the sweep's angles, each found without the measurement at that angle."""
+    """Leave-one-out angle errors of a sweep, before and after calibration, with their medians."""
 
     kind: str
     """What predicted best, and was kept: response, channels or none."""
@@ -67,10 +67,10 @@ class Calibration:
     transmit_phases_deg: tuple[float, ...] | None = None
     """Of each transmit channel against the first, if they were measured."""
     response: Response | None = field(default=None, repr=False)
-    """From a sweep: the array's, after the channels' corrections."""
+    """The array response from a sweep. It applies after the channels' corrections."""
     sweep: SweepScore | None = None
     further: tuple["Calibration", ...] = ()
-    """For other carriers."""
+    """The calibrations of the other carriers."""
 
     @property
     def parts(self) -> tuple["Calibration", ...]:
@@ -135,7 +135,7 @@ def _finite(value: float) -> float:
 
 
 def joined(calibrations: Sequence[Calibration]) -> Calibration:
-    """With each carrier's from the first that has one."""
+    """Merges calibrations. For each carrier, the first that covers it is used."""
     parts: list[Calibration] = []
     for part in (part for calibration in calibrations for part in calibration.parts):
         if not any(kept.at(part.carrier_hz) for kept in parts):

@@ -13,6 +13,7 @@ from .station import Band, Station
 
 
 def check_calibration(calibration: Calibration, station: Station) -> None:
+    """Refuses a calibration for another array or carrier, and warns of changed radio settings."""
     missing = [each_hz for each_hz in station.carriers_hz if not calibration.at(each_hz)]
     if len(missing) == len(station.carriers_hz):
         _check_carrier(calibration, station.on_carrier(missing[0]))
@@ -85,9 +86,10 @@ def background_by_subband(background: Background, station: Station, band: Band) 
 
 
 def with_background(station: Station, background: Background) -> Station:
-    """On one subcarrier, all that is static arrives as one path, and costs one null.
+    """Attaches a background, and splits each band that has clutter into sub-bands.
 
-    So a band with clutter is split finely, and one with only leakage stays whole.
+    On one subcarrier, all static clutter is coherent: it has rank one, and one null removes it.
+    Leakage alone has rank one across the whole band, which can then stay whole.
     """
     bands = []
     for band in station.bands:

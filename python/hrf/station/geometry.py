@@ -100,7 +100,8 @@ def find_grating_lobe(
     positions_m: ArrayLike, frequency_hz: float, view_deg: tuple[float, float]
 ) -> tuple[float, float] | None:
     """Two separate directions in view that the array cannot tell apart."""
-    # People round half a wavelength up, and a line's two ends always look alike.
+    # The 1 % allows for a spacing rounded up from half a wavelength, where the two endfire
+    # directions would otherwise count as a grating lobe.
     return _grating_lobe(as_places(positions_m), frequency_hz / 1.01, *view_deg)
 
 

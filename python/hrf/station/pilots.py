@@ -13,7 +13,9 @@ POINTS = {"bpsk": 2, "qpsk": 4, "16qam": 16, "64qam": 64}
 
 
 def seeded_qpsk(seed: int, stream: int, shape: tuple[int, int]) -> NDArray[np.complex128]:
-    """(symbol, subcarrier). A hash, so that every release and every language gives the same."""
+    """(symbol, subcarrier) QPSK pilots. They come from SHAKE-256, not a random generator, so that
+    any release or language can reproduce them.
+    """
     digest = hashlib.shake_256(f"gr-hrf pilots {seed} {stream}".encode()).digest(
         shape[0] * shape[1]
     )

@@ -14,14 +14,19 @@ from .geometry import Floats, Places, Steerer, as_places, make_steerer, steering
 Complexes = NDArray[np.complex128]
 
 FEWEST_ANGLES = 4
-WIDEST_STEP_DEG = 45  # coupling across half a wavelength makes the ratio ripple every 115 degrees
-SAME_FREQUENCY = 0.02  # of the carrier; an antenna's match is only a few times as wide
-_MISREAD_RATIO = 2  # of misfits; a wrong reading leaves most of the power, and coupling an eighth
+# Mutual coupling at half a wavelength gives the response a ripple of period 115 degrees.
+WIDEST_STEP_DEG = 45
+SAME_FREQUENCY = 0.02  # relative to the carrier; an antenna's bandwidth is only a few times this
+# The ratio of two misfits that shows a wrong convention. That leaves most of the power unexplained,
+# where mutual coupling leaves about an eighth.
+_MISREAD_RATIO = 2
 
 
 def in_order(angles_deg: Floats) -> tuple[Floats, NDArray[np.int64], bool]:
-    """The distinct ones, ascending from their widest gap; each given one's place among those; and
-    whether they go all the way round.
+    """Sorts angles round the circle, starting after their widest gap.
+
+    Returns the distinct angles, the index of each given angle among them, and whether they cover
+    the whole circle.
     """
     distinct, places = np.unique(np.round(angles_deg % 360, 6) % 360, return_inverse=True)
     gaps = np.diff(distinct, append=distinct[0] + 360)
@@ -57,14 +62,16 @@ def unit_rms(vectors: NDArray[Any]) -> Complexes:
 
 
 def common_factors(ratios: Complexes) -> tuple[Complexes, float]:
-    """The factor for each element that best explains all directions, and the share left."""
+    """A rank-one fit: the complex gain of each element that best explains all directions, and the
+    share of the power that it leaves.
+    """
     rows = unit_rms(ratios).reshape(-1, ratios.shape[-1])
     values, vectors = np.linalg.eigh(rows.T @ rows.conj())
     return unit_rms(vectors[:, -1]), float(1 - values[-1] / values.sum())
 
 
 def aligned(ratios: Complexes) -> Complexes:
-    """Without each direction's own factor, so that they vary smoothly."""
+    """Removes each direction's arbitrary gain and phase, so that the ratios can be interpolated."""
     common = np.exp(1j * np.angle(common_factors(ratios)[0]))
     common /= common[0]
     return unit_rms(ratios) * np.exp(-1j * np.angle(ratios @ common.conj()))[..., None]
@@ -94,7 +101,7 @@ def misreadings(
     *,
     of_angles: bool = True,
 ) -> dict[str, float]:
-    """The misfit if each common mistake is undone."""
+    """For each common mistake of convention, its description and the misfit once it is undone."""
     read = angles_deg, elevations_deg
     others = {
         "the sign of the phases is mirrored: an element nearer the source leads": (
@@ -120,7 +127,7 @@ def misreadings(
 
 
 def refuse_misreadings(as_given: float, misfits: dict[str, float], where: str) -> None:
-    """If another reading makes the values far more like the ideal ones."""
+    """Raises if undoing one of those mistakes brings the values far closer to an ideal array's."""
     if fits_far_better(least := min(misfits.values()), as_given):
         causes = [cause for cause, value in misfits.items() if not fits_far_better(least, value)]
         raise HrfError(f"{where}: it does not match the array: {'; or '.join(causes[:3])}")
@@ -129,7 +136,7 @@ def refuse_misreadings(as_given: float, misfits: dict[str, float], where: str) -
 def check_convention(
     places_m: Floats, carrier_hz: float, angles_deg: Floats, values: Complexes, where: str
 ) -> None:
-    """Of level (angle, element) values."""
+    """Refuses (angle, element) values at zero elevation whose signs or order look mistaken."""
     given = places_m, carrier_hz, angles_deg, 0, values
     refuse_misreadings(misfit(*given), misreadings(*given), where)
 
@@ -151,7 +158,10 @@ class Response:
         return in_order(self.angles_deg)[2]
 
     def kernel_table(self, places_m: Floats) -> Any:
-        """The ratio to the ideal response varies slowly, so that is what is interpolated."""
+        """The response on a uniform grid, for the kernels to interpolate.
+
+        The table holds its ratio to the ideal response, since that varies slowly with direction.
+        """
         from scipy.interpolate import CubicSpline
 
         from ..compiled import native

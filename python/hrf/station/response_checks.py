@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Judges a response as it loads: does the file, read as the station says, describe this array?"""
+"""Checks that a response file, read with the station's keys, describes this array."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -35,7 +35,9 @@ class View:
 
 
 def in_view(reading: Reading, view: View) -> Reading:
-    """Of the directions to judge by. A solver's back lobes fit no array, so they are left out."""
+    """The reading in the directions to check. A solver's back lobes fit no array, so only the field
+    of view is kept.
+    """
     angles_deg, elevations_deg = reading.directions_deg
     low_deg, high_deg = view.angles_deg if reading.mounting else (-180, 180)
     lowest_deg, highest_deg = view.elevations_deg or (0, 0)
@@ -98,7 +100,7 @@ def choose_polarisation(reading: Reading, stated: str | None, view: View) -> str
 
 
 def check_places(reading: Reading) -> None:
-    """Of a file that says where its elements stand."""
+    """Refuses a file whose element positions differ from the station's."""
 
     def apart_m(candidate: Reading) -> float:
         offsets_m = centred(replace(candidate, phase_centre="file").origins_m - candidate.places_m)
@@ -121,7 +123,7 @@ def check_places(reading: Reading) -> None:
 
 
 def _by_strength(readings: list[Reading]) -> list[Reading]:
-    """Those that face the elements' main lobes come first."""
+    """Sorts readings so that those whose boresight is in the elements' main lobes come first."""
 
     def strength(candidate: Reading) -> float:
         angles_deg, elevations_deg = candidate.directions_deg
@@ -190,7 +192,7 @@ def _other_readings(whole: Reading, view: View) -> dict[str, float]:
             for start_deg in range(0, 360, 90)
         )
     if whole.mounting and whole.phase_centre == "array":
-        # Only a mounting that moves the elements says anything; the others take another cut.
+        # Try only mountings that move the elements. The rest just take another cut of the pattern.
         def in_model_m(mounting: Any) -> Floats:
             return centred(whole.places_m) @ mounting.rotation
 
@@ -215,14 +217,14 @@ def _other_readings(whole: Reading, view: View) -> dict[str, float]:
 
 
 def _check_scale(seen: Reading, is_frequency_known: bool) -> None:
-    """Phases that grow too fast or too slowly along the array are those of another frequency."""
+    """Detects a wrong frequency or spacing, which scales the phase slope along the array."""
     few = seen.within(slice(None, None, len(seen.field) // 60 + 1))
     as_given = _misfit(few)
     if as_given < 0.005:  # under 4 degrees of phase
         return
     misfits = [_misfit(replace(few, frequency_hz=few.frequency_hz * factor)) for factor in _SCALES]
     scale = _SCALES[np.argmin(misfits)]
-    # Coupling also bends the slope a little, but no scale then explains most of the misfit.
+    # Mutual coupling also changes the slope a little, but no scale removes most of its misfit.
     if abs(scale - 1) <= SAME_FREQUENCY or min(misfits) > as_given / 4:
         return
     cause = f"{seen.patterns.source}: its phases are those of an array {scale:.2f} times as wide"

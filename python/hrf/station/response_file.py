@@ -27,10 +27,11 @@ from .response_keys import ResponseKeys
 from .response_reading import Reading
 
 _LEVEL_WITHIN_DEG = 5
-# Both are from four dipoles in a line, computed by nec2c. Midway between two frequencies whose
-# responses differ in this share of their power, the worst angle is 0.45 degrees off.
+# The most by which two frequencies' responses may differ, as a share of their power, to be
+# interpolated. For four dipoles in a line, computed by nec2c, this gives an error of up to 0.45
+# degrees midway.
 _MOST_CHANGE = 0.01
-_CLOSE_FREQUENCY = 0.005  # and with a response from this far off, 0.23 degrees
+_CLOSE_FREQUENCY = 0.005  # a relative offset that gives those dipoles an error of 0.23 degrees
 _Grid = tuple[Floats, Floats, Complexes]
 """Ascending angles and elevations, and (elevation, angle, element) ratios to the ideal."""
 
@@ -78,7 +79,7 @@ def _sphere_grid(reading: Reading, ratios: Complexes, view: checks.View) -> _Gri
             np.zeros(1),
             ratios[is_level][np.unique(places, return_index=True)[1]][None],
         )
-        # Both ends of a meridian are its poles, and a cut has more.
+        # Two level points are just where a vertical cut crosses the horizon.
         cut = cut if len(ascending_deg) > 2 else None
     found = None if view.elevations_deg else cut
     found = found or resample(
@@ -167,7 +168,7 @@ class ResponseFile:
         return replace(found, patterns=copies, origins_are_places=False)
 
     def covers(self, frequency_hz: float) -> bool:
-        """By the frequencies that the file itself gives."""
+        """Whether the frequency is within the span that the file states."""
         known_hz = self._patterns.frequencies_hz
         return bool(known_hz) and (
             known_hz[0] * (1 - SAME_FREQUENCY)
@@ -208,7 +209,7 @@ class ResponseFile:
         is_heard = seen[0].any(axis=1) & seen[1].any(axis=1)
         change = 1 - np.sum(np.abs(overlaps(*seen)) ** 2) / max(is_heard.sum(), 1)
         share = (wanted_hz - nearer.frequency_hz) / (other_hz - nearer.frequency_hz)
-        # A chord strays from its curve as a parabola does.
+        # The error of linear interpolation is a parabola, largest midway.
         if 4 * share * (1 - share) * change > _MOST_CHANGE:
             return None
         first, second = _unit_ratios(nearer), _unit_ratios(farther)
@@ -216,7 +217,7 @@ class ResponseFile:
         return (1 - share) * first + share * second * np.exp(1j * np.angle(overlaps(first, second)))
 
     def _ratios(self, reading: Reading, wanted_hz: float) -> tuple[Complexes, str]:
-        """And the frequencies that they come from."""
+        """The ratios to the ideal response at `wanted_hz`, and text that names their source."""
         nearest_hz = reading.frequency_hz
         beyond_hz = [
             each_hz

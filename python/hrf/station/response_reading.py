@@ -59,7 +59,9 @@ class Reading:
 
     @cached_property
     def has_field(self) -> Any:
-        """Each direction of a plain table may have any scale, so there only 0 is none."""
+        """A mask of the directions that have a field. A plain table may scale each direction
+        freely, so there only an exact 0 counts as none.
+        """
         sizes = np.abs(self.field).max(axis=1)
         return sizes > (_NO_FIELD * self.peaks.max(initial=0) if self.mounting else 0)
 
@@ -77,17 +79,17 @@ class Reading:
 
     @property
     def values(self) -> Complexes:
-        """With the phases of the elements' places."""
+        """The field with the geometric phase of each element's position included."""
         origins_m = self.origins_m
         return self.field * self.steering(origins_m) if origins_m.any() else self.field
 
     @property
     def ratios(self) -> Complexes:
-        """To the ideal response, which vary slowly with direction and frequency."""
+        """The values over the ideal response. These vary slowly with direction and frequency."""
         return self.values / self.steering(self.places_m)
 
     def within(self, rows: Any) -> "Reading":
-        """Of those directions alone."""
+        """A copy with only these directions."""
         fields = replace(
             self.fields,
             directions_deg=self.fields.directions_deg[rows],

@@ -15,7 +15,8 @@ from .geometry import LIGHT_SPEED_MPS, Floats, centred, is_uniform_line
 from .response import Response, steerer
 from .usrp_settings import UsrpSettings
 
-# The rms phase, across the array, by which a sub-band may stray from its steering vector.
+# The beam squint allowed in one sub-band: the rms phase error across the array from using one
+# steering vector for all its subcarriers.
 _MAX_BEAM_SQUINT_RAD = 0.004
 _MAX_SUBBANDS = 64
 _MAX_TOTAL_SUBBANDS = 512
@@ -36,7 +37,7 @@ class Band:
     pilots: bytes | None = field(default=None, repr=False)
     """(symbol, subcarrier) complex64 values from a file."""
     carrier_hz: float | None = None
-    """If it is not the radio's."""
+    """None for the radio's carrier."""
     modulation: str | None = None
     """Of its data, if it carries any."""
     pilot_symbols: tuple[int, ...] = ()
@@ -61,7 +62,7 @@ class Ofdm:
     is_implied: bool = False
     """The station has no [ofdm], and this only cuts the samples into frames."""
     symbol_period_s: float | None = None
-    """Where the symbols were not sent back to back, as the samples have them."""
+    """The symbol repetition interval, if the recording leaves out pauses between symbols."""
 
     def symbol_ends_s(self, rate_hz: float) -> Floats:
         """From the frame's start."""
@@ -71,7 +72,7 @@ class Ofdm:
 
     @property
     def is_at_rest(self) -> bool:
-        """The station keeps the timing itself, and expects no frequency offset."""
+        """Whether the timing is fixed, and the station states no carrier frequency offset (CFO)."""
         return self.start_sample is not None and self.max_frequency_offset_hz is None
 
     @property
@@ -80,7 +81,7 @@ class Ofdm:
 
     @property
     def period_symbols(self) -> int:
-        """After which the prefixes' lengths repeat."""
+        """The number of symbols after which the cyclic prefix lengths repeat."""
         others = [
             n for n, length in enumerate(self.cp_lengths) if n and length == self.cp_lengths[0]
         ]
@@ -142,11 +143,11 @@ class Station:
 
     @property
     def channels(self) -> int:
-        """Of IQ: one for each element, on each carrier in turn."""
+        """The number of IQ streams: one for each element on each carrier, grouped by carrier."""
         return self.elements * len(self.carriers_hz)
 
     def tuning_hz(self, carrier_hz: float) -> float:
-        """A converter shifts every carrier alike."""
+        """The radio's tuning for a carrier, which differs behind a frequency converter."""
         return self.tuned_hz + (carrier_hz - self.carrier_hz)
 
     @property
@@ -155,7 +156,7 @@ class Station:
         return min(self.bands, key=lambda band: band.uplink)
 
     def on_carrier(self, carrier_hz: float) -> "Station":
-        """Of that carrier's bands and channels alone."""
+        """A copy with only that carrier's bands and channels."""
         first = self.carriers_hz.index(carrier_hz) * self.elements
         bands = [
             replace(band, carrier_hz=None)
@@ -173,7 +174,7 @@ class Station:
 
     @property
     def responses_in_use(self) -> tuple[Response, ...]:
-        """A sweep's takes the place of the station's own."""
+        """The measured array responses. A calibration sweep's overrides the station file's."""
         parts = self.calibration.parts if self.calibration else ()
         learned = {part.carrier_hz: part.response for part in parts if part.response}
         return (
@@ -183,7 +184,7 @@ class Station:
 
     @property
     def is_uniform_line(self) -> bool:
-        """With the ideal response."""
+        """Whether it is a uniform linear array (ULA) with no measured response."""
         return is_uniform_line(self.places_m) and not self.responses_in_use
 
     def steering(
@@ -199,7 +200,7 @@ class Station:
 
     @property
     def spacing_hz(self) -> float | None:
-        """Between subcarriers."""
+        """The subcarrier spacing."""
         if self.ofdm is None or self.sample_rate_hz is None:
             return None
         return self.sample_rate_hz / self.ofdm.fft_size
@@ -266,7 +267,7 @@ class Station:
 
     @property
     def window_delay_samples(self) -> int:
-        """The whole samples of that delay, by which a fixed frame is received late."""
+        """The round trip in whole samples, by which a fixed FFT window is delayed."""
         if self.ofdm is None or self.ofdm.start_sample is None:
             return 0
         return max(math.floor(self.round_trip_s * (self.sample_rate_hz or 0)), 0)
@@ -299,6 +300,7 @@ class Station:
         )
 
     def subbands_needed(self, band: Band) -> int:
+        """The fewest sub-bands that keep beam squint in its limit, if the snapshots allow."""
         frequencies_hz = self.steering_frequencies_hz(self.used_subcarriers(band) or (0,), band)
         radius_m = math.sqrt(np.mean(np.sum(centred(self.places_m) ** 2, axis=1)))
         snapshots = len(frequencies_hz) * len(band.symbols)

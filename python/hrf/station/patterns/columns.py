@@ -76,7 +76,7 @@ def _polarisation(words: list[str], has_letters: bool) -> str:
 
 
 def _traces(table: Table, is_long: bool) -> dict[_Trace, dict[str, list[str]]]:
-    """Each one's columns, by part."""
+    """The names of each trace's columns, by part: real and imaginary, or gain and phase."""
     traces: dict[_Trace, dict[str, list[str]]] = {}
     has_letters = any("h" in _words(name) for name in table.names)
     for name in table.names:
@@ -149,7 +149,7 @@ def _agreed(table: Table, names: list[str], read: Any) -> Any:
 
 
 def _values(table: Table, parts: dict[str, list[str]]) -> tuple[Complexes, Complexes | None]:
-    """As read, and with the phases in the other unit."""
+    """The complex values, and for polar columns also those with degrees and radians swapped."""
     if {"real", "imaginary"} <= set(parts):
         real, imaginary = (_agreed(table, parts[part], _volts) for part in ("real", "imaginary"))
         return real + 1j * imaginary, None
@@ -226,7 +226,7 @@ def _axis_deg(table: Table, trace: _Trace, stem: str) -> Floats | None:
 
 
 def _directions_deg(table: Table, trace: _Trace, has_axes: bool) -> tuple[Floats, bool]:
-    """And whether they are a solver's phi and theta."""
+    """The (direction, 2) angles, and whether they are a solver's phi and theta."""
     name, elevation = table.find(*ANGLE_NAMES), table.find("elevation", "elev", "el")
     if not name:
         raise HrfError(
@@ -244,7 +244,7 @@ def _directions_deg(table: Table, trace: _Trace, has_axes: bool) -> tuple[Floats
 
 
 def _labels(table: Table, name: str) -> list[str]:
-    """Of each row's element. NumPy writes 1 as 1.000e+00."""
+    """Each row's element name. Numbers are normalised, since NumPy writes 1 as 1.000e+00."""
     texts = table.texts(name)
     is_named = [math.isnan(to_number(cell, table.decimal_mark)) for cell in texts]
     if not all(is_named):

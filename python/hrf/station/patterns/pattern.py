@@ -24,7 +24,7 @@ class Pattern:
     """(direction, 2): the angle and the elevation, or phi and theta."""
     values: Complexes
     in_other_unit: Complexes | None = None
-    """If the phases were in radians where degrees were read, or the reverse."""
+    """The values if the phase column is in radians where degrees were assumed, or the reverse."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,5 +145,5 @@ def choose_elements(elements: Sequence[str], wanted: Sequence[str | int], source
 
 
 def in_hertz(frequency: float, carrier_hz: float) -> float:
-    """A frequency without a unit. Units are a thousand apart, so only one is near the carrier."""
+    """Converts a frequency with no unit, by the SI prefix that puts it nearest the carrier."""
     return frequency * 1e3 ** max(round(np.log10(carrier_hz / frequency) / 3), 0)

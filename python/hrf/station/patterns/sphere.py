@@ -16,7 +16,7 @@ AXES = {
     for index, name in enumerate("xyz")
     for sign in "+-"
 }
-# The weights of the vertical and the horizontal field. The hands are the IEEE's.
+# Jones vectors, as (vertical, horizontal). Circular handedness follows the IEEE convention.
 POLARISATIONS = {
     "vertical": (1, 0),
     "horizontal": (0, 1),
@@ -125,7 +125,8 @@ def resample(
     if in_order(phis_deg)[2]:
         phis_deg = np.concatenate([phis_deg[-3:] - 360, phis_deg, phis_deg[:3] + 360])
         grid = np.hstack([grid[:, -3:], grid, grid[:, :3]])
-    # Below a ground plane there is no field; the nearest that there is keeps the spline calm.
+    # Fill directions with no field, as below a ground plane, from their nearest neighbours, so that
+    # the spline does not ring.
     is_heard = has_field[grid]
     nearest = distance_transform_edt(~is_heard, return_distances=False, return_indices=True)
     smooth = aligned(ratios[grid[tuple(nearest)]])
@@ -139,7 +140,7 @@ def resample(
     phi_deg = phis_deg[0] + (phi_deg - phis_deg[0] + 1e-5) % 360 - 1e-5
     heard = RectBivariateSpline(thetas_deg, phis_deg, is_heard, kx=1, ky=1).ev(theta_deg, phi_deg)
     covered = _is_within(thetas_deg, theta_deg) & _is_within(phis_deg, phi_deg) & (heard > 0.01)
-    # Rows join from the widest, for as long as that adds to the area.
+    # Find a large covered rectangle: add rows, widest first, and keep the count with most area.
     order = np.argsort(-covered.sum(axis=1), kind="stable")
     shared = np.logical_and.accumulate(covered[order])
     last = int(np.argmax(shared.sum(axis=1) * np.arange(1, len(order) + 1)))
