@@ -11,7 +11,6 @@ import numpy as np
 from ..compiled import native
 from ..errors import HrfError, warn
 from ..station.array_section import MAX_ELEMENTS
-from ..station.corrections import background_by_subband
 from ..station.geometry import LIGHT_SPEED_MPS, as_places
 from ..station.response import kernel_table
 from ..station.station import Band, Station
@@ -147,7 +146,7 @@ def estimator_config(station: Station, options: Options) -> Any:
     bands = []
     for band in station.bands:
         parts_hz = station.subbands_hz(band)
-        clutter = background_by_subband(learned, station, band) if learned else ()
+        clutter = learned.for_subbands(station, band) if learned else ()
         bands.append(
             native.band_config(
                 name=band.name,

@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..errors import naming_arguments, warn
+from ..errors import HrfError, naming_arguments, warn
 from ..files import PathLike, read_format, replacing
+from .protocols import StationView
 from .response import Response, check_angles
 
 _FORMAT = "gr-hrf calibration"
@@ -112,6 +113,39 @@ class Calibration:
             for key, value in content.items()
             if key != "source" and (value or key not in optional)
         }
+
+    def check_against(self, station: StationView) -> None:
+        """Refuses a station with another array or carrier, and warns of changed radio settings."""
+        missing = [each_hz for each_hz in station.carriers_hz if not self.at(each_hz)]
+        if len(missing) == len(station.carriers_hz):
+            self._check_carrier(station.on_carrier(missing[0]))
+        for carrier_hz in station.carriers_hz:
+            if part := self.at(carrier_hz):
+                part._check_carrier(station.on_carrier(carrier_hz))
+            else:
+                warn(
+                    f"{self.source}: carrier_hz: it has nothing for {carrier_hz:.10g} Hz, so those "
+                    f"channels stay uncalibrated; calibrate again with {station.source}"
+                )
+
+    def _check_carrier(self, station: StationView) -> None:
+        again = f"calibrate again with {station.source}"
+        if len(self.channels) != station.elements:
+            cause = f"it has {len(self.channels)}, and the array {station.elements}"
+            raise HrfError(f"{self.source}: channels: {cause}; {again}")
+        if abs(self.carrier_hz / station.carrier_hz - 1) > 1e-5:
+            cause = f"it is for {self.carrier_hz:.10g} Hz, not {station.carrier_hz:.10g}"
+            raise HrfError(f"{self.source}: carrier_hz: {cause}; {again}")
+        settings = [
+            ("sample_rate_hz", self.sample_rate_hz, station.sample_rate_hz),
+            ("receiver_gains_db", self.receiver_gains_db, station.usrp and station.usrp.gains_db),
+        ]
+        for key, then, now in settings:
+            if then and now and then != now:
+                warn(
+                    f"{self.source}: {key}: it was {then}, and is now {now}, which "
+                    f"may change the phases; {again}"
+                )
 
     def check_device(self, device: str) -> None:
         """For a live run, where the radio and the time are known."""

@@ -17,7 +17,6 @@ from ..files import PathLike, read_limited, read_toml
 from . import array_section, usrp_settings
 from .background import Background, load_background
 from .calibration import Calibration, joined, load_calibration
-from .corrections import check_calibration, with_background
 from .geometry import find_grating_lobe
 from .pilots import POINTS, band_pilots
 from .response_checks import View
@@ -124,10 +123,10 @@ def load_station(
             station, calibration=load_calibration(calibration) if calibration else None
         )
         if station.calibration:
-            check_calibration(station.calibration, station)
+            station.calibration.check_against(station)
     if background is not True:
         station = (
-            with_background(station, load_background(background))
+            load_background(background).applied_to(station)
             if background
             else replace(station, background=None)
         )
