@@ -32,7 +32,7 @@ class Spectrum:
         self.curve = self.widget.plot(pen=TARGET)
         self.notice = Notice(self.widget)
 
-    def show(self, spectrum_db: Any, _: Sequence[Result]) -> None:
+    def show(self, spectrum_db: Any, _: Sequence[Result] = ()) -> None:
         self.curve.setData(
             np.linspace(*self._view_deg, len(spectrum_db)), spectrum_db, connect="finite"
         )

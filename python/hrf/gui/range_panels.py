@@ -34,7 +34,7 @@ class RangeAngleMap:
         self._range_axis = FollowingAxis(self.widget, "y")
         self.image, self.notice = self._map.image, Notice(self.widget)
 
-    def show(self, spectrum_db: Any, results: Sequence[Result]) -> None:
+    def show(self, spectrum_db: Any, results: Sequence[Result] = ()) -> None:
         self._range_axis.show(0, self._limits.range_m(results))
         self._map.show(self._map.rows_db(spectrum_db), self._view_deg, -35)
 

@@ -24,7 +24,7 @@ class RangeDopplerMap:
         self._speed_axis, self._range_axis = (FollowingAxis(self.widget, axis) for axis in "xy")
         self.image, self.notice = self._map.image, Notice(self.widget)
 
-    def show(self, spectrum_db: Any, results: Sequence[Result]) -> None:
+    def show(self, spectrum_db: Any, results: Sequence[Result] = ()) -> None:
         rows_db, speed_mps = self._map.rows_db(spectrum_db), self._limits.speed_mps(results)
         self.widget.showAxis("left", bool(np.ptp(rows_db, axis=0).any()))  # it needs pilots
         self._speed_axis.show(-speed_mps, speed_mps)
