@@ -44,7 +44,7 @@ def test_a_fault_is_harmless_or_named(fault, array, carrier):
     run_cell(fault, array, carrier, 0, tallies)
     code = FAULTS[fault].code
     for mode, tally in tallies.items():
-        # A take is too short to show a rate of 2 %. It may have one wrong frame, and no wrong dwell.
+        # A take is too short to show a rate of 2 %. It may have one wrong frame, no wrong dwell.
         allowed = tally.results // (2 * DWELL_FRAMES)
         assert tally.trusted_and_wrong <= allowed, mode
         assert tally.named == (code is not None), mode
