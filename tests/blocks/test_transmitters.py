@@ -48,7 +48,7 @@ def test_weights_change_by_message_and_name_their_beam():
     iq, tags = transmitted(block)
     np.testing.assert_allclose(iq[:, 10240:].std(axis=1), [0, 0, 0.2, 0.2, 0, 0, 0, 0], atol=0.005)
     assert abs(np.corrcoef(iq[2], iq[3])[0, 1]) < 0.1
-    assert [(str(own.key), str(own.value), own.offset % 10240) for own in tags] == [
+    assert [(str(each.key), str(each.value), each.offset % 10240) for each in tags] == [
         ("hrf_beam", "pair", 0)
     ]
 
@@ -69,3 +69,11 @@ def test_both_links_loop_through_a_channel_into_the_receiver(rng):
     np.testing.assert_allclose(
         [[*r.angles_deg, r.users[0].angle_deg] for r in results], [[25, -35]] * 4, atol=0.1
     )
+
+
+def test_pilots_are_sent_on_dc_too_and_need_no_prefix():
+    station = scenes.station_data(users=0, ofdm={"cp_length": 0})
+    station["band"][0] |= {"pilot_seed": 7, "subcarriers": [[-16, 15]]}
+    iq, _ = transmitted(hrf.downlink_transmitter(station))
+    symbols = np.fft.fft(iq[0, : 32 * 256].reshape(32, 256))[:, np.arange(-16, 16)]
+    np.testing.assert_allclose(symbols / abs(symbols), seeded_qpsk(7, 0, (32, 32)), atol=1e-4)

@@ -12,12 +12,12 @@ from ..station.geometry import LIGHT_SPEED_MPS
 from ..station.station import Station
 
 _FEWEST_CELLS = 6  # a peak and its first sidelobes
-_EMPTY_CELLS = 32  # graded rows are finest over about as many
+_EMPTY_CELLS = 32  # range cells shown with no target; a graded map is finest over about as many
 _KEPT_SHARE = 0.98  # so that a rare false target does not widen the view
 
 
 def _farthest(values: Iterable[float | None]) -> float | None:
-    ordered = sorted(abs(own) for own in values if own is not None)
+    ordered = sorted(abs(value) for value in values if value is not None)
     return ordered[math.ceil(_KEPT_SHARE * len(ordered)) - 1] if ordered else None
 
 
@@ -41,10 +41,12 @@ class MapLimits:
             self._fastest_mps = min(unambiguous_mps, MAP_SPEED_MPS)
 
     def scene_range_m(self, results: Sequence[Result], with_users: bool = False) -> float:
-        """It may lie beyond the map's last row."""
-        ranges_m = [own.range_m for result in results for own in (*result.targets, *result.images)]
+        """The range that holds the scene, which may be beyond the map's last row."""
+        ranges_m = [
+            path.range_m for result in results for path in (*result.targets, *result.images)
+        ]
         if with_users:
-            ranges_m += [own.range_m for result in results for own in result.users]
+            ranges_m += [user.range_m for result in results for user in result.users]
         if not (farthest_m := _farthest(ranges_m)):
             return min(self._end_m, _EMPTY_CELLS * self._cell_m)
         return max(_rounded_up(1.1 * farthest_m), min(self._end_m, _FEWEST_CELLS * self._cell_m))
@@ -53,15 +55,18 @@ class MapLimits:
         return min(self.scene_range_m(results), self._end_m)
 
     def speed_mps(self, results: Sequence[Result]) -> float:
-        """Either way from 0."""
-        rates_mps = [own.range_rate_mps for result in results for own in result.targets]
+        """The speed axis runs from minus this to plus this."""
+        rates_mps = [target.range_rate_mps for result in results for target in result.targets]
         # Without pilots, only the Doppler spectrum tells a target's speed.
         rates_mps += [
-            MAP_SPEED_MPS * (2 * int(np.argmax(own.doppler_db)) / (len(own.doppler_db) - 1) - 1)
-            for own in results
-            if own.targets and own.doppler_db is not None and np.isfinite(own.doppler_db).all()
+            MAP_SPEED_MPS
+            * (2 * int(np.argmax(result.doppler_db)) / (len(result.doppler_db) - 1) - 1)
+            for result in results
+            if result.targets
+            and result.doppler_db is not None
+            and np.isfinite(result.doppler_db).all()
         ]
         if (fastest_mps := _farthest(rates_mps)) is None:
             return self._fastest_mps
-        # Feet and wheels move at up to twice their body's speed.
+        # Micro-Doppler: feet and wheels move at up to twice their body's speed.
         return min(_rounded_up(2 * fastest_mps + 1), self._fastest_mps)

@@ -20,7 +20,10 @@ _EXAMPLE_CHANNELS, _EXAMPLE_BANDS = 8, 5
 
 
 def calling_block() -> Any:
-    """The Companion tells a block's expressions nothing of that block, or of its flowgraph."""
+    """The Companion's block whose expression is being evaluated, or None.
+
+    The Companion does not pass it to the expression, so it is found on the call stack.
+    """
     frame = inspect.currentframe()
     while frame := frame and frame.f_back:
         if frame.f_globals.get("__name__", "").startswith("gnuradio.grc."):
@@ -70,7 +73,9 @@ def transmit_channels(station: Any) -> int:
 def listening_channels(station: Any, band: Any) -> int:
     """A downlink is heard at a user, on one antenna."""
     found, name = _find(station), str(band).strip("'\"").casefold()
-    downlinks = [own.name.casefold() for own in found.bands if not own.uplink] if found else ["dl"]
+    downlinks = (
+        [each.name.casefold() for each in found.bands if not each.uplink] if found else ["dl"]
+    )
     return 1 if name in downlinks else channels(station)
 
 

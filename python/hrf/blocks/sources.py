@@ -49,7 +49,7 @@ def _time_tags(
     tags, time_s, last, period_s = [], start_s or Fraction(), 0, 1 / Fraction(rate_hz)
     for sample, lost in [(0, 0), *sorted(gaps)] if gaps or start_s is not None else []:
         time_s, last = time_s + (sample - last + lost) * period_s, sample
-        # A radio restarts between samples, which only its own time shows.
+        # After an overflow a radio resumes off the old sample grid, so prefer its timestamp.
         if abs((stated_s := (times_s or {}).get(sample, time_s)) - time_s) < period_s:
             time_s = stated_s
         shown_s = max(time_s, Fraction())
@@ -83,8 +83,11 @@ def files_and_tags(
     tags = _time_tags(start_s, recording.gaps, rate_hz, recording.times_s)
     if recording.exact_rate_hz:
         tags.append(_tag(0, "rx_rate", pmt.from_double(rate_hz)))
-    tags += [_tag(sample, "rx_freq", pmt.from_double(own)) for sample, own in recording.retunes]
-    if recording.doubts:
+    tags += [
+        _tag(sample, "rx_freq", pmt.from_double(frequency_hz))
+        for sample, frequency_hz in recording.retunes
+    ]
+    if recording.uncertainties:
         tags.append(_tag(0, "hrf_misread", pmt.PMT_T))
     for key, spans in ("hrf_misread", recording.unaligned), ("hrf_underflow", recording.underflows):
         tags += [_tag(sample, key, pmt.from_long(count)) for sample, count in spans]

@@ -50,16 +50,19 @@ def _check_host(address: str) -> None:
 def _scene_air(
     station: "Station", path: Path | None, splitter: bool, can_transmit: bool, seed: int
 ) -> "Air":
-    from ..emulator.scene_air import SceneAir, behind_a_splitter, still_default_scene
+    from ..emulator.scene_air import SceneAir, behind_a_splitter, static_default_scene
     from ..simulation.scene_file import load_scene
 
-    scene = load_scene(path) if path else still_default_scene(station)
+    scene = load_scene(path) if path else static_default_scene(station)
     if splitter:
         station, scene = behind_a_splitter(station, scene)
         _say("Every channel hears the same, through a splitter.")
     else:
-        places = [f"a target at {own.angle_deg:g}° and {own.range_m:g} m" for own in scene.targets]
-        places += [f"a user at {own.angle_deg:g}°" for own in scene.users]
+        places = [
+            f"a target at {target.angle_deg:g}° and {target.range_m:g} m"
+            for target in scene.targets
+        ]
+        places += [f"a user at {user.angle_deg:g}°" for user in scene.users]
         _say(f"The scene has {', '.join(places) or 'no target or user'}.")
     air = SceneAir(station, scene, can_transmit, seed)
     if air.sends_own_downlink:

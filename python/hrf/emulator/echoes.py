@@ -24,7 +24,7 @@ class Echoes:
 
     SENT_SAMPLES = 8192
     EARLIER_SAMPLES = SENT_SAMPLES - BLOCK_SAMPLES - GUARD_SAMPLES
-    """Of those, how many come before the block. Paths that are later still are left out."""
+    """How many of SENT_SAMPLES precede the block (overlap-save). Longer paths are left out."""
 
     def __init__(self, station: Station, scene: Scene, seed: int) -> None:
         ofdm, self._rate_hz = station.require_grid()
@@ -62,7 +62,7 @@ class Echoes:
     def _static_response(self, element: int) -> Complexes:
         """The walls' scattering and the transmitter's leakage, from one element."""
         self._propagation.weights = self._elements[element]
-        paths = [self._propagation.echo(self._band, own, 0) for own in self._wall_points]
+        paths = [self._propagation.echo(self._band, point, 0) for point in self._wall_points]
         total = np.zeros((len(self._elements), self.SENT_SAMPLES), np.complex64)
         for path in paths:
             total += path.amplitude * self._response(path)
@@ -83,9 +83,10 @@ class Echoes:
         for element in sent if scene.walls or scene.impairments.leakage_db is not None else ():
             spectra += self._static(element) * fft.fft(sent[element])
         scene_time_s = time_s * scene.time_lapse % (scene.period_s or np.inf)
-        # A path's amplitude holds the phase that it has gained so far, unless the scene stands.
+        # A moving scene's amplitudes already hold the Doppler phase up to `time_s`. A frozen
+        # scene's do not.
         since_s = self._times_s + (0 if scene.time_lapse else time_s)
-        for ways in zip(*(self._paths_from(own, scene_time_s) for own in sent), strict=True):
+        for ways in zip(*(self._paths_from(sender, scene_time_s) for sender in sent), strict=True):
             pairs = zip(ways, sent.values(), strict=True)
             lit = sum(np.complex64(path.amplitude) * samples for path, samples in pairs)
             spectra += self._response(ways[0]) * fft.fft(
@@ -95,6 +96,6 @@ class Echoes:
 
 
 def _phasors(cycles: Complexes) -> Complexes:
-    """In single precision, which is several times quicker."""
+    """exp(j 2 pi cycles) in single precision, which is several times quicker."""
     angles_rad = (2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32)
     return np.cos(angles_rad) + np.complex64(1j) * np.sin(angles_rad)

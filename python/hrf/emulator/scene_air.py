@@ -27,7 +27,9 @@ class _Frames(Simulator):
 
     def __init__(self, station: Station, scene: Scene, seed: int) -> None:
         super().__init__(station, scene, seed)
-        self._modulators = {own: Modulator(self._signals) for own in station.carriers_hz}
+        self._modulators = {
+            carrier_hz: Modulator(self._signals) for carrier_hz in station.carriers_hz
+        }
         self._frame, self._first = -1, 0
         self._samples: Complexes = np.zeros((station.channels, 0), np.complex64)
 
@@ -70,9 +72,10 @@ class _Frames(Simulator):
 
 
 class SceneAir(Air):
-    """Something at the array sends the downlink, unless that is the radio's own job.
+    """The air of a simulated scene.
 
-    It is if the radio `can_transmit`, and has been opened to or keeps the frames on its clock.
+    The simulator supplies the downlink, unless the emulated radio does: that is when the radio
+    `can_transmit`, and either its transmitter is open or the station sets frames_on_clock.
     """
 
     def __init__(self, station: Station, scene: Scene, can_transmit: bool, seed: int) -> None:
@@ -117,18 +120,21 @@ def _turned(scene: Scene, angle_deg: float) -> Scene:
         return point.real, point.imag
 
     sources = {
-        kind: [replace(own, angle_deg=own.angle_deg + angle_deg) for own in getattr(scene, kind)]
+        kind: [
+            replace(source, angle_deg=source.angle_deg + angle_deg)
+            for source in getattr(scene, kind)
+        ]
         for kind in ("targets", "users", "clutter", "interferers")
     }
     walls = [
-        replace(own, start_m=turned(tuple(own.start_m)), end_m=turned(tuple(own.end_m)))
-        for own in scene.walls
+        replace(wall, start_m=turned(tuple(wall.start_m)), end_m=turned(tuple(wall.end_m)))
+        for wall in scene.walls
     ]
     return replace(scene, walls=walls, **sources)  # type: ignore[arg-type]
 
 
-def still_default_scene(station: Station) -> Scene:
-    """The simulator's, whose targets would otherwise race ahead of the radio's real time."""
+def static_default_scene(station: Station) -> Scene:
+    """The default scene without motion. Its time lapse would be far too fast in real time."""
     return replace(default_scene(station), time_lapse=0)
 
 

@@ -48,7 +48,7 @@ class Estimator:
             self._engines[self.station] = make_engine(self.station, self._options)
         self._accumulators: dict[tuple[int, ...], SnapshotAccumulator] = {}
         self._frames = 0
-        self._turn = threading.Lock()
+        self._lock = threading.Lock()
 
     @naming_arguments
     def from_snapshots(self, snapshots: Mapping[str, ArrayLike]) -> list[Result]:
@@ -59,7 +59,7 @@ class Estimator:
         """
         arrays = [np.asarray(array) for array in by_band(self.station, snapshots, "snapshots")]
         count_frames(self.station, arrays, "snapshots")
-        with exit_gate.passing(), self._turn:
+        with exit_gate.passing(), self._lock:
             if self._pilot_engine:
                 check_arrays(self.station, arrays, self._options, "snapshots")
                 return [*map(result_of, self._pilot_engine.estimate(arrays))]
@@ -98,13 +98,13 @@ class Estimator:
             carrier_hz = self.station.carrier_of(band)
             half = self.station.calibrated(matrices, offset_hz, carrier_hz)  # D R D^H is D (D R)^H
             matrices = self.station.calibrated(half.conj().swapaxes(1, 2), offset_hz, carrier_hz)
-            own = np.zeros(len(matrices), covariance_dtype(size))
-            own["subbands"]["snapshots"] = count
-            own["subbands"]["covariance"][:, 0] = matrices
-            items.append(own)
-        if len({len(own) for own in items}) > 1:
+            band_items = np.zeros(len(matrices), covariance_dtype(size))
+            band_items["subbands"]["snapshots"] = count
+            band_items["subbands"]["covariance"][:, 0] = matrices
+            items.append(band_items)
+        if len({len(each) for each in items}) > 1:
             raise HrfError("covariances: the bands have different numbers of frames")
-        with exit_gate.passing(), self._turn:
+        with exit_gate.passing(), self._lock:
             return self._estimate(self.station.unsplit(), items)
 
     def _estimate(self, layout: Station, items: Items) -> list[Result]:
@@ -133,9 +133,9 @@ def estimate(
     station: StationLike, snapshots: Mapping[str, ArrayLike], **options: "Unpack[ArrayOptions]"
 ) -> list[Result]:
     """`Estimator(station, **options).from_snapshots(snapshots)`, but never with no dwell."""
-    if (own := settled(options, ArrayOptions))["moving"]:
+    if (settings := settled(options, ArrayOptions))["moving"]:
         station = load_station(station)
         arrays = map(np.asarray, by_band(station, snapshots, "snapshots"))
         frames = count_frames(station, arrays, "snapshots")
-        options["dwell_frames"] = within(frames, station, own, "snapshots")["dwell_frames"]
+        options["dwell_frames"] = within(frames, station, settings, "snapshots")["dwell_frames"]
     return Estimator(station, **options).from_snapshots(snapshots)

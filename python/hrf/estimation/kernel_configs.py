@@ -11,7 +11,8 @@ import numpy as np
 from ..compiled import native
 from ..errors import HrfError, warn
 from ..station.array_section import MAX_ELEMENTS
-from ..station.geometry import LIGHT_SPEED_MPS, as_places, kernel_table
+from ..station.geometry import LIGHT_SPEED_MPS, as_places
+from ..station.response import kernel_table
 from ..station.station import Band, Station
 from .options import Options, target_count
 
@@ -20,7 +21,7 @@ _DEFAULT_OFFSET_SUBCARRIERS = 4.5
 
 @contextmanager
 def refusals(station: Station) -> Iterator[None]:
-    """Names the station in what a kernel refuses."""
+    """Re-raises a kernel's ValueError as an HrfError that names the station."""
     try:
         yield
     except HrfError:
@@ -34,7 +35,10 @@ def subband_sizes(station: Station, band: Band) -> list[int]:
 
 
 def ofdm_config(station: Station, decided: Collection[str] = ()) -> Any:
-    """`decided` names the bands whose frequency offsets must come out, each by itself."""
+    """The demodulator's config.
+
+    `decided` names the bands whose data is to be demodulated. Each gets its own CFO correction.
+    """
     ofdm, rate_hz = station.require_grid()
     if station.channels > MAX_ELEMENTS:
         cause = (
@@ -66,13 +70,14 @@ def ofdm_config(station: Station, decided: Collection[str] = ()) -> Any:
         offsets_hz = np.fft.fftfreq(ofdm.fft_size, 1 / rate_hz)
         ones = np.ones((station.elements, ofdm.fft_size), np.complex64)
         corrections = np.ravel(
-            [station.calibrated(ones, offsets_hz, own) for own in station.carriers_hz]
+            [station.calibrated(ones, offsets_hz, carrier_hz) for carrier_hz in station.carriers_hz]
         ).tolist()
-        # Which channel the timing refers to is unknown, and a delay filter rings a little.
+        # Advance the FFT window by the spread of the channels' delays, since timing may lock to any
+        # of them, and by 2 samples for a fractional delay's ringing.
         lead_samples = 2 + math.ceil(
             min(
                 max(
-                    np.ptp([own.delay_s for own in part.channels])
+                    np.ptp([channel.delay_s for channel in part.channels])
                     for part in station.calibration.parts
                 )
                 * rate_hz,
@@ -81,7 +86,11 @@ def ofdm_config(station: Station, decided: Collection[str] = ()) -> Any:
         )
     return native.ofdm_config(
         frames_on_clock=ofdm.frames_on_clock,
-        tuned_hz=[hz for own in station.carriers_hz for hz in (station.tuning_hz(own), own)],
+        tuned_hz=[
+            hz
+            for carrier_hz in station.carriers_hz
+            for hz in (station.tuning_hz(carrier_hz), carrier_hz)
+        ],
         carriers=len(station.carriers_hz),
         corrections=corrections,
         earliest_samples=lead_samples,
@@ -137,6 +146,7 @@ def estimator_config(station: Station, options: Options) -> Any:
     bands = []
     for band in station.bands:
         parts_hz = station.subbands_hz(band)
+        clutter = learned.for_subbands(station, band) if learned else ()
         bands.append(
             native.band_config(
                 name=band.name,
@@ -147,7 +157,7 @@ def estimator_config(station: Station, options: Options) -> Any:
                 calibrates=band.name == station.calibrate_from,
                 carrier=station.carriers_hz.index(station.carrier_of(band)),
                 visible_targets=band.visible_targets,
-                background=learned.for_subbands(station, band).ravel().tolist() if learned else [],
+                background=np.ravel(clutter).tolist(),
             )
         )
     return native.estimator_config(
@@ -160,7 +170,8 @@ def estimator_config(station: Station, options: Options) -> Any:
             elevation_range_deg=station.elevation_range_deg,
             heading_deg=station.heading_deg,
             responses=[
-                kernel_table(own, as_places(station.places_m)) for own in station.responses_in_use
+                kernel_table(response, as_places(station.places_m))
+                for response in station.responses_in_use
             ],
         ),
         bands=bands,

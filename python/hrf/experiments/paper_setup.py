@@ -40,14 +40,14 @@ class Setting:
     elements: int
     users: int
     selected: bool = False
-    """The other reading."""
+    """Use the alternative reading of the paper's set-up, which docs/paper.md lists."""
 
     @property
     def snapshots(self) -> dict[str, int]:
         """By band. In the other reading, the downlink lasts as long as all the users' symbols."""
-        own = SNAPSHOTS[self.scenario]
-        downlink = own * self.users if self.selected and self.scenario == 1 else own
-        return {"dl": downlink} | {f"ue{index + 1}": own for index in range(self.users)}
+        per_band = SNAPSHOTS[self.scenario]
+        downlink = per_band * self.users if self.selected and self.scenario == 1 else per_band
+        return {"dl": downlink} | {f"ue{index + 1}": per_band for index in range(self.users)}
 
     def path_snr(self, snr_db: float, band: str) -> float:
         paths = self.targets + (band != "dl")
@@ -110,14 +110,16 @@ class Setting:
         return float(np.mean(found.targets_std_deg**2) * RAD2_PER_DEG2)
 
     def draw(self, snr_db: float, first: int, count: int) -> dict[str, Any]:
-        """Sample covariances, drawn from their Wishart distribution without the snapshots."""
+        """Sample covariances, drawn from the complex Wishart distribution by Bartlett's
+        decomposition, which needs no snapshots.
+        """
         station, size = self.station(), self.elements
         rng = np.random.default_rng(
             [self.scenario, self.targets, size, self.users, round(10 * snr_db) + 1000, first]
         )
         covariances = {}
         for band, user_deg in zip(
-            station.bands, [[], *([own] for own in self.users_deg)], strict=True
+            station.bands, [[], *([angle_deg] for angle_deg in self.users_deg)], strict=True
         ):
             snapshots = self.snapshots[band.name]
             responses = steering(

@@ -26,7 +26,9 @@ def score(result: Result, truth_deg: Sequence[float]) -> tuple[float, bool]:
 
 
 def chunks(trials: int, size: int) -> list[tuple[int, int]]:
-    """(first, count). They do not depend on the workers, and neither do the results."""
+    """Splits the trials into (first, count) chunks. The split ignores the number of workers, so the
+    results do not depend on it.
+    """
     return [(first, min(size, trials - first)) for first in range(0, trials, size)]
 
 
@@ -35,7 +37,8 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) 
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(header)
         writer.writerows(
-            [as_text(own) if isinstance(own, str) else f"{own:.6g}" for own in row] for row in rows
+            [as_text(cell) if isinstance(cell, str) else f"{cell:.6g}" for cell in row]
+            for row in rows
         )
 
 

@@ -111,7 +111,7 @@ class Player:
         self._progress.setValue(0)
         with closing(run.batches):
             # None stands for a short wait, after which the window must be served.
-            frames = (own for found in run.batches for own in found or [None])
+            frames = (record for found in run.batches for record in found or [None])
             with self._deferring_interrupts():
                 yield from self._paced(frames)
             if finish:
@@ -126,7 +126,7 @@ class Player:
             elif self._progress.value() == 0:
                 due = 1  # the clock starts with the first frame
             else:
-                # What a slow method could not keep up with is not made up for later.
+                # Drop any backlog, so that playback does not race after a slow frame.
                 due, self._steps = min(due, 1) + min(now_s - last_s, 0.25) * self.frames_per_s, 0
             last_s, taken = now_s, []
             while due >= 1 and time.monotonic() < now_s + 2 * _REFRESH_S:

@@ -16,16 +16,22 @@ from ..station.geometry import Floats
 from ..station.station import Band, Ofdm, Station
 from .covariance_sum import CovarianceSum
 
-_STRONG_SHARE = 0.03  # of the strongest bin; a tone's skirts fall below it within a few bins
+# A share of the strongest bin's power. A tone's spectral leakage falls below it within a few bins.
+_STRONG_SHARE = 0.03
 _FEWEST_BINS_FOR_DELAY = 10
-_CROSSTALK_DB = -15  # ports differ by a few dB, and are isolated by 25 dB or more
-_LEAST_STEADINESS = 0.7  # phases that wander by 35 degrees rms; noise alone leaves over 0.8
-_MAX_DELAY_SAMPLES = 32  # a later channel's symbols miss the FFT window, which no factor mends
+# A channel this far under the median hears only crosstalk: working ports differ by a few dB, and
+# isolation is 25 dB or more.
+_CROSSTALK_DB = -15
+# The coherence over frames with 35 degrees rms of phase drift; noise alone leaves over 0.8.
+_LEAST_STEADINESS = 0.7
+# Beyond this a channel's symbols miss the FFT window, and a correction for each subcarrier cannot
+# undo the interference.
+_MAX_DELAY_SAMPLES = 32
 
 
 @dataclass(frozen=True)
 class Origin:
-    """Of a measurement."""
+    """Where, on which device and when a measurement was recorded."""
 
     source: str
     device: str | None = None
@@ -33,20 +39,22 @@ class Origin:
 
 
 def chosen_carriers(station: Station, carrier_hz: float | None) -> list[float]:
-    """That one, or all."""
+    """The station's carrier at `carrier_hz`, or all its carriers for None."""
     chosen = [
-        own for own in station.carriers_hz if carrier_hz is None or abs(carrier_hz / own - 1) < 1e-5
+        each_hz
+        for each_hz in station.carriers_hz
+        if carrier_hz is None or abs(carrier_hz / each_hz - 1) < 1e-5
     ]
     if not chosen:
-        listed = ", ".join(f"{own:.10g}" for own in station.carriers_hz)
+        listed = ", ".join(f"{each_hz:.10g}" for each_hz in station.carriers_hz)
         raise HrfError(f"carrier: {station.source} has {listed} Hz, not {carrier_hz}")
     return chosen
 
 
 def spectral_station(station: Station, most_samples: int = 4096) -> Station:
-    """One whose bands are the bins of a plain FFT, so that any signal will do.
+    """A copy of the station that treats each bin of a plain FFT as a sub-band.
 
-    Its frames have at most that many samples.
+    Calibration can then use any waveform. A frame has at most `most_samples` samples.
     """
     if station.sample_rate_hz is None:
         raise HrfError(f"{station.source}: radio.sample_rate_hz: missing, and IQ samples need it")
@@ -65,13 +73,17 @@ def spectral_station(station: Station, most_samples: int = 4096) -> Station:
         "all", False, tuple(range(-size // 2, size // 2)), tuple(range(symbols)), subbands=size
     )
     bands = tuple(
-        replace(whole, name=f"{own:.10g} Hz", carrier_hz=own) for own in station.carriers_hz
+        replace(whole, name=f"{carrier_hz:.10g} Hz", carrier_hz=carrier_hz)
+        for carrier_hz in station.carriers_hz
     )
     return replace(station, ofdm=grid, bands=bands, calibration=None, background=None)
 
 
 def _delay_s(products: Any, offsets_hz: Floats, rate_hz: float) -> float:
-    """Within half the period that the bins' spacing leaves."""
+    """The delay at the peak of the cross-correlation, from a cross-spectrum.
+
+    It is unambiguous within half the reciprocal of the bins' spacing.
+    """
 
     def strength(samples: Any) -> Any:
         return np.abs(
@@ -83,7 +95,7 @@ def _delay_s(products: Any, offsets_hz: Floats, rate_hz: float) -> float:
     best = trials[np.argmax(strength(trials) * (1 - 1e-4 * np.abs(trials)))]
     return (
         minimize_scalar(
-            lambda own: -strength(own), bounds=(best - 0.2, best + 0.2), method="bounded"
+            lambda samples: -strength(samples), bounds=(best - 0.2, best + 0.2), method="bounded"
         ).x
         / rate_hz
     )
@@ -94,23 +106,29 @@ def channel_delays_s(covariances: Any, offsets_hz: Floats, rate_hz: float | None
     if len(offsets_hz) < _FEWEST_BINS_FOR_DELAY or np.ptp(offsets_hz) == 0 or not rate_hz:
         return None
     reference = int(np.argmax(np.abs(covariances).sum(axis=(0, 2))))
-    return np.array([_delay_s(own, offsets_hz, rate_hz) for own in covariances[:, :, reference].T])
+    return np.array(
+        [_delay_s(products, offsets_hz, rate_hz) for products in covariances[:, :, reference].T]
+    )
 
 
 def strong_bins(covariances: Any) -> Any:
+    """A mask of the bins with signal, by their cross-channel power, which has no noise bias."""
     shared = np.abs(covariances).sum(axis=(1, 2)) - np.einsum("bnn->b", covariances).real
     return shared > _STRONG_SHARE * shared.max()
 
 
 def by_carrier(station: Station, parts: Sequence[Any], carrier_hz: float) -> tuple[Any, Floats]:
-    """Of each band's values for its sub-bands: that carrier's together, and their offsets."""
-    own = [
+    """Joins the sub-band values of all bands on one carrier, and gives their frequency offsets.
+
+    `parts` has an array for each of the station's bands.
+    """
+    on_carrier = [
         pair
         for pair in zip(station.bands, parts, strict=True)
         if station.carrier_of(pair[0]) == carrier_hz
     ]
-    offsets_hz = np.concatenate([station.subband_offsets_hz(band) for band, _ in own])
-    return np.concatenate([values for _, values in own]), offsets_hz
+    offsets_hz = np.concatenate([station.subband_offsets_hz(band) for band, _ in on_carrier])
+    return np.concatenate([values for _, values in on_carrier]), offsets_hz
 
 
 def calibration_of(
@@ -127,11 +145,11 @@ def calibration_of(
         quality=quality,
         channels=tuple(
             ChannelResponse(
-                float(20 * np.log10(abs(own))),
-                float(np.angle(own, deg=True)),
+                float(20 * np.log10(abs(factor))),
+                float(np.angle(factor, deg=True)),
                 float(delay_s - delays_s[0]),
             )
-            for own, delay_s in zip(factors / factors[0], delays_s, strict=True)
+            for factor, delay_s in zip(factors / factors[0], delays_s, strict=True)
         ),
     )
 
@@ -140,14 +158,17 @@ def late_channels(delays_s: ArrayLike, rate_hz: float | None) -> str:
     """Names those that are half a sample or more behind the earliest; empty if none is."""
     samples = (np.asarray(delays_s) - np.min(delays_s)) * (rate_hz or 0)
     return ", ".join(
-        f"channel {channel} is late by {own:.1f} samples"
-        for channel, own in enumerate(samples)
-        if own >= 0.5
+        f"channel {channel} is late by {lag:.1f} samples"
+        for channel, lag in enumerate(samples)
+        if lag >= 0.5
     )
 
 
 def _common_part(covariance: Any) -> Any:
-    """The vector v with v v^H equal to it off the diagonal, where the noise is absent."""
+    """The vector v for which v v^H fits the covariance off its diagonal.
+
+    This is principal-axis factoring with one factor, which allows each channel its own noise power.
+    """
     values, vectors = np.linalg.eigh(covariance)
     common = vectors[:, -1] * np.sqrt(values[-1] - values[:-1].mean())
     for _ in range(50 if len(common) > 2 else 0):
@@ -169,19 +190,21 @@ def fit_channels(
             f"{total.steadiness:.0%} of the signal stays the same; record one still source"
         )
     fitted = []
-    for own in chosen_carriers(station, carrier_hz):
-        covariances, offsets_hz = by_carrier(station, means, own)
+    for chosen_hz in chosen_carriers(station, carrier_hz):
+        covariances, offsets_hz = by_carrier(station, means, chosen_hz)
         if angle_deg is not None:
-            response = station.steering(own + offsets_hz * (not station.narrowband), angle_deg)
+            response = station.steering(
+                chosen_hz + offsets_hz * (not station.narrowband), angle_deg
+            )
             covariances = covariances / (response[:, :, None] * response.conj()[:, None, :])
         named = (
-            replace(origin, source=f"{origin.source} at {own:.10g} Hz")
+            replace(origin, source=f"{origin.source} at {chosen_hz:.10g} Hz")
             if len(station.carriers_hz) > 1
             else origin
         )
         snapshots = total.snapshots / len(station.carriers_hz)
         fitted.append(
-            _fit_carrier(station.on_carrier(own), covariances, offsets_hz, snapshots, named)
+            _fit_carrier(station.on_carrier(chosen_hz), covariances, offsets_hz, snapshots, named)
         )
     return joined(fitted)
 
@@ -198,8 +221,8 @@ def _fit_carrier(
         measured_s is not None,
         np.zeros(station.elements) if measured_s is None else measured_s,
     )
-    turns = np.exp(2j * np.pi * np.outer(offsets_hz, delays_s))
-    aligned = np.mean(covariances * turns[:, :, None] * turns.conj()[:, None, :], axis=0)
+    phasors = np.exp(2j * np.pi * np.outer(offsets_hz, delays_s))
+    aligned = np.mean(covariances * phasors[:, :, None] * phasors.conj()[:, None, :], axis=0)
 
     common = _common_part(aligned)
     signal, power = np.abs(common) ** 2, np.diag(aligned).real

@@ -20,27 +20,28 @@ class Echo:
     delay_s: float
     """From the frame's start, within half a symbol either way."""
     share: float
-    """Of the band's power, that this one path explains."""
+    """The share of the band's power that this path explains."""
     streams: NDArray[np.complex128]
-    """How each stream arrived, up to a common factor."""
+    """Each transmit stream's complex gain, up to a common factor."""
 
 
 def find_echo(
     station: Station, band: Band, frames: NDArray[Any], source: str, *, divided: bool = False
 ) -> Echo:
-    """The strongest still path. `frames` is (frame, symbol, element, used subcarrier).
+    """The strongest static path, from least-squares channel estimates and a search over delay.
 
-    `divided` says that they no longer hold the pilots.
+    `frames` is (frame, symbol, element, used subcarrier). `divided` says that they have been
+    divided by the pilots already.
     """
     used = np.array(station.used_subcarriers(band))
     count = len(station.usrp.tx_channels) if station.usrp else station.elements
-    sent = [band_pilots(band, own) for own in range(min(count, station.elements))]
+    sent = [band_pilots(band, stream) for stream in range(min(count, station.elements))]
     if divided:
         sent = [np.ones((len(band.symbols), len(band.subcarriers)))]
     if sent[0] is None:
         cause = "pilot_seed or pilots: missing, and the echo cannot be known without"
         raise HrfError(f"{station.source}: band {band.name}: {cause}")
-    known = [own for own in sent[: max(len(band.symbols) // 2, 1)] if own is not None]
+    known = [symbols for symbols in sent[: max(len(band.symbols) // 2, 1)] if symbols is not None]
     pilots = np.array(known if len(known) == len(sent) else known[:1])
     pilots = pilots[..., np.isin(band.subcarriers, used)].transpose(2, 1, 0)
     # (subcarrier, stream, frame and element), by least squares over the symbols
@@ -52,10 +53,10 @@ def find_echo(
 
     period = 1 / max(np.gcd.reduce(np.diff(used)), 1)
     trials = period * np.linspace(-0.5, 0.5, int(4 * period * (np.ptp(used) + 1)), endpoint=False)
-    best = trials[np.argmax([np.linalg.norm(path(own)) for own in trials])]
+    best = trials[np.argmax([np.linalg.norm(path(trial)) for trial in trials])]
     step = trials[1] - trials[0]
     cycles = minimize_scalar(
-        lambda own: -np.linalg.norm(path(best + own * step)), bounds=(-1, 1), method="bounded"
+        lambda offset: -np.linalg.norm(path(best + offset * step)), bounds=(-1, 1), method="bounded"
     ).x
     vectors, sizes, _ = np.linalg.svd(path(best + cycles * step), full_matrices=False)
     if not (power := np.mean(abs(received) ** 2) * received.shape[2]) > 0:
@@ -67,7 +68,10 @@ def find_echo(
 def transmit_phases_deg(
     station: Station, echo: Echo, angle_deg: float | None
 ) -> tuple[float, ...] | None:
-    """None unless every channel sent its own stream. No angle means a combiner."""
+    """Each transmit channel's phase against the first; None unless every one was heard.
+
+    `angle_deg` is the reflector's, or None if the channels were cabled to a combiner.
+    """
     powers = abs(echo.streams) ** 2
     if len(powers) < 2 or powers.min() < _SILENT_SHARE * powers.max():
         return None

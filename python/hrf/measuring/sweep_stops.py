@@ -13,7 +13,9 @@ from ..station.geometry import Floats
 from ..station.station import Station
 from .channel_fit import by_carrier
 
-_OVER_CHANCE = 4  # a still source's frames differ by more in one pair of 50 with 2 elements
+# A change in the eigenvector this many times its expected size ends a stop. With 2 elements, a
+# static source exceeds it in one pair of frames in 50.
+_OVER_CHANCE = 4
 
 
 @dataclass(frozen=True)
@@ -24,14 +26,17 @@ class Stop:
 
 
 def _strongest(covariances: Any) -> tuple[Any, Floats]:
+    """The principal eigenvector, scaled to the signal's size, and the mean noise eigenvalue."""
     values, vectors = np.linalg.eigh(covariances)
     noise = values[..., :-1].mean(axis=-1).clip(0)
     return vectors[..., -1] * np.sqrt((values[..., -1] - noise).clip(0))[..., None], noise
 
 
 class SweepSum:
-    """A row of the table starts a stop. That lasts while the signal stays the same, and at most
-    until the next row, so the table need not say when the array began to turn.
+    """Sums the covariances at each stop of a sweep.
+
+    Each row of the table of angles starts a stop. The stop ends at the next row, or earlier if the
+    principal eigenvector changes, so the table need not say when the array began to move.
     """
 
     def __init__(
@@ -56,7 +61,7 @@ class SweepSum:
             places, self._lost = (bands[0]["sample"] + lost).astype(float), lost[-1]
             ends = places + self.station.require_grid()[0].frame_samples - 1
         rows, last_rows = (
-            np.searchsorted(self._starts, own, "right") - 1 for own in (places, ends)
+            np.searchsorted(self._starts, positions, "right") - 1 for positions in (places, ends)
         )
         for index in np.flatnonzero(
             (rows >= 0) & (rows == last_rows) & (bands[0]["flags"] & UNTRUSTED == 0)
@@ -65,19 +70,21 @@ class SweepSum:
                 self._add_frame(int(rows[index]), [band["subbands"][index] for band in bands])
 
     def _add_frame(self, row: int, cells: list[Any]) -> None:
-        whole = sum(np.tensordot(own["snapshots"], own["covariance"], 1) for own in cells)
+        whole = sum(np.tensordot(cell["snapshots"], cell["covariance"], 1) for cell in cells)
         if not np.isfinite(whole).all() or not np.any(whole):
             return
         signal, noise = _strongest(whole)
         power = np.vdot(signal, signal).real + 1e-300
-        snapshots = sum(own["snapshots"].sum() for own in cells)
-        # The share of its power by which noise turns the strongest eigenvector.
-        doubt = float((len(signal) - 1) * noise * (power + noise) / power**2 / snapshots) + 1e-9
+        snapshots = sum(cell["snapshots"].sum() for cell in cells)
+        # The expected sin^2 of the principal eigenvector's error, from first-order perturbation.
+        uncertainty = (
+            float((len(signal) - 1) * noise * (power + noise) / power**2 / snapshots) + 1e-9
+        )
         if row != self._row:
-            self._row, self._has_moved, self._first = row, False, (signal / power**0.5, doubt)
+            self._row, self._has_moved, self._first = row, False, (signal / power**0.5, uncertainty)
             self.used_rows.add(row)
         elif 1 - abs(np.vdot(self._first[0], signal)) ** 2 / power > _OVER_CHANCE * (
-            doubt + self._first[1]
+            uncertainty + self._first[1]
         ):
             self._has_moved = True
             return
@@ -87,16 +94,17 @@ class SweepSum:
         # Each frame counts alike, so that one loud burst of interference cannot decide.
         scale = snapshots / np.trace(whole).real
         self._sums = [
-            total + scale * own["covariance"] for total, own in zip(self._sums, cells, strict=True)
+            total + scale * cell["covariance"]
+            for total, cell in zip(self._sums, cells, strict=True)
         ]
         self._frames += 1
 
     def _close(self) -> None:
         if self._frames:
-            means = [own / self._frames for own in self._sums]
+            means = [total / self._frames for total in self._sums]
             signals = {
-                own: _strongest(by_carrier(self.station, means, own)[0])
-                for own in self.station.carriers_hz
+                carrier_hz: _strongest(by_carrier(self.station, means, carrier_hz)[0])
+                for carrier_hz in self.station.carriers_hz
             }
             self._stops.append(Stop(float(self._angle_deg), signals))
         self._frames, self._angle_deg = 0, np.nan

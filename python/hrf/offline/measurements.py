@@ -27,12 +27,12 @@ from ..station.calibration import Calibration, joined
 from ..station.geometry import LIGHT_SPEED_MPS
 from ..station.station import Station
 from ..station.station_file import StationLike, load_station
-from .summing import refuse_doubts, sum_iq
+from .summing import refuse_uncertain_samples, sum_iq
 from .sweeps import calibrate_sweep
 
 _SOUNDED_FRAMES = 4
 _LONGEST_ROUND_TRIP = 1024  # samples; a B210 has about 100
-_LEAST_ECHO_SHARE = 0.1  # a wrong window or wrong pilots explain under a hundredth
+_LEAST_ECHO_SHARE = 0.1  # of the band's power; a wrong FFT window or wrong pilots give under 0.01
 
 
 def _sum_snapshots(station: Station, given: Input) -> CovarianceSum:
@@ -54,7 +54,7 @@ def learn_background(
         total = _sum_snapshots(station, given)
     else:
         framed = station.for_any_waveform()
-        refuse_doubts(given, framed)
+        refuse_uncertain_samples(given, framed)
         # With no [ofdm] the band has no subcarriers to store the parts by.
         parted = framed.split_finely() if station.ofdm else framed.unsplit()
         total = sum_iq(CovarianceSum(parted), replay_source(framed, given))
@@ -71,7 +71,10 @@ def learn_background(
 
 
 def _downlink_frames(station: Station, whole: Station, given: Input) -> Any:
-    """The first few, as (frame, symbol, element, subcarrier), of one band of a whole station."""
+    """The first few demodulated frames, as (frame, symbol, element, subcarrier).
+
+    `station` has only the downlink's band, and `whole` is the station that was recorded.
+    """
     band, flowgraph = station.bands[0], gr.top_block("hrf sounding")
     shape = (len(band.symbols), station.elements, len(station.used_subcarriers(band)))
     source = replay_source(whole, given, whole_frames=False)
@@ -109,7 +112,7 @@ def _with_transmit_side(
         raise HrfError(f"{station.source}: ofdm.start_sample: missing, and a range needs it")
 
     def listen(late_samples: int) -> Echo | None:
-        """With the FFT window that late."""
+        """Looks for the echo with the FFT window delayed by this many samples."""
         trial = replace(found, round_trip_s=(late_samples + 0.5) / rate_hz)
         alone = replace(station, bands=(band,), calibrate_from=None, calibration=trial)
         if given.holds_snapshots:
@@ -125,11 +128,11 @@ def _with_transmit_side(
         echo = find_echo(alone, band, frames, str(given.paths[0]))
         return replace(echo, delay_s=echo.delay_s + alone.window_delay_samples / rate_hz)
 
-    # The delay may be past the prefix, or past a whole symbol.
+    # The radio's delay may exceed the prefix or a whole symbol, so try several FFT windows.
     fixed = ofdm.start_sample is not None and not given.holds_snapshots
     latest = 1 if not fixed else min(_LONGEST_ROUND_TRIP, ofdm.frame_samples)
     echoes = filter(None, map(listen, range(0, latest, max(ofdm.fft_size // 3, 1))))
-    echo = max(echoes, key=lambda own: own.share, default=None)
+    echo = max(echoes, key=lambda candidate: candidate.share, default=None)
     if echo:
         echo = listen(max(int(echo.delay_s * rate_hz) - min(ofdm.cp_lengths) // 2, 0)) or echo
     if echo is None or echo.share < _LEAST_ECHO_SHARE:
@@ -180,7 +183,7 @@ def calibrate(
         total = _sum_snapshots(station, given)
     else:
         spectral = spectral_station(station)
-        refuse_doubts(given, station, spectral)
+        refuse_uncertain_samples(given, station, spectral)
         total = sum_iq(CovarianceSum(spectral), replay_source(spectral, given, whole_frames=False))
         origin = replace(
             origin, device=given.recording(spectral).device, date=given.recording(spectral).date
@@ -188,6 +191,6 @@ def calibrate(
     found = fit_channels(total, angle_deg, origin, carrier_hz)
     if range_m is None:
         return found
-    if (own := found.at(station.carrier_of(station.main_band))) is None:
+    if (on_downlink := found.at(station.carrier_of(station.main_band))) is None:
         raise HrfError("range: it is measured on the downlink's carrier")
-    return joined([_with_transmit_side(station, own, given, (angle_deg, range_m)), found])
+    return joined([_with_transmit_side(station, on_downlink, given, (angle_deg, range_m)), found])

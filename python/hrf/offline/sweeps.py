@@ -18,7 +18,7 @@ from ..station.calibration import Calibration, joined
 from ..station.geometry import Floats
 from ..station.station import Station
 from ..tables import ANGLE_NAMES, Table, read_table, unit_of
-from .summing import refuse_doubts, sum_iq
+from .summing import refuse_uncertain_samples, sum_iq
 
 _PLAIN_FRAME_SAMPLES = 4096
 
@@ -67,7 +67,7 @@ def _sum(
         return total, Origin(source)
     # Each stop must hold a whole frame of the plain FFT, wherever that starts.
     spectral = spectral_station(station, int(np.diff(starts).min(initial=1 << 20)) // 2)
-    refuse_doubts(given, station, spectral)
+    refuse_uncertain_samples(given, station, spectral)
     total = SweepSum(spectral, starts, angles_deg, in_samples=True)
     sum_iq(total, replay_source(spectral, given, whole_frames=False))
     recording = given.recording(spectral)
@@ -79,9 +79,9 @@ def _find_file(name: str, table: Path, inputs: list[Path]) -> Path:
     written = PureWindowsPath(name)
     beside = table.parent / written.as_posix()
     matches = [
-        own
-        for own in inputs
-        if written.name.casefold() in (own.name.casefold(), own.stem.casefold())
+        path
+        for path in inputs
+        if written.name.casefold() in (path.name.casefold(), path.stem.casefold())
     ]
     return matches[0] if len(matches) == 1 else beside
 
@@ -121,7 +121,7 @@ def calibrate_sweep(
         total, origin = _sum(station, given, starts[order], angles_deg[order])
         stops = total.stops()
         if unused := [
-            table.lines[own] for row, own in enumerate(order) if row not in total.used_rows
+            table.lines[index] for row, index in enumerate(order) if row not in total.used_rows
         ]:
             cause = (
                 f"{path}: {key}: {len(unused)} rows, from line {unused[0]}, find no usable "
@@ -131,4 +131,4 @@ def calibrate_sweep(
                 raise HrfError(cause)
             warn(cause)
     origin = Origin(str(path), origin.device, origin.date)
-    return joined([fit_sweep(total.station, own, stops, origin) for own in carriers_hz])
+    return joined([fit_sweep(total.station, each_hz, stops, origin) for each_hz in carriers_hz])

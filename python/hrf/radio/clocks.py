@@ -63,8 +63,8 @@ def set_time(device: Any, uhd: Any, station: Station) -> None:
             device.set_time_unknown_pps(uhd.time_spec(float(int(time.time()) + 2)))
     # UHD watches only motherboard 0's PPS. Another that missed it is a second or more off.
     for board in range(1, device.get_num_mboards()):
-        first_s, own_s = (device.get_time_now(own).get_real_secs() for own in (0, board))
-        if abs(own_s - first_s) > 0.5:
+        first_s, board_s = (device.get_time_now(index).get_real_secs() for index in (0, board))
+        if abs(board_s - first_s) > 0.5:
             raise HrfError(
                 f"{station.source}: usrp.time_source: motherboard {board} did not take the time; "
                 "check its PPS input"
@@ -76,7 +76,7 @@ def is_b200(device: Any) -> bool:
 
 
 def set_rate(device: Any, station: Station, channels: int, *, sets_clock: bool = True) -> None:
-    """Before the time is set, since a new master clock changes what the ticks mean."""
+    """Call it before setting the time, since a new master clock changes the length of a tick."""
     wanted_hz, settings = station.sample_rate_hz or 0, usrp_settings(station)
     if is_b200(device):
         fastest_hz = _B200_FASTEST_HZ / min(station.channels, 2)
@@ -85,7 +85,7 @@ def set_rate(device: Any, station: Station, channels: int, *, sets_clock: bool =
                 f"{station.source}: radio.sample_rate_hz: with two channels, a B210's master clock "
                 f"and its rate are at most {fastest_hz:.10g} Hz; lower them"
             )
-        # Left alone, it would change its clock again when the stream starts.
+        # Fix the master clock now, or a B200 would choose another when the stream starts.
         clock_hz = wanted_hz * 2 ** min(math.floor(math.log2(fastest_hz / wanted_hz)), 8)
         if "master_clock_rate" not in settings.device_args and sets_clock:
             with blaming(station, "usrp.master_clock_hz"):

@@ -111,8 +111,11 @@ def _capture(pyuhd: Any, device: Any, station: Station) -> Any:
     return samples.reshape(station.channels, _CHUNKS, -1)
 
 
-def judge_capture(samples: Any, where: str = "") -> Iterator[Finding]:
-    """Of one carrier's channels, which `where` names if there are several."""
+def check_capture(samples: Any, where: str = "") -> Iterator[Finding]:
+    """Checks one carrier's channels for clipping, silence and phase drift.
+
+    `where` names the carrier in the messages, if there are several.
+    """
     peaks = np.abs(samples.view(np.float32)).max(axis=(1, 2))
     for channel in np.flatnonzero(peaks > 0.98):
         yield Finding(
@@ -163,12 +166,12 @@ def examine(station: Station) -> Iterator[Finding]:
         f"{name} has {device.get_rx_num_channels()} channels, of which {station.channels} are used",
     )
     yield Finding("ok", f"its {settings.clock_source} reference and its oscillators are locked")
-    tuned = " and ".join(f"{station.tuning_hz(own):.10g}" for own in station.carriers_hz)
+    tuned = " and ".join(f"{station.tuning_hz(each_hz):.10g}" for each_hz in station.carriers_hz)
     yield Finding("ok", f"it runs at {station.sample_rate_hz:.10g} Hz, tuned to {tuned} Hz")
     with blaming(station, "usrp.channels"):
         carriers = np.split(_capture(pyuhd, adapted, station), len(station.carriers_hz))
     for carrier_hz, samples in zip(station.carriers_hz, carriers, strict=True):
-        yield from judge_capture(samples, f" at {carrier_hz:.10g} Hz" * (len(carriers) > 1))
+        yield from check_capture(samples, f" at {carrier_hz:.10g} Hz" * (len(carriers) > 1))
 
 
 def main() -> None:

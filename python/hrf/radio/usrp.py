@@ -35,15 +35,15 @@ def _open(uhd: Any, station: Station, kind: str, channels: tuple[int, ...]) -> A
 
 
 def _choose_other_subdevices(uhd: Any, station: Station, kind: str, key: str) -> None:
-    """Those of the other direction, which UHD refuses to change once this one has a streamer."""
+    """Sets the other direction's subdevices, which UHD refuses once a streamer exists."""
     if getattr(driver.usrp_settings(station), key):
         with suppress(HrfError):  # the block that needs them will say so
             set_up.choose_subdevices(_open(uhd, station, kind, (0,)), station, key)
 
 
 def _on_the_same_radio(kind: type, uhd: Any, station: Station) -> list[Any]:
-    def radio(own: Station) -> tuple[str, ...]:
-        settings = driver.usrp_settings(own)
+    def radio(setup: Station) -> tuple[str, ...]:
+        settings = driver.usrp_settings(setup)
         return settings.device_args, settings.clock_source, settings.time_source
 
     return [
@@ -103,7 +103,9 @@ class usrp_source(gr.hier_block2):
         _open_blocks.add(self)
 
     def _tag_underflows(self) -> None:
-        """Only once the radio transmits, since it delays every sample."""
+        """Inserts the underflow tagger. It delays every sample, so only a transmitting radio has
+        it.
+        """
         if self._tagger is not None:
             return
         count, rate_hz = self.station.channels, exact_rate_hz(self.station)
@@ -126,7 +128,7 @@ class usrp_source(gr.hier_block2):
         start_s = math.ceil(Fraction(self.time_s() + delay_s) * rate_hz) / rate_hz
         self.device.set_start_time(self._uhd.time_spec(math.floor(start_s), float(start_s % 1)))
         for port in range(self.station.channels):
-            # A run leaves a limit behind, which would override the least size in the next.
+            # Clear the last run's maximum buffer size, which would override the minimum.
             for block in filter(None, [self.device, self._tagger]):
                 block.set_max_output_buffer(port, -1)
         self._silence.start_s, self._silence.extra_delay_s = due_s, extra_delay_s
@@ -211,7 +213,7 @@ class usrp_sink(gr.hier_block2):
         station, self._uhd = self.station, driver.load_uhd()
         sources = _on_the_same_radio(usrp_source, self._uhd, station)
         if (
-            any(tuning.is_twinrx(own.device, 0) for own in sources)
+            any(tuning.is_twinrx(each.device, 0) for each in sources)
             and not driver.usrp_settings(station).tx_subdev
         ):
             raise set_up.refuse_to_transmit(station, "a TwinRX")
@@ -233,7 +235,9 @@ class usrp_sink(gr.hier_block2):
         return device
 
     def time_s(self) -> float:
-        """The clock to give a transmitter. The host's carries on for a radio that is lost."""
+        """The radio's time, for a transmitter's `clock`. The host's clock stands in for a lost
+        radio.
+        """
         if not self.device:
             return time.time()
         with suppress(HrfError), driver.blaming(self.station, "usrp"):

@@ -14,6 +14,7 @@ from ..files import PathLike, require_file
 from ..station.station import Station
 from . import sigmf
 from .array_files import OPENERS, holds_iq, opened_arrays, read_iq_matrix
+from .format_detection import check_timing
 from .gr_meta import is_gr_meta, read_gr_meta
 from .kinds import kind_of, refuse_digital_rf
 from .kraken import read_kraken
@@ -21,7 +22,6 @@ from .placing import placed_on
 from .raw import LAYOUTS, read_raw
 from .recording import Recording, natural_key, side_by_side
 from .scratch import COMPRESSIONS, Scratch, pieces_of
-from .sense import check_timing
 from .wav import read_wav
 
 Inputs = PathLike | Sequence[PathLike]
@@ -37,7 +37,7 @@ def _expand(name: PathLike) -> list[Path]:
 
 
 def _representative(path: Path) -> Path:
-    """The file that stands for a recording that has two."""
+    """Maps both files of a pair, such as SigMF's data and metadata, to one path."""
     if path.suffix.lower() in (sigmf.DATA, sigmf.META):
         return path.with_suffix(sigmf.META)
     return path.with_suffix("") if path.suffix == ".hdr" else path
@@ -195,10 +195,10 @@ class Input:
                 found = self._read_all(station)
                 found.check_against(station)
                 is_raw = self.files[0].kind == "raw" and found.start_time_s is None
-                found = found if found.doubts else check_timing(found, station, is_raw)
+                found = found if found.uncertainties else check_timing(found, station, is_raw)
             except OSError as error:
                 raise HrfError(f"{error.filename or self.paths[0]}: {error.strerror}") from None
             self._recording = placed_on(station, found)
-            for doubt in self._recording.doubts[:2]:
-                warn(doubt)
+            for uncertainty in self._recording.uncertainties[:2]:
+                warn(uncertainty)
         return self._recording

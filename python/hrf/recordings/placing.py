@@ -14,7 +14,9 @@ _TOLERANCE_WAVELENGTHS = 0.02  # 7 degrees of phase at most, and wide enough for
 
 
 def placed_on(station: Station, recording: Recording) -> Recording:
-    """With its channels in the station's order, or a doubt if it is of another array."""
+    """Reorders the channels to match the station's elements, or notes an uncertainty if the
+    recording describes another array.
+    """
     geometry = recording.geometry
     if (
         not geometry
@@ -24,8 +26,8 @@ def placed_on(station: Station, recording: Recording) -> Recording:
     ):
         return recording
     stated_m = np.array(geometry.positions_m)
-    own_m = centred(station.places_m)
-    apart_m = np.linalg.norm((stated_m - stated_m.mean(axis=0))[:, None] - own_m, axis=2)
+    station_m = centred(station.places_m)
+    apart_m = np.linalg.norm((stated_m - stated_m.mean(axis=0))[:, None] - station_m, axis=2)
     tolerance_m = _TOLERANCE_WAVELENGTHS * LIGHT_SPEED_MPS / station.carrier_hz
     if apart_m.diagonal().max() <= tolerance_m:
         return recording
@@ -44,4 +46,4 @@ def placed_on(station: Station, recording: Recording) -> Recording:
         return recording
     positions_m = np.round(stated_m[:, : 3 if np.ptp(stated_m[:, 2]) else 2], 5).tolist()
     remedy = f'; the recording\'s array is kind = "custom", positions_m = {positions_m}'
-    return replace(recording, doubts=[*recording.doubts, cause + remedy])
+    return replace(recording, uncertainties=[*recording.uncertainties, cause + remedy])

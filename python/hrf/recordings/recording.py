@@ -39,7 +39,7 @@ class SampleFile:
     extents: Sequence[tuple[int, int]]
     """(offset in bytes, samples)."""
     phases_deg: Sequence[float] = ()
-    """To take out of each extent, if any."""
+    """The phase offset to remove from each extent; empty for none."""
 
     @property
     def samples(self) -> int:
@@ -70,7 +70,7 @@ class Recording:
     files: Sequence[SampleFile]
     sample_rate_hz: float | None = None
     frequencies_hz: Sequence[float] = ()
-    """Each file's first."""
+    """The centre frequency at which each file starts."""
     retunes: Sequence[tuple[int, float]] = ()
     """(sample, frequency from there on)."""
     device: str | None = None
@@ -78,28 +78,28 @@ class Recording:
     gaps: Sequence[tuple[int, int]] = ()
     """(sample, lost just before it); negative where the clock was set back."""
     keys: tuple[str, str, str] = ("channels", "sample rate", "frequency")
-    """What the format calls these."""
+    """The file format's names for the channel count, rate and frequency, for messages."""
     times_s: Mapping[int, Fraction] = field(default_factory=dict)
-    """At the samples where the metadata gives one to a small part of a sample."""
+    """Timestamps by sample index, where the metadata resolves a small fraction of a sample."""
     exact_rate_hz: float | None = None
     """The radio's own reading, if that differs from the stated rate."""
-    doubts: Sequence[str] = ()
+    uncertainties: Sequence[str] = ()
     """Why the samples may have been misread, which makes every result untrusted."""
     unaligned: Sequence[tuple[int, int]] = ()
     """(sample, count) of each stretch in which the radio had not aligned its channels."""
     underflows: Sequence[tuple[int, int]] = ()
     """Likewise, where its transmitter was off the air."""
     first_element: int | None = None
-    """That its first channel belongs to, if it says."""
+    """The array element of its first channel, if the metadata gives it."""
     elements: Sequence[int] = ()
-    """That each channel belongs to, unless they are in order."""
+    """The array element of each channel; empty if they are in order."""
     geometry: Geometry | None = None
     sent_path: Path | None = None
-    """Of what its downlink carried."""
+    """The file that holds the symbols which its downlink sent."""
 
     @property
     def date(self) -> datetime | None:
-        """Of its start. A radio's clock that was never set gives none."""
+        """When it starts. None if the radio's clock was never set to the date."""
         is_set = self.start_time_s is not None and _YEAR_2001_S < self.start_time_s < _YEAR_2286_S
         return datetime.fromtimestamp(int(self.start_time_s or 0), timezone.utc) if is_set else None
 
@@ -135,7 +135,7 @@ class Recording:
                 else station.carriers_hz
             )
             allowed = [*carriers_hz, *map(station.tuning_hz, carriers_hz)]
-            if all(abs(frequency_hz - own) > 1e-5 * own for own in allowed):
+            if all(abs(frequency_hz - allowed_hz) > 1e-5 * allowed_hz for allowed_hz in allowed):
                 key = (
                     "radio.carrier_hz"
                     if carriers_hz[0] == station.carrier_hz
@@ -157,11 +157,11 @@ class Recording:
 
 
 def tunings(changes: Iterable[tuple[int, float | None]]) -> dict[str, Any]:
-    """A Recording's fields, from each (sample, frequency) that a file states."""
-    stated = [(sample, own) for sample, own in changes if own]
-    steady = len({own for _, own in stated}) < 2
+    """A Recording's `frequencies_hz` and `retunes`, from a file's (sample, frequency) pairs."""
+    stated = [(sample, frequency_hz) for sample, frequency_hz in changes if frequency_hz]
+    steady = len({frequency_hz for _, frequency_hz in stated}) < 2
     return {
-        "frequencies_hz": [own for _, own in stated[:1]],
+        "frequencies_hz": [frequency_hz for _, frequency_hz in stated[:1]],
         "retunes": [] if steady else [(0, stated[0][1]), *stated[1:]],
     }
 
@@ -174,17 +174,17 @@ def whole_samples(size_bytes: int, stride_bytes: int, source: object) -> int:
 
 def _in_stated_order(parts: Sequence[Recording]) -> Sequence[Recording]:
     stated = [part.first_element for part in parts]
-    # Each radio of several may have numbered its own channels from 0.
-    # So may each carrier.
+    # Keep the given order if the indices may be local: each radio, and each carrier, may number its
+    # channels from 0.
     if (
         None in stated
         or (not any(stated) and parts[0].channels > 1)
-        or len({tuple(own.frequencies_hz) for own in parts}) > 1
+        or len({tuple(each.frequencies_hz) for each in parts}) > 1
     ):
         return parts
     ordered = sorted(parts, key=lambda part: part.first_element or 0)
     wanted = accumulate((part.channels for part in ordered), initial=ordered[0].first_element)
-    if any(part.first_element != own for part, own in zip(ordered, wanted, strict=False)):
+    if any(part.first_element != element for part, element in zip(ordered, wanted, strict=False)):
         warn(
             f"{parts[0].source}: spatial:channel_index: the recordings have {stated}, which skip "
             "or repeat a channel, so they are taken in the order given"
@@ -197,11 +197,11 @@ def _joined_geometry(parts: Sequence[Recording]) -> Geometry | None:
     """Each part may list the whole array, or its own elements."""
     stated = [part.geometry for part in parts if part.geometry]
     total = sum(part.channels for part in parts)
-    for own in stated:
-        if len(own.positions_m) == total:
-            return own
-    joined = [position for own in stated for position in own.positions_m]
-    # A lone channel may just call its own place the origin.
+    for geometry in stated:
+        if len(geometry.positions_m) == total:
+            return geometry
+    joined = [position for geometry in stated for position in geometry.positions_m]
+    # Single-channel files may each give the origin as their position, which says nothing.
     is_whole = len(joined) == len(set(joined)) == total
     return replace(stated[0], positions_m=joined) if is_whole else None
 
@@ -219,9 +219,9 @@ def side_by_side(parts: Sequence[Recording], source: str) -> Recording:
         return {part.keys[1]: part.sample_rate_hz, "gaps": gaps}
 
     for part in parts[1:]:
-        for (key, own), expected in zip(facts(part).items(), facts(first).values(), strict=True):
-            if own != expected:
-                cause = f"{str(own)[:60]} differs from {str(expected)[:60]} in {first.source}"
+        for (key, value), expected in zip(facts(part).items(), facts(first).values(), strict=True):
+            if value != expected:
+                cause = f"{str(value)[:60]} differs from {str(expected)[:60]} in {first.source}"
                 raise HrfError(f"{part.source}: {key}: {cause}, so the channels do not line up")
         # Recorders often stamp each file from the host's clock, so this proves nothing.
         if (
@@ -243,5 +243,5 @@ def side_by_side(parts: Sequence[Recording], source: str) -> Recording:
         files=[file for part in parts for file in part.files],
         frequencies_hz=[frequency for part in parts for frequency in part.frequencies_hz],
         geometry=_joined_geometry(parts),
-        doubts=[doubt for part in parts for doubt in part.doubts],
+        uncertainties=[uncertainty for part in parts for uncertainty in part.uncertainties],
     )

@@ -1,19 +1,19 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""A run in a few lines: what lasted, and what was warned of."""
+"""Summarises a run: the targets that lasted, the users, and a count of each warning."""
 
 from collections import Counter
 
 from ..station.station import Station
 from .result import Result
-from .trails import Series, Source, Trails, turn_between_deg
+from .tracklets import RunningStatistics, Source, Tracklets, angle_difference_deg
 
 
 class Summary:
     def __init__(self, station: Station) -> None:
         self.frames = self._untrusted = 0
         self._middle_deg = sum(station.field_of_view_deg) / 2
-        self._times_s, self._unit = Series(), "frame"
-        self._trails = Trails(station.field_of_view_deg[1] - station.field_of_view_deg[0])
+        self._times_s, self._unit = RunningStatistics(), "frame"
+        self._tracklets = Tracklets(station.field_of_view_deg[1] - station.field_of_view_deg[0])
         self._users = {band.name: Source() for band in station.uplinks}
         self._warnings: Counter[str] = Counter()
 
@@ -26,12 +26,12 @@ class Summary:
         if result.time_s is not None:
             self._times_s.add(result.time_s)
         for user in result.users:
-            own = self._users[user.band]
-            own.note(user, own.angles_deg.mean, result.trusted)
-        self._trails.add(result.targets, result.trusted)
+            source = self._users[user.band]
+            source.note(user, source.angles_deg.mean, result.trusted)
+        self._tracklets.add(result.targets, result.trusted)
 
     def _shown_deg(self, angle_deg: float) -> float:
-        return self._middle_deg + turn_between_deg(angle_deg, self._middle_deg)
+        return self._middle_deg + angle_difference_deg(angle_deg, self._middle_deg)
 
     def _share(self, count: int) -> str:
         return f"{100 * count / self.frames:5.1f} %"
@@ -55,11 +55,12 @@ class Summary:
         if not self.frames:
             return "No frames.\n"
         lasting = sorted(
-            self._trails.lasting(), key=lambda own: self._shown_deg(own.angles_deg.mean)
+            self._tracklets.lasting(),
+            key=lambda tracklet: self._shown_deg(tracklet.angles_deg.mean),
         )
         rows: list[tuple[str, Source]] = [
-            *((f"target {number}", own) for number, own in enumerate(lasting, start=1)),
-            *((f"user {band}", own) for band, own in self._users.items()),
+            *((f"target {number}", tracklet) for number, tracklet in enumerate(lasting, start=1)),
+            *((f"user {band}", source) for band, source in self._users.items()),
         ]
         span_s = self._times_s.high - self._times_s.low
         over = f" over {span_s:.4g} s" if span_s > 0 else ""
@@ -69,10 +70,12 @@ class Summary:
             lines.append(
                 f"{'degrees':<{width}} {'angle':>8} {'spread':>7} {self._unit + 's':>7} trusted"
             )
-            lines += [f"{name:<{width}} {self._row(own)}" for name, own in rows]
+            lines += [f"{name:<{width}} {self._row(source)}" for name, source in rows]
         if not lasting:
             lines.append("No lasting target.")
-        if brief := self._trails.detections - sum(own.angles_deg.count for own in lasting):
+        if brief := self._tracklets.detections - sum(
+            tracklet.angles_deg.count for tracklet in lasting
+        ):
             lines.append(f"{_count(brief, 'detection')} did not last.")
         lines += [
             f"warning {code}: {_count(count, self._unit)}"

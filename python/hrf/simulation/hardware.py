@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import HrfError
-from ..station.geometry import LIGHT_SPEED_MPS, centred, direction_in_space, steerer, steering
+from ..station.geometry import LIGHT_SPEED_MPS, centred, direction_in_space, steering
+from ..station.response import steerer
 from ..station.station import Band, Station
 from .propagation import Path
 from .scene import Interferer, Scene
@@ -67,14 +68,14 @@ class Hardware:
     def _couple(self, nearest_db: float) -> Complexes:
         places_m = centred(self._station.places_m)
         apart_m = np.linalg.norm(places_m[:, None] - places_m, axis=2)
-        turns = np.exp(-2j * np.pi * apart_m * self._station.carrier_hz / LIGHT_SPEED_MPS)
+        phasors = np.exp(-2j * np.pi * apart_m * self._station.carrier_hz / LIGHT_SPEED_MPS)
         np.fill_diagonal(apart_m, np.inf)
-        return np.eye(len(places_m)) + 10 ** (nearest_db / 20) * apart_m.min() / apart_m * turns
+        return np.eye(len(places_m)) + 10 ** (nearest_db / 20) * apart_m.min() / apart_m * phasors
 
     def _channels_of(self, band: Band) -> Complexes:
         cycles = np.outer(self._delay_samples, band.subcarriers)
-        turns = np.exp(-2j * np.pi * cycles / self._station.require_grid()[0].fft_size)
-        return (self._gains[:, None] * turns)[:, None, :]
+        phasors = np.exp(-2j * np.pi * cycles / self._station.require_grid()[0].fft_size)
+        return (self._gains[:, None] * phasors)[:, None, :]
 
     def responses(
         self, band: Band, sources: Sequence[Path | Interferer], rng: np.random.Generator
@@ -83,7 +84,8 @@ class Hardware:
         station, faults = self._station, self._faults
         frequencies_hz = self._frequencies_hz[band.name]
         places = [
-            (own.angle_deg, own.elevation_deg, getattr(own, "range_m", math.inf)) for own in sources
+            (source.angle_deg, source.elevation_deg, getattr(source, "range_m", math.inf))
+            for source in sources
         ]
         angles_deg, up_deg, range_m = np.array(places, float).reshape(-1, 3).T[..., None, None]
         if faults.angular_spread_deg:

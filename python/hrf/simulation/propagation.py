@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import HrfError
-from ..station.geometry import LIGHT_SPEED_MPS, Floats, steerer
+from ..station.geometry import LIGHT_SPEED_MPS, Floats
+from ..station.response import steerer
 from ..station.station import Band, Station
 from .scene import Scene, Target, User
 from .walls import Mirror
@@ -29,7 +30,7 @@ class Path:
     index: int | None
     """Its place among the targets and then the uplinks; None if it is no part of the truth."""
     range_m: float = math.inf
-    """Of its last leg, to the array's centre."""
+    """The length of its last leg, to the array's centre."""
     elevation_deg: float = 0.0
 
 
@@ -53,7 +54,7 @@ class Motion:
     def seen_in(self, mirror: Mirror | None) -> "Motion":
         if mirror is None:
             return self
-        return Motion(mirror.image(self.position_m), mirror.turned(self.velocity_mps))
+        return Motion(mirror.image(self.position_m), mirror.reflected(self.velocity_mps))
 
     @cached_property
     def angle_deg(self) -> float:
@@ -164,7 +165,7 @@ class Propagation:
         way: tuple[float, float],
         index: int | None,
     ) -> Path:
-        """`last` is where it seems to come from, and `way` its length and how fast that grows."""
+        """`last` is the path's apparent source, and `way` its length and range rate."""
         (length_m, rate_mps), wavelength_m = way, self._wavelength_m(band)
         return Path(
             last.angle_deg,
@@ -196,7 +197,11 @@ class Propagation:
         index: int | None = None,
         by: tuple[Mirror | None, Mirror | None] = (None, None),
     ) -> Path:
-        """`by` has the walls that it meets on the way out and back."""
+        """A target's echo, by the bistatic radar equation unless an SNR is given.
+
+        `by` has the wall that reflects the outward leg and the return leg, or None for a straight
+        one.
+        """
         user = self.users.get(band.name)
         motion, sender_m = Motion.of(target, time_s), _place_m(user)
         lit, seen = (motion.seen_in(mirror) for mirror in by)
@@ -222,17 +227,18 @@ class Propagation:
             fields = np.atleast_1d(towards @ self.weights)  # one for each stream
             gain *= complex(np.linalg.norm(fields) * np.exp(1j * np.angle(fields[0])))
         if (lapse := self.scene.time_lapse) not in (0, 1):
-            # The phase keeps to the Doppler shift, so that frames still add up.
+            # Under a time lapse the carrier phase must still advance at the true Doppler shift, or
+            # frames would not integrate coherently.
             lit, seen = (Motion.of(target, 0).seen_in(mirror) for mirror in by)
             moved_m = out_m + back_m - lit.range_from(sender_m)[0] - seen.range_and_rate[0]
             gain *= np.exp(2j * np.pi * moved_m * (1 - 1 / lapse) / self._wavelength_m(band))
             seen = motion.seen_in(by[1])
         if time_s:
-            # Steering counts its phase from the positions' origin. As a direction turns, that
-            # phase would drift at the array's centre, and add to the Doppler shift.
+            # Steering vectors are referred to the origin, not the array's centre. Remove the phase
+            # that a changing direction adds at the centre, which would bias the Doppler shift.
             is_steered = not user, not self.scene.impairments.near_field  # out, and back
             for mirror in itertools.compress(by, is_steered):
-                now, first = (own.seen_in(mirror) for own in (motion, Motion.of(target, 0)))
+                now, first = (state.seen_in(mirror) for state in (motion, Motion.of(target, 0)))
                 drift_m = self._centre_m @ (now.direction - first.direction)
                 gain *= cmath.exp(-2j * math.pi * drift_m / self._wavelength_m(band))
         way = out_m + back_m, out_mps + back_mps
@@ -247,21 +253,27 @@ class Propagation:
 
     def paths(self, band: Band, time_s: float) -> list[Path]:
         user = self.users.get(band.name)
-        scatterers = [*enumerate(self.scene.targets), *((None, own) for own in self.scene.clutter)]
+        scatterers = [
+            *enumerate(self.scene.targets),
+            *((None, scatterer) for scatterer in self.scene.clutter),
+        ]
         echoes = [
-            self.echo(band, own, time_s, index) for index, own in scatterers if self.sees(band, own)
+            self.echo(band, scatterer, time_s, index)
+            for index, scatterer in scatterers
+            if self.sees(band, scatterer)
         ]
         return [self._direct(band, user), *echoes] if user else echoes
 
     def mirrored_paths(self, band: Band, time_s: float) -> list[Path]:
+        """Specular multipath from the walls, by the image method."""
         user, paths = self.users.get(band.name), []
         ends_m = _place_m(user), np.zeros(3)
         for mirror in self._mirrors:
             if user and mirror.joins(*ends_m):
                 paths.append(self._direct(band, user, mirror))
-            for target in (own for own in self.scene.targets if self.sees(band, own)):
+            for target in (each for each in self.scene.targets if self.sees(band, each)):
                 place_m = Motion.of(target, time_s).position_m
-                out, back = ([None] + [mirror] * mirror.joins(own, place_m) for own in ends_m)
+                out, back = ([None] + [mirror] * mirror.joins(end_m, place_m) for end_m in ends_m)
                 ways = itertools.product(out, back)
                 paths += [self.echo(band, target, time_s, by=by) for by in ways if any(by)]
         return paths

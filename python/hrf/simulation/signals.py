@@ -26,7 +26,7 @@ class Arrival:
     """(symbol, subcarrier)."""
     delay_s: float = 0.0
     sender: User | None = None
-    """Whose clock it is on; None for the station's."""
+    """The user whose timing and frequency offsets apply; None for the station."""
     index: int | None = None
 
 
@@ -47,13 +47,18 @@ class Signals:
             find_band(name, "band_noise_db"): db
             for name, db in scene.impairments.band_noise_db.items()
         }
-        self._interferers = [(find_band(own.band, "interferer"), own) for own in scene.interferers]
+        self._interferers = [
+            (find_band(interferer.band, "interferer"), interferer)
+            for interferer in scene.interferers
+        ]
         lengths = np.array(self.ofdm.cp_lengths) + self.ofdm.fft_size
         self.symbol_starts = np.concatenate([[0], np.cumsum(lengths)])
         times_s = np.concatenate([[0], self.ofdm.symbol_ends_s(self.rate_hz)])
         self._wall_points = scattering_points(scene, rng)
         self.pilots = {band.name: band_pilots(band) for band in station.bands}
-        self._band_times_s = {own.name: times_s[list(own.symbols), None] for own in station.bands}
+        self._band_times_s = {
+            band.name: times_s[list(band.symbols), None] for band in station.bands
+        }
         self._diffuse: dict[str, Complexes] = {}
         if scene.walls and scene.sources != "physical":
             raise HrfError(f'{scene.source}: wall: needs sources = "physical"')
@@ -79,9 +84,13 @@ class Signals:
             symbols[row] = np.exp(1j * np.angle(spectrum[list(band.subcarriers)]))
         return symbols
 
+    def _doppler_phasors(self, band: Band, path: Path) -> Complexes:
+        """(symbol, 1): exp(j 2 pi f_D t) at the start of each of the band's symbols."""
+        return np.exp(2j * np.pi * path.doppler_hz * self._band_times_s[band.name])
+
     def _gains(self, band: Band, path: Path) -> Complexes:
-        """(symbol, 1): a path's amplitude as its Doppler shift turns it."""
-        return path.amplitude * np.exp(2j * np.pi * path.doppler_hz * self._band_times_s[band.name])
+        """(symbol, 1): a path's complex gain in each symbol."""
+        return path.amplitude * self._doppler_phasors(band, path)
 
     def _carried(
         self, band: Band, path: Path, sent: Complexes, rng: np.random.Generator
@@ -94,18 +103,17 @@ class Signals:
     def _channel(self, band: Band, paths: list[Path], rng: np.random.Generator) -> Complexes:
         """Many paths as one response, with their delays as phase slopes."""
         offsets_hz = np.array(band.subcarriers) * self.rate_hz / self.ofdm.fft_size
-        times_s = self._band_times_s[band.name]
-        total = np.zeros((self.station.elements, len(times_s), len(offsets_hz)), np.complex64)
+        total = np.zeros((self.station.elements, len(band.symbols), len(offsets_hz)), np.complex64)
         for path in paths:
             slope = path.amplitude * np.exp(-2j * np.pi * offsets_hz * path.delay_s)
             response = self.hardware.responses(band, [path], rng)[0] * slope
-            turns = np.exp(2j * np.pi * path.doppler_hz * times_s)
-            total += response.astype(np.complex64) * turns.astype(np.complex64)
+            phasors = self._doppler_phasors(band, path)
+            total += response.astype(np.complex64) * phasors.astype(np.complex64)
         return total
 
     def _by_walls(self, band: Band, time_s: float, rng: np.random.Generator) -> Complexes:
         if (diffuse := self._diffuse.get(band.name)) is None:
-            paths = [self.propagation.echo(band, own, 0) for own in self._wall_points]
+            paths = [self.propagation.echo(band, point, 0) for point in self._wall_points]
             diffuse = self._diffuse[band.name] = self._channel(
                 band, paths, np.random.default_rng(0)
             )
@@ -130,10 +138,10 @@ class Signals:
         leakage_db = self.scene.impairments.leakage_db
         if leakage_db is not None and not band.uplink:
             found.append(Arrival(self.hardware.leakage(band), 10 ** (leakage_db / 20) * sent))
-        for own_band, own in self._interferers:
-            if own_band is band:
-                waveform = 10 ** (own.snr_db / 20) * gaussian(rng, *sent.shape)
-                found.append(Arrival(self.hardware.responses(band, [own], rng)[0], waveform))
+        for jammed_band, interferer in self._interferers:
+            if jammed_band is band:
+                waveform = 10 ** (interferer.snr_db / 20) * gaussian(rng, *sent.shape)
+                found.append(Arrival(self.hardware.responses(band, [interferer], rng)[0], waveform))
         if extra := max(10 ** (self._raised_db.get(band, 0) / 10) - 1, 0):
             noise = self.hardware.noise(rng, *sent.shape)
             found.append(Arrival(noise, np.full(sent.shape, extra**0.5)))
@@ -146,8 +154,8 @@ class Signals:
         paths = self.propagation.paths(uplink, time_s)
         sender = User(downlink.name, 0, frequency_offset_hz=-user.frequency_offset_hz)
         return [
-            Arrival(flat, sent * self._gains(downlink, own), own.delay_s, sender)
-            for own in paths + self.propagation.mirrored_paths(uplink, time_s)
+            Arrival(flat, sent * self._gains(downlink, path), path.delay_s, sender)
+            for path in paths + self.propagation.mirrored_paths(uplink, time_s)
         ]
 
     def delayed(self, band: Band, arrival: Arrival) -> Complexes:

@@ -4,16 +4,18 @@
 import json
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import HrfError, naming_arguments
 from ..files import PathLike, read_format, replacing
-from .station import Band, Station
+from .protocols import BandView, StationView
 
 _FORMAT = "gr-hrf background"
 _Matrices = NDArray[np.complex128]
+_Station = TypeVar("_Station", bound=StationView)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,11 +44,13 @@ class Background:
         with replacing(Path(path), overwrite) as partial:
             partial.write_text(json.dumps({**header, "frames": self.frames, "bands": bands}) + "\n")
 
-    def _parts(self, station: Station, band: Band) -> _Matrices:
+    def _parts(self, station: StationView, band: BandView) -> _Matrices:
         again = f"learn it again with {station.source}"
         if abs(self.carrier_hz / station.carrier_hz - 1) > 1e-6:
             raise HrfError(f"{self.source}: carrier_hz: it is for {self.carrier_hz:g} Hz; {again}")
-        name = next((own for own in self.covariances if own.casefold() == band.name.casefold()), "")
+        name = next(
+            (stored for stored in self.covariances if stored.casefold() == band.name.casefold()), ""
+        )
         is_implied = station.ofdm is not None and station.ofdm.is_implied
         if not name or (self.subcarriers[name] != band.subcarriers and not is_implied):
             raise HrfError(f"{self.source}: it lacks band {band.name}'s subcarriers; {again}")
@@ -57,22 +61,23 @@ class Background:
             )
         return parts
 
-    def for_subbands(self, station: Station, band: Band) -> _Matrices:
+    def for_subbands(self, station: StationView, band: BandView) -> _Matrices:
         """One covariance for each of the band's sub-bands."""
         parts = self._parts(station, band)
-        sizes = [len(own) for own in station.subbands_hz(band)]
+        sizes = [len(subband) for subband in station.subbands_hz(band)]
         columns = np.array_split(np.arange(sum(sizes)), len(parts))
-        part_of = np.repeat(np.arange(len(parts)), [len(own) for own in columns])
+        part_of = np.repeat(np.arange(len(parts)), [len(group) for group in columns])
         if sum(sizes) < len(parts):
             return parts.mean(axis=0, keepdims=True)
         return np.array(
-            [parts[own].mean(axis=0) for own in np.split(part_of, np.cumsum(sizes)[:-1])]
+            [parts[members].mean(axis=0) for members in np.split(part_of, np.cumsum(sizes)[:-1])]
         )
 
-    def applied_to(self, station: Station) -> Station:
-        """On one subcarrier, all that is static arrives as one path, and costs one null.
+    def applied_to(self, station: _Station) -> _Station:
+        """A copy of the station with this background, and each band with clutter in sub-bands.
 
-        So a band with clutter is split finely, and one with only leakage stays whole.
+        On one subcarrier, all static clutter is coherent: it has rank one, and one null removes it.
+        Leakage alone has rank one across the whole band, which can then stay whole.
         """
         bands = []
         for band in station.bands:

@@ -3,22 +3,21 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import HrfError, suggest
-from .geometry import LIGHT_SPEED_MPS, Floats, centred, is_uniform_line, steering
+from .background import Background
+from .calibration import Calibration
+from .geometry import LIGHT_SPEED_MPS, Floats, centred, is_uniform_line
+from .response import Response, steerer
 from .usrp_settings import UsrpSettings
 
-if TYPE_CHECKING:
-    from .background import Background
-    from .calibration import Calibration
-    from .response import Response
-
-# The rms phase, across the array, by which a sub-band may stray from its steering vector.
-_MAX_SMEAR_RAD = 0.004
+# The beam squint allowed in one sub-band: the rms phase error across the array from using one
+# steering vector for all its subcarriers.
+_MAX_BEAM_SQUINT_RAD = 0.004
 _MAX_SUBBANDS = 64
 _MAX_TOTAL_SUBBANDS = 512
 _PLAIN_FFT_SIZE, _PLAIN_SYMBOLS = 256, 16
@@ -38,7 +37,7 @@ class Band:
     pilots: bytes | None = field(default=None, repr=False)
     """(symbol, subcarrier) complex64 values from a file."""
     carrier_hz: float | None = None
-    """If it is not the radio's."""
+    """None for the radio's carrier."""
     modulation: str | None = None
     """Of its data, if it carries any."""
     pilot_symbols: tuple[int, ...] = ()
@@ -63,7 +62,7 @@ class Ofdm:
     is_implied: bool = False
     """The station has no [ofdm], and this only cuts the samples into frames."""
     symbol_period_s: float | None = None
-    """Where the symbols were not sent back to back, as the samples have them."""
+    """The symbol repetition interval, if the recording leaves out pauses between symbols."""
 
     def symbol_ends_s(self, rate_hz: float) -> Floats:
         """From the frame's start."""
@@ -73,7 +72,7 @@ class Ofdm:
 
     @property
     def is_at_rest(self) -> bool:
-        """The station keeps the timing itself, and expects no frequency offset."""
+        """Whether the timing is fixed, and the station states no carrier frequency offset (CFO)."""
         return self.start_sample is not None and self.max_frequency_offset_hz is None
 
     @property
@@ -82,8 +81,10 @@ class Ofdm:
 
     @property
     def period_symbols(self) -> int:
-        """After which the prefixes' lengths repeat."""
-        others = [n for n, own in enumerate(self.cp_lengths) if n and own == self.cp_lengths[0]]
+        """The number of symbols after which the cyclic prefix lengths repeat."""
+        others = [
+            n for n, length in enumerate(self.cp_lengths) if n and length == self.cp_lengths[0]
+        ]
         return others[0] if others else self.symbols_per_frame
 
     @property
@@ -112,14 +113,14 @@ class Station:
     bands: tuple[Band, ...]
     usrp: UsrpSettings | None = None
     calibrate_from: str | None = None
-    calibration: "Calibration | None" = None
-    background: "Background | None" = None
+    calibration: Calibration | None = None
+    background: Background | None = None
     keep_dc: bool = False
     heights_m: tuple[float, ...] = ()
     """Each element's z, unless all are 0."""
     elevation_range_deg: tuple[float, float] | None = None
     heading_deg: float | None = None
-    responses: tuple["Response", ...] = ()
+    responses: tuple[Response, ...] = ()
     """As the station file names them, for one carrier each."""
 
     @property
@@ -138,15 +139,15 @@ class Station:
     def carriers_hz(self) -> tuple[float, ...]:
         """Those in use: the radio's first, and then as the bands name them."""
         used = dict.fromkeys(map(self.carrier_of, self.bands))
-        return tuple(sorted(used, key=lambda own: own != self.carrier_hz))
+        return tuple(sorted(used, key=lambda each_hz: each_hz != self.carrier_hz))
 
     @property
     def channels(self) -> int:
-        """Of IQ: one for each element, on each carrier in turn."""
+        """The number of IQ streams: one for each element on each carrier, grouped by carrier."""
         return self.elements * len(self.carriers_hz)
 
     def tuning_hz(self, carrier_hz: float) -> float:
-        """A converter shifts every carrier alike."""
+        """The radio's tuning for a carrier, which differs behind a frequency converter."""
         return self.tuned_hz + (carrier_hz - self.carrier_hz)
 
     @property
@@ -155,12 +156,12 @@ class Station:
         return min(self.bands, key=lambda band: band.uplink)
 
     def on_carrier(self, carrier_hz: float) -> "Station":
-        """Of that carrier's bands and channels alone."""
+        """A copy with only that carrier's bands and channels."""
         first = self.carriers_hz.index(carrier_hz) * self.elements
         bands = [
-            replace(own, carrier_hz=None)
-            for own in self.bands
-            if self.carrier_of(own) == carrier_hz
+            replace(band, carrier_hz=None)
+            for band in self.bands
+            if self.carrier_of(band) == carrier_hz
         ]
         return replace(
             self,
@@ -172,27 +173,26 @@ class Station:
         )
 
     @property
-    def responses_in_use(self) -> tuple["Response", ...]:
-        """A sweep's takes the place of the station's own."""
+    def responses_in_use(self) -> tuple[Response, ...]:
+        """The measured array responses. A calibration sweep's overrides the station file's."""
         parts = self.calibration.parts if self.calibration else ()
-        learned = {own.carrier_hz: own.response for own in parts if own.response}
+        learned = {part.carrier_hz: part.response for part in parts if part.response}
         return (
             *learned.values(),
-            *(own for own in self.responses if own.carrier_hz not in learned),
+            *(response for response in self.responses if response.carrier_hz not in learned),
         )
 
     @property
     def is_uniform_line(self) -> bool:
-        """With the ideal response."""
+        """Whether it is a uniform linear array (ULA) with no measured response."""
         return is_uniform_line(self.places_m) and not self.responses_in_use
 
     def steering(
         self, frequency_hz: ArrayLike, angle_deg: ArrayLike, elevation_deg: ArrayLike = 0
     ) -> NDArray[np.complex128]:
         """The array's response, shaped (..., element), with an rms of 1."""
-        return steering(
-            self.places_m, frequency_hz, angle_deg, elevation_deg, self.responses_in_use
-        )
+        steer = steerer(self.places_m, self.responses_in_use)
+        return steer(frequency_hz, angle_deg, elevation_deg)
 
     @property
     def uplinks(self) -> tuple[Band, ...]:
@@ -200,7 +200,7 @@ class Station:
 
     @property
     def spacing_hz(self) -> float | None:
-        """Between subcarriers."""
+        """The subcarrier spacing."""
         if self.ofdm is None or self.sample_rate_hz is None:
             return None
         return self.sample_rate_hz / self.ofdm.fft_size
@@ -256,18 +256,18 @@ class Station:
         self, values: NDArray[Any], offsets_hz: ArrayLike, carrier_hz: float
     ) -> NDArray[Any]:
         """(..., element, offset) values, without the channels' responses at those offsets."""
-        own = self.calibration and self.calibration.at(carrier_hz)
-        return values * own.corrections(offsets_hz) if own else values
+        calibration = self.calibration and self.calibration.at(carrier_hz)
+        return values * calibration.corrections(offsets_hz) if calibration else values
 
     @property
     def round_trip_s(self) -> float:
         """The radio's delay from transmitter to receiver, as calibrated."""
-        own = self.calibration and self.calibration.at(self.carrier_of(self.main_band))
-        return (own and own.round_trip_s) or 0
+        calibration = self.calibration and self.calibration.at(self.carrier_of(self.main_band))
+        return (calibration and calibration.round_trip_s) or 0
 
     @property
     def window_delay_samples(self) -> int:
-        """The whole samples of that delay, by which a fixed frame is received late."""
+        """The round trip in whole samples, by which a fixed FFT window is delayed."""
         if self.ofdm is None or self.ofdm.start_sample is None:
             return 0
         return max(math.floor(self.round_trip_s * (self.sample_rate_hz or 0)), 0)
@@ -300,6 +300,7 @@ class Station:
         )
 
     def subbands_needed(self, band: Band) -> int:
+        """The fewest sub-bands that keep beam squint in its limit, if the snapshots allow."""
         frequencies_hz = self.steering_frequencies_hz(self.used_subcarriers(band) or (0,), band)
         radius_m = math.sqrt(np.mean(np.sum(centred(self.places_m) ** 2, axis=1)))
         snapshots = len(frequencies_hz) * len(band.symbols)
@@ -307,7 +308,7 @@ class Station:
         most = max(min(most, len(frequencies_hz), snapshots // (4 * self.elements)), 1)
         for count in range(1, most):
             spread_hz = max(np.std(part) for part in np.array_split(frequencies_hz, count))
-            if 2 * math.pi * radius_m * spread_hz / LIGHT_SPEED_MPS <= _MAX_SMEAR_RAD:
+            if 2 * math.pi * radius_m * spread_hz / LIGHT_SPEED_MPS <= _MAX_BEAM_SQUINT_RAD:
                 return count
         return most
 

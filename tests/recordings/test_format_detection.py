@@ -76,7 +76,7 @@ KINDS = st.sampled_from(["ofdm", "repeated", "bursts", "tone", "narrow"])
     level_db=st.integers(-36, -3),
     datatype=st.sampled_from(list(DTYPES)),
 )
-def test_a_file_that_is_read_rightly_is_never_doubted(
+def test_a_file_that_is_read_rightly_is_never_flagged_as_uncertain(
     tmp_path_factory, seed, kind, elements, snr_db, level_db, datatype
 ):
     rng, path = np.random.default_rng(seed), tmp_path_factory.getbasetemp() / "right"
@@ -128,7 +128,7 @@ def test_misread_samples_are_untrusted_and_calibrate_nothing(tmp_path, rng):
         with pytest.raises(hrf.HrfError, match="but like cf32"):
             hrf.calibrate(station_data(4), path, datatype="sc16")
     assert results and all(
-        "misread-input" in own.warning_codes and not own.trusted for own in results
+        "misread-input" in result.warning_codes and not result.trusted for result in results
     )
 
 
@@ -139,7 +139,9 @@ def test_misread_samples_are_untrusted_and_calibrate_nothing(tmp_path, rng):
     elements=st.sampled_from([2, 4, 5, 8]),
     snr_db=st.integers(-3, 60),
 )
-def test_a_planar_file_is_read_rightly_or_doubted(tmp_path_factory, seed, kind, elements, snr_db):
+def test_a_planar_file_is_read_rightly_or_flagged_as_uncertain(
+    tmp_path_factory, seed, kind, elements, snr_db
+):
     rng, path = np.random.default_rng(seed), tmp_path_factory.getbasetemp() / "planar.cf32"
     write(path, received(rng, kind, elements, snr_db=snr_db), planar=True)
     with warnings.catch_warnings(record=True) as caught:
@@ -147,7 +149,7 @@ def test_a_planar_file_is_read_rightly_or_doubted(tmp_path_factory, seed, kind, 
         results = list(hrf.replay(without_grid(elements), path))
     for result in results:
         if result.trusted and result.targets:
-            strongest = max(result.targets, key=lambda own: own.snr_db)
+            strongest = max(result.targets, key=lambda target: target.snr_db)
             assert abs(strongest.angle_deg - 25) < 5 * strongest.std_deg
     if kind == "ofdm":
         assert "read as --layout planar" in str(caught[0].message)
