@@ -1,4 +1,6 @@
-file(GLOB stream_sources CONFIGURE_DEPENDS kernels/stream/*.cc)
+# The folders that work on every sample keep the build type's full optimisation.
+file(GLOB stream_sources CONFIGURE_DEPENDS kernels/ofdm/*.cc kernels/covariance/*.cc
+    kernels/sync/*.cc kernels/impairments/*.cc kernels/stream/*.cc)
 file(GLOB_RECURSE estimation_sources CONFIGURE_DEPENDS kernels/*.cc)
 list(REMOVE_ITEM estimation_sources ${stream_sources})
 file(GLOB_RECURSE block_sources CONFIGURE_DEPENDS blocks/*.cc)

@@ -6,6 +6,10 @@ from support.files import ROOT
 
 LAYERS = [
     "math",
+    "ofdm",
+    "covariance",
+    "sync",
+    "impairments",
     "stream",
     "array",
     "frame",

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 
+#include "kernels/covariance/accumulator.h"
 #include "kernels/require.h"
-#include "kernels/stream/accumulator.h"
 #include "ports.h"
 #include "tags.h"
 

@@ -4,9 +4,9 @@
 
 #include "blocks/files/sample_window.h"
 #include "blocks/threads/team.h"
+#include "kernels/impairments/clipping.h"
 #include "kernels/require.h"
 #include "kernels/stream/band_covariances.h"
-#include "kernels/stream/clipping.h"
 #include "ports.h"
 #include "tags.h"
 

@@ -2,7 +2,7 @@
 
 #include "iq_block.h"
 
-#include "kernels/stream/clipping.h"
+#include "kernels/impairments/clipping.h"
 #include "ports.h"
 #include "tags.h"
 

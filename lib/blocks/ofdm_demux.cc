@@ -3,7 +3,7 @@
 #include "blocks/files/sample_window.h"
 #include "file_front_end.h"
 #include "iq_block.h"
-#include "kernels/stream/frame_splitter.h"
+#include "kernels/ofdm/frame_splitter.h"
 #include "ports.h"
 #include "tags.h"
 

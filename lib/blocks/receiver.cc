@@ -4,8 +4,8 @@
 #include "file_front_end.h"
 #include "kernels/methods/method_table.h"
 #include "kernels/methods/mode_support.h"
+#include "kernels/ofdm/ofdm_grid.h"
 #include "kernels/require.h"
-#include "kernels/stream/ofdm_grid.h"
 #include "ports.h"
 
 #include <gnuradio/blocks/null_sink.h>

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 
 #include "kernels/math/constants.h"
+#include "kernels/ofdm/modulator.h"
 #include "kernels/require.h"
-#include "kernels/stream/modulator.h"
 #include "ports.h"
 #include "tags.h"
 

@@ -2,7 +2,7 @@
 
 #pragma once
 
-#include "kernels/stream/ofdm_grid.h"
+#include "kernels/ofdm/ofdm_grid.h"
 #include "sample_files.h"
 
 #include <volk/volk_alloc.hh>

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "dwell_plan.h"
-#include "kernels/stream/fft.h"
+#include "kernels/ofdm/fft.h"
 
 namespace gr::hrf
 {

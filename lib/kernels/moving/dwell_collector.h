@@ -3,8 +3,8 @@
 #pragma once
 
 #include "band_dwell.h"
+#include "kernels/covariance/accumulator.h"
 #include "kernels/pilots/band_symbols.h"
-#include "kernels/stream/accumulator.h"
 
 #include <deque>
 #include <memory>

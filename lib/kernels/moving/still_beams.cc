@@ -6,7 +6,7 @@
 #include "kernels/frame/direct_path.h"
 #include "kernels/math/decompositions.h"
 #include "kernels/math/rows.h"
-#include "kernels/stream/fft.h"
+#include "kernels/ofdm/fft.h"
 
 namespace gr::hrf
 {

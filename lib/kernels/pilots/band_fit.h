@@ -3,7 +3,7 @@
 #pragma once
 
 #include "kernels/array/manifold.h"
-#include "kernels/stream/gram.h"
+#include "kernels/covariance/gram.h"
 #include "pilot_grid.h"
 #include "subcarrier_nulls.h"
 

@@ -2,7 +2,7 @@
 
 #pragma once
 
-#include "kernels/stream/fft.h"
+#include "kernels/ofdm/fft.h"
 #include "pilot_grid.h"
 
 namespace gr::hrf

@@ -2,9 +2,9 @@
 
 #pragma once
 
-#include "accumulator.h"
 #include "frame_reader.h"
-#include "frame_splitter.h"
+#include "kernels/covariance/accumulator.h"
+#include "kernels/ofdm/frame_splitter.h"
 
 #include <deque>
 

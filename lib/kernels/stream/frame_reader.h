@@ -3,11 +3,11 @@
 #pragma once
 
 #include "clock.h"
-#include "frequency_offset.h"
-#include "inspection.h"
-#include "spill_control.h"
-#include "timing.h"
-#include "user_separation.h"
+#include "kernels/impairments/inspection.h"
+#include "kernels/impairments/spill_control.h"
+#include "kernels/impairments/user_separation.h"
+#include "kernels/sync/frequency_offset.h"
+#include "kernels/sync/timing.h"
 
 #include <gnuradio/hrf/covariance_item.h>
 

@@ -2,17 +2,17 @@
 
 #include "bindings.h"
 
+#include "kernels/covariance/accumulator.h"
 #include "kernels/fit/uncertainty.h"
 #include "kernels/methods/engine.h"
 #include "kernels/methods/method_table.h"
 #include "kernels/moving/moving_engine.h"
+#include "kernels/ofdm/arrival_mixer.h"
+#include "kernels/ofdm/modulator.h"
+#include "kernels/ofdm/symbol_fft.h"
 #include "kernels/pilots/map_rows.h"
 #include "kernels/pilots/pilot_engine.h"
 #include "kernels/require.h"
-#include "kernels/stream/accumulator.h"
-#include "kernels/stream/arrival_mixer.h"
-#include "kernels/stream/modulator.h"
-#include "kernels/stream/symbol_fft.h"
 #include "kernels/tracking/assignment.h"
 #include "kernels/tracking/tracker.h"
 

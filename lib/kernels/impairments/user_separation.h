@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "demodulator.h"
+#include "kernels/ofdm/demodulator.h"
 #include "lane.h"
 
 #include <deque>

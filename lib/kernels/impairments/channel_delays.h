@@ -2,8 +2,8 @@
 
 #pragma once
 
-#include "ofdm_grid.h"
-#include "spectra.h"
+#include "kernels/ofdm/ofdm_grid.h"
+#include "kernels/ofdm/spectra.h"
 
 namespace gr::hrf
 {

@@ -3,8 +3,8 @@
 #include "inspection.h"
 
 #include "channel_delays.h"
-#include "frequency_offset.h"
 #include "kernels/assumptions.h"
+#include "kernels/sync/frequency_offset.h"
 
 namespace gr::hrf
 {

@@ -2,8 +2,8 @@
 
 #include "iq_balance.h"
 
-#include "gram.h"
 #include "kernels/assumptions.h"
+#include "kernels/covariance/gram.h"
 #include "kernels/math/decompositions.h"
 
 namespace gr::hrf

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "band_timing.h"
-#include "symbol_fft.h"
+#include "kernels/ofdm/symbol_fft.h"
+#include "kernels/sync/band_timing.h"
 
 namespace gr::hrf
 {

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "fft.h"
-#include "ofdm_grid.h"
+#include "kernels/ofdm/fft.h"
+#include "kernels/ofdm/ofdm_grid.h"
 
 namespace gr::hrf
 {

@@ -2,7 +2,7 @@
 
 #pragma once
 
-#include "ofdm_grid.h"
+#include "kernels/ofdm/ofdm_grid.h"
 
 namespace gr::hrf
 {

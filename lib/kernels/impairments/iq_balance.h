@@ -2,7 +2,7 @@
 
 #pragma once
 
-#include "spectra.h"
+#include "kernels/ofdm/spectra.h"
 
 #include <memory>
 

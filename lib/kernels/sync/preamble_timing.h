@@ -2,7 +2,7 @@
 
 #pragma once
 
-#include "fft.h"
+#include "kernels/ofdm/fft.h"
 #include "prefix_correlation.h"
 #include "timing.h"
 

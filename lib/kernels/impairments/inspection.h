@@ -2,8 +2,8 @@
 
 #pragma once
 
-#include "demodulator.h"
 #include "iq_balance.h"
+#include "kernels/ofdm/demodulator.h"
 
 #include <gnuradio/hrf/covariance_item.h>
 

@@ -2,7 +2,7 @@
 
 #pragma once
 
-#include "demodulator.h"
+#include "kernels/ofdm/demodulator.h"
 
 namespace gr::hrf
 {

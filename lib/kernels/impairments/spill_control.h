@@ -2,8 +2,8 @@
 
 #pragma once
 
-#include "gram.h"
-#include "prefix_correlation.h"
+#include "kernels/covariance/gram.h"
+#include "kernels/sync/prefix_correlation.h"
 
 namespace gr::hrf
 {
