@@ -60,7 +60,7 @@ bool user_separation::is_needed(const sample_view& samples, frame_plan& plan, do
     if (!d_timing) {
         d_timing.emplace(d_grid);
         for (const band_layout& band : d_grid.bands)
-            d_lanes.emplace_back(d_grid, band);
+            d_cancellers.emplace_back(d_grid, band);
     }
     d_clocks = d_timing->measure(samples, plan);
     d_was_needed = d_any_is_out = d_any_is_early = false;
@@ -132,25 +132,25 @@ void user_separation::copy_in(const sample_view& samples, const frame_plan& plan
 bool user_separation::run(const sample_view& samples, frame_plan& plan)
 {
     copy_in(samples, plan);
-    std::vector<lane*> used;
+    std::vector<user_canceller*> used;
     for (std::size_t band = 0; band < d_clocks.size(); ++band)
         if (d_clocks[band])
-            used.emplace_back(&d_lanes[band])->begin(*d_clocks[band], plan, d_span);
-    const auto take = [&](double (lane::*step)(remainder_span&)) {
+            used.emplace_back(&d_cancellers[band])->begin(*d_clocks[band], plan, d_span);
+    const auto take = [&](double (user_canceller::*step)(residual_span&)) {
         double taken = 0;
-        for (lane* own : used)
+        for (user_canceller* own : used)
             taken += (own->*step)(d_span);
         return taken;
     };
     // Until the rest has settled, a fade would learn what the lanes took of one another.
-    bool fits_fades = false;
+    bool fits_crossfades = false;
     for (int sweep = 0; sweep < most_sweeps; ++sweep) {
-        double taken = take(&lane::fit_symbols);
-        taken += sweep > 0 ? take(&lane::fit_drift) : 0;
+        double taken = take(&user_canceller::fit_symbols);
+        taken += sweep > 0 ? take(&user_canceller::fit_drift) : 0;
         const double least =
             settled_share * power_of(d_span.values.data(), d_grid.elements, d_span.size);
-        if ((fits_fades |= !(taken > least) || sweep == most_sweeps / 2))
-            taken += take(&lane::fit_fade);
+        if ((fits_crossfades |= !(taken > least) || sweep == most_sweeps / 2))
+            taken += take(&user_canceller::fit_crossfade);
         if (!(taken > least))
             break;
     }
@@ -175,7 +175,7 @@ bool user_separation::run(const sample_view& samples, frame_plan& plan)
         bands.data());
     for (std::size_t band = 0; band < d_clocks.size(); ++band)
         if (d_clocks[band])
-            d_lanes[band].finish(plan, bands[band]);
+            d_cancellers[band].finish(plan, bands[band]);
     plan.separated = std::move(separated);
     const int spare = margin(d_grid) - d_grid.symbol_start(1);
     return !d_any_is_out ||

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "kernels/ofdm/demodulator.h"
-#include "lane.h"
+#include "user_canceller.h"
 
 #include <deque>
 
@@ -35,8 +35,8 @@ private:
     demodulator& d_demodulator;
     std::optional<band_timing> d_timing;
     std::vector<std::optional<band_clock>> d_clocks; //!< for each band
-    std::deque<lane> d_lanes;                        //!< likewise
-    remainder_span d_span;
+    std::deque<user_canceller> d_cancellers;         //!< likewise
+    residual_span d_span;
     bool d_was_needed = false, d_any_is_out = false, d_any_is_early = false, d_is_complete = true;
     double d_checked_spill = 0;
     int d_frames_unchecked = 0;

@@ -72,8 +72,8 @@ HRF_VECTORISE void scale_by(const cf32* __restrict values, cf32 factor, int coun
 }
 
 //! `shares` has a value for each real and each imaginary part.
-HRF_VECTORISE void fade_into(const cf32* __restrict prefix, const float* __restrict shares,
-                             int count, cf32* __restrict tail)
+HRF_VECTORISE void crossfade_into(const cf32* __restrict prefix, const float* __restrict shares,
+                                  int count, cf32* __restrict tail)
 {
     float* __restrict parts = reinterpret_cast<float*>(tail);
     for (int i = 0; i < 2 * count; ++i)
@@ -153,9 +153,9 @@ void demodulator::prepare(const frame_plan& plan)
     }
     if (plan.taper != int(d_prefix.size())) {
         d_prefix.resize(plan.taper);
-        d_fade.resize(2 * plan.taper);
+        d_crossfade.resize(2 * plan.taper);
         for (int i = 0; i < plan.taper; ++i)
-            d_fade[2 * i] = d_fade[2 * i + 1] =
+            d_crossfade[2 * i] = d_crossfade[2 * i + 1] =
                 std::pow(std::sin(pi / 2 * (i + 0.5) / plan.taper), 2);
     }
 }
@@ -207,7 +207,7 @@ const cf32* demodulator::transform(const sample_view& samples, const frame_plan&
         derotate(prefix, d_dc[channel], &d_turns[size - plan.taper], plan.taper, d_prefix.data());
         prefix = d_prefix.data();
     }
-    fade_into(prefix, d_fade.data(), plan.taper, d_fft.scratch() + size - plan.taper);
+    crossfade_into(prefix, d_crossfade.data(), plan.taper, d_fft.scratch() + size - plan.taper);
     return d_fft.run(d_fft.scratch(), upcoming);
 }
 

@@ -57,7 +57,7 @@ private:
         d_turns; //!< what undoes the frequency offset, a period before a window and in it
     std::vector<cf32> d_prefix, d_dc;
     volk::vector<cf32> d_balanced; //!< a window and its taper, without their IQ image
-    std::vector<float> d_fade;
+    std::vector<float> d_crossfade;
     int d_shift = 0;
     bool d_has_slips = false;
     double d_advance = -1, d_offset_subcarriers = 0;

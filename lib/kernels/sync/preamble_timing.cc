@@ -98,7 +98,7 @@ void preamble_timing::filter_block(const sample_view& samples, std::int64_t firs
     }
 }
 
-bool preamble_timing::fades(const sample_view& samples, std::int64_t start) const
+bool preamble_timing::power_drops(const sample_view& samples, std::int64_t start) const
 {
     // The tail of a burst stands out against the silence after it, as a match would.
     double halves[2] = {};
@@ -146,7 +146,7 @@ std::optional<std::int64_t> preamble_timing::search(const sample_view& samples, 
             nats_over(d_power[lag], lag - 2 * d_length, lag - echoes).value_or(INFINITY) > needed &&
             d_power[lag] >= *std::max_element(d_power.begin() + inside(lag - d_length),
                                               d_power.begin() + inside(lag + d_length)) &&
-            !fades(samples, low + lag))
+            !power_drops(samples, low + lag))
             return low + lag;
     }
     return {};

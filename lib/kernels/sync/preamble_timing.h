@@ -17,7 +17,7 @@ public:
     outcome find(const sample_view& samples) override;
 
 private:
-    bool fades(const sample_view& samples, std::int64_t start) const;
+    bool power_drops(const sample_view& samples, std::int64_t start) const;
     void weigh_bins();
     void filter_block(const sample_view& samples, std::int64_t first, std::int64_t count,
                       double* power);

@@ -8,7 +8,7 @@ namespace gr::hrf
 {
 
 //! What is left of some samples, as the lanes take their signals out of them.
-struct remainder_span {
+struct residual_span {
     cf32* channel(int index) { return &values[index * size]; }
     //! Samples that were never taken stay 0, whatever a lane makes of them.
     void clear_missing();
@@ -26,23 +26,23 @@ struct remainder_span {
  * The spill comes from the steps between symbols. Filters and fractional delays shape those, so
  * the lane learns how one symbol fades into the next.
  */
-class lane
+class user_canceller
 {
 public:
-    lane(const ofdm_grid& grid, const band_layout& band);
+    user_canceller(const ofdm_grid& grid, const band_layout& band);
 
     //! Keeps its boundary and its fade while the clock agrees with them.
-    void begin(const band_clock& clock, const frame_plan& plan, const remainder_span& span);
+    void begin(const band_clock& clock, const frame_plan& plan, const residual_span& span);
     //! Each returns the energy that it took out of the remainder.
-    double fit_symbols(remainder_span& span);
-    double fit_drift(remainder_span& span);
-    double fit_fade(remainder_span& span);
+    double fit_symbols(residual_span& span);
+    double fit_drift(residual_span& span);
+    double fit_crossfade(residual_span& span);
     //! Writes a frame's (symbol, element, subcarrier) values, and follows the boundary's drift.
     void finish(const frame_plan& plan, cf32* out);
 
 private:
-    void reset_fade();
-    void subtract(const cf32* body, int symbol, int channel, remainder_span& span);
+    void reset_crossfade();
+    void subtract(const cf32* body, int symbol, int channel, residual_span& span);
     cf32* edges(int symbol, int channel);
 
     const ofdm_grid& d_grid;
@@ -54,7 +54,7 @@ private:
     int d_offsets_averaged = 0;
     std::int64_t d_first = 0; //!< where its first symbol starts in the span
     int d_symbols = 0, d_symbols_before = 0;
-    std::vector<cf32> d_fade;       //!< the later symbol's share, around a boundary
+    std::vector<cf32> d_crossfade;  //!< the later symbol's share, around a boundary
     std::vector<cf32> d_mean_drift; //!< what this frame adds to it
     std::vector<cf32> d_turns;      //!< its frequency offset, through the span
     std::vector<cf32> d_unturns;    //!< their conjugates

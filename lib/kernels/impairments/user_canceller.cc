@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "lane.h"
+#include "user_canceller.h"
 
 #include "kernels/assumptions.h"
 #include "kernels/math/rows.h"
@@ -14,13 +14,13 @@ namespace
 {
 
 // The other lanes have taken up about half of a fade's error, and give it back later.
-constexpr float overshoot = 1.6f;
+constexpr float over_relaxation = 1.6f;
 // An oscillator holds still for far longer, and more would gain under a decibel.
 constexpr int most_offsets_averaged = 8;
 
 } // namespace
 
-void remainder_span::clear_missing()
+void residual_span::clear_missing()
 {
     for (cf32* own = values.data(); own != values.data() + values.size(); own += size) {
         std::fill(own, own + taken_begin, 0);
@@ -28,19 +28,20 @@ void remainder_span::clear_missing()
     }
 }
 
-lane::lane(const ofdm_grid& grid, const band_layout& band)
+user_canceller::user_canceller(const ofdm_grid& grid, const band_layout& band)
     : d_grid(grid), d_band(band), d_step(grid.symbol_start(1)), d_reach(grid.shortest_cp() / 4),
       d_fft(grid.fft_size), d_waveform(d_step + 2 * d_reach)
 {
 }
 
-void lane::reset_fade()
+void user_canceller::reset_crossfade()
 {
-    d_fade.assign(2 * d_reach, 1);
-    std::fill_n(d_fade.begin(), d_reach, 0);
+    d_crossfade.assign(2 * d_reach, 1);
+    std::fill_n(d_crossfade.begin(), d_reach, 0);
 }
 
-void lane::begin(const band_clock& clock, const frame_plan& plan, const remainder_span& span)
+void user_canceller::begin(const band_clock& clock, const frame_plan& plan,
+                           const residual_span& span)
 {
     const auto from_start = [&](std::int64_t boundary, std::int64_t earliest) {
         return ((boundary - plan.start - earliest) % d_step + d_step) % d_step + earliest;
@@ -54,14 +55,14 @@ void lane::begin(const band_clock& clock, const frame_plan& plan, const remainde
                                        : from_start(*d_boundary, -d_step / 8));
     } else {
         d_boundary = plan.start + from_start(clock.boundary, -d_step / 8);
-        reset_fade();
+        reset_crossfade();
     }
     d_symbols_before = (*d_boundary - d_reach - span.first) / d_step;
     d_first = *d_boundary - span.first - d_symbols_before * d_step;
     d_symbols = (span.size - d_reach - d_first) / d_step;
     d_spectra.assign(std::size_t(d_symbols) * d_grid.elements * d_band.subcarriers.size(), 0);
-    d_mean_drift.assign(d_fade.size(), 0);
-    d_steps.assign(std::size_t(d_symbols + 1) * d_grid.elements * d_fade.size(), 0);
+    d_mean_drift.assign(d_crossfade.size(), 0);
+    d_steps.assign(std::size_t(d_symbols + 1) * d_grid.elements * d_crossfade.size(), 0);
 
     const double change = clock.offset_subcarriers - d_offset_subcarriers;
     const bool is_steady = std::abs(change) < assumed::harmless_offset;
@@ -76,15 +77,15 @@ void lane::begin(const band_clock& clock, const frame_plan& plan, const remainde
         d_unturns[i] = std::conj(d_turns[i] = cf32(turn));
 }
 
-cf32* lane::edges(int symbol, int channel)
+cf32* user_canceller::edges(int symbol, int channel)
 {
-    return &d_steps[(std::size_t(symbol) * d_grid.elements + channel) * d_fade.size()];
+    return &d_steps[(std::size_t(symbol) * d_grid.elements + channel) * d_crossfade.size()];
 }
 
 //! `body` is one period, from the window's start.
-void lane::subtract(const cf32* body, int symbol, int channel, remainder_span& span)
+void user_canceller::subtract(const cf32* body, int symbol, int channel, residual_span& span)
 {
-    const int size = d_grid.fft_size, prefix = d_grid.shortest_cp(), width = d_fade.size();
+    const int size = d_grid.fft_size, prefix = d_grid.shortest_cp(), width = d_crossfade.size();
     std::copy_n(body + size - prefix, prefix, d_waveform.data());
     std::copy_n(body, size, &d_waveform[prefix]);
     std::copy_n(body, width, &d_waveform[d_step]);
@@ -92,15 +93,15 @@ void lane::subtract(const cf32* body, int symbol, int channel, remainder_span& s
     for (int i = 0; i < width; ++i) {
         head[i] += d_waveform[i];
         tail[i] -= d_waveform[d_step + i];
-        d_waveform[i] *= d_fade[i];
-        d_waveform[d_step + i] *= 1.0f - d_fade[i];
+        d_waveform[i] *= d_crossfade[i];
+        d_waveform[d_step + i] *= 1.0f - d_crossfade[i];
     }
     const std::int64_t first = d_first + std::int64_t(symbol) * d_step - d_reach;
     subtract_products(d_waveform.data(), &d_turns[first], d_waveform.size(),
                       span.channel(channel) + first);
 }
 
-double lane::fit_symbols(remainder_span& span)
+double user_canceller::fit_symbols(residual_span& span)
 {
     const int size = d_grid.fft_size;
     std::vector<int> bins, mirrored;
@@ -133,9 +134,9 @@ double lane::fit_symbols(remainder_span& span)
     return energy;
 }
 
-double lane::fit_fade(remainder_span& span)
+double user_canceller::fit_crossfade(residual_span& span)
 {
-    const int width = d_fade.size();
+    const int width = d_crossfade.size();
     const auto each_step = [&](auto visit) {
         for (int symbol = 1; symbol < d_symbols; ++symbol) {
             const std::int64_t first = d_first + std::int64_t(symbol) * d_step - d_reach;
@@ -156,7 +157,7 @@ double lane::fit_fade(remainder_span& span)
     });
     for (int i = 0; i < width; ++i) {
         energy += std::norm(change[i]) / powers[i];
-        d_fade[i] += change[i] *= overshoot / powers[i];
+        d_crossfade[i] += change[i] *= over_relaxation / powers[i];
     }
     each_step([&](const cf32* step, cf32* rest, std::int64_t first) {
         sum_products({step, 0}, {change.data(), 0}, 1, width, turned.data());
@@ -168,13 +169,13 @@ double lane::fit_fade(remainder_span& span)
 
 //! A clock error moves the boundary within a frame, so each gets its own share where the fade is
 //! steepest. The channels tell that from other signals.
-double lane::fit_drift(remainder_span& span)
+double user_canceller::fit_drift(residual_span& span)
 {
-    const int width = d_fade.size(), channels = d_grid.elements;
+    const int width = d_crossfade.size(), channels = d_grid.elements;
     int steepest = 1;
     for (int i = 1; i < width; ++i)
-        if (std::norm(d_fade[i] - d_fade[i - 1]) >
-            std::norm(d_fade[steepest] - d_fade[steepest - 1]))
+        if (std::norm(d_crossfade[i] - d_crossfade[i - 1]) >
+            std::norm(d_crossfade[steepest] - d_crossfade[steepest - 1]))
             steepest = i;
     double energy = 0;
     std::vector<cf32> matches(width);
@@ -203,7 +204,7 @@ double lane::fit_drift(remainder_span& span)
     return energy;
 }
 
-void lane::finish(const frame_plan& plan, cf32* out)
+void user_canceller::finish(const frame_plan& plan, cf32* out)
 {
     const int size = d_grid.fft_size, width = d_band.subcarriers.size();
     // An uplink's delays count from its own boundary, and a downlink's from the frame's start.
@@ -225,17 +226,18 @@ void lane::finish(const frame_plan& plan, cf32* out)
                          out + (row * d_grid.elements + channel) * width);
         }
     }
-    for (std::size_t i = 0; i < d_fade.size(); ++i)
-        d_fade[i] += d_mean_drift[i];
-    const double late = d_reach - std::accumulate(d_fade.begin(), d_fade.end(), cf32{}).real();
+    for (std::size_t i = 0; i < d_crossfade.size(); ++i)
+        d_crossfade[i] += d_mean_drift[i];
+    const double late =
+        d_reach - std::accumulate(d_crossfade.begin(), d_crossfade.end(), cf32{}).real();
     if (!(std::abs(late) < d_reach)) {
         d_boundary.reset();
     } else if (const int slip = std::abs(late) > 1 ? std::lround(late) : 0) {
         *d_boundary += slip;
-        const std::vector<cf32> before = d_fade;
-        reset_fade();
+        const std::vector<cf32> before = d_crossfade;
+        reset_crossfade();
         for (int i = std::max(-slip, 0); i < 2 * d_reach - std::max(slip, 0); ++i)
-            d_fade[i] = before[i + slip];
+            d_crossfade[i] = before[i + slip];
     }
 }
 
