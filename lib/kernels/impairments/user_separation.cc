@@ -15,7 +15,7 @@ namespace
 
 // These bound the work.
 constexpr int most_frames_unchecked = 64, most_sweeps = 24;
-constexpr double spill_rise = 1.5; // which has it look again at once
+constexpr double ici_rise = 1.5; // which has it look again at once
 // Of the remainder, taken out by the last sweep. What is still to come is less again, and only a
 // hundredth of that spills.
 constexpr double settled_share = 0.002;
@@ -47,14 +47,14 @@ bool user_separation::is_out_of_step(const band_clock& clock, std::int64_t start
     return std::abs(from_middle) > prefix / 2.0 + prefix / 16.0;
 }
 
-bool user_separation::is_needed(const sample_view& samples, frame_plan& plan, double spill)
+bool user_separation::is_needed(const sample_view& samples, frame_plan& plan, double ici_energy)
 {
     // One antenna, or one band, shows no spill, so a decided band is timed in every frame.
     if (d_grid.bands[0].is_decided && (d_grid.elements < 2 || d_grid.bands.size() < 2))
-        spill = INFINITY;
-    if (!(spill > 0) || margin(d_grid) == 0 || plan.symbols < d_grid.symbols())
+        ici_energy = INFINITY;
+    if (!(ici_energy > 0) || margin(d_grid) == 0 || plan.symbols < d_grid.symbols())
         return d_was_needed = false;
-    if (!d_was_needed && spill < spill_rise * d_checked_spill &&
+    if (!d_was_needed && ici_energy < ici_rise * d_checked_ici_energy &&
         ++d_frames_unchecked < most_frames_unchecked)
         return false;
     if (!d_timing) {
@@ -92,7 +92,7 @@ bool user_separation::is_needed(const sample_view& samples, frame_plan& plan, do
                 *(downlink_offset = downlink_offset.value_or(
                       d_grid.max_offset_subcarriers > 0 ? clock->offset_subcarriers : 0));
     }
-    d_checked_spill = d_was_needed ? 0 : spill;
+    d_checked_ici_energy = d_was_needed ? 0 : ici_energy;
     d_frames_unchecked = 0;
     if (d_was_needed) // what the prefix showed as common to all bands was some user's
         plan.offset_subcarriers = downlink_offset.value_or(std::round(offsets / count));

@@ -21,7 +21,7 @@ public:
     //! Looks at the frame itself. `spill` is the power by which the prefixes differ from their
     //! copies, or 0. If true, call
     //! run().
-    bool is_needed(const sample_view& samples, frame_plan& plan, double spill);
+    bool is_needed(const sample_view& samples, frame_plan& plan, double ici_energy);
     //! Puts every band's values into the plan. False if a symbol that it had to cancel was cut off.
     bool run(const sample_view& samples, frame_plan& plan);
     //! Whether every band that is out of step has a lane, or fits the window where it now is.
@@ -38,7 +38,7 @@ private:
     std::deque<user_canceller> d_cancellers;         //!< likewise
     residual_span d_span;
     bool d_was_needed = false, d_any_is_out = false, d_any_is_early = false, d_is_complete = true;
-    double d_checked_spill = 0;
+    double d_checked_ici_energy = 0;
     int d_frames_unchecked = 0;
 };
 

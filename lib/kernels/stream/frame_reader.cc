@@ -14,7 +14,7 @@ frame_reader::frame_reader(const ofdm_config& config)
       d_rate_hz(config.sample_rate_hz), d_margin(user_separation::margin(d_grid))
 {
     for (int carrier = 0; carrier < config.carriers; ++carrier)
-        d_tunings.emplace_back(ofdm_grid(config).of_carrier(carrier));
+        d_carriers.emplace_back(ofdm_grid(config).of_carrier(carrier));
     d_main_carrier =
         std::min_element(config.bands.begin(), config.bands.end(), [](auto& a, auto& b) {
             return a.uplink < b.uplink;
@@ -61,7 +61,7 @@ void frame_reader::note_spoilt(std::int64_t first, std::int64_t count, std::uint
     d_spoilt.push_back({first, count, flag});
 }
 
-bool frame_reader::tuning::is_right(double told_hz) const
+bool frame_reader::carrier_state::is_right(double told_hz) const
 {
     return grid.tuned_hz.empty() ||
            std::any_of(grid.tuned_hz.begin(), grid.tuned_hz.end(), [&](double right_hz) {
@@ -71,8 +71,8 @@ bool frame_reader::tuning::is_right(double told_hz) const
 
 void frame_reader::note_frequency(std::int64_t sample, double frequency_hz, int channel)
 {
-    const int carrier = channel / d_tunings[0].grid.elements;
-    tuning& own = d_tunings[carrier];
+    const int carrier = channel / d_carriers[0].grid.elements;
+    carrier_state& own = d_carriers[carrier];
     // Channels may be tuned a fraction of a hertz apart.
     if (!own.frequency_hz && sample == 0)
         own.is_wrong = !own.is_right(frequency_hz);
@@ -98,7 +98,7 @@ void frame_reader::cross_gap()
     d_next.lost_samples += lost;
     d_next.flags |= retuned_hz ? frame_flags::retuned : frame_flags::after_gap;
     if (retuned_hz)
-        d_tunings[carrier].is_wrong = !d_tunings[carrier].is_right(*retuned_hz);
+        d_carriers[carrier].is_wrong = !d_carriers[carrier].is_right(*retuned_hz);
 }
 
 frame_info frame_reader::describe(const frame_plan& plan)
@@ -115,7 +115,7 @@ frame_info frame_reader::describe(const frame_plan& plan)
     info.sample = sample;
     info.seconds = mark.seconds;
     info.fraction_s = mark.fraction_s;
-    for (const tuning& own : d_tunings)
+    for (const carrier_state& own : d_carriers)
         info.flags |= own.is_wrong ? frame_flags::wrong_frequency : 0;
     const auto has_passed = [&](const spoilt_span& span) {
         return sample - span.first >= span.count;
@@ -132,15 +132,15 @@ frame_info frame_reader::describe(const frame_plan& plan)
     return info;
 }
 
-void frame_reader::tuning::complete(const sample_view& samples, frame_plan& plan,
-                                    std::uint32_t& flags)
+void frame_reader::carrier_state::complete(const sample_view& samples, frame_plan& plan,
+                                           std::uint32_t& flags)
 {
     plan.offset_subcarriers = offset.estimate(samples, plan);
-    if (spill.adjust(samples, plan))
+    if (ici.adjust(samples, plan))
         flags |= frame_flags::spilling;
     faults.run(samples, plan, flags);
     needs_separation =
-        users.is_needed(samples, plan, flags & frame_flags::spilling ? spill.difference() : 0);
+        users.is_needed(samples, plan, flags & frame_flags::spilling ? ici.difference() : 0);
     if (users.is_complete())
         flags &= ~frame_flags::unaligned_band;
 }
@@ -152,12 +152,12 @@ frame_reader::frame frame_reader::complete(const sample_view& samples, frame_pla
         plan.late = d_late;
         plan.advance = std::max<int>(plan.advance, d_late > 0 && d_grid.shortest_cp() >= 4);
     }
-    plan.further.assign(d_tunings.size() - 1, frame_plan(plan));
+    plan.further.assign(d_carriers.size() - 1, frame_plan(plan));
     const std::uint32_t shared_flags = d_next.flags;
     std::vector<float> delays_samples;
     d_separates = false;
-    for (std::size_t carrier = 0; carrier < d_tunings.size(); ++carrier) {
-        tuning& own = d_tunings[carrier];
+    for (std::size_t carrier = 0; carrier < d_carriers.size(); ++carrier) {
+        carrier_state& own = d_carriers[carrier];
         std::uint32_t flags = shared_flags;
         own.complete(samples.from_channel(carrier * own.grid.elements),
                      carrier ? plan.further[carrier - 1] : plan, flags);
@@ -188,8 +188,8 @@ std::optional<frame_reader::frame> frame_reader::separate(sample_view samples)
             return {};
         }
         samples.begin = std::max(samples.begin, d_kept_from);
-        for (std::size_t carrier = 0; carrier < d_tunings.size(); ++carrier)
-            if (tuning& own = d_tunings[carrier];
+        for (std::size_t carrier = 0; carrier < d_carriers.size(); ++carrier)
+            if (carrier_state& own = d_carriers[carrier];
                 own.needs_separation &&
                 !own.users.run(samples.from_channel(carrier * own.grid.elements),
                                carrier ? plan.further[carrier - 1] : plan))

@@ -3,8 +3,8 @@
 #pragma once
 
 #include "clock.h"
-#include "kernels/impairments/inspection.h"
-#include "kernels/impairments/spill_control.h"
+#include "kernels/impairments/fault_monitor.h"
+#include "kernels/impairments/ici_taper.h"
 #include "kernels/impairments/user_separation.h"
 #include "kernels/sync/frequency_offset.h"
 #include "kernels/sync/timing.h"
@@ -66,9 +66,9 @@ private:
     };
 
     //! All that each carrier has for itself. They share the frames.
-    struct tuning {
-        explicit tuning(const ofdm_config& config)
-            : grid(config), transform(grid), offset(grid, transform), spill(grid),
+    struct carrier_state {
+        explicit carrier_state(const ofdm_config& config)
+            : grid(config), transform(grid), offset(grid, transform), ici(grid),
               faults(grid, transform), users(grid, transform)
         {
         }
@@ -78,8 +78,8 @@ private:
         const ofdm_grid grid;
         demodulator transform;
         frequency_offset offset;
-        spill_control spill;
-        inspection faults;
+        ici_taper ici;
+        fault_monitor faults;
         user_separation users;
         bool needs_separation = false;      //!< the waiting frame does
         std::optional<double> frequency_hz; //!< the last noted
@@ -93,7 +93,7 @@ private:
     frame_info describe(const frame_plan& plan);
 
     const ofdm_grid d_grid; //!< of all channels
-    std::deque<tuning> d_tunings;
+    std::deque<carrier_state> d_carriers;
     int d_main_carrier; //!< the first downlink's, whose frequency offset is reported
     std::unique_ptr<timing> d_timing;
     double d_rate_hz;

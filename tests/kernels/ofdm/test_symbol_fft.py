@@ -22,7 +22,7 @@ def test_every_size_and_alignment_matches_numpy(rng, lanes):
 
 @pytest.mark.parametrize("lanes", LANES)
 @pytest.mark.parametrize("size", [64, 256, 4096])
-def test_a_strong_subcarrier_spills_130_db_down_at_most(lanes, size):
+def test_a_strong_subcarrier_leaks_130_db_down_at_most(lanes, size):
     for subcarrier in (1, 7, size // 3, size - 5):
         tone = np.exp(2j * np.pi * subcarrier * np.arange(size) / size).astype(np.complex64)
         power = abs(native.symbol_bins(tone, lanes).astype(complex)) ** 2

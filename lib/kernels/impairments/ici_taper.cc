@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 
-#include "spill_control.h"
+#include "ici_taper.h"
 
 #include "kernels/math/complex_lanes.h"
 
@@ -11,7 +11,7 @@ namespace
 
 // Squared. Below it, what spills through a guard of a few subcarriers is lost in the noise.
 constexpr double harmful_correlation = 0.04;
-constexpr double same_spill = 0.3;
+constexpr double ici_tolerance = 0.3;
 constexpr int frames_kept = 15;
 
 //! Writes (element, symbol, sample): each clean end of a prefix, taken from its copy.
@@ -37,7 +37,7 @@ HRF_VECTORISE void subtract_prefixes(const ofdm_grid& grid, const sample_view& s
 
 } // namespace
 
-bool spill_control::bands_spill(const sample_view& samples, const frame_plan& plan)
+bool ici_taper::detects_ici(const sample_view& samples, const frame_plan& plan)
 {
     // A prefix minus its copy is noise, which differs between channels, unless signals remain.
     const int size = d_grid.elements, width = d_grid.probe_width(plan);
@@ -59,7 +59,7 @@ bool spill_control::bands_spill(const sample_view& samples, const frame_plan& pl
     return correlation / pairs > harmful_correlation + (1 + 8 / std::sqrt(pairs)) / count;
 }
 
-double spill_control::difference() const
+double ici_taper::difference() const
 {
     double energy = 0;
     for (std::size_t i = 0; i < d_products.size(); i += d_grid.elements + 1)
@@ -67,15 +67,15 @@ double spill_control::difference() const
     return energy;
 }
 
-bool spill_control::adjust(const sample_view& samples, frame_plan& plan)
+bool ici_taper::adjust(const sample_view& samples, frame_plan& plan)
 {
-    if (!plan.locked || d_grid.bands.size() < 2 || !bands_spill(samples, plan))
+    if (!plan.locked || d_grid.bands.size() < 2 || !detects_ici(samples, plan))
         return false;
     const std::int64_t end = plan.start + d_grid.symbol_start(plan.symbols);
     // The quiet part of the prefix moves only as the paths do, which changes what spills.
     const double energy = difference() / plan.symbols;
     if (plan.fresh || plan.start != d_next_start || --d_frames_to_keep < 0 ||
-        !(std::abs(energy / d_kept_energy - 1) < same_spill)) {
+        !(std::abs(energy / d_kept_energy - 1) < ici_tolerance)) {
         d_correlation.compute(samples, plan.start, end - d_grid.fft_size);
         d_quiet = d_correlation.quiet_advances(plan.start, plan.symbols);
         d_kept_energy = energy;

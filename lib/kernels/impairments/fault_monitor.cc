@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 
-#include "inspection.h"
+#include "fault_monitor.h"
 
 #include "channel_delays.h"
 #include "kernels/assumptions.h"
@@ -33,7 +33,7 @@ std::shared_ptr<const std::vector<int>> whole_slips(const std::vector<float>& de
 
 } // namespace
 
-bool inspection::is_mirrored(const std::vector<double>& log_power) const
+bool fault_monitor::is_mirrored(const std::vector<double>& log_power) const
 {
     std::vector<double> mirror(log_power.size());
     for (int bin = 0; bin < d_grid.fft_size; ++bin)
@@ -47,8 +47,8 @@ bool inspection::is_mirrored(const std::vector<double>& log_power) const
 }
 
 //! In a strong band that is aligned, the later half of a prefix is a copy of the symbol's end.
-bool inspection::has_unaligned_band(const sample_view& samples, const frame_plan& plan,
-                                    std::vector<double> log_power) const
+bool fault_monitor::has_unaligned_band(const sample_view& samples, const frame_plan& plan,
+                                       std::vector<double> log_power) const
 {
     const int size = d_grid.fft_size, width = d_grid.shortest_cp() / 2;
     if (width < 4)
@@ -87,7 +87,7 @@ bool inspection::has_unaligned_band(const sample_view& samples, const frame_plan
 }
 
 //! Whether over a third of the power is DC, and no band holds it.
-bool inspection::has_carrier_tone(const sample_view& samples, const frame_plan& plan) const
+bool fault_monitor::has_carrier_tone(const sample_view& samples, const frame_plan& plan) const
 {
     for (const band_layout& band : d_grid.bands)
         if (std::binary_search(band.subcarriers.begin(), band.subcarriers.end(), 0))
@@ -105,7 +105,7 @@ bool inspection::has_carrier_tone(const sample_view& samples, const frame_plan& 
     return steady > (total - steady) / 2;
 }
 
-void inspection::look(const sample_view& samples, frame_plan plan, bool spilling)
+void fault_monitor::inspect(const sample_view& samples, frame_plan plan, bool has_ici)
 {
     plan.symbols = std::min(plan.symbols, most_symbols);
     spectra seen;
@@ -126,23 +126,23 @@ void inspection::look(const sample_view& samples, frame_plan plan, bool spilling
         d_findings |= frame_flags::mirrored;
     if (!delays_samples.empty())
         d_findings |= frame_flags::late_channels;
-    else if (spilling && has_unaligned_band(samples, plan, log_power))
+    else if (has_ici && has_unaligned_band(samples, plan, log_power))
         d_findings |= frame_flags::unaligned_band;
 }
 
-void inspection::run(const sample_view& samples, frame_plan& plan, std::uint32_t& flags)
+void fault_monitor::run(const sample_view& samples, frame_plan& plan, std::uint32_t& flags)
 {
-    const bool spilling = flags & frame_flags::spilling;
+    const bool has_ici = flags & frame_flags::spilling;
     if (flags & frame_flags::retuned) {
         d_balance.forget();
         d_frames_between = 0;
     }
     // Channels slip where samples are lost.
-    if ((flags & frame_flags::after_gap) || (spilling && !d_was_spilling) || (d_findings & faults))
+    if ((flags & frame_flags::after_gap) || (has_ici && !d_had_ici) || (d_findings & faults))
         d_frames_between = std::min(d_frames_between, most_after_a_change);
     if (++d_frames_since > d_frames_between && plan.locked && plan.symbols >= fewest_symbols) {
-        look(samples, plan, spilling);
-        d_was_spilling = spilling;
+        inspect(samples, plan, has_ici);
+        d_had_ici = has_ici;
         d_frames_since = 0;
         d_frames_between = std::min(4 * d_frames_between + 3, most_frames_between);
     }

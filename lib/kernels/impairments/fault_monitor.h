@@ -15,10 +15,10 @@ namespace gr::hrf
  * and unaligned users. They change seldom, so it looks at ever fewer frames, and a finding stands
  * until the next look.
  */
-class inspection
+class fault_monitor
 {
 public:
-    inspection(const ofdm_grid& grid, demodulator& transform)
+    fault_monitor(const ofdm_grid& grid, demodulator& transform)
         : d_grid(grid), d_demodulator(transform)
     {
     }
@@ -29,7 +29,7 @@ public:
     std::vector<float> delays_samples; //!< see channel_delays()
 
 private:
-    void look(const sample_view& samples, frame_plan plan, bool spilling);
+    void inspect(const sample_view& samples, frame_plan plan, bool has_ici);
     bool has_carrier_tone(const sample_view& samples, const frame_plan& plan) const;
     bool is_mirrored(const std::vector<double>& log_power) const;
     bool has_unaligned_band(const sample_view& samples, const frame_plan& plan,
@@ -40,7 +40,7 @@ private:
     iq_balance d_balance;
     std::shared_ptr<const std::vector<int>> d_slips;
     std::uint32_t d_findings = 0;
-    bool d_was_spilling = false, d_has_tone = false;
+    bool d_had_ici = false, d_has_tone = false;
     int d_frames_between = 0, d_frames_since = 0, d_frames_until_tone = 0;
 };
 

@@ -13,10 +13,10 @@ namespace gr::hrf
  * and then tapers the FFT window over the clean part of the prefix, which makes the spill
  * fall off within a few subcarriers.
  */
-class spill_control
+class ici_taper
 {
 public:
-    explicit spill_control(const ofdm_grid& grid)
+    explicit ici_taper(const ofdm_grid& grid)
         : d_grid(grid), d_correlation(grid), d_gram(grid.elements)
     {
     }
@@ -27,7 +27,7 @@ public:
     double difference() const;
 
 private:
-    bool bands_spill(const sample_view& samples, const frame_plan& plan);
+    bool detects_ici(const sample_view& samples, const frame_plan& plan);
 
     const ofdm_grid& d_grid;
     prefix_correlation d_correlation;
