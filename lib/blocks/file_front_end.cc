@@ -3,7 +3,7 @@
 #include "file_front_end.h"
 
 #include "blocks/files/sample_window.h"
-#include "blocks/threads/team.h"
+#include "blocks/threads/thread_pool.h"
 #include "kernels/impairments/clipping.h"
 #include "kernels/require.h"
 #include "kernels/stream/band_covariances.h"
@@ -52,20 +52,20 @@ public:
           d_grid(grid), d_files(files),
           d_stretch_frames(std::max<std::int64_t>(stretch_bytes / frame_bytes(grid), 1)),
           d_reader(grid), d_tags(tags.begin(), tags.end()),
-          d_team(std::min<std::int64_t>(frames_bytes / frame_bytes(grid), most_readers),
-                 {[this](int member, int) { return claim(d_windows[member]); },
-                  [this](int member, int) { fetch(d_windows[member]); },
-                  [this](int member, int job) { find_frames(d_windows[member], d_stretches[job]); },
-                  [this](int member, int job) { transform(member, d_stretches[job]); }}),
-          d_covariances(d_grid, window, d_team.size()),
+          d_pool(std::min<std::int64_t>(frames_bytes / frame_bytes(grid), most_readers),
+                 {[this](int worker, int) { return claim(d_windows[worker]); },
+                  [this](int worker, int) { fetch(d_windows[worker]); },
+                  [this](int worker, int job) { find_frames(d_windows[worker], d_stretches[job]); },
+                  [this](int worker, int job) { transform(worker, d_stretches[job]); }}),
+          d_covariances(d_grid, window, d_pool.size()),
           d_stretches(
               std::clamp<std::int64_t>(waiting_bytes / (d_stretch_frames * item_bytes(grid)),
-                                       d_team.size(), stretches_a_call * d_team.size()))
+                                       d_pool.size(), stretches_a_call * d_pool.size()))
     {
         require(d_files.channels() == grid.channels(), "the files hold ", d_files.channels(),
                 " channels, not ", grid.channels());
         d_files.map();
-        for (int member = 0; member < d_team.size(); ++member)
+        for (int worker = 0; worker < d_pool.size(); ++worker)
             d_windows.emplace_back(d_files);
         // With room for two calls, this block works on one while the next block takes the other.
         size_output_buffers(*this, 2 * d_stretches.size() * d_stretch_frames);
@@ -73,7 +73,7 @@ public:
 
     bool stop() override
     {
-        d_team.dismiss();
+        d_pool.join();
         return true;
     }
 
@@ -86,7 +86,7 @@ public:
             while ((produced = emit_waiting(noutput_items, outputs)) == 0) {
                 boost::this_thread::interruption_point();
                 d_next_stretch = d_finished = 0;
-                d_finished = d_team.run(d_stretches.size(), d_team.size() - 1);
+                d_finished = d_pool.run(d_stretches.size(), d_pool.size() - 1);
                 if (d_finished == 0)
                     return WORK_DONE;
             }
@@ -152,16 +152,16 @@ private:
         d_overlap = std::max<std::int64_t>(own.samples.end - d_reader.keep_from(), 0);
     }
 
-    void transform(int member, stretch& own)
+    void transform(int worker, stretch& own)
     {
         // Mapped pages are fetched here for a later stretch, so that nobody's turn waits for them.
         const std::int64_t length = d_stretch_frames * d_grid.frame_samples(),
-                           later = own.samples.end + (d_team.size() - 1) * length;
+                           later = own.samples.end + (d_pool.size() - 1) * length;
         d_files.touch(later, later + length);
         own.sums.resize(own.frames.size());
         for (std::size_t i = 0; i < own.frames.size(); ++i) {
             auto& [info, plan, delays_samples] = own.frames[i];
-            d_covariances.sum(member, own.samples, plan, own.sums[i]);
+            d_covariances.sum(worker, own.samples, plan, own.sums[i]);
             info.clipped_channels = clipped_channels(d_grid, own.samples, plan);
         }
         try {
@@ -206,7 +206,7 @@ private:
     const std::int64_t d_stretch_frames;
     frame_reader d_reader;        //!< for the thread whose turn it is
     std::deque<gr::tag_t> d_tags; //!< likewise
-    team d_team;
+    thread_pool d_pool;
     band_covariances d_covariances;
     std::deque<sample_window> d_windows; //!< one for each member
     std::vector<char*> d_items;

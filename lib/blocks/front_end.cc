@@ -16,16 +16,16 @@ class front_end_impl : public front_end, public iq_block
 public:
     front_end_impl(const ofdm_config& config, const window_config& window)
         : gr::block("hrf_front_end", iq_ports(config.channels()), covariance_ports(config)),
-          iq_block(config, 1), d_covariances(d_grid, window, d_team.size()), d_sums(d_jobs.size())
+          iq_block(config, 1), d_covariances(d_grid, window, d_pool.size()), d_sums(d_jobs.size())
     {
     }
 
 private:
     int items(int, const frame_plan&) const override { return 1; }
 
-    void transform(int member, const job& frame, const sample_view& samples) override
+    void transform(int worker, const job& frame, const sample_view& samples) override
     {
-        d_covariances.sum(member, samples, frame.plan, d_sums[frame.index]);
+        d_covariances.sum(worker, samples, frame.plan, d_sums[frame.index]);
     }
 
     void emit(const job& frame, const std::vector<gr::tag_t>& tags) override

@@ -38,20 +38,20 @@ bool iq_block::start()
 
 bool iq_block::stop()
 {
-    d_team.dismiss();
+    d_pool.join();
     return true;
 }
 
 iq_block::iq_block(const ofdm_config& config, int items_per_frame)
     : d_grid(config), d_reader(std::make_unique<frame_reader>(config)),
       d_jobs(std::max<std::int64_t>(samples_a_call / d_grid.frame_samples(), 1)),
-      d_team(std::min<int>(d_jobs.size(), most_threads),
+      d_pool(std::min<int>(d_jobs.size(), most_threads),
              {[this](int, int index) { return find(d_jobs[index]); },
               {},
               {},
-              [this](int member, int index) {
+              [this](int worker, int index) {
                   job& frame = d_jobs[index];
-                  transform(member, frame, d_samples);
+                  transform(worker, frame, d_samples);
                   frame.info.clipped_channels = clipped_channels(d_grid, d_samples, frame.plan);
               }}),
       d_channels(config.channels()), d_promised(config.bands.size())
@@ -152,7 +152,7 @@ int iq_block::find_and_transform(const sample_view& samples, int noutput_items,
     d_outputs = outputs;
     d_exhausted = false;
     const std::int64_t most_frames = (samples.end - samples.begin) / d_grid.frame_samples();
-    return d_team.run(room, std::min<std::int64_t>(most_frames, room) - 1);
+    return d_pool.run(room, std::min<std::int64_t>(most_frames, room) - 1);
 }
 
 void iq_block::produce_frames(int count)

@@ -2,7 +2,7 @@
 
 #pragma once
 
-#include "blocks/threads/team.h"
+#include "blocks/threads/thread_pool.h"
 #include "fallible.h"
 #include "kernels/stream/frame_reader.h"
 
@@ -32,7 +32,7 @@ protected:
 
     virtual int items(int band, const frame_plan& plan) const = 0;
     //! The part of a frame's work that needs no other frame. Each team member runs it at once.
-    virtual void transform(int member, const job& frame, const sample_view& samples) = 0;
+    virtual void transform(int worker, const job& frame, const sample_view& samples) = 0;
     //! The rest, in order. `tags` are the inputs' up to the frame's end, once for all channels.
     //! The frame's items start at nitems_written().
     virtual void emit(const job& frame, const std::vector<gr::tag_t>& tags) = 0;
@@ -48,7 +48,7 @@ protected:
     std::unique_ptr<frame_reader> d_reader;
     bool d_exhausted = false; //!< the call's samples hold no more frames
     std::vector<job> d_jobs;  //!< of one call
-    team d_team;
+    thread_pool d_pool;
 
 private:
     void read_tags(std::int64_t end);

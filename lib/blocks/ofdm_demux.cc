@@ -28,7 +28,7 @@ class demux : public iq_block
 protected:
     explicit demux(const ofdm_config& config) : iq_block(config, config.cp_lengths.size())
     {
-        for (int member = 0; member < d_team.size(); ++member)
+        for (int worker = 0; worker < d_pool.size(); ++worker)
             d_splitters.emplace_back(d_grid);
     }
 
@@ -39,7 +39,7 @@ private:
         return std::max(d_grid.rows(band, plan), 1);
     }
 
-    void transform(int member, const job& frame, const sample_view& samples) override
+    void transform(int worker, const job& frame, const sample_view& samples) override
     {
         cf32* bands[max_bands];
         for (std::size_t band = 0; band < frame.outputs.size(); ++band) {
@@ -48,7 +48,7 @@ private:
                 std::fill_n(bands[band], d_grid.elements * d_grid.bands[band].subcarriers.size(),
                             cf32{});
         }
-        d_splitters[member].run(samples, frame.plan, bands);
+        d_splitters[worker].run(samples, frame.plan, bands);
     }
 
     void emit(const job& frame, const std::vector<gr::tag_t>& tags) override

@@ -4,7 +4,7 @@
 #include "grid_block.h"
 #include "kernels/pilots/pilot_engine.h"
 #include "moving_estimator.h"
-#include "threads/team.h"
+#include "threads/thread_pool.h"
 
 #include <gnuradio/hrf/pilot_estimator.h>
 
@@ -26,7 +26,7 @@ public:
                                                config.estimator.spectrum_points)),
           grid_block(config, angle_slots, buffered_frames), d_engine(config), d_live(live),
           d_jobs(d_engine.slots()),
-          d_team(d_engine.slots(),
+          d_pool(d_engine.slots(),
                  {[this](int, int index) { return claim(d_jobs[index]); },
                   [this](int, int index) {
                       const job& own = d_jobs[index];
@@ -45,7 +45,7 @@ public:
 
     bool stop() override
     {
-        d_team.dismiss();
+        d_pool.join();
         return grid_block::stop();
     }
 
@@ -65,7 +65,7 @@ public:
         d_inputs = &inputs;
         const int jobs = std::min({room, d_engine.slots(), frames_waiting(available)});
         std::unique_lock lock(d_mutex);
-        const int count = d_team.run(jobs, jobs - 1);
+        const int count = d_pool.run(jobs, jobs - 1);
         lock.unlock();
         for (int index = 0; index < count; ++index) {
             result found = d_engine.finish(d_jobs[index].slot);
@@ -110,7 +110,7 @@ private:
     const gr_vector_int* d_available = nullptr; //!< of the call
     const gr_vector_const_void_star* d_inputs = nullptr;
     std::vector<job> d_jobs;
-    team d_team;
+    thread_pool d_pool;
 };
 
 } // namespace

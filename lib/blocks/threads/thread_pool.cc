@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 
-#include "team.h"
+#include "thread_pool.h"
 
 #include <sched.h>
 
@@ -23,57 +23,57 @@ int usable_cores()
 
 } // namespace
 
-team::team(int most_members, steps work)
-    : d_size(std::max(std::min(most_members, usable_cores()), 1)), d_steps(std::move(work))
+thread_pool::thread_pool(int most_workers, steps work)
+    : d_size(std::max(std::min(most_workers, usable_cores()), 1)), d_steps(std::move(work))
 {
 }
 
-int team::run(int most_jobs, int helpers)
+int thread_pool::run(int most_jobs, int extra_threads)
 {
-    helpers = std::clamp(helpers, 0, d_size - 1);
+    extra_threads = std::clamp(extra_threads, 0, d_size - 1);
     try {
-        while (int(d_helpers.size()) < helpers)
-            d_helpers.emplace_back(&team::help, this, d_helpers.size() + 1);
+        while (int(d_threads.size()) < extra_threads)
+            d_threads.emplace_back(&thread_pool::serve, this, d_threads.size() + 1);
     } catch (const std::system_error&) {
-        helpers = d_helpers.size(); // the system has no more threads, and the work needs none
+        extra_threads = d_threads.size(); // the system has no more threads, and the work needs none
     }
     std::unique_lock lock(d_mutex);
     d_most_jobs = most_jobs;
-    d_claimed = d_turn = 0;
-    d_vacancies = helpers;
-    for (int woken = 0; woken < helpers; ++woken)
+    d_claimed = d_next_in_order = 0;
+    d_wakeups = extra_threads;
+    for (int woken = 0; woken < extra_threads; ++woken)
         d_wanted.notify_one();
     work(0, lock);
-    d_vacancies = 0;
+    d_wakeups = 0;
     d_changed.wait(lock, [&] { return d_working == 0; });
     if (d_failure)
         std::rethrow_exception(std::exchange(d_failure, nullptr));
     return d_claimed;
 }
 
-void team::work(int member, std::unique_lock<std::mutex>& lock)
+void thread_pool::work(int worker, std::unique_lock<std::mutex>& lock)
 {
     const auto unlocked = [&](const auto& step, int job) {
         lock.unlock();
-        step(member, job);
+        step(worker, job);
         lock.lock();
     };
     ++d_working;
     try {
         while (d_claimed < d_most_jobs && !d_failure) {
-            if (!d_steps.claim(member, d_claimed)) {
+            if (!d_steps.claim(worker, d_claimed)) {
                 d_most_jobs = d_claimed;
                 break;
             }
             const int job = d_claimed++;
             if (d_steps.fetch)
                 unlocked(d_steps.fetch, job);
-            if (d_steps.in_turn) {
-                d_changed.wait(lock, [&] { return d_turn == job || d_failure; });
+            if (d_steps.in_order) {
+                d_changed.wait(lock, [&] { return d_next_in_order == job || d_failure; });
                 if (d_failure)
                     break;
-                unlocked(d_steps.in_turn, job);
-                ++d_turn;
+                unlocked(d_steps.in_order, job);
+                ++d_next_in_order;
                 d_changed.notify_all();
             }
             unlocked(d_steps.transform, job);
@@ -87,28 +87,28 @@ void team::work(int member, std::unique_lock<std::mutex>& lock)
     d_changed.notify_all();
 }
 
-void team::help(int member)
+void thread_pool::serve(int worker)
 {
     std::unique_lock lock(d_mutex);
     while (true) {
-        d_wanted.wait(lock, [&] { return d_dismissed || d_vacancies > 0; });
-        if (d_dismissed)
+        d_wanted.wait(lock, [&] { return d_joining || d_wakeups > 0; });
+        if (d_joining)
             return;
-        --d_vacancies;
-        work(member, lock);
+        --d_wakeups;
+        work(worker, lock);
     }
 }
 
-void team::dismiss()
+void thread_pool::join()
 {
     std::unique_lock lock(d_mutex);
-    d_dismissed = true;
+    d_joining = true;
     lock.unlock();
     d_wanted.notify_all();
-    for (std::thread& helper : d_helpers)
-        helper.join();
-    d_helpers.clear();
-    d_dismissed = false;
+    for (std::thread& thread : d_threads)
+        thread.join();
+    d_threads.clear();
+    d_joining = false;
 }
 
 } // namespace gr::hrf
