@@ -89,13 +89,13 @@ void iq_block::read_tags(std::int64_t end)
     std::stable_sort(tags.begin(), tags.end(),
                      [](auto& a, auto& b) { return a.first.offset < b.first.offset; });
     for (const auto& [tag, channel] : tags) {
-        auto twin = d_waiting_tags.rbegin();
+        auto duplicate = d_waiting_tags.rbegin();
         const auto same_sample = [&, offset = tag.offset] {
-            return twin != d_waiting_tags.rend() && twin->offset == offset;
+            return duplicate != d_waiting_tags.rend() && duplicate->offset == offset;
         };
         while (same_sample() &&
-               !(pmt::eqv(twin->key, tag.key) && pmt::equal(twin->value, tag.value)))
-            ++twin;
+               !(pmt::eqv(duplicate->key, tag.key) && pmt::equal(duplicate->value, tag.value)))
+            ++duplicate;
         const bool is_new = !same_sample();
         if (is_new)
             d_waiting_tags.push_back(tag);

@@ -253,14 +253,14 @@ private:
     {
         if (d_config.clock && !d_burst)
             begin_burst(offset);
-        const bool turns = !d_next_weights.empty();
-        if (turns)
+        const bool has_new_beam = !d_next_weights.empty();
+        if (has_new_beam)
             d_weights = std::exchange(d_next_weights, {});
         if (d_modulator)
             modulate_data(offset);
-        if (turns || d_modulator)
+        if (has_new_beam || d_modulator)
             form_beam();
-        if (!turns || !pmt::is_symbol(d_next_name))
+        if (!has_new_beam || !pmt::is_symbol(d_next_name))
             return;
         add_item_tag(0, offset, tag_keys::beam, d_next_name);
         const time_mark start = d_burst.value_or(time_mark{}).at(offset, d_rate_hz);

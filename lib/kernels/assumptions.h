@@ -170,7 +170,7 @@ constexpr double aligned_correlation = 0.3;
 
 //! A band's prefix then shows its own timing. It takes 2 dB of SNR, or that much in half a frame;
 //! chance gives a band of 32 by 32 a tenth.
-constexpr double own_timing_correlation = 0.4;
+constexpr double band_timing_correlation = 0.4;
 //! Subcarriers. It leaves 35 dB between a user's subcarriers, where 64-QAM needs 25.
 constexpr double harmless_offset = 0.01;
 //! Of a user's power, left in another band. It is 10 times what clocks 5 ppm off were seen to

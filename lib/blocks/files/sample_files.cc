@@ -63,10 +63,10 @@ void sample_files::file::read(std::int64_t begin, std::int64_t end, cf32* const*
                      extent.offset_bytes + (begin - later[-1]) * stride);
         if (!direct)
             d_format.convert(scratch.data(), length, channels(), next);
-        const cf32 turn(std::polar(1.0, -std::fmod(extent.phase_deg, 360) * rad_per_deg));
+        const cf32 phasor(std::polar(1.0, -std::fmod(extent.phase_deg, 360) * rad_per_deg));
         for (int channel = 0; channel < channels(); ++channel) {
             for (std::int64_t i = 0; extent.phase_deg != 0 && i < length; ++i)
-                next[channel][i] *= turn;
+                next[channel][i] *= phasor;
             next[channel] += length;
         }
         begin += length;

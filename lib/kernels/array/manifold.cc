@@ -8,7 +8,7 @@ namespace gr::hrf
 namespace
 {
 
-constexpr double no_idea_deg = 90;
+constexpr double largest_std_deg = 90;
 
 //! Of asin(sine). A slope would diverge at the ends, so this maps two deviations inwards instead.
 double arcsine_std_rad(double sine, double std)
@@ -19,12 +19,13 @@ double arcsine_std_rad(double sine, double std)
                     (std::asin(outer) - std::asin(inner)) / 4);
 }
 
-double bar_deg(double std_rad)
+double capped_std_deg(double std_rad)
 {
-    return std::isfinite(std_rad) ? std::min(std_rad / rad_per_deg, no_idea_deg) : no_idea_deg;
+    return std::isfinite(std_rad) ? std::min(std_rad / rad_per_deg, largest_std_deg)
+                                  : largest_std_deg;
 }
 
-cf64 turned(cf64 value) { return {-value.imag(), value.real()}; }
+cf64 times_j(cf64 value) { return {-value.imag(), value.real()}; }
 
 } // namespace
 
@@ -70,13 +71,13 @@ void manifold::describe(const direction& toward, const direction_variance& varia
     out.angle_deg = known_deg.value_or(angle_deg(toward));
     out.std_deg = known_deg ? 0
                   : d_is_line && std::isfinite(std)
-                      ? bar_deg(arcsine_std_rad(toward.coordinate, std))
-                      : bar_deg(std);
+                      ? capped_std_deg(arcsine_std_rad(toward.coordinate, std))
+                      : capped_std_deg(std);
     if (const auto& range_deg = d_config.elevation_range_deg) {
         out.elevation_deg =
             std::clamp(elevation_rad(toward.tilt) / rad_per_deg, (*range_deg)[0], (*range_deg)[1]);
         out.elevation_std_deg =
-            bar_deg(d_is_level ? arcsine_std_rad(1 - toward.tilt, tilt_std) : tilt_std);
+            capped_std_deg(d_is_level ? arcsine_std_rad(1 - toward.tilt, tilt_std) : tilt_std);
     }
     if (d_config.heading_deg)
         out.bearing_deg = compass_deg(*d_config.heading_deg + out.angle_deg);
@@ -106,9 +107,9 @@ direction manifold::confine(direction toward, const region& bounds) const
         toward.tilt = std::clamp(toward.tilt, bounds.tilts.low, bounds.tilts.high);
     if (bounds.holds(toward.coordinate))
         return toward;
-    const double twin =
+    const double alias =
         toward.coordinate + (toward.coordinate > bounds.high ? -d_period : d_period);
-    return {bounds.holds(twin) ? twin : std::clamp(toward.coordinate, bounds.low, bounds.high),
+    return {bounds.holds(alias) ? alias : std::clamp(toward.coordinate, bounds.low, bounds.high),
             toward.tilt};
 }
 
@@ -202,10 +203,10 @@ void manifold::steer(int frequency, const direction& toward, cf64* response, cf6
             response[n] = std::polar(1.0, k * (level * (d_x[n] * s + d_y[n] * c) + up * d_z[n]));
     }
     for (int n = 0; slope && n < elements(); ++n)
-        slope[n] = k * level * (d_x[n] * c - d_y[n] * s) * turned(response[n]);
+        slope[n] = k * level * (d_x[n] * c - d_y[n] * s) * times_j(response[n]);
     for (int n = 0; tilt_slope && n < elements(); ++n)
         tilt_slope[n] = k * (level * d_z[n] - (d_is_level ? 1 : up) * (d_x[n] * s + d_y[n] * c)) *
-                        turned(response[n]);
+                        times_j(response[n]);
     if (!d_tables.empty())
         apply_table(frequency, toward, response, slope, tilt_slope);
 }

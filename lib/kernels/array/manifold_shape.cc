@@ -19,15 +19,15 @@ constexpr double max_aperture_wavelengths = 256;
 constexpr double steepest_deg = 88; // overhead, every azimuth is the same
 
 //! The step of an even grid that holds the places, and each one's index on it.
-std::optional<std::pair<double, std::vector<int>>> on_grid(const rvector& places, double slack)
+std::optional<std::pair<double, std::vector<int>>> on_grid(const rvector& positions, double slack)
 {
     double step = INFINITY;
-    for (const double first : places)
-        for (const double second : places)
+    for (const double first : positions)
+        for (const double second : positions)
             step = first - second > slack ? std::min(step, first - second) : step;
     std::vector<int> indices;
-    for (const double place : places) {
-        const double index = (place - places.minCoeff()) / step;
+    for (const double position : positions) {
+        const double index = (position - positions.minCoeff()) / step;
         if (index > max_elements ||
             (index > 0 && std::abs(index - std::round(index)) * step > slack))
             return {};
@@ -103,8 +103,8 @@ void manifold::place_elements()
         d_x[n] = d_config.positions_m[n][0];
         d_y[n] = d_config.positions_m[n][1];
     }
-    for (rvector* places : {&d_x, &d_y, &d_z})
-        places->array() -= places->mean();
+    for (rvector* positions : {&d_x, &d_y, &d_z})
+        positions->array() -= positions->mean();
 }
 
 void manifold::find_line(double view_centre_rad)
@@ -159,10 +159,11 @@ void manifold::find_whole(double wavenumber)
     } else if (!d_is_line && dense) {
         // A thin array can barely tell a direction from its mirror image.
         const bool is_solid = has_elevation() && !d_is_level;
-        cmatrix places(elements(), 2 + is_solid);
-        for (int axis = 0; axis < places.cols(); ++axis)
-            places.col(axis) = (axis == 0 ? d_x : axis == 1 ? d_y : d_z).cast<cf64>();
-        const double least = hermitian_eigen(adjoint_product(places, places)).values.tail(1)[0];
+        cmatrix positions(elements(), 2 + is_solid);
+        for (int axis = 0; axis < positions.cols(); ++axis)
+            positions.col(axis) = (axis == 0 ? d_x : axis == 1 ? d_y : d_z).cast<cf64>();
+        const double least =
+            hermitian_eigen(adjoint_product(positions, positions)).values.tail(1)[0];
         if (least / elements() * wavenumber * wavenumber > 0.25)
             d_whole = {{centre - pi, centre + pi}, {}};
     }

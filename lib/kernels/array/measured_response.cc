@@ -14,11 +14,11 @@ namespace
 
 //! The four grid points around a place, and their weights for its value and for its slope.
 struct taps {
-    taps(double place, int count, bool closes, double step)
+    taps(double position, int count, bool closes, double step)
     {
-        const double inside = closes ? place : std::clamp(place, 0.0, count - 1.0);
+        const double inside = closes ? position : std::clamp(position, 0.0, count - 1.0);
         const int below = std::isfinite(inside) ? std::floor(inside) : 0;
-        const double t = inside - below, per_unit = inside == place ? 0.5 / step : 0;
+        const double t = inside - below, per_unit = inside == position ? 0.5 / step : 0;
         for (int i = 0; i < 4; ++i) {
             const int own = below - 1 + i;
             index[i] = own >= 0 && own < count ? own

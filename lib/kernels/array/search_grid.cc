@@ -16,31 +16,33 @@ constexpr std::int64_t most_responses = 1 << 24; // of one frequency
 constexpr std::int64_t most_pairs = 1 << 18;     // of all; they are then near the core
 constexpr int display_rows = 10;                 // in a beamwidth
 
-std::vector<double> even_places(interval whole, double beamwidth, int points_per_beamwidth)
+std::vector<double> even_positions(interval whole, double beamwidth, int points_per_beamwidth)
 {
     const double step = std::min(beamwidth, 0.5) / points_per_beamwidth;
     // Round angles must miss the grid: a ratio of forms is 0/0 exactly on a source.
-    std::vector<double> places{whole.low - 1.381966 * step};
-    while (places.back() < whole.high + step)
-        places.push_back(places.back() + step);
-    return places;
+    std::vector<double> positions{whole.low - 1.381966 * step};
+    while (positions.back() < whole.high + step)
+        positions.push_back(positions.back() + step);
+    return positions;
 }
 
 std::vector<double> even_tilts(const manifold& array, interval tilts, int points_per_beamwidth)
 {
-    return array.has_elevation() ? even_places(tilts, array.tilt_beamwidth(), points_per_beamwidth)
-                                 : std::vector{0.0};
+    return array.has_elevation()
+               ? even_positions(tilts, array.tilt_beamwidth(), points_per_beamwidth)
+               : std::vector{0.0};
 }
 
 //! One axis of an even grid.
 struct axis {
-    double step() const { return places.size() > 1 ? places[1] - places[0] : 1; }
+    double step() const { return positions.size() > 1 ? positions[1] - positions[0] : 1; }
     //! Never the first or the last of several, so that it has neighbours.
-    int nearest(double place) const
+    int nearest(double position) const
     {
-        return places.size() > 1 ? std::clamp<long>(std::lround((place - places[0]) / step()), 1,
-                                                    places.size() - 2)
-                                 : 0;
+        return positions.size() > 1
+                   ? std::clamp<long>(std::lround((position - positions[0]) / step()), 1,
+                                      positions.size() - 2)
+                   : 0;
     }
     //! In steps, from a value to the top of the parabola through it and its neighbours.
     static double to_top(const double* value, int stride)
@@ -55,7 +57,7 @@ struct axis {
                steps * steps * (value[stride] + value[-stride] - 2 * *value) / 2;
     }
 
-    const std::vector<double>& places;
+    const std::vector<double>& positions;
 };
 
 typedef double doubles __attribute__((vector_size(32), aligned(8), may_alias));
@@ -114,7 +116,7 @@ HRF_VECTORISE void sum_pairs(const double* __restrict pairs, int count,
 } // namespace
 
 search_grid::search_grid(const manifold& array, int points_per_beamwidth)
-    : search_grid(array, even_places(array.whole(), array.beamwidth(), points_per_beamwidth),
+    : search_grid(array, even_positions(array.whole(), array.beamwidth(), points_per_beamwidth),
                   even_tilts(array, array.whole().tilts, points_per_beamwidth))
 {
 }
@@ -215,11 +217,11 @@ void search_grid::evaluate_on_lattice(int frequency, const cmatrix& form, rvecto
         if (rise) {
             const cf64 step = std::polar(1.0, wavenumber * grid.rise_m * std::sin(d_tilts[row]));
             std::copy_n(&d_image(0, rise), width, lags);
-            cf64 turn = step;
-            for (int up = 1; up <= rise; ++up, turn *= step)
+            cf64 phasor = step;
+            for (int up = 1; up <= rise; ++up, phasor *= step)
                 for (int lag = 0; lag < width; ++lag)
-                    lags[lag] +=
-                        turn * d_image(lag, rise + up) + std::conj(turn) * d_image(lag, rise - up);
+                    lags[lag] += phasor * d_image(lag, rise + up) +
+                                 std::conj(phasor) * d_image(lag, rise - up);
         }
         const int first = row * columns();
         sum_lags(lags, width, &steps(first, 0), &steps(first, 1), columns(), &values[first]);

@@ -61,12 +61,12 @@ void gram::gather(const snapshot_view& snapshots, cf64* sum)
 {
     d_gathered.resize(d_elements * gathered_stride);
     // Each waiting block has a place of its own, so none is overwritten before it is summed.
-    const auto place = [&] { return d_gathered.data() + d_blocks.size() * block_size; };
+    const auto next_block = [&] { return d_gathered.data() + d_blocks.size() * block_size; };
     std::size_t filled = 0;
     for (std::size_t symbol = 0; symbol < snapshots.symbols; ++symbol) {
         const cf32* first = snapshots.data + symbol * snapshots.symbol_stride;
         for (std::size_t column = 0; column < snapshots.width; ++column) {
-            cf32* const out = place();
+            cf32* const out = next_block();
             for (int n = 0; n < d_elements; ++n)
                 out[n * gathered_stride + filled] = first[n * snapshots.element_stride + column];
             if (++filled == block_size) {
@@ -78,8 +78,8 @@ void gram::gather(const snapshot_view& snapshots, cf64* sum)
     if (filled == 0)
         return;
     for (int n = 0; n < d_elements; ++n)
-        std::fill_n(place() + n * gathered_stride + filled, block_size - filled, cf32{});
-    append({place(), gathered_stride}, sum);
+        std::fill_n(next_block() + n * gathered_stride + filled, block_size - filled, cf32{});
+    append({next_block(), gathered_stride}, sum);
 }
 
 void gram::append(const block& next, cf64* sum)

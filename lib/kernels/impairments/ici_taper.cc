@@ -19,8 +19,8 @@ HRF_VECTORISE void subtract_prefixes(const ofdm_grid& grid, const sample_view& s
                                      const frame_plan& plan, int first_symbol, cf32* __restrict out)
 {
     const int width = grid.probe_width(plan);
-    const cf32 turn(std::polar(1.0, 2 * pi * plan.offset_subcarriers));
-    const quad turns = HRF_QUAD_OF(turn);
+    const cf32 phasor(std::polar(1.0, 2 * pi * plan.offset_subcarriers));
+    const quad phasors = HRF_QUAD_OF(phasor);
     for (int channel = 0; channel < grid.elements; ++channel) {
         for (int symbol = first_symbol; symbol < plan.symbols; ++symbol, out += width) {
             const cf32* early = samples.at(channel, grid.window_start(plan, symbol) - width);
@@ -28,9 +28,9 @@ HRF_VECTORISE void subtract_prefixes(const ofdm_grid& grid, const sample_view& s
             int i = 0;
             for (; i + quad_size <= width; i += quad_size)
                 HRF_QUAD_OUT(out + i) =
-                    HRF_QUAD(late + i) - HRF_QUAD_TIMES(HRF_QUAD(early + i), turns);
+                    HRF_QUAD(late + i) - HRF_QUAD_TIMES(HRF_QUAD(early + i), phasors);
             for (; i < width; ++i)
-                out[i] = late[i] - turn * early[i];
+                out[i] = late[i] - phasor * early[i];
         }
     }
 }

@@ -68,13 +68,13 @@ void user_canceller::begin(const band_clock& clock, const frame_plan& plan,
     const bool is_steady = std::abs(change) < assumed::harmless_offset;
     d_offsets_averaged = is_steady ? std::min(d_offsets_averaged + 1, most_offsets_averaged) : 1;
     d_offset_subcarriers += change / d_offsets_averaged;
-    d_turns.resize(span.size);
-    d_unturns.resize(span.size);
+    d_phasors.resize(span.size);
+    d_conjugate_phasors.resize(span.size);
     const double step_rad = 2 * pi * d_offset_subcarriers / d_grid.fft_size;
     const cf64 step = std::polar(1.0, step_rad);
-    cf64 turn = std::polar(1.0, step_rad * (span.first - plan.start));
-    for (std::int64_t i = 0; i < span.size; ++i, turn *= step)
-        d_unturns[i] = std::conj(d_turns[i] = cf32(turn));
+    cf64 phasor = std::polar(1.0, step_rad * (span.first - plan.start));
+    for (std::int64_t i = 0; i < span.size; ++i, phasor *= step)
+        d_conjugate_phasors[i] = std::conj(d_phasors[i] = cf32(phasor));
 }
 
 cf32* user_canceller::edges(int symbol, int channel)
@@ -97,7 +97,7 @@ void user_canceller::subtract(const cf32* body, int symbol, int channel, residua
         d_waveform[d_step + i] *= 1.0f - d_crossfade[i];
     }
     const std::int64_t first = d_first + std::int64_t(symbol) * d_step - d_reach;
-    subtract_products(d_waveform.data(), &d_turns[first], d_waveform.size(),
+    subtract_products(d_waveform.data(), &d_phasors[first], d_waveform.size(),
                       span.channel(channel) + first);
 }
 
@@ -116,7 +116,7 @@ double user_canceller::fit_symbols(residual_span& span)
             const std::int64_t window =
                 d_first + std::int64_t(symbol + 1) * d_step - d_reach - size;
             const cf32* samples = span.channel(channel) + window;
-            sum_products({samples, 0}, {&d_unturns[window], 0}, 1, size, d_fft.scratch());
+            sum_products({samples, 0}, {&d_conjugate_phasors[window], 0}, 1, size, d_fft.scratch());
             const cf32* spectrum = d_fft.run(d_fft.scratch(), samples);
             cf32* sum = &d_spectra[(std::size_t(symbol) * d_grid.elements + channel) * bins.size()];
             float taken = 0;
@@ -145,14 +145,14 @@ double user_canceller::fit_crossfade(residual_span& span)
         }
     };
     double energy = 0;
-    std::vector<cf32> change(width), turned(width);
+    std::vector<cf32> change(width), products(width);
     std::vector<float> powers(width, 1e-30f);
     each_step([&](const cf32* step, const cf32* rest, std::int64_t first) {
         if (first - d_step < span.taken_begin || first + d_step + width > span.taken_end)
             return;
-        sum_products({rest, 0}, {&d_unturns[first], 0}, 1, width, turned.data());
+        sum_products({rest, 0}, {&d_conjugate_phasors[first], 0}, 1, width, products.data());
         for (int i = 0; i < width; ++i)
-            change[i] += turned[i] * std::conj(step[i]);
+            change[i] += products[i] * std::conj(step[i]);
         add_power(step, width, powers.data());
     });
     for (int i = 0; i < width; ++i) {
@@ -160,8 +160,8 @@ double user_canceller::fit_crossfade(residual_span& span)
         d_crossfade[i] += change[i] *= over_relaxation / powers[i];
     }
     each_step([&](const cf32* step, cf32* rest, std::int64_t first) {
-        sum_products({step, 0}, {change.data(), 0}, 1, width, turned.data());
-        subtract_products(turned.data(), &d_turns[first], width, rest);
+        sum_products({step, 0}, {change.data(), 0}, 1, width, products.data());
+        subtract_products(products.data(), &d_phasors[first], width, rest);
     });
     span.clear_missing();
     return energy;
@@ -192,7 +192,7 @@ double user_canceller::fit_drift(residual_span& span)
             for (int channel = 0; channel < channels; ++channel)
                 span.channel(channel)[at] -= edges(symbol, channel)[i] * (match / power);
             if (at - d_step >= span.taken_begin && at + d_step < span.taken_end) {
-                matches[i] += match * d_unturns[at];
+                matches[i] += match * d_conjugate_phasors[at];
                 powers[i] += power;
             }
             energy += std::norm(match) / power;

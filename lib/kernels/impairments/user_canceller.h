@@ -54,11 +54,11 @@ private:
     int d_offsets_averaged = 0;
     std::int64_t d_first = 0; //!< where its first symbol starts in the span
     int d_symbols = 0, d_symbols_before = 0;
-    std::vector<cf32> d_crossfade;  //!< the later symbol's share, around a boundary
-    std::vector<cf32> d_mean_drift; //!< what this frame adds to it
-    std::vector<cf32> d_turns;      //!< its frequency offset, through the span
-    std::vector<cf32> d_unturns;    //!< their conjugates
-    std::vector<cf32> d_spectra;    //!< (symbol, channel, subcarrier)
+    std::vector<cf32> d_crossfade;         //!< the later symbol's share, around a boundary
+    std::vector<cf32> d_mean_drift;        //!< what this frame adds to it
+    std::vector<cf32> d_phasors;           //!< its frequency offset, through the span
+    std::vector<cf32> d_conjugate_phasors; //!< their conjugates
+    std::vector<cf32> d_spectra;           //!< (symbol, channel, subcarrier)
     std::vector<cf32> d_steps; //!< (boundary, channel, sample): the later symbol less the earlier
     std::vector<cf32> d_waveform; //!< one symbol's
 };

@@ -52,7 +52,7 @@ template <join How, bool Conjugate, int Pairs>
 HRF_INLINE void combine_pairs(const cf64* columns, Eigen::Index rows, Eigen::Index count,
                               const cf64* weights, Eigen::Index stride, cf64* out)
 {
-    constexpr double turn = Conjugate ? -1 : 1;
+    constexpr double sign = Conjugate ? -1 : 1;
     pair along[Pairs] = {}, across[Pairs] = {};
     for (Eigen::Index k = 0; k < count; ++k, columns += rows, weights += stride) {
 #pragma GCC unroll 4
@@ -63,7 +63,7 @@ HRF_INLINE void combine_pairs(const cf64* columns, Eigen::Index rows, Eigen::Ind
     }
 #pragma GCC unroll 4
     for (int p = 0; p < Pairs; ++p) {
-        const pair sum = along[p] + HRF_SWAPPED(across[p]) * pair{-turn, turn, -turn, turn};
+        const pair sum = along[p] + HRF_SWAPPED(across[p]) * pair{-sign, sign, -sign, sign};
         pair& own = *reinterpret_cast<pair*>(out + 2 * p);
         own = How == join::assign ? sum : own - sum;
     }

@@ -20,11 +20,11 @@ HRF_VECTORISE void accumulate(const cf32* __restrict values, std::int64_t count,
         reinterpret_cast<float*>(sums)[i] += reinterpret_cast<const float*>(values)[i];
 }
 
-void add_at(const cf32* __restrict values, const int* __restrict places, int count,
+void add_at(const cf32* __restrict values, const int* __restrict bins, int count,
             cf32* __restrict sums)
 {
     for (int i = 0; i < count; ++i)
-        sums[places[i]] += values[i];
+        sums[bins[i]] += values[i];
 }
 
 } // namespace
@@ -60,20 +60,20 @@ void arrival_mixer::add(const std::vector<arrival>& arrivals, std::int64_t first
                 "a path starts or ends outside its frame's samples");
         groups[{edges, own.offset_cycles}].push_back(&own);
     }
-    std::vector<alike> sorted;
+    std::vector<arrival_group> sorted;
     for (const auto& [key, members] : groups) {
-        alike& group = sorted.emplace_back(alike{key.first, key.second, {}});
+        arrival_group& group = sorted.emplace_back(arrival_group{key.first, key.second, {}});
         for (const arrival* own : members)
             group.parts.push_back({*own, {}, {}});
     }
     // Symbol by symbol, so that the sums stay in the cache.
     for (std::size_t symbol = 0; symbol + 1 < d_starts.size(); ++symbol)
-        for (alike& group : sorted)
+        for (arrival_group& group : sorted)
             add_symbol(group, symbol, first, samples, out);
 }
 
 //! The symbol's values, turned for how late its first sample is. Empty if the band skips it.
-void arrival_mixer::time_wave(part& own, int symbol, std::int64_t edge) const
+void arrival_mixer::delay_symbol(part& own, int symbol, std::int64_t edge) const
 {
     const auto& subcarriers = bands[own.path.band].first;
     const int row = d_rows[own.path.band][symbol], width = subcarriers.size();
@@ -92,7 +92,7 @@ void arrival_mixer::time_wave(part& own, int symbol, std::int64_t edge) const
 }
 
 //! One element's period of the symbol.
-const cf32* arrival_mixer::body(const alike& group, int symbol, int element)
+const cf32* arrival_mixer::body(const arrival_group& group, int symbol, int element)
 {
     cf32* const spectrum = d_fft.scratch();
     std::fill_n(reinterpret_cast<float*>(spectrum), 2 * d_size, 0.0f);
@@ -108,29 +108,29 @@ const cf32* arrival_mixer::body(const alike& group, int symbol, int element)
     return d_fft.run(spectrum, spectrum);
 }
 
-void arrival_mixer::add_symbol(alike& group, int symbol, std::int64_t first, std::int64_t samples,
-                               cf32* out)
+void arrival_mixer::add_symbol(arrival_group& group, int symbol, std::int64_t first,
+                               std::int64_t samples, cf32* out)
 {
     const std::int64_t edge = group.edges[symbol], length = group.edges[symbol + 1] - edge,
                        prefix = d_starts[symbol + 1] - d_starts[symbol] - d_size;
     for (part& own : group.parts)
-        time_wave(own, symbol, edge);
-    std::vector<cf32> turns; // negated
+        delay_symbol(own, symbol, edge);
+    std::vector<cf32> phasors; // negated
     if (group.offset_cycles != 0) {
         const cf64 step = std::polar(1.0, 2 * pi * group.offset_cycles);
-        for (cf64 turn = std::polar(1.0, 2 * pi * group.offset_cycles * (first + edge));
-             std::int64_t(turns.size()) < length; turn *= step)
-            turns.push_back(-cf32(turn));
+        for (cf64 phasor = std::polar(1.0, 2 * pi * group.offset_cycles * (first + edge));
+             std::int64_t(phasors.size()) < length; phasor *= step)
+            phasors.push_back(-cf32(phasor));
     }
     for (int element = 0; element < elements; ++element) {
         const cf32* period = body(group, symbol, element);
         cf32* sums = out + element * samples + edge;
         for (std::int64_t done = 0, at = (d_size - prefix) % d_size; done < length; at = 0) {
             const std::int64_t count = std::min(length - done, d_size - at);
-            if (turns.empty())
+            if (phasors.empty())
                 accumulate(period + at, count, sums + done);
             else
-                subtract_products(period + at, &turns[done], count, sums + done);
+                subtract_products(period + at, &phasors[done], count, sums + done);
             done += count;
         }
     }

@@ -43,15 +43,16 @@ private:
         double late = NAN; //!< the samples that `slope` is for
     };
 
-    struct alike {
+    struct arrival_group {
         std::vector<std::int64_t> edges; //!< each symbol's first sample, and then the frame's end
         double offset_cycles;
         std::vector<part> parts;
     };
 
-    void time_wave(part& own, int symbol, std::int64_t edge) const;
-    const cf32* body(const alike& group, int symbol, int element);
-    void add_symbol(alike& group, int symbol, std::int64_t first, std::int64_t samples, cf32* out);
+    void delay_symbol(part& own, int symbol, std::int64_t edge) const;
+    const cf32* body(const arrival_group& group, int symbol, int element);
+    void add_symbol(arrival_group& group, int symbol, std::int64_t first, std::int64_t samples,
+                    cf32* out);
 
     const int d_size;
     std::vector<std::int64_t> d_starts{0}; //!< each symbol's, and then the frame's end

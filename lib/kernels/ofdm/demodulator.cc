@@ -15,9 +15,9 @@ namespace
 
 //! Copies each run of bins to its band's row for this channel. No `gains` means `scale` alone.
 HRF_VECTORISE void split(const cf32* __restrict bins, const cf32* __restrict gains, float scale,
-                         const std::vector<demodulator::placement>& places, int channel)
+                         const std::vector<demodulator::placement>& placements, int channel)
 {
-    for (const auto [bin, count, first, element_stride] : places) {
+    for (const auto [bin, count, first, element_stride] : placements) {
         const cf32* values = bins + bin;
         cf32* __restrict out = first + channel * element_stride;
         int i = 0;
@@ -52,16 +52,16 @@ HRF_VECTORISE cf32 sum_of(const cf32* samples, int count)
 }
 
 //! out = (samples - dc) turns
-HRF_VECTORISE void derotate(const cf32* __restrict samples, cf32 dc, const cf32* __restrict turns,
+HRF_VECTORISE void derotate(const cf32* __restrict samples, cf32 dc, const cf32* __restrict phasors,
                             int count, cf32* __restrict out)
 {
     int i = 0;
     for (const quad dcs = HRF_QUAD_OF(dc); i + quad_size <= count; i += quad_size) {
         const quad centred = HRF_QUAD(samples + i) - dcs;
-        HRF_QUAD_OUT(out + i) = HRF_QUAD_TIMES(centred, HRF_QUAD(turns + i));
+        HRF_QUAD_OUT(out + i) = HRF_QUAD_TIMES(centred, HRF_QUAD(phasors + i));
     }
     for (; i < count; ++i)
-        out[i] = (samples[i] - dc) * turns[i];
+        out[i] = (samples[i] - dc) * phasors[i];
 }
 
 HRF_VECTORISE void scale_by(const cf32* __restrict values, cf32 factor, int count,
@@ -96,7 +96,7 @@ HRF_VECTORISE void remove_image(const cf32* __restrict samples, cf32 image, int 
 
 demodulator::demodulator(const ofdm_grid& grid)
     : d_grid(grid), d_fft(grid.fft_size), d_bin_gains(std::size_t(grid.fft_size) * grid.elements),
-      d_rotation(grid.fft_size, 1), d_turns(2 * grid.fft_size, 1), d_dc(grid.elements),
+      d_rotation(grid.fft_size, 1), d_phasors(2 * grid.fft_size, 1), d_dc(grid.elements),
       d_balanced(2 * grid.fft_size)
 {
     for (const band_layout& band : grid.bands) {
@@ -134,10 +134,10 @@ void demodulator::prepare(const frame_plan& plan)
                     cf32(gain) * d_grid.corrections[row + d_grid.bin(bin + shift)];
         }
         for (int n = 0; plan.slips && n < d_grid.elements; ++n) {
-            const double turn_rad = 2 * pi * (*plan.slips)[n] / size;
-            for (int bin = 0; turn_rad != 0 && bin < size; ++bin)
+            const double slope_rad = 2 * pi * (*plan.slips)[n] / size;
+            for (int bin = 0; slope_rad != 0 && bin < size; ++bin)
                 d_bin_gains[n * size + bin] *=
-                    cf32(std::polar(1.0, turn_rad * (bin + plan.offset_subcarriers)));
+                    cf32(std::polar(1.0, slope_rad * (bin + plan.offset_subcarriers)));
         }
         d_has_slips = plan.slips != nullptr;
         d_advance = advance;
@@ -145,11 +145,11 @@ void demodulator::prepare(const frame_plan& plan)
     }
     if (plan.offset_subcarriers != d_offset_subcarriers) {
         const cf64 step = std::polar(1.0, -2 * pi * plan.offset_subcarriers / size);
-        cf64 turn = 1;
+        cf64 phasor = 1;
         for (int i = 0; i < size; ++i)
-            d_rotation[i] = cf32(std::exchange(turn, turn * step));
+            d_rotation[i] = cf32(std::exchange(phasor, phasor * step));
         d_offset_subcarriers = plan.offset_subcarriers;
-        std::fill(d_turns.begin(), d_turns.end(), 1);
+        std::fill(d_phasors.begin(), d_phasors.end(), 1);
     }
     if (plan.taper != int(d_prefix.size())) {
         d_prefix.resize(plan.taper);
@@ -177,10 +177,10 @@ demodulator::window demodulator::open_window(const frame_plan& plan, int symbol)
     const std::int64_t start = d_grid.window_start(plan, symbol);
     if (const int size = d_grid.fft_size; plan.offset_subcarriers != 0) {
         const double cycles = plan.offset_subcarriers * (start - plan.start) / size;
-        const auto turn_at = [](double own) { return cf32(std::polar(1.0, -2 * pi * own)); };
-        scale_by(&d_rotation[size - plan.taper], turn_at(cycles - plan.offset_subcarriers),
-                 plan.taper, &d_turns[size - plan.taper]);
-        scale_by(d_rotation.data(), turn_at(cycles), size, &d_turns[size]);
+        const auto phasor_at = [](double own) { return cf32(std::polar(1.0, -2 * pi * own)); };
+        scale_by(&d_rotation[size - plan.taper], phasor_at(cycles - plan.offset_subcarriers),
+                 plan.taper, &d_phasors[size - plan.taper]);
+        scale_by(d_rotation.data(), phasor_at(cycles), size, &d_phasors[size]);
     }
     return {start, d_grid.window_start(plan, std::min(symbol + 1, plan.symbols - 1))};
 }
@@ -203,8 +203,8 @@ const cf32* demodulator::transform(const sample_view& samples, const frame_plan&
     if (plan.offset_subcarriers == 0 && d_dc[channel] == cf32{}) {
         std::copy_n(body, size, d_fft.scratch());
     } else {
-        derotate(body, d_dc[channel], &d_turns[size], size, d_fft.scratch());
-        derotate(prefix, d_dc[channel], &d_turns[size - plan.taper], plan.taper, d_prefix.data());
+        derotate(body, d_dc[channel], &d_phasors[size], size, d_fft.scratch());
+        derotate(prefix, d_dc[channel], &d_phasors[size - plan.taper], plan.taper, d_prefix.data());
         prefix = d_prefix.data();
     }
     crossfade_into(prefix, d_crossfade.data(), plan.taper, d_fft.scratch() + size - plan.taper);
@@ -213,13 +213,13 @@ const cf32* demodulator::transform(const sample_view& samples, const frame_plan&
 
 void demodulator::place(int symbol, cf32* const* bands)
 {
-    d_places.clear();
+    d_placements.clear();
     for (std::size_t band = 0; band < d_runs.size(); ++band) {
         const std::ptrdiff_t row = d_row_of_symbol[band][symbol],
                              width = d_grid.bands[band].subcarriers.size();
         if (row >= 0)
             for (const auto& [bin, column, count] : d_runs[band])
-                d_places.push_back(
+                d_placements.push_back(
                     {bin, count, bands[band] + row * d_grid.elements * width + column, width});
     }
 }
@@ -246,7 +246,7 @@ void demodulator::run(const sample_view& samples, const frame_plan& plan, cf32* 
         for (int channel = 0; channel < d_grid.elements; ++channel) {
             const cf32* bins = transform(samples, plan, channel, at);
             split(bins, flat ? nullptr : &d_bin_gains[calibrated * channel * d_grid.fft_size],
-                  d_bin_gains[0].real(), d_places, channel);
+                  d_bin_gains[0].real(), d_placements, channel);
         }
     }
 }

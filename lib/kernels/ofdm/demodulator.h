@@ -51,10 +51,10 @@ private:
     symbol_fft d_fft;
     std::vector<std::vector<bin_run>> d_runs;
     std::vector<std::vector<int>> d_row_of_symbol; //!< -1 where the band skips it
-    std::vector<placement> d_places;
+    std::vector<placement> d_placements;
     std::vector<cf32> d_bin_gains, d_rotation;
     std::vector<cf32>
-        d_turns; //!< what undoes the frequency offset, a period before a window and in it
+        d_phasors; //!< what undoes the frequency offset, a period before a window and in it
     std::vector<cf32> d_prefix, d_dc;
     volk::vector<cf32> d_balanced; //!< a window and its taper, without their IQ image
     std::vector<float> d_crossfade;

@@ -52,7 +52,7 @@ std::size_t find_near(std::size_t count, Time time_of, const moment& wanted, dou
 } // namespace
 
 struct sent_symbols::state {
-    std::streamoff place(std::size_t frame) const
+    std::streamoff byte_offset(std::size_t frame) const
     {
         return sizeof(header) + frame * (sizeof(moment) + stored.values * sizeof(cf32));
     }
@@ -82,7 +82,7 @@ sent_symbols::sent_symbols(const std::string& path) : sent_symbols()
             path, ": not a file of sent symbols");
     require(own.stored.version == 1, path, ": version: this release reads version 1, not ",
             own.stored.version);
-    own.stored_frames = (bytes - own.place(0)) / (own.place(1) - own.place(0));
+    own.stored_frames = (bytes - own.byte_offset(0)) / (own.byte_offset(1) - own.byte_offset(0));
 }
 
 sent_symbols::~sent_symbols() = default;
@@ -125,7 +125,8 @@ std::vector<cf32> sent_symbols::find(std::uint64_t seconds, double fraction_s,
     }
     const auto read_time = [&](std::size_t frame) {
         moment stored;
-        own.reading.seekg(own.place(frame)).read(reinterpret_cast<char*>(&stored), sizeof stored);
+        own.reading.seekg(own.byte_offset(frame))
+            .read(reinterpret_cast<char*>(&stored), sizeof stored);
         return stored;
     };
     if (find_near(own.stored_frames, read_time, {seconds, fraction_s}, within_s) ==

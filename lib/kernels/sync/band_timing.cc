@@ -62,13 +62,14 @@ std::optional<band_clock> band_timing::best(const folded& sums, const frame_plan
         }
         return product / energy;
     };
-    std::vector<double> likeness;
+    std::vector<double> coefficients;
     for (int first = 0; first < d_step; ++first)
-        likeness.push_back(std::abs(over(first, prefix)));
-    const int first = std::max_element(likeness.begin(), likeness.end()) - likeness.begin();
+        coefficients.push_back(std::abs(over(first, prefix)));
+    const int first =
+        std::max_element(coefficients.begin(), coefficients.end()) - coefficients.begin();
     // A tone is like its copy everywhere.
-    if (!(likeness[first] - likeness[(first + d_step / 2) % d_step] >
-          assumed::own_timing_correlation))
+    if (!(coefficients[first] - coefficients[(first + d_step / 2) % d_step] >
+          assumed::band_timing_correlation))
         return {};
     const double fraction = std::arg(over((first + prefix / 4) % d_step, prefix / 2)) / (2 * pi);
     return band_clock{plan.start + first,

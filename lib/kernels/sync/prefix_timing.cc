@@ -80,10 +80,10 @@ bool prefix_timing::is_sparse(const symbol_run& run, const std::function<bool(in
         return false;
     const auto middle = energies.begin() + energies.size() / 2;
     std::nth_element(energies.begin(), middle, energies.end());
-    int strangers = 0;
+    int foreign_symbols = 0;
     for (int symbol = 0; symbol < run.last; ++symbol)
-        strangers += !follows(symbol) && prefix(run.start, symbol).energy > *middle;
-    return strangers < 2;
+        foreign_symbols += !follows(symbol) && prefix(run.start, symbol).energy > *middle;
+    return foreign_symbols < 2;
 }
 
 prefix_timing::symbol_run prefix_timing::find_run(std::int64_t low, std::int64_t high,
