@@ -9,7 +9,7 @@ std::vector<int> cheapest_assignment(const rmatrix& costs, double unassigned)
 {
     // After the real columns comes a spare one for each row, and then the root of the search.
     const int rows = costs.rows(), real = costs.cols(), root = real + rows;
-    std::vector<double> row_price(rows), column_price(root + 1);
+    std::vector<double> row_potential(rows), column_potential(root + 1);
     std::vector<int> holder(root + 1, -1), came_from(root);
     for (int row = 0; row < rows; ++row) {
         std::vector<double> distance(root, INFINITY);
@@ -22,8 +22,8 @@ std::vector<int> cheapest_assignment(const rmatrix& costs, double unassigned)
             for (int to = 0; to < root; ++to) {
                 if (reached[to])
                     continue;
-                const double reduced =
-                    (to < real ? costs(from, to) : unassigned) - row_price[from] - column_price[to];
+                const double reduced = (to < real ? costs(from, to) : unassigned) -
+                                       row_potential[from] - column_potential[to];
                 if (reduced < distance[to]) {
                     distance[to] = reduced;
                     came_from[to] = column;
@@ -34,8 +34,8 @@ std::vector<int> cheapest_assignment(const rmatrix& costs, double unassigned)
             const double step = distance[nearest];
             for (int to = 0; to <= root; ++to) {
                 if (reached[to]) {
-                    row_price[holder[to]] += step;
-                    column_price[to] -= step;
+                    row_potential[holder[to]] += step;
+                    column_potential[to] -= step;
                 } else {
                     distance[to] -= step;
                 }

@@ -22,11 +22,11 @@ constexpr double first_step_deg = 1, first_step_m = 1, first_step_mps = 1;
 constexpr double metres_per_degree = 2; // turns the agility into that of a range, and of its rate
 // Targets this close bias each other's estimates, or merge: 4 degrees for a line of 8.
 constexpr double merge_beams = 0.28;
-constexpr double agile_dwell_s =
+constexpr double reference_dwell_s =
     0.01; // in which the default agility is 50 degrees a second squared
 constexpr std::size_t max_tracks = 64;
 
-double turn_deg(double to, double from) { return std::remainder(to - from, 360); }
+double difference_deg(double to, double from) { return std::remainder(to - from, 360); }
 double squared(double value) { return value * value; }
 
 //! A body's strongest point changes from dwell to dwell, by far more than its error bars.
@@ -49,16 +49,16 @@ std::vector<target_estimate> with_glint(std::vector<target_estimate> targets)
 
 } // namespace
 
-void steady_filter::predict(double frames, double agility)
+void constant_velocity_kalman::predict(double frames, double process_noise_std)
 {
-    const double noise = agility * agility * frames;
+    const double noise = process_noise_std * process_noise_std * frames;
     value += frames * step;
     variance += frames * (2 * covariance + frames * step_variance) + noise * frames * frames / 3;
     covariance += frames * step_variance + noise * frames / 2;
     step_variance += noise;
 }
 
-void steady_filter::update(double innovation, double measured_variance)
+void constant_velocity_kalman::update(double innovation, double measured_variance)
 {
     const double total = variance + measured_variance + 1e-12;
     value += variance / total * innovation;
@@ -87,7 +87,7 @@ std::optional<tracker> tracker::of(const estimator_config& config)
 
 double tracker::distance(const track& own, const target_estimate& target) const
 {
-    double angle = squared(turn_deg(target.angle_deg, own.angle.value)) /
+    double angle = squared(difference_deg(target.angle_deg, own.angle.value)) /
                    (own.angle.variance + squared(target.std_deg));
     if (own.elevation && !std::isnan(target.elevation_deg))
         angle = (angle + squared(target.elevation_deg - own.elevation->value) /
@@ -107,11 +107,11 @@ double tracker::distance(const track& own, const target_estimate& target) const
 
 void tracker::correct(track& own, const target_estimate& target) const
 {
-    own.surprise += (distance(own, target) - own.surprise) / 4;
-    own.angle.update(turn_deg(target.angle_deg, own.angle.value), squared(target.std_deg));
+    own.mean_nis += (distance(own, target) - own.mean_nis) / 4;
+    own.angle.update(difference_deg(target.angle_deg, own.angle.value), squared(target.std_deg));
     if (!std::isnan(target.elevation_deg)) {
-        own.elevation =
-            own.elevation.value_or(steady_filter(target.elevation_deg, 1e3, first_step_deg));
+        own.elevation = own.elevation.value_or(
+            constant_velocity_kalman(target.elevation_deg, 1e3, first_step_deg));
         own.elevation->update(target.elevation_deg - own.elevation->value,
                               squared(target.elevation_std_deg));
     }
@@ -120,8 +120,9 @@ void tracker::correct(track& own, const target_estimate& target) const
     const ranging& where = *target.where;
     if (!own.range_and_rate) {
         own.range_and_rate = {
-            steady_filter(where.range_m, where.range_std_m, first_step_m),
-            steady_filter(where.range_rate_mps, where.range_rate_std_mps, first_step_mps)};
+            constant_velocity_kalman(where.range_m, where.range_std_m, first_step_m),
+            constant_velocity_kalman(where.range_rate_mps, where.range_rate_std_mps,
+                                     first_step_mps)};
         return;
     }
     auto& [range, rate] = *own.range_and_rate;
@@ -129,7 +130,7 @@ void tracker::correct(track& own, const target_estimate& target) const
     rate.update(where.range_rate_mps - rate.value, squared(where.range_rate_std_mps));
 }
 
-std::vector<bool> tracker::assign(const std::vector<target_estimate>& targets)
+std::vector<bool> tracker::associate(const std::vector<target_estimate>& targets)
 {
     std::vector<bool> taken(targets.size()), held(d_tracks.size());
     const double merge_deg = merge_beams * d_config.beamwidth_deg;
@@ -140,15 +141,15 @@ std::vector<bool> tracker::assign(const std::vector<target_estimate>& targets)
             if (!a.id || !b.id || (a.range_and_rate && b.range_and_rate) ||
                 (a.elevation && b.elevation &&
                  std::abs(a.elevation->value - b.elevation->value) > merge_deg) ||
-                std::abs(turn_deg(a.angle.value, b.angle.value)) > merge_deg)
+                std::abs(difference_deg(a.angle.value, b.angle.value)) > merge_deg)
                 continue;
-            const double middle = b.angle.value + turn_deg(a.angle.value, b.angle.value) / 2;
+            const double middle = b.angle.value + difference_deg(a.angle.value, b.angle.value) / 2;
             std::vector<std::size_t> near;
             for (std::size_t k = 0; k < targets.size(); ++k)
-                if (std::abs(turn_deg(targets[k].angle_deg, middle)) < merge_deg)
+                if (std::abs(difference_deg(targets[k].angle_deg, middle)) < merge_deg)
                     near.push_back(k);
             const bool resolved =
-                near.size() >= 2 && std::abs(turn_deg(a.angle.value, b.angle.value)) >
+                near.size() >= 2 && std::abs(difference_deg(a.angle.value, b.angle.value)) >
                                         4 * (targets[near[0]].std_deg + targets[near[1]].std_deg);
             if (resolved || near.empty())
                 continue;
@@ -200,22 +201,22 @@ std::vector<track_estimate> tracker::update(const result& latest)
     const auto targets = latest.dwell_frames ? with_glint(latest.targets) : latest.targets;
     if (!targets.empty())
         d_heading_deg = targets[0].bearing_deg - targets[0].angle_deg;
-    const double usual_agility =
-        d_config.agility_deg * std::max(squared(latest.dwell_s / agile_dwell_s), 1.0);
+    const double base_noise_std =
+        d_config.agility_deg * std::max(squared(latest.dwell_s / reference_dwell_s), 1.0);
     for (track& own : d_tracks) {
         // A track that keeps being surprised is turning, so its process noise is raised.
-        const double agility = usual_agility * std::max(squared(own.surprise / 2), 1.0);
-        own.angle.predict(frames, agility);
+        const double process_noise_std = base_noise_std * std::max(squared(own.mean_nis / 2), 1.0);
+        own.angle.predict(frames, process_noise_std);
         if (own.elevation)
-            own.elevation->predict(frames, agility);
+            own.elevation->predict(frames, process_noise_std);
         if (own.range_and_rate)
-            for (steady_filter& filter : *own.range_and_rate)
-                filter.predict(frames, agility * metres_per_degree);
+            for (constant_velocity_kalman& filter : *own.range_and_rate)
+                filter.predict(frames, process_noise_std * metres_per_degree);
         own.target.reset();
         own.missed += 1; // frames lost in a gap are no evidence against it
     }
 
-    const std::vector<bool> taken = assign(targets);
+    const std::vector<bool> taken = associate(targets);
     for (track& own : d_tracks) {
         if (!own.target)
             continue;
@@ -240,13 +241,13 @@ std::vector<track_estimate> tracker::update(const result& latest)
         if (own.id == 0)
             continue;
         const double shown_deg = own.target ? targets[*own.target].angle_deg : 0;
-        track_estimate& out =
-            found.emplace_back(track_estimate{own.id,
-                                              shown_deg + turn_deg(own.angle.value, shown_deg),
-                                              std::sqrt(own.angle.variance),
-                                              own.angle.step,
-                                              {},
-                                              own.target});
+        track_estimate& out = found.emplace_back(
+            track_estimate{own.id,
+                           shown_deg + difference_deg(own.angle.value, shown_deg),
+                           std::sqrt(own.angle.variance),
+                           own.angle.step,
+                           {},
+                           own.target});
         out.bearing_deg = compass_deg(d_heading_deg + out.angle_deg);
         if (own.elevation) {
             out.elevation_deg = std::clamp(own.elevation->value, -90.0, 90.0);

@@ -10,13 +10,13 @@ namespace gr::hrf
 {
 
 //! One quantity and its change from frame to frame, by a constant-rate Kalman filter.
-struct steady_filter {
-    steady_filter(double value, double std, double step_std)
+struct constant_velocity_kalman {
+    constant_velocity_kalman(double value, double std, double step_std)
         : value(value), variance(std * std), step_variance(step_std * step_std)
     {
     }
 
-    void predict(double frames, double agility);
+    void predict(double frames, double process_noise_std);
     void update(double innovation, double measured_variance);
 
     double value, step = 0;
@@ -39,20 +39,20 @@ public:
 
 private:
     struct track {
-        steady_filter angle;
-        std::optional<std::array<steady_filter, 2>> range_and_rate = {};
-        std::optional<steady_filter> elevation = {};
+        constant_velocity_kalman angle;
+        std::optional<std::array<constant_velocity_kalman, 2>> range_and_rate = {};
+        std::optional<constant_velocity_kalman> elevation = {};
         std::uint64_t id = 0; //!< 0 until confirmed
         int hits = 1;
         double missed = 0;
-        double surprise = 1; //!< the recent squared innovations, over their variance
+        double mean_nis = 1; //!< the recent squared innovations, over their variance
         std::optional<std::size_t> target = {};
     };
 
     //! Squared standard deviations, per quantity.
     double distance(const track& own, const target_estimate& target) const;
     void correct(track& own, const target_estimate& target) const;
-    std::vector<bool> assign(const std::vector<target_estimate>& targets);
+    std::vector<bool> associate(const std::vector<target_estimate>& targets);
 
     tracker_config d_config;
     std::vector<track> d_tracks;
