@@ -55,29 +55,29 @@ private:
     //! A sender's frame may lie across two of the receiver's.
     void add(const cf32* values, const frame_info& info)
     {
-        const decider& own = d_decider;
+        const decider& decided = d_decider;
         d_decider.run(values);
-        const bool is_usable = own.has_pilots() ? own.is_placed : own.is_sound;
+        const bool is_usable = decided.has_pilots() ? decided.is_placed : decided.is_sound;
         if (!is_usable || std::exchange(d_next_frame, info.frame + 1) != info.frame)
             d_next_symbol = 0;
         for (int row = 0; row < d_rows && is_usable; ++row) {
-            const int symbol = (row + own.first_symbol) % d_rows;
+            const int symbol = (row + decided.first_symbol) % d_rows;
             if (symbol == 0) {
                 d_gathered.clear();
                 d_next_symbol = 0;
             }
-            if (symbol != d_next_symbol || !own.is_present[row]) {
+            if (symbol != d_next_symbol || !decided.is_present[row]) {
                 d_next_symbol = 0;
                 continue;
             }
             for (int k = 0; k < d_width; ++k)
-                if (!own.is_pilot(symbol * d_width + k))
-                    d_gathered.push_back(own.equalised[row * d_width + k]);
+                if (!decided.is_pilot(symbol * d_width + k))
+                    d_gathered.push_back(decided.equalised[row * d_width + k]);
             if (++d_next_symbol < d_rows)
                 continue;
             const std::uint64_t offset = nitems_written(0) + d_ready.size();
             add_item_tag(0, offset, pmt::mp("hrf_data_frame"), pmt::from_uint64(info.frame));
-            add_item_tag(0, offset, pmt::mp("hrf_evm_db"), pmt::from_double(own.evm_db));
+            add_item_tag(0, offset, pmt::mp("hrf_evm_db"), pmt::from_double(decided.evm_db));
             d_ready.insert(d_ready.end(), d_gathered.begin(), d_gathered.end());
         }
     }

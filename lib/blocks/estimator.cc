@@ -93,13 +93,14 @@ private:
             d_items[band] = static_cast<const char*>(inputs[band]) +
                             std::size_t(d_used[band]) * input_signature()->sizeof_stream_item(band);
             const frame_info info = info_of(band);
-            const std::uint64_t own = info.version == frame_info{}.version ? info.frame : frame;
-            if (own < frame) {
+            const std::uint64_t band_frame =
+                info.version == frame_info{}.version ? info.frame : frame;
+            if (band_frame < frame) {
                 ++d_used[band];
                 continue;
             }
-            agreed = own > frame ? 1 : agreed + 1;
-            frame = own;
+            agreed = band_frame > frame ? 1 : agreed + 1;
+            frame = band_frame;
             band = (band + 1) % inputs.size();
         }
         return true;

@@ -133,41 +133,41 @@ private:
         }
     }
 
-    void find_frames(sample_window& window, stretch& own)
+    void find_frames(sample_window& window, stretch& job)
     {
-        own.frames.clear();
+        job.frames.clear();
         if (!failure().empty())
             return;
         try {
-            own.samples = window.from(d_reader.keep_from());
+            job.samples = window.from(d_reader.keep_from());
         } catch (const std::runtime_error& error) {
             return fail(error);
         }
-        for (; !d_tags.empty() && std::int64_t(d_tags.front().offset) < own.samples.end;
+        for (; !d_tags.empty() && std::int64_t(d_tags.front().offset) < job.samples.end;
              d_tags.pop_front())
             note_tag(d_tags.front(), d_reader);
-        while (const auto frame = d_reader.read(own.samples))
-            own.frames.push_back(*frame);
+        while (const auto frame = d_reader.read(job.samples))
+            job.frames.push_back(*frame);
         d_frame_end = d_reader.needed_end();
-        d_overlap = std::max<std::int64_t>(own.samples.end - d_reader.keep_from(), 0);
+        d_overlap = std::max<std::int64_t>(job.samples.end - d_reader.keep_from(), 0);
     }
 
-    void transform(int worker, stretch& own)
+    void transform(int worker, stretch& job)
     {
         // Mapped pages are fetched here for a later stretch, so that nobody's turn waits for them.
         const std::int64_t length = d_stretch_frames * d_grid.frame_samples(),
-                           later = own.samples.end + (d_pool.size() - 1) * length;
+                           later = job.samples.end + (d_pool.size() - 1) * length;
         d_files.touch(later, later + length);
-        own.sums.resize(own.frames.size());
-        for (std::size_t i = 0; i < own.frames.size(); ++i) {
-            auto& [info, plan, delays_samples] = own.frames[i];
-            d_covariances.sum(worker, own.samples, plan, own.sums[i]);
-            info.clipped_channels = clipped_channels(d_grid, own.samples, plan);
+        job.sums.resize(job.frames.size());
+        for (std::size_t i = 0; i < job.frames.size(); ++i) {
+            auto& [info, plan, delays_samples] = job.frames[i];
+            d_covariances.sum(worker, job.samples, plan, job.sums[i]);
+            info.clipped_channels = clipped_channels(d_grid, job.samples, plan);
         }
         try {
-            d_files.check_mapped(own.samples.end);
+            d_files.check_mapped(job.samples.end);
         } catch (const std::runtime_error& error) {
-            own.is_lost = true;
+            job.is_lost = true;
             fail(error);
         }
     }

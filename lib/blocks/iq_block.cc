@@ -78,11 +78,11 @@ void iq_block::forecast(int, gr_vector_int& required)
 
 void iq_block::read_tags(std::int64_t end)
 {
-    std::vector<gr::tag_t> own;
+    std::vector<gr::tag_t> channel_tags;
     std::vector<std::pair<gr::tag_t, int>> tags;
     for (std::size_t channel = 0; channel < d_channels.size(); ++channel) {
-        get_tags_in_range(own, channel, d_tags_read, end);
-        for (const gr::tag_t& tag : own)
+        get_tags_in_range(channel_tags, channel, d_tags_read, end);
+        for (const gr::tag_t& tag : channel_tags)
             tags.emplace_back(tag, channel);
     }
     d_tags_read = end;

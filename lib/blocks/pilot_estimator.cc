@@ -29,8 +29,8 @@ public:
           d_pool(d_engine.slots(),
                  {[this](int, int index) { return claim(d_jobs[index]); },
                   [this](int, int index) {
-                      const job& own = d_jobs[index];
-                      d_engine.load(own.slot, own.frames.data(), own.info);
+                      const job& frame = d_jobs[index];
+                      d_engine.load(frame.slot, frame.frames.data(), frame.info);
                   },
                   [this](int, int index) { d_engine.condition(d_jobs[index].slot); },
                   [this](int, int index) { d_engine.search(d_jobs[index].slot); }})
@@ -84,12 +84,12 @@ private:
         std::vector<gr::tag_t> tags;
     };
 
-    bool claim(job& own)
+    bool claim(job& frame)
     {
         if (!look(*d_available, *d_inputs))
             return false;
         d_backlog.carry_into(d_info);
-        own = {d_engine.next_slot(), d_frames, d_info, d_tags};
+        frame = {d_engine.next_slot(), d_frames, d_info, d_tags};
         pass();
         return true;
     }

@@ -73,20 +73,20 @@ struct result {
     void warn(warning_kind kind, std::string text)
     {
         if (std::none_of(warnings.begin(), warnings.end(),
-                         [&](const warning& own) { return own.text == text; }))
+                         [&](const warning& raised) { return raised.text == text; }))
             warnings.push_back({kind, std::move(text)});
     }
 
     bool has(warning_kind kind) const
     {
         return std::any_of(warnings.begin(), warnings.end(),
-                           [&](const warning& own) { return own.code == kind.code; });
+                           [&](const warning& raised) { return raised.code == kind.code; });
     }
 
     bool trusted() const
     {
         return std::none_of(warnings.begin(), warnings.end(),
-                            [](const warning& own) { return own.distrusts; });
+                            [](const warning& raised) { return raised.distrusts; });
     }
 
     frame_info info;

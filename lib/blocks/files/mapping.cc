@@ -32,16 +32,16 @@ std::mutex slots_mutex;
 void on_bus_error(int, siginfo_t* info, void*)
 {
     const char* const address = static_cast<char*>(info->si_addr);
-    for (slot& own : slots) {
-        char* const data = own.data;
-        if (!data || address < data || address >= data + own.bytes)
+    for (slot& entry : slots) {
+        char* const data = entry.data;
+        if (!data || address < data || address >= data + entry.bytes)
             continue;
         // Another thread may still be reading the pages before it.
         const std::size_t first = (address - data) / page_bytes * page_bytes;
-        std::size_t intact = own.intact_bytes;
-        while (first < intact && !own.intact_bytes.compare_exchange_weak(intact, first)) {
+        std::size_t intact = entry.intact_bytes;
+        while (first < intact && !entry.intact_bytes.compare_exchange_weak(intact, first)) {
         }
-        if (mmap(data + first, own.bytes - first, PROT_READ,
+        if (mmap(data + first, entry.bytes - first, PROT_READ,
                  MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED, -1, 0) != MAP_FAILED)
             return;
     }
@@ -51,10 +51,10 @@ void on_bus_error(int, siginfo_t* info, void*)
 
 void catch_bus_errors()
 {
-    struct sigaction own = {}, before = {};
-    own.sa_sigaction = on_bus_error;
-    own.sa_flags = SA_SIGINFO;
-    if (sigaction(SIGBUS, &own, &before) == 0 && before.sa_sigaction != on_bus_error)
+    struct sigaction action = {}, before = {};
+    action.sa_sigaction = on_bus_error;
+    action.sa_flags = SA_SIGINFO;
+    if (sigaction(SIGBUS, &action, &before) == 0 && before.sa_sigaction != on_bus_error)
         earlier_action = before;
 }
 
@@ -63,18 +63,18 @@ void catch_bus_errors()
 std::unique_ptr<mapping> mapping::of(int descriptor, std::size_t bytes)
 {
     const std::scoped_lock lock(slots_mutex);
-    for (slot& own : slots) {
-        if (own.data)
+    for (slot& entry : slots) {
+        if (entry.data)
             continue;
         void* const data = mmap(nullptr, bytes, PROT_READ, MAP_SHARED, descriptor, 0);
         if (data == MAP_FAILED)
             break;
         madvise(data, bytes, MADV_SEQUENTIAL);
         catch_bus_errors();
-        own.bytes = bytes;
-        own.intact_bytes = bytes;
-        own.data = static_cast<char*>(data);
-        return std::unique_ptr<mapping>(new mapping(descriptor, own.data, bytes, &own - slots));
+        entry.bytes = bytes;
+        entry.intact_bytes = bytes;
+        entry.data = static_cast<char*>(data);
+        return std::unique_ptr<mapping>(new mapping(descriptor, entry.data, bytes, &entry - slots));
     }
     return nullptr;
 }

@@ -102,8 +102,8 @@ std::unique_ptr<mapping> sample_files::file::map() const
 
 bool sample_files::map()
 {
-    for (const file& own : d_files) {
-        if (d_files.size() > most_mapped_files || !d_mapped.emplace_back(own.map())) {
+    for (const file& input : d_files) {
+        if (d_files.size() > most_mapped_files || !d_mapped.emplace_back(input.map())) {
             d_mapped.clear();
             break;
         }
@@ -114,8 +114,8 @@ bool sample_files::map()
 void sample_files::point_at(std::int64_t sample, cf32** channels) const
 {
     int index = 0;
-    for (const file& own : d_files) {
-        const std::size_t byte = own.layout().extents[0].offset_bytes + sample * sizeof(cf32);
+    for (const file& input : d_files) {
+        const std::size_t byte = input.layout().extents[0].offset_bytes + sample * sizeof(cf32);
         const mapping& mapped = *d_mapped[index];
         mapped.release_before(byte - std::min(byte, bytes_in_use));
         channels[d_outputs[index++]] =
@@ -126,9 +126,9 @@ void sample_files::point_at(std::int64_t sample, cf32** channels) const
 void sample_files::touch(std::int64_t begin, std::int64_t end) const
 {
     constexpr int fault_samples = 4096; // the system maps twice as many at once
-    auto own = d_files.begin();
+    auto input = d_files.begin();
     for (const auto& mapped : d_mapped) {
-        const volatile char* first = mapped->data() + own++->layout().extents[0].offset_bytes;
+        const volatile char* first = mapped->data() + input++->layout().extents[0].offset_bytes;
         for (std::int64_t sample = std::min(end, d_samples) - 1; sample >= begin;
              sample -= fault_samples)
             (void)first[sample * sizeof(cf32)];
@@ -137,11 +137,11 @@ void sample_files::touch(std::int64_t begin, std::int64_t end) const
 
 void sample_files::check_mapped(std::int64_t end) const
 {
-    auto own = d_files.begin();
-    for (std::size_t index = 0; index < d_mapped.size(); ++index, ++own)
-        if (d_mapped[index]->is_damaged_before(own->layout().extents[0].offset_bytes +
+    auto input = d_files.begin();
+    for (std::size_t index = 0; index < d_mapped.size(); ++index, ++input)
+        if (d_mapped[index]->is_damaged_before(input->layout().extents[0].offset_bytes +
                                                end * sizeof(cf32)))
-            throw std::runtime_error(own->layout().path +
+            throw std::runtime_error(input->layout().path +
                                      ": it shrank while being read, or its disk failed");
 }
 
@@ -149,11 +149,12 @@ sample_files::sample_files(const std::vector<sample_file>& files)
     : d_channels(count_channels(files)), d_files(files.begin(), files.end()),
       d_samples(d_files.front().samples())
 {
-    for (const file& own : d_files)
-        d_samples = std::min(d_samples, own.samples());
-    for (const sample_file& own : files)
-        for (int n = 0; n < own.channels; ++n)
-            d_outputs.push_back(n < int(own.outputs.size()) ? own.outputs[n] : d_outputs.size());
+    for (const file& input : d_files)
+        d_samples = std::min(d_samples, input.samples());
+    for (const sample_file& layout : files)
+        for (int n = 0; n < layout.channels; ++n)
+            d_outputs.push_back(n < int(layout.outputs.size()) ? layout.outputs[n]
+                                                               : d_outputs.size());
     for (int n = 0; n < d_channels; ++n)
         require(std::count(d_outputs.begin(), d_outputs.end(), n) == 1, "output ", n,
                 " needs exactly one channel");
@@ -166,9 +167,9 @@ void sample_files::read(std::int64_t begin, std::int64_t end, cf32* const* outpu
     for (int n = 0; n < d_channels; ++n)
         by_channel[n] = outputs[d_outputs[n]];
     outputs = by_channel;
-    for (const file& own : d_files) {
-        own.read(begin, end, outputs, scratch);
-        outputs += own.channels();
+    for (const file& input : d_files) {
+        input.read(begin, end, outputs, scratch);
+        outputs += input.channels();
     }
 }
 

@@ -136,13 +136,13 @@ double manifold::distance(const direction& a, const direction& b) const
                             rise * apart.tilt);
 }
 
-direction manifold::apart_from(const direction& other, const direction& near, double length,
+direction manifold::apart_from(const direction& anchor, const direction& near, double length,
                                const region& bounds) const
 {
-    const direction step = offset(other, near);
-    if (const double now = distance(other, near); has_elevation() && now > 1e-3 * length)
-        return moved(other, step, length / now, bounds);
-    return confine({other.coordinate + std::copysign(length, step.coordinate), near.tilt}, bounds);
+    const direction step = offset(anchor, near);
+    if (const double now = distance(anchor, near); has_elevation() && now > 1e-3 * length)
+        return moved(anchor, step, length / now, bounds);
+    return confine({anchor.coordinate + std::copysign(length, step.coordinate), near.tilt}, bounds);
 }
 
 bool manifold::is_in_view(const direction& toward, const direction_variance& variance) const

@@ -91,7 +91,7 @@ public:
                        bounds);
     }
     //! That far from `other`, on the side of `near`.
-    direction apart_from(const direction& other, const direction& near, double length,
+    direction apart_from(const direction& anchor, const direction& near, double length,
                          const region& bounds) const;
     //! The direction whose ideal response is the conjugate.
     direction opposite(const direction& toward) const

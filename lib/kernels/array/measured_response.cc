@@ -20,10 +20,10 @@ struct taps {
         const int below = std::isfinite(inside) ? std::floor(inside) : 0;
         const double t = inside - below, per_unit = inside == position ? 0.5 / step : 0;
         for (int i = 0; i < 4; ++i) {
-            const int own = below - 1 + i;
-            index[i] = own >= 0 && own < count ? own
-                       : closes                ? (own + count) % count
-                                               : std::clamp(own, 0, count - 1);
+            const int neighbour = below - 1 + i;
+            index[i] = neighbour >= 0 && neighbour < count ? neighbour
+                       : closes                            ? (neighbour + count) % count
+                                                           : std::clamp(neighbour, 0, count - 1);
         }
         value = {t * (t * (2 - t) - 1) / 2, (t * t * (3 * t - 5) + 2) / 2,
                  t * (t * (4 - 3 * t) + 1) / 2, t * t * (t - 1) / 2};
@@ -62,7 +62,7 @@ measured_response::measured_response(const response_table& table, int elements)
     require(table.angle_step_deg > 0 && table.elevation_step_deg > 0,
             "a response's steps must be positive");
     require(std::all_of(table.ratios.begin(), table.ratios.end(),
-                        [](cf64 own) { return std::isfinite(std::norm(own)); }),
+                        [](cf64 ratio) { return std::isfinite(std::norm(ratio)); }),
             "a response must be finite");
 }
 

@@ -255,9 +255,9 @@ std::vector<peak> search_grid::peaks(const rvector& values, const region& bounds
     const int first = across.nearest(bounds.low), last = across.nearest(bounds.high);
     const int bottom = up.nearest(bounds.tilts.low), top = up.nearest(bounds.tilts.high);
     const auto tops_row = [&](double value, int row, int column, bool wins_ties) {
-        const double* own = &values[row * columns()];
-        const double most = *std::max_element(own + std::max(column - 1, first),
-                                              own + std::min(column + 1, last) + 1);
+        const double* row_values = &values[row * columns()];
+        const double most = *std::max_element(row_values + std::max(column - 1, first),
+                                              row_values + std::min(column + 1, last) + 1);
         return wins_ties ? value >= most : value > most;
     };
     std::vector<peak> found;

@@ -24,11 +24,11 @@ std::vector<double> index_frequencies(const std::vector<band_config>& bands,
         require(!band.frequencies_hz.empty() &&
                     band.frequencies_hz.size() == band.spreads_hz.size(),
                 "band ", band.name, " needs a frequency and a spread for each sub-band");
-        auto& own = indices.emplace_back();
+        auto& band_indices = indices.emplace_back();
         for (const double frequency_hz : band.frequencies_hz) {
-            own.push_back(std::find(distinct.begin(), distinct.end(), frequency_hz) -
-                          distinct.begin());
-            if (own.back() == int(distinct.size()))
+            band_indices.push_back(std::find(distinct.begin(), distinct.end(), frequency_hz) -
+                                   distinct.begin());
+            if (band_indices.back() == int(distinct.size()))
                 distinct.push_back(frequency_hz);
         }
     }

@@ -38,12 +38,12 @@ void accumulator::total::scale(double weight)
     squared_weights *= weight * weight;
 }
 
-void accumulator::total::add(const total& other)
+void accumulator::total::add(const total& addend)
 {
     for (std::size_t i = 0; i < sums.size(); ++i)
-        sums[i] += other.sums[i];
-    symbols += other.symbols;
-    squared_weights += other.squared_weights;
+        sums[i] += addend.sums[i];
+    symbols += addend.symbols;
+    squared_weights += addend.squared_weights;
 }
 
 accumulator::accumulator(int elements, std::vector<int> subband_sizes, const window_config& window)
@@ -82,11 +82,11 @@ void accumulator::sum(const cf32* frame, std::size_t symbols, gram& kernel,
                       std::vector<cf64>& sums) const
 {
     sums.assign(d_subband_sizes.size() * d_elements * d_elements, 0);
-    cf64* own = sums.data();
+    cf64* subband_sum = sums.data();
     for (const std::size_t width : d_subband_sizes) {
-        kernel.add({frame, symbols, width, d_elements * d_subcarriers, d_subcarriers}, own);
+        kernel.add({frame, symbols, width, d_elements * d_subcarriers, d_subcarriers}, subband_sum);
         frame += width;
-        own += d_elements * d_elements;
+        subband_sum += d_elements * d_elements;
     }
 }
 

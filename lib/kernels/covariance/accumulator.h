@@ -42,7 +42,7 @@ private:
 
         void clear();
         void scale(double weight);
-        void add(const total& other);
+        void add(const total& addend);
     };
 
     bool frame_is_usable() const;

@@ -67,16 +67,16 @@ struct kernel {
         for (std::size_t b = 0; b < work.block_count; ++b) {
             const cf32* values = work.blocks[b].of(element);
             for (std::size_t v = 0; v < per_block; ++v, ++out, ++pivot) {
-                parts own;
-                load<Lanes>(values + v * Lanes, own, std::make_integer_sequence<int, Lanes>());
-                own.re *= work.scale;
-                own.im *= work.scale;
+                parts sample;
+                load<Lanes>(values + v * Lanes, sample, std::make_integer_sequence<int, Lanes>());
+                sample.re *= work.scale;
+                sample.im *= work.scale;
                 if constexpr (!IsPivot) {
-                    own.re = own.re - pivot->re * along + pivot->im * across;
-                    own.im = own.im - pivot->im * along - pivot->re * across;
+                    sample.re = sample.re - pivot->re * along + pivot->im * across;
+                    sample.im = sample.im - pivot->im * along - pivot->re * across;
                 }
-                out->re = own.re;
-                out->im = own.im;
+                out->re = sample.re;
+                out->im = sample.im;
             }
         }
     }

@@ -12,7 +12,7 @@ namespace
 //! A channel regressed on channel 0, bin by bin.
 struct regression {
     const ofdm_grid& grid;
-    std::vector<cf64> cross, reference, own;
+    std::vector<cf64> cross, reference, power;
 
     //! From the phase step between adjacent bins.
     double delay_samples() const
@@ -53,7 +53,7 @@ struct regression {
             for (const int k : band.subcarriers) {
                 const int bin = grid.bin(k);
                 const double energy = std::norm(cross[bin]) / (reference[bin].real() + 1e-300);
-                const double chance = (own[bin].real() - energy) / (symbols - 1);
+                const double chance = (power[bin].real() - energy) / (symbols - 1);
                 total += energy - chance;
                 variance += chance * chance;
             }
@@ -71,7 +71,7 @@ std::vector<float> channel_delays(const ofdm_grid& grid, const spectra& seen)
     double gained = 0, unexplained = 0;
     for (int n = 1; n < grid.elements; ++n) {
         fit.cross = seen.products(n, 0);
-        fit.own = seen.products(n, n);
+        fit.power = seen.products(n, n);
         const double delay = fit.delay_samples();
         const double with_delay = fit.explained(delay), gain = with_delay - fit.explained(0);
         const auto [most, deviation] = fit.explainable(seen.symbols);

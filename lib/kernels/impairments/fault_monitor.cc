@@ -69,7 +69,7 @@ bool fault_monitor::has_unaligned_band(const sample_view& samples, const frame_p
             std::copy_n(transform.run(transform.scratch()), size, pair.row(row, copy));
         }
     }
-    const std::vector<cf64> cross = pair.products(0, 1), own = pair.products(0, 0);
+    const std::vector<cf64> cross = pair.products(0, 1), power = pair.products(0, 0);
     std::vector<double> sorted = log_power;
     std::nth_element(sorted.begin(), sorted.begin() + size / 10, sorted.end());
     return std::any_of(d_grid.bands.begin(), d_grid.bands.end(), [&](const band_layout& band) {
@@ -78,7 +78,7 @@ bool fault_monitor::has_unaligned_band(const sample_view& samples, const frame_p
         for (const int k : band.subcarriers) {
             const int bin = d_grid.bin(k + std::lround(plan.offset_subcarriers));
             shared += cross[bin];
-            energy += own[bin].real();
+            energy += power[bin].real();
             level += log_power[d_grid.bin(k)] / band.subcarriers.size();
         }
         return level > sorted[size / 10] + std::log(assumed::strong_band) &&

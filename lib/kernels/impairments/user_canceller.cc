@@ -22,9 +22,9 @@ constexpr int most_offsets_averaged = 8;
 
 void residual_span::clear_missing()
 {
-    for (cf32* own = values.data(); own != values.data() + values.size(); own += size) {
-        std::fill(own, own + taken_begin, 0);
-        std::fill(own + taken_end, own + size, 0);
+    for (cf32* row = values.data(); row != values.data() + values.size(); row += size) {
+        std::fill(row, row + taken_begin, 0);
+        std::fill(row + taken_end, row + size, 0);
     }
 }
 

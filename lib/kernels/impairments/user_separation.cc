@@ -120,10 +120,11 @@ void user_separation::copy_in(const sample_view& samples, const frame_plan& plan
         const cf32 image = plan.images ? (*plan.images)[channel] : 0;
         // A lane's own frequency offset would smear the DC spur over its neighbours.
         const cf32 dc =
-            uses_dc ? 0
-                    : cf32(std::accumulate(from, from + count, cf64{},
-                                           [](cf64 sum, cf32 own) { return sum + cf64(own); }) /
-                           double(count));
+            uses_dc
+                ? 0
+                : cf32(std::accumulate(from, from + count, cf64{},
+                                       [](cf64 sum, cf32 sample) { return sum + cf64(sample); }) /
+                       double(count));
         for (std::int64_t i = 0; i < count; ++i)
             to[i] = from[i] - dc - image * std::conj(from[i] - dc);
     }
@@ -138,8 +139,8 @@ bool user_separation::run(const sample_view& samples, frame_plan& plan)
             used.emplace_back(&d_cancellers[band])->begin(*d_clocks[band], plan, d_span);
     const auto take = [&](double (user_canceller::*step)(residual_span&)) {
         double taken = 0;
-        for (user_canceller* own : used)
-            taken += (own->*step)(d_span);
+        for (user_canceller* canceller : used)
+            taken += (canceller->*step)(d_span);
         return taken;
     };
     // Until the rest has settled, a fade would learn what the lanes took of one another.

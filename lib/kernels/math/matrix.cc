@@ -64,8 +64,8 @@ HRF_INLINE void combine_pairs(const cf64* columns, Eigen::Index rows, Eigen::Ind
 #pragma GCC unroll 4
     for (int p = 0; p < Pairs; ++p) {
         const pair sum = along[p] + HRF_SWAPPED(across[p]) * pair{-sign, sign, -sign, sign};
-        pair& own = *reinterpret_cast<pair*>(out + 2 * p);
-        own = How == join::assign ? sum : own - sum;
+        pair& result = *reinterpret_cast<pair*>(out + 2 * p);
+        result = How == join::assign ? sum : result - sum;
     }
 }
 

@@ -52,19 +52,19 @@ void arrival_mixer::add(const std::vector<arrival>& arrivals, std::int64_t first
 {
     // Those whose symbols start on the same samples share their transforms.
     std::map<std::pair<std::vector<std::int64_t>, double>, std::vector<const arrival*>> groups;
-    for (const arrival& own : arrivals) {
+    for (const arrival& path : arrivals) {
         std::vector<std::int64_t> edges;
         for (const std::int64_t start : d_starts)
-            edges.push_back(std::ceil(own.start + own.stretch * start - 1e-9));
-        require(edges.front() >= 0 && edges.back() <= samples && own.stretch > 0,
+            edges.push_back(std::ceil(path.start + path.stretch * start - 1e-9));
+        require(edges.front() >= 0 && edges.back() <= samples && path.stretch > 0,
                 "a path starts or ends outside its frame's samples");
-        groups[{edges, own.offset_cycles}].push_back(&own);
+        groups[{edges, path.offset_cycles}].push_back(&path);
     }
     std::vector<arrival_group> sorted;
     for (const auto& [key, members] : groups) {
         arrival_group& group = sorted.emplace_back(arrival_group{key.first, key.second, {}});
-        for (const arrival* own : members)
-            group.parts.push_back({*own, {}, {}});
+        for (const arrival* path : members)
+            group.parts.push_back({*path, {}, {}});
     }
     // Symbol by symbol, so that the sums stay in the cache.
     for (std::size_t symbol = 0; symbol + 1 < d_starts.size(); ++symbol)
@@ -73,22 +73,22 @@ void arrival_mixer::add(const std::vector<arrival>& arrivals, std::int64_t first
 }
 
 //! The symbol's values, turned for how late its first sample is. Empty if the band skips it.
-void arrival_mixer::delay_symbol(part& own, int symbol, std::int64_t edge) const
+void arrival_mixer::delay_symbol(part& member, int symbol, std::int64_t edge) const
 {
-    const auto& subcarriers = bands[own.path.band].first;
-    const int row = d_rows[own.path.band][symbol], width = subcarriers.size();
-    const double late = edge - own.path.start - own.path.stretch * d_starts[symbol];
-    if (!(std::abs(late - own.late) < 1e-9)) {
-        own.slope.clear();
+    const auto& subcarriers = bands[member.path.band].first;
+    const int row = d_rows[member.path.band][symbol], width = subcarriers.size();
+    const double late = edge - member.path.start - member.path.stretch * d_starts[symbol];
+    if (!(std::abs(late - member.late) < 1e-9)) {
+        member.slope.clear();
         for (const int subcarrier : subcarriers)
-            own.slope.push_back(
+            member.slope.push_back(
                 cf32(std::polar(1 / std::sqrt(d_size), 2 * pi * late * subcarrier / d_size)));
-        own.late = late;
+        member.late = late;
     }
-    own.wave.resize(row < 0 ? 0 : width);
+    member.wave.resize(row < 0 ? 0 : width);
     if (row >= 0)
-        sum_products({own.path.waveform + std::size_t(row) * width, 0}, {own.slope.data(), 0}, 1,
-                     width, own.wave.data());
+        sum_products({member.path.waveform + std::size_t(row) * width, 0}, {member.slope.data(), 0},
+                     1, width, member.wave.data());
 }
 
 //! One element's period of the symbol.
@@ -96,12 +96,12 @@ const cf32* arrival_mixer::body(const arrival_group& group, int symbol, int elem
 {
     cf32* const spectrum = d_fft.scratch();
     std::fill_n(reinterpret_cast<float*>(spectrum), 2 * d_size, 0.0f);
-    for (const part& own : group.parts) {
-        const int band = own.path.band;
-        const std::size_t rows = bands[band].second.size(), width = own.wave.size();
+    for (const part& member : group.parts) {
+        const int band = member.path.band;
+        const std::size_t rows = bands[band].second.size(), width = member.wave.size();
         const std::size_t row =
-            own.path.varies ? element * rows + std::max(d_rows[band][symbol], 0) : element;
-        sum_products({own.path.response + row * width, 0}, {own.wave.data(), 0}, 1, width,
+            member.path.varies ? element * rows + std::max(d_rows[band][symbol], 0) : element;
+        sum_products({member.path.response + row * width, 0}, {member.wave.data(), 0}, 1, width,
                      d_values.data());
         add_at(d_values.data(), d_bins[band].data(), width, spectrum);
     }
@@ -113,8 +113,8 @@ void arrival_mixer::add_symbol(arrival_group& group, int symbol, std::int64_t fi
 {
     const std::int64_t edge = group.edges[symbol], length = group.edges[symbol + 1] - edge,
                        prefix = d_starts[symbol + 1] - d_starts[symbol] - d_size;
-    for (part& own : group.parts)
-        delay_symbol(own, symbol, edge);
+    for (part& member : group.parts)
+        delay_symbol(member, symbol, edge);
     std::vector<cf32> phasors; // negated
     if (group.offset_cycles != 0) {
         const cf64 step = std::polar(1.0, 2 * pi * group.offset_cycles);

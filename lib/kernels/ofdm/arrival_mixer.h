@@ -49,7 +49,7 @@ private:
         std::vector<part> parts;
     };
 
-    void delay_symbol(part& own, int symbol, std::int64_t edge) const;
+    void delay_symbol(part& member, int symbol, std::int64_t edge) const;
     const cf32* body(const arrival_group& group, int symbol, int element);
     void add_symbol(arrival_group& group, int symbol, std::int64_t first, std::int64_t samples,
                     cf32* out);

@@ -177,7 +177,9 @@ demodulator::window demodulator::open_window(const frame_plan& plan, int symbol)
     const std::int64_t start = d_grid.window_start(plan, symbol);
     if (const int size = d_grid.fft_size; plan.offset_subcarriers != 0) {
         const double cycles = plan.offset_subcarriers * (start - plan.start) / size;
-        const auto phasor_at = [](double own) { return cf32(std::polar(1.0, -2 * pi * own)); };
+        const auto phasor_at = [](double phase_cycles) {
+            return cf32(std::polar(1.0, -2 * pi * phase_cycles));
+        };
         scale_by(&d_rotation[size - plan.taper], phasor_at(cycles - plan.offset_subcarriers),
                  plan.taper, &d_phasors[size - plan.taper]);
         scale_by(d_rotation.data(), phasor_at(cycles), size, &d_phasors[size]);

@@ -63,13 +63,13 @@ struct transform<std::integer_sequence<int, Lane...>> {
             for (int k = 0; k < Radix / 2; ++k) {
                 constexpr float root_half = 0.70710678f;
                 const int eighths = 8 * k / Radix; // of a turn, clockwise
-                const values own = odd[k], across = HRF_TIMES_I(own);
-                const values turned = eighths == 0   ? own
-                                      : eighths == 1 ? (own - across) * root_half
-                                      : eighths == 2 ? -across
-                                                     : (own + across) * -root_half;
-                out[k] = even[k] + turned;
-                out[k + Radix / 2] = even[k] - turned;
+                const values value = odd[k], across = HRF_TIMES_I(value);
+                const values rotated = eighths == 0   ? value
+                                       : eighths == 1 ? (value - across) * root_half
+                                       : eighths == 2 ? -across
+                                                      : (value + across) * -root_half;
+                out[k] = even[k] + rotated;
+                out[k + Radix / 2] = even[k] - rotated;
             }
         }
     }
@@ -93,10 +93,10 @@ struct transform<std::integer_sequence<int, Lane...>> {
     }
 
     template <int Radix>
-    HRF_INLINE void later_pass(const cf32* in, const fft_kernel::pass& own, cf32* out)
+    HRF_INLINE void later_pass(const cf32* in, const fft_kernel::pass& stage, cf32* out)
     {
-        const int step = size / Radix, stride = own.stride;
-        const cf32* twiddles = own.twiddles.data();
+        const int step = size / Radix, stride = stage.stride;
+        const cf32* twiddles = stage.twiddles.data();
         for (int group = 0; group < step; group += stride, twiddles += Radix) {
             for (int column = 0; column < stride; column += width) {
                 values rows[Radix];
@@ -117,14 +117,14 @@ struct transform<std::integer_sequence<int, Lane...>> {
 
     HRF_INLINE const cf32* run(const cf32* samples, fft_kernel::plan& steps)
     {
-        cf32 *latest = steps.results[0].data(), *other = steps.results[1].data();
+        cf32 *latest = steps.results[0].data(), *spare = steps.results[1].data();
         first_pass(samples, steps.passes[0].twiddles.data(), latest);
-        for (auto own = steps.passes.begin() + 1; own != steps.passes.end(); ++own) {
-            if (own->radix == 8)
-                later_pass<8>(latest, *own, other);
+        for (auto stage = steps.passes.begin() + 1; stage != steps.passes.end(); ++stage) {
+            if (stage->radix == 8)
+                later_pass<8>(latest, *stage, spare);
             else
-                later_pass<4>(latest, *own, other);
-            std::swap(latest, other);
+                later_pass<4>(latest, *stage, spare);
+            std::swap(latest, spare);
         }
         __builtin_prefetch(upcoming + size - 1); // one more line, unless they begin on one
         return latest;
@@ -160,9 +160,9 @@ fft_kernel::pass plan_first_pass(int size, int width)
             first.twiddles.resize(first.twiddles.size() + 2 * width);
             cf32* const straight = &*(first.twiddles.end() - 2 * width);
             for (int i = 0; i < width; ++i) {
-                const cf32 own = twiddle((column + i) * k, size);
-                straight[i] = {own.real(), own.real()};
-                straight[i + width] = {-own.imag(), own.imag()};
+                const cf32 factor = twiddle((column + i) * k, size);
+                straight[i] = {factor.real(), factor.real()};
+                straight[i + width] = {-factor.imag(), factor.imag()};
             }
         }
     }
@@ -191,8 +191,8 @@ fft_kernel::fft_kernel(int size, int lanes)
 {
     for (int stride = lanes / 2; stride < size; stride *= d_plan.passes.back().radix)
         d_plan.passes.push_back(plan_later_pass(size, stride));
-    for (volk::vector<cf32>& own : d_plan.results)
-        own.resize(size);
+    for (volk::vector<cf32>& buffer : d_plan.results)
+        buffer.resize(size);
 }
 
 const cf32* fft_kernel::run(const cf32* samples, const cf32* upcoming)

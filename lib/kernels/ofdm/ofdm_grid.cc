@@ -65,19 +65,19 @@ ofdm_grid::ofdm_grid(const ofdm_config& config) : ofdm_config(config), d_starts{
 
 ofdm_config ofdm_grid::of_carrier(int carrier) const
 {
-    ofdm_config own = *this;
+    ofdm_config single = *this;
     const auto share = [&](auto& values) {
         const std::size_t size = values.size() / carriers;
         values = {values.begin() + carrier * size, values.begin() + (carrier + 1) * size};
     };
-    share(own.corrections);
-    share(own.tuned_hz);
-    own.carriers = 1;
-    own.bands.clear();
+    share(single.corrections);
+    share(single.tuned_hz);
+    single.carriers = 1;
+    single.bands.clear();
     for (const band_layout& band : bands)
         if (band.carrier == carrier)
-            own.bands.emplace_back(band).carrier = 0;
-    return own;
+            single.bands.emplace_back(band).carrier = 0;
+    return single;
 }
 
 ofdm_config ofdm_grid::as_one() const

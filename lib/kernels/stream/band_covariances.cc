@@ -26,11 +26,12 @@ band_covariances::band_covariances(const ofdm_grid& grid, const window_config& w
 void band_covariances::sum(int thread, const sample_view& samples, const frame_plan& plan,
                            sums& out)
 {
-    workspace& own = d_workspaces[thread];
-    own.splitter.run(samples, plan, own.bands.data());
+    workspace& scratch = d_workspaces[thread];
+    scratch.splitter.run(samples, plan, scratch.bands.data());
     out.resize(d_accumulators.size());
     for (std::size_t band = 0; band < out.size(); ++band)
-        d_accumulators[band].sum(own.bands[band], d_grid.rows(band, plan), own.kernel, out[band]);
+        d_accumulators[band].sum(scratch.bands[band], d_grid.rows(band, plan), scratch.kernel,
+                                 out[band]);
 }
 
 void band_covariances::average(const sums& summed, const frame_reader::frame& frame,

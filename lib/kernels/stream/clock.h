@@ -16,10 +16,11 @@ struct time_mark {
     std::uint64_t seconds = 0;
     double fraction_s = 0;
 
-    time_mark at(std::int64_t other, double rate_hz) const
+    time_mark at(std::int64_t at_sample, double rate_hz) const
     {
-        const long double since_s = fraction_s + static_cast<long double>(other - sample) / rate_hz;
-        return {other, seconds + std::int64_t(std::floor(since_s)),
+        const long double since_s =
+            fraction_s + static_cast<long double>(at_sample - sample) / rate_hz;
+        return {at_sample, seconds + std::int64_t(std::floor(since_s)),
                 double(since_s - std::floor(since_s))};
     }
 

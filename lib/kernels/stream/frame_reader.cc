@@ -72,15 +72,15 @@ bool frame_reader::carrier_state::is_right(double told_hz) const
 void frame_reader::note_frequency(std::int64_t sample, double frequency_hz, int channel)
 {
     const int carrier = channel / d_carriers[0].grid.elements;
-    carrier_state& own = d_carriers[carrier];
+    carrier_state& state = d_carriers[carrier];
     // Channels may be tuned a fraction of a hertz apart.
-    if (!own.frequency_hz && sample == 0)
-        own.is_wrong = !own.is_right(frequency_hz);
-    else if (own.frequency_hz
-                 ? std::abs(frequency_hz - *own.frequency_hz) > 1e-7 * std::abs(frequency_hz)
-                 : !own.is_right(frequency_hz))
+    if (!state.frequency_hz && sample == 0)
+        state.is_wrong = !state.is_right(frequency_hz);
+    else if (state.frequency_hz
+                 ? std::abs(frequency_hz - *state.frequency_hz) > 1e-7 * std::abs(frequency_hz)
+                 : !state.is_right(frequency_hz))
         d_gaps.push_back({sample, 0, frequency_hz, d_noted_late, carrier});
-    own.frequency_hz = frequency_hz;
+    state.frequency_hz = frequency_hz;
 }
 
 void frame_reader::cross_gap()
@@ -115,8 +115,8 @@ frame_info frame_reader::describe(const frame_plan& plan)
     info.sample = sample;
     info.seconds = mark.seconds;
     info.fraction_s = mark.fraction_s;
-    for (const carrier_state& own : d_carriers)
-        info.flags |= own.is_wrong ? frame_flags::wrong_frequency : 0;
+    for (const carrier_state& state : d_carriers)
+        info.flags |= state.is_wrong ? frame_flags::wrong_frequency : 0;
     const auto has_passed = [&](const spoilt_span& span) {
         return sample - span.first >= span.count;
     };
@@ -157,13 +157,13 @@ frame_reader::frame frame_reader::complete(const sample_view& samples, frame_pla
     std::vector<float> delays_samples;
     d_separates = false;
     for (std::size_t carrier = 0; carrier < d_carriers.size(); ++carrier) {
-        carrier_state& own = d_carriers[carrier];
+        carrier_state& state = d_carriers[carrier];
         std::uint32_t flags = shared_flags;
-        own.complete(samples.from_channel(carrier * own.grid.elements),
-                     carrier ? plan.further[carrier - 1] : plan, flags);
+        state.complete(samples.from_channel(carrier * state.grid.elements),
+                       carrier ? plan.further[carrier - 1] : plan, flags);
         d_next.flags |= flags;
-        d_separates |= own.needs_separation;
-        if (const auto& found = own.faults.delays_samples; !found.empty()) {
+        d_separates |= state.needs_separation;
+        if (const auto& found = state.faults.delays_samples; !found.empty()) {
             delays_samples.resize(d_grid.elements);
             std::copy(found.begin(), found.end(), &delays_samples[carrier * found.size()]);
         }
@@ -189,10 +189,10 @@ std::optional<frame_reader::frame> frame_reader::separate(sample_view samples)
         }
         samples.begin = std::max(samples.begin, d_kept_from);
         for (std::size_t carrier = 0; carrier < d_carriers.size(); ++carrier)
-            if (carrier_state& own = d_carriers[carrier];
-                own.needs_separation &&
-                !own.users.run(samples.from_channel(carrier * own.grid.elements),
-                               carrier ? plan.further[carrier - 1] : plan))
+            if (carrier_state& state = d_carriers[carrier];
+                state.needs_separation &&
+                !state.users.run(samples.from_channel(carrier * state.grid.elements),
+                                 carrier ? plan.further[carrier - 1] : plan))
                 d_waiting->info.flags |= frame_flags::unaligned_band;
     }
     return std::exchange(d_waiting, {});

@@ -25,9 +25,9 @@ struct header {
 };
 
 struct moment {
-    double after(const moment& other) const
+    double after(const moment& earlier) const
     {
-        return std::int64_t(seconds - other.seconds) + (fraction_s - other.fraction_s);
+        return std::int64_t(seconds - earlier.seconds) + (fraction_s - earlier.fraction_s);
     }
 
     std::uint64_t seconds = 0;
@@ -70,81 +70,83 @@ sent_symbols::sent_symbols() : d_state(std::make_unique<state>()) {}
 
 sent_symbols::sent_symbols(const std::string& path) : sent_symbols()
 {
-    state& own = *d_state;
-    own.reading.open(path, std::ios::binary | std::ios::ate);
-    require(own.reading.is_open(), path, ": ", std::strerror(errno));
-    const std::streamoff bytes = own.reading.tellg();
+    state& store = *d_state;
+    store.reading.open(path, std::ios::binary | std::ios::ate);
+    require(store.reading.is_open(), path, ": ", std::strerror(errno));
+    const std::streamoff bytes = store.reading.tellg();
     if (bytes == 0) // nothing was sent
         return;
-    own.reading.seekg(0).read(reinterpret_cast<char*>(&own.stored), sizeof(header));
-    require(own.reading && std::memcmp(own.stored.name, header{}.name, sizeof(header::name)) == 0 &&
-                own.stored.values * sizeof(cf32) <= 2 * most_bytes,
+    store.reading.seekg(0).read(reinterpret_cast<char*>(&store.stored), sizeof(header));
+    require(store.reading &&
+                std::memcmp(store.stored.name, header{}.name, sizeof(header::name)) == 0 &&
+                store.stored.values * sizeof(cf32) <= 2 * most_bytes,
             path, ": not a file of sent symbols");
-    require(own.stored.version == 1, path, ": version: this release reads version 1, not ",
-            own.stored.version);
-    own.stored_frames = (bytes - own.byte_offset(0)) / (own.byte_offset(1) - own.byte_offset(0));
+    require(store.stored.version == 1, path, ": version: this release reads version 1, not ",
+            store.stored.version);
+    store.stored_frames =
+        (bytes - store.byte_offset(0)) / (store.byte_offset(1) - store.byte_offset(0));
 }
 
 sent_symbols::~sent_symbols() = default;
 
 void sent_symbols::add(std::uint64_t seconds, double fraction_s, const std::vector<cf32>& values)
 {
-    state& own = *d_state;
-    const std::scoped_lock lock(own.mutex);
+    state& store = *d_state;
+    const std::scoped_lock lock(store.mutex);
     const moment now{seconds, fraction_s};
-    if (!own.newest.empty() && now.after(own.newest.back().first) <= 0)
-        own.newest.clear();
-    own.newest.emplace_back(now, values);
-    while (own.newest.size() > 8 &&
-           own.newest.size() * (values.size() + 8) * sizeof(cf32) > most_bytes)
-        own.newest.pop_front();
-    if (!own.writing.is_open())
+    if (!store.newest.empty() && now.after(store.newest.back().first) <= 0)
+        store.newest.clear();
+    store.newest.emplace_back(now, values);
+    while (store.newest.size() > 8 &&
+           store.newest.size() * (values.size() + 8) * sizeof(cf32) > most_bytes)
+        store.newest.pop_front();
+    if (!store.writing.is_open())
         return;
-    if (header first; own.writing.tellp() == 0) {
+    if (header first; store.writing.tellp() == 0) {
         first.values = values.size();
-        own.writing.write(reinterpret_cast<const char*>(&first), sizeof first);
+        store.writing.write(reinterpret_cast<const char*>(&first), sizeof first);
     }
-    own.writing.write(reinterpret_cast<const char*>(&now), sizeof now);
-    own.writing.write(reinterpret_cast<const char*>(values.data()), values.size() * sizeof(cf32));
-    if (!own.writing.flush()) {
-        own.failure = own.written_path + ": " + std::strerror(errno);
-        own.writing.close();
+    store.writing.write(reinterpret_cast<const char*>(&now), sizeof now);
+    store.writing.write(reinterpret_cast<const char*>(values.data()), values.size() * sizeof(cf32));
+    if (!store.writing.flush()) {
+        store.failure = store.written_path + ": " + std::strerror(errno);
+        store.writing.close();
     }
 }
 
 std::vector<cf32> sent_symbols::find(std::uint64_t seconds, double fraction_s,
                                      double within_s) const
 {
-    state& own = *d_state;
-    const std::scoped_lock lock(own.mutex);
-    if (own.stored_frames == 0) {
-        const auto time_of = [&](std::size_t frame) { return own.newest[frame].first; };
+    state& store = *d_state;
+    const std::scoped_lock lock(store.mutex);
+    if (store.stored_frames == 0) {
+        const auto time_of = [&](std::size_t frame) { return store.newest[frame].first; };
         const std::size_t frame =
-            find_near(own.newest.size(), time_of, {seconds, fraction_s}, within_s);
-        return frame < own.newest.size() ? own.newest[frame].second : std::vector<cf32>{};
+            find_near(store.newest.size(), time_of, {seconds, fraction_s}, within_s);
+        return frame < store.newest.size() ? store.newest[frame].second : std::vector<cf32>{};
     }
     const auto read_time = [&](std::size_t frame) {
         moment stored;
-        own.reading.seekg(own.byte_offset(frame))
+        store.reading.seekg(store.byte_offset(frame))
             .read(reinterpret_cast<char*>(&stored), sizeof stored);
         return stored;
     };
-    if (find_near(own.stored_frames, read_time, {seconds, fraction_s}, within_s) ==
-        own.stored_frames)
+    if (find_near(store.stored_frames, read_time, {seconds, fraction_s}, within_s) ==
+        store.stored_frames)
         return {};
-    std::vector<cf32> values(own.stored.values); // they follow the time that was read last
-    own.reading.read(reinterpret_cast<char*>(values.data()), values.size() * sizeof(cf32));
-    return own.reading ? values : std::vector<cf32>{};
+    std::vector<cf32> values(store.stored.values); // they follow the time that was read last
+    store.reading.read(reinterpret_cast<char*>(values.data()), values.size() * sizeof(cf32));
+    return store.reading ? values : std::vector<cf32>{};
 }
 
 void sent_symbols::record_to(const std::string& path)
 {
-    state& own = *d_state;
-    const std::scoped_lock lock(own.mutex);
-    own.writing = std::ofstream();
+    state& store = *d_state;
+    const std::scoped_lock lock(store.mutex);
+    store.writing = std::ofstream();
     if (!path.empty())
-        own.writing.open(own.written_path = path, std::ios::binary);
-    require(path.empty() || own.writing.is_open(), path, ": ", std::strerror(errno));
+        store.writing.open(store.written_path = path, std::ios::binary);
+    require(path.empty() || store.writing.is_open(), path, ": ", std::strerror(errno));
 }
 
 std::string sent_symbols::failure() const

@@ -91,18 +91,18 @@ std::vector<std::optional<band_clock>> band_timing::measure(const sample_view& s
     for (const auto loudest :
          {std::max_element(powers.begin(), middle), std::max_element(middle, powers.end())}) {
         const int channel = loudest - powers.begin();
-        const cf32* own = samples.at(channel, first);
+        const cf32* values = samples.at(channel, first);
         const float scale = 1 / std::sqrt(*loudest * d_size + 1e-60);
         std::fill_n(d_forward.scratch(), d_size, 0);
-        std::transform(own, own + (end - first), d_forward.scratch() + (first - plan.start),
+        std::transform(values, values + (end - first), d_forward.scratch() + (first - plan.start),
                        [&](cf32 value) { return value * scale; });
         const cf32* spectrum = d_forward.run(d_forward.scratch());
         for (std::size_t band = 0; band < sums.size(); ++band)
             fold(spectrum, d_grid.bands[band], std::lround(plan.offset_subcarriers), sums[band]);
     }
     std::vector<std::optional<band_clock>> clocks;
-    for (const folded& own : sums)
-        clocks.push_back(best(own, plan));
+    for (const folded& band_sums : sums)
+        clocks.push_back(best(band_sums, plan));
     return clocks;
 }
 

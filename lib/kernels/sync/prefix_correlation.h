@@ -18,10 +18,10 @@ public:
         cf64 product = 0;
         double energy = 0;
 
-        void operator+=(const sum& other)
+        void operator+=(const sum& addend)
         {
-            product += other.product;
-            energy += other.energy;
+            product += addend.product;
+            energy += addend.energy;
         }
     };
 

@@ -98,9 +98,9 @@ prefix_timing::symbol_run prefix_timing::find_run(std::int64_t low, std::int64_t
 
     if (std::abs(total.product) > readable_correlation * total.energy) {
         const auto good = [&](int symbol) {
-            const auto own = prefix(run.start, symbol);
-            return (own.product * std::conj(total.product)).real() * total.energy >
-                   share_of_a_good_symbol * std::norm(total.product) * own.energy;
+            const auto measured = prefix(run.start, symbol);
+            return (measured.product * std::conj(total.product)).real() * total.energy >
+                   share_of_a_good_symbol * std::norm(total.product) * measured.energy;
         };
         const auto opens_burst = [&](int symbol) {
             for (int i = symbol; i < std::min(symbol + shortest_burst, count); ++i)
@@ -219,8 +219,8 @@ std::optional<frame_plan> prefix_timing::hold(const sample_view& samples)
         const std::int64_t window = expected_start + d_grid.body_start(symbol) - d_held_advance;
         const int width = std::min(length / 4, length - d_held_advance);
         d_correlation.compute(samples, window - width, window);
-        const auto own = d_correlation.over(window - width, width);
-        if (!(std::abs(own.product) > held_correlation * own.energy)) {
+        const auto measured = d_correlation.over(window - width, width);
+        if (!(std::abs(measured.product) > held_correlation * measured.energy)) {
             d_frames_to_hold = 0;
             return {};
         }

@@ -79,23 +79,23 @@ std::optional<tracker> tracker::of(const estimator_config& config)
 {
     if (!config.tracking)
         return {};
-    tracker_config own = *config.tracking;
-    own.beamwidth_deg =
+    tracker_config settings = *config.tracking;
+    settings.beamwidth_deg =
         manifold(config.array, config.bands.at(0).frequencies_hz).beamwidth() / rad_per_deg;
-    return tracker(own);
+    return tracker(settings);
 }
 
-double tracker::distance(const track& own, const target_estimate& target) const
+double tracker::distance(const track& tracked, const target_estimate& target) const
 {
-    double angle = squared(difference_deg(target.angle_deg, own.angle.value)) /
-                   (own.angle.variance + squared(target.std_deg));
-    if (own.elevation && !std::isnan(target.elevation_deg))
-        angle = (angle + squared(target.elevation_deg - own.elevation->value) /
-                             (own.elevation->variance + squared(target.elevation_std_deg))) /
+    double angle = squared(difference_deg(target.angle_deg, tracked.angle.value)) /
+                   (tracked.angle.variance + squared(target.std_deg));
+    if (tracked.elevation && !std::isnan(target.elevation_deg))
+        angle = (angle + squared(target.elevation_deg - tracked.elevation->value) /
+                             (tracked.elevation->variance + squared(target.elevation_std_deg))) /
                 1.25;
-    if (!own.range_and_rate || !target.where)
+    if (!tracked.range_and_rate || !target.where)
         return angle;
-    const auto& [range, rate] = *own.range_and_rate;
+    const auto& [range, rate] = *tracked.range_and_rate;
     const double in_rate = squared(target.where->range_rate_mps - rate.value) /
                            (rate.variance + squared(target.where->range_rate_std_mps));
     return (angle +
@@ -105,27 +105,28 @@ double tracker::distance(const track& own, const target_estimate& target) const
            1.5;
 }
 
-void tracker::correct(track& own, const target_estimate& target) const
+void tracker::correct(track& tracked, const target_estimate& target) const
 {
-    own.mean_nis += (distance(own, target) - own.mean_nis) / 4;
-    own.angle.update(difference_deg(target.angle_deg, own.angle.value), squared(target.std_deg));
+    tracked.mean_nis += (distance(tracked, target) - tracked.mean_nis) / 4;
+    tracked.angle.update(difference_deg(target.angle_deg, tracked.angle.value),
+                         squared(target.std_deg));
     if (!std::isnan(target.elevation_deg)) {
-        own.elevation = own.elevation.value_or(
+        tracked.elevation = tracked.elevation.value_or(
             constant_velocity_kalman(target.elevation_deg, 1e3, first_step_deg));
-        own.elevation->update(target.elevation_deg - own.elevation->value,
-                              squared(target.elevation_std_deg));
+        tracked.elevation->update(target.elevation_deg - tracked.elevation->value,
+                                  squared(target.elevation_std_deg));
     }
     if (!target.where)
         return;
     const ranging& where = *target.where;
-    if (!own.range_and_rate) {
-        own.range_and_rate = {
+    if (!tracked.range_and_rate) {
+        tracked.range_and_rate = {
             constant_velocity_kalman(where.range_m, where.range_std_m, first_step_m),
             constant_velocity_kalman(where.range_rate_mps, where.range_rate_std_mps,
                                      first_step_mps)};
         return;
     }
-    auto& [range, rate] = *own.range_and_rate;
+    auto& [range, rate] = *tracked.range_and_rate;
     range.update(where.range_m - range.value, squared(where.range_std_m));
     rate.update(where.range_rate_mps - rate.value, squared(where.range_rate_std_mps));
 }
@@ -203,30 +204,31 @@ std::vector<track_estimate> tracker::update(const result& latest)
         d_heading_deg = targets[0].bearing_deg - targets[0].angle_deg;
     const double base_noise_std =
         d_config.agility_deg * std::max(squared(latest.dwell_s / reference_dwell_s), 1.0);
-    for (track& own : d_tracks) {
+    for (track& tracked : d_tracks) {
         // A track that keeps being surprised is turning, so its process noise is raised.
-        const double process_noise_std = base_noise_std * std::max(squared(own.mean_nis / 2), 1.0);
-        own.angle.predict(frames, process_noise_std);
-        if (own.elevation)
-            own.elevation->predict(frames, process_noise_std);
-        if (own.range_and_rate)
-            for (constant_velocity_kalman& filter : *own.range_and_rate)
+        const double process_noise_std =
+            base_noise_std * std::max(squared(tracked.mean_nis / 2), 1.0);
+        tracked.angle.predict(frames, process_noise_std);
+        if (tracked.elevation)
+            tracked.elevation->predict(frames, process_noise_std);
+        if (tracked.range_and_rate)
+            for (constant_velocity_kalman& filter : *tracked.range_and_rate)
                 filter.predict(frames, process_noise_std * metres_per_degree);
-        own.target.reset();
-        own.missed += 1; // frames lost in a gap are no evidence against it
+        tracked.target.reset();
+        tracked.missed += 1; // frames lost in a gap are no evidence against it
     }
 
     const std::vector<bool> taken = associate(targets);
-    for (track& own : d_tracks) {
-        if (!own.target)
+    for (track& tracked : d_tracks) {
+        if (!tracked.target)
             continue;
-        correct(own, targets[*own.target]);
-        own.missed = 0;
-        if (++own.hits >= hits_to_confirm && own.id == 0)
-            own.id = ++d_last_id;
+        correct(tracked, targets[*tracked.target]);
+        tracked.missed = 0;
+        if (++tracked.hits >= hits_to_confirm && tracked.id == 0)
+            tracked.id = ++d_last_id;
     }
-    const auto ended = [&](const track& own) {
-        return own.missed > (own.id ? d_config.coast_frames : 1);
+    const auto ended = [&](const track& tracked) {
+        return tracked.missed > (tracked.id ? d_config.coast_frames : 1);
     };
     d_tracks.erase(std::remove_if(d_tracks.begin(), d_tracks.end(), ended), d_tracks.end());
     for (std::size_t k = 0; k < targets.size() && d_tracks.size() < max_tracks; ++k) {
@@ -237,24 +239,24 @@ std::vector<track_estimate> tracker::update(const result& latest)
     }
 
     std::vector<track_estimate> found;
-    for (const track& own : d_tracks) {
-        if (own.id == 0)
+    for (const track& tracked : d_tracks) {
+        if (tracked.id == 0)
             continue;
-        const double shown_deg = own.target ? targets[*own.target].angle_deg : 0;
+        const double shown_deg = tracked.target ? targets[*tracked.target].angle_deg : 0;
         track_estimate& out = found.emplace_back(
-            track_estimate{own.id,
-                           shown_deg + difference_deg(own.angle.value, shown_deg),
-                           std::sqrt(own.angle.variance),
-                           own.angle.step,
+            track_estimate{tracked.id,
+                           shown_deg + difference_deg(tracked.angle.value, shown_deg),
+                           std::sqrt(tracked.angle.variance),
+                           tracked.angle.step,
                            {},
-                           own.target});
+                           tracked.target});
         out.bearing_deg = compass_deg(d_heading_deg + out.angle_deg);
-        if (own.elevation) {
-            out.elevation_deg = std::clamp(own.elevation->value, -90.0, 90.0);
-            out.elevation_std_deg = std::sqrt(own.elevation->variance);
+        if (tracked.elevation) {
+            out.elevation_deg = std::clamp(tracked.elevation->value, -90.0, 90.0);
+            out.elevation_std_deg = std::sqrt(tracked.elevation->variance);
         }
-        if (own.range_and_rate) {
-            const auto& [range, rate] = *own.range_and_rate;
+        if (tracked.range_and_rate) {
+            const auto& [range, rate] = *tracked.range_and_rate;
             out.where = {range.value, std::sqrt(range.variance), rate.value,
                          std::sqrt(rate.variance)};
             place({out.angle_deg, out.std_deg, 0, out.elevation_deg, out.elevation_std_deg},

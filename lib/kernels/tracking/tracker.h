@@ -50,8 +50,8 @@ private:
     };
 
     //! Squared standard deviations, per quantity.
-    double distance(const track& own, const target_estimate& target) const;
-    void correct(track& own, const target_estimate& target) const;
+    double distance(const track& tracked, const target_estimate& target) const;
+    void correct(track& tracked, const target_estimate& target) const;
     std::vector<bool> associate(const std::vector<target_estimate>& targets);
 
     tracker_config d_config;

@@ -275,8 +275,8 @@ void bind_kernels(py::module& module)
     module.attr("range_bins") = range_bins;
     module.attr("map_speed_mps") = map_speed_mps;
     py::dict one_band;
-    for (const method& own : methods())
-        one_band[py::cast(own.name)] = own.is_one_band;
+    for (const method& entry : methods())
+        one_band[py::cast(entry.name)] = entry.is_one_band;
     module.attr("is_one_band") = one_band;
     py::class_<manifold>(module, "manifold")
         .def(py::init<const array_config&, const std::vector<double>&>())
