@@ -23,22 +23,37 @@ namespace
 
 // Eigen's blocked routines take several times as long at these sizes.
 
-//! The upper triangular F with F^H F = matrix, but with its diagonal inverted.
-void cholesky(const cmatrix& matrix, cmatrix& factor)
+//! What cholesky() does with a pivot that is not positive.
+enum class bad_pivot { clamp, refuse };
+
+/*!
+ * The Cholesky factor F of a matrix's upper triangle: F^H F = matrix, with F upper triangular.
+ * Its diagonal is stored inverted, so that substitution needs no division.
+ */
+template <bad_pivot Policy, typename Matrix, typename Factor>
+bool cholesky(const Matrix& matrix, Factor& factor)
 {
+    using Eigen::numext::conj;
     const Eigen::Index size = matrix.cols();
     factor.setZero(size, size);
     for (Eigen::Index j = 0; j < size; ++j) {
-        for (Eigen::Index i = 0; i <= j; ++i) {
-            cf64 rest = matrix(i, j);
+        const auto reduced = [&](Eigen::Index i) {
+            auto rest = matrix(i, j);
             for (Eigen::Index k = 0; k < i; ++k)
-                rest -= std::conj(factor(k, i)) * factor(k, j);
-            // Rounding must not turn a nearly singular matrix into NaN.
-            factor(i, j) = i < j
-                               ? rest * factor(i, i).real()
-                               : 1 / std::sqrt(std::max(rest.real(), 1e-15 * matrix(j, j).real()));
-        }
+                rest -= conj(factor(k, i)) * factor(k, j);
+            return rest;
+        };
+        for (Eigen::Index i = 0; i < j; ++i)
+            factor(i, j) = reduced(i) * std::real(factor(i, i));
+        double pivot = std::real(reduced(j));
+        // Rounding must not turn a nearly singular matrix into NaN.
+        if constexpr (Policy == bad_pivot::clamp)
+            pivot = std::max(pivot, 1e-15 * std::real(matrix(j, j)));
+        else if (!(pivot > 0))
+            return false;
+        factor(j, j) = 1 / std::sqrt(pivot);
     }
+    return true;
 }
 
 //! In place, for a matrix whose diagonal is inverted already.
@@ -65,13 +80,13 @@ void invert_upper(const cmatrix& upper, cmatrix& inverse)
 
 void whitener(const cmatrix& matrix, cmatrix& upper)
 {
-    cholesky(matrix, upper);
+    cholesky<bad_pivot::clamp>(matrix, upper);
     finish_inverse(upper);
 }
 
 double log_determinant(const cmatrix& matrix, cmatrix& scratch)
 {
-    cholesky(matrix, scratch);
+    cholesky<bad_pivot::clamp>(matrix, scratch);
     double total = 0;
     for (Eigen::Index i = 0; i < matrix.rows(); i += 2)
         total -=
@@ -90,28 +105,18 @@ cmatrix hermitian_inverse(const cmatrix& matrix)
 
 bool solve_definite(const rmatrix& matrix, rmatrix& sides)
 {
-    if (!matrix.allFinite())
+    rmatrix factor;
+    if (!matrix.allFinite() || !cholesky<bad_pivot::refuse>(matrix.transpose(), factor))
         return false;
     const Eigen::Index size = matrix.cols();
-    rmatrix factor(size, size); // as cholesky() leaves it
-    const auto reduced = [&](double value, Eigen::Index i, const double* known) {
-        for (Eigen::Index k = 0; k < i; ++k)
-            value -= factor(k, i) * known[k];
-        return value;
-    };
-    for (Eigen::Index j = 0; j < size; ++j) {
-        double* column = &factor(0, j);
-        for (Eigen::Index i = 0; i < j; ++i)
-            column[i] = reduced(matrix(j, i), i, column) * factor(i, i);
-        const double pivot = reduced(matrix(j, j), j, column);
-        if (!(pivot > 0))
-            return false;
-        column[j] = 1 / std::sqrt(pivot);
-    }
     for (Eigen::Index j = 0; j < sides.cols(); ++j) {
         double* side = sides.data() + j * size;
-        for (Eigen::Index i = 0; i < size; ++i)
-            side[i] = reduced(side[i], i, side) * factor(i, i);
+        for (Eigen::Index i = 0; i < size; ++i) {
+            double rest = side[i];
+            for (Eigen::Index k = 0; k < i; ++k)
+                rest -= factor(k, i) * side[k];
+            side[i] = rest * factor(i, i);
+        }
         for (Eigen::Index i = size - 1; i >= 0; --i) {
             const double solved = side[i] *= factor(i, i);
             for (Eigen::Index k = 0; k < i; ++k)
