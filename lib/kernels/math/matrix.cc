@@ -44,10 +44,10 @@ HRF_INLINE cf64 dot(const cf64* a, const cf64* b, Eigen::Index size)
     return size % 2 ? sum + std::conj(a[size - 1]) * b[size - 1] : sum;
 }
 
-//! How combine() joins its sum to the output.
+//! How combine_columns() joins its sum to the output.
 enum class join { assign, subtract };
 
-//! Rows [0, 2 Pairs) of combine().
+//! Rows [0, 2 Pairs) of combine_columns().
 template <join How, bool Conjugate, int Pairs>
 HRF_INLINE void combine_pairs(const cf64* columns, Eigen::Index rows, Eigen::Index count,
                               const cf64* weights, Eigen::Index stride, cf64* out)
@@ -71,8 +71,8 @@ HRF_INLINE void combine_pairs(const cf64* columns, Eigen::Index rows, Eigen::Ind
 
 //! Joins columns * weights to `out`, with the weights `stride` apart and maybe conjugated.
 template <join How, bool Conjugate>
-HRF_INLINE void combine(const cf64* columns, Eigen::Index rows, Eigen::Index count,
-                        const cf64* weights, Eigen::Index stride, cf64* out)
+HRF_INLINE void combine_columns(const cf64* columns, Eigen::Index rows, Eigen::Index count,
+                                const cf64* weights, Eigen::Index stride, cf64* out)
 {
     Eigen::Index i = 0;
     for (; i + 8 <= rows; i += 8)
@@ -99,8 +99,8 @@ HRF_INLINE void multiply(const cmatrix& a, const cmatrix& b, cmatrix& out)
     const Eigen::Index inner = a.cols(), columns = Adjoint ? b.rows() : b.cols();
     with_length(a.rows(), [&](auto rows) __attribute__((always_inline)) {
         for (Eigen::Index j = 0; j < columns; ++j)
-            combine<How, Adjoint>(left, rows, inner, right + j * (Adjoint ? 1 : inner),
-                                  Adjoint ? columns : 1, result + j * rows);
+            combine_columns<How, Adjoint>(left, rows, inner, right + j * (Adjoint ? 1 : inner),
+                                          Adjoint ? columns : 1, result + j * rows);
     });
 }
 
@@ -115,7 +115,7 @@ HRF_INLINE bool orthonormalise(cf64* basis, Eigen::Index rows, int index, cf64* 
     for (int pass = 0; pass < 2 && index > 0; ++pass) {
         for (int k = 0; k < index; ++k) {
             const cf64 along = dot(basis + k * rows, column, rows);
-            combine<join::subtract, false>(basis + k * rows, rows, 1, &along, 1, column);
+            combine_columns<join::subtract, false>(basis + k * rows, rows, 1, &along, 1, column);
             coefficients[k] += along;
         }
         power = dot(column, column, rows).real();

@@ -31,7 +31,54 @@ HRF_INLINE void sum_quads(strided_rows a, strided_rows b, int count, std::size_t
             by_real[q] + HRF_SWAP_PARTS(by_imag[q]) * quad{-1, 1, -1, 1, -1, 1, -1, 1};
 }
 
+//! combine() for `Outputs` rows of `out` in one pass.
+template <int Outputs>
+HRF_INLINE void combine_into(const cf32* start, const cf32* rows, const cf32* factors, int count,
+                             std::size_t width, cf32* out)
+{
+    constexpr int sums = 4, block = sums / Outputs; // quads that stay in registers
+    std::size_t i = 0;
+    for (; i + block * quad_size <= width; i += block * quad_size) {
+        quad by_real[sums] = {}, by_imag[sums] = {};
+        for (int k = 0; k < count; ++k) {
+#pragma GCC unroll 4
+            for (int j = 0; j < sums; ++j) {
+                const quad values = HRF_QUAD(rows + k * width + i + j % block * quad_size);
+                by_real[j] += values * factors[j / block * count + k].real();
+                by_imag[j] += values * factors[j / block * count + k].imag();
+            }
+        }
+#pragma GCC unroll 4
+        for (int j = 0; j < sums; ++j) {
+            const std::size_t at = j / block * width + i + j % block * quad_size;
+            const quad sum =
+                by_real[j] + HRF_SWAP_PARTS(by_imag[j]) * quad{-1, 1, -1, 1, -1, 1, -1, 1};
+            HRF_QUAD_OUT(out + at) = start ? sum + HRF_QUAD(start + at) : sum;
+        }
+    }
+    for (; i < width; ++i) {
+        for (int output = 0; output < Outputs; ++output) {
+            cf32 sum = start ? start[output * width + i] : cf32{};
+            for (int k = 0; k < count; ++k)
+                sum += rows[k * width + i] * factors[output * count + k];
+            out[output * width + i] = sum;
+        }
+    }
+}
+
 } // namespace
+
+HRF_VECTORISE void combine(const cf32* start, const cf32* rows, const cf32* factors, int count,
+                           std::size_t width, cf32* out)
+{
+    combine_into<1>(start, rows, factors, count, width, out);
+}
+
+HRF_VECTORISE void combine_twice(const cf32* start, const cf32* rows, const cf32* factors,
+                                 int count, std::size_t width, cf32* out)
+{
+    combine_into<2>(start, rows, factors, count, width, out);
+}
 
 HRF_VECTORISE void sum_products(strided_rows a, strided_rows b, int count, std::size_t width,
                                 cf32* out)

@@ -15,6 +15,13 @@ struct strided_rows {
     std::size_t stride;
 };
 
+//! out[k] = start[k] + the sum over `count` rows i of factors[i] rows(i, k). `start` may be null,
+//! or `out`.
+void combine(const cf32* start, const cf32* rows, const cf32* factors, int count, std::size_t width,
+             cf32* out);
+//! Two of those in one pass over `rows`. `start`, `factors` and `out` each hold two rows.
+void combine_twice(const cf32* start, const cf32* rows, const cf32* factors, int count,
+                   std::size_t width, cf32* out);
 //! out[k] = the sum over `count` rows of a[k] b[k].
 void sum_products(strided_rows a, strided_rows b, int count, std::size_t width, cf32* out);
 //! out(i, j, k) = values(i, j, k) factors(i, k), for `blocks` of `rows`. It may work in place.

@@ -38,13 +38,9 @@ double plain_noise(std::vector<float>& powers, double known)
     return own > 2 * known ? 1.5 * own : known;
 }
 
-HRF_VECTORISE void add_times(cf32 factor, const cf32* values, std::size_t count, cf32* to)
+void add_times(cf32 factor, const cf32* values, std::size_t count, cf32* to)
 {
-    std::size_t i = 0;
-    for (const quad factors = HRF_QUAD_OF(factor); i + quad_size <= count; i += quad_size)
-        HRF_QUAD_OUT(to + i) = HRF_QUAD(to + i) + HRF_QUAD_TIMES(HRF_QUAD(values + i), factors);
-    for (; i < count; ++i)
-        to[i] += factor * values[i];
+    combine(to, values, &factor, 1, count, to);
 }
 
 HRF_VECTORISE cf32 match(const cf32* values, const cf32* wave, int count)

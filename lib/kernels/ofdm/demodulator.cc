@@ -3,6 +3,7 @@
 #include "demodulator.h"
 
 #include "kernels/math/complex_lanes.h"
+#include "kernels/math/rows.h"
 
 #include <algorithm>
 #include <numeric>
@@ -62,13 +63,6 @@ HRF_VECTORISE void derotate(const cf32* __restrict samples, cf32 dc, const cf32*
     }
     for (; i < count; ++i)
         out[i] = (samples[i] - dc) * phasors[i];
-}
-
-HRF_VECTORISE void scale_by(const cf32* __restrict values, cf32 factor, int count,
-                            cf32* __restrict out)
-{
-    for (int i = 0; i < count; ++i)
-        out[i] = values[i] * factor;
 }
 
 //! `shares` has a value for each real and each imaginary part.
@@ -177,12 +171,11 @@ demodulator::window demodulator::open_window(const frame_plan& plan, int symbol)
     const std::int64_t start = d_grid.window_start(plan, symbol);
     if (const int size = d_grid.fft_size; plan.offset_subcarriers != 0) {
         const double cycles = plan.offset_subcarriers * (start - plan.start) / size;
-        const auto phasor_at = [](double phase_cycles) {
-            return cf32(std::polar(1.0, -2 * pi * phase_cycles));
-        };
-        scale_by(&d_rotation[size - plan.taper], phasor_at(cycles - plan.offset_subcarriers),
-                 plan.taper, &d_phasors[size - plan.taper]);
-        scale_by(d_rotation.data(), phasor_at(cycles), size, &d_phasors[size]);
+        const cf32 in_window(std::polar(1.0, -2 * pi * cycles));
+        const cf32 in_taper(std::polar(1.0, -2 * pi * (cycles - plan.offset_subcarriers)));
+        combine(nullptr, d_rotation.data() + size - plan.taper, &in_taper, 1, plan.taper,
+                &d_phasors[size - plan.taper]);
+        combine(nullptr, d_rotation.data(), &in_window, 1, size, &d_phasors[size]);
     }
     return {start, d_grid.window_start(plan, std::min(symbol + 1, plan.symbols - 1))};
 }

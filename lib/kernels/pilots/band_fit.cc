@@ -4,7 +4,6 @@
 
 #include "clock_shear.h"
 #include "kernels/assumptions.h"
-#include "kernels/math/complex_lanes.h"
 #include "kernels/math/decompositions.h"
 #include "kernels/math/rows.h"
 #include "kernels/require.h"
@@ -16,44 +15,6 @@ namespace
 
 constexpr int max_steps = 20;
 constexpr double converged_nats = 0.3; // the step that gains less is still taken
-
-/*!
- * Each of `Outputs` rows of `out` = that row of `start` + the sum of `count` rows, each times its
- * factor. `start` may be null, or `out`. An output's factors are adjacent.
- */
-template <int Outputs = 1>
-HRF_VECTORISE void combine(const cf32* start, const cf32* rows, const cf32* factors, int count,
-                           std::size_t width, cf32* out)
-{
-    constexpr int sums = 4, block = sums / Outputs; // quads that stay in registers
-    std::size_t i = 0;
-    for (; i + block * quad_size <= width; i += block * quad_size) {
-        quad by_real[sums] = {}, by_imag[sums] = {};
-        for (int k = 0; k < count; ++k) {
-#pragma GCC unroll 4
-            for (int j = 0; j < sums; ++j) {
-                const quad values = HRF_QUAD(rows + k * width + i + j % block * quad_size);
-                by_real[j] += values * factors[j / block * count + k].real();
-                by_imag[j] += values * factors[j / block * count + k].imag();
-            }
-        }
-#pragma GCC unroll 4
-        for (int j = 0; j < sums; ++j) {
-            const std::size_t at = j / block * width + i + j % block * quad_size;
-            const quad sum =
-                by_real[j] + HRF_SWAP_PARTS(by_imag[j]) * quad{-1, 1, -1, 1, -1, 1, -1, 1};
-            HRF_QUAD_OUT(out + at) = start ? sum + HRF_QUAD(start + at) : sum;
-        }
-    }
-    for (; i < width; ++i) {
-        for (int output = 0; output < Outputs; ++output) {
-            cf32 sum = start ? start[output * width + i] : cf32{};
-            for (int k = 0; k < count; ++k)
-                sum += rows[k * width + i] * factors[output * count + k];
-            out[output * width + i] = sum;
-        }
-    }
-}
 
 //! Sums a frame over its symbols with the conjugates of `along`, as (subcarrier, element).
 cmatrix sum_symbols(const volk::vector<cf32>& frame, const cvector& along, int subcarriers,
@@ -257,8 +218,8 @@ cmatrix band_fit::correlations(const factors& parts)
     Eigen::MatrixXcf planes(d_sums.size(), 2), beams(width, axes);
     cmatrix found(1 + axes, paths.size()), waves, heard, both;
     for (int i = 0; i < int(paths.size()); ++i) {
-        combine<2>(nullptr, residual.data(), &along(0, 2 * i), symbols.size(), d_sums.size(),
-                   planes.data());
+        combine_twice(nullptr, residual.data(), &along(0, 2 * i), symbols.size(), d_sums.size(),
+                      planes.data());
         // The beams are of the slope along the symbols, the response, and its slopes in space.
         const cf32* own = &space(0, (axes - 1) * i);
         for (int beam = 0; beam < axes; ++beam)
