@@ -85,14 +85,9 @@ double delay_transform::rate(double bin) const
 void delay_transform::run(const cf32* plane, float* power, cf32* values)
 {
     const int width = d_subcarriers.size();
-    const bool is_solid = d_subcarriers.slots.back() + 1 == width;
     std::fill_n(power, d_bins, 0);
     for (int n = 0; n < d_elements; ++n, plane += width) {
-        // The same slots are written each time, so the padding stays zero.
-        if (is_solid)
-            std::copy_n(plane, width, d_fft.scratch());
-        for (int k = 0; k < width && !is_solid; ++k)
-            d_fft.scratch()[d_subcarriers.slots[k]] = plane[k];
+        d_subcarriers.scatter(plane, d_fft.scratch());
         const cf32* cells = d_fft.run(d_fft.scratch());
         add_power(cells, d_bins, power);
         if (values)

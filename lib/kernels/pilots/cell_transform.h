@@ -23,14 +23,8 @@ public:
     //! Each symbol's values begin `stride` after the last one's.
     void run(const cf32* values, std::size_t stride, cf32* cells)
     {
-        const int width = d_subcarriers.size();
-        // The same slots are written each time, so the padding stays zero.
         for (const int slot : d_symbols.slots) {
-            cf32* padded = d_along.scratch() + slot * spaced(d_slots);
-            if (d_slots == width)
-                std::copy_n(values, width, padded);
-            for (int k = 0; k < width && d_slots > width; ++k)
-                padded[d_subcarriers.slots[k]] = values[k];
+            d_subcarriers.scatter(values, d_along.scratch() + slot * spaced(d_slots));
             values += stride;
         }
         d_along.run_into(d_across.scratch());

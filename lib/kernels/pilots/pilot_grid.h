@@ -6,6 +6,7 @@
 
 #include <gnuradio/hrf/config.h>
 
+#include <algorithm>
 #include <functional>
 
 namespace gr::hrf
@@ -32,6 +33,16 @@ struct grid_axis {
     double wrap(double rate, double lowest) const
     {
         return period > 0 ? rate - period * std::floor((rate - lowest) / period) : 0;
+    }
+    //! Writes each value to its slot. It leaves the other slots alone, so zero padding stays zero.
+    void scatter(const cf32* values, cf32* padded) const
+    {
+        const int count = size();
+        if (slots.back() + 1 == count)
+            std::copy_n(values, count, padded);
+        else
+            for (int k = 0; k < count; ++k)
+                padded[slots[k]] = values[k];
     }
 
     rvector offsets;        //!< from their mean
