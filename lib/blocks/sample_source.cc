@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 
 #include "blocks/files/sample_files.h"
+#include "fallible.h"
 #include "ports.h"
 #include "tags.h"
 
@@ -8,7 +9,6 @@
 
 #include <algorithm>
 #include <chrono>
-#include <mutex>
 #include <thread>
 
 namespace gr::hrf
@@ -22,7 +22,7 @@ using seconds = std::chrono::duration<double>;
 constexpr double longest_step_s = 0.02; // smooth to the eye, and quick to stop
 constexpr double longest_catch_up_s = 0.5;
 
-class sample_source_impl : public sample_source
+class sample_source_impl : public sample_source, private fallible
 {
 public:
     sample_source_impl(const std::vector<sample_file>& files, const std::vector<gr::tag_t>& tags,
@@ -33,11 +33,7 @@ public:
     {
     }
 
-    std::string failure() const override
-    {
-        const std::scoped_lock lock(d_failure_mutex);
-        return d_failure;
-    }
+    std::string failure() const override { return fallible::failure(); }
 
     int work(int noutput_items, gr_vector_const_void_star&, gr_vector_void_star& outputs) override
     {
@@ -54,8 +50,7 @@ public:
             d_files.read(d_position, d_position + count, d_outputs.data(), d_scratch);
         } catch (const std::runtime_error& error) {
             d_logger->error("{}", error.what());
-            const std::scoped_lock lock(d_failure_mutex);
-            d_failure = error.what();
+            fail(error);
             return WORK_DONE;
         }
         for (; d_next_tag < d_tags.size() &&
@@ -106,8 +101,6 @@ private:
     double d_due_s = -INFINITY;
     std::vector<char> d_scratch;
     std::vector<cf32*> d_outputs;
-    mutable std::mutex d_failure_mutex;
-    std::string d_failure;
 };
 
 } // namespace

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 
+#include "fallible.h"
 #include "kernels/math/constants.h"
 #include "kernels/require.h"
 #include "ports.h"
@@ -14,7 +15,6 @@
 
 #include <atomic>
 #include <cstring>
-#include <mutex>
 #include <utility>
 
 namespace gr::hrf
@@ -38,7 +38,7 @@ std::size_t write_all(int descriptor, const void* data, std::size_t bytes)
     return done;
 }
 
-[[noreturn]] void fail(const std::string& path)
+[[noreturn]] void throw_errno(const std::string& path)
 {
     throw std::runtime_error(path + ": " + std::strerror(errno));
 }
@@ -67,7 +67,7 @@ struct capture {
     }
 };
 
-class sigmf_sink_impl : public sigmf_sink
+class sigmf_sink_impl : public sigmf_sink, private fallible
 {
 public:
     explicit sigmf_sink_impl(const recording_config& config)
@@ -105,8 +105,8 @@ public:
 
     std::string failure() const override
     {
-        const std::scoped_lock lock(d_mutex);
-        return d_failure.empty() && d_config.sent ? d_config.sent->failure() : d_failure;
+        const std::string cause = fallible::failure();
+        return cause.empty() && d_config.sent ? d_config.sent->failure() : cause;
     }
     std::uint64_t samples_written() const override { return d_written; }
     std::uint64_t gaps() const override { return d_gaps; }
@@ -123,8 +123,7 @@ public:
             write_samples(inputs, count);
         } catch (const std::runtime_error& error) {
             d_logger->error("recording stopped: {}", error.what());
-            const std::scoped_lock lock(d_mutex);
-            d_failure = error.what();
+            fail(error);
             return WORK_DONE;
         }
         return count;
@@ -204,7 +203,7 @@ private:
     {
         if (lseek(d_meta_descriptor, offset, SEEK_SET) < 0 ||
             write_all(d_meta_descriptor, text.data(), text.size()) != text.size())
-            fail(d_config.meta_path);
+            throw_errno(d_config.meta_path);
     }
 
     //! Writes only the end of the file, so a gap costs the same however many came before.
@@ -253,7 +252,7 @@ private:
                 const int cause = errno;
                 [[maybe_unused]] const int ignored = ftruncate(d_descriptor, d_written * d_stride);
                 errno = cause;
-                fail(d_config.data_path);
+                throw_errno(d_config.data_path);
             }
         }
     }
@@ -267,8 +266,6 @@ private:
     std::string d_unsaved; //!< what lies between those and the current capture
     capture d_current;
     std::atomic<std::uint64_t> d_written = 0, d_gaps = 0;
-    mutable std::mutex d_mutex;
-    std::string d_failure;
 };
 
 } // namespace
