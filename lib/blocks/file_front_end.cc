@@ -51,7 +51,7 @@ public:
         : gr::block("hrf_file_front_end", gr::io_signature::make(0, 0, 0), covariance_ports(grid)),
           d_grid(grid), d_files(files),
           d_stretch_frames(std::max<std::int64_t>(stretch_bytes / frame_bytes(grid), 1)),
-          d_reader(grid), d_tags(tags.begin(), tags.end()),
+          d_reader(grid), d_tags(tags),
           d_pool(std::min<std::int64_t>(frames_bytes / frame_bytes(grid), most_readers),
                  {[this](int worker, int) { return claim(d_windows[worker]); },
                   [this](int worker, int) { fetch(d_windows[worker]); },
@@ -143,9 +143,8 @@ private:
         } catch (const std::runtime_error& error) {
             return fail(error);
         }
-        for (; !d_tags.empty() && std::int64_t(d_tags.front().offset) < job.samples.end;
-             d_tags.pop_front())
-            note_tag(d_tags.front(), d_reader);
+        while (const gr::tag_t* tag = d_tags.next_before(job.samples.end))
+            note_tag(*tag, d_reader);
         while (const auto frame = d_reader.read(job.samples))
             job.frames.push_back(*frame);
         d_frame_end = d_reader.needed_end();
@@ -204,8 +203,8 @@ private:
     const ofdm_grid d_grid;
     sample_files d_files;
     const std::int64_t d_stretch_frames;
-    frame_reader d_reader;        //!< for the thread whose turn it is
-    std::deque<gr::tag_t> d_tags; //!< likewise
+    frame_reader d_reader; //!< for the thread whose turn it is
+    tag_cursor d_tags;     //!< likewise
     thread_pool d_pool;
     band_covariances d_covariances;
     std::deque<sample_window> d_windows; //!< one for each member

@@ -96,7 +96,7 @@ public:
     mapped_demux(std::unique_ptr<sample_files> files, const std::vector<gr::tag_t>& tags,
                  const ofdm_config& config)
         : gr::block("hrf_mapped_demux", iq_ports(0), grid_ports(config)), demux(config),
-          d_files(std::move(files)), d_window(*d_files), d_tags(tags.begin(), tags.end())
+          d_files(std::move(files)), d_window(*d_files), d_tags(tags)
     {
     }
 
@@ -125,15 +125,15 @@ private:
         const std::int64_t wanted = std::max(d_reader->needed_end(), d_exhausted ? d_end + 1 : 0) +
                                     std::int64_t(d_jobs.size() - 1) * d_grid.frame_samples();
         d_end = std::clamp(wanted, d_end, d_files->samples());
-        for (; !d_tags.empty() && std::int64_t(d_tags.front().offset) < d_end; d_tags.pop_front())
-            take_tag(d_tags.front());
+        while (const gr::tag_t* tag = d_tags.next_before(d_end))
+            take_tag(*tag);
         d_window.cover(d_end, d_end);
         return d_window.from(d_reader->keep_from());
     }
 
     const std::unique_ptr<sample_files> d_files;
     sample_window d_window;
-    std::deque<gr::tag_t> d_tags;
+    tag_cursor d_tags;
     std::int64_t d_end = 0;
 };
 

@@ -41,7 +41,8 @@ public:
         for (void* output : outputs)
             d_outputs.push_back(static_cast<cf32*>(output));
         if (d_playing.repeat && d_position == d_files.samples()) {
-            d_position = d_next_tag = 0;
+            d_position = 0;
+            d_tags.rewind();
             ++d_passes;
         }
         const std::int64_t count =
@@ -53,10 +54,8 @@ public:
             fail(error);
             return WORK_DONE;
         }
-        for (; d_next_tag < d_tags.size() &&
-               std::int64_t(d_tags[d_next_tag].offset) < d_position + count;
-             ++d_next_tag) {
-            const gr::tag_t tag = in_this_pass(d_tags[d_next_tag]);
+        while (const gr::tag_t* recorded = d_tags.next_before(d_position + count)) {
+            const gr::tag_t tag = in_this_pass(*recorded);
             for (std::size_t channel = 0; channel < outputs.size(); ++channel)
                 add_item_tag(channel, tag);
         }
@@ -95,9 +94,9 @@ private:
 
     sample_files d_files;
     std::int64_t d_position = 0;
-    std::vector<gr::tag_t> d_tags;
+    tag_cursor d_tags;
     const playback d_playing;
-    std::size_t d_next_tag = 0, d_passes = 0;
+    std::size_t d_passes = 0;
     double d_due_s = -INFINITY;
     std::vector<char> d_scratch;
     std::vector<cf32*> d_outputs;

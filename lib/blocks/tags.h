@@ -9,6 +9,7 @@
 #include <pmt/pmt.h>
 
 #include <optional>
+#include <vector>
 
 namespace gr::hrf
 {
@@ -36,6 +37,25 @@ void note_tag(const gr::tag_t& tag, frame_reader& reader, int channel = 0);
 
 //! How many samples each channel of the frame is late.
 gr::tag_t delays_tag(const frame_reader::frame& frame, std::uint64_t offset);
+
+//! Steps through a recording's tags, which ascend by offset, as its samples are read.
+class tag_cursor
+{
+public:
+    explicit tag_cursor(std::vector<gr::tag_t> tags) : d_tags(std::move(tags)) {}
+
+    //! The next tag, if it lies before sample `end`; otherwise null.
+    const gr::tag_t* next_before(std::int64_t end)
+    {
+        const bool is_due = d_next < d_tags.size() && std::int64_t(d_tags[d_next].offset) < end;
+        return is_due ? &d_tags[d_next++] : nullptr;
+    }
+    void rewind() { d_next = 0; }
+
+private:
+    const std::vector<gr::tag_t> d_tags;
+    std::size_t d_next = 0;
+};
 
 //! The value of an `hrf_frame` tag.
 struct frame_tag {
