@@ -52,7 +52,7 @@ public:
     }
 
 private:
-    //! A sender's frame may lie across two of the receiver's.
+    //! Gathers the data symbols. A sender's frame may straddle two of the receiver's.
     void add(const cf32* values, const frame_info& info)
     {
         const decider& decided = d_decider;

@@ -83,7 +83,8 @@ private:
         return info;
     }
 
-    //! Points at the next frame that all bands have; sockets may start or drop them apart.
+    //! Points d_items at the next frame that all bands have. Bands that come through sockets may
+    //! start at different frames, or lose some.
     bool align(const gr_vector_int& available, const gr_vector_const_void_star& inputs)
     {
         std::uint64_t frame = 0;

@@ -28,7 +28,7 @@ protected:
     void fail(const std::exception& error)
     {
         const std::scoped_lock lock(d_failure_mutex);
-        // The text is short enough for a string to hold without allocating.
+        // "out of memory" fits the small-string buffer, so storing it cannot throw.
         d_failure = dynamic_cast<const std::bad_alloc*>(&error) ? "out of memory" : error.what();
     }
 

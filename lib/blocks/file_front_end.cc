@@ -19,10 +19,10 @@ namespace
 {
 
 constexpr std::int64_t stretch_bytes = 1 << 19; // stays in the second-level cache
-constexpr std::int64_t frames_bytes = 1 << 26;  // for all the threads
-constexpr std::int64_t waiting_bytes = 1 << 23; // for the sums of one call
+constexpr std::int64_t frames_bytes = 1 << 26;  // limits the frames that all threads hold
+constexpr std::int64_t waiting_bytes = 1 << 23; // limits the covariance sums of one call
 constexpr int most_readers = 8;
-constexpr int stretches_a_call = 128; // for each thread; the last leaves the others idle
+constexpr int stretches_a_call = 128; // per thread; many, as threads idle at a call's end
 
 std::int64_t item_bytes(const ofdm_grid& grid)
 {
@@ -32,7 +32,7 @@ std::int64_t item_bytes(const ofdm_grid& grid)
     return bytes;
 }
 
-//! Of its samples or of its items, whichever is more.
+//! The memory of one frame: its samples or its covariance items, whichever is more.
 std::int64_t frame_bytes(const ofdm_grid& grid)
 {
     return std::max<std::int64_t>(grid.frame_samples() * grid.channels() * sizeof(cf32),
@@ -40,8 +40,8 @@ std::int64_t frame_bytes(const ofdm_grid& grid)
 }
 
 /*!
- * Threads claim stretches of the recording, and read and transform them at once. Only in between
- * do they take turns, since each frame is found from the one before.
+ * Each thread claims a stretch of the recording, reads it, finds its frames and transforms them.
+ * Only the finding runs in order, since a frame's timing follows from the one before.
  */
 class file_front_end_impl : public file_front_end
 {
@@ -80,7 +80,7 @@ public:
     int general_work(int noutput_items, gr_vector_int&, gr_vector_const_void_star&,
                      gr_vector_void_star& outputs) override
     {
-        // The scheduler rests a source that gives nothing, so a long lead-in must not return.
+        // The scheduler pauses a source that returns no items, so read on until a frame is found.
         int produced = 0;
         try {
             while ((produced = emit_waiting(noutput_items, outputs)) == 0) {
@@ -102,10 +102,10 @@ private:
         sample_view samples;
         std::vector<frame_reader::frame> frames; //!< those that end in it
         std::vector<band_covariances::sums> sums;
-        bool is_lost = false; //!< a file failed meanwhile, so neither it nor a later one counts
+        bool is_lost = false; //!< a read failed, so this and later stretches are dropped
     };
 
-    //! Just after a frame, so that little of the next one is read twice.
+    //! Where the next stretch ends: just after a frame, so that few samples are read twice.
     std::int64_t next_end() const
     {
         const std::int64_t frame = d_grid.frame_samples(),
@@ -129,7 +129,7 @@ private:
         try {
             window.fetch();
         } catch (const std::runtime_error&) {
-            // It is tried again in turn, so that the frames before the failure are kept.
+            // find_frames() retries in order, so the frames before the failure are kept.
         }
     }
 
@@ -153,7 +153,7 @@ private:
 
     void transform(int worker, stretch& job)
     {
-        // Mapped pages are fetched here for a later stretch, so that nobody's turn waits for them.
+        // Take a later stretch's page faults here, in parallel, and not in the serial step.
         const std::int64_t length = d_stretch_frames * d_grid.frame_samples(),
                            later = job.samples.end + (d_pool.size() - 1) * length;
         d_files.touch(later, later + length);
@@ -203,13 +203,13 @@ private:
     const ofdm_grid d_grid;
     sample_files d_files;
     const std::int64_t d_stretch_frames;
-    frame_reader d_reader; //!< for the thread whose turn it is
+    frame_reader d_reader; //!< used by find_frames() alone, in order
     tag_cursor d_tags;     //!< likewise
     thread_pool d_pool;
     band_covariances d_covariances;
-    std::deque<sample_window> d_windows; //!< one for each member
+    std::deque<sample_window> d_windows; //!< one for each worker
     std::vector<char*> d_items;
-    std::vector<stretch> d_stretches; //!< of one run of the team
+    std::vector<stretch> d_stretches; //!< of one run of the pool
     int d_finished = 0, d_next_stretch = 0;
     std::size_t d_next_frame = 0;
     std::int64_t d_claimed_end = 0;

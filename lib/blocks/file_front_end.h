@@ -12,8 +12,8 @@ namespace gr::hrf
 {
 
 /*!
- * Gives the items of a sample_source and a front_end, without the tags. Each of its threads
- * transforms the samples that it read itself, so none has to travel between cores.
+ * A sample_source and a front_end in one block, which passes no tags on. Each thread transforms the
+ * samples that it read, so they stay in that core's cache.
  */
 class file_front_end : virtual public gr::block, virtual public fallible
 {
@@ -25,7 +25,7 @@ public:
     static sptr make_demux(const std::vector<sample_file>& files,
                            const std::vector<gr::tag_t>& tags, const ofdm_config& config);
 
-    //! Its own member, since a binding cannot name one of a virtual base.
+    //! Repeated here, since pybind11 cannot bind a member of a virtual base.
     std::string failure() const { return fallible::failure(); }
 };
 

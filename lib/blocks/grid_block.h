@@ -7,7 +7,8 @@
 namespace gr::hrf
 {
 
-//! What the estimators that read an ofdm_demux's outputs share: taking a frame of all bands.
+//! Base of the estimators that read an ofdm_demux's outputs. It takes one frame of all bands at a
+//! time.
 class grid_block : public result_ports
 {
 public:
@@ -18,7 +19,7 @@ public:
 protected:
     grid_block(const pilot_config& config, int angle_slots, int buffered_frames);
 
-    //! Fills in the three below, unless some of the next frame is missing.
+    //! Sets d_frames, d_info and d_tags for the next frame. False if it has not all arrived.
     bool look(const gr_vector_int& available, const gr_vector_const_void_star& inputs);
     //! Moves on from the frame that look() found.
     void pass();

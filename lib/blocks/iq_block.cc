@@ -17,7 +17,7 @@ namespace gr::hrf
 namespace
 {
 
-// Hand-offs dominate below this size, and above it the buffers outgrow the shared cache.
+// Smaller buffers cost too many thread hand-offs, and larger ones outgrow the shared cache.
 constexpr std::int64_t smallest_buffer_samples = 131072;
 // Nothing is handed on until a call returns, so a longer one leaves the source idle.
 constexpr std::int64_t samples_a_call = smallest_buffer_samples / 2;

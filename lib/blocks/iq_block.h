@@ -11,7 +11,7 @@
 namespace gr::hrf
 {
 
-//! What the blocks that take IQ share: finding frames, demodulating several at once, and tags.
+//! Base of the blocks that take IQ. It finds frames, demodulates several at once and moves tags.
 class iq_block : virtual public gr::block, virtual public fallible
 {
 public:
@@ -31,17 +31,17 @@ protected:
     iq_block(const ofdm_config& config, int items_per_frame);
 
     virtual int items(int band, const frame_plan& plan) const = 0;
-    //! The part of a frame's work that needs no other frame. Each team member runs it at once.
+    //! The part of a frame's work that needs no other frame. Workers run it in parallel.
     virtual void transform(int worker, const job& frame, const sample_view& samples) = 0;
     //! The rest, in order. `tags` are the inputs' up to the frame's end, once for all channels.
     //! The frame's items start at nitems_written().
     virtual void emit(const job& frame, const std::vector<gr::tag_t>& tags) = 0;
 
-    //! Does the frames that there is room for, and returns how many. Throws what the work throws.
+    //! Processes as many frames as the outputs have room for, and returns how many. May throw.
     int find_and_transform(const sample_view& samples, int noutput_items,
                            gr_vector_void_star& outputs);
     void produce_frames(int count);
-    //! A tag of all the channels. They must come in order, before their samples.
+    //! Takes a tag that applies to all channels. Tags must come in order, before their samples.
     void take_tag(const gr::tag_t& tag);
 
     const ofdm_grid d_grid;

@@ -19,7 +19,8 @@ constexpr int waiting_frames = 16;
 constexpr std::size_t most_tags = 1 << 12; // of one dwell
 constexpr int auto_count = -1;
 
-//! Another thread works on a dwell while this one gathers the next, or the radio would stall.
+//! The block for `moving`. A second thread processes one dwell (coherent processing interval) while
+//! this one gathers the next, or the radio would overflow.
 class moving_estimator : public pilot_estimator, public grid_block
 {
 public:
@@ -60,7 +61,7 @@ public:
         std::unique_ptr<dwell> ended;
         while (!ended && look(available, inputs)) {
             ended = d_collector.add(d_frames.data(), d_info);
-            // A frame that breaks a dwell off belongs to the next.
+            // A frame that ends a dwell early, as after a gap, belongs to the next dwell.
             const bool is_broken = ended && d_collector.frames() > 0;
             if (is_broken)
                 d_ended_tags = std::exchange(d_open_tags, {});
@@ -140,8 +141,8 @@ private:
     std::atomic<int> d_targets;
     backlog d_backlog;
     std::vector<gr::tag_t> d_open_tags, d_ended_tags, d_dwell_tags;
-    std::unique_ptr<dwell> d_dwell; //!< the other thread's, while there is a result to come
-    std::future<result> d_result;   //!< last, so that it ends before what it uses
+    std::unique_ptr<dwell> d_dwell; //!< the second thread's, until its result is taken
+    std::future<result> d_result;   //!< last, so that its thread ends before the rest goes
 };
 
 } // namespace

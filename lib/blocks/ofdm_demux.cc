@@ -33,7 +33,7 @@ protected:
     }
 
 private:
-    // A burst may end before a band's symbols. Its tag still needs an item to ride on.
+    // A burst may end before a band's first symbol. One item of zeros then carries the frame's tag.
     int items(int band, const frame_plan& plan) const override
     {
         return std::max(d_grid.rows(band, plan), 1);
@@ -77,7 +77,7 @@ private:
         }
     }
 
-    std::deque<frame_splitter> d_splitters; //!< one for each member
+    std::deque<frame_splitter> d_splitters; //!< one for each worker
 };
 
 class ofdm_demux_impl : public ofdm_demux, public demux
@@ -90,6 +90,7 @@ public:
     }
 };
 
+//! An ofdm_demux that reads memory-mapped files in place, and so has no inputs.
 class mapped_demux : public file_front_end, public demux
 {
 public:
@@ -103,7 +104,7 @@ public:
     int general_work(int noutput_items, gr_vector_int&, gr_vector_const_void_star&,
                      gr_vector_void_star& outputs) override
     {
-        // The scheduler rests a source that gives nothing, so a long lead-in must not return.
+        // The scheduler pauses a source that returns no items, so read on until a frame is found.
         int found = 0;
         for (bool is_last = false; found == 0 && !is_last; is_last = d_end == d_files->samples()) {
             boost::this_thread::interruption_point();

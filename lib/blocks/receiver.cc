@@ -20,7 +20,7 @@ namespace gr::hrf
 namespace
 {
 
-//! The mean and the rms spread of each sub-band's frequencies.
+//! Sets each sub-band's steering frequency and rms bandwidth from its subcarriers.
 void steer_apart(const band_layout& layout, double carrier_hz, double spacing_hz, band_config& band)
 {
     auto subcarrier = layout.subcarriers.begin();
@@ -85,7 +85,7 @@ receiver_config completed(receiver_config config)
     return config;
 }
 
-//! The blocks, in the order of the samples' way. Only `source` may be missing.
+//! The receiver's blocks, from input to output. Only `source` and `reader` may be null.
 struct chain {
     explicit chain(const receiver_config& config)
     {
@@ -122,7 +122,7 @@ struct chain {
     std::shared_ptr<result_ports> fusion;
 };
 
-//! A hierarchical block needs a fixed number.
+//! A block's optional outputs as fixed ones, which a hierarchical block needs.
 gr::io_signature::sptr outputs_of(const gr::block& block, bool wanted)
 {
     std::vector<int> sizes;
@@ -192,7 +192,7 @@ public:
             try {
                 msg_disconnect(from, port, to, port);
             } catch (const std::exception&) {
-                // GNU Radio removes an input's edge, and then looks for an output of that name.
+                // For an input port, GNU Radio removes the edge and then throws. That is harmless.
             }
         };
         cut(d_blocks.fusion, self(), "aoa");

@@ -149,7 +149,7 @@ private:
             d_current.time = d_current.time->at(sample, rate_hz());
     }
 
-    //! Whether an underflow ended before that sample, and with it its capture.
+    //! If an underflow ended before that sample, starts a new capture there and returns true.
     bool end_underflow(std::uint64_t sample)
     {
         if (d_current.underflow_end == 0 || d_current.underflow_end >= sample)
@@ -210,7 +210,7 @@ private:
     void save_metadata()
     {
         std::string text = d_unsaved + current_json() + "\n  ],\n  \"annotations\": []\n}\n";
-        // Spaces claim the room first, so that a full disk leaves valid JSON.
+        // Grow the file with spaces first, so that a full disk leaves valid JSON.
         if (const std::size_t end = d_settled_bytes + text.size(); end > d_meta_bytes) {
             write_metadata(std::string(end - d_meta_bytes, ' '), d_meta_bytes);
             d_meta_bytes = end;
@@ -262,8 +262,8 @@ private:
     std::vector<cf32> d_buffer;
     int d_descriptor = -1, d_meta_descriptor = -1;
     std::vector<gr::tag_t> d_tags;
-    std::size_t d_meta_bytes = 0, d_settled_bytes = 0; //!< all, and those that will not change
-    std::string d_unsaved; //!< what lies between those and the current capture
+    std::size_t d_meta_bytes = 0, d_settled_bytes = 0; //!< the file's size, and its final part
+    std::string d_unsaved; //!< finished captures that are not yet final on disk
     capture d_current;
     std::atomic<std::uint64_t> d_written = 0, d_gaps = 0;
 };

@@ -30,7 +30,7 @@ inline const pmt::pmt_t underflow = pmt::intern("hrf_underflow");
 //! Empty unless the tag is a well-formed `rx_time`.
 std::optional<time_mark> read_time(const gr::tag_t& tag);
 std::optional<double> read_number(const gr::tag_t& tag, const pmt::pmt_t& key);
-//! How many samples a tag with that key spoils. With no count, it spoils all that follow.
+//! How many samples a tag with that key marks as bad. With no count, it marks all that follow.
 std::optional<std::int64_t> read_spoilt(const gr::tag_t& tag, const pmt::pmt_t& key);
 //! Tells the reader of a time, a frequency, a rate or spoilt samples, if the tag gives one.
 void note_tag(const gr::tag_t& tag, frame_reader& reader, int channel = 0);
@@ -67,7 +67,8 @@ struct frame_tag {
     static std::optional<frame_tag> from_pmt(const pmt::pmt_t& value);
 
     using tag_iterator = std::vector<gr::tag_t>::const_iterator;
-    //! The one at `offset`, where the tags start; without one, a whole frame with that number.
+    //! Finds the frame tag at `offset`, where the tags must start. Without one, it returns a frame
+    //! of `whole` symbols with that `number`.
     static frame_tag among(tag_iterator tag, tag_iterator end, std::uint64_t offset,
                            std::uint64_t whole, std::uint64_t number);
 };

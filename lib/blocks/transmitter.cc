@@ -19,12 +19,13 @@ namespace gr::hrf
 namespace
 {
 
-// A new burst waits behind the late samples of the last. If it is late too, the lead doubles.
+// A restarted burst queues behind the late samples of the last one, so it starts this far ahead.
+// The lead doubles each time that it is late too.
 constexpr double restart_lead_s = 0.02;
 
 double seconds_of(const time_mark& mark) { return mark.seconds + mark.fraction_s; }
 
-//! When it happened, if a USRP sink's report says.
+//! The time of the event in a USRP sink's report, if it has one.
 std::optional<double> report_time_s(const pmt::pmt_t& report)
 {
     try {
@@ -193,13 +194,14 @@ private:
         if (!d_on_air_since_s || !(underflow || lost_packet || names("time_error")))
             return;
         const auto time_s = report_time_s(report);
-        // It is of an outage that is over, or of an earlier run.
+        // The report is stale: from an outage that is over, or from an earlier run.
         if (time_s && *time_s < *d_on_air_since_s)
             return;
-        // Only an underflow is reported as it begins.
+        // Only an underflow's report gives the outage's start. Otherwise assume the earliest.
         if (!std::exchange(d_is_off_air, true) && d_config.on_outage)
             d_config.on_outage(underflow && time_s ? *time_s : *d_on_air_since_s, INFINITY);
-        // The radio counts samples from a burst's start, so after a lost packet all come early.
+        // The radio counts samples from a burst's start, so after a lost packet the rest go out
+        // early, and a new burst is needed.
         if (d_burst && !d_out_of_step)
             d_out_of_step = lost_packet || d_config.clock() > time_of(nitems_written(0));
     }

@@ -62,7 +62,7 @@ public:
         release(first + *std::min_element(available.begin(), available.end()));
         std::uint64_t end = std::min(d_released_end, first + noutput_items);
         if (end <= first) {
-            // The scheduler calls again at once, since the input is not empty.
+            // Sleep, or the scheduler would spin on the input that is held back.
             std::this_thread::sleep_for(std::chrono::milliseconds(2));
             return 0;
         }
@@ -87,7 +87,8 @@ private:
         bool is_tagged = false;
     };
 
-    //! Timed on the host, since reports wait out a stall of the host just as samples do.
+    //! Releases the samples that have been held long enough. The hold runs on the host's clock,
+    //! since a stall of the host delays the reports as much as the samples.
     void release(std::uint64_t arrived_end)
     {
         const auto now = host_clock::now();
@@ -124,7 +125,7 @@ private:
 
     const double d_rate_hz;
     const std::chrono::duration<double> d_hold;
-    std::deque<std::pair<std::uint64_t, host_clock::time_point>> d_arrivals; //!< by their ends
+    std::deque<std::pair<std::uint64_t, host_clock::time_point>> d_arrivals; //!< (end sample, time)
     std::uint64_t d_released_end = 0;
     time_mark d_mark;
     std::vector<gr::tag_t> d_tags;

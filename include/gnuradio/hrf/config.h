@@ -23,9 +23,9 @@ struct band_layout {
     std::vector<int> symbols;     //!< the symbols of a frame that it uses, ascending
     //! Subcarriers in each sub-band, in order. Each sub-band gets its own covariance.
     std::vector<int> subband_sizes;
-    int carrier = 0; //!< whose group of channels holds it
+    int carrier = 0; //!< index of the RF carrier that it is on
     bool uplink = false;
-    bool is_decided = false; //!< its symbols will be, so its own frequency offset must go
+    bool is_decided = false; //!< its data will be demodulated, so remove its own CFO
 };
 
 struct ofdm_config {
@@ -37,15 +37,15 @@ struct ofdm_config {
     std::vector<std::complex<float>> preamble; //!< a frame's known first samples, if any
     double max_offset_subcarriers = 0;         //!< largest common frequency offset to remove
     std::vector<band_layout> bands;
-    //! `start_sample` is a tick of the radio's clock, modulo a frame, not a place in the stream.
+    //! `start_sample` counts on the radio's clock, modulo a frame, and not from the stream's start.
     bool frames_on_clock = false;
-    //! The values of rx_freq that are right, as many for each carrier; empty allows any.
+    //! The allowed values of rx_freq, equally many for each carrier; empty allows any.
     std::vector<double> tuned_hz;
     //! (channel, FFT bin) factors that undo the channels' responses, or nothing.
     std::vector<std::complex<float>> corrections;
     int earliest_samples = 0;    //!< how far a channel may lead the frame's timing
     double aperture_samples = 0; //!< the time that a wave takes to cross the array
-    int carriers = 1;            //!< each has a channel for every element, in turn
+    int carriers = 1;            //!< RF carriers; channel = carrier * elements + element
 
     int channels() const { return carriers * elements; }
 };
@@ -57,10 +57,11 @@ struct window_config {
     int frames = 1; //!< length of a sliding window, or time constant of an exponential one
 };
 
-//! An array's real response over its ideal one, on an even grid. Beyond it, the edges hold.
+//! The ratio of an array's measured response to its ideal one, on a uniform grid of angles. Outside
+//! the grid, the values at its edge apply.
 struct response_table {
     double carrier_hz = 0; //!< each frequency takes the nearest table
-    int angles = 0;        //!< it closes on itself if they fill the circle
+    int angles = 0;        //!< azimuths; they wrap round if they span 360 degrees
     double first_angle_deg = 0, angle_step_deg = 1;
     double first_elevation_deg = 0, elevation_step_deg = 1;
     //! (elevation, angle, element); each direction's has an rms of 1, and they vary smoothly.
@@ -86,11 +87,11 @@ struct band_config {
     std::vector<double> frequencies_hz; //!< steering frequency of each sub-band
     std::vector<double> spreads_hz;     //!< rms width of each sub-band; 0 if narrowband
     std::optional<double> user_angle_deg;
-    bool calibrates = false;                         //!< the channels' phases follow this user
+    bool calibrates = false;                         //!< self-calibrate the phases on this user
     std::optional<std::vector<int>> visible_targets; //!< empty optional: all of them
     //! Row-major covariance of the empty scene for each sub-band, or nothing.
     std::vector<std::complex<double>> background;
-    int carrier = 0; //!< whose group of channels holds it
+    int carrier = 0; //!< index of the RF carrier that it is on
 };
 
 //! The settings that can change while running.
@@ -100,10 +101,10 @@ struct estimator_options {
     bool published = false;         //!< the paper's own steps, misprints corrected
     int iterations = 50;            //!< the most that the published algorithms make
     double false_alarm_rate = 1e-3; //!< chance that a frame of noise shows a target
-    int band = 0;                   //!< a classical method's band, or whose g to show
+    int band = 0;                   //!< the band for a classical method or a one-band spectrum
     bool forward_backward = false;  //!< classical methods only
     int subarrays = 1;              //!< spatial smoothing; classical methods only
-    bool moving = false;            //!< remove what stands still; fixed at the start
+    bool moving = false;            //!< cancel static clutter (MTI); fixed at the start
     int dwell_frames = 0;           //!< for each result of `moving`; 0 follows the carrier
     bool graded_map = false;        //!< a map's rows start half a range cell wide, and then widen
     bool flat_map = false;          //!< pilot-ml's map is one row, each angle's highest level
@@ -129,7 +130,7 @@ struct estimator_options {
 
 struct tracker_config {
     int coast_frames = 30; //!< a track ends after this many frames without a target
-    //! The rms change, in one frame, of an angle's step from frame to frame.
+    //! Process noise: the rms change, in one frame, of the angular rate in degrees a frame.
     double agility_deg = 0.005;
     double beamwidth_deg = 14.3; //!< from peak to null. An estimator puts in its array's.
 };
@@ -157,9 +158,10 @@ struct pilot_band {
     std::vector<int> subcarriers, symbols;
     std::vector<double> offsets_hz, times_s; //!< of each subcarrier and symbol
     std::vector<std::complex<float>> pilots; //!< (symbol, subcarrier); empty if divided out
-    double carrier_hz = 0;                   //!< which the offsets count from; for `moving`
-    bool is_unknown = false;                 //!< its symbols are; only `moving` allows it
-    //! Of the square QAM, or 2 for BPSK, that it carries wherever `pilots` has a 0, or has none.
+    double carrier_hz = 0;                   //!< the origin of `offsets_hz`; for `moving`
+    bool is_unknown = false;                 //!< its symbols are unknown; only `moving` allows that
+    //! The size of the data's constellation: square QAM, or 2 for BPSK. Data fills each cell where
+    //! `pilots` is 0, or all cells if `pilots` is empty.
     int data_points = 0;
     std::shared_ptr<sent_symbols> sent = {}; //!< for a downlink that carries data
 };
@@ -175,7 +177,7 @@ struct frame_timing {
 struct pilot_config {
     estimator_config estimator; //!< with one sub-band in each band
     std::vector<pilot_band> bands;
-    double round_trip_s = 0; //!< the radio's own delay, which is no range
+    double round_trip_s = 0; //!< transmit-to-receive delay of the radio, taken off the ranges
     frame_timing timing = {};
 };
 

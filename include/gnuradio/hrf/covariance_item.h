@@ -17,7 +17,7 @@ constexpr std::uint32_t has_rx_time = 4; //!< they come from the radio's clock
 constexpr std::uint32_t after_gap = 8;
 constexpr std::uint32_t unlocked = 16;   //!< no symbol timing was found
 constexpr std::uint32_t wrong_rate = 32; //!< an rx_rate tag contradicts the station
-constexpr std::uint32_t spilling = 64;   //!< the bands are not quite orthogonal
+constexpr std::uint32_t spilling = 64;   //!< inter-carrier interference between bands
 constexpr std::uint32_t retuned = 128;
 constexpr std::uint32_t wrong_frequency = 256; //!< an rx_freq tag contradicts the station
 constexpr std::uint32_t mirrored = 512;        //!< the power lies in the bands' mirror images
@@ -27,7 +27,7 @@ constexpr std::uint32_t images_checked = 4096; //!< any IQ images have been remo
 constexpr std::uint32_t misread = 8192;        //!< the file's samples contradict how it was read
 constexpr std::uint32_t carrier_tone = 16384;  //!< most of the power is DC, which no band holds
 constexpr std::uint32_t underflow = 32768;     //!< the station's transmitter was off the air
-constexpr std::uint32_t leaking = spilling;    //!< its first name
+constexpr std::uint32_t leaking = spilling;    //!< an older name
 } // namespace frame_flags
 
 //! Which frame a covariance belongs to, and what the front end noticed in it.
@@ -40,7 +40,7 @@ struct frame_info {
     double fraction_s = 0;
     std::uint64_t lost_samples = 0;     //!< since the frame before
     std::uint64_t clipped_channels = 0; //!< bit n: channel n
-    double frequency_offset_hz = 0;     //!< what was removed
+    double frequency_offset_hz = 0;     //!< the CFO that was removed
 };
 static_assert(sizeof(frame_info) == 64);
 

@@ -49,13 +49,15 @@ public:
     //! Where the results will also go. Ask before the start.
     virtual std::shared_ptr<result_queue> results(std::size_t keep_newest = 0) = 0;
 
-    //! These throw, and change nothing, if the station rules it out. pilot-ml stays or stays out.
+    //! These throw, and change nothing, if the station rules the setting out. The method cannot
+    //! change to or from pilot-ml.
     virtual void set_method(const std::string& method) = 0;
     virtual void set_targets(std::optional<int> targets) = 0;
 
     //! Why it stopped early, as when a file shrinks or memory runs out; empty if it did not.
     virtual std::string failure() const = 0;
-    //! Lets it be freed once its flowgraph has ended; until then its message ports own it.
+    //! Call once its flowgraph has ended. Its message connections hold references to it, which
+    //! would keep it from being freed.
     virtual void release() = 0;
 
 protected:

@@ -31,7 +31,7 @@ struct ranging {
     double x_m = 0, y_m = 0, x_std_m = 0, y_std_m = 0;
 };
 
-//! An uplink's echo, against that user's direct path.
+//! The echo of an uplink, relative to that user's direct path.
 struct bistatic_path {
     std::string band;
     double excess_path_m = 0, excess_path_std_m = 0;
@@ -44,12 +44,12 @@ struct target_estimate : path_estimate {
     std::optional<ranging> where;
     std::vector<bistatic_path> bistatic;
     std::vector<double> velocity_mps, velocity_std_mps; //!< x and y, or nothing
-    std::vector<float> doppler_db; //!< over the map's speeds, at its place; not in the record
+    std::vector<float> doppler_db;                      //!< its Doppler spectrum; not in the record
 };
 
-//! A target as a wall mirrors it.
+//! A multipath ghost: the image of a target in a wall.
 struct image_estimate : target_estimate {
-    std::uint64_t target = 0; //!< its index
+    std::uint64_t target = 0; //!< the index of the real target
 };
 
 struct user_estimate : path_estimate {
@@ -69,7 +69,7 @@ struct track_estimate {
 
 //! What one frame gave. docs/results.md describes the fields.
 struct result {
-    //! Unless it has that warning already.
+    //! Adds a warning, unless one with that text is there.
     void warn(warning_kind kind, std::string text)
     {
         if (std::none_of(warnings.begin(), warnings.end(),
@@ -102,7 +102,7 @@ struct result {
     std::string beam;
     std::optional<std::vector<track_estimate>> tracks;
     std::vector<float> spectrum_db; //!< not in the record
-    std::uint64_t dwell_frames = 0; //!< 0 without `moving`, like the rest
+    std::uint64_t dwell_frames = 0; //!< this and the fields below need `moving`
     double dwell_s = 0, slowest_mps = 0;
     std::vector<image_estimate> images;
     std::vector<float> doppler_db; //!< of the oldest track, or else the strongest target

@@ -12,7 +12,7 @@ namespace gr::hrf
 struct file_extent {
     std::uint64_t offset_bytes = 0;
     std::uint64_t samples = 0; //!< of each channel
-    double phase_deg = 0;      //!< is taken out of them
+    double phase_deg = 0;      //!< a phase offset to remove from them
 };
 
 //! A file that holds one channel, or several interleaved by sample.

@@ -24,11 +24,12 @@ public:
     using sptr = std::shared_ptr<sent_symbols>;
 
     sent_symbols();
-    //! Reads a recording's. Throws std::invalid_argument, which names the file.
+    //! Opens the file that was recorded. Throws std::invalid_argument, which names it.
     explicit sent_symbols(const std::string& path);
     ~sent_symbols();
 
-    //! A frame's (symbol, subcarrier) values. A time that goes back forgets those before.
+    //! Stores a frame's (symbol, subcarrier) values. If the time steps back, the earlier frames are
+    //! dropped.
     void add(std::uint64_t seconds, double fraction_s,
              const std::vector<std::complex<float>>& values);
     //! The frame that started within that long of this time; empty if there is none.

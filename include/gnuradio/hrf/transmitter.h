@@ -35,8 +35,8 @@ struct transmitter_config {
     std::function<double()> exact_rate_hz;
     std::vector<std::complex<float>> corrections; //!< a factor for each element, or nothing
     std::optional<data_config> data = {};         //!< in place of `streams`
-    //! Told the start and the end, on the clock, of each time that the radio was off the air.
-    //! While that lasts, the end is infinite. The first is from 0 to the first burst.
+    //! Called with the start and the end, on the radio's clock, of each time that it was off the
+    //! air. The end is infinite while the outage lasts. The first runs from 0 to the first burst.
     std::function<void(double, double)> on_outage = {};
 };
 

@@ -10,7 +10,7 @@ namespace gr::hrf
 //! A kind of warning. Programs rely on the codes, so they never change; docs/results.md lists them.
 struct warning_kind {
     const char* code;
-    bool distrusts; //!< the angles may be further off than their bars, or the targets false
+    bool distrusts; //!< the angles may be outside their error bars, or the targets false
 };
 
 struct warning {

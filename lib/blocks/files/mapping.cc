@@ -15,8 +15,8 @@ namespace
 {
 
 constexpr int most_mappings = 256;
-constexpr std::size_t release_bytes = 1 << 21;        // each release interrupts the other cores
-constexpr std::size_t released_again_bytes = 1 << 25; // a thread that lags maps some of them anew
+constexpr std::size_t release_bytes = 1 << 21;        // each release costs a TLB shootdown
+constexpr std::size_t released_again_bytes = 1 << 25; // a slow thread may fault pages back in
 
 struct slot {
     std::atomic<char*> data = nullptr;
@@ -29,6 +29,7 @@ slot slots[most_mappings];
 struct sigaction earlier_action;
 std::mutex slots_mutex;
 
+//! SIGBUS means that a mapped file shrank or its disk failed. Other faults go to the old handler.
 void on_bus_error(int, siginfo_t* info, void*)
 {
     const char* const address = static_cast<char*>(info->si_addr);
@@ -36,7 +37,7 @@ void on_bus_error(int, siginfo_t* info, void*)
         char* const data = entry.data;
         if (!data || address < data || address >= data + entry.bytes)
             continue;
-        // Another thread may still be reading the pages before it.
+        // Put zeros from this page on. Another thread may still be reading the earlier ones.
         const std::size_t first = (address - data) / page_bytes * page_bytes;
         std::size_t intact = entry.intact_bytes;
         while (first < intact && !entry.intact_bytes.compare_exchange_weak(intact, first)) {

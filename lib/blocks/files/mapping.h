@@ -8,7 +8,7 @@
 namespace gr::hrf
 {
 
-//! A file in the address space. What the file loses meanwhile reads as zeros, and is noted.
+//! A memory-mapped file. If it shrinks, the lost part reads as zeros and is reported as damage.
 class mapping
 {
 public:
@@ -18,7 +18,7 @@ public:
 
     const char* data() const { return d_data; }
     bool is_damaged_before(std::size_t byte) const;
-    //! Keeps the pages before this byte from counting as the program's memory.
+    //! Drops the pages before this byte from resident memory.
     void release_before(std::size_t byte) const;
 
 private:

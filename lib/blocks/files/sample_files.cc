@@ -19,7 +19,7 @@ namespace
 
 constexpr std::size_t scratch_bytes = 1 << 17; // stays in the second-level cache
 constexpr std::size_t most_mapped_files = 16;  // each holds a few MiB of memory
-constexpr std::size_t bytes_in_use = 1 << 19;  // behind the newest sample, by other threads
+constexpr std::size_t bytes_in_use = 1 << 19;  // kept resident for slower threads
 
 } // namespace
 
@@ -95,7 +95,7 @@ std::unique_ptr<mapping> sample_files::file::map() const
     const file_extent& whole = d_layout.extents[0];
     const std::size_t bytes = whole.offset_bytes + whole.samples * sizeof(cf32);
     const bool is_plain = whole.phase_deg == 0 && whole.offset_bytes % sizeof(cf32) == 0;
-    // A file that is already short is read, so that what it still has is kept.
+    // A truncated file is read, not mapped, so that its remaining samples are used.
     const bool is_whole = lseek(d_descriptor, 0, SEEK_END) >= off_t(bytes);
     return is_plain && is_whole ? mapping::of(d_descriptor, bytes) : nullptr;
 }
@@ -125,7 +125,7 @@ void sample_files::point_at(std::int64_t sample, cf32** channels) const
 
 void sample_files::touch(std::int64_t begin, std::int64_t end) const
 {
-    constexpr int fault_samples = 4096; // the system maps twice as many at once
+    constexpr int fault_samples = 4096; // half of Linux's fault-around window
     auto input = d_files.begin();
     for (const auto& mapped : d_mapped) {
         const volatile char* first = mapped->data() + input++->layout().extents[0].offset_bytes;

@@ -32,9 +32,9 @@ public:
     //! Maps the files, if each is one run of one channel's complex floats and they are few.
     bool map();
     bool is_mapped() const { return !d_mapped.empty(); }
-    //! Points at a sample of each mapped channel. Those well before it leave the memory.
+    //! Points at a sample of each mapped channel, and releases the pages well before it.
     void point_at(std::int64_t sample, cf32** channels) const;
-    //! Makes the system fetch those samples, if they are mapped.
+    //! Faults in the pages of those samples, if they are mapped.
     void touch(std::int64_t begin, std::int64_t end) const;
     //! Throws as read() does, if a mapped file has failed before that sample.
     void check_mapped(std::int64_t end) const;
@@ -71,7 +71,7 @@ private:
     std::vector<int> d_outputs;                     //!< of each channel
 };
 
-//! Of all the files together. Refuses too few or too many.
+//! The channels of all the files together. Throws if they are too few or too many.
 int count_channels(const std::vector<sample_file>& files);
 
 } // namespace gr::hrf

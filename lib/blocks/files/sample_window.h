@@ -19,7 +19,7 @@ public:
     {
     }
 
-    //! Empties it, for samples that fetch() will read.
+    //! Discards its samples, and sets the range that fetch() will read.
     void cover(std::int64_t begin, std::int64_t end)
     {
         d_wanted_begin = begin;
@@ -41,7 +41,7 @@ public:
                 channel.resize(size + size / 8);
             d_begin = d_end;
         }
-        // Samples keep their place in a cache line, as they do in a stream.
+        // Align the samples to cache lines as a stream's buffer would.
         const std::int64_t origin =
             (d_end - std::int64_t(d_storage[0].size()) + line_samples - 1) & -line_samples;
         for (std::size_t channel = 0; channel < d_channels.size(); ++channel)

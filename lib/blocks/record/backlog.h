@@ -13,7 +13,7 @@
 namespace gr::hrf
 {
 
-//! Keeps what must not be lost with the frames that an estimator skips.
+//! Carries the gaps, retunes and count of skipped frames into the next result.
 class backlog
 {
 public:

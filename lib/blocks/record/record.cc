@@ -27,7 +27,7 @@ pmt::pmt_t to_pmt(double value)
 }
 pmt::pmt_t to_pmt(bool value) { return pmt::from_bool(value); }
 pmt::pmt_t to_pmt(std::uint64_t value) { return pmt::from_uint64(value); }
-// PMT never frees a symbol, so no text may hold a value that varies without bound.
+// PMT never frees a symbol, so texts must come from a bounded set or memory would grow.
 pmt::pmt_t to_pmt(const std::string& text) { return pmt::intern(text); }
 
 pmt::pmt_t to_pmt(const whole_and_fraction& time)

@@ -31,7 +31,7 @@ result_ports::result_ports(int angle_slots, const estimator_config& config)
 {
     set_tag_propagation_policy(TPP_DONT);
     size_output_buffers(*this);
-    // A buffer keeps the tags of as many items as it holds, and a record is several KiB.
+    // Keep the buffer short: it holds a tag of several KiB for each item.
     set_max_output_buffer(0, whole_pages(64, sizeof(float) * angle_slots, 1));
     message_port_register_out(d_result_port);
     message_port_register_in(pmt::mp("config"));
@@ -90,7 +90,7 @@ void result_ports::on_config(const pmt::pmt_t& message)
         else
             changes.targets = std::clamp(pmt::to_long(value), -1L, 1L << 20);
     }
-    // Where the transmitter's clock is not the receiver's, their time may never come.
+    // If the transmitter has another clock, a beam's start time may never be reached.
     while (d_coming_beams.size() > most_coming_beams)
         d_coming_beams.pop_front();
     if (changes.method || changes.targets)
@@ -104,7 +104,8 @@ void result_ports::note_beam_tags(const std::vector<gr::tag_t>& tags)
             d_beam = pmt::symbol_to_string(tag.value);
 }
 
-//! Up to here a frame's time counts samples, since beams and sent symbols are matched by that.
+//! Adds the pauses that the samples leave out to a frame's time. Until here the time counts samples
+//! only, because beams and sent symbols are matched by that.
 void result_ports::count_pauses(frame_info& info)
 {
     if (d_frame_period_s <= 0 || !(info.flags & frame_flags::has_time))

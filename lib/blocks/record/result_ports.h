@@ -13,16 +13,16 @@
 namespace gr::hrf
 {
 
-//! What the blocks that give results share: their ports, tracks and beam names.
+//! Base of the blocks that give results. It has their ports, tracker and beam names.
 class result_ports : virtual public gr::block, public fallible
 {
 public:
     static gr::io_signature::sptr signature(int angle_slots, int spectrum_points,
                                             int doppler_points = 0);
 
-    //! Before the start.
+    //! Also sends the results to this queue. Call before the flowgraph starts.
     void deliver_to(std::shared_ptr<result_queue> queue) { d_queue = std::move(queue); }
-    //! For a stream that nothing reads.
+    //! Saves making tags for an output that nothing reads.
     void omit_tags() { d_has_tags = false; }
     bool start() override;
     bool stop() override;
@@ -47,7 +47,7 @@ protected:
     //! Writes output item `item`, with the tags that its frame carried.
     void publish(result found, const std::vector<gr::tag_t>& tags, int item,
                  gr_vector_void_star& outputs);
-    //! Tags of frames that give no result still name the beam.
+    //! Takes the beam's name from the tags, which skipped frames must pass here too.
     void note_beam_tags(const std::vector<gr::tag_t>& tags);
 
 private:

@@ -35,7 +35,7 @@ int thread_pool::run(int most_jobs, int extra_threads)
         while (int(d_threads.size()) < extra_threads)
             d_threads.emplace_back(&thread_pool::serve, this, d_threads.size() + 1);
     } catch (const std::system_error&) {
-        extra_threads = d_threads.size(); // the system has no more threads, and the work needs none
+        extra_threads = d_threads.size(); // out of threads; the caller's can do all the work
     }
     std::unique_lock lock(d_mutex);
     d_most_jobs = most_jobs;

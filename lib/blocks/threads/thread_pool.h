@@ -13,35 +13,36 @@ namespace gr::hrf
 {
 
 /*!
- * Shares a block's jobs among threads. Unlike OpenMP's, they do not spin and nobody waits for them
- * to begin, as other blocks may hold every core.
+ * Shares a block's jobs among threads. Unlike OpenMP's, they do not spin and the caller never waits
+ * for one to wake, since other blocks may occupy every core.
  */
 class thread_pool
 {
 public:
-    //! One member takes a job through these in order. The middle two may be left empty.
+    //! One worker takes a job through these steps. `fetch` and `in_order` may be empty.
     struct steps {
-        //! For one job after another. False if there is none.
+        //! Serial. False if there are no more jobs.
         std::function<bool(int worker, int job)> claim;
-        //! For several at once.
+        //! Parallel.
         std::function<void(int worker, int job)> fetch;
-        //! For one after another again.
+        //! Serial, in the order of the claims.
         std::function<void(int worker, int job)> in_order;
+        //! Parallel.
         std::function<void(int worker, int job)> transform;
     };
 
-    //! The block's thread is member 0. There are no more members than cores to run on.
+    //! The calling thread is worker 0. There are no more workers than usable cores.
     thread_pool(int most_workers, steps work);
     ~thread_pool() { join(); }
 
     int size() const { return d_size; }
     /*!
-     * Does up to `most_jobs`, with up to that many helpers, and returns how many there were. No
-     * helper works once it has returned, since a block's buffers are its own only during a call.
-     * What a step throws, in any thread, is thrown here.
+     * Does up to `most_jobs`, on this thread and up to `extra_threads`, and returns how many it
+     * did. All work has ended by then, since a block may use its buffers only during a call. What a
+     * step throws, in any thread, is thrown here.
      */
     int run(int most_jobs, int extra_threads);
-    //! Ends the helpers' threads until run() next needs them.
+    //! Ends the extra threads. run() starts them again when it needs them.
     void join();
 
 private:

@@ -6,13 +6,13 @@
 namespace gr::hrf
 {
 
-//! Where a path comes from, in the terms of a manifold.
+//! A direction of arrival, in the parameters that `manifold` defines.
 struct direction {
-    double coordinate; //!< stands for the azimuth
-    double tilt = 0;   //!< stands for the elevation; 0 is level
+    double coordinate; //!< the azimuth, or its sine
+    double tilt = 0;   //!< the elevation, or 1 - its cosine; 0 is level
 };
 
-//! Of the two parts of a direction.
+//! The variances of a direction's two parameters.
 struct direction_variance {
     double coordinate = 0, tilt = 0;
 };
@@ -25,12 +25,12 @@ struct interval {
     double middle() const { return (low + high) / 2; }
 };
 
-//! An interval of coordinates, at each of some tilts.
+//! A rectangle of directions: an interval of coordinates by an interval of tilts.
 struct region : interval {
     interval tilts;
 };
 
-//! From 0 up to 360.
+//! Wraps an angle into [0, 360).
 inline double compass_deg(double angle_deg)
 {
     return std::fmod(std::fmod(angle_deg, 360) + 360, 360);

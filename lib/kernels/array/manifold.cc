@@ -10,7 +10,8 @@ namespace
 
 constexpr double largest_std_deg = 90;
 
-//! Of asin(sine). A slope would diverge at the ends, so this maps two deviations inwards instead.
+//! The standard deviation of asin(sine). Linearising diverges at endfire, so this maps an interval
+//! of two deviations through the arcsine instead.
 double arcsine_std_rad(double sine, double std)
 {
     const double size = std::min(std::abs(sine), 1.0);
@@ -32,7 +33,7 @@ cf64 times_j(cf64 value) { return {-value.imag(), value.real()}; }
 direction manifold::toward(double angle_deg, double elevation_deg) const
 {
     const double angle_rad = angle_deg * rad_per_deg, up_rad = elevation_deg * rad_per_deg;
-    if (d_is_line && d_is_level) // which measures the cone angle
+    if (d_is_line && d_is_level) // a level line measures only the cone angle
         return {std::sin(angle_rad - d_broadside_rad) * std::cos(up_rad)};
     return {d_is_line ? std::sin(angle_rad - d_broadside_rad)
                       : d_view.middle() + std::remainder(angle_rad - d_view.middle(), 2 * pi),
@@ -214,14 +215,12 @@ void manifold::steer(int frequency, const direction& toward, cf64* response, cf6
 void manifold::apply_table(int frequency, const direction& toward, cf64* response, cf64* slope,
                            cf64* tilt_slope) const
 {
-    // The angles change without bound at the coordinates' ends, where a table's slope is not to be
-    // trusted so far.
+    // The angle's derivative by its parameter diverges at endfire and at the horizon, so cap it.
     constexpr double least_rate = 0.05;
     const double sine = std::clamp(toward.coordinate, -1.0, 1.0);
     const double angle_rad = d_is_line ? d_broadside_rad + std::asin(sine) : toward.coordinate;
     const double up_rad = has_elevation() ? elevation_rad(toward.tilt) : 0;
-    double
-        room[6 * max_elements]; // complex values would be cleared, which takes longer than the rest
+    double room[6 * max_elements]; // doubles, since zeroing complex values would be slow
     cf64 *ratios = reinterpret_cast<cf64*>(room), *by_angle = ratios + elements(),
          *by_up = by_angle + elements();
     d_tables[d_table_of[frequency]].at(angle_rad / rad_per_deg, up_rad / rad_per_deg, ratios,

@@ -10,19 +10,19 @@
 namespace gr::hrf
 {
 
-//! Elements on an even grid in an upright plane, or on an even line.
+//! Elements on a uniform grid in a vertical plane, or on a uniform line. There may be holes.
 struct lattice {
     double step_m = 0, rise_m = 0;
     std::vector<int> columns, rows; //!< each element's, from 0
 };
 
 /*!
- * The array's response to a direction, at each steering frequency.
+ * The array manifold: the steering vector of each direction, at each steering frequency.
  *
- * A direction's parts are those in which the response changes at an even rate. Its coordinate is
- * the sine of the azimuth from broadside if the array looks like a line from above, and otherwise
- * the azimuth in radians. Its tilt is 1 - cos(elevation) if the array is level, and otherwise the
- * elevation in radians.
+ * A direction has two parameters, chosen so that the phases change at a nearly uniform rate. Its
+ * coordinate is the sine of the azimuth from broadside if the array looks like a line from above,
+ * and otherwise the azimuth in radians. Its tilt is 1 - cos(elevation) if the array is level, and
+ * otherwise the elevation in radians.
  */
 class manifold
 {
@@ -31,18 +31,18 @@ public:
 
     int elements() const { return d_x.size(); }
     int frequencies() const { return d_wavenumbers.size(); }
-    //! As seen from above.
+    //! Whether the elements lie on a line, as seen from above.
     bool is_line() const { return d_is_line; }
-    //! An ideal level line with equal steps, in channel order.
+    //! Whether it is an ideal, level uniform linear array (ULA), in channel order.
     bool is_uniform() const { return d_is_uniform && d_tables.empty(); }
-    //! Null unless its ideal response holds.
+    //! Null unless the elements lie on a lattice and have no measured response.
     const lattice* as_lattice() const
     {
         return d_lattice && d_tables.empty() ? &*d_lattice : nullptr;
     }
     double wavenumber(int frequency) const { return d_wavenumbers[frequency]; }
     bool has_elevation() const { return d_config.elevation_range_deg.has_value(); }
-    //! Whether a source off its plane would show, though no elevation is asked for.
+    //! Whether a source's elevation would change the response, though none is estimated.
     bool may_tilt() const { return d_is_level && !d_is_line && !has_elevation(); }
 
     direction toward(double angle_deg, double elevation_deg = 0) const;
@@ -50,18 +50,18 @@ public:
     {
         return toward(path.angle_deg, has_elevation() ? path.elevation_deg : 0);
     }
-    //! How each part changes with its angle.
+    //! The derivatives of the coordinate and the tilt, per degree of azimuth and of elevation.
     direction per_degree(double angle_deg, double elevation_deg) const;
     double angle_deg(const direction& toward) const;
     //! The cosine of its elevation.
     double level_share(const direction& toward) const { return split(toward.tilt).first; }
-    //! Writes the angles and their bars. A known azimuth has none.
+    //! Writes the angles and their standard deviations. That of a known azimuth is 0.
     void describe(const direction& toward, const direction_variance& variance, path_estimate& out,
                   std::optional<double> known_deg = {}) const;
 
     //! The field of view.
     const region& view() const { return d_view; }
-    //! All the directions that the array can tell from those in view.
+    //! The field of view, widened as far as the array has no ambiguity.
     const region& whole() const { return d_whole; }
     //! From the peak of a beam to its first null, in the coordinate.
     double beamwidth() const { return d_beamwidth; }
@@ -69,28 +69,29 @@ public:
     {
         return std::min(d_beamwidth * d_phase_slope / d_tilt_slope, 1.0);
     }
-    //! Rms over the elements of the phase's slope, in radians for a unit coordinate.
+    //! The rms over the elements of d(phase) / d(coordinate), in radians.
     double phase_slope() const { return d_phase_slope; }
     double tilt_slope() const { return d_tilt_slope; }
-    //! What that variance of each channel's phase gives a direction.
+    //! The variance of a direction that independent phase errors of the channels cause.
     direction_variance from_phase_errors(double phase_variance, const direction& toward) const;
-    //! The rms phase over the whole of the coordinates, and of the tilts that are searched.
+    //! The rms phase change across the searched coordinates, and across the searched tilts. They
+    //! measure how many independent beams a search tries, which sets its false-alarm rate.
     std::pair<double, double> roughness() const;
 
-    //! The same direction inside the bounds if there is one, or else the nearest bound.
+    //! The direction or its alias, if either is inside the bounds; otherwise the nearest bound.
     direction confine(direction toward, const region& bounds) const;
     //! The shortest move from one to the other.
     direction offset(const direction& from, const direction& to) const;
     //! In units of the coordinate. Tilts count only if elevations are estimated.
     double distance(const direction& a, const direction& b) const;
-    //! That share of a step on, and within the bounds.
+    //! from + share * step, confined to the bounds.
     direction moved(const direction& from, const direction& step, double share,
                     const region& bounds) const
     {
         return confine({from.coordinate + share * step.coordinate, from.tilt + share * step.tilt},
                        bounds);
     }
-    //! That far from `other`, on the side of `near`.
+    //! The direction at distance `length` from `anchor`, on the side of `near`.
     direction apart_from(const direction& anchor, const direction& near, double length,
                          const region& bounds) const;
     //! The direction whose ideal response is the conjugate.
@@ -99,8 +100,9 @@ public:
         return {d_is_line ? -toward.coordinate : toward.coordinate + pi,
                 d_is_level ? toward.tilt : -toward.tilt};
     }
-    //! Or so near it that noise may have put it outside.
+    //! Whether it is in the field of view, or outside by no more than its uncertainty.
     bool is_in_view(const direction& toward, const direction_variance& variance = {}) const;
+    //! Whether a grating lobe of this direction lies in the field of view.
     bool has_alias_in_view(const direction& toward) const;
 
     //! Each element's ideal phase, from the array's centre.
@@ -110,7 +112,8 @@ public:
                cf64* tilt_slope = nullptr) const;
     cmatrix steer(int frequency, const std::vector<direction>& directions) const;
     double elevation_rad(double tilt) const;
-    //! To any frequency and direction, with its phase at the origin and not at the array's centre.
+    //! The response at any frequency and angle. Its phase reference is the origin, not the array's
+    //! centre.
     void respond(double frequency_hz, double angle_deg, double elevation_deg, cf64* response) const;
 
 private:
@@ -130,12 +133,12 @@ private:
     rvector d_x, d_y, d_z; //!< from the centre; for a line, d_x is along it
     std::vector<double> d_wavenumbers;
     std::vector<measured_response> d_tables;
-    std::vector<int> d_table_of; //!< each frequency
+    std::vector<int> d_table_of; //!< for each frequency, its index in d_tables
     std::optional<lattice> d_lattice;
     bool d_is_line = false, d_is_level = true, d_is_uniform = false;
     double d_broadside_rad = 0;
-    double d_side = 1;         //!< of a level array, that the elevations are on
-    double d_alias_period = 0; //!< of the coordinate, on a lattice
+    double d_side = 1;         //!< +1 if a level array looks up, -1 if down
+    double d_alias_period = 0; //!< a lattice's grating-lobe spacing, in the coordinate
     double d_period = 0;       //!< of the coordinate; 0 if the response never repeats
     region d_view, d_whole;
     double d_beamwidth, d_phase_slope, d_tilt_slope;

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The part of manifold that works out what the array's shape can tell.
+// The construction of manifold: the array's geometry, beamwidth and unambiguous region.
 
 #include "kernels/math/decompositions.h"
 #include "kernels/require.h"
@@ -14,11 +14,11 @@ namespace
 {
 
 constexpr double straightness = 1e-6;      // relative to the aperture
-constexpr double spacing_allowance = 1.01; // half a wavelength, as people round it
+constexpr double spacing_allowance = 1.01; // so that a rounded half wavelength counts as one
 constexpr double max_aperture_wavelengths = 256;
 constexpr double steepest_deg = 88; // overhead, every azimuth is the same
 
-//! The step of an even grid that holds the places, and each one's index on it.
+//! The step of a uniform grid that holds the positions, and each one's index on it.
 std::optional<std::pair<double, std::vector<int>>> on_grid(const rvector& positions, double slack)
 {
     double step = INFINITY;
@@ -66,7 +66,7 @@ manifold::manifold(const array_config& array, const std::vector<double>& frequen
     const double wavenumber = (*lowest + *highest) / 2;
     const double mean_square = (d_x.squaredNorm() + d_y.squaredNorm()) / elements();
     d_phase_slope = wavenumber * std::sqrt(d_is_line ? mean_square : mean_square / 2);
-    int spots = 0; // as seen from above
+    int spots = 0; // distinct positions, as seen from above
     for (int n = 0; n < elements(); ++n)
         spots += (((d_x.head(n).array() - d_x[n]).abs() + (d_y.head(n).array() - d_y[n]).abs()) >
                   straightness * aperture_m)
@@ -79,7 +79,7 @@ manifold::manifold(const array_config& array, const std::vector<double>& frequen
         d_view = {{edge(low_deg), edge(high_deg)}, {}};
         const double period = d_lattice ? 2 * pi / (wavenumber * std::abs(d_lattice->step_m)) : 0;
         d_alias_period = spacing_allowance * period;
-        // Only then are the two ends of the coordinate exactly one direction.
+        // The coordinate wraps round only if its period is the same in every band, or out of view.
         const bool has_one_carrier = *highest < 1.01 * *lowest;
         d_period = is_uniform() && (has_one_carrier || period > d_view.width()) ? period : 0;
     } else {
@@ -132,7 +132,7 @@ void manifold::find_lattice()
                      up->second};
 }
 
-//! The longest way from an element to its nearest neighbour; if asked, in another spot from above.
+//! The largest distance from an element to its nearest neighbour. `from_above` ignores heights.
 double manifold::widest_gap_m(bool from_above) const
 {
     double widest = 0;

@@ -12,7 +12,7 @@ namespace gr::hrf
 namespace
 {
 
-//! The four grid points around a place, and their weights for its value and for its slope.
+//! The four grid points around a position, with the cubic's weights for its value and slope.
 struct taps {
     taps(double position, int count, bool closes, double step)
     {

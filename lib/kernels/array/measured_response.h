@@ -8,14 +8,15 @@
 namespace gr::hrf
 {
 
-//! A response_table, interpolated by cubics whose slopes are continuous (Catmull and Rom).
+//! A response_table, interpolated by Catmull-Rom splines, whose slopes are continuous.
 class measured_response
 {
 public:
     measured_response(const response_table& table, int elements);
 
     double carrier_hz() const { return d_table.carrier_hz; }
-    //! Writes each element's ratio and its slope for a degree of azimuth; if asked, of elevation.
+    //! Writes each element's ratio, and its derivative per degree of azimuth and, if asked, of
+    //! elevation.
     void at(double angle_deg, double elevation_deg, cf64* ratios, cf64* by_angle,
             cf64* by_elevation = nullptr) const;
 

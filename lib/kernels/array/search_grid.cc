@@ -13,13 +13,14 @@ namespace
 {
 
 constexpr std::int64_t most_responses = 1 << 24; // of one frequency
-constexpr std::int64_t most_pairs = 1 << 18;     // of all; they are then near the core
+constexpr std::int64_t most_pairs = 1 << 18;     // of all frequencies, to stay in the cache
 constexpr int display_rows = 10;                 // in a beamwidth
 
 std::vector<double> even_positions(interval whole, double beamwidth, int points_per_beamwidth)
 {
     const double step = std::min(beamwidth, 0.5) / points_per_beamwidth;
-    // Round angles must miss the grid: a ratio of forms is 0/0 exactly on a source.
+    // An irrational offset keeps round angles off the grid. Exactly on a noise-free source, a ratio
+    // of quadratic forms is 0/0.
     std::vector<double> positions{whole.low - 1.381966 * step};
     while (positions.back() < whole.high + step)
         positions.push_back(positions.back() + step);
@@ -44,7 +45,7 @@ struct axis {
                                       positions.size() - 2)
                    : 0;
     }
-    //! In steps, from a value to the top of the parabola through it and its neighbours.
+    //! Parabolic interpolation: the peak's offset from this value, in steps.
     static double to_top(const double* value, int stride)
     {
         const double rise = value[stride] - value[-stride];
@@ -162,7 +163,8 @@ void search_grid::evaluate(int frequency, const cmatrix& form, rvector& values) 
         values[i] = responses.col(i).dot(d_image.col(i)).real();
 }
 
-//! A form is linear in its N^2 real numbers, which takes a quarter of a product's work.
+//! a^H M a is linear in the N^2 real numbers of a Hermitian M. Tabulating their factors takes a
+//! quarter of the work of a matrix product.
 void search_grid::evaluate_by_pairs(int frequency, const cmatrix& form, rvector& values) const
 {
     const int count = d_array.elements();
@@ -188,7 +190,8 @@ void search_grid::evaluate_by_pairs(int frequency, const cmatrix& form, rvector&
     sum_pairs(d_pairs.data(), d_pairs.size(), factors.data(), size(), values.data());
 }
 
-//! On a lattice, a form depends only on its sums over the pairs of elements that are as far apart.
+//! On a lattice, a^H M a is a polynomial in the phase step, as in root-MUSIC. Its coefficients are
+//! the sums of M over each lag of the difference coarray.
 void search_grid::evaluate_on_lattice(int frequency, const cmatrix& form, rvector& values) const
 {
     const lattice& grid = *d_array.as_lattice();

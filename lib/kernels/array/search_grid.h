@@ -31,7 +31,7 @@ public:
     std::vector<peak> peaks(const rvector& values, const region& bounds) const;
     double value_at(const rvector& values, const direction& toward) const;
     int nearest(const direction& toward) const;
-    //! For each coordinate, over the tilts.
+    //! For each coordinate, the maximum over the tilts.
     rvector highest(const rvector& values) const;
 
 private:
@@ -42,8 +42,8 @@ private:
 
     const manifold& d_array;
     std::vector<double> d_coordinates, d_tilts;
-    //! For each frequency, once used: a lattice's cosines and sines, or the products of each pair
-    //! of elements; or where those would be too many, the responses.
+    //! Tables for each frequency, built on first use: a lattice's cosines and sines, or else the
+    //! products of each pair of elements. Where those are too many, d_responses is used.
     mutable std::vector<rmatrix> d_factors;
     mutable std::vector<cmatrix> d_responses;
     mutable cmatrix d_image;

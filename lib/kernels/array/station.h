@@ -30,7 +30,7 @@ struct station {
     //! For each band and sub-band, its steering frequency's index in the manifold.
     std::vector<std::vector<int>> frequency_index;
     manifold array;
-    search_grid coarse; //!< for searches that Newton's method finishes
+    search_grid coarse; //!< for searches that Newton's method refines
     search_grid fine;   //!< for spectra whose minima lie close together
     std::optional<search_grid> display;
     band_set uplinks, downlinks;

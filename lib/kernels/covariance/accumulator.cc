@@ -143,7 +143,7 @@ void accumulator::write(const total& source, const frame_info& info, void* item)
     const cf64* sum = source.sums.data();
     const bool empty = source.symbols == 0;
     for (const int width : d_subband_sizes) {
-        // Unequal weights are worth this many equal ones.
+        // The effective number of snapshots, (sum w)^2 / sum w^2 (Kish).
         *out++ = empty ? 0 : width * source.symbols * source.symbols / source.squared_weights;
         const double to_mean = empty ? 0 : 1 / (width * source.symbols);
         for (int i = 0; i < d_elements * d_elements; ++i, ++sum) {

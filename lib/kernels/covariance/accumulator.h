@@ -12,7 +12,7 @@
 namespace gr::hrf
 {
 
-//! Turns one band's snapshots, a frame at a time, into covariance items.
+//! Turns one band's snapshots, a frame at a time, into averaged sample covariances.
 class accumulator
 {
 public:
@@ -29,7 +29,7 @@ public:
      */
     void process(const cf32* frame, std::size_t symbols, const frame_info& info, void* item);
 
-    // The two halves of process(). Threads may share the first, each with a kernel of its own.
+    // The two halves of process(). sum() may run in parallel, with one `gram` for each thread.
     void sum(const cf32* frame, std::size_t symbols, gram& kernel, std::vector<cf64>& sums) const;
     void average(const std::vector<cf64>& sums, std::size_t symbols, const frame_info& info,
                  void* item);
@@ -55,7 +55,8 @@ private:
     window_config d_window;
     std::optional<gram> d_gram;
     total d_frame, d_average;
-    // The sliding sum never subtracts, so a loud frame leaves no rounding error behind.
+    // The sliding sum is a two-stack queue. It never subtracts, so a loud frame leaves no rounding
+    // error behind.
     std::vector<total> d_ring; //!< new frames before d_next, suffix sums of old ones from it on
     total d_recent;
     std::size_t d_next = 0;

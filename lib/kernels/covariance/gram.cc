@@ -60,7 +60,7 @@ void gram::add(const snapshot_view& snapshots, cf64* sum)
 void gram::gather(const snapshot_view& snapshots, cf64* sum)
 {
     d_gathered.resize(d_elements * gathered_stride);
-    // Each waiting block has a place of its own, so none is overwritten before it is summed.
+    // Each waiting block has its own slot, so none is overwritten before it is summed.
     const auto next_block = [&] { return d_gathered.data() + d_blocks.size() * block_size; };
     std::size_t filled = 0;
     for (std::size_t symbol = 0; symbol < snapshots.symbols; ++symbol) {
@@ -91,7 +91,7 @@ void gram::append(const block& next, cf64* sum)
 
 void gram::flush(cf64* sum)
 {
-    const block probe = d_blocks.front(); // chooses the pivot and the slopes
+    const block probe = d_blocks.front(); // picks the strongest channel, and regresses on it
     int pivot = 0;
     double pivot_power = 0;
     for (int n = 0; n < d_elements; ++n) {

@@ -20,10 +20,12 @@ struct snapshot_view {
 };
 
 /*!
- * Sums y y^H over snapshots at single-precision speed and near double-precision accuracy.
+ * The Gram matrix, the sum of y y^H over snapshots, at single-precision speed and near
+ * double-precision accuracy.
  *
- * Rounding a direct path 60 dB up would bury the echoes. So the part of each channel that
- * follows the strongest one is taken out before the products, and put back in doubles.
+ * Rounding errors of a direct path 60 dB up would bury the echoes. So each channel is regressed on
+ * the strongest one, the pivot. Only the residuals are multiplied in floats, and the regression is
+ * undone in doubles.
  */
 class gram
 {

@@ -29,7 +29,7 @@ struct regression {
         return -std::arg(steps) * grid.fft_size / (2 * pi);
     }
 
-    //! The energy that this delay explains, with one factor for each band.
+    //! The energy that this delay explains, with one complex gain for each band.
     double explained(double delay) const
     {
         double total = 0;
@@ -45,7 +45,8 @@ struct regression {
         return total;
     }
 
-    //! What a factor for each bin explains beyond chance, and the deviation of that.
+    //! The energy that a free gain in each bin explains, less what noise would; and its standard
+    //! deviation.
     std::pair<double, double> explainable(int symbols) const
     {
         double total = 0, variance = 0;

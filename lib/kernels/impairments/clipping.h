@@ -10,8 +10,8 @@ namespace gr::hrf
 {
 
 /*!
- * A bit for each channel whose I and Q values pile up at their peak. OFDM is near Gaussian
- * and seldom repeats its peak, so this needs no knowledge of the converter's full scale.
+ * Detects clipping: a bit for each channel whose I and Q values pile up at their peak. OFDM is
+ * nearly Gaussian and seldom repeats its peak, so the converter's full scale need not be known.
  */
 std::uint64_t clipped_channels(const ofdm_grid& grid, const sample_view& samples,
                                const frame_plan& plan);

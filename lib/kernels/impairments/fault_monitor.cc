@@ -11,14 +11,14 @@ namespace gr::hrf
 namespace
 {
 
-// A look takes as long as a few frames, so these bound the cost.
+// An inspection takes as long as a few frames, so these bound the cost.
 constexpr int most_frames_between = 511, most_after_a_change = 15;
 constexpr int fewest_symbols = 3, most_symbols = 32;
 constexpr std::uint32_t faults =
     frame_flags::mirrored | frame_flags::unaligned_band | frame_flags::late_channels;
 
-//! Streams slip by whole samples. Any other delay is a cable's, whose phase only a calibration
-//! knows.
+//! The delays as whole samples, or null if they are not. Only a stream's slip is corrected: a
+//! fractional delay is a cable's, and its carrier phase needs a calibration.
 std::shared_ptr<const std::vector<int>> whole_slips(const std::vector<float>& delays_samples,
                                                     int most)
 {
@@ -46,7 +46,8 @@ bool fault_monitor::is_mirrored(const std::vector<double>& log_power) const
            occupancy_misfit(d_grid, mirror, 0) < occupancy_misfit(d_grid, log_power, 0) / 2 - 1;
 }
 
-//! In a strong band that is aligned, the later half of a prefix is a copy of the symbol's end.
+//! Looks for a strong band whose prefix does not correlate with its symbol's end, which means that
+//! it has another symbol timing.
 bool fault_monitor::has_unaligned_band(const sample_view& samples, const frame_plan& plan,
                                        std::vector<double> log_power) const
 {
@@ -109,7 +110,7 @@ void fault_monitor::inspect(const sample_view& samples, frame_plan plan, bool ha
 {
     plan.symbols = std::min(plan.symbols, most_symbols);
     spectra seen;
-    // Images mirror about the mixer's own frequency, before any offset is removed.
+    // IQ images mirror about the local oscillator, so estimate them before the CFO is removed.
     frame_plan raw = plan;
     raw.offset_subcarriers = raw.taper = 0;
     d_demodulator.whole_spectra(samples, raw, seen);
@@ -137,7 +138,8 @@ void fault_monitor::run(const sample_view& samples, frame_plan& plan, std::uint3
         d_balance.forget();
         d_frames_between = 0;
     }
-    // Channels slip where samples are lost.
+    // Inspect sooner after a gap, where channels may slip; when ICI begins; and while a fault
+    // lasts.
     if ((flags & frame_flags::after_gap) || (has_ici && !d_had_ici) || (d_findings & faults))
         d_frames_between = std::min(d_frames_between, most_after_a_change);
     if (++d_frames_since > d_frames_between && plan.locked && plan.symbols >= fewest_symbols) {

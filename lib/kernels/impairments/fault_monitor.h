@@ -11,9 +11,9 @@ namespace gr::hrf
 {
 
 /*!
- * Looks for the faults that a covariance cannot show: IQ images, a mirrored spectrum, late channels
- * and unaligned users. They change seldom, so it looks at ever fewer frames, and a finding stands
- * until the next look.
+ * Detects the faults that a covariance cannot show: IQ imbalance, a mirrored spectrum, delayed
+ * channels and unsynchronised users. They seldom change, so the interval between inspections grows,
+ * and a finding stands until the next one.
  */
 class fault_monitor
 {

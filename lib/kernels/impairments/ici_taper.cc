@@ -9,12 +9,13 @@ namespace gr::hrf
 namespace
 {
 
-// Squared. Below it, what spills through a guard of a few subcarriers is lost in the noise.
+// Mean squared correlation between channels. Below it, the ICI that crosses a guard of a few
+// subcarriers is under the noise.
 constexpr double harmful_correlation = 0.04;
 constexpr double ici_tolerance = 0.3;
 constexpr int frames_kept = 15;
 
-//! Writes (element, symbol, sample): each clean end of a prefix, taken from its copy.
+//! Writes (element, symbol, sample): the end of each symbol less its prefix, with the CFO undone.
 HRF_VECTORISE void subtract_prefixes(const ofdm_grid& grid, const sample_view& samples,
                                      const frame_plan& plan, int first_symbol, cf32* __restrict out)
 {
@@ -39,7 +40,8 @@ HRF_VECTORISE void subtract_prefixes(const ofdm_grid& grid, const sample_view& s
 
 bool ici_taper::detects_ici(const sample_view& samples, const frame_plan& plan)
 {
-    // A prefix minus its copy is noise, which differs between channels, unless signals remain.
+    // Synchronised signals cancel in the difference, which leaves noise that is independent between
+    // channels. A user with another CFO or timing remains, and correlates them.
     const int size = d_grid.elements, width = d_grid.probe_width(plan);
     const int first_symbol = d_grid.window_start(plan, 0) - width < samples.begin;
     const std::size_t count = std::size_t(plan.symbols - first_symbol) * width;
@@ -72,7 +74,8 @@ bool ici_taper::adjust(const sample_view& samples, frame_plan& plan)
     if (!plan.locked || d_grid.bands.size() < 2 || !detects_ici(samples, plan))
         return false;
     const std::int64_t end = plan.start + d_grid.symbol_start(plan.symbols);
-    // The quiet part of the prefix moves only as the paths do, which changes what spills.
+    // The clean part of the prefix moves only when the paths do, and that changes this energy. So
+    // search again only then, or when the last search is old.
     const double energy = difference() / plan.symbols;
     if (plan.fresh || plan.start != d_next_start || --d_frames_to_keep < 0 ||
         !(std::abs(energy / d_kept_energy - 1) < ici_tolerance)) {

@@ -9,9 +9,11 @@ namespace gr::hrf
 {
 
 /*!
- * Users with frequency offsets of their own spill into each other's bands. This notices,
- * and then tapers the FFT window over the clean part of the prefix, which makes the spill
- * fall off within a few subcarriers.
+ * Receiver windowing against inter-carrier interference (ICI).
+ *
+ * Users with different carrier frequency offsets (CFO) leak into each other's bands. When this
+ * detects that, it gives the FFT window a raised-cosine taper over the clean part of the prefix.
+ * Such a Nyquist window keeps the subcarriers orthogonal, and its sidelobes fall off within a few.
  */
 class ici_taper
 {
@@ -21,9 +23,9 @@ public:
     {
     }
 
-    //! Returns whether the bands spill, and if so moves and tapers the plan's windows.
+    //! Returns whether there is ICI, and if so moves and tapers the plan's FFT windows.
     bool adjust(const sample_view& samples, frame_plan& plan);
-    //! The energy by which the prefixes last differed from their copies.
+    //! The energy of the last frame's prefixes less the ends of their symbols: ICI plus noise.
     double difference() const;
 
 private:
@@ -31,7 +33,7 @@ private:
 
     const ofdm_grid& d_grid;
     prefix_correlation d_correlation;
-    std::pair<int, int> d_quiet; //!< the advances found last
+    std::pair<int, int> d_quiet; //!< the last result of quiet_advances()
     std::int64_t d_next_start = -1;
     double d_kept_energy = 0;
     int d_frames_to_keep = 0;

@@ -37,7 +37,8 @@ cmatrix paired_covariance(const spectra& seen, int first, int width, gram& kerne
     return sum.conjugate();
 }
 
-//! For one value of g: Fisher scoring's terms, and the correlation left, in nats over chance.
+//! For one value of g: the gradient and information for Fisher scoring, and the remaining
+//! correlation of mirror bins, as a log-likelihood ratio less its mean under noise.
 struct balance_score {
     balance_score(const std::vector<cmatrix>& groups, double snapshots, const cvector& images)
         : gradient(cvector::Zero(images.size())),
@@ -118,7 +119,7 @@ bool iq_balance::learn(const spectra& seen)
         if (!(gain_nats > size + assumed::image_nats))
             break;
     }
-    // Real-valued symbols, or pilots that mirror each other, leave more than they give.
+    // Real-valued symbols and mirrored pilots also correlate the bins, but no g removes that.
     const double chance_nats = 4 * size * std::sqrt(count);
     if (!(left_nats < gained_nats / 2 + chance_nats) ||
         !(now.images.cwiseAbs2().maxCoeff() < assumed::largest_image))

@@ -10,10 +10,11 @@ namespace gr::hrf
 {
 
 /*!
- * Learns each receiver's IQ image, y = x + g conj(x), with no known signal.
+ * Blind estimation of each receiver's IQ imbalance, y = x + g conj(x).
  *
- * Bins k and -k of a balanced receiver are uncorrelated, so the likeliest g is the one that makes
- * them so. The channels are taken together, since an image stands out of its source in space.
+ * Bins k and -k of a balanced receiver are uncorrelated (the signal is proper), so the
+ * maximum-likelihood g is the one that makes them so. The channels are fitted jointly, since an
+ * image has another spatial signature than the signal in its bin.
  */
 class iq_balance
 {
@@ -25,7 +26,7 @@ public:
     bool learn(const spectra& seen);
     void forget();
 
-    //! Each channel's g; null while none can be told from 0.
+    //! Each channel's g; null while none differs significantly from 0.
     std::shared_ptr<const std::vector<cf32>> images;
 
 private:

@@ -13,9 +13,9 @@ namespace gr::hrf
 namespace
 {
 
-// The other lanes have taken up about half of a fade's error, and give it back later.
+// The other cancellers absorb about half of a crossfade's error, so a longer step converges faster.
 constexpr float over_relaxation = 1.6f;
-// An oscillator holds still for far longer, and more would gain under a decibel.
+// Frames. An oscillator is stable for far longer, but more would gain under a decibel.
 constexpr int most_offsets_averaged = 8;
 
 } // namespace
@@ -48,7 +48,8 @@ void user_canceller::begin(const band_clock& clock, const frame_plan& plan,
     };
     if (d_boundary &&
         std::abs(std::remainder(clock.boundary - *d_boundary, d_step)) <= d_reach / 2 + 1) {
-        // Only a boundary that has drifted well out of the frame's first symbol takes the next.
+        // Hysteresis: renumber the symbols only once the boundary has drifted well out of the
+        // first.
         const std::int64_t kept = *d_boundary + d_grid.frame_samples() - plan.start;
         d_boundary = plan.start + (kept >= -d_step / 4 && kept < d_step - d_reach
                                        ? kept
@@ -82,7 +83,8 @@ cf32* user_canceller::edges(int symbol, int channel)
     return &d_steps[(std::size_t(symbol) * d_grid.elements + channel) * d_crossfade.size()];
 }
 
-//! `body` is one period, from the window's start.
+//! Rebuilds a symbol's waveform with its prefix, crossfades and CFO, and subtracts it from the
+//! residual. `body` is fft_size samples, from the FFT window's start.
 void user_canceller::subtract(const cf32* body, int symbol, int channel, residual_span& span)
 {
     const int size = d_grid.fft_size, prefix = d_grid.shortest_cp(), width = d_crossfade.size();
@@ -124,7 +126,7 @@ double user_canceller::fit_symbols(residual_span& span)
                 sum[k] += change[mirrored[k]] = spectrum[bins[k]] * (1.0f / size);
                 taken += std::norm(change[mirrored[k]]);
             }
-            // A symbol that is partly missing settles slowly, and matters little.
+            // A symbol that is cut off converges slowly and matters little, so it is not counted.
             const bool is_whole = window >= span.taken_begin && window + size <= span.taken_end;
             energy += is_whole * double(taken) * size;
             subtract(d_fft.run(change.data(), change.data()), symbol, channel, span);
@@ -167,8 +169,9 @@ double user_canceller::fit_crossfade(residual_span& span)
     return energy;
 }
 
-//! A clock error moves the boundary within a frame, so each gets its own share where the fade is
-//! steepest. The channels tell that from other signals.
+//! A sampling-clock offset moves the boundaries within a frame. So each boundary gets its own
+//! correction, at the two samples where the crossfade is steepest. The user's spatial signature
+//! separates that from other signals.
 double user_canceller::fit_drift(residual_span& span)
 {
     const int width = d_crossfade.size(), channels = d_grid.elements;

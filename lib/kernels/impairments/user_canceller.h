@@ -7,33 +7,34 @@
 namespace gr::hrf
 {
 
-//! What is left of some samples, as the lanes take their signals out of them.
+//! The samples around a frame, less what the cancellers have subtracted so far.
 struct residual_span {
     cf32* channel(int index) { return &values[index * size]; }
-    //! Samples that were never taken stay 0, whatever a lane makes of them.
+    //! Zeroes the samples that were not received, whatever a canceller subtracted there.
     void clear_missing();
 
     std::int64_t first = 0; //!< in the stream
     std::int64_t size = 0;
-    std::int64_t taken_begin = 0, taken_end = 0; //!< from `first`
+    std::int64_t taken_begin = 0, taken_end = 0; //!< the received part, counted from `first`
     std::vector<cf32> values;                    //!< (channel, sample)
 };
 
 /*!
- * One band on its own clock. It fits its symbols to the remainder and takes their whole waveform
- * out of it, and with that all that they spill into other bands.
+ * One user's stage of the interference canceller. It demodulates the band with that user's timing
+ * and carrier frequency offset (CFO), rebuilds the waveform and subtracts it from the residual.
+ * That removes the user's inter-carrier interference (ICI) from the other bands.
  *
- * The spill comes from the steps between symbols. Filters and fractional delays shape those, so
- * the lane learns how one symbol fades into the next.
+ * The ICI comes from the discontinuities between symbols. Filters and fractional delays shape
+ * those, so it also learns the crossfade from one symbol to the next.
  */
 class user_canceller
 {
 public:
     user_canceller(const ofdm_grid& grid, const band_layout& band);
 
-    //! Keeps its boundary and its fade while the clock agrees with them.
+    //! Starts a frame. It keeps its timing and crossfade if the measured clock agrees with them.
     void begin(const band_clock& clock, const frame_plan& plan, const residual_span& span);
-    //! Each returns the energy that it took out of the remainder.
+    //! Least-squares updates. Each returns the energy that it took out of the residual.
     double fit_symbols(residual_span& span);
     double fit_drift(residual_span& span);
     double fit_crossfade(residual_span& span);
@@ -47,17 +48,17 @@ private:
 
     const ofdm_grid& d_grid;
     const band_layout& d_band;
-    const int d_step, d_reach; //!< a symbol with its prefix; and half the fade
+    const int d_step, d_reach; //!< a symbol with its prefix, and half a crossfade
     symbol_fft d_fft;
     std::optional<std::int64_t> d_boundary; //!< of the frame's first symbol
     double d_offset_subcarriers = 0;
     int d_offsets_averaged = 0;
     std::int64_t d_first = 0; //!< where its first symbol starts in the span
     int d_symbols = 0, d_symbols_before = 0;
-    std::vector<cf32> d_crossfade;         //!< the later symbol's share, around a boundary
+    std::vector<cf32> d_crossfade;         //!< the later symbol's weight, around a boundary
     std::vector<cf32> d_mean_drift;        //!< what this frame adds to it
-    std::vector<cf32> d_phasors;           //!< its frequency offset, through the span
-    std::vector<cf32> d_conjugate_phasors; //!< their conjugates
+    std::vector<cf32> d_phasors;           //!< exp(j phase) of its CFO, through the span
+    std::vector<cf32> d_conjugate_phasors; //!< which undo the CFO
     std::vector<cf32> d_spectra;           //!< (symbol, channel, subcarrier)
     std::vector<cf32> d_steps; //!< (boundary, channel, sample): the later symbol less the earlier
     std::vector<cf32> d_waveform; //!< one symbol's

@@ -15,9 +15,9 @@ namespace
 
 // These bound the work.
 constexpr int most_frames_unchecked = 64, most_sweeps = 24;
-constexpr double ici_rise = 1.5; // which has it look again at once
-// Of the remainder, taken out by the last sweep. What is still to come is less again, and only a
-// hundredth of that spills.
+constexpr double ici_rise = 1.5; // a rise in ICI by this factor forces a check
+// Converged once a sweep removes less than this share of the residual. Later sweeps would remove
+// less again, and only a hundredth of that is ICI.
 constexpr double settled_share = 0.002;
 
 } // namespace
@@ -38,7 +38,8 @@ int user_separation::margin(const ofdm_grid& grid)
                : 0;
 }
 
-//! Whether one of its boundaries falls inside a frame's windows, by more than its own error.
+//! Whether the band's symbol boundaries fall inside the FFT windows, by more than their
+//! uncertainty.
 bool user_separation::is_out_of_step(const band_clock& clock, std::int64_t start, int advance) const
 {
     const int prefix = d_grid.shortest_cp();
@@ -49,7 +50,8 @@ bool user_separation::is_out_of_step(const band_clock& clock, std::int64_t start
 
 bool user_separation::is_needed(const sample_view& samples, frame_plan& plan, double ici_energy)
 {
-    // One antenna, or one band, shows no spill, so a decided band is timed in every frame.
+    // ICI cannot be detected with one antenna or one band, so a band whose data is demodulated is
+    // then timed in every frame.
     if (d_grid.bands[0].is_decided && (d_grid.elements < 2 || d_grid.bands.size() < 2))
         ici_energy = INFINITY;
     if (!(ici_energy > 0) || margin(d_grid) == 0 || plan.symbols < d_grid.symbols())
@@ -74,7 +76,8 @@ bool user_separation::is_needed(const sample_view& samples, frame_plan& plan, do
             continue;
         const bool is_out = is_out_of_step(*clock, plan.start, plan.advance);
         d_any_is_early |= is_out_of_step(*clock, plan.start, 0);
-        // Which symbols a band uses is known only on the frame's timing, and so is a delay.
+        // An uplink that skips symbols cannot be retimed, as its symbols' numbers would be unknown.
+        // Nor can a downlink with a given frame start, as its delays count from that.
         if (is_out && (band.uplink ? int(band.symbols.size()) < d_grid.symbols()
                                    : d_grid.start_sample || !d_grid.preamble.empty())) {
             d_is_complete = false;
@@ -94,7 +97,7 @@ bool user_separation::is_needed(const sample_view& samples, frame_plan& plan, do
     }
     d_checked_ici_energy = d_was_needed ? 0 : ici_energy;
     d_frames_unchecked = 0;
-    if (d_was_needed) // what the prefix showed as common to all bands was some user's
+    if (d_was_needed) // the common CFO estimate was biased by a user's
         plan.offset_subcarriers = downlink_offset.value_or(std::round(offsets / count));
     return d_was_needed;
 }
@@ -118,7 +121,7 @@ void user_separation::copy_in(const sample_view& samples, const frame_plan& plan
                                                    (plan.slips ? (*plan.slips)[channel] : 0));
         cf32* to = d_span.channel(channel) + d_span.taken_begin;
         const cf32 image = plan.images ? (*plan.images)[channel] : 0;
-        // A lane's own frequency offset would smear the DC spur over its neighbours.
+        // Removing a user's CFO moves the DC spur off its bin, from where it would leak.
         const cf32 dc =
             uses_dc
                 ? 0
@@ -143,7 +146,8 @@ bool user_separation::run(const sample_view& samples, frame_plan& plan)
             taken += (canceller->*step)(d_span);
         return taken;
     };
-    // Until the rest has settled, a fade would learn what the lanes took of one another.
+    // Fit the crossfades only once the symbols have converged, or they would learn the users'
+    // mutual interference.
     bool fits_crossfades = false;
     for (int sweep = 0; sweep < most_sweeps; ++sweep) {
         double taken = take(&user_canceller::fit_symbols);

@@ -9,7 +9,12 @@
 namespace gr::hrf
 {
 
-//! Notices bands that keep a timing of their own, demodulates each on that, and cancels its spill.
+/*!
+ * Separates unsynchronised OFDMA users by iterative successive interference cancellation.
+ *
+ * Each band with a measurable timing gets a user_canceller. They sweep over one residual until it
+ * converges, which removes the inter-carrier interference (ICI) between them.
+ */
 class user_separation
 {
 public:
@@ -18,13 +23,11 @@ public:
     //! The samples that it needs on each side of a frame; 0 if the grid rules it out.
     static int margin(const ofdm_grid& grid);
 
-    //! Looks at the frame itself. `spill` is the power by which the prefixes differ from their
-    //! copies, or 0. If true, call
-    //! run().
+    //! Whether the frame needs run(). `ici_energy` is ici_taper::difference(), or 0 without ICI.
     bool is_needed(const sample_view& samples, frame_plan& plan, double ici_energy);
     //! Puts every band's values into the plan. False if a symbol that it had to cancel was cut off.
     bool run(const sample_view& samples, frame_plan& plan);
-    //! Whether every band that is out of step has a lane, or fits the window where it now is.
+    //! Whether each unsynchronised band has a canceller, or fits the FFT window as it was moved.
     bool is_complete() const { return d_is_complete && (d_was_needed || d_any_is_early); }
 
 private:

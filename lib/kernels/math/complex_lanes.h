@@ -48,7 +48,7 @@ HRF_INLINE void transpose_blocks(Vector* rows, std::integer_sequence<int, Lane..
         transpose_blocks<2 * Span>(rows, indices);
 }
 
-//! Of a square of complex values, each row of which is a vector of `Lanes` floats.
+//! Transposes a square of complex values, each row of which is a vector of `Lanes` floats.
 template <int Lanes, typename Vector>
 HRF_INLINE void transpose(Vector* rows)
 {

@@ -23,7 +23,8 @@ double log_determinant(const cmatrix& matrix, cmatrix& scratch);
 cmatrix hermitian_inverse(const cmatrix& matrix);
 void invert_upper(const cmatrix& upper, cmatrix& inverse);
 
-//! Solves in place for a symmetric matrix; false, with `sides` intact, unless it is definite.
+//! Solves matrix X = sides in place, from a symmetric matrix's lower triangle. False, with `sides`
+//! intact, unless the matrix is positive definite.
 bool solve_definite(const rmatrix& matrix, rmatrix& sides);
 
 } // namespace gr::hrf

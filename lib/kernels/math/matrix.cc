@@ -19,7 +19,8 @@ typedef double pair __attribute__((vector_size(32), aligned(8), may_alias));
 template <Eigen::Index Size>
 using fixed = std::integral_constant<Eigen::Index, Size>;
 
-//! Calls `run` with the length. One known when compiling unrolls, and these are the usual arrays.
+//! Calls `run` with the length, as a compile-time constant for the usual arrays of 4 and 8
+//! elements, so that its loops unroll.
 template <typename Run>
 HRF_INLINE auto with_length(Eigen::Index length, Run run)
 {
@@ -111,7 +112,7 @@ HRF_INLINE bool orthonormalise(cf64* basis, Eigen::Index rows, int index, cf64* 
     const double original = dot(column, column, rows).real();
     std::fill_n(coefficients, index + 1, cf64{});
     double power = original;
-    // Heavy cancellation leaves the column short of orthogonal; a second pass mends that.
+    // Modified Gram-Schmidt. Heavy cancellation loses orthogonality, which a second pass restores.
     for (int pass = 0; pass < 2 && index > 0; ++pass) {
         for (int k = 0; k < index; ++k) {
             const cf64 along = dot(basis + k * rows, column, rows);

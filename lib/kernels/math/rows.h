@@ -33,6 +33,7 @@ void scale_elements(cf32* values, int blocks, std::size_t width, const cvector& 
 void subtract_products(const cf32* a, const cf32* b, std::size_t width, cf32* out);
 //! power[k] += |values[k]|^2
 void add_power(const cf32* values, std::size_t count, float* power);
+//! The sum of |values|^2. Each row is summed in single precision, and the rows in double.
 double power_of(const cf32* values, std::size_t rows, std::size_t width);
 
 } // namespace gr::hrf

@@ -13,7 +13,7 @@
 #define HRF_VECTORISE
 #endif
 
-// A helper must be inlined to take on its caller's instruction set.
+// A function must be inlined to take on its caller's instruction set.
 #define HRF_INLINE inline __attribute__((always_inline))
 
 // For a function that is called only if widest_lanes() allows it.

@@ -50,7 +50,7 @@ arrival_mixer::arrival_mixer(int elements, int fft_size, const std::vector<int>&
 void arrival_mixer::add(const std::vector<arrival>& arrivals, std::int64_t first,
                         std::int64_t samples, cf32* out)
 {
-    // Those whose symbols start on the same samples share their transforms.
+    // Paths with the same symbol boundaries and frequency offset share one inverse FFT.
     std::map<std::pair<std::vector<std::int64_t>, double>, std::vector<const arrival*>> groups;
     for (const arrival& path : arrivals) {
         std::vector<std::int64_t> edges;
@@ -72,7 +72,8 @@ void arrival_mixer::add(const std::vector<arrival>& arrivals, std::int64_t first
             add_symbol(group, symbol, first, samples, out);
 }
 
-//! The symbol's values, turned for how late its first sample is. Empty if the band skips it.
+//! Applies the path's fractional delay to a symbol, as a phase slope over the subcarriers. The wave
+//! is empty if the band skips that symbol.
 void arrival_mixer::delay_symbol(part& member, int symbol, std::int64_t edge) const
 {
     const auto& subcarriers = bands[member.path.band].first;
@@ -91,7 +92,7 @@ void arrival_mixer::delay_symbol(part& member, int symbol, std::int64_t edge) co
                      1, width, member.wave.data());
 }
 
-//! One element's period of the symbol.
+//! One element's symbol in the time domain, without its prefix.
 const cf32* arrival_mixer::body(const arrival_group& group, int symbol, int element)
 {
     cf32* const spectrum = d_fft.scratch();
@@ -115,7 +116,7 @@ void arrival_mixer::add_symbol(arrival_group& group, int symbol, std::int64_t fi
                        prefix = d_starts[symbol + 1] - d_starts[symbol] - d_size;
     for (part& member : group.parts)
         delay_symbol(member, symbol, edge);
-    std::vector<cf32> phasors; // negated
+    std::vector<cf32> phasors; // negated, since subtract_products() applies them
     if (group.offset_cycles != 0) {
         const cf64 step = std::polar(1.0, 2 * pi * group.offset_cycles);
         for (cf64 phasor = std::polar(1.0, 2 * pi * group.offset_cycles * (first + edge));

@@ -11,15 +11,16 @@ namespace gr::hrf
 //! One simulated path of one band, through one frame.
 struct arrival {
     const cf32* response; //!< (element, 1 or symbol, subcarrier)
-    bool varies;          //!< from symbol to symbol
+    bool varies;          //!< the response changes from symbol to symbol
     const cf32* waveform; //!< (symbol, subcarrier)
     int band;
     double start;         //!< of its frame, in samples of the output
-    double stretch;       //!< of its sender's samples
-    double offset_cycles; //!< in a sample
+    double stretch;       //!< output samples in one of the sender's
+    double offset_cycles; //!< frequency offset, in cycles a sample
 };
 
-//! Turns arrivals into IQ, with each one's symbols where its delay puts them.
+//! The simulator's channel: sums OFDM paths into IQ, each with its own delay, sampling-clock offset
+//! and frequency offset.
 class arrival_mixer
 {
 public:
@@ -40,7 +41,7 @@ private:
     struct part {
         const arrival& path;
         std::vector<cf32> slope, wave;
-        double late = NAN; //!< the samples that `slope` is for
+        double late = NAN; //!< the delay in samples that `slope` was made for
     };
 
     struct arrival_group {
@@ -55,8 +56,8 @@ private:
                     cf32* out);
 
     const int d_size;
-    std::vector<std::int64_t> d_starts{0}; //!< each symbol's, and then the frame's end
-    std::vector<std::vector<int>> d_rows;  //!< each band's for each symbol, or -1
+    std::vector<std::int64_t> d_starts{0}; //!< each symbol's start, then the frame's end
+    std::vector<std::vector<int>> d_rows;  //!< (band, symbol): its row, or -1 if unused
     std::vector<std::vector<int>> d_bins;  //!< mirrored, so that a forward transform inverts them
     symbol_fft d_fft;
     std::vector<cf32> d_values;

@@ -52,7 +52,7 @@ HRF_VECTORISE cf32 sum_of(const cf32* samples, int count)
         cf32(even[0] + even[2] + even[4] + even[6], even[1] + even[3] + even[5] + even[7]));
 }
 
-//! out = (samples - dc) turns
+//! Removes the DC offset and the CFO: out = (samples - dc) phasors.
 HRF_VECTORISE void derotate(const cf32* __restrict samples, cf32 dc, const cf32* __restrict phasors,
                             int count, cf32* __restrict out)
 {
@@ -65,7 +65,7 @@ HRF_VECTORISE void derotate(const cf32* __restrict samples, cf32 dc, const cf32*
         out[i] = (samples[i] - dc) * phasors[i];
 }
 
-//! `shares` has a value for each real and each imaginary part.
+//! Blends the prefix into the window's end. `shares` has a weight for each real and imaginary part.
 HRF_VECTORISE void crossfade_into(const cf32* __restrict prefix, const float* __restrict shares,
                                   int count, cf32* __restrict tail)
 {
@@ -114,7 +114,8 @@ void demodulator::prepare(const frame_plan& plan)
     const int shift = d_grid.corrections.empty() ? 0 : std::lround(plan.offset_subcarriers);
     const double advance = plan.advance - plan.late;
     if (advance != d_advance || shift != d_shift || plan.slips || d_has_slips) {
-        // Undoes the phase slope of an early window, so that delay 0 stays the frame's start.
+        // An early FFT window puts a phase slope on the bins. Undo it, so that delays count from
+        // the frame's start.
         const cf64 step = std::polar(1.0, 2 * pi * advance / size);
         cf64 gain = 1 / std::sqrt(size);
         for (int bin = 0; bin < size; ++bin, gain *= step) {
@@ -227,7 +228,7 @@ void demodulator::run(const sample_view& samples, const frame_plan& plan, cf32* 
         return;
     }
     prepare(plan);
-    // Shifting the spectrum would smear the DC spur over its neighbours.
+    // Removing a CFO moves the DC spur off its bin, from where it would leak. Take it out first.
     if (plan.offset_subcarriers != 0)
         measure_dc(samples, plan);
     else

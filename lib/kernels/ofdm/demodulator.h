@@ -9,7 +9,8 @@
 namespace gr::hrf
 {
 
-//! Removes a frame's prefixes and frequency offset, transforms it and splits it into bands.
+//! The OFDM demodulator. It removes the cyclic prefixes, the carrier frequency offset (CFO) and IQ
+//! images, takes the FFTs, calibrates the bins and splits them into bands.
 class demodulator
 {
 public:
@@ -25,9 +26,9 @@ public:
     //! Writes each band as (symbol, element, subcarrier), leaving out the symbols it skips.
     void run(const sample_view& samples, const frame_plan& plan, cf32* const* bands);
 
-    //! Without the calibration.
+    //! Every bin of every symbol, without the calibration.
     void whole_spectra(const sample_view& samples, const frame_plan& plan, spectra& out);
-    //! Gives those the factors that run() applies.
+    //! Applies run()'s calibration to the output of whole_spectra().
     void calibrate(spectra& seen) const;
 
 private:
@@ -42,7 +43,7 @@ private:
     void prepare(const frame_plan& plan);
     void measure_dc(const sample_view& samples, const frame_plan& plan);
     void place(int symbol, cf32* const* bands);
-    //! A symbol's FFT window. It also sets `d_turns` for that.
+    //! Finds a symbol's FFT window, and sets `d_phasors` for it.
     window open_window(const frame_plan& plan, int symbol);
     const cf32* transform(const sample_view& samples, const frame_plan& plan, int channel,
                           const window& at);
@@ -53,8 +54,7 @@ private:
     std::vector<std::vector<int>> d_row_of_symbol; //!< -1 where the band skips it
     std::vector<placement> d_placements;
     std::vector<cf32> d_bin_gains, d_rotation;
-    std::vector<cf32>
-        d_phasors; //!< what undoes the frequency offset, a period before a window and in it
+    std::vector<cf32> d_phasors; //!< undo the CFO: fft_size before the window, then in it
     std::vector<cf32> d_prefix, d_dc;
     volk::vector<cf32> d_balanced; //!< a window and its taper, without their IQ image
     std::vector<float> d_crossfade;

@@ -35,16 +35,16 @@ struct frame_plan {
     std::int64_t start = 0; //!< first sample of its first prefix
     int symbols = 0;        //!< fewer than a frame's where a burst ends early
     int advance = 0;        //!< FFT windows open this long before the prefixes end
-    int taper = 0;          //!< samples before each window that fade into its end
-    double late = 0;        //!< the samples were taken this share of one after the frame's grid
+    int taper = 0;          //!< prefix samples that are blended into each window's end
+    double late = 0;        //!< the fraction of a sample by which sampling lags the frame
     double offset_subcarriers = 0;
     bool locked = true;
     bool fresh = false; //!< the first frame of a new lock
-    //! For each channel, the factor of its own conjugate to take out of it; or null.
+    //! IQ imbalance: each channel's g, for x = y - g conj(y); or null.
     std::shared_ptr<const std::vector<cf32>> images;
     //! For each channel, the whole samples by which its stream is late; or null.
     std::shared_ptr<const std::vector<int>> slips;
-    //! Each band's values, if users on their own clocks had to be separated; or null.
+    //! Each band's demodulated values, if user_separation has made them already; or null.
     std::shared_ptr<const std::vector<std::vector<cf32>>> separated;
     std::vector<frame_plan> further; //!< for each carrier after the first
 };
@@ -68,12 +68,13 @@ public:
     }
     int cp_length(int symbol) const { return cp_lengths[symbol % symbols()]; }
     std::int64_t body_start(int symbol) const { return symbol_start(symbol) + cp_length(symbol); }
-    //! Of one of the plan's own symbols.
+    //! The first sample of a symbol's FFT window. The symbol must be in the plan's frame.
     std::int64_t window_start(const frame_plan& plan, int symbol) const
     {
         return plan.start + d_starts[symbol] + cp_lengths[symbol] - plan.advance;
     }
-    //! How many samples of a prefix, just before its window, are taken to be clean.
+    //! How many prefix samples, just before the FFT window, are taken to be free of inter-symbol
+    //! interference.
     int probe_width(const frame_plan& plan) const
     {
         return std::min(std::max(d_shortest_cp / 8, 2), d_shortest_cp - plan.advance);

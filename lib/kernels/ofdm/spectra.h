@@ -37,7 +37,7 @@ public:
         return sums;
     }
 
-    //! The logarithm of each bin's energy, to 80 dB under the highest.
+    //! The natural logarithm of each bin's energy, with a floor 80 dB under the highest.
     std::vector<double> log_power() const
     {
         std::vector<double> power(bins);

@@ -15,7 +15,7 @@ namespace gr::hrf
 class band_covariances
 {
 public:
-    //! One frame's, for each band.
+    //! One frame's sums of y y^H, for each band.
     using sums = std::vector<std::vector<cf64>>;
 
     band_covariances(const ofdm_grid& grid, const window_config& window, int threads);

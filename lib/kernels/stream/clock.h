@@ -24,7 +24,7 @@ struct time_mark {
                 double(since_s - std::floor(since_s))};
     }
 
-    //! How many samples the clock has moved, beyond those in the stream, by a later mark.
+    //! The samples that the clock counts up to a later mark, less those in the stream.
     long double slip_before(const time_mark& next, double rate_hz) const
     {
         const long double elapsed_s = std::int64_t(next.seconds - seconds) +
@@ -44,7 +44,7 @@ struct time_mark {
         return std::llround(std::clamp(lost, 0.0L, 1e18L));
     }
 
-    //! The clock in samples, modulo `period`. A radio can start between two.
+    //! The clock in samples, modulo `period`. It has a fraction if the radio started between two.
     long double tick(std::int64_t period, double rate_hz) const
     {
         return std::fmod(static_cast<long double>(seconds) * rate_hz,
@@ -59,7 +59,8 @@ struct time_mark {
     }
 };
 
-//! A fractional synthesiser misses the station's rate by parts in a billion, which adds up.
+//! Whether a radio's reported rate is the nominal one. A fractional-N synthesiser misses it by
+//! parts in a billion, which matters only for long-term timing.
 inline bool is_same_rate(double told_hz, double nominal_hz)
 {
     return std::abs(told_hz / nominal_hz - 1) < 1e-6;

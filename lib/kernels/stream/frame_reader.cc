@@ -36,7 +36,8 @@ void frame_reader::note_time(const time_mark& mark)
 {
     if (!d_marks.empty()) {
         if (auto lost = d_marks.back().lost_before(mark, d_rate_hz)) {
-            // A radio restarts on its master clock, which ticks several times in a sample.
+            // A radio restarts on a tick of its master clock, so a gap may hold a fraction of a
+            // sample.
             if (const double slip = d_noted_late + d_marks.back().slip_before(mark, d_rate_hz);
                 *lost > 0 && slip < 1e15) {
                 lost = std::llround(slip);
@@ -147,7 +148,7 @@ void frame_reader::carrier_state::complete(const sample_view& samples, frame_pla
 
 frame_reader::frame frame_reader::complete(const sample_view& samples, frame_plan plan)
 {
-    // Less is the rounding of the time itself, and not worth the slower path.
+    // A smaller fraction is rounding in the time stamp, and not worth the slower path.
     if (d_grid.start_sample && std::abs(d_late) > 0.01) {
         plan.late = d_late;
         plan.advance = std::max<int>(plan.advance, d_late > 0 && d_grid.shortest_cp() >= 4);
@@ -178,7 +179,7 @@ std::int64_t frame_reader::keep_from() const
                : d_timing->expected_start - std::max(d_timing->lookback(), d_separates * d_margin);
 }
 
-//! Hands out the waiting frame, once the users' last symbols are in too.
+//! Returns the waiting frame. If its users need separating, that waits for the samples after it.
 std::optional<frame_reader::frame> frame_reader::separate(sample_view samples)
 {
     frame_plan& plan = d_waiting->plan;

@@ -33,7 +33,7 @@ public:
 
     //! Marks must ascend, and be given before the samples that they mark.
     void note_time(const time_mark& mark);
-    //! Likewise. A change breaks the stream, as a gap does.
+    //! Notes an rx_freq tag, before its samples. A retune breaks the stream, as a gap does.
     void note_frequency(std::int64_t sample, double frequency_hz, int channel = 0);
 
     //! The radio's own reading of its rate.
@@ -65,7 +65,7 @@ private:
         std::uint32_t flag;
     };
 
-    //! All that each carrier has for itself. They share the frames.
+    //! The estimators of one RF carrier. All carriers share the frame timing.
     struct carrier_state {
         explicit carrier_state(const ofdm_config& config)
             : grid(config), transform(grid), offset(grid, transform), ici(grid),
@@ -81,7 +81,7 @@ private:
         ici_taper ici;
         fault_monitor faults;
         user_separation users;
-        bool needs_separation = false;      //!< the waiting frame does
+        bool needs_separation = false;      //!< for the waiting frame
         std::optional<double> frequency_hz; //!< the last noted
         bool is_wrong = false;
     };
@@ -97,16 +97,16 @@ private:
     int d_main_carrier; //!< the first downlink's, whose frequency offset is reported
     std::unique_ptr<timing> d_timing;
     double d_rate_hz;
-    double d_late = 0, d_noted_late = 0; //!< now, and after the last gap noted
+    double d_late = 0, d_noted_late = 0; //!< frame_plan::late now, and after the last gap
     std::deque<time_mark> d_marks;
     std::deque<gap> d_gaps;
     std::int64_t d_last_gap = 0, d_needed_end = 0;
     std::vector<spoilt_span> d_spoilt;
     frame_info d_next;
     const int d_margin;
-    std::optional<frame> d_waiting; //!< for the samples after it
-    bool d_separates = false;       //!< the latest frame
-    std::int64_t d_kept_from = 0;   //!< since the frame before that one
+    std::optional<frame> d_waiting; //!< a frame that waits for the samples after it
+    bool d_separates = false;       //!< the latest frame needed user separation
+    std::int64_t d_kept_from = 0;   //!< the first sample kept for the waiting frame
 };
 
 } // namespace gr::hrf

@@ -34,7 +34,7 @@ struct moment {
     double fraction_s = 0;
 };
 
-//! The first of `count` ascending times that is within reach, or `count`.
+//! The index of the first of `count` ascending times within `within_s` of `wanted`, or `count`.
 template <typename Time>
 std::size_t find_near(std::size_t count, Time time_of, const moment& wanted, double within_s)
 {

@@ -12,7 +12,7 @@ namespace gr::hrf
 namespace
 {
 
-//! A frame, padded to whole subcarriers' worth of bins, in a size that is quick to transform.
+//! The FFT size for a whole frame: a multiple of the symbol's, with small prime factors.
 int padded(const ofdm_grid& grid)
 {
     const int least = (grid.frame_samples() + grid.fft_size - 1) / grid.fft_size;
@@ -30,7 +30,8 @@ band_timing::band_timing(const ofdm_grid& grid)
 {
 }
 
-//! Filters the band out, and adds each sample's product with its copy at its place in a symbol.
+//! Isolates the band, and sums x[n + fft_size] conj(x[n]) over the symbols, for each position n in
+//! a symbol.
 void band_timing::fold(const cf32* spectrum, const band_layout& band, int shift, folded& sums)
 {
     const int ratio = d_size / d_grid.fft_size;
@@ -67,7 +68,7 @@ std::optional<band_clock> band_timing::best(const folded& sums, const frame_plan
         coefficients.push_back(std::abs(over(first, prefix)));
     const int first =
         std::max_element(coefficients.begin(), coefficients.end()) - coefficients.begin();
-    // A tone is like its copy everywhere.
+    // A tone correlates at every position, so the peak must stand out from half a symbol away.
     if (!(coefficients[first] - coefficients[(first + d_step / 2) % d_step] >
           assumed::band_timing_correlation))
         return {};
@@ -83,7 +84,8 @@ std::vector<std::optional<band_clock>> band_timing::measure(const sample_view& s
                              {std::vector<cf32>(d_step), std::vector<float>(d_step)});
     const std::int64_t first = std::max(plan.start, samples.begin),
                        end = std::min(plan.start + d_grid.frame_samples(), samples.end);
-    // The loudest of each half is not dead, and the two seldom fade together.
+    // Two channels save work. The loudest of each half of the array is not dead, and the two seldom
+    // fade together.
     std::vector<double> powers;
     for (int channel = 0; channel < d_grid.elements; ++channel)
         powers.push_back(power_of(samples.at(channel, first), 1, end - first));

@@ -7,20 +7,21 @@
 namespace gr::hrf
 {
 
-//! Where one band's symbols start, and how far it is off in frequency.
+//! One band's symbol timing and carrier frequency offset (CFO).
 struct band_clock {
     std::int64_t boundary; //!< the first sample of any one of its prefixes
     double offset_subcarriers;
 };
 
-//! Finds each band's own clock in one frame, from the prefix of that band alone.
+//! Estimates each band's timing and CFO in one frame: a band-pass filter, and then the
+//! cyclic-prefix correlator (see prefix_correlation).
 class band_timing
 {
 public:
     //! The grid's prefixes must be equally long.
     explicit band_timing(const ofdm_grid& grid);
 
-    //! Empty for a band that is too weak, or too narrow, to show one.
+    //! For each band; empty if it is too weak or too narrow to show a correlation peak.
     std::vector<std::optional<band_clock>> measure(const sample_view& samples,
                                                    const frame_plan& plan);
 
@@ -34,7 +35,7 @@ private:
     std::optional<band_clock> best(const folded& sums, const frame_plan& plan) const;
 
     const ofdm_grid& d_grid;
-    const int d_step, d_size; //!< of a symbol with its prefix, and of the transforms
+    const int d_step, d_size; //!< samples in a symbol with its prefix, and in the FFTs
     fft d_forward, d_inverse;
 };
 

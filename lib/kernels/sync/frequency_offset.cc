@@ -27,6 +27,8 @@ HRF_VECTORISE cf64 correlate_channels(const sample_view& samples, std::int64_t f
 
 } // namespace
 
+//! The fractional CFO is the phase of the prefix correlation. Empty if that is too noisy, and 0 if
+//! it is within four standard deviations of 0.
 std::optional<double> frequency_offset::fraction(const sample_view& samples,
                                                  const frame_plan& plan) const
 {
@@ -68,6 +70,7 @@ double occupancy_misfit(const ofdm_grid& grid, const std::vector<double>& log_po
     return misfit;
 }
 
+//! The integer CFO is the shift that best matches the power spectrum to the bands.
 int frequency_offset::whole_shift(const sample_view& samples, const frame_plan& plan)
 {
     spectra seen;

@@ -7,12 +7,13 @@
 namespace gr::hrf
 {
 
-//! How far a spectrum is from one level for each band, moved by `shift`, and one for the rest.
+//! How badly a spectrum fits the bands when they are moved by `shift` bins. It is the squared
+//! residual of a fit with one level for each band, and one for the unused bins.
 double occupancy_misfit(const ofdm_grid& grid, const std::vector<double>& log_power, int shift);
 
 /*!
- * Estimates the frequency offset common to all bands. The prefix gives the fraction of a
- * subcarrier, and the edges of the bands give the whole number.
+ * Estimates the carrier frequency offset (CFO) common to all bands. The cyclic prefix gives the
+ * fraction of a subcarrier (van de Beek's estimator), and the band edges give the integer part.
  */
 class frequency_offset
 {

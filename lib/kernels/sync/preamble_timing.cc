@@ -13,7 +13,7 @@ namespace gr::hrf
 namespace
 {
 
-// Unrelated data reaches a match's height with a chance of about exp(-nats) at each lag.
+// Detection thresholds. The false-alarm probability at each lag is about exp(-nats).
 constexpr double nats_to_acquire = 13;
 constexpr double nats_to_hold = 6;
 constexpr int shortest_preamble = 32;
@@ -100,7 +100,7 @@ void preamble_timing::filter_block(const sample_view& samples, std::int64_t firs
 
 bool preamble_timing::power_drops(const sample_view& samples, std::int64_t start) const
 {
-    // The tail of a burst stands out against the silence after it, as a match would.
+    // The tail of a burst stands out against the silence after it, and would pass for a match.
     double halves[2] = {};
     for (int channel = 0; channel < d_grid.elements; ++channel)
         for (int i = 0; i < d_length; ++i)
@@ -124,7 +124,8 @@ std::optional<std::int64_t> preamble_timing::search(const sample_view& samples, 
                               d_running[lag].second + d_power[lag] * d_power[lag]};
 
     const auto inside = [&](std::int64_t lag) { return std::clamp<std::int64_t>(lag, 0, lags); };
-    // The filter's output is gamma-distributed, and steadier the more paths it holds.
+    // A CFAR test against the lags in [first, last). The output power is taken as
+    // gamma-distributed, with its shape fitted to their mean and variance.
     const auto nats_over = [&](double power, std::int64_t first,
                                std::int64_t last) -> std::optional<double> {
         const std::int64_t count = inside(last) - inside(first);
@@ -174,7 +175,7 @@ timing::outcome preamble_timing::find(const sample_view& samples)
         const std::int64_t end = plan.start + d_grid.frame_samples();
         if (end - lookback() > samples.end)
             return {{}, samples.end + 1};
-        // The preamble's strongest path need not be the first, nor the strongest of all.
+        // The match need not be the earliest path, so the prefixes decide where the FFT windows go.
         d_correlation.compute(samples, plan.start, end - d_grid.fft_size);
         plan.advance = d_correlation.safest_advance(plan, samples);
         expected_start = end;

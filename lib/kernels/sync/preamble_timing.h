@@ -28,7 +28,7 @@ private:
     prefix_correlation d_correlation;
     int d_length, d_block;
     fft d_forward, d_inverse;
-    //! The preamble's spectra, for half-step frequency offsets; they would cancel one filter.
+    //! A bank of matched filters, one for each trial CFO, since a CFO decorrelates a single one.
     std::vector<std::vector<cf32>> d_filters;
     std::vector<double> d_power, d_trial_power;
     std::vector<std::pair<double, double>> d_running; //!< sums of the power and its square

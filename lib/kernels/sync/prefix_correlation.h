@@ -8,8 +8,11 @@ namespace gr::hrf
 {
 
 /*!
- * Running sums, over all channels, of x[n + fft_size] conj(x[n]) and of the two samples'
- * mean power. Their ratio is near 1 across a prefix, and its phase is the frequency offset.
+ * The cyclic-prefix correlator (van de Beek, Sandell and Borjesson, 1997).
+ *
+ * It keeps running sums, over all channels, of x[n + fft_size] conj(x[n]) and of the two samples'
+ * mean power. Across a prefix their ratio has a magnitude near 1, and a phase of 2 pi times the
+ * carrier frequency offset in subcarriers.
  */
 class prefix_correlation
 {
@@ -41,12 +44,12 @@ public:
     }
 
     /*!
-     * The least and the most that FFT windows can open early without a strong path crossing
-     * symbols, for the frame at `start`. There the prefixes differ least from their copies.
+     * The range of FFT window advances that is free of inter-symbol interference, for the frame at
+     * `start`. It is where the prefixes differ least from the ends of their symbols.
      */
     std::pair<int, int> quiet_advances(std::int64_t start, int symbols) const;
 
-    //! The middle of those, as far as the samples allow.
+    //! The middle of that range, as far as the samples allow.
     int safest_advance(const frame_plan& plan, const sample_view& samples) const;
 
 private:

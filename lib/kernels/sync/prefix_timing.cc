@@ -10,10 +10,11 @@ namespace gr::hrf
 namespace
 {
 
-// Squared ratio of the prefix correlation to its scatter elsewhere in the symbols.
+// Lock thresholds. The contrast is the squared ratio of the prefix correlation to its standard
+// deviation elsewhere in the symbols.
 constexpr double contrast_to_acquire = 20;
 constexpr double contrast_to_hold = 6;
-// At the one start that a thin signal's last frames predict. Noise passes it in one frame of seven.
+// For a thin signal, tested only at the predicted start. Noise passes in one frame of seven.
 constexpr double contrast_to_coast = 2;
 constexpr int frames_to_stay_thin = 10; // LTE's radio frame, in which some subframes are busy
 // A correlation coefficient that locks by itself; repetitive preambles have little contrast.
@@ -22,8 +23,8 @@ constexpr int certain_samples = 96;
 // Below this, one symbol's prefix is too noisy to tell where a burst starts or ends.
 constexpr double readable_correlation = 0.3;
 constexpr double share_of_a_good_symbol = 0.4;
-// Over 0.9 takes 10 dB of SNR, and leaves no room for a slip. At 20 ppm, 7 frames of 10,000 samples
-// drift by 1.4 samples.
+// For hold(). A correlation over 0.9 needs 10 dB of SNR and rules out a timing slip. At 20 ppm, 7
+// frames of 10,000 samples drift by 1.4 samples.
 constexpr double held_correlation = 0.9;
 constexpr int frames_held = 7;
 constexpr int shortest_burst = 3;
@@ -60,8 +61,9 @@ std::int64_t prefix_timing::best_start(std::int64_t low, std::int64_t high,
 }
 
 /*!
- * Whether one timing holds all through, with empty symbols in between, as in an idle LTE cell.
- * A lone burst's silence lies before or after it, and another burst's symbols are not empty.
+ * Whether the frame is one sparse transmission, as from an idle LTE cell: symbols with one timing,
+ * and empty ones between them. A lone burst is silent only before or after, and a burst with
+ * another timing is not empty.
  */
 bool prefix_timing::is_sparse(const symbol_run& run, const std::function<bool(int)>& follows) const
 {
@@ -115,7 +117,8 @@ prefix_timing::symbol_run prefix_timing::find_run(std::int64_t low, std::int64_t
         if (is_sparse(run, good) && (run.thin = run.locked = is_locked(run)))
             return run;
         const bool continues = !d_fresh && d_tracking && !ends_burst(0);
-        // A repetitive preamble follows any timing for a few symbols, so go on past a poor run.
+        // A repetitive preamble correlates at any timing for a few symbols, so search on past a run
+        // that does not lock.
         for (run.last = 0; run.last < count && !run.locked;) {
             run.first = run.last;
             while (!(continues && run.first == 0) && run.first < count && !opens_burst(run.first))
@@ -176,7 +179,8 @@ bool prefix_timing::has_contrast(const symbol_run& run, double contrast) const
         return false;
     const cf64 steady = outside / double(outside_count); // from a spur or a tone
     const double scatter = outside_power / outside_count - std::norm(steady);
-    // The edge of a burst raises the prefixes' own power, and with it what chance can give.
+    // A floor on the variance: at a burst's edge the prefixes hold more power than the samples that
+    // `scatter` was measured on.
     const double white_scatter =
         inside.energy * inside.energy / (double(count) * length * d_grid.elements);
     return std::min(std::norm(inside.product), std::norm(inside.product - double(count) * steady)) >
@@ -207,7 +211,7 @@ timing::outcome prefix_timing::plan_frame(const symbol_run& run, const sample_vi
     return {plan};
 }
 
-//! A timing that stands still is kept while a few symbols of each frame plainly follow it.
+//! The fast path: keeps a stable timing without a search, if five symbols of the frame confirm it.
 std::optional<frame_plan> prefix_timing::hold(const sample_view& samples)
 {
     const int symbols = d_grid.symbols(), length = d_grid.shortest_cp();
@@ -252,11 +256,12 @@ timing::outcome prefix_timing::find(const sample_view& samples)
 
         const symbol_run run =
             d_tracking ? find_run(low, high, limit) : find_earliest_run(low, high, limit);
-        // A best start on the edge of the search is the flank of a timing further away.
+        // A maximum on the edge of the search is the flank of a peak outside it.
         const bool on_edge =
             d_tracking && lookback() > 1 && (run.start == low || run.start == high - 1);
         d_thin_frames = run.thin ? frames_to_stay_thin : std::max(d_thin_frames - 1, 0);
-        // In a thin signal, a few busy symbols are no burst, and a few faint ones no loss.
+        // In a thin signal, do not take a few busy symbols for a burst, or faint ones for a lost
+        // lock.
         if (const int count = symbols_before(expected_start, limit);
             d_tracking && d_thin_frames > 0 &&
             (!run.locked || on_edge || run.last - run.first < count)) {

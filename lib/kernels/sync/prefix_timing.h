@@ -11,10 +11,11 @@ namespace gr::hrf
 {
 
 /*!
- * Acquires and tracks the timing from the cyclic prefix.
+ * Acquires and tracks the symbol timing with the cyclic-prefix correlator.
  *
- * A frame is a run of symbols with one timing, so a burst starts a frame and its end cuts
- * one short. A frame's worth of samples with no timing gives an unlocked frame.
+ * A frame is a run of symbols with one timing, so a burst starts a frame and its end cuts one
+ * short. A frame's worth of samples with no timing gives an unlocked frame. A signal is called thin
+ * if its symbols are faint or many are empty.
  */
 class prefix_timing : public timing
 {

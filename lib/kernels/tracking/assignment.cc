@@ -7,7 +7,7 @@ namespace gr::hrf
 
 std::vector<int> cheapest_assignment(const rmatrix& costs, double unassigned)
 {
-    // After the real columns comes a spare one for each row, and then the root of the search.
+    // Each row gets a dummy column that costs `unassigned`. The last index is the search's root.
     const int rows = costs.rows(), real = costs.cols(), root = real + rows;
     std::vector<double> row_potential(rows), column_potential(root + 1);
     std::vector<int> holder(root + 1, -1), came_from(root);

@@ -10,8 +10,8 @@ namespace gr::hrf
 {
 
 /*!
- * For each row its own column, so that the costs' sum is least; or -1, which costs `unassigned`.
- * A cost may be infinite. It is the Hungarian method, by shortest augmenting paths.
+ * Solves the linear assignment problem by the Hungarian algorithm, with shortest augmenting paths.
+ * Returns a distinct column for each row, or -1, which costs `unassigned`. Costs may be infinite.
  */
 std::vector<int> cheapest_assignment(const rmatrix& costs, double unassigned);
 

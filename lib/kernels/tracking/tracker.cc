@@ -16,20 +16,21 @@ namespace gr::hrf
 namespace
 {
 
-constexpr double gate = 25; // five deviations of the track and the estimate together
+constexpr double gate = 25; // on the squared Mahalanobis distance: five deviations
 constexpr int hits_to_confirm = 3;
 constexpr double first_step_deg = 1, first_step_m = 1, first_step_mps = 1;
-constexpr double metres_per_degree = 2; // turns the agility into that of a range, and of its rate
+constexpr double metres_per_degree = 2; // scales an angle's process noise to range and rate
 // Targets this close bias each other's estimates, or merge: 4 degrees for a line of 8.
 constexpr double merge_beams = 0.28;
-constexpr double reference_dwell_s =
-    0.01; // in which the default agility is 50 degrees a second squared
+// Longer dwells get more process noise. At this length the default is 50 degrees/s^2.
+constexpr double reference_dwell_s = 0.01;
 constexpr std::size_t max_tracks = 64;
 
 double difference_deg(double to, double from) { return std::remainder(to - from, 360); }
 double squared(double value) { return value * value; }
 
-//! A body's strongest point changes from dwell to dwell, by far more than its error bars.
+//! Adds glint to the uncertainties: a body's strongest scatterer changes from dwell to dwell, which
+//! moves the estimate far more than noise does.
 std::vector<target_estimate> with_glint(std::vector<target_estimate> targets)
 {
     constexpr double glint_m = assumed::body_length_m / 6;
@@ -135,7 +136,8 @@ std::vector<bool> tracker::associate(const std::vector<target_estimate>& targets
 {
     std::vector<bool> taken(targets.size()), held(d_tracks.size());
     const double merge_deg = merge_beams * d_config.beamwidth_deg;
-    // Two tracks that only the angle tells apart, and that nearly meet, coast past each other.
+    // Crossing tracks that only the angle separates coast, since their estimates merge or are
+    // biased.
     for (std::size_t i = 0; i < d_tracks.size(); ++i) {
         for (std::size_t j = 0; j < i; ++j) {
             const track &a = d_tracks[i], &b = d_tracks[j];
@@ -160,7 +162,8 @@ std::vector<bool> tracker::associate(const std::vector<target_estimate>& targets
         }
     }
 
-    // Confirmed tracks choose first. A pair costs -2 ln of its Gaussian likelihood.
+    // Global nearest-neighbour association, confirmed tracks first. A pair costs -2 ln of its
+    // Gaussian likelihood.
     for (const bool confirmed : {true, false}) {
         rmatrix costs = rmatrix::Constant(d_tracks.size(), targets.size(), INFINITY);
         double widest = -INFINITY;
@@ -205,7 +208,7 @@ std::vector<track_estimate> tracker::update(const result& latest)
     const double base_noise_std =
         d_config.agility_deg * std::max(squared(latest.dwell_s / reference_dwell_s), 1.0);
     for (track& tracked : d_tracks) {
-        // A track that keeps being surprised is turning, so its process noise is raised.
+        // Large innovations mean a manoeuvre, so they raise the process noise.
         const double process_noise_std =
             base_noise_std * std::max(squared(tracked.mean_nis / 2), 1.0);
         tracked.angle.predict(frames, process_noise_std);
@@ -215,7 +218,7 @@ std::vector<track_estimate> tracker::update(const result& latest)
             for (constant_velocity_kalman& filter : *tracked.range_and_rate)
                 filter.predict(frames, process_noise_std * metres_per_degree);
         tracked.target.reset();
-        tracked.missed += 1; // frames lost in a gap are no evidence against it
+        tracked.missed += 1; // frames lost in a gap do not count as misses
     }
 
     const std::vector<bool> taken = associate(targets);

@@ -9,7 +9,8 @@
 namespace gr::hrf
 {
 
-//! One quantity and its change from frame to frame, by a constant-rate Kalman filter.
+//! A constant-velocity Kalman filter with white-noise acceleration. Its state is a value and that
+//! value's step from one frame to the next.
 struct constant_velocity_kalman {
     constant_velocity_kalman(double value, double std, double step_std)
         : value(value), variance(std * std), step_variance(step_std * step_std)
@@ -24,14 +25,15 @@ struct constant_velocity_kalman {
 };
 
 /*!
- * Follows targets through frames. Time counts in frames, so it needs no clock. Tracks whose
- * targets merge into one estimate coast through each other.
+ * A multi-target tracker: gating, global nearest-neighbour association and Kalman filters. Time
+ * counts in frames, so it needs no clock. Tracks whose targets merge into one estimate coast
+ * through each other.
  */
 class tracker
 {
 public:
     explicit tracker(const tracker_config& config);
-    //! For its array, if it asks for tracks.
+    //! A tracker with that array's beamwidth; empty unless the configuration asks for tracks.
     static std::optional<tracker> of(const estimator_config& config);
 
     //! The confirmed tracks, by angle. A dwell counts as one frame.
@@ -45,11 +47,12 @@ private:
         std::uint64_t id = 0; //!< 0 until confirmed
         int hits = 1;
         double missed = 0;
-        double mean_nis = 1; //!< the recent squared innovations, over their variance
+        double mean_nis = 1; //!< running mean of the normalised innovation squared
         std::optional<std::size_t> target = {};
     };
 
-    //! Squared standard deviations, per quantity.
+    //! The squared Mahalanobis distance, scaled down when it has more dimensions than the angle, so
+    //! that one gate serves all.
     double distance(const track& tracked, const target_estimate& target) const;
     void correct(track& tracked, const target_estimate& target) const;
     std::vector<bool> associate(const std::vector<target_estimate>& targets);
@@ -57,10 +60,11 @@ private:
     tracker_config d_config;
     std::vector<track> d_tracks;
     std::uint64_t d_frame = 0, d_last_id = 0;
-    double d_heading_deg = NAN; //!< as the targets show it
+    double d_heading_deg = NAN; //!< the array's, from the targets' bearings
 };
 
-//! Gives a result its tracks, if there is a tracker, and the Doppler view of the oldest.
+//! Adds the tracks to a result, if there is a tracker. It also picks the Doppler spectrum to show:
+//! the oldest track's, or else the strongest target's.
 void follow(std::optional<tracker>& tracking, result& found);
 
 } // namespace gr::hrf

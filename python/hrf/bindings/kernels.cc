@@ -171,7 +171,6 @@ private:
     std::vector<py::ssize_t> d_item_bytes;
 };
 
-//! (direction, element), for as many frequencies as angles.
 //! Arrivals are (response, waveform, band, start, stretch, offset_cycles).
 void mix(
     arrival_mixer& mixer,
@@ -196,6 +195,7 @@ void mix(
     mixer.add(arrivals, first, out.shape(1), samples);
 }
 
+//! Returns (direction, element). Each direction has its own frequency.
 dense<cf64> respond(const manifold& array, const dense<double>& frequencies_hz,
                     const dense<double>& angles_deg, const dense<double>& elevations_deg)
 {
