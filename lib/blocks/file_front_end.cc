@@ -3,10 +3,10 @@
 #include "file_front_end.h"
 
 #include "blocks/files/sample_window.h"
-#include "blocks/threads/team.h"
+#include "blocks/threads/thread_pool.h"
+#include "kernels/impairments/clipping.h"
 #include "kernels/require.h"
 #include "kernels/stream/band_covariances.h"
-#include "kernels/stream/clipping.h"
 #include "ports.h"
 #include "tags.h"
 
@@ -19,10 +19,10 @@ namespace
 {
 
 constexpr std::int64_t stretch_bytes = 1 << 19; // stays in the second-level cache
-constexpr std::int64_t frames_bytes = 1 << 26;  // for all the threads
-constexpr std::int64_t waiting_bytes = 1 << 23; // for the sums of one call
+constexpr std::int64_t frames_bytes = 1 << 26;  // limits the frames that all threads hold
+constexpr std::int64_t waiting_bytes = 1 << 23; // limits the covariance sums of one call
 constexpr int most_readers = 8;
-constexpr int stretches_a_call = 128; // for each thread; the last leaves the others idle
+constexpr int stretches_a_call = 128; // per thread; many, as threads idle at a call's end
 
 std::int64_t item_bytes(const ofdm_grid& grid)
 {
@@ -32,7 +32,7 @@ std::int64_t item_bytes(const ofdm_grid& grid)
     return bytes;
 }
 
-//! Of its samples or of its items, whichever is more.
+//! The memory of one frame: its samples or its covariance items, whichever is more.
 std::int64_t frame_bytes(const ofdm_grid& grid)
 {
     return std::max<std::int64_t>(grid.frame_samples() * grid.channels() * sizeof(cf32),
@@ -40,8 +40,8 @@ std::int64_t frame_bytes(const ofdm_grid& grid)
 }
 
 /*!
- * Threads claim stretches of the recording, and read and transform them at once. Only in between
- * do they take turns, since each frame is found from the one before.
+ * Each thread claims a stretch of the recording, reads it, finds its frames and transforms them.
+ * Only the finding runs in order, since a frame's timing follows from the one before.
  */
 class file_front_end_impl : public file_front_end
 {
@@ -51,21 +51,21 @@ public:
         : gr::block("hrf_file_front_end", gr::io_signature::make(0, 0, 0), covariance_ports(grid)),
           d_grid(grid), d_files(files),
           d_stretch_frames(std::max<std::int64_t>(stretch_bytes / frame_bytes(grid), 1)),
-          d_reader(grid), d_tags(tags.begin(), tags.end()),
-          d_team(std::min<std::int64_t>(frames_bytes / frame_bytes(grid), most_readers),
-                 {[this](int member, int) { return claim(d_windows[member]); },
-                  [this](int member, int) { fetch(d_windows[member]); },
-                  [this](int member, int job) { find_frames(d_windows[member], d_stretches[job]); },
-                  [this](int member, int job) { transform(member, d_stretches[job]); }}),
-          d_covariances(d_grid, window, d_team.size()),
+          d_reader(grid), d_tags(tags),
+          d_pool(std::min<std::int64_t>(frames_bytes / frame_bytes(grid), most_readers),
+                 {[this](int worker, int) { return claim(d_windows[worker]); },
+                  [this](int worker, int) { fetch(d_windows[worker]); },
+                  [this](int worker, int job) { find_frames(d_windows[worker], d_stretches[job]); },
+                  [this](int worker, int job) { transform(worker, d_stretches[job]); }}),
+          d_covariances(d_grid, window, d_pool.size()),
           d_stretches(
               std::clamp<std::int64_t>(waiting_bytes / (d_stretch_frames * item_bytes(grid)),
-                                       d_team.size(), stretches_a_call * d_team.size()))
+                                       d_pool.size(), stretches_a_call * d_pool.size()))
     {
         require(d_files.channels() == grid.channels(), "the files hold ", d_files.channels(),
                 " channels, not ", grid.channels());
         d_files.map();
-        for (int member = 0; member < d_team.size(); ++member)
+        for (int worker = 0; worker < d_pool.size(); ++worker)
             d_windows.emplace_back(d_files);
         // With room for two calls, this block works on one while the next block takes the other.
         size_output_buffers(*this, 2 * d_stretches.size() * d_stretch_frames);
@@ -73,20 +73,20 @@ public:
 
     bool stop() override
     {
-        d_team.dismiss();
+        d_pool.join();
         return true;
     }
 
     int general_work(int noutput_items, gr_vector_int&, gr_vector_const_void_star&,
                      gr_vector_void_star& outputs) override
     {
-        // The scheduler rests a source that gives nothing, so a long lead-in must not return.
+        // The scheduler pauses a source that returns no items, so read on until a frame is found.
         int produced = 0;
         try {
             while ((produced = emit_waiting(noutput_items, outputs)) == 0) {
                 boost::this_thread::interruption_point();
                 d_next_stretch = d_finished = 0;
-                d_finished = d_team.run(d_stretches.size(), d_team.size() - 1);
+                d_finished = d_pool.run(d_stretches.size(), d_pool.size() - 1);
                 if (d_finished == 0)
                     return WORK_DONE;
             }
@@ -102,10 +102,10 @@ private:
         sample_view samples;
         std::vector<frame_reader::frame> frames; //!< those that end in it
         std::vector<band_covariances::sums> sums;
-        bool is_lost = false; //!< a file failed meanwhile, so neither it nor a later one counts
+        bool is_lost = false; //!< a read failed, so this and later stretches are dropped
     };
 
-    //! Just after a frame, so that little of the next one is read twice.
+    //! Where the next stretch ends: just after a frame, so that few samples are read twice.
     std::int64_t next_end() const
     {
         const std::int64_t frame = d_grid.frame_samples(),
@@ -129,45 +129,44 @@ private:
         try {
             window.fetch();
         } catch (const std::runtime_error&) {
-            // It is tried again in turn, so that the frames before the failure are kept.
+            // find_frames() retries in order, so the frames before the failure are kept.
         }
     }
 
-    void find_frames(sample_window& window, stretch& own)
+    void find_frames(sample_window& window, stretch& job)
     {
-        own.frames.clear();
+        job.frames.clear();
         if (!failure().empty())
             return;
         try {
-            own.samples = window.from(d_reader.keep_from());
+            job.samples = window.from(d_reader.keep_from());
         } catch (const std::runtime_error& error) {
             return fail(error);
         }
-        for (; !d_tags.empty() && std::int64_t(d_tags.front().offset) < own.samples.end;
-             d_tags.pop_front())
-            note_tag(d_tags.front(), d_reader);
-        while (const auto frame = d_reader.read(own.samples))
-            own.frames.push_back(*frame);
+        while (const gr::tag_t* tag = d_tags.next_before(job.samples.end))
+            note_tag(*tag, d_reader);
+        while (const auto frame = d_reader.read(job.samples))
+            job.frames.push_back(*frame);
         d_frame_end = d_reader.needed_end();
-        d_overlap = std::max<std::int64_t>(own.samples.end - d_reader.keep_from(), 0);
+        d_overlap = std::max<std::int64_t>(job.samples.end - d_reader.keep_from(), 0);
     }
 
-    void transform(int member, stretch& own)
+    void transform(int worker, stretch& job)
     {
-        // Mapped pages are fetched here for a later stretch, so that nobody's turn waits for them.
+        // Take a later stretch's page faults here, in parallel, and not in the serial step.
         const std::int64_t length = d_stretch_frames * d_grid.frame_samples(),
-                           later = own.samples.end + (d_team.size() - 1) * length;
+                           later = job.samples.end + (d_pool.size() - 1) * length;
         d_files.touch(later, later + length);
-        own.sums.resize(own.frames.size());
-        for (std::size_t i = 0; i < own.frames.size(); ++i) {
-            auto& [info, plan, delays_samples] = own.frames[i];
-            d_covariances.sum(member, own.samples, plan, own.sums[i]);
-            info.clipped_channels = clipped_channels(d_grid, own.samples, plan);
+        job.sums.resize(job.frames.size());
+        for (std::size_t i = 0; i < job.frames.size(); ++i) {
+            auto& [info, plan, delays_samples] = job.frames[i];
+            d_covariances.sum(worker, job.samples, plan, job.sums[i]);
+            info.clipped_channels = clipped_channels(d_grid, job.samples, plan);
         }
         try {
-            d_files.check_mapped(own.samples.end);
+            d_files.check_mapped(job.samples.end);
         } catch (const std::runtime_error& error) {
-            own.is_lost = true;
+            job.is_lost = true;
             fail(error);
         }
     }
@@ -204,13 +203,13 @@ private:
     const ofdm_grid d_grid;
     sample_files d_files;
     const std::int64_t d_stretch_frames;
-    frame_reader d_reader;        //!< for the thread whose turn it is
-    std::deque<gr::tag_t> d_tags; //!< likewise
-    team d_team;
+    frame_reader d_reader; //!< used by find_frames() alone, in order
+    tag_cursor d_tags;     //!< likewise
+    thread_pool d_pool;
     band_covariances d_covariances;
-    std::deque<sample_window> d_windows; //!< one for each member
+    std::deque<sample_window> d_windows; //!< one for each worker
     std::vector<char*> d_items;
-    std::vector<stretch> d_stretches; //!< of one run of the team
+    std::vector<stretch> d_stretches; //!< of one run of the pool
     int d_finished = 0, d_next_stretch = 0;
     std::size_t d_next_frame = 0;
     std::int64_t d_claimed_end = 0;

@@ -2,7 +2,7 @@
 
 #include "iq_block.h"
 
-#include "kernels/stream/clipping.h"
+#include "kernels/impairments/clipping.h"
 #include "ports.h"
 #include "tags.h"
 
@@ -17,7 +17,7 @@ namespace gr::hrf
 namespace
 {
 
-// Hand-offs dominate below this size, and above it the buffers outgrow the shared cache.
+// Smaller buffers cost too many thread hand-offs, and larger ones outgrow the shared cache.
 constexpr std::int64_t smallest_buffer_samples = 131072;
 // Nothing is handed on until a call returns, so a longer one leaves the source idle.
 constexpr std::int64_t samples_a_call = smallest_buffer_samples / 2;
@@ -38,20 +38,20 @@ bool iq_block::start()
 
 bool iq_block::stop()
 {
-    d_team.dismiss();
+    d_pool.join();
     return true;
 }
 
 iq_block::iq_block(const ofdm_config& config, int items_per_frame)
     : d_grid(config), d_reader(std::make_unique<frame_reader>(config)),
       d_jobs(std::max<std::int64_t>(samples_a_call / d_grid.frame_samples(), 1)),
-      d_team(std::min<int>(d_jobs.size(), most_threads),
+      d_pool(std::min<int>(d_jobs.size(), most_threads),
              {[this](int, int index) { return find(d_jobs[index]); },
               {},
               {},
-              [this](int member, int index) {
+              [this](int worker, int index) {
                   job& frame = d_jobs[index];
-                  transform(member, frame, d_samples);
+                  transform(worker, frame, d_samples);
                   frame.info.clipped_channels = clipped_channels(d_grid, d_samples, frame.plan);
               }}),
       d_channels(config.channels()), d_promised(config.bands.size())
@@ -78,24 +78,24 @@ void iq_block::forecast(int, gr_vector_int& required)
 
 void iq_block::read_tags(std::int64_t end)
 {
-    std::vector<gr::tag_t> own;
+    std::vector<gr::tag_t> channel_tags;
     std::vector<std::pair<gr::tag_t, int>> tags;
     for (std::size_t channel = 0; channel < d_channels.size(); ++channel) {
-        get_tags_in_range(own, channel, d_tags_read, end);
-        for (const gr::tag_t& tag : own)
+        get_tags_in_range(channel_tags, channel, d_tags_read, end);
+        for (const gr::tag_t& tag : channel_tags)
             tags.emplace_back(tag, channel);
     }
     d_tags_read = end;
     std::stable_sort(tags.begin(), tags.end(),
                      [](auto& a, auto& b) { return a.first.offset < b.first.offset; });
     for (const auto& [tag, channel] : tags) {
-        auto twin = d_waiting_tags.rbegin();
+        auto duplicate = d_waiting_tags.rbegin();
         const auto same_sample = [&, offset = tag.offset] {
-            return twin != d_waiting_tags.rend() && twin->offset == offset;
+            return duplicate != d_waiting_tags.rend() && duplicate->offset == offset;
         };
         while (same_sample() &&
-               !(pmt::eqv(twin->key, tag.key) && pmt::equal(twin->value, tag.value)))
-            ++twin;
+               !(pmt::eqv(duplicate->key, tag.key) && pmt::equal(duplicate->value, tag.value)))
+            ++duplicate;
         const bool is_new = !same_sample();
         if (is_new)
             d_waiting_tags.push_back(tag);
@@ -152,7 +152,7 @@ int iq_block::find_and_transform(const sample_view& samples, int noutput_items,
     d_outputs = outputs;
     d_exhausted = false;
     const std::int64_t most_frames = (samples.end - samples.begin) / d_grid.frame_samples();
-    return d_team.run(room, std::min<std::int64_t>(most_frames, room) - 1);
+    return d_pool.run(room, std::min<std::int64_t>(most_frames, room) - 1);
 }
 
 void iq_block::produce_frames(int count)

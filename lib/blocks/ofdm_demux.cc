@@ -3,7 +3,7 @@
 #include "blocks/files/sample_window.h"
 #include "file_front_end.h"
 #include "iq_block.h"
-#include "kernels/stream/frame_splitter.h"
+#include "kernels/ofdm/frame_splitter.h"
 #include "ports.h"
 #include "tags.h"
 
@@ -28,18 +28,18 @@ class demux : public iq_block
 protected:
     explicit demux(const ofdm_config& config) : iq_block(config, config.cp_lengths.size())
     {
-        for (int member = 0; member < d_team.size(); ++member)
+        for (int worker = 0; worker < d_pool.size(); ++worker)
             d_splitters.emplace_back(d_grid);
     }
 
 private:
-    // A burst may end before a band's symbols. Its tag still needs an item to ride on.
+    // A burst may end before a band's first symbol. One item of zeros then carries the frame's tag.
     int items(int band, const frame_plan& plan) const override
     {
         return std::max(d_grid.rows(band, plan), 1);
     }
 
-    void transform(int member, const job& frame, const sample_view& samples) override
+    void transform(int worker, const job& frame, const sample_view& samples) override
     {
         cf32* bands[max_bands];
         for (std::size_t band = 0; band < frame.outputs.size(); ++band) {
@@ -48,7 +48,7 @@ private:
                 std::fill_n(bands[band], d_grid.elements * d_grid.bands[band].subcarriers.size(),
                             cf32{});
         }
-        d_splitters[member].run(samples, frame.plan, bands);
+        d_splitters[worker].run(samples, frame.plan, bands);
     }
 
     void emit(const job& frame, const std::vector<gr::tag_t>& tags) override
@@ -77,7 +77,7 @@ private:
         }
     }
 
-    std::deque<frame_splitter> d_splitters; //!< one for each member
+    std::deque<frame_splitter> d_splitters; //!< one for each worker
 };
 
 class ofdm_demux_impl : public ofdm_demux, public demux
@@ -90,20 +90,21 @@ public:
     }
 };
 
+//! An ofdm_demux that reads memory-mapped files in place, and so has no inputs.
 class mapped_demux : public file_front_end, public demux
 {
 public:
     mapped_demux(std::unique_ptr<sample_files> files, const std::vector<gr::tag_t>& tags,
                  const ofdm_config& config)
         : gr::block("hrf_mapped_demux", iq_ports(0), grid_ports(config)), demux(config),
-          d_files(std::move(files)), d_window(*d_files), d_tags(tags.begin(), tags.end())
+          d_files(std::move(files)), d_window(*d_files), d_tags(tags)
     {
     }
 
     int general_work(int noutput_items, gr_vector_int&, gr_vector_const_void_star&,
                      gr_vector_void_star& outputs) override
     {
-        // The scheduler rests a source that gives nothing, so a long lead-in must not return.
+        // The scheduler pauses a source that returns no items, so read on until a frame is found.
         int found = 0;
         for (bool is_last = false; found == 0 && !is_last; is_last = d_end == d_files->samples()) {
             boost::this_thread::interruption_point();
@@ -125,15 +126,15 @@ private:
         const std::int64_t wanted = std::max(d_reader->needed_end(), d_exhausted ? d_end + 1 : 0) +
                                     std::int64_t(d_jobs.size() - 1) * d_grid.frame_samples();
         d_end = std::clamp(wanted, d_end, d_files->samples());
-        for (; !d_tags.empty() && std::int64_t(d_tags.front().offset) < d_end; d_tags.pop_front())
-            take_tag(d_tags.front());
+        while (const gr::tag_t* tag = d_tags.next_before(d_end))
+            take_tag(*tag);
         d_window.cover(d_end, d_end);
         return d_window.from(d_reader->keep_from());
     }
 
     const std::unique_ptr<sample_files> d_files;
     sample_window d_window;
-    std::deque<gr::tag_t> d_tags;
+    tag_cursor d_tags;
     std::int64_t d_end = 0;
 };
 

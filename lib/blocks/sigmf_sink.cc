@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 
+#include "fallible.h"
 #include "kernels/math/constants.h"
 #include "kernels/require.h"
 #include "ports.h"
@@ -14,7 +15,6 @@
 
 #include <atomic>
 #include <cstring>
-#include <mutex>
 #include <utility>
 
 namespace gr::hrf
@@ -38,7 +38,7 @@ std::size_t write_all(int descriptor, const void* data, std::size_t bytes)
     return done;
 }
 
-[[noreturn]] void fail(const std::string& path)
+[[noreturn]] void throw_errno(const std::string& path)
 {
     throw std::runtime_error(path + ": " + std::strerror(errno));
 }
@@ -67,7 +67,7 @@ struct capture {
     }
 };
 
-class sigmf_sink_impl : public sigmf_sink
+class sigmf_sink_impl : public sigmf_sink, private fallible
 {
 public:
     explicit sigmf_sink_impl(const recording_config& config)
@@ -105,8 +105,8 @@ public:
 
     std::string failure() const override
     {
-        const std::scoped_lock lock(d_mutex);
-        return d_failure.empty() && d_config.sent ? d_config.sent->failure() : d_failure;
+        const std::string cause = fallible::failure();
+        return cause.empty() && d_config.sent ? d_config.sent->failure() : cause;
     }
     std::uint64_t samples_written() const override { return d_written; }
     std::uint64_t gaps() const override { return d_gaps; }
@@ -123,8 +123,7 @@ public:
             write_samples(inputs, count);
         } catch (const std::runtime_error& error) {
             d_logger->error("recording stopped: {}", error.what());
-            const std::scoped_lock lock(d_mutex);
-            d_failure = error.what();
+            fail(error);
             return WORK_DONE;
         }
         return count;
@@ -150,7 +149,7 @@ private:
             d_current.time = d_current.time->at(sample, rate_hz());
     }
 
-    //! Whether an underflow ended before that sample, and with it its capture.
+    //! If an underflow ended before that sample, starts a new capture there and returns true.
     bool end_underflow(std::uint64_t sample)
     {
         if (d_current.underflow_end == 0 || d_current.underflow_end >= sample)
@@ -204,14 +203,14 @@ private:
     {
         if (lseek(d_meta_descriptor, offset, SEEK_SET) < 0 ||
             write_all(d_meta_descriptor, text.data(), text.size()) != text.size())
-            fail(d_config.meta_path);
+            throw_errno(d_config.meta_path);
     }
 
     //! Writes only the end of the file, so a gap costs the same however many came before.
     void save_metadata()
     {
         std::string text = d_unsaved + current_json() + "\n  ],\n  \"annotations\": []\n}\n";
-        // Spaces claim the room first, so that a full disk leaves valid JSON.
+        // Grow the file with spaces first, so that a full disk leaves valid JSON.
         if (const std::size_t end = d_settled_bytes + text.size(); end > d_meta_bytes) {
             write_metadata(std::string(end - d_meta_bytes, ' '), d_meta_bytes);
             d_meta_bytes = end;
@@ -253,7 +252,7 @@ private:
                 const int cause = errno;
                 [[maybe_unused]] const int ignored = ftruncate(d_descriptor, d_written * d_stride);
                 errno = cause;
-                fail(d_config.data_path);
+                throw_errno(d_config.data_path);
             }
         }
     }
@@ -263,12 +262,10 @@ private:
     std::vector<cf32> d_buffer;
     int d_descriptor = -1, d_meta_descriptor = -1;
     std::vector<gr::tag_t> d_tags;
-    std::size_t d_meta_bytes = 0, d_settled_bytes = 0; //!< all, and those that will not change
-    std::string d_unsaved; //!< what lies between those and the current capture
+    std::size_t d_meta_bytes = 0, d_settled_bytes = 0; //!< the file's size, and its final part
+    std::string d_unsaved; //!< finished captures that are not yet final on disk
     capture d_current;
     std::atomic<std::uint64_t> d_written = 0, d_gaps = 0;
-    mutable std::mutex d_mutex;
-    std::string d_failure;
 };
 
 } // namespace

@@ -15,8 +15,8 @@ namespace
 {
 
 constexpr int most_mappings = 256;
-constexpr std::size_t release_bytes = 1 << 21;        // each release interrupts the other cores
-constexpr std::size_t released_again_bytes = 1 << 25; // a thread that lags maps some of them anew
+constexpr std::size_t release_bytes = 1 << 21;        // each release costs a TLB shootdown
+constexpr std::size_t released_again_bytes = 1 << 25; // a slow thread may fault pages back in
 
 struct slot {
     std::atomic<char*> data = nullptr;
@@ -29,19 +29,20 @@ slot slots[most_mappings];
 struct sigaction earlier_action;
 std::mutex slots_mutex;
 
+//! SIGBUS means that a mapped file shrank or its disk failed. Other faults go to the old handler.
 void on_bus_error(int, siginfo_t* info, void*)
 {
     const char* const address = static_cast<char*>(info->si_addr);
-    for (slot& own : slots) {
-        char* const data = own.data;
-        if (!data || address < data || address >= data + own.bytes)
+    for (slot& entry : slots) {
+        char* const data = entry.data;
+        if (!data || address < data || address >= data + entry.bytes)
             continue;
-        // Another thread may still be reading the pages before it.
+        // Put zeros from this page on. Another thread may still be reading the earlier ones.
         const std::size_t first = (address - data) / page_bytes * page_bytes;
-        std::size_t intact = own.intact_bytes;
-        while (first < intact && !own.intact_bytes.compare_exchange_weak(intact, first)) {
+        std::size_t intact = entry.intact_bytes;
+        while (first < intact && !entry.intact_bytes.compare_exchange_weak(intact, first)) {
         }
-        if (mmap(data + first, own.bytes - first, PROT_READ,
+        if (mmap(data + first, entry.bytes - first, PROT_READ,
                  MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED, -1, 0) != MAP_FAILED)
             return;
     }
@@ -51,10 +52,10 @@ void on_bus_error(int, siginfo_t* info, void*)
 
 void catch_bus_errors()
 {
-    struct sigaction own = {}, before = {};
-    own.sa_sigaction = on_bus_error;
-    own.sa_flags = SA_SIGINFO;
-    if (sigaction(SIGBUS, &own, &before) == 0 && before.sa_sigaction != on_bus_error)
+    struct sigaction action = {}, before = {};
+    action.sa_sigaction = on_bus_error;
+    action.sa_flags = SA_SIGINFO;
+    if (sigaction(SIGBUS, &action, &before) == 0 && before.sa_sigaction != on_bus_error)
         earlier_action = before;
 }
 
@@ -63,18 +64,18 @@ void catch_bus_errors()
 std::unique_ptr<mapping> mapping::of(int descriptor, std::size_t bytes)
 {
     const std::scoped_lock lock(slots_mutex);
-    for (slot& own : slots) {
-        if (own.data)
+    for (slot& entry : slots) {
+        if (entry.data)
             continue;
         void* const data = mmap(nullptr, bytes, PROT_READ, MAP_SHARED, descriptor, 0);
         if (data == MAP_FAILED)
             break;
         madvise(data, bytes, MADV_SEQUENTIAL);
         catch_bus_errors();
-        own.bytes = bytes;
-        own.intact_bytes = bytes;
-        own.data = static_cast<char*>(data);
-        return std::unique_ptr<mapping>(new mapping(descriptor, own.data, bytes, &own - slots));
+        entry.bytes = bytes;
+        entry.intact_bytes = bytes;
+        entry.data = static_cast<char*>(data);
+        return std::unique_ptr<mapping>(new mapping(descriptor, entry.data, bytes, &entry - slots));
     }
     return nullptr;
 }

@@ -19,7 +19,7 @@ namespace
 
 constexpr std::size_t scratch_bytes = 1 << 17; // stays in the second-level cache
 constexpr std::size_t most_mapped_files = 16;  // each holds a few MiB of memory
-constexpr std::size_t bytes_in_use = 1 << 19;  // behind the newest sample, by other threads
+constexpr std::size_t bytes_in_use = 1 << 19;  // kept resident for slower threads
 
 } // namespace
 
@@ -63,10 +63,10 @@ void sample_files::file::read(std::int64_t begin, std::int64_t end, cf32* const*
                      extent.offset_bytes + (begin - later[-1]) * stride);
         if (!direct)
             d_format.convert(scratch.data(), length, channels(), next);
-        const cf32 turn(std::polar(1.0, -std::fmod(extent.phase_deg, 360) * rad_per_deg));
+        const cf32 phasor(std::polar(1.0, -std::fmod(extent.phase_deg, 360) * rad_per_deg));
         for (int channel = 0; channel < channels(); ++channel) {
             for (std::int64_t i = 0; extent.phase_deg != 0 && i < length; ++i)
-                next[channel][i] *= turn;
+                next[channel][i] *= phasor;
             next[channel] += length;
         }
         begin += length;
@@ -95,15 +95,15 @@ std::unique_ptr<mapping> sample_files::file::map() const
     const file_extent& whole = d_layout.extents[0];
     const std::size_t bytes = whole.offset_bytes + whole.samples * sizeof(cf32);
     const bool is_plain = whole.phase_deg == 0 && whole.offset_bytes % sizeof(cf32) == 0;
-    // A file that is already short is read, so that what it still has is kept.
+    // A truncated file is read, not mapped, so that its remaining samples are used.
     const bool is_whole = lseek(d_descriptor, 0, SEEK_END) >= off_t(bytes);
     return is_plain && is_whole ? mapping::of(d_descriptor, bytes) : nullptr;
 }
 
 bool sample_files::map()
 {
-    for (const file& own : d_files) {
-        if (d_files.size() > most_mapped_files || !d_mapped.emplace_back(own.map())) {
+    for (const file& input : d_files) {
+        if (d_files.size() > most_mapped_files || !d_mapped.emplace_back(input.map())) {
             d_mapped.clear();
             break;
         }
@@ -114,8 +114,8 @@ bool sample_files::map()
 void sample_files::point_at(std::int64_t sample, cf32** channels) const
 {
     int index = 0;
-    for (const file& own : d_files) {
-        const std::size_t byte = own.layout().extents[0].offset_bytes + sample * sizeof(cf32);
+    for (const file& input : d_files) {
+        const std::size_t byte = input.layout().extents[0].offset_bytes + sample * sizeof(cf32);
         const mapping& mapped = *d_mapped[index];
         mapped.release_before(byte - std::min(byte, bytes_in_use));
         channels[d_outputs[index++]] =
@@ -125,10 +125,10 @@ void sample_files::point_at(std::int64_t sample, cf32** channels) const
 
 void sample_files::touch(std::int64_t begin, std::int64_t end) const
 {
-    constexpr int fault_samples = 4096; // the system maps twice as many at once
-    auto own = d_files.begin();
+    constexpr int fault_samples = 4096; // half of Linux's fault-around window
+    auto input = d_files.begin();
     for (const auto& mapped : d_mapped) {
-        const volatile char* first = mapped->data() + own++->layout().extents[0].offset_bytes;
+        const volatile char* first = mapped->data() + input++->layout().extents[0].offset_bytes;
         for (std::int64_t sample = std::min(end, d_samples) - 1; sample >= begin;
              sample -= fault_samples)
             (void)first[sample * sizeof(cf32)];
@@ -137,11 +137,11 @@ void sample_files::touch(std::int64_t begin, std::int64_t end) const
 
 void sample_files::check_mapped(std::int64_t end) const
 {
-    auto own = d_files.begin();
-    for (std::size_t index = 0; index < d_mapped.size(); ++index, ++own)
-        if (d_mapped[index]->is_damaged_before(own->layout().extents[0].offset_bytes +
+    auto input = d_files.begin();
+    for (std::size_t index = 0; index < d_mapped.size(); ++index, ++input)
+        if (d_mapped[index]->is_damaged_before(input->layout().extents[0].offset_bytes +
                                                end * sizeof(cf32)))
-            throw std::runtime_error(own->layout().path +
+            throw std::runtime_error(input->layout().path +
                                      ": it shrank while being read, or its disk failed");
 }
 
@@ -149,11 +149,12 @@ sample_files::sample_files(const std::vector<sample_file>& files)
     : d_channels(count_channels(files)), d_files(files.begin(), files.end()),
       d_samples(d_files.front().samples())
 {
-    for (const file& own : d_files)
-        d_samples = std::min(d_samples, own.samples());
-    for (const sample_file& own : files)
-        for (int n = 0; n < own.channels; ++n)
-            d_outputs.push_back(n < int(own.outputs.size()) ? own.outputs[n] : d_outputs.size());
+    for (const file& input : d_files)
+        d_samples = std::min(d_samples, input.samples());
+    for (const sample_file& layout : files)
+        for (int n = 0; n < layout.channels; ++n)
+            d_outputs.push_back(n < int(layout.outputs.size()) ? layout.outputs[n]
+                                                               : d_outputs.size());
     for (int n = 0; n < d_channels; ++n)
         require(std::count(d_outputs.begin(), d_outputs.end(), n) == 1, "output ", n,
                 " needs exactly one channel");
@@ -166,9 +167,9 @@ void sample_files::read(std::int64_t begin, std::int64_t end, cf32* const* outpu
     for (int n = 0; n < d_channels; ++n)
         by_channel[n] = outputs[d_outputs[n]];
     outputs = by_channel;
-    for (const file& own : d_files) {
-        own.read(begin, end, outputs, scratch);
-        outputs += own.channels();
+    for (const file& input : d_files) {
+        input.read(begin, end, outputs, scratch);
+        outputs += input.channels();
     }
 }
 

@@ -8,9 +8,10 @@ namespace gr::hrf
 namespace
 {
 
-constexpr double no_idea_deg = 90;
+constexpr double largest_std_deg = 90;
 
-//! Of asin(sine). A slope would diverge at the ends, so this maps two deviations inwards instead.
+//! The standard deviation of asin(sine). Linearising diverges at endfire, so this maps an interval
+//! of two deviations through the arcsine instead.
 double arcsine_std_rad(double sine, double std)
 {
     const double size = std::min(std::abs(sine), 1.0);
@@ -19,19 +20,20 @@ double arcsine_std_rad(double sine, double std)
                     (std::asin(outer) - std::asin(inner)) / 4);
 }
 
-double bar_deg(double std_rad)
+double capped_std_deg(double std_rad)
 {
-    return std::isfinite(std_rad) ? std::min(std_rad / rad_per_deg, no_idea_deg) : no_idea_deg;
+    return std::isfinite(std_rad) ? std::min(std_rad / rad_per_deg, largest_std_deg)
+                                  : largest_std_deg;
 }
 
-cf64 turned(cf64 value) { return {-value.imag(), value.real()}; }
+cf64 times_j(cf64 value) { return {-value.imag(), value.real()}; }
 
 } // namespace
 
 direction manifold::toward(double angle_deg, double elevation_deg) const
 {
     const double angle_rad = angle_deg * rad_per_deg, up_rad = elevation_deg * rad_per_deg;
-    if (d_is_line && d_is_level) // which measures the cone angle
+    if (d_is_line && d_is_level) // a level line measures only the cone angle
         return {std::sin(angle_rad - d_broadside_rad) * std::cos(up_rad)};
     return {d_is_line ? std::sin(angle_rad - d_broadside_rad)
                       : d_view.middle() + std::remainder(angle_rad - d_view.middle(), 2 * pi),
@@ -70,13 +72,13 @@ void manifold::describe(const direction& toward, const direction_variance& varia
     out.angle_deg = known_deg.value_or(angle_deg(toward));
     out.std_deg = known_deg ? 0
                   : d_is_line && std::isfinite(std)
-                      ? bar_deg(arcsine_std_rad(toward.coordinate, std))
-                      : bar_deg(std);
+                      ? capped_std_deg(arcsine_std_rad(toward.coordinate, std))
+                      : capped_std_deg(std);
     if (const auto& range_deg = d_config.elevation_range_deg) {
         out.elevation_deg =
             std::clamp(elevation_rad(toward.tilt) / rad_per_deg, (*range_deg)[0], (*range_deg)[1]);
         out.elevation_std_deg =
-            bar_deg(d_is_level ? arcsine_std_rad(1 - toward.tilt, tilt_std) : tilt_std);
+            capped_std_deg(d_is_level ? arcsine_std_rad(1 - toward.tilt, tilt_std) : tilt_std);
     }
     if (d_config.heading_deg)
         out.bearing_deg = compass_deg(*d_config.heading_deg + out.angle_deg);
@@ -106,9 +108,9 @@ direction manifold::confine(direction toward, const region& bounds) const
         toward.tilt = std::clamp(toward.tilt, bounds.tilts.low, bounds.tilts.high);
     if (bounds.holds(toward.coordinate))
         return toward;
-    const double twin =
+    const double alias =
         toward.coordinate + (toward.coordinate > bounds.high ? -d_period : d_period);
-    return {bounds.holds(twin) ? twin : std::clamp(toward.coordinate, bounds.low, bounds.high),
+    return {bounds.holds(alias) ? alias : std::clamp(toward.coordinate, bounds.low, bounds.high),
             toward.tilt};
 }
 
@@ -135,13 +137,13 @@ double manifold::distance(const direction& a, const direction& b) const
                             rise * apart.tilt);
 }
 
-direction manifold::apart_from(const direction& other, const direction& near, double length,
+direction manifold::apart_from(const direction& anchor, const direction& near, double length,
                                const region& bounds) const
 {
-    const direction step = offset(other, near);
-    if (const double now = distance(other, near); has_elevation() && now > 1e-3 * length)
-        return moved(other, step, length / now, bounds);
-    return confine({other.coordinate + std::copysign(length, step.coordinate), near.tilt}, bounds);
+    const direction step = offset(anchor, near);
+    if (const double now = distance(anchor, near); has_elevation() && now > 1e-3 * length)
+        return moved(anchor, step, length / now, bounds);
+    return confine({anchor.coordinate + std::copysign(length, step.coordinate), near.tilt}, bounds);
 }
 
 bool manifold::is_in_view(const direction& toward, const direction_variance& variance) const
@@ -202,10 +204,10 @@ void manifold::steer(int frequency, const direction& toward, cf64* response, cf6
             response[n] = std::polar(1.0, k * (level * (d_x[n] * s + d_y[n] * c) + up * d_z[n]));
     }
     for (int n = 0; slope && n < elements(); ++n)
-        slope[n] = k * level * (d_x[n] * c - d_y[n] * s) * turned(response[n]);
+        slope[n] = k * level * (d_x[n] * c - d_y[n] * s) * times_j(response[n]);
     for (int n = 0; tilt_slope && n < elements(); ++n)
         tilt_slope[n] = k * (level * d_z[n] - (d_is_level ? 1 : up) * (d_x[n] * s + d_y[n] * c)) *
-                        turned(response[n]);
+                        times_j(response[n]);
     if (!d_tables.empty())
         apply_table(frequency, toward, response, slope, tilt_slope);
 }
@@ -213,14 +215,12 @@ void manifold::steer(int frequency, const direction& toward, cf64* response, cf6
 void manifold::apply_table(int frequency, const direction& toward, cf64* response, cf64* slope,
                            cf64* tilt_slope) const
 {
-    // The angles change without bound at the coordinates' ends, where a table's slope is not to be
-    // trusted so far.
+    // The angle's derivative by its parameter diverges at endfire and at the horizon, so cap it.
     constexpr double least_rate = 0.05;
     const double sine = std::clamp(toward.coordinate, -1.0, 1.0);
     const double angle_rad = d_is_line ? d_broadside_rad + std::asin(sine) : toward.coordinate;
     const double up_rad = has_elevation() ? elevation_rad(toward.tilt) : 0;
-    double
-        room[6 * max_elements]; // complex values would be cleared, which takes longer than the rest
+    double room[6 * max_elements]; // doubles, since zeroing complex values would be slow
     cf64 *ratios = reinterpret_cast<cf64*>(room), *by_angle = ratios + elements(),
          *by_up = by_angle + elements();
     d_tables[d_table_of[frequency]].at(angle_rad / rad_per_deg, up_rad / rad_per_deg, ratios,

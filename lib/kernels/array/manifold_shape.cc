@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The part of manifold that works out what the array's shape can tell.
+// The construction of manifold: the array's geometry, beamwidth and unambiguous region.
 
 #include "kernels/math/decompositions.h"
 #include "kernels/require.h"
@@ -14,20 +14,20 @@ namespace
 {
 
 constexpr double straightness = 1e-6;      // relative to the aperture
-constexpr double spacing_allowance = 1.01; // half a wavelength, as people round it
+constexpr double spacing_allowance = 1.01; // so that a rounded half wavelength counts as one
 constexpr double max_aperture_wavelengths = 256;
 constexpr double steepest_deg = 88; // overhead, every azimuth is the same
 
-//! The step of an even grid that holds the places, and each one's index on it.
-std::optional<std::pair<double, std::vector<int>>> on_grid(const rvector& places, double slack)
+//! The step of a uniform grid that holds the positions, and each one's index on it.
+std::optional<std::pair<double, std::vector<int>>> on_grid(const rvector& positions, double slack)
 {
     double step = INFINITY;
-    for (const double first : places)
-        for (const double second : places)
+    for (const double first : positions)
+        for (const double second : positions)
             step = first - second > slack ? std::min(step, first - second) : step;
     std::vector<int> indices;
-    for (const double place : places) {
-        const double index = (place - places.minCoeff()) / step;
+    for (const double position : positions) {
+        const double index = (position - positions.minCoeff()) / step;
         if (index > max_elements ||
             (index > 0 && std::abs(index - std::round(index)) * step > slack))
             return {};
@@ -66,7 +66,7 @@ manifold::manifold(const array_config& array, const std::vector<double>& frequen
     const double wavenumber = (*lowest + *highest) / 2;
     const double mean_square = (d_x.squaredNorm() + d_y.squaredNorm()) / elements();
     d_phase_slope = wavenumber * std::sqrt(d_is_line ? mean_square : mean_square / 2);
-    int spots = 0; // as seen from above
+    int spots = 0; // distinct positions, as seen from above
     for (int n = 0; n < elements(); ++n)
         spots += (((d_x.head(n).array() - d_x[n]).abs() + (d_y.head(n).array() - d_y[n]).abs()) >
                   straightness * aperture_m)
@@ -79,7 +79,7 @@ manifold::manifold(const array_config& array, const std::vector<double>& frequen
         d_view = {{edge(low_deg), edge(high_deg)}, {}};
         const double period = d_lattice ? 2 * pi / (wavenumber * std::abs(d_lattice->step_m)) : 0;
         d_alias_period = spacing_allowance * period;
-        // Only then are the two ends of the coordinate exactly one direction.
+        // The coordinate wraps round only if its period is the same in every band, or out of view.
         const bool has_one_carrier = *highest < 1.01 * *lowest;
         d_period = is_uniform() && (has_one_carrier || period > d_view.width()) ? period : 0;
     } else {
@@ -103,8 +103,8 @@ void manifold::place_elements()
         d_x[n] = d_config.positions_m[n][0];
         d_y[n] = d_config.positions_m[n][1];
     }
-    for (rvector* places : {&d_x, &d_y, &d_z})
-        places->array() -= places->mean();
+    for (rvector* positions : {&d_x, &d_y, &d_z})
+        positions->array() -= positions->mean();
 }
 
 void manifold::find_line(double view_centre_rad)
@@ -132,7 +132,7 @@ void manifold::find_lattice()
                      up->second};
 }
 
-//! The longest way from an element to its nearest neighbour; if asked, in another spot from above.
+//! The largest distance from an element to its nearest neighbour. `from_above` ignores heights.
 double manifold::widest_gap_m(bool from_above) const
 {
     double widest = 0;
@@ -159,10 +159,11 @@ void manifold::find_whole(double wavenumber)
     } else if (!d_is_line && dense) {
         // A thin array can barely tell a direction from its mirror image.
         const bool is_solid = has_elevation() && !d_is_level;
-        cmatrix places(elements(), 2 + is_solid);
-        for (int axis = 0; axis < places.cols(); ++axis)
-            places.col(axis) = (axis == 0 ? d_x : axis == 1 ? d_y : d_z).cast<cf64>();
-        const double least = hermitian_eigen(adjoint_product(places, places)).values.tail(1)[0];
+        cmatrix positions(elements(), 2 + is_solid);
+        for (int axis = 0; axis < positions.cols(); ++axis)
+            positions.col(axis) = (axis == 0 ? d_x : axis == 1 ? d_y : d_z).cast<cf64>();
+        const double least =
+            hermitian_eigen(adjoint_product(positions, positions)).values.tail(1)[0];
         if (least / elements() * wavenumber * wavenumber > 0.25)
             d_whole = {{centre - pi, centre + pi}, {}};
     }

@@ -12,18 +12,18 @@ namespace gr::hrf
 namespace
 {
 
-//! The four grid points around a place, and their weights for its value and for its slope.
+//! The four grid points around a position, with the cubic's weights for its value and slope.
 struct taps {
-    taps(double place, int count, bool closes, double step)
+    taps(double position, int count, bool closes, double step)
     {
-        const double inside = closes ? place : std::clamp(place, 0.0, count - 1.0);
+        const double inside = closes ? position : std::clamp(position, 0.0, count - 1.0);
         const int below = std::isfinite(inside) ? std::floor(inside) : 0;
-        const double t = inside - below, per_unit = inside == place ? 0.5 / step : 0;
+        const double t = inside - below, per_unit = inside == position ? 0.5 / step : 0;
         for (int i = 0; i < 4; ++i) {
-            const int own = below - 1 + i;
-            index[i] = own >= 0 && own < count ? own
-                       : closes                ? (own + count) % count
-                                               : std::clamp(own, 0, count - 1);
+            const int neighbour = below - 1 + i;
+            index[i] = neighbour >= 0 && neighbour < count ? neighbour
+                       : closes                            ? (neighbour + count) % count
+                                                           : std::clamp(neighbour, 0, count - 1);
         }
         value = {t * (t * (2 - t) - 1) / 2, (t * t * (3 * t - 5) + 2) / 2,
                  t * (t * (4 - 3 * t) + 1) / 2, t * t * (t - 1) / 2};
@@ -62,7 +62,7 @@ measured_response::measured_response(const response_table& table, int elements)
     require(table.angle_step_deg > 0 && table.elevation_step_deg > 0,
             "a response's steps must be positive");
     require(std::all_of(table.ratios.begin(), table.ratios.end(),
-                        [](cf64 own) { return std::isfinite(std::norm(own)); }),
+                        [](cf64 ratio) { return std::isfinite(std::norm(ratio)); }),
             "a response must be finite");
 }
 

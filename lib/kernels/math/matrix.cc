@@ -19,7 +19,8 @@ typedef double pair __attribute__((vector_size(32), aligned(8), may_alias));
 template <Eigen::Index Size>
 using fixed = std::integral_constant<Eigen::Index, Size>;
 
-//! Calls `run` with the length. One known when compiling unrolls, and these are the usual arrays.
+//! Calls `run` with the length, as a compile-time constant for the usual arrays of 4 and 8
+//! elements, so that its loops unroll.
 template <typename Run>
 HRF_INLINE auto with_length(Eigen::Index length, Run run)
 {
@@ -44,15 +45,15 @@ HRF_INLINE cf64 dot(const cf64* a, const cf64* b, Eigen::Index size)
     return size % 2 ? sum + std::conj(a[size - 1]) * b[size - 1] : sum;
 }
 
-//! How combine() joins its sum to the output.
+//! How combine_columns() joins its sum to the output.
 enum class join { assign, subtract };
 
-//! Rows [0, 2 Pairs) of combine().
+//! Rows [0, 2 Pairs) of combine_columns().
 template <join How, bool Conjugate, int Pairs>
 HRF_INLINE void combine_pairs(const cf64* columns, Eigen::Index rows, Eigen::Index count,
                               const cf64* weights, Eigen::Index stride, cf64* out)
 {
-    constexpr double turn = Conjugate ? -1 : 1;
+    constexpr double sign = Conjugate ? -1 : 1;
     pair along[Pairs] = {}, across[Pairs] = {};
     for (Eigen::Index k = 0; k < count; ++k, columns += rows, weights += stride) {
 #pragma GCC unroll 4
@@ -63,16 +64,16 @@ HRF_INLINE void combine_pairs(const cf64* columns, Eigen::Index rows, Eigen::Ind
     }
 #pragma GCC unroll 4
     for (int p = 0; p < Pairs; ++p) {
-        const pair sum = along[p] + HRF_SWAPPED(across[p]) * pair{-turn, turn, -turn, turn};
-        pair& own = *reinterpret_cast<pair*>(out + 2 * p);
-        own = How == join::assign ? sum : own - sum;
+        const pair sum = along[p] + HRF_SWAPPED(across[p]) * pair{-sign, sign, -sign, sign};
+        pair& result = *reinterpret_cast<pair*>(out + 2 * p);
+        result = How == join::assign ? sum : result - sum;
     }
 }
 
 //! Joins columns * weights to `out`, with the weights `stride` apart and maybe conjugated.
 template <join How, bool Conjugate>
-HRF_INLINE void combine(const cf64* columns, Eigen::Index rows, Eigen::Index count,
-                        const cf64* weights, Eigen::Index stride, cf64* out)
+HRF_INLINE void combine_columns(const cf64* columns, Eigen::Index rows, Eigen::Index count,
+                                const cf64* weights, Eigen::Index stride, cf64* out)
 {
     Eigen::Index i = 0;
     for (; i + 8 <= rows; i += 8)
@@ -99,8 +100,8 @@ HRF_INLINE void multiply(const cmatrix& a, const cmatrix& b, cmatrix& out)
     const Eigen::Index inner = a.cols(), columns = Adjoint ? b.rows() : b.cols();
     with_length(a.rows(), [&](auto rows) __attribute__((always_inline)) {
         for (Eigen::Index j = 0; j < columns; ++j)
-            combine<How, Adjoint>(left, rows, inner, right + j * (Adjoint ? 1 : inner),
-                                  Adjoint ? columns : 1, result + j * rows);
+            combine_columns<How, Adjoint>(left, rows, inner, right + j * (Adjoint ? 1 : inner),
+                                          Adjoint ? columns : 1, result + j * rows);
     });
 }
 
@@ -111,11 +112,11 @@ HRF_INLINE bool orthonormalise(cf64* basis, Eigen::Index rows, int index, cf64* 
     const double original = dot(column, column, rows).real();
     std::fill_n(coefficients, index + 1, cf64{});
     double power = original;
-    // Heavy cancellation leaves the column short of orthogonal; a second pass mends that.
+    // Modified Gram-Schmidt. Heavy cancellation loses orthogonality, which a second pass restores.
     for (int pass = 0; pass < 2 && index > 0; ++pass) {
         for (int k = 0; k < index; ++k) {
             const cf64 along = dot(basis + k * rows, column, rows);
-            combine<join::subtract, false>(basis + k * rows, rows, 1, &along, 1, column);
+            combine_columns<join::subtract, false>(basis + k * rows, rows, 1, &along, 1, column);
             coefficients[k] += along;
         }
         power = dot(column, column, rows).real();

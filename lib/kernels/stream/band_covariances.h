@@ -2,9 +2,9 @@
 
 #pragma once
 
-#include "accumulator.h"
 #include "frame_reader.h"
-#include "frame_splitter.h"
+#include "kernels/covariance/accumulator.h"
+#include "kernels/ofdm/frame_splitter.h"
 
 #include <deque>
 
@@ -15,7 +15,7 @@ namespace gr::hrf
 class band_covariances
 {
 public:
-    //! One frame's, for each band.
+    //! One frame's sums of y y^H, for each band.
     using sums = std::vector<std::vector<cf64>>;
 
     band_covariances(const ofdm_grid& grid, const window_config& window, int threads);

@@ -16,20 +16,21 @@ namespace gr::hrf
 namespace
 {
 
-constexpr double gate = 25; // five deviations of the track and the estimate together
+constexpr double gate = 25; // on the squared Mahalanobis distance: five deviations
 constexpr int hits_to_confirm = 3;
 constexpr double first_step_deg = 1, first_step_m = 1, first_step_mps = 1;
-constexpr double metres_per_degree = 2; // turns the agility into that of a range, and of its rate
+constexpr double metres_per_degree = 2; // scales an angle's process noise to range and rate
 // Targets this close bias each other's estimates, or merge: 4 degrees for a line of 8.
 constexpr double merge_beams = 0.28;
-constexpr double agile_dwell_s =
-    0.01; // in which the default agility is 50 degrees a second squared
+// Longer dwells get more process noise. At this length the default is 50 degrees/s^2.
+constexpr double reference_dwell_s = 0.01;
 constexpr std::size_t max_tracks = 64;
 
-double turn_deg(double to, double from) { return std::remainder(to - from, 360); }
+double difference_deg(double to, double from) { return std::remainder(to - from, 360); }
 double squared(double value) { return value * value; }
 
-//! A body's strongest point changes from dwell to dwell, by far more than its error bars.
+//! Adds glint to the uncertainties: a body's strongest scatterer changes from dwell to dwell, which
+//! moves the estimate far more than noise does.
 std::vector<target_estimate> with_glint(std::vector<target_estimate> targets)
 {
     constexpr double glint_m = assumed::body_length_m / 6;
@@ -49,16 +50,16 @@ std::vector<target_estimate> with_glint(std::vector<target_estimate> targets)
 
 } // namespace
 
-void steady_filter::predict(double frames, double agility)
+void constant_velocity_kalman::predict(double frames, double process_noise_std)
 {
-    const double noise = agility * agility * frames;
+    const double noise = process_noise_std * process_noise_std * frames;
     value += frames * step;
     variance += frames * (2 * covariance + frames * step_variance) + noise * frames * frames / 3;
     covariance += frames * step_variance + noise * frames / 2;
     step_variance += noise;
 }
 
-void steady_filter::update(double innovation, double measured_variance)
+void constant_velocity_kalman::update(double innovation, double measured_variance)
 {
     const double total = variance + measured_variance + 1e-12;
     value += variance / total * innovation;
@@ -79,23 +80,23 @@ std::optional<tracker> tracker::of(const estimator_config& config)
 {
     if (!config.tracking)
         return {};
-    tracker_config own = *config.tracking;
-    own.beamwidth_deg =
+    tracker_config settings = *config.tracking;
+    settings.beamwidth_deg =
         manifold(config.array, config.bands.at(0).frequencies_hz).beamwidth() / rad_per_deg;
-    return tracker(own);
+    return tracker(settings);
 }
 
-double tracker::distance(const track& own, const target_estimate& target) const
+double tracker::distance(const track& tracked, const target_estimate& target) const
 {
-    double angle = squared(turn_deg(target.angle_deg, own.angle.value)) /
-                   (own.angle.variance + squared(target.std_deg));
-    if (own.elevation && !std::isnan(target.elevation_deg))
-        angle = (angle + squared(target.elevation_deg - own.elevation->value) /
-                             (own.elevation->variance + squared(target.elevation_std_deg))) /
+    double angle = squared(difference_deg(target.angle_deg, tracked.angle.value)) /
+                   (tracked.angle.variance + squared(target.std_deg));
+    if (tracked.elevation && !std::isnan(target.elevation_deg))
+        angle = (angle + squared(target.elevation_deg - tracked.elevation->value) /
+                             (tracked.elevation->variance + squared(target.elevation_std_deg))) /
                 1.25;
-    if (!own.range_and_rate || !target.where)
+    if (!tracked.range_and_rate || !target.where)
         return angle;
-    const auto& [range, rate] = *own.range_and_rate;
+    const auto& [range, rate] = *tracked.range_and_rate;
     const double in_rate = squared(target.where->range_rate_mps - rate.value) /
                            (rate.variance + squared(target.where->range_rate_std_mps));
     return (angle +
@@ -105,50 +106,53 @@ double tracker::distance(const track& own, const target_estimate& target) const
            1.5;
 }
 
-void tracker::correct(track& own, const target_estimate& target) const
+void tracker::correct(track& tracked, const target_estimate& target) const
 {
-    own.surprise += (distance(own, target) - own.surprise) / 4;
-    own.angle.update(turn_deg(target.angle_deg, own.angle.value), squared(target.std_deg));
+    tracked.mean_nis += (distance(tracked, target) - tracked.mean_nis) / 4;
+    tracked.angle.update(difference_deg(target.angle_deg, tracked.angle.value),
+                         squared(target.std_deg));
     if (!std::isnan(target.elevation_deg)) {
-        own.elevation =
-            own.elevation.value_or(steady_filter(target.elevation_deg, 1e3, first_step_deg));
-        own.elevation->update(target.elevation_deg - own.elevation->value,
-                              squared(target.elevation_std_deg));
+        tracked.elevation = tracked.elevation.value_or(
+            constant_velocity_kalman(target.elevation_deg, 1e3, first_step_deg));
+        tracked.elevation->update(target.elevation_deg - tracked.elevation->value,
+                                  squared(target.elevation_std_deg));
     }
     if (!target.where)
         return;
     const ranging& where = *target.where;
-    if (!own.range_and_rate) {
-        own.range_and_rate = {
-            steady_filter(where.range_m, where.range_std_m, first_step_m),
-            steady_filter(where.range_rate_mps, where.range_rate_std_mps, first_step_mps)};
+    if (!tracked.range_and_rate) {
+        tracked.range_and_rate = {
+            constant_velocity_kalman(where.range_m, where.range_std_m, first_step_m),
+            constant_velocity_kalman(where.range_rate_mps, where.range_rate_std_mps,
+                                     first_step_mps)};
         return;
     }
-    auto& [range, rate] = *own.range_and_rate;
+    auto& [range, rate] = *tracked.range_and_rate;
     range.update(where.range_m - range.value, squared(where.range_std_m));
     rate.update(where.range_rate_mps - rate.value, squared(where.range_rate_std_mps));
 }
 
-std::vector<bool> tracker::assign(const std::vector<target_estimate>& targets)
+std::vector<bool> tracker::associate(const std::vector<target_estimate>& targets)
 {
     std::vector<bool> taken(targets.size()), held(d_tracks.size());
     const double merge_deg = merge_beams * d_config.beamwidth_deg;
-    // Two tracks that only the angle tells apart, and that nearly meet, coast past each other.
+    // Crossing tracks that only the angle separates coast, since their estimates merge or are
+    // biased.
     for (std::size_t i = 0; i < d_tracks.size(); ++i) {
         for (std::size_t j = 0; j < i; ++j) {
             const track &a = d_tracks[i], &b = d_tracks[j];
             if (!a.id || !b.id || (a.range_and_rate && b.range_and_rate) ||
                 (a.elevation && b.elevation &&
                  std::abs(a.elevation->value - b.elevation->value) > merge_deg) ||
-                std::abs(turn_deg(a.angle.value, b.angle.value)) > merge_deg)
+                std::abs(difference_deg(a.angle.value, b.angle.value)) > merge_deg)
                 continue;
-            const double middle = b.angle.value + turn_deg(a.angle.value, b.angle.value) / 2;
+            const double middle = b.angle.value + difference_deg(a.angle.value, b.angle.value) / 2;
             std::vector<std::size_t> near;
             for (std::size_t k = 0; k < targets.size(); ++k)
-                if (std::abs(turn_deg(targets[k].angle_deg, middle)) < merge_deg)
+                if (std::abs(difference_deg(targets[k].angle_deg, middle)) < merge_deg)
                     near.push_back(k);
             const bool resolved =
-                near.size() >= 2 && std::abs(turn_deg(a.angle.value, b.angle.value)) >
+                near.size() >= 2 && std::abs(difference_deg(a.angle.value, b.angle.value)) >
                                         4 * (targets[near[0]].std_deg + targets[near[1]].std_deg);
             if (resolved || near.empty())
                 continue;
@@ -158,7 +162,8 @@ std::vector<bool> tracker::assign(const std::vector<target_estimate>& targets)
         }
     }
 
-    // Confirmed tracks choose first. A pair costs -2 ln of its Gaussian likelihood.
+    // Global nearest-neighbour association, confirmed tracks first. A pair costs -2 ln of its
+    // Gaussian likelihood.
     for (const bool confirmed : {true, false}) {
         rmatrix costs = rmatrix::Constant(d_tracks.size(), targets.size(), INFINITY);
         double widest = -INFINITY;
@@ -200,32 +205,33 @@ std::vector<track_estimate> tracker::update(const result& latest)
     const auto targets = latest.dwell_frames ? with_glint(latest.targets) : latest.targets;
     if (!targets.empty())
         d_heading_deg = targets[0].bearing_deg - targets[0].angle_deg;
-    const double usual_agility =
-        d_config.agility_deg * std::max(squared(latest.dwell_s / agile_dwell_s), 1.0);
-    for (track& own : d_tracks) {
-        // A track that keeps being surprised is turning, so its process noise is raised.
-        const double agility = usual_agility * std::max(squared(own.surprise / 2), 1.0);
-        own.angle.predict(frames, agility);
-        if (own.elevation)
-            own.elevation->predict(frames, agility);
-        if (own.range_and_rate)
-            for (steady_filter& filter : *own.range_and_rate)
-                filter.predict(frames, agility * metres_per_degree);
-        own.target.reset();
-        own.missed += 1; // frames lost in a gap are no evidence against it
+    const double base_noise_std =
+        d_config.agility_deg * std::max(squared(latest.dwell_s / reference_dwell_s), 1.0);
+    for (track& tracked : d_tracks) {
+        // Large innovations mean a manoeuvre, so they raise the process noise.
+        const double process_noise_std =
+            base_noise_std * std::max(squared(tracked.mean_nis / 2), 1.0);
+        tracked.angle.predict(frames, process_noise_std);
+        if (tracked.elevation)
+            tracked.elevation->predict(frames, process_noise_std);
+        if (tracked.range_and_rate)
+            for (constant_velocity_kalman& filter : *tracked.range_and_rate)
+                filter.predict(frames, process_noise_std * metres_per_degree);
+        tracked.target.reset();
+        tracked.missed += 1; // frames lost in a gap do not count as misses
     }
 
-    const std::vector<bool> taken = assign(targets);
-    for (track& own : d_tracks) {
-        if (!own.target)
+    const std::vector<bool> taken = associate(targets);
+    for (track& tracked : d_tracks) {
+        if (!tracked.target)
             continue;
-        correct(own, targets[*own.target]);
-        own.missed = 0;
-        if (++own.hits >= hits_to_confirm && own.id == 0)
-            own.id = ++d_last_id;
+        correct(tracked, targets[*tracked.target]);
+        tracked.missed = 0;
+        if (++tracked.hits >= hits_to_confirm && tracked.id == 0)
+            tracked.id = ++d_last_id;
     }
-    const auto ended = [&](const track& own) {
-        return own.missed > (own.id ? d_config.coast_frames : 1);
+    const auto ended = [&](const track& tracked) {
+        return tracked.missed > (tracked.id ? d_config.coast_frames : 1);
     };
     d_tracks.erase(std::remove_if(d_tracks.begin(), d_tracks.end(), ended), d_tracks.end());
     for (std::size_t k = 0; k < targets.size() && d_tracks.size() < max_tracks; ++k) {
@@ -236,24 +242,24 @@ std::vector<track_estimate> tracker::update(const result& latest)
     }
 
     std::vector<track_estimate> found;
-    for (const track& own : d_tracks) {
-        if (own.id == 0)
+    for (const track& tracked : d_tracks) {
+        if (tracked.id == 0)
             continue;
-        const double shown_deg = own.target ? targets[*own.target].angle_deg : 0;
-        track_estimate& out =
-            found.emplace_back(track_estimate{own.id,
-                                              shown_deg + turn_deg(own.angle.value, shown_deg),
-                                              std::sqrt(own.angle.variance),
-                                              own.angle.step,
-                                              {},
-                                              own.target});
+        const double shown_deg = tracked.target ? targets[*tracked.target].angle_deg : 0;
+        track_estimate& out = found.emplace_back(
+            track_estimate{tracked.id,
+                           shown_deg + difference_deg(tracked.angle.value, shown_deg),
+                           std::sqrt(tracked.angle.variance),
+                           tracked.angle.step,
+                           {},
+                           tracked.target});
         out.bearing_deg = compass_deg(d_heading_deg + out.angle_deg);
-        if (own.elevation) {
-            out.elevation_deg = std::clamp(own.elevation->value, -90.0, 90.0);
-            out.elevation_std_deg = std::sqrt(own.elevation->variance);
+        if (tracked.elevation) {
+            out.elevation_deg = std::clamp(tracked.elevation->value, -90.0, 90.0);
+            out.elevation_std_deg = std::sqrt(tracked.elevation->variance);
         }
-        if (own.range_and_rate) {
-            const auto& [range, rate] = *own.range_and_rate;
+        if (tracked.range_and_rate) {
+            const auto& [range, rate] = *tracked.range_and_rate;
             out.where = {range.value, std::sqrt(range.variance), rate.value,
                          std::sqrt(rate.variance)};
             place({out.angle_deg, out.std_deg, 0, out.elevation_deg, out.elevation_std_deg},

@@ -2,17 +2,17 @@
 
 #include "bindings.h"
 
+#include "kernels/covariance/accumulator.h"
 #include "kernels/fit/uncertainty.h"
 #include "kernels/methods/engine.h"
 #include "kernels/methods/method_table.h"
 #include "kernels/moving/moving_engine.h"
+#include "kernels/ofdm/arrival_mixer.h"
+#include "kernels/ofdm/modulator.h"
+#include "kernels/ofdm/symbol_fft.h"
 #include "kernels/pilots/map_rows.h"
 #include "kernels/pilots/pilot_engine.h"
 #include "kernels/require.h"
-#include "kernels/stream/accumulator.h"
-#include "kernels/stream/arrival_mixer.h"
-#include "kernels/stream/modulator.h"
-#include "kernels/stream/symbol_fft.h"
 #include "kernels/tracking/assignment.h"
 #include "kernels/tracking/tracker.h"
 
@@ -171,7 +171,6 @@ private:
     std::vector<py::ssize_t> d_item_bytes;
 };
 
-//! (direction, element), for as many frequencies as angles.
 //! Arrivals are (response, waveform, band, start, stretch, offset_cycles).
 void mix(
     arrival_mixer& mixer,
@@ -196,6 +195,7 @@ void mix(
     mixer.add(arrivals, first, out.shape(1), samples);
 }
 
+//! Returns (direction, element). Each direction has its own frequency.
 dense<cf64> respond(const manifold& array, const dense<double>& frequencies_hz,
                     const dense<double>& angles_deg, const dense<double>& elevations_deg)
 {
@@ -275,8 +275,8 @@ void bind_kernels(py::module& module)
     module.attr("range_bins") = range_bins;
     module.attr("map_speed_mps") = map_speed_mps;
     py::dict one_band;
-    for (const method& own : methods())
-        one_band[py::cast(own.name)] = own.is_one_band;
+    for (const method& entry : methods())
+        one_band[py::cast(entry.name)] = entry.is_one_band;
     module.attr("is_one_band") = one_band;
     py::class_<manifold>(module, "manifold")
         .def(py::init<const array_config&, const std::vector<double>&>())
