@@ -119,7 +119,7 @@ double user_canceller::fit_symbols(residual_span& span)
                 d_first + std::int64_t(symbol + 1) * d_step - d_reach - size;
             const cf32* samples = span.channel(channel) + window;
             sum_products({samples, 0}, {&d_conjugate_phasors[window], 0}, 1, size, d_fft.scratch());
-            const cf32* spectrum = d_fft.run(d_fft.scratch(), samples);
+            const cf32* spectrum = d_fft.run(d_fft.scratch());
             cf32* sum = &d_spectra[(std::size_t(symbol) * d_grid.elements + channel) * bins.size()];
             float taken = 0;
             for (std::size_t k = 0; k < bins.size(); ++k) {
@@ -129,7 +129,7 @@ double user_canceller::fit_symbols(residual_span& span)
             // A symbol that is cut off converges slowly and matters little, so it is not counted.
             const bool is_whole = window >= span.taken_begin && window + size <= span.taken_end;
             energy += is_whole * double(taken) * size;
-            subtract(d_fft.run(change.data(), change.data()), symbol, channel, span);
+            subtract(d_fft.run(change.data()), symbol, channel, span);
         }
     }
     span.clear_missing();

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "kernels/ofdm/symbol_fft.h"
+#include "kernels/ofdm/fft.h"
 #include "kernels/sync/band_timing.h"
 
 namespace gr::hrf
@@ -49,7 +49,7 @@ private:
     const ofdm_grid& d_grid;
     const band_layout& d_band;
     const int d_step, d_reach; //!< a symbol with its prefix, and half a crossfade
-    symbol_fft d_fft;
+    fft d_fft;
     std::optional<std::int64_t> d_boundary; //!< of the frame's first symbol
     double d_offset_subcarriers = 0;
     int d_offsets_averaged = 0;

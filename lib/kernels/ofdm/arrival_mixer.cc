@@ -106,7 +106,7 @@ const cf32* arrival_mixer::body(const arrival_group& group, int symbol, int elem
                      d_values.data());
         add_at(d_values.data(), d_bins[band].data(), width, spectrum);
     }
-    return d_fft.run(spectrum, spectrum);
+    return d_fft.run(spectrum);
 }
 
 void arrival_mixer::add_symbol(arrival_group& group, int symbol, std::int64_t first,

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "symbol_fft.h"
+#include "fft.h"
 
 #include <vector>
 
@@ -59,7 +59,7 @@ private:
     std::vector<std::int64_t> d_starts{0}; //!< each symbol's start, then the frame's end
     std::vector<std::vector<int>> d_rows;  //!< (band, symbol): its row, or -1 if unused
     std::vector<std::vector<int>> d_bins;  //!< mirrored, so that a forward transform inverts them
-    symbol_fft d_fft;
+    fft d_fft;
     std::vector<cf32> d_values;
 };
 

@@ -2,9 +2,9 @@
 
 #pragma once
 
+#include "fft.h"
 #include "ofdm_grid.h"
 #include "spectra.h"
-#include "symbol_fft.h"
 
 namespace gr::hrf
 {
@@ -49,7 +49,7 @@ private:
                           const window& at);
 
     const ofdm_grid& d_grid;
-    symbol_fft d_fft;
+    fft d_fft;
     std::vector<std::vector<bin_run>> d_runs;
     std::vector<std::vector<int>> d_row_of_symbol; //!< -1 where the band skips it
     std::vector<placement> d_placements;

@@ -56,4 +56,17 @@ const cf32* fft::run(const cf32* samples)
     return d_out.data();
 }
 
+const cf32* fft::run(const cf32* samples, const cf32* upcoming)
+{
+    // In two halves, since a core can wait for only a few cache lines at once.
+    const auto fetch_every_other_line = [&](std::size_t first) {
+        for (std::size_t i = first; i < d_in.size(); i += 2 * line_samples)
+            __builtin_prefetch(upcoming + i);
+    };
+    fetch_every_other_line(0);
+    const cf32* bins = run(samples);
+    fetch_every_other_line(line_samples);
+    return bins;
+}
+
 } // namespace gr::hrf

@@ -32,6 +32,8 @@ public:
     cf32* scratch() { return d_in.data(); }
     //! The result lasts until the next call.
     const cf32* run(const cf32* samples);
+    //! Also prefetches the next input, whose trip from memory takes as long as an FFT.
+    const cf32* run(const cf32* samples, const cf32* upcoming);
     //! From scratch() to a place of the caller's.
     void run_into(cf32* out);
 

@@ -9,7 +9,6 @@
 #include "kernels/moving/moving_engine.h"
 #include "kernels/ofdm/arrival_mixer.h"
 #include "kernels/ofdm/modulator.h"
-#include "kernels/ofdm/symbol_fft.h"
 #include "kernels/pilots/map_rows.h"
 #include "kernels/pilots/pilot_engine.h"
 #include "kernels/require.h"
@@ -232,13 +231,6 @@ std::vector<cf32> modulate(const ofdm_config& config, const dense<cf32>& values,
     return samples;
 }
 
-dense<cf32> symbol_bins(const dense<cf32>& samples, int lanes)
-{
-    require(samples.ndim() == 1 && samples.size() > 0, "samples must be a vector");
-    symbol_fft transform(samples.size(), lanes);
-    return dense<cf32>(samples.size(), transform.run(samples.data(), samples.data()));
-}
-
 } // namespace
 
 void bind_kernels(py::module& module)
@@ -287,7 +279,6 @@ void bind_kernels(py::module& module)
     module.def("cheapest_assignment", &cheapest_assignment);
     module.def("modulate", &modulate);
     module.def("gram_sum", &gram_sum);
-    module.def("symbol_bins", &symbol_bins);
     module.def("widest_lanes", &widest_lanes);
 }
 
