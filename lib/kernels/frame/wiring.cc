@@ -317,6 +317,15 @@ std::optional<warning> diagnose(frame_data& frame, int carrier, const result& so
                    "direct paths do not match the array"};
 }
 
+//! Whether a user's bar is wider than a beam.
+bool has_lost_user(const station& setup, const result& found)
+{
+    return std::any_of(found.users.begin(), found.users.end(), [&](const user_estimate& user) {
+        return user.std_deg * setup.array.per_degree(user.angle_deg, 0).coordinate >
+               setup.array.beamwidth();
+    });
+}
+
 //! A faulty array splits one echo into several directions, all at one range and speed.
 bool has_split_target(const result& found)
 {
@@ -339,7 +348,7 @@ const std::vector<warning>& wiring_check::run(frame_data& frame, const result& s
 {
     const auto& bands = frame.setup.bands;
     const bool doubtful = so_far.has(warn::poor_fit) || so_far.has(warn::coherent) ||
-                          has_split_target(so_far) ||
+                          has_split_target(so_far) || has_lost_user(frame.setup, so_far) ||
                           std::any_of(bands.begin(), bands.end(), [](const band_config& band) {
                               return band.user_angle_deg && !band.calibrates;
                           });

@@ -448,12 +448,23 @@ std::optional<explanation> automatic_search::follow()
     return current;
 }
 
+//! The budget also runs out on the beam squint of a very strong path, which no source can explain.
+//! That is no failure, if the errors are no larger than the squint.
+bool automatic_search::has_failed(const explanation& found) const
+{
+    double squint = 0;
+    for (const slice& part : d_fit.frame.slices)
+        squint = std::max(squint, part.smear);
+    const error_sizes& sizes = found.sizes;
+    return d_fit.is_spent() && !(sizes.colour == 0 && sizes.response + sizes.scatter < squint);
+}
+
 //! Where no model fitted the last frame, a short search is enough to notice that one does now.
 explanation automatic_search::search_briefly()
 {
     d_fit.allow(after_giving_up * std::max(d_setup.elements(), 8));
     explanation found = search();
-    d_gave_up = d_fit.is_spent();
+    d_gave_up = has_failed(found);
     if (d_gave_up) {
         explanation last = *d_previous;
         d_fit.allow(steps_to_follow);
@@ -477,7 +488,7 @@ explanation automatic_search::run(bool learn)
         d_fit.allow(budget);
         found = search();
         // A followed answer is checked by a full search: soon at first, then ever less often.
-        const bool same = std::exchange(d_gave_up, d_fit.is_spent())
+        const bool same = std::exchange(d_gave_up, has_failed(*found))
                               ? d_gave_up
                               : d_previous && d_previous->sources.size() == found->sources.size();
         d_frames_to_follow =

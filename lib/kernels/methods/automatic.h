@@ -42,6 +42,7 @@ private:
     bool try_instead(explanation& best, explanation trial);
     std::optional<explanation> follow();
     explanation search();
+    bool has_failed(const explanation& found) const;
     explanation search_briefly();
     explanation seed_users();
     explanation seed_from_subspaces(explanation start, const band_set& bands);

@@ -32,7 +32,8 @@ struct moving_engine::state {
     std::optional<warning> condition(const dwell& frames, result& out);
     void detect(dwell& frames, std::optional<int> targets, result& out);
     direction_variance both_ways(const direction& toward, double variance) const;
-    void report_bands(const dwell& frames, const band_set& restless, result& out) const;
+    void report_bands(const dwell& frames, const fused_scene& scene, result& out) const;
+    double slow_echo_variance(int band, const std::vector<mover>& movers) const;
     target_estimate describe(const mover& own);
     void report_movers(const std::vector<mover>& movers, std::optional<int> wanted, result& out);
 
@@ -93,7 +94,7 @@ void moving_engine::state::detect(dwell& frames, std::optional<int> targets, res
                  "a break in the frames ended this dwell early, so slow and "
                  "weak targets may be missing; see dwell_frames and slowest_mps");
     const fused_scene scene = fuse(setup, echoes, walls);
-    report_bands(frames, scene.restless, out);
+    report_bands(frames, scene, out);
     report_movers(scene.movers, targets, out);
     const auto shown = std::max_element(bands.begin(), bands.end(), [](auto& a, auto& b) {
         return std::tuple(a.is_used, a.found.is_ranged, !a.found.may_move) <
@@ -110,7 +111,27 @@ direction_variance moving_engine::state::both_ways(const direction& toward, doub
     return {variance, variance * unit.tilt / unit.coordinate};
 }
 
-void moving_engine::state::report_bands(const dwell& frames, const band_set& restless,
+//! A mover whose Doppler shift in an uplink is under a cell stays in its static channel, and pulls
+//! at the user's angle: by its amplitude, a cosine, and the slope of the beam between the two.
+double moving_engine::state::slow_echo_variance(int index, const std::vector<mover>& movers) const
+{
+    const band_analysis& band = bands[index];
+    double variance = 0;
+    for (const mover& target : movers) {
+        const echo* path = target.in_band(index);
+        if (path && std::abs(path->rate_mps) > band.found.rate_cell_mps)
+            continue;
+        double snr = 0; // the other uplinks' echoes are the best guide to its power here
+        for (const echo* seen : target.echoes)
+            snr = setup.uplinks[seen->band] ? std::max(snr, seen->snr) : snr;
+        const double apart = setup.array.distance(target, *band.user);
+        variance += snr / band.user->power / 2 * apart * apart *
+                    std::exp(-std::pow(apart * setup.array.phase_slope(), 2));
+    }
+    return variance;
+}
+
+void moving_engine::state::report_bands(const dwell& frames, const fused_scene& scene,
                                         result& out) const
 {
     for (int index = 0; index < setup.band_count(); ++index) {
@@ -130,7 +151,7 @@ void moving_engine::state::report_bands(const dwell& frames, const band_set& res
                      "band " + own.name +
                          " has neither known pilots nor QAM, so its strongest path is taken to "
                          "stand still; give its pilots");
-        else if (restless[index])
+        else if (scene.restless[index])
             out.warn(warn::moving_user,
                      "band " + own.name +
                          (own.uplink
@@ -147,7 +168,10 @@ void moving_engine::state::report_bands(const dwell& frames, const band_set& res
             continue;
         user_estimate* user = report_user(
             setup, index, *band.user,
-            with_array_error(frame, *band.user, both_ways(*band.user, band.user->variance), 0),
+            with_array_error(frame, *band.user,
+                             both_ways(*band.user, band.user->variance +
+                                                       slow_echo_variance(index, scene.movers)),
+                             0),
             own.user_angle_deg.has_value(), out);
         if (!user)
             continue;

@@ -53,7 +53,8 @@ struct pairing_errors {
     double density(double error, double std) const
     {
         const double square = error * error / (std * std);
-        return among_walls ? 1 / (pi * std * (1 + square)) : std::pow(2 + square, -1.5) / std;
+        return among_walls ? 1 / (pi * std * (1 + square))
+                           : 1 / (std * (2 + square) * std::sqrt(2 + square));
     }
 
     bool among_walls;
@@ -61,7 +62,7 @@ struct pairing_errors {
 
 //! Places at which a heavy-tailed density is worth evaluating: the Cauchy quantiles.
 const auto quantiles = [] {
-    std::array<double, 31> places;
+    std::array<double, 21> places;
     for (std::size_t i = 0; i < places.size(); ++i)
         places[i] = std::tan(pi * ((i + 0.5) / places.size() - 0.5));
     return places;
@@ -144,10 +145,10 @@ void find_range(const result& found, user_estimate& user, const pairing_errors& 
     }
     if (ranges_m.empty())
         return;
-    for (double octaves = -6; octaves <= 4; octaves += 1.0 / 3)
+    for (double octaves = -6; octaves <= 4; octaves += 0.5)
         ranges_m.push_back(assumed::typical_range_m * std::exp2(octaves));
     const auto [range_m, std_m] = summarise(ranges_m, [&](double user_m) {
-        double density = std::pow(user_m + assumed::typical_range_m, -2);
+        double density = 1 / std::pow(user_m + assumed::typical_range_m, 2);
         for (const triangle& sides : triangles) {
             const auto [error_m, error_std_m] = sides.residual(user_m);
             density *= errors.density(error_m, error_std_m) +
