@@ -26,6 +26,14 @@ struct station {
     //! How many targets the bands' known sets name; empty if no band has one.
     std::optional<int> named_targets() const;
 
+    //! The share of a path's power that a sub-band's width puts off its steering vector, at most.
+    double beam_squint(int band, int subband = 0) const
+    {
+        const band_config& config = bands[band];
+        return std::pow(
+            array.phase_slope() * config.spreads_hz[subband] / config.frequencies_hz[subband], 2);
+    }
+
     std::vector<band_config> bands;
     //! For each band and sub-band, its steering frequency's index in the manifold.
     std::vector<std::vector<int>> frequency_index;

@@ -18,6 +18,13 @@ bool is_poor_response(double error, double degrees)
     return error > assumed::poor_response_error * (1 + 2.7 / std::sqrt(degrees));
 }
 
+bool is_beam_squint(const frame_data& frame, const error_sizes& sizes)
+{
+    const double error = sizes.response + sizes.scatter;
+    return sizes.colour == 0 && std::any_of(frame.slices.begin(), frame.slices.end(),
+                                            [&](const slice& part) { return error < part.smear; });
+}
+
 channel_errors likely_channel_errors(const frame_data& frame, double seen)
 {
     const double degrees = degrees_of_response(frame), gain_variance = frame.setup.gain_variance;

@@ -29,6 +29,9 @@ double degrees_of_response(const frame_data& frame);
 //! Whether a response error, measured with these degrees of freedom, is surely past a real array's.
 bool is_poor_response(double error, double degrees);
 
+//! Whether beam squint across the sub-bands is enough to cause these errors.
+bool is_beam_squint(const frame_data& frame, const error_sizes& sizes);
+
 struct channel_errors {
     double gain_variance, phase_variance;
 };

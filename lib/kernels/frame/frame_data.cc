@@ -34,9 +34,7 @@ frame_data::frame_data(const station& setup) : setup(setup)
             part.band = band;
             part.subband = subband;
             part.frequency = setup.frequency_index[band][subband];
-            part.smear = std::pow(setup.array.phase_slope() * config.spreads_hz[subband] /
-                                      config.frequencies_hz[subband],
-                                  2);
+            part.smear = setup.beam_squint(band, subband);
         }
     }
 }

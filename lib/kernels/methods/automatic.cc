@@ -448,15 +448,10 @@ std::optional<explanation> automatic_search::follow()
     return current;
 }
 
-//! The budget also runs out on the beam squint of a very strong path, which no source can explain.
-//! That is no failure, if the errors are no larger than the squint.
+//! The budget also runs out on a very strong path's beam squint, which no source can explain.
 bool automatic_search::has_failed(const explanation& found) const
 {
-    double squint = 0;
-    for (const slice& part : d_fit.frame.slices)
-        squint = std::max(squint, part.smear);
-    const error_sizes& sizes = found.sizes;
-    return d_fit.is_spent() && !(sizes.colour == 0 && sizes.response + sizes.scatter < squint);
+    return d_fit.is_spent() && !is_beam_squint(d_fit.frame, found.sizes);
 }
 
 //! Where no model fitted the last frame, a short search is enough to notice that one does now.

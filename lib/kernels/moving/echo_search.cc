@@ -352,7 +352,8 @@ double echo_search::echoed(const moving_path& from, const std::array<double, 4>&
             assumed::sideband_share * near(cells_apart(place[1], from.place[1])) * near(2 * beams));
 }
 
-//! What a path's misfit may put at a place: it is no point, and the array is not ideal.
+//! What a path's misfit may put at a place: it is no point, the array is not ideal, and
+//! the beam squints across the band.
 double echo_search::misfit(const moving_path& from, const std::array<double, 4>& place) const
 {
     const double beams = d_setup.array.distance(from.toward(), {place[0], place[3]}) /
@@ -360,6 +361,7 @@ double echo_search::misfit(const moving_path& from, const std::array<double, 4>&
                  delays = cells_apart(place[1], from.place[1]),
                  dopplers = std::abs(std::remainder(place[2] - from.place[2], d_spectrum.rows()));
     return from.energy * (d_thresholds.depth * near(beams) * near(delays) * near(dopplers) +
+                          d_squint * near(dopplers) / std::max(squared(delays), 1.0) +
                           assumed::least_stray / 2 * std::min(squared(beams / 0.2), 1.0) *
                               near(delays / assumed::one_waveform_cells) *
                               near(dopplers / assumed::one_waveform_cells));
@@ -459,7 +461,7 @@ echo_search::echo_search(const station& setup, int band, doppler_spectrum& spect
                          const cmatrix& dead, const subcarrier_nulls* nulls,
                          const echo_thresholds& thresholds)
     : d_setup(setup), d_frequency(setup.frequency_index[band][0]), d_spectrum(spectrum),
-      d_dead(dead), d_nulls(nulls), d_thresholds(thresholds)
+      d_dead(dead), d_nulls(nulls), d_thresholds(thresholds), d_squint(setup.beam_squint(band))
 {
     cmatrix free = complement(dead);
     if (nulls)

@@ -57,7 +57,8 @@ private:
     const cmatrix& d_dead;
     const subcarrier_nulls* const d_nulls;
     const echo_thresholds d_thresholds;
-    rvector d_norms; //!< of each direction's response, after the nulls
+    const double d_squint; //!< see station::beam_squint()
+    rvector d_norms;       //!< of each direction's response, after the nulls
 };
 
 //! The power in one direction and at one rate along the subcarriers, for any Doppler bin of the

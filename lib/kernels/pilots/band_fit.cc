@@ -285,7 +285,9 @@ void band_fit::derive(const cmatrix& products, cmatrix* correlated, double& powe
 {
     const int count = paths.size();
     cmatrix gram = products.topLeftCorner(count, count);
-    gram.diagonal().array() += 1e-9 * residual.size(); // paths may merge
+    // Paths may merge, or fall into a null. With less damping than the residual's single-precision
+    // rounding, their amplitudes would then grow with every step.
+    gram.diagonal().array() += 1e-6 * residual.size();
     const cmatrix inverse = hermitian_inverse(gram),
                   mixed = products.topRightCorner(count, axes * count);
     cvector slopes = cvector::Zero(axes * count);

@@ -12,9 +12,11 @@ namespace
 //! A band's own parameters, solved in terms of the angles that it shares.
 struct reduced_band {
     std::vector<int> shared, own, targets;
-    rmatrix inverse;  //!< of the own parameters' information
-    rmatrix coupling; //!< how they move against each shared angle
-    rvector step;     //!< with the angles held
+    rmatrix inverse;     //!< of the own parameters' information
+    rmatrix coupling;    //!< how they move against each shared angle
+    rvector step;        //!< with the angles held
+    rmatrix information; //!< on the shared angles
+    rvector gradient;
 };
 
 reduced_band reduce(const band_fit& band, rmatrix& information, rvector& gradient)
@@ -34,11 +36,35 @@ reduced_band reduce(const band_fit& band, rmatrix& information, rvector& gradien
     const rvector own_gradient = band.gradient(out.own);
     out.coupling = out.inverse.lazyProduct(cross);
     out.step = out.inverse.lazyProduct(own_gradient);
-    information(out.targets, out.targets) += rmatrix(band.information(out.shared, out.shared) -
-                                                     cross.transpose().lazyProduct(out.coupling));
-    gradient(out.targets) +=
-        rvector(band.gradient(out.shared) - cross.transpose().lazyProduct(out.step));
+    out.information =
+        band.information(out.shared, out.shared) - cross.transpose().lazyProduct(out.coupling);
+    out.gradient = band.gradient(out.shared) - cross.transpose().lazyProduct(out.step);
+    information(out.targets, out.targets) += out.information;
+    gradient(out.targets) += out.gradient;
     return out;
+}
+
+/*!
+ * The variance that each angle gains where the bands disagree on it beyond their noise, as they do
+ * when an uplink merges two paths. It is DerSimonian and Laird's estimate of a random effect.
+ */
+rvector disagreement_variances(const std::vector<reduced_band>& bands, const rvector& step)
+{
+    Eigen::ArrayXd chi_square = Eigen::ArrayXd::Zero(step.size()), degrees = chi_square - 1,
+                   weights = chi_square, square_weights = chi_square;
+    for (const reduced_band& band : bands) {
+        const rvector shared_step = step(band.targets);
+        const Eigen::ArrayXd weight = band.information.diagonal().array().max(1e-30);
+        chi_square(band.targets) +=
+            (band.gradient - band.information.lazyProduct(shared_step)).array().square() / weight;
+        degrees(band.targets) += 1;
+        weights(band.targets) += weight;
+        square_weights(band.targets) += weight.square();
+    }
+    const Eigen::ArrayXd between = (chi_square - degrees) / (weights - square_weights / weights);
+    // Chance passes two deviations of the chi-square in one frame of 20.
+    return (degrees > 0 && chi_square > degrees + 2 * (2 * degrees).sqrt())
+        .select(between * square_weights / weights.square(), 0);
 }
 
 } // namespace
@@ -60,6 +86,7 @@ double joint_step(const std::vector<band_fit*>& bands, std::vector<pilot_target>
     };
     rvector step = covariance.lazyProduct(gradient);
     double nats = gradient.dot(step) / 2;
+    covariance.diagonal() += disagreement_variances(reduced, step);
     for (int i = 0; i < count; ++i)
         step[i] = limited(step[i], i % parts ? array.tilt_beamwidth() : array.beamwidth());
     for (int i = 0; i < count; i += parts) {

@@ -298,14 +298,14 @@ void pilot_search::extract_uplink(pilot_band_state& band)
     const cmatrix covariance = fit.covariance();
     if (resume_direct(band) || add_path(band)) {
         band.direct_index = 0;
-        if (needs_null(band, covariance)) {
+        const bool is_mismatched = needs_null(band, covariance);
+        if (const band_config& config = d_setup.bands[band.index]; config.spreads_hz[0] > 0)
+            fit.remove_squint(fit.paths[0], config.frequencies_hz[0]);
+        if (is_mismatched) {
             band.nulled = fit.paths[0];
             band.direct_index = -1;
             null_first_path(fit, covariance);
         }
-        if (const band_config& own = d_setup.bands[band.index];
-            !band.nulled && own.spreads_hz[0] > 0)
-            fit.remove_squint(fit.paths[0], own.frequencies_hz[0]);
         if (!resume(band))
             fit.evaluate();
     }

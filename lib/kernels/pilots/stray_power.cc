@@ -47,14 +47,11 @@ double pilot_search::stray_at(const pilot_band_state& band, const pilot_path& pa
     }
     if (const pilot_path* direct = band.direct(); direct && direct != &path) {
         // One steering vector misses how a direct path's response turns across the band.
-        const band_config& own = d_setup.bands[band.index];
-        const double squint =
-            d_setup.array.phase_slope() * own.spreads_hz[0] / own.frequencies_hz[0];
         const grid_axis& across = band.fit.subcarriers;
         const double cells =
             std::abs(across.wrap(path.place[1] - direct->place[1], -across.period / 2)) /
             (across.cell + 1e-300);
-        stray += squint * squint * direct->gain / std::max(cells * cells, 1.0);
+        stray += d_setup.beam_squint(band.index) * direct->gain / std::max(cells * cells, 1.0);
     }
     return stray;
 }

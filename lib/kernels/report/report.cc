@@ -47,7 +47,8 @@ public:
         add_users();
         target_list targets;
         for (const measured_source& path : d_sources)
-            if (path.is_target() && in_view(path) && !(d_rules.is_automatic && is_spill(path)))
+            if (path.is_target() && in_view(path) &&
+                !(d_rules.is_automatic && (is_spill(path) || is_squint(path))))
                 targets.push_back(&path);
         sort_by_angle(targets);
         if (d_rules.is_automatic && int(targets.size()) > d_rules.targets.value_or(1))
@@ -222,6 +223,23 @@ private:
             return true;
         }
         return false;
+    }
+
+    //! Whether it is no stronger, in any band that sees it, than that band's user's beam squint.
+    //! Squint lies within a beam of its user, unless the fit has taken it for scattering.
+    bool is_squint(const measured_source& path) const
+    {
+        bool is_near = false;
+        for (int band = 0; band < d_setup.band_count(); ++band) {
+            if (!path.seen[band])
+                continue;
+            const int user = d_found.user_index(band);
+            if (user < 0 || d_fit.measure(path.index, only(band)).snr >
+                                d_setup.beam_squint(band) * d_sources[user].snr)
+                return false;
+            is_near |= d_setup.array.distance(path, d_sources[user]) < d_setup.array.beamwidth();
+        }
+        return (is_near || d_found.sizes.scatter > 0) && is_beam_squint(d_fit.frame, d_found.sizes);
     }
 
     //! An image has its source's conjugate response, in the band that mirrors the source's.
