@@ -109,6 +109,10 @@ constexpr double dominance = 2;
 constexpr double removable_smear = 0.9;
 //! ...and whitened from here, since an echo that correlates with it feels its amplitude, 7 %.
 constexpr double harmful_smear = 0.005;
+//! From here an echo that correlates with it shows a false response error of a few per cent. So
+//! `auto` nulls it with its path, if that leaves four dimensions.
+constexpr double nulled_squint = 0.1;
+constexpr int dims_to_null_squint = 6;
 //! Without timing, symbols overlap and each path spills into every band, some 15 dB down.
 constexpr double loudest_unlocked_db = -3;
 

@@ -18,6 +18,8 @@ int noise_dimensions(const rvector& eigenvalues, double snapshots)
 void whitened_slice::load(const slice& own, const rvector& channel_noise, bool null_direct)
 {
     nulls = null_direct ? side_by_side(own.nuisance, own.direct) : own.nuisance;
+    if (null_direct && own.direct_smear.size() > 0)
+        nulls = side_by_side(nulls, own.direct_smear.normalized());
     part = &own;
     dims = own.measured.rows();
     d_scale = channel_noise.cwiseSqrt().cwiseInverse();
@@ -38,7 +40,7 @@ void whitened_slice::load(const slice& own, const rvector& channel_noise, bool n
     dims -= basis.cols();
     d_shaping = complement(basis);
     covariance = product(d_shaping, product(covariance, d_shaping));
-    if (own.direct_smear.size() > 0)
+    if (own.direct_smear.size() > 0 && !null_direct)
         whiten_smear();
     const double level = covariance.trace().real() / dims;
     log_determinant = gr::hrf::log_determinant(covariance + level * outer(basis), d_scratch) -

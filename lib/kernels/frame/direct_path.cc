@@ -76,25 +76,39 @@ direct_path_match match_direct_path(frame_data& frame, int band)
 {
     if (const auto known = frame.direct_matches.find(band); known != frame.direct_matches.end())
         return known->second;
+    return frame.direct_matches[band] = match_direct_path(frame, band, {});
+}
+
+direct_path_match match_direct_path(frame_data& frame, int band,
+                                    const std::vector<direction>& echoes)
+{
     find_direct_paths(frame);
     const station& setup = frame.setup;
     cost_function mismatch(setup);
-    double power = 0, count = 0, dims = 0;
+    double power = 0, count = 0, dims = 0, kept = 0, chance = 0;
     for (const slice& part : frame.slices) {
         if (part.band != band)
             continue;
-        add_mismatch(part, part.direct, mismatch);
-        power += part.direct.dot(product(part.measured, part.direct).col(0)).real();
-        dims = setup.elements() - part.nuisance.cols();
+        const cmatrix free =
+            complement(side_by_side(part.nuisance, setup.array.steer(part.frequency, echoes)));
+        const cvector path = echoes.empty() ? part.direct : cvector(product(free, part.direct));
+        mismatch.add(part.frequency, free - outer(path.normalized()), free);
+        const double strongest = part.direct.dot(product(part.measured, part.direct).col(0)).real();
+        power += strongest;
+        chance += (part.measured.trace().real() - strongest) / strongest / part.snapshots;
+        kept += path.squaredNorm();
+        dims = setup.elements() - part.nuisance.cols() - echoes.size();
         ++count;
     }
-    const direction toward = mismatch.minimum_near(best_match(setup, mismatch),
-                                                   setup.coarse.step() / 4, setup.array.whole());
+    const direction start =
+        echoes.empty() ? best_match(setup, mismatch) : match_direct_path(frame, band);
+    const direction toward =
+        mismatch.minimum_near(start, setup.coarse.step() / 4, setup.array.whole());
     // The path's own gain, phase and angle take up one and a half dimensions.
-    return frame.direct_matches[band] = {
-               toward, power / count,
-               mismatch.at(toward) / count * dims /
-                   std::max(dims - (setup.array.has_elevation() ? 2 : 1.5), 0.5)};
+    const double error = mismatch.at(toward) / count * dims /
+                         std::max(dims - (setup.array.has_elevation() ? 2 : 1.5), 0.5);
+    // What the echoes' directions take of the path, they also take of its slope.
+    return {toward, power / count, std::max(error, chance / count) * count / kept};
 }
 
 void remove_direct_path_smear(frame_data& frame)
@@ -124,6 +138,9 @@ void remove_direct_path_smear(frame_data& frame)
             frame.unmodelled.set(part.band);
         if (share > assumed::harmful_smear)
             part.direct_smear = smear;
+        if (share > assumed::nulled_squint &&
+            setup.elements() - part.nuisance.cols() >= assumed::dims_to_null_squint)
+            frame.squinting.set(part.band);
     }
 }
 

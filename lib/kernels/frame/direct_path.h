@@ -29,6 +29,9 @@ const band_set& find_direct_paths(frame_data& frame);
 
 //! The direction that best matches a band's measured strongest path.
 direct_path_match match_direct_path(frame_data& frame, int band);
+//! Likewise outside these directions, since an echo that is coherent with the path is part of it.
+direct_path_match match_direct_path(frame_data& frame, int band,
+                                    const std::vector<direction>& echoes);
 
 /*!
  * One steering vector cannot describe a path across a sub-band, and what it misses of a

@@ -62,6 +62,7 @@ const char* frame_data::load(const void* const* items)
     direct_matches.clear();
     unmodelled.reset();
     cluttered.reset();
+    squinting.reset();
     std::memcpy(&info, items[0], sizeof info);
     for (int band = 0; band < setup.band_count(); ++band) {
         frame_info own;
@@ -109,6 +110,7 @@ void frame_data::load(const frame_data& other, const band_set& kept)
     direct_matches.clear();
     unmodelled = other.unmodelled & kept;
     cluttered = other.cluttered & kept;
+    squinting.reset();
     keep_only(kept);
 }
 

@@ -70,6 +70,7 @@ public:
     //! clutter.
     band_set unmodelled;
     band_set cluttered; //!< those of the latter kind, whose `direct` the frame's model nulls
+    band_set squinting; //!< uplinks whose direct path is better nulled, with its squint
 
 private:
     void restore_slices();

@@ -286,6 +286,8 @@ explanation engine::state::run_automatic(std::optional<int> count)
 
 void engine::state::run(result& out)
 {
+    if (!chosen->run && frame.squinting.any())
+        frame.cluttered |= frame.squinting & find_direct_paths(frame);
     judge.load();
     fit.renew_budget();
     const std::optional<int> count = options.targets ? options.targets : setup.named_targets();

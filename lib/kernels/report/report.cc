@@ -47,8 +47,7 @@ public:
         add_users();
         target_list targets;
         for (const measured_source& path : d_sources)
-            if (path.is_target() && in_view(path) &&
-                !(d_rules.is_automatic && (is_spill(path) || is_squint(path))))
+            if (path.is_target() && in_view(path) && !(d_rules.is_automatic && is_spill(path)))
                 targets.push_back(&path);
         sort_by_angle(targets);
         if (d_rules.is_automatic && int(targets.size()) > d_rules.targets.value_or(1))
@@ -156,7 +155,12 @@ private:
     //! The model nulls it, so its angle is that of the best match to what was nulled.
     void add_cluttered_user(int band)
     {
-        const direct_path_match match = match_direct_path(d_fit.frame, band);
+        std::vector<direction> echoes;
+        for (const source& path : d_found.sources)
+            if (d_fit.frame.squinting[band] && path.bands[band] &&
+                int(echoes.size()) + 3 < d_setup.elements())
+                echoes.push_back(path);
+        const direct_path_match match = match_direct_path(d_fit.frame, band, echoes);
         measured_source path{user_source(d_setup, band, match), {}, -1, 0, only(band)};
         double noise = 0;
         for (const slice_model& own : d_fit.slices)
@@ -223,23 +227,6 @@ private:
             return true;
         }
         return false;
-    }
-
-    //! Whether it is no stronger, in any band that sees it, than that band's user's beam squint.
-    //! Squint lies within a beam of its user, unless the fit has taken it for scattering.
-    bool is_squint(const measured_source& path) const
-    {
-        bool is_near = false;
-        for (int band = 0; band < d_setup.band_count(); ++band) {
-            if (!path.seen[band])
-                continue;
-            const int user = d_found.user_index(band);
-            if (user < 0 || d_fit.measure(path.index, only(band)).snr >
-                                d_setup.beam_squint(band) * d_sources[user].snr)
-                return false;
-            is_near |= d_setup.array.distance(path, d_sources[user]) < d_setup.array.beamwidth();
-        }
-        return (is_near || d_found.sizes.scatter > 0) && is_beam_squint(d_fit.frame, d_found.sizes);
     }
 
     //! An image has its source's conjugate response, in the band that mirrors the source's.
