@@ -2,8 +2,8 @@
 
 #include "blocks/record/result_ports.h"
 #include "file_front_end.h"
+#include "kernels/frame/mode_support.h"
 #include "kernels/methods/method_table.h"
-#include "kernels/methods/mode_support.h"
 #include "kernels/ofdm/ofdm_grid.h"
 #include "kernels/require.h"
 #include "ports.h"

@@ -232,7 +232,8 @@ constexpr double leakage_as_targets = 1e-4;
 //! Of a cell that one plane wave leaves; an array 18 degrees wrong leaves as much of an echo.
 constexpr double least_leakage_share = 0.1;
 
-// Users' ranges and targets' velocities. Chosen on seeds 0 to 23 of `./run bench error_bars`.
+// Users' ranges and targets' velocities. Chosen on other seeds than `./run bench error_bars`
+// scores.
 
 //! The scale of the prior on a range.
 constexpr double typical_range_m = 40;

@@ -99,6 +99,8 @@ class Fault:
     """That names it. With none, the results should be right and trusted."""
     knows_user: bool = False
     calibrates: bool = False
+    modes: tuple = tuple(MODES)
+    """Whose data can show it."""
 
 
 FAULTS = {
@@ -112,7 +114,8 @@ FAULTS = {
     "phase step": Fault(step_from(0.4), "stale-calibration"),
     "stale phases": Fault(step_from(0), "stale-calibration"),
     "IQ image": Fault(add_image),
-    "interferer": Fault(add_interferer, "interference"),
+    # To a covariance, an interferer is one more source.
+    "interferer": Fault(add_interferer, "interference", modes=("pilot-ml", "moving")),
     "random phases": Fault(scramble_phases, knows_user=True, calibrates=True),
 }
 

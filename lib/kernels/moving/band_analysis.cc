@@ -96,16 +96,14 @@ echo band_analysis::echo_of(const moving_path& path) const
         (std::remainder(path.place[2], d_spectrum.rows()) * d_spectrum.cell_hz() + d_reference_hz);
     // The range and the rate both change while the dwell measures them.
     const double spread_s = hann_rms_length / d_spectrum.cell_hz();
-    return {path.toward(),
-            d_band,
-            path.variance[0],
-            light_speed_mps / 2 * across.wrap(-path.place[1] - offset_s, earliest_s),
-            std::hypot(light_speed_mps / 2 * std::sqrt(path.variance[1]), rate_mps * spread_s),
-            rate_mps,
-            std::hypot(found.rate_cell_mps * std::sqrt(path.variance[2]),
-                       assumed::typical_acceleration_mps2 * spread_s),
-            path.energy / d_spectrum.noise,
-            path.power / d_spectrum.window->energy * taper_noise / d_spectrum.noise,
+    return {{path.toward(), d_band, path.variance[0],
+             light_speed_mps / 2 * across.wrap(-path.place[1] - offset_s, earliest_s),
+             std::hypot(light_speed_mps / 2 * std::sqrt(path.variance[1]), rate_mps * spread_s),
+             rate_mps,
+             std::hypot(found.rate_cell_mps * std::sqrt(path.variance[2]),
+                        assumed::typical_acceleration_mps2 * spread_s),
+             path.energy / d_spectrum.noise,
+             path.power / d_spectrum.window->energy * taper_noise / d_spectrum.noise},
             std::max(path.stray - d_spectrum.noise, 0.0) * d_setup.elements() / path.energy};
 }
 
@@ -175,7 +173,7 @@ void band_analysis::run(band_dwell& values, int frames, const cmatrix& dead)
     found.is_ranged = !values.is_blind && across.period > 0;
     found.is_blind = values.is_blind;
     if (user)
-        found.reference = {*user, d_band, 0, 0, 0, 0, 0, 0, user->power};
+        found.reference = {{*user, d_band, 0, 0, 0, 0, 0, 0, user->power}};
     found.may_move = uplink || still.is_assumed || still.doppler_hz != 0;
     lacks_still_reference = still.is_assumed;
     is_used = dims >= 2 && rows >= assumed::fewest_rows;
@@ -204,8 +202,8 @@ void band_analysis::run(band_dwell& values, int frames, const cmatrix& dead)
     if (const double rate_mps = -d_reference_hz / d_spectrum.cell_hz() * found.rate_cell_mps;
         std::abs(rate_mps) > assumed::slowest_cells * found.rate_cell_mps)
         found.echoes.push_back(
-            {*reference, d_band, reference->variance, 0, 0, rate_mps, found.rate_cell_mps / 32,
-             reference->power * values.plane() * d_spectrum.window->energy, reference->power});
+            {{*reference, d_band, reference->variance, 0, 0, rate_mps, found.rate_cell_mps / 32,
+              reference->power * values.plane() * d_spectrum.window->energy, reference->power}});
     std::sort(found.echoes.begin(), found.echoes.end(), [](const echo& a, const echo& b) {
         return std::pair(b.is_faint, a.score) > std::pair(a.is_faint, b.score);
     });

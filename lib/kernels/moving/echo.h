@@ -2,7 +2,7 @@
 
 #pragma once
 
-#include "kernels/array/direction.h"
+#include "kernels/report/detection.h"
 
 #include <optional>
 #include <vector>
@@ -10,17 +10,8 @@
 namespace gr::hrf
 {
 
-/*!
- * A moving path in one band. Its range is half its length, and likewise its rate. In an uplink they
- * count from the direct path's; in a downlink without pilots the range has an unknown offset.
- */
-struct echo : direction {
-    int band;
-    double variance; //!< of its coordinate
-    double range_m, range_std_m;
-    double rate_mps, rate_std_mps;
-    double score;          //!< its energy over the noise
-    double snr;            //!< in one value
+//! A moving path. In a downlink without pilots its range has an unknown offset.
+struct echo : detection {
     double stray = 0;      //!< the share of it that the array's response leaves, on each element
     bool is_faint = false; //!< it counts only if another band agrees
 };

@@ -3,6 +3,7 @@
 #include "fusion.h"
 
 #include "assumptions.h"
+#include "kernels/report/association.h"
 #include "kinship.h"
 
 #include <deque>
@@ -169,35 +170,26 @@ void fusion::consult_walls()
                 movers[index].mirrored = other;
 }
 
-//! Gives each mover the strongest echo from its direction. Of two there, the nearer has the
-//! shorter.
+//! Gives each mover the strongest echo from its direction, the bodies before their images.
 void fusion::join(int band)
 {
-    std::vector<std::pair<mover*, const echo*>> pairs;
-    for (const bool images : {false, true}) {
-        for (mover& own : d_scene.movers) {
-            for (const echo& path : d_bands[band]->echoes) {
-                const echo& first = *own.echoes[0];
-                const bool is_taken =
-                    std::any_of(pairs.begin(), pairs.end(), [&](const auto& pair) {
-                        return pair.second == &path || (d_kin[band].of(path).body == pair.second &&
-                                                        d_kin[band].of(path).kind == kinship::part);
-                    });
-                if ((own.mirrored >= 0) == images && !is_taken && agree(first, path)) {
-                    pairs.emplace_back(&own, &path);
-                    break;
-                }
-            }
+    auto& movers = d_scene.movers;
+    const std::vector<echo>& echoes = d_bands[band]->echoes;
+    association_problem problem(echoes.size(), movers.size());
+    for (std::size_t i = 0; i < echoes.size(); ++i) {
+        problem.path_ranges[i] = echoes[i].range_m;
+        if (const auto& tie = d_kin[band].of(echoes[i]); tie.kind == kinship::part)
+            problem.parents[i] = tie.body - echoes.data();
+        for (std::size_t j = 0; j < movers.size(); ++j) {
+            problem.target_ranges[j] = movers[j].echoes[0]->range_m;
+            if (agree(*movers[j].echoes[0], echoes[i]))
+                problem.costs(i, j) = j + movers.size() * (movers[j].mirrored >= 0);
         }
     }
-    for (auto& [near, shorter] : pairs)
-        for (auto& [far, longer] : pairs)
-            if (near->echoes[0]->range_m < far->echoes[0]->range_m &&
-                shorter->range_m > longer->range_m && agree(*near->echoes[0], *longer) &&
-                agree(*far->echoes[0], *shorter))
-                std::swap(shorter, longer);
-    for (const auto& [own, path] : pairs)
-        own->echoes.push_back(path);
+    const std::vector<int> chosen = associate(problem);
+    for (std::size_t j = 0; j < movers.size(); ++j)
+        if (chosen[j] >= 0)
+            movers[j].echoes.push_back(&echoes[chosen[j]]);
 }
 
 //! An image trails its target by the same range and rate in every band, whoever sends.

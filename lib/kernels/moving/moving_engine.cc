@@ -7,9 +7,10 @@
 #include "fusion.h"
 #include "kernels/fit/error_sizes.h"
 #include "kernels/frame/conditioning.h"
+#include "kernels/frame/mode_support.h"
 #include "kernels/methods/engine.h"
-#include "kernels/methods/mode_support.h"
-#include "kernels/pilots/geometry.h"
+#include "kernels/report/geometry.h"
+#include "kernels/report/targets.h"
 #include "kernels/report/verdict.h"
 
 #include <deque>
@@ -34,7 +35,6 @@ struct moving_engine::state {
     direction_variance both_ways(const direction& toward, double variance) const;
     void report_bands(const dwell& frames, const fused_scene& scene, result& out) const;
     double slow_echo_variance(int band, const std::vector<mover>& movers) const;
-    target_estimate describe(const mover& own);
     void report_movers(const std::vector<mover>& movers, std::optional<int> wanted, result& out);
 
     const dwell_plan& plan;
@@ -138,14 +138,10 @@ void moving_engine::state::report_bands(const dwell& frames, const fused_scene& 
         const band_analysis& band = bands[index];
         const band_config& own = setup.bands[index];
         if (frames.bands[index].has_wrong_pilots)
-            out.warn(warn::wrong_pilots,
-                     "band " + own.name +
-                         " holds a signal that its pilots do not explain, so it "
-                         "gives no ranges; check the pilots and the frame's start");
+            warn_of_wrong_pilots(own, "gives no ranges", out);
         if (frames.bands[index].lacks_reference &&
             (out.method == "pilot-ml" || plan.config.bands[index].sent))
-            out.warn(warn::no_reference,
-                     "what band " + own.name + " sent is not known, so it gives no ranges");
+            warn_of_no_reference(own, out);
         if (band.lacks_still_reference)
             out.warn(warn::no_still_reference,
                      "band " + own.name +
@@ -184,62 +180,38 @@ void moving_engine::state::report_bands(const dwell& frames, const fused_scene& 
                         frames.decisions.warnings.end());
 }
 
-target_estimate moving_engine::state::describe(const mover& own)
-{
-    const echo& first = *own.echoes[0];
-    target_estimate target;
-    setup.array.describe(
-        own, with_array_error(frame, own, both_ways(own, own.variance), std::min(first.stray, 1.0)),
-        target);
-    target.snr_db = 10 * std::log10(first.snr + 1e-12);
-    target.is_ranged = plan.config.estimator.options.method == "pilot-ml" ||
-                       std::any_of(bands.begin(), bands.end(),
-                                   [](const auto& band) { return band.found.is_ranged; });
-    for (int band = 0; band < setup.band_count(); ++band) {
-        const echo* path = own.in_band(band);
-        if (!path)
-            continue;
-        target.bands.push_back(setup.bands[band].name);
-        const double hz_a_mps = 2 * plan.bands[band].centre_hz / light_speed_mps;
-        if (bands[band].found.is_ranged && (!target.where || path == &first)) {
-            target.where = {path->range_m, path->range_std_m, path->rate_mps, path->rate_std_mps};
-            place(target, *target.where);
-        } else if (setup.uplinks[band] && target.is_ranged) {
-            target.bistatic.push_back({setup.bands[band].name, 2 * path->range_m,
-                                       2 * path->range_std_m, -hz_a_mps * path->rate_mps,
-                                       hz_a_mps * path->rate_std_mps});
-        }
-    }
-    if (points > 0 && own.mirrored < 0)
-        target.doppler_db = bands[first.band].doppler_profile(first, points);
-    return target;
-}
-
 void moving_engine::state::report_movers(const std::vector<mover>& movers,
                                          std::optional<int> wanted, result& out)
 {
-    const auto in_view = [&](const mover& own) {
-        return setup.array.is_in_view(own, both_ways(own, own.variance));
-    };
-    std::vector<const mover*> targets;
-    for (const mover& own : movers)
-        if (own.mirrored < 0 && in_view(own))
-            targets.push_back(&own);
-    warn_of_count(targets.size(), wanted.value_or(std::min<int>(targets.size(), max_targets)), out);
-    targets.resize(std::min<std::size_t>(wanted.value_or(max_targets), targets.size()));
-    std::stable_sort(targets.begin(), targets.end(), [&](const mover* a, const mover* b) {
-        return setup.array.angle_deg(*a) < setup.array.angle_deg(*b);
-    });
-    for (const mover* target : targets) {
-        for (const mover& own : movers)
-            if (own.mirrored == target - movers.data() && in_view(own))
-                out.images.push_back({describe(own), out.targets.size()});
-        out.targets.push_back(describe(*target));
-        if (is_poor_response(target->echoes[0]->stray, degrees_of_response(frame)))
+    std::vector<fused_target> targets;
+    for (const mover& found : movers) {
+        const echo& first = *found.echoes[0];
+        const direction_variance variance = both_ways(found, found.variance);
+        fused_target& target = targets.emplace_back(
+            fused_target{found,
+                         with_array_error(frame, found, variance, std::min(first.stray, 1.0)),
+                         10 * std::log10(first.snr + 1e-12),
+                         {},
+                         found.mirrored});
+        for (const echo* path : found.echoes) {
+            detection& seen = target.detections.emplace_back(*path);
+            if (setup.downlinks[seen.band] && !bands[seen.band].found.is_ranged)
+                seen.range_m = NAN;
+            if (setup.uplinks[seen.band]) // so that it gives back the measured Doppler shift
+                seen.rate_mps *= wavelength_m(plan.config.bands[seen.band]) *
+                                 plan.bands[seen.band].centre_hz / light_speed_mps;
+        }
+        if (found.mirrored >= 0 || !setup.array.is_in_view(found, target.variance))
+            continue;
+        if (points > 0)
+            target.doppler_db = bands[first.band].doppler_profile(first, points);
+        if (is_poor_response(first.stray, degrees_of_response(frame)))
             warn_of_poor_fit(out);
     }
-    std::stable_sort(out.images.begin(), out.images.end(),
-                     [](const auto& a, const auto& b) { return a.angle_deg < b.angle_deg; });
+    const bool is_ranged = out.method == "pilot-ml" ||
+                           std::any_of(bands.begin(), bands.end(),
+                                       [](const auto& band) { return band.found.is_ranged; });
+    report_targets(setup, is_ranged ? &plan.config : nullptr, targets, wanted, out);
     const auto has_multipath = [](const band_analysis& band) {
         return band.user && band.user->multipath_share > assumed::strong_share;
     };

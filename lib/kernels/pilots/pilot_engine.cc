@@ -3,12 +3,12 @@
 #include "pilot_engine.h"
 
 #include "band_symbols.h"
-#include "covariance_fallback.h"
-#include "geometry.h"
 #include "kernels/assumptions.h"
 #include "kernels/fit/error_sizes.h"
+#include "kernels/frame/mode_support.h"
 #include "kernels/methods/engine.h"
-#include "kernels/methods/mode_support.h"
+#include "kernels/report/geometry.h"
+#include "kernels/report/targets.h"
 #include "kernels/require.h"
 #include "map_rows.h"
 #include "pilot_search.h"
@@ -32,9 +32,9 @@ struct pilot_engine::state {
     void load();
     std::optional<warning> condition(conditioning& conditioner);
     double snr_db(const pilot_band_state& band, const pilot_path& path) const;
-    void add_path(const pilot_band_state& band, const pilot_path& path, double offset_hz,
-                  target_estimate& target) const;
-    target_estimate describe(int index, double offset_hz) const;
+    detection detect(const pilot_band_state& band, const pilot_path& path, double offset_hz) const;
+    fused_target fuse(int index, double offset_hz) const;
+    void report_band(const pilot_band_state& band, const result& by_covariance);
     void report();
     std::vector<float> range_angle_map();
 
@@ -112,117 +112,124 @@ double pilot_engine::state::snr_db(const pilot_band_state& band, const pilot_pat
     return 10 * std::log10(path.power / band.noise + 1e-12);
 }
 
-void pilot_engine::state::add_path(const pilot_band_state& band, const pilot_path& path,
-                                   double offset_hz, target_estimate& target) const
+detection pilot_engine::state::detect(const pilot_band_state& band, const pilot_path& path,
+                                      double offset_hz) const
 {
     const grid_axis &across = band.fit.subcarriers, &along = band.fit.symbols;
-    // One symbol shows no Doppler.
-    const double if_known = along.period == 0 ? NAN : 1;
-    const auto doppler_hz = [&](double rate) {
-        return if_known * along.wrap(rate, -along.period / 2);
-    };
-    if (across.period == 0 || path.gain < 0.8 * band.cell_threshold)
-        return;
-    if (setup.downlinks[band.index] && !target.where) {
-        const double half_wavelength_m = light_speed_mps / config.bands[band.index].centre_hz / 2;
-        ranging& where = target.where.emplace();
-        where.range_m = light_speed_mps / 2 *
-                        across.wrap(-path.place[1] - config.round_trip_s, -across.cell / 4);
-        where.range_std_m = light_speed_mps / 2 * std::sqrt(path.variance[1]);
-        // The station's own echo has no frequency offset, so what the front end removed was
-        // Doppler.
-        where.range_rate_mps = -half_wavelength_m * doppler_hz(path.place[2] + offset_hz);
-        where.range_rate_std_mps = if_known * half_wavelength_m * std::sqrt(path.variance[2]);
-        place(target, where);
-    } else if (const pilot_path* direct = band.direct()) {
-        target.bistatic.push_back(
-            {setup.bands[band.index].name,
-             light_speed_mps * across.wrap(direct->place[1] - path.place[1], -across.cell),
-             light_speed_mps * std::sqrt(path.variance[1] + direct->variance[1]),
-             doppler_hz(path.place[2] - direct->place[2]),
-             if_known * std::sqrt(path.variance[2] + direct->variance[2])});
-    }
+    detection found{path.toward(), band.index, path.variance[0]};
+    const bool is_downlink = setup.downlinks[band.index];
+    if (across.period == 0 || path.gain < 0.8 * band.cell_threshold ||
+        !(is_downlink || band.direct()))
+        return found;
+    // The station's own echo has no frequency offset, so what the front end removed was Doppler.
+    const pilot_path origin =
+        is_downlink ? pilot_path{{0, -config.round_trip_s, -offset_hz}} : *band.direct();
+    found.range_m =
+        light_speed_mps / 2 *
+        across.wrap(origin.place[1] - path.place[1], -across.cell / (is_downlink ? 4 : 1));
+    found.range_std_m = light_speed_mps / 2 * std::sqrt(path.variance[1] + origin.variance[1]);
+    if (along.period == 0) // one symbol shows no Doppler
+        return found;
+    const double mps_per_hz = wavelength_m(config.bands[band.index]) / 2;
+    found.rate_mps = -mps_per_hz * along.wrap(path.place[2] - origin.place[2], -along.period / 2);
+    found.rate_std_mps = mps_per_hz * std::sqrt(path.variance[2] + origin.variance[2]);
+    return found;
 }
 
-target_estimate pilot_engine::state::describe(int index, double offset_hz) const
+fused_target pilot_engine::state::fuse(int index, double offset_hz) const
 {
-    const pilot_target& own = search.targets[index];
-    target_estimate target;
-    target.is_ranged = true;
-    setup.array.describe(own, with_array_error(frame, own, own.variance, own.response_error),
-                         target);
-    double gains = 1e-30, weighted_db = 0;
+    const pilot_target& fitted = search.targets[index];
+    fused_target target{
+        fitted, with_array_error(frame, fitted, fitted.variance, fitted.response_error), 0, {}};
+    double gains = 1e-30;
     for (const pilot_band_state& band : search.bands) {
         if (const pilot_path* path = band.path_of(index)) {
-            target.bands.push_back(setup.bands[band.index].name);
-            add_path(band, *path, offset_hz, target);
-            weighted_db += path->gain * snr_db(band, *path);
+            target.detections.push_back(detect(band, *path, offset_hz));
+            target.snr_db += path->gain * snr_db(band, *path);
             gains += path->gain;
         }
     }
-    target.snr_db = weighted_db / gains;
+    target.snr_db /= gains;
     return target;
 }
 
-void pilot_engine::state::report()
+void pilot_engine::state::report_band(const pilot_band_state& band, const result& by_covariance)
 {
-    for (const pilot_band_state& band : search.bands) {
-        if (band.used && band.is_crowded)
-            warn_of_poor_fit(out);
-        const band_config& own = setup.bands[band.index];
-        const pilot_path* direct = band.used ? band.direct() : nullptr;
-        const auto& decisions = symbols[band.index].decisions;
-        if (decisions && !untold[band.index])
-            warn_of_decisions(*decisions, own.name, out);
-        if (double echoes = 0; (band.used || band.wrong_pilots) && !band.fit.paths.empty()) {
-            for (const pilot_path& path : band.fit.paths)
-                echoes += path.power;
-            check_noise_floor(frame, band.index, (band.noise - band.spill) / band.power_scale,
-                              (echoes + (band.nulled ? band.nulled->power : 0)) / band.power_scale,
-                              out);
-        }
-        if (band.wrong_pilots && config.bands[band.index].data_points > 0)
-            untold.set(band.index);
-        else if (band.wrong_pilots)
-            out.warn(warn::wrong_pilots,
-                     "band " + own.name +
-                         " holds a signal that its pilots do not explain, and is left "
-                         "out; check the pilots and the frame's start, or state its modulation");
-        else if (own.uplink && !direct)
-            out.silent_users.push_back(own.name);
-        if (!own.uplink || !direct)
-            continue;
+    const band_config& named = setup.bands[band.index];
+    const pilot_path* direct = band.used ? band.direct() : nullptr;
+    const auto& decisions = symbols[band.index].decisions;
+    if (band.used && band.is_crowded)
+        warn_of_poor_fit(out);
+    if (decisions && (!untold[band.index] || band.wrong_pilots))
+        warn_of_decisions(*decisions, named.name, out);
+    if (double echoes = band.nulled ? band.nulled->power : 0;
+        (band.used || band.wrong_pilots) && !band.fit.paths.empty()) {
+        for (const pilot_path& path : band.fit.paths)
+            echoes += path.power;
+        check_noise_floor(frame, band.index, (band.noise - band.spill) / band.power_scale,
+                          echoes / band.power_scale, out);
+    }
+    const auto& users = by_covariance.users;
+    const auto user = std::find_if(users.begin(), users.end(),
+                                   [&](const auto& found) { return found.band == named.name; });
+    if (untold[band.index] && !named.uplink) {
+        warn_of_no_reference(named, out);
+    } else if (user != users.end()) {
+        out.users.push_back(*user);
+        out.warn(warn::undecided,
+                 "the symbols of band " + named.name +
+                     " cannot be decided, so only its covariance is used; its signal is too "
+                     "weak for its modulation, or that is wrong");
+    } else if (band.wrong_pilots && !untold[band.index]) {
+        warn_of_wrong_pilots(named, "is left out", out);
+    } else if (named.uplink && !direct) {
+        out.silent_users.push_back(named.name);
+    } else if (named.uplink) {
         direction_variance variance =
             with_array_error(frame, direct->toward(), direct->direction_doubt(),
                              std::max(search.array_error, band.nulled ? band.direct_misfit : 0));
         if (const double bias = band.unbiased_direct - direct->place[0];
             std::isfinite(bias) && search.may_hide_an_echo(band))
             variance.coordinate = std::max(variance.coordinate, bias * bias);
-        if (user_estimate* user = report_user(setup, band.index, direct->toward(), variance,
-                                              own.user_angle_deg.has_value(), out)) {
-            user->snr_db = snr_db(band, *direct);
-            user->direct_path = band.nulled ? "nulled" : "modelled";
-            user->evm_db = decisions ? decisions->evm_db : NAN;
+        if (user_estimate* added = report_user(setup, band.index, direct->toward(), variance,
+                                               named.user_angle_deg.has_value(), out)) {
+            added->snr_db = snr_db(band, *direct);
+            added->direct_path = band.nulled ? "nulled" : "modelled";
+            added->evm_db = decisions ? decisions->evm_db : NAN;
         }
     }
-    for (int index = 0; index < int(search.targets.size()); ++index) {
-        if (!setup.array.is_in_view(search.targets[index], search.targets[index].variance))
-            continue;
-        out.targets.push_back(describe(index, out.info.frequency_offset_hz));
-        if (is_poor_response(search.targets[index].response_error, degrees_of_response(frame)))
+}
+
+void pilot_engine::state::report()
+{
+    // A band whose symbols are not known still has its covariance.
+    for (const pilot_band_state& band : search.bands)
+        if (band.wrong_pilots && config.bands[band.index].data_points > 0)
+            untold.set(band.index);
+    const result by_covariance = (untold &= frame.bands).any() ? fallback(frame, untold) : result{};
+    for (const warning& finding : by_covariance.warnings)
+        if (finding.distrusts && !by_covariance.targets.empty())
+            out.warn({finding.code.c_str(), true}, finding.text);
+    for (const pilot_band_state& band : search.bands)
+        report_band(band, by_covariance);
+
+    std::vector<fused_target> targets;
+    for (const pilot_target& target : search.targets) {
+        targets.push_back(fuse(targets.size(), out.info.frequency_offset_hz));
+        if (setup.array.is_in_view(target, target.variance) &&
+            is_poor_response(target.response_error, degrees_of_response(frame)))
             warn_of_poor_fit(out);
     }
-
-    if ((untold &= frame.bands).any())
-        add_covariance_result(setup, fallback(frame, untold), untold, out);
-    const std::size_t wanted = config.estimator.options.targets.value_or(out.targets.size());
-    warn_of_count(out.targets.size(), wanted, out);
-    std::sort(out.targets.begin(), out.targets.end(), [](const auto& a, const auto& b) {
-        return std::pair(a.where.has_value(), a.snr_db) > std::pair(b.where.has_value(), b.snr_db);
-    });
-    out.targets.resize(std::min(wanted, out.targets.size()));
-    std::sort(out.targets.begin(), out.targets.end(),
-              [](const auto& a, const auto& b) { return a.angle_deg < b.angle_deg; });
+    merge_targets(setup, by_covariance.targets, targets);
+    const auto rank = [&](const fused_target& target) {
+        const auto has_range = [&](const detection& path) {
+            return setup.downlinks[path.band] && !std::isnan(path.range_m);
+        };
+        return std::pair(std::any_of(target.detections.begin(), target.detections.end(), has_range),
+                         target.snr_db);
+    };
+    std::sort(targets.begin(), targets.end(), [&](auto& a, auto& b) { return rank(a) > rank(b); });
+    report_targets(setup, &config, targets, config.estimator.options.targets, out);
     solve_geometry(out, config, out.has(warn::poor_fit));
 }
 
@@ -376,7 +383,7 @@ std::vector<target_estimate> pilot_engine::bound(const std::vector<true_path>& p
     joint_step(fits, search.targets);
     std::vector<target_estimate> found;
     for (int index = 0; index < targets; ++index)
-        found.push_back(own.describe(index, 0));
+        found.push_back(describe_target(own.setup, &own.config, own.fuse(index, 0)));
     search.set_false_alarm_rate(own.config.estimator.options.false_alarm_rate);
     return found;
 }

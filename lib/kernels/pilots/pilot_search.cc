@@ -5,6 +5,7 @@
 #include "kernels/assumptions.h"
 #include "kernels/fit/model.h"
 #include "kernels/frame/direct_path.h"
+#include "kernels/report/association.h"
 #include "thresholds.h"
 
 #include <utility>
@@ -35,6 +36,12 @@ const pilot_path* pilot_band_state::path_of(int target) const
     const auto found = std::find_if(fit.paths.begin(), fit.paths.end(),
                                     [&](const pilot_path& path) { return path.target == target; });
     return used && found != fit.paths.end() ? &*found : nullptr;
+}
+
+double pilot_band_state::delay_s(const pilot_path& path) const
+{
+    return fit.subcarriers.wrap((direct() ? direct()->place[1] : 0) - path.place[1],
+                                -fit.subcarriers.cell);
 }
 
 pilot_search::pilot_search(const station& setup, const pilot_config& config)
@@ -363,15 +370,22 @@ bool pilot_search::is_leftover(const pilot_band_state& band, const pilot_path& p
 void pilot_search::join(pilot_band_state& band)
 {
     auto& paths = band.fit.paths;
-    std::vector<std::tuple<double, int, int>> pairs;
-    for (int i = 0; i < int(paths.size()); ++i)
+    association_problem problem(paths.size(), targets.size());
+    for (int i = 0; i < int(paths.size()); ++i) {
+        problem.path_ranges[i] = band.delay_s(paths[i]);
         for (int target = 0; target < int(targets.size()) && i != band.direct_index; ++target)
             if (const double distance = mismatch(paths[i], targets[target]);
                 distance < assumed::same_angle)
-                pairs.emplace_back(distance + std::log(paths[i].variance[0]), i, target);
-    std::sort(pairs.begin(), pairs.end());
-    for (const auto& [cost, i, target] : pairs) {
-        if (paths[i].target >= 0 || band.path_of(target))
+                problem.costs(i, target) = distance + std::log(paths[i].variance[0]);
+    }
+    for (const pilot_band_state& downlink : bands)
+        for (const pilot_path& path : downlink.fit.paths)
+            if (d_setup.downlinks[downlink.index] && downlink.used && path.target >= 0)
+                problem.target_ranges[path.target] = downlink.delay_s(path);
+    const std::vector<int> chosen = associate(problem);
+    for (int target = 0; target < int(chosen.size()); ++target) {
+        const int i = chosen[target];
+        if (i < 0)
             continue;
         paths[i].target = target;
         pilot_target& own = targets[target];
@@ -492,35 +506,6 @@ void pilot_search::refine()
     refine_jointly(fits(), targets, crowded ? 1 : 8);
 }
 
-void pilot_search::order_by_range()
-{
-    // Targets at one angle cannot be told apart by it, but the farther has the longer bistatic
-    // path.
-    const auto downlink = std::find_if(bands.begin(), bands.end(), [&](const auto& band) {
-        return d_setup.downlinks[band.index];
-    });
-    for (pilot_band_state& band : bands) {
-        if (downlink == bands.end() || !band.direct())
-            continue;
-        const auto delay = [](const pilot_band_state& in, const pilot_path& path) {
-            return in.fit.subcarriers.wrap((in.direct() ? in.direct()->place[1] : 0) -
-                                               path.place[1],
-                                           -in.fit.subcarriers.cell);
-        };
-        for (pilot_path& first : band.fit.paths) {
-            for (pilot_path& second : band.fit.paths) {
-                const pilot_path *near = downlink->path_of(first.target),
-                                 *far = downlink->path_of(second.target);
-                if (first.target >= 0 && second.target >= 0 && near && far &&
-                    mismatch(first, targets[second.target]) < assumed::same_angle &&
-                    delay(*downlink, *near) < delay(*downlink, *far) &&
-                    delay(band, first) > delay(band, second))
-                    std::swap(first.target, second.target);
-            }
-        }
-    }
-}
-
 void pilot_search::run(std::optional<int> wanted)
 {
     targets.clear();
@@ -544,7 +529,6 @@ void pilot_search::run(std::optional<int> wanted)
     }
     if (fits().empty())
         return;
-    order_by_range();
     add_faint_paths();
     refine();
     while (add_weak_target(int(targets.size()) < wanted.value_or(0) ? d_hinted_threshold

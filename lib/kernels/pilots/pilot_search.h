@@ -25,6 +25,8 @@ struct pilot_band_state {
         return nulled ? &*nulled : direct_index >= 0 ? &fit.paths[direct_index] : nullptr;
     }
     const pilot_path* path_of(int target) const;
+    //! After the direct path, if there is one.
+    double delay_s(const pilot_path& path) const;
 
     int index;
     band_fit fit;
@@ -102,7 +104,6 @@ private:
     bool has_twin(int target, double error) const;
     bool drop_stray();
     void refine();
-    void order_by_range();
 
     const station& d_setup;
     double d_round_trip_s;

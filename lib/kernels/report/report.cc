@@ -4,6 +4,7 @@
 
 #include "kernels/assumptions.h"
 #include "kernels/frame/direct_path.h"
+#include "targets.h"
 #include "verdict.h"
 
 namespace gr::hrf
@@ -55,15 +56,14 @@ public:
         if (d_rules.targets)
             keep_count(targets, *d_rules.targets);
         judge(targets);
-        sort_by_angle(targets);
+        std::vector<fused_target> fused;
         for (const measured_source* path : targets) {
-            target_estimate& target = d_out.targets.emplace_back();
-            d_setup.array.describe(*path, path->variance(), target);
-            target.snr_db = decibels(path->snr);
+            fused.push_back({*path, path->variance(), decibels(path->snr), {}});
             for (int band = 0; band < d_setup.band_count(); ++band)
                 if (path->seen[band])
-                    target.bands.push_back(d_setup.bands[band].name);
+                    fused.back().detections.push_back({*path, band});
         }
+        report_targets(d_setup, nullptr, fused, {}, d_out);
         for (const double power : d_found.channel_noise)
             d_out.channel_noise_db.push_back(decibels(power));
     }

@@ -106,6 +106,19 @@ void warn_of_count(std::size_t found, std::size_t wanted, result& out)
                                          " asked for; the surest are reported");
 }
 
+void warn_of_no_reference(const band_config& band, result& out)
+{
+    out.warn(warn::no_reference,
+             "what band " + band.name + " sent is not known, so it gives angles but no ranges");
+}
+
+void warn_of_wrong_pilots(const band_config& band, const std::string& outcome, result& out)
+{
+    out.warn(warn::wrong_pilots,
+             "band " + band.name + " holds a signal that its pilots do not explain, and " +
+                 outcome + "; check the pilots and the frame's start, or state its modulation");
+}
+
 void warn_of_poor_fit(result& out)
 {
     out.warn(warn::poor_fit,

@@ -40,5 +40,8 @@ void check_noise_floor(const frame_data& frame, int band, double floor, double e
 
 void warn_of_count(std::size_t found, std::size_t wanted, result& out);
 void warn_of_poor_fit(result& out);
+void warn_of_no_reference(const band_config& band, result& out);
+//! `outcome` says what becomes of the band.
+void warn_of_wrong_pilots(const band_config& band, const std::string& outcome, result& out);
 
 } // namespace gr::hrf

@@ -5,7 +5,7 @@
 #include "assignment.h"
 #include "kernels/array/manifold.h"
 #include "kernels/moving/assumptions.h"
-#include "kernels/pilots/geometry.h"
+#include "kernels/report/geometry.h"
 #include "kernels/require.h"
 
 #include <algorithm>

@@ -7,7 +7,7 @@ from gnuradio.hrf.blocks.receiving import receiver_config
 from gnuradio.hrf.compiled import native
 from gnuradio.hrf.estimation.options import settled
 
-from support import scenes
+from support import error_bars, faultless, scenes
 from support.fault_matrix import (
     CARRIERS,
     DWELL_FRAMES,
@@ -18,18 +18,15 @@ from support.fault_matrix import (
     run_cell,
     station_of,
 )
+from support.files import shared_data
 from support.flowgraphs import receive
 
 FRAME = 32 * 320
 every_mode = pytest.mark.parametrize("mode", MODES)
 
-# `./run bench faults` has every cell, and docs/methods.md lists those that are missed.
-CELLS = [
-    (fault, "line", carrier)
-    for carrier in CARRIERS
-    for fault in FAULTS
-    if (fault, carrier) not in [("reversed", "downlink's carrier"), ("late", "downlink's carrier")]
-] + [
+# `./run bench faults` has every cell. In these, docs/methods.md says, the cause is not named.
+UNNAMED = [("late", "downlink's carrier"), ("interferer", "uplinks' carrier")]
+CELLS = [(fault, "line", carrier) for carrier in CARRIERS for fault in FAULTS] + [
     (fault, array, "one carrier")
     for array in ("circle", "panel")
     for fault in ("swapped", "reversed", "conjugated", "clipping", "phase step")
@@ -38,16 +35,50 @@ CELLS = [
 
 @pytest.mark.parametrize(("fault", "array", "carrier"), CELLS)
 def test_a_fault_is_harmless_or_named(fault, array, carrier):
-    tallies = {mode: Tally() for mode in MODES}
+    tallies = {mode: Tally() for mode in FAULTS[fault].modes}
     run_cell(fault, array, carrier, 0, tallies)
     code = FAULTS[fault].code
     for mode, tally in tallies.items():
         # A take is too short to show a rate of 2 %. It may have one wrong frame, no wrong dwell.
         allowed = tally.results // (2 * DWELL_FRAMES)
         assert tally.trusted_and_wrong <= allowed, mode
-        assert tally.named == (code is not None), mode
+        assert tally.named == (code is not None) or (fault, carrier) in UNNAMED, mode
         if code in (None, "dead-channel"):
             assert tally.complete + allowed >= tally.trusted == tally.results > 0, mode
+
+
+@pytest.mark.parametrize("setting", faultless.SETTINGS)
+def test_a_faultless_scene_is_trusted_and_has_no_false_target(setting):
+    counts = {mode: faultless.Count() for mode in MODES}
+    for seed in (3, 4):
+        faultless.run_faultless(faultless.SETTINGS[setting], seed, counts)
+    for mode, count in counts.items():
+        assert count.trusted == count.results == count.targets / 2 > 0, mode
+        assert count.false_targets == 0, mode
+
+
+@pytest.mark.parametrize(
+    ("site", "modes"), [("open", ["pilot-ml", "moving"]), ("street", ["moving"])]
+)
+def test_every_bar_holds_the_truth(site, modes):
+    coverages = {mode: error_bars.Coverage() for mode in modes}
+    for seed in range(16):
+        error_bars.add_simulated(coverages, error_bars.SITES[site], seed)
+    for mode, coverage in coverages.items():
+        assert len(coverage) == 6, mode
+        for kind, deviations in coverage.items():
+            assert len(deviations) >= 30, (mode, kind)
+            assert coverage.share(kind) >= 0.85, (mode, kind)
+
+
+def test_every_bar_holds_the_truth_in_traffic():
+    shared_data("streets")
+    coverage = error_bars.Coverage()
+    error_bars.add_traffic(coverage, seed=1, dwells=30)
+    assert len(coverage["velocities"]) >= 20
+    assert {kind: coverage.share(kind) >= 0.85 for kind in coverage} == dict.fromkeys(
+        coverage, True
+    )
 
 
 def line_take(array="line"):
@@ -106,6 +137,72 @@ def test_the_bars_allow_for_the_echoes_of_the_user_that_calibrates(mode):
         for truth in targets_deg
     ]
     assert np.mean([error < 1.96 * std for error, std in deviations]) >= 0.8
+
+
+def scrambled(iq):
+    return iq * np.exp(2j * np.pi * np.random.default_rng(0).random((len(iq), 1)))
+
+
+@every_mode
+def test_calibrate_from_takes_a_carrier_without_users_from_the_targets(mode):
+    targets_deg, iq = faultless_take("line", True, 0)
+    station = station_of("line", True, FAULTS["random phases"])
+    result = receive(station, scrambled(iq), **MODES[mode])[-1]
+    assert result.trusted
+    assert result.angles_deg == pytest.approx(targets_deg, abs=0.7)
+    assert all("dl" in target.bands for target in result.targets)
+    applied = np.angle(scrambled(np.ones((16, 1)))).reshape(2, 8)
+    errors = np.radians(result.channel_phase_deg).reshape(2, 8) - (applied - applied[:, :1])
+    assert np.abs(np.angle(np.exp(1j * errors), deg=True)).max() < 12
+
+
+@every_mode
+def test_calibrate_from_takes_each_carrier_from_its_own_user(mode):
+    station = station_of("line", False, FAULTS["random phases"])
+    for band in station["band"][3:]:
+        band["carrier_hz"] = 23.5e9
+    station["band"][4]["angle_deg"] = scenes.USERS_DEG[3]
+    iq = hrf.Simulator(station, scenes.scene((), snr_db=3)).iq(DWELL_FRAMES)
+    result = receive(station, scrambled(iq), **MODES[mode])[-1]
+    assert result.trusted
+    assert [user.angle_deg for user in result.users] == pytest.approx(scenes.USERS_DEG, abs=0.2)
+
+
+@every_mode
+def test_a_carrier_that_nothing_calibrates_is_left_out_by_name(mode):
+    station = station_of("line", True, FAULTS["random phases"])
+    unshared = [hrf.Target(20, range_rate_mps=10, seen_by=["dl"])]
+    scene = hrf.Scene(unshared, [hrf.User("ue1", scenes.USERS_DEG[0])], snr_db=3)
+    iq = hrf.Simulator(station, scene).iq(DWELL_FRAMES)
+    result = receive(station, scrambled(iq), **MODES[mode])[-1]
+    assert (result.targets, result.warning_codes) == ((), ("weak-reference",))
+    assert result.warnings[0].startswith("channels 0 to 7 are left out")
+
+
+def test_moving_warns_of_a_stream_that_it_does_not_match():
+    station = scenes.with_pilots(scenes.station_data(users=0))
+    second = station | {"band": [station["band"][0] | {"pilot_seed": 77}]}
+    iq = sum(
+        hrf.Simulator(sender, hrf.Scene([target], snr_db=8), seed).iq(DWELL_FRAMES)
+        for seed, (sender, target) in enumerate(
+            [(station, hrf.Target(5, 36, 1, 10)), (second, hrf.Target(30, 70, 1, -20))]
+        )
+    )
+    [result] = receive(station, iq, **MODES["moving"])
+    assert "interference" in result.warning_codes
+
+
+@pytest.mark.parametrize("direct_db", [50, 70])
+def test_the_beam_squint_of_strong_direct_paths_is_no_poor_fit(direct_db):
+    station = scenes.station_data(narrowband=False)
+    scene = scenes.scene(snr_db=0, direct_path_db=direct_db)
+    results = hrf.estimate(station, hrf.Simulator(station, scene).snapshots(20))
+    assert [result.trusted for result in results] == [True] * 20
+    for result in results:
+        assert result.angles_deg == pytest.approx(scenes.TARGETS_DEG, abs=0.3)
+        assert [user.angle_deg for user in result.users] == pytest.approx(
+            scenes.USERS_DEG, abs=0.01
+        )
 
 
 @every_mode

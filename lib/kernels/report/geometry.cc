@@ -24,13 +24,12 @@ Eigen::Vector3d towards(const path_estimate& path)
             std::sin(up_rad)};
 }
 
-double wavelength_m(const pilot_config& config, const std::string& band)
+double named_wavelength_m(const pilot_config& config, const std::string& band)
 {
     std::size_t index = 0;
     while (config.estimator.bands[index].name != band)
         ++index;
-    const pilot_band& own = config.bands[index];
-    return light_speed_mps / (own.centre_hz > 0 ? own.centre_hz : own.carrier_hz);
+    return wavelength_m(config.bands[index]);
 }
 
 const bistatic_path* path_in(const target_estimate& target, const std::string& band)
@@ -184,7 +183,7 @@ void find_velocity(const result& found, target_estimate& target, const pilot_con
             continue;
         const Eigen::Vector3d leg = where.range_m * outward - user_m * towards(user);
         const Eigen::Vector2d bisector = (outward + leg.normalized()).head<2>();
-        const double mps_a_hz = wavelength_m(config, user.band);
+        const double mps_a_hz = named_wavelength_m(config, user.band);
         const double speed_mps =
             (-path->doppler_hz * mps_a_hz - bisector.dot(along) * where.range_rate_mps) /
             bisector.dot(across);
@@ -226,6 +225,11 @@ void find_velocity(const result& found, target_estimate& target, const pilot_con
 }
 
 } // namespace
+
+double wavelength_m(const pilot_band& band)
+{
+    return light_speed_mps / (band.centre_hz > 0 ? band.centre_hz : band.carrier_hz);
+}
 
 void place(const path_estimate& path, ranging& where)
 {

@@ -8,6 +8,8 @@
 namespace gr::hrf
 {
 
+double wavelength_m(const pilot_band& band);
+
 //! Sets x, y and their deviations from the angle and the range.
 void place(const path_estimate& path, ranging& where);
 

@@ -1,0 +1,34 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
+#pragma once
+
+#include "kernels/array/direction.h"
+
+#include <vector>
+
+namespace gr::hrf
+{
+
+/*!
+ * One path of one band, as any of the three likelihoods finds it. Its range is half its length, and
+ * likewise its rate. In an uplink they count from the direct path's. NaN is unknown.
+ */
+struct detection : direction {
+    int band;
+    double variance = 0; //!< of its coordinate
+    double range_m = NAN, range_std_m = NAN;
+    double rate_mps = NAN, rate_std_mps = NAN;
+    double score = 0; //!< its energy over the noise
+    double snr = 0;   //!< in one value
+};
+
+//! The detections that association has taken for one target's, with one direction for all.
+struct fused_target : direction {
+    direction_variance variance; //!< with what the array's errors add
+    double snr_db;
+    std::vector<detection> detections; //!< one for each band; the first with a range places it
+    int image_of = -1;                 //!< for a multipath ghost, its target's index
+    std::vector<float> doppler_db = {};
+};
+
+} // namespace gr::hrf
