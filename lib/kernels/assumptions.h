@@ -241,8 +241,8 @@ constexpr double typical_range_m = 40;
 constexpr double glint_m = 0.25;
 //! Likewise in rate, as a share of its speed: limbs swing, and the points lie at other aspects.
 constexpr double body_speed_share = 0.07;
-//! There, an uplink's echo is another path in about a sixth of the pairings, anywhere within 40 m.
-//! Without it, 82 % of the users' ranges in traffic lie within their bars, and with it 90 %.
-constexpr double wrong_pairing_per_m = 0.005;
+//! There, an uplink's echo is another path in about 30 % of the pairings, anywhere within 40 m. At
+//! half of this, only 81 % of the users' ranges in traffic lie within their bars.
+constexpr double wrong_pairing_per_m = 0.01;
 
 } // namespace gr::hrf::assumed

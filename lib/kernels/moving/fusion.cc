@@ -137,7 +137,8 @@ void fusion::take_main_band()
         if (kin.of(body).body != &body || (body.is_faint && witnesses(body) == 0))
             continue;
         const int target = movers.size();
-        movers.push_back({{}, {&kin.front(body)}});
+        const echo& front = kin.front(body);
+        movers.push_back({{}, {&front}, 0, -1, kin.rate_spread_mps(body, front.rate_mps)});
         for (const echo& path : d_bands[d_main]->echoes)
             if (kin.of(path).body == &body && kin.of(path).kind == kinship::image &&
                 std::none_of(movers.begin() + target, movers.end(),

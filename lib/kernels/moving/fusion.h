@@ -16,6 +16,7 @@ struct mover : direction {
     std::vector<const echo*> echoes; //!< one for each band that sees it; the first found it
     double variance = 0;             //!< of its coordinate
     int mirrored = -1;               //!< for an image, its target's index
+    double rate_spread_mps = 0;      //!< rms, over its parts in the band that found it
 };
 
 struct fused_scene {

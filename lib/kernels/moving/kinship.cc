@@ -202,6 +202,18 @@ band_kinship::band_kinship(const manifold& array, const band_echoes& band)
     }
 }
 
+double band_kinship::rate_spread_mps(const echo& body, double rate_mps) const
+{
+    double squares = 0, energy = 0;
+    for (const echo& path : d_band.echoes) {
+        if (of(path).body == &body && (&path == &body || of(path).kind == kinship::part)) {
+            squares += path.score * std::pow(path.rate_mps - rate_mps, 2);
+            energy += path.score;
+        }
+    }
+    return std::sqrt(squares / energy);
+}
+
 const echo& band_kinship::front(const echo& body) const
 {
     const echo* first = &body;

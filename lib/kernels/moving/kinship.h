@@ -30,6 +30,8 @@ public:
     const tie& of(const echo& path) const { return d_ties[&path - d_band.echoes.data()]; }
     //! The earliest strong echo of a body.
     const echo& front(const echo& body) const;
+    //! Rms, about that rate and by power, over a body and its parts: wheels, limbs and corners.
+    double rate_spread_mps(const echo& body, double rate_mps) const;
 
 private:
     kinship relate(const echo& body, const echo& path) const;

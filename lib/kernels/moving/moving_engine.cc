@@ -201,6 +201,7 @@ void moving_engine::state::report_movers(const std::vector<mover>& movers,
                 seen.rate_mps *= wavelength_m(plan.config.bands[seen.band]) *
                                  plan.bands[seen.band].centre_hz / light_speed_mps;
         }
+        target.detections[0].rate_std_mps = std::hypot(first.rate_std_mps, found.rate_spread_mps);
         if (found.mirrored >= 0 || !setup.array.is_in_view(found, target.variance))
             continue;
         if (points > 0)
