@@ -34,7 +34,7 @@ constexpr double phase_share = 0.7;
 //! An error's size changes in one frame of 50. Flat.
 constexpr double change_nats = 4;
 //! One source in 150 is further off than the array. Flat.
-constexpr double own_error_nats = 5;
+constexpr double source_error_nats = 5;
 //! One waveform in 50 is an echo of a given other. Flat.
 constexpr double coherence_nats = 4;
 //! For each band that holds a source; near even odds. Flat.
@@ -61,15 +61,15 @@ constexpr double seen_share = 1.0 / 16;
 constexpr double plain_nats = 8;
 //! A fixed method is a poor fit when `auto` leads it by the price of this many sources. One that
 //! is 5 dB off the bound on seven angles trails by 10 nats, and a missed source by hundreds.
-constexpr double outdone_prices = 4;
+constexpr double outdone_thresholds = 4;
 
 // Twins.
 
 //! A pair closer than this many deviations of its separation is unresolved.
-constexpr double twin_deviations = 3;
+constexpr double pair_deviations = 3;
 //! So is one whose waveforms cancel by this factor; two real paths do so only inside a fifth of
 //! a beam. Halving it, or dropping it, moves the measured false targets by 0.02.
-constexpr double twin_cancellation = 10;
+constexpr double pair_cancellation = 10;
 //! Squared. Two waveforms are then one to within 13 dB. Without this test the measured 90th
 //! percentile is 6 % worse; 0.8 does no better.
 constexpr double coherent_share = 0.95;
@@ -97,18 +97,18 @@ constexpr double interference_over_noise = 2;
 // Users, and what they spill.
 
 //! A user 0.2 subcarriers off spills 13 % of its power, over all other subcarriers together.
-constexpr double spill_ceiling = 0.1;
+constexpr double ici_ceiling = 0.1;
 //! A spill lies within this many deviations of its user, and this share of a beam, by which the
 //! response differs between bands.
-constexpr double spill_deviations = 4, spill_beams = 0.03;
+constexpr double ici_deviations = 4, ici_beams = 0.03;
 //! A spill falls as the square of the distance, so by this much from one band to the next.
-constexpr double spill_unevenness = 4;
+constexpr double ici_unevenness = 4;
 //! A path dominates with this many times the power of all else, noise included.
 constexpr double dominance = 2;
-//! A direct path's smear is subtracted while it leaves a tenth of what its direction holds...
-constexpr double removable_smear = 0.9;
+//! A direct path's squint is subtracted while it leaves a tenth of what its direction holds...
+constexpr double removable_squint = 0.9;
 //! ...and whitened from here, since an echo that correlates with it feels its amplitude, 7 %.
-constexpr double harmful_smear = 0.005;
+constexpr double harmful_squint = 0.005;
 //! From here an echo that correlates with it shows a false response error of a few per cent. So
 //! `auto` nulls it with its path, if that leaves four dimensions.
 constexpr double nulled_squint = 0.1;
@@ -184,7 +184,7 @@ constexpr double band_timing_correlation = 0.4;
 constexpr double harmless_offset = 0.01;
 //! Of a user's power, left in another band. It is 10 times what clocks 5 ppm off were seen to
 //! leave.
-constexpr double uncancelled_spill = 1e-4;
+constexpr double uncancelled_ici = 1e-4;
 
 // Decisions. Errors are mean squares, over the square of the step between two points.
 
@@ -204,7 +204,7 @@ constexpr double absent_symbol = 0.06;
 constexpr double same_start = 12, new_start = 30;
 //! Squared deviations of a sender's clock error. Taking out one that is chance costs a single
 //! degree of freedom.
-constexpr double clear_shear = 9;
+constexpr double clear_clock_offset = 9;
 //! Twice what a cheap crystal is sold with.
 constexpr double most_clock_error = 1e-4;
 
@@ -217,9 +217,9 @@ constexpr double plain_path = 3;
 constexpr double resumed_misfit = 4, resumed_noise = 1.1;
 
 //! Of an echo's power, allowed in one direction whatever the array shows: 8 degrees rms.
-constexpr double least_stray = 0.02;
+constexpr double least_mismatch = 0.02;
 //! Over the noise. Spread over five or more free dimensions, no direction passes the threshold.
-constexpr double harmless_stray = 45;
+constexpr double harmless_mismatch = 45;
 //! Of a band's strongest eigenvalue, in a path worth nulling: 1.25 dB is lost off the grid.
 constexpr double dominant_share = 0.75;
 //! Squared deviations. Two paths of one target differ by more once in 100,000.

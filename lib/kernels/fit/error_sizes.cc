@@ -22,7 +22,7 @@ bool is_beam_squint(const frame_data& frame, const error_sizes& sizes)
 {
     const double error = sizes.response + sizes.scatter;
     return sizes.colour == 0 && std::any_of(frame.slices.begin(), frame.slices.end(),
-                                            [&](const slice& part) { return error < part.smear; });
+                                            [&](const slice& part) { return error < part.squint; });
 }
 
 channel_errors likely_channel_errors(const frame_data& frame, double seen)

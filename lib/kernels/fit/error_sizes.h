@@ -13,7 +13,7 @@ struct error_sizes {
     double colour = 0;   //!< relative variance of the noise's eigenvalues
     double scatter = 0;  //!< diffuse power, as a share of the sources' power
     //! Whether one source may be further off than `response`. Only a textbook array has none.
-    bool own_errors = true;
+    bool source_errors = true;
 
     bool is_white() const { return colour == 0 && scatter == 0; }
 };

@@ -30,7 +30,7 @@ void frame_model::load()
     d_evaluations_left = std::numeric_limits<int>::max();
 }
 
-void frame_model::regress(const explanation& candidate)
+void frame_model::regress(const hypothesis& candidate)
 {
     --d_evaluations_left;
     const rvector& noise = candidate.channel_noise;
@@ -53,14 +53,14 @@ double frame_model::cost_with(const error_sizes& sizes, bool with_gains)
     return total;
 }
 
-void frame_model::evaluate_with(explanation& candidate, const error_sizes& sizes)
+void frame_model::evaluate_with(hypothesis& candidate, const error_sizes& sizes)
 {
     regress(candidate);
     candidate.sizes = sizes;
     finish(candidate);
 }
 
-void frame_model::finish(explanation& candidate)
+void frame_model::finish(hypothesis& candidate)
 {
     candidate.cost = cost_with(candidate.sizes, true);
     d_totals.assign(candidate.sources.size(), {});
@@ -85,7 +85,7 @@ void frame_model::finish(explanation& candidate)
         source_total& total = d_totals[i];
         // A source has its own power in each slice, or much the same in all.
         const double alike_nats = earned_nats(total.score / std::sqrt(slices.size())) -
-                                  assumed::membership_nats + prices.alike_rebate_nats;
+                                  assumed::membership_nats + thresholds.alike_rebate_nats;
         total.is_alike = alike_nats > total.faint_nats;
         double occam_nats = candidate.sources[i].known ? 0 : std::log1p(total.sharpness) / 2;
         if (candidate.tilted) {
@@ -108,7 +108,7 @@ void frame_model::finish(explanation& candidate)
 }
 
 //! With `move`, steps the channels' noise and returns the gain expected; otherwise their price.
-double frame_model::channel_step(explanation& candidate, bool move)
+double frame_model::channel_step(hypothesis& candidate, bool move)
 {
     const int size = setup.elements();
     rvector levels = candidate.channel_noise.array().log();
@@ -175,7 +175,7 @@ double frame_model::direction_step(const model& candidate, rmatrix& step)
     return d_gradient.dot(step.col(0)) / 2;
 }
 
-bool frame_model::refine(explanation& candidate, int steps)
+bool frame_model::refine(hypothesis& candidate, int steps)
 {
     const manifold& array = setup.array;
     const int count = candidate.sources.size();

@@ -2,14 +2,14 @@
 
 #pragma once
 
+#include "detection_threshold.h"
 #include "slice_model.h"
-#include "source_price.h"
 
 namespace gr::hrf
 {
 
 //! Sources, the errors that go with them, and how well the two explain a frame.
-struct explanation : model {
+struct hypothesis : model {
     error_sizes sizes;
     rvector channel_noise;     //!< relative; empty if equal
     double cost = 0;           //!< the negative log evidence, without the price of each source
@@ -25,7 +25,7 @@ struct source_measure {
     bool strays = false;  //!< its stray power outweighs the noise, so it is taken as measured
 };
 
-//! The evidence for an explanation of a frame, its maximum nearby, and what it implies.
+//! The evidence for an hypothesis of a frame, its maximum nearby, and what it implies.
 class frame_model
 {
 public:
@@ -34,13 +34,13 @@ public:
     //! Call for each new frame.
     void load();
     //! Chooses the error sizes, and sets the cost.
-    void evaluate(explanation& candidate);
+    void evaluate(hypothesis& candidate);
     //! Only sets the cost.
-    void evaluate_with(explanation& candidate, const error_sizes& sizes);
+    void evaluate_with(hypothesis& candidate, const error_sizes& sizes);
     //! Moves the directions and any channel noise to the nearest maximum; false if it is far.
-    bool refine(explanation& candidate, int steps = 20);
+    bool refine(hypothesis& candidate, int steps = 20);
     //! Takes the last evaluation's errors as those to expect of the next frame.
-    void learn(const explanation& accepted);
+    void learn(const hypothesis& accepted);
     void forget();
     //! After this many more evaluations, refine() takes no steps.
     void allow(int evaluations) { d_evaluations_left = evaluations; }
@@ -59,7 +59,7 @@ public:
     //! For each band with room, what one more source would gain on the coarse grid.
     const std::vector<rvector>& scan(rvector* coherent_nats = nullptr);
     //! How far a scoring step would move each direction, and the covariance of where it ends.
-    std::pair<rvector, rmatrix> precision(const explanation& fitted);
+    std::pair<rvector, rmatrix> precision(const hypothesis& fitted);
     //! Of the distance between two sources, after precision().
     double separation_variance(int first, int second) const;
     //! Whether it needs no error of the array, with enough dimensions to spare to show one.
@@ -67,7 +67,7 @@ public:
     //! Whether the sources leave enough dimensions to show that they are wrong.
     bool has_spare_dimensions() const;
     //! Whether it needs other errors than the last frames did.
-    bool is_surprising(const explanation& fitted) const;
+    bool is_surprising(const hypothesis& fitted) const;
     bool is_poor(double response_error, const error_sizes& sizes) const;
     //! The most that more sources could gain, by making the errors vanish.
     double slack_nats() const;
@@ -76,7 +76,7 @@ public:
     frame_data& frame;
     const station& setup;
     std::vector<slice_model> slices;
-    source_prices prices;
+    detection_thresholds thresholds;
     error_sizes expected;
 
 private:
@@ -85,14 +85,14 @@ private:
         bool is_alike = false;
     };
 
-    void regress(const explanation& candidate);
+    void regress(const hypothesis& candidate);
     double cost_with(const error_sizes& sizes, bool with_gains = false);
     double price(const error_sizes& sizes) const;
     error_sizes shown_sizes(const error_sizes& start, bool response, bool colour,
                             bool scatter) const;
-    void finish(explanation& candidate);
+    void finish(hypothesis& candidate);
     double direction_step(const model& candidate, rmatrix& step);
-    double channel_step(explanation& candidate, bool move);
+    double channel_step(hypothesis& candidate, bool move);
 
     rvector d_channel_noise;
     bool d_expects_unequal = false, d_expects_tilt = false;

@@ -104,7 +104,7 @@ error_sizes frame_model::shown_sizes(const error_sizes& start, bool response, bo
     return sizes;
 }
 
-void frame_model::evaluate(explanation& candidate)
+void frame_model::evaluate(hypothesis& candidate)
 {
     regress(candidate);
     error_sizes best = expected;
@@ -136,7 +136,7 @@ void frame_model::evaluate(explanation& candidate)
     finish(candidate);
 }
 
-void frame_model::learn(const explanation& accepted)
+void frame_model::learn(const hypothesis& accepted)
 {
     const error_sizes& used = accepted.sizes;
     const bool surprised = is_surprising(accepted);
@@ -154,7 +154,7 @@ void frame_model::learn(const explanation& accepted)
     d_expects_tilt = accepted.tilted;
 }
 
-bool frame_model::is_surprising(const explanation& fitted) const
+bool frame_model::is_surprising(const hypothesis& fitted) const
 {
     const error_sizes& used = fitted.sizes;
     return used.response != expected.response || used.colour != expected.colour ||

@@ -28,7 +28,7 @@ source_measure frame_model::measure(int source, const band_set& bands) const
         const double weight = own.snapshots() * path.exposure;
         // Waveforms that cancel cannot each explain more than all of them do.
         total.snr += weight * std::min(path.snr, own.total_snr);
-        total.error += weight * path.own_error;
+        total.error += weight * path.source_error;
         total.gain_nats += path.gain_nats - assumed::membership_nats /
                                                 setup.frequency_index[own.data.part->band].size();
         straying += weight * (path.variance * own.snapshots() > 2);
@@ -134,7 +134,7 @@ bool frame_model::has_spare_dimensions() const
     return degrees >= 8; // as three dimensions of one slice have
 }
 
-std::pair<rvector, rmatrix> frame_model::precision(const explanation& fitted)
+std::pair<rvector, rmatrix> frame_model::precision(const hypothesis& fitted)
 {
     const int count = fitted.axes(setup.array) * fitted.sources.size();
     rmatrix step;

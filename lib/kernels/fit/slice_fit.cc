@@ -16,11 +16,11 @@ void slice_fit::project(const frame_data& frame, const slice& own, const model& 
     const int size = frame.setup.elements(), band = own.band;
     const int held = std::count_if(candidate.sources.begin(), candidate.sources.end(),
                                    [&](const source& s) { return s.bands[band]; });
-    const bool nulls_smear =
-        candidate.nulled[band] && own.direct_smear.size() > 0 && own.nuisance.cols() + 4 < size;
+    const bool nulls_squint =
+        candidate.nulled[band] && own.direct_squint.size() > 0 && own.nuisance.cols() + 4 < size;
     // One dimension always stays free, to measure the noise in.
     const int room =
-        std::min<int>(own.nuisance.cols() + candidate.nulled[band] + nulls_smear + held, size - 1);
+        std::min<int>(own.nuisance.cols() + candidate.nulled[band] + nulls_squint + held, size - 1);
     basis.resize(size, room);
     d_triangle.resize(room, room);
     responses.resize(size, held);
@@ -38,8 +38,8 @@ void slice_fit::project(const frame_data& frame, const slice& own, const model& 
         null(own.nuisance.col(i));
     if (candidate.nulled[band])
         null(own.direct);
-    if (nulls_smear)
-        null(own.direct_smear);
+    if (nulls_squint)
+        null(own.direct_squint);
 
     members.clear();
     for (const bool users : {true, false}) {

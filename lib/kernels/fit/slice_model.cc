@@ -141,13 +141,13 @@ void slice_model::measure()
     whitener(d_powers, d_whitener);
     product(d_image, d_whitener, d_factor);
     product(d_powers, d_whitener, d_loadings);
-    d_strays = d_factor;
-    subtract_product(responses, d_loadings, d_strays);
+    d_mismatches = d_factor;
+    subtract_product(responses, d_loadings, d_mismatches);
 
     const double power = data.covariance.trace().real();
     const double remainder = std::max(power - d_factor.squaredNorm(), 1e-15 * power);
     noise = shows_response_errors() ? remainder / free_dims() / (1 - count / snapshots())
-                                    : (remainder + d_strays.squaredNorm()) / free_dims();
+                                    : (remainder + d_mismatches.squaredNorm()) / free_dims();
     d_remainder = remainder / noise;
     d_log_remainder = data.log_determinant - d_log_gram - free_dims() * std::log(noise);
 
@@ -168,7 +168,7 @@ void slice_model::measure()
         own.strength = 0;
         for (int i = 0; i < count; ++i)
             own.strength += std::norm(d_loadings(i, k)) * d_small(i, i).real() / data.dims / noise;
-        own.stray = d_strays.col(k).squaredNorm() / noise;
+        own.stray = d_mismatches.col(k).squaredNorm() / noise;
         total_snr += std::max(d_factor.col(k).squaredNorm() / noise - 1, 0.0) / elements;
     }
 }
@@ -198,21 +198,21 @@ double slice_model::cost(const error_sizes& sizes, bool with_gains)
     d_colour = colour_variance(sizes);
     const double effective = effective_snapshots();
     const int dims = free_dims(), size = data.dims;
-    const bool can_stray = shows_response_errors();
-    const double own_error_nats =
-        assumed::own_error_nats + (sizes.response == 0 ? assumed::change_nats : 0);
+    const bool can_mismatch = shows_response_errors();
+    const double source_error_nats =
+        assumed::source_error_nats + (sizes.response == 0 ? assumed::change_nats : 0);
     double total = 0, power = d_remainder, widths = effective, spreads = 1;
     for (member& own : members) {
         const double chance = 1 / snapshots() + d_colour * std::min(own.noise_share, 1.0);
-        own.variance = chance + can_stray * sizes.response * own.strength;
-        own.own_error = 0;
+        own.variance = chance + can_mismatch * sizes.response * own.strength;
+        own.source_error = 0;
         const double excess = own.stray / dims / own.variance;
-        if (can_stray && sizes.own_errors && dims * (excess - 1) > own_error_nats) {
+        if (can_mismatch && sizes.source_errors && dims * (excess - 1) > source_error_nats) {
             const double error = (own.stray / dims - chance) / own.strength;
-            const double price = own_error_nats + error / assumed::typical_response_error;
+            const double price = source_error_nats + error / assumed::typical_response_error;
             if (dims * (excess - 1 - std::log(excess)) > price) {
                 own.variance *= excess;
-                own.own_error = error;
+                own.source_error = error;
                 total += price;
             }
         }
@@ -269,7 +269,7 @@ double slice_model::coherence_cost(const error_sizes& sizes, bool with_gains)
             const double chance = 1 / snapshots() + d_colour * std::min(earlier.noise_share, 1.0) *
                                                         std::min(later.noise_share, 1.0);
             const double strayed = earlier.strength * d_noise_gains(j, j).real() / later.new_power;
-            const double apart = chance + std::max(sizes.response, earlier.own_error) * strayed;
+            const double apart = chance + std::max(sizes.response, earlier.source_error) * strayed;
             double deviance = shared / apart;
             spreads *= apart * effective;
             if (deviance > assumed::coherence_nats) {
@@ -299,7 +299,7 @@ void slice_model::add_step(rvector& gradient, rmatrix& information)
         subtract_product(d_duals, d_small, d_free_slopes);
         adjoint_product(d_free_slopes, d_free_slopes, d_slope_products);
     }
-    adjoint_product(d_free_slopes, d_strays, d_small);
+    adjoint_product(d_free_slopes, d_mismatches, d_small);
     d_weighted = d_loadings;
     for (int k = 0; k < count; ++k)
         d_weighted.col(k) *= 2 / (members[k].variance * noise * d_level);
@@ -327,7 +327,7 @@ void slice_model::add_scatter(double correlated_slices, rmatrix& scatter, cmatri
     d_form = d_weighted;
     for (int k = 0; k < count; ++k) {
         const member& own = members[k];
-        d_form.col(k) *= (1 / snapshots() + own.own_error * own.strength +
+        d_form.col(k) *= (1 / snapshots() + own.source_error * own.strength +
                           correlated_slices * d_colour * std::min(own.noise_share, 1.0)) /
                          own.variance;
     }
@@ -351,10 +351,10 @@ void slice_model::weighted_remainder(cmatrix& out) const
 {
     out = data.covariance;
     subtract_outer(d_factor, d_factor, out);
-    cmatrix weighted = d_strays;
+    cmatrix weighted = d_mismatches;
     for (std::size_t k = 0; k < members.size(); ++k)
         weighted.col(k) *= -1 / (members[k].variance * effective_snapshots());
-    subtract_outer(weighted, d_strays, out);
+    subtract_outer(weighted, d_mismatches, out);
     out *= 1 / (noise * d_level);
 }
 
@@ -369,9 +369,9 @@ void slice_model::add_spreads(const manifold& array, rvector& sums, rvector& wei
         const double excess = d_free_slopes.col(i).dot(d_image.col(i)).real() / length - 1;
         const double reach = std::max(members[i].snr, 0.0) * length * (1 - 1.0 / free_dims());
         // On a line, the sub-band's width spreads a source as an angle would.
-        const double smear = array.is_line() * data.part->smear *
-                             square(members[i].toward.coordinate / array.phase_slope());
-        sums[members[i].source] += effective_snapshots() * reach * (excess - reach * smear);
+        const double squint = array.is_line() * data.part->squint *
+                              square(members[i].toward.coordinate / array.phase_slope());
+        sums[members[i].source] += effective_snapshots() * reach * (excess - reach * squint);
         weights[members[i].source] += effective_snapshots() * reach * reach;
     }
 }
@@ -383,13 +383,14 @@ void slice_model::add_channel_step(rvector& gradient, rmatrix& information)
     const rvector shares = free.diagonal().real();
     // A weak source's dimension holds noise too, and its stray power shows the channels' levels.
     cmatrix noisy = product(d_duals, d_whitener);
-    rvector from_strays = rvector::Zero(shares.size());
+    rvector from_mismatches = rvector::Zero(shares.size());
     for (std::size_t k = 0; k < members.size(); ++k) {
         const double weight = 1 / (members[k].variance * effective_snapshots());
-        from_strays += 2 * weight * d_strays.col(k).cwiseProduct(noisy.col(k).conjugate()).real();
+        from_mismatches +=
+            2 * weight * d_mismatches.col(k).cwiseProduct(noisy.col(k).conjugate()).real();
         noisy.col(k) *= std::sqrt(weight * noise);
     }
-    gradient += effective_snapshots() * (d_form.diagonal().real() - shares + from_strays);
+    gradient += effective_snapshots() * (d_form.diagonal().real() - shares + from_mismatches);
     information += effective_snapshots() *
                    (free.cwiseAbs2() + 2 * free.cwiseProduct(outer(noisy).conjugate()).real() -
                     shares.lazyProduct(shares.transpose()) / free_dims());
@@ -418,11 +419,11 @@ void slice_model::add_scan(const search_grid& grid, rvector& independent_nats,
     if (!coherent_nats)
         return;
     d_form.setZero();
-    d_image = d_strays;
+    d_image = d_mismatches;
     for (std::size_t k = 0; k < members.size(); ++k)
         d_image.col(k) *= -std::max(1 - dims / (members[k].stray * snapshots()), 0.0) * dims /
                           std::max(members[k].stray * noise, 1e-300);
-    subtract_outer(d_image, d_strays, d_form);
+    subtract_outer(d_image, d_mismatches, d_form);
     on_grid(d_numerator);
     coherent_nats->array() += d_numerator.array() * d_denominator.array();
 }

@@ -30,11 +30,11 @@ public:
         double stray;
         double new_power; //!< of its waveform, beyond what the earlier ones predict
         // From cost():
-        double variance;  //!< of the stray power in one dimension
-        double own_error; //!< its response's variance, if it is further off than the array
-        double score;     //!< its innovation's excess over the noise, in standard deviations
-        double sharpness; //!< the square of its response's size over its uncertainty
-        double gain_nats; //!< about what the slice would lose without it
+        double variance;     //!< of the stray power in one dimension
+        double source_error; //!< its response's variance, if it is further off than the array
+        double score;        //!< its innovation's excess over the noise, in standard deviations
+        double sharpness;    //!< the square of its response's size over its uncertainty
+        double gain_nats;    //!< about what the slice would lose without it
     };
 
     void load(const slice& part, const rvector& channel_noise, bool null_direct);
@@ -89,7 +89,7 @@ private:
     cmatrix d_noise_gains; //!< (A^H A)^-1
     cmatrix d_duals;       //!< A (A^H A)^-1
     cmatrix d_factor;      //!< each element's covariance with the innovations
-    cmatrix d_strays;      //!< the part of that outside the responses
+    cmatrix d_mismatches;  //!< the part of that outside the responses
     cmatrix d_loadings;    //!< each source's covariance with the innovations
     cmatrix d_weighted;    //!< the loadings, each innovation's over its stray power's variance
     cmatrix d_powers, d_whitener, d_image, d_small, d_form;

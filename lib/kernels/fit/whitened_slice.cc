@@ -18,8 +18,8 @@ int noise_dimensions(const rvector& eigenvalues, double snapshots)
 void whitened_slice::load(const slice& own, const rvector& channel_noise, bool null_direct)
 {
     nulls = null_direct ? side_by_side(own.nuisance, own.direct) : own.nuisance;
-    if (null_direct && own.direct_smear.size() > 0)
-        nulls = side_by_side(nulls, own.direct_smear.normalized());
+    if (null_direct && own.direct_squint.size() > 0)
+        nulls = side_by_side(nulls, own.direct_squint.normalized());
     part = &own;
     dims = own.measured.rows();
     d_scale = channel_noise.cwiseSqrt().cwiseInverse();
@@ -28,7 +28,7 @@ void whitened_slice::load(const slice& own, const rvector& channel_noise, bool n
         covariance = d_scale.asDiagonal() * own.measured * d_scale.asDiagonal();
     else
         covariance = own.measured;
-    if (nulls.cols() == 0 && own.direct_smear.size() == 0) {
+    if (nulls.cols() == 0 && own.direct_squint.size() == 0) {
         log_determinant = gr::hrf::log_determinant(covariance, d_scratch);
         return;
     }
@@ -40,30 +40,31 @@ void whitened_slice::load(const slice& own, const rvector& channel_noise, bool n
     dims -= basis.cols();
     d_shaping = complement(basis);
     covariance = product(d_shaping, product(covariance, d_shaping));
-    if (own.direct_smear.size() > 0 && !null_direct)
-        whiten_smear();
+    if (own.direct_squint.size() > 0 && !null_direct)
+        whiten_squint();
     const double level = covariance.trace().real() / dims;
     log_determinant = gr::hrf::log_determinant(covariance + level * outer(basis), d_scratch) -
                       basis.cols() * std::log(level);
 }
 
-void whitened_slice::whiten_smear()
+void whitened_slice::whiten_squint()
 {
-    cmatrix smear = part->direct_smear;
-    shape(smear);
-    const double expected = smear.squaredNorm();
-    smear /= std::sqrt(expected);
+    cmatrix squint = part->direct_squint;
+    shape(squint);
+    const double expected = squint.squaredNorm();
+    squint /= std::sqrt(expected);
     const eigensystem found = hermitian_eigen(covariance);
     const auto values = found.values.head(dims).array();
     const double noise = values.tail(noise_dimensions(values, part->snapshots)).mean();
     // A signal may fill only part of its band, so take no more than Capon's estimate shows.
     const double held =
-        1 / (adjoint_product(found.vectors, smear).col(0).head(dims).array().abs2() / values).sum();
+        1 /
+        (adjoint_product(found.vectors, squint).col(0).head(dims).array().abs2() / values).sum();
     const double excess = std::min(expected, 2 * (held - noise)) / noise;
     if (!(excess > 0))
         return;
-    const cmatrix shrink = cmatrix::Identity(smear.rows(), smear.rows()) -
-                           (1 - 1 / std::sqrt(1 + excess)) * outer(smear);
+    const cmatrix shrink = cmatrix::Identity(squint.rows(), squint.rows()) -
+                           (1 - 1 / std::sqrt(1 + excess)) * outer(squint);
     d_shaping = product(shrink, d_shaping);
     covariance = product(shrink, product(covariance, shrink));
 }

@@ -12,7 +12,7 @@ int noise_dimensions(const rvector& eigenvalues, double snapshots);
 
 /*!
  * A slice with all that is known of its noise made white: the channels' levels, the directions
- * to null, and the strongest path's smear. Responses pass through the same `shaping`.
+ * to null, and the strongest path's squint. Responses pass through the same `shaping`.
  */
 class whitened_slice
 {
@@ -34,7 +34,7 @@ public:
     double log_determinant = 0;
 
 private:
-    void whiten_smear();
+    void whiten_squint();
 
     rvector d_scale;   //!< the diagonal of the shaping, or empty
     cmatrix d_shaping; //!< what follows the scale, or empty

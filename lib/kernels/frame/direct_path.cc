@@ -111,33 +111,33 @@ direct_path_match match_direct_path(frame_data& frame, int band,
     return {toward, power / count, std::max(error, chance / count) * count / kept};
 }
 
-void remove_direct_path_smear(frame_data& frame)
+void remove_direct_path_squint(frame_data& frame)
 {
     const station& setup = frame.setup;
     for (slice& part : frame.slices) {
         part.covariance = part.measured;
-        if (part.smear == 0 || !setup.uplinks[part.band])
+        if (part.squint == 0 || !setup.uplinks[part.band])
             continue;
         const strongest_path path = find_strongest(part);
-        if (path.lead() < 0 || path.power * part.smear < 1e-4 * path.rest / setup.elements())
+        if (path.lead() < 0 || path.power * part.squint < 1e-4 * path.rest / setup.elements())
             continue;
         cost_function mismatch(setup);
         add_mismatch(part, path.direction, mismatch);
-        const double relative_width = std::sqrt(part.smear) / setup.array.phase_slope();
+        const double relative_width = std::sqrt(part.squint) / setup.array.phase_slope();
         const rvector phases = setup.array.phases(part.frequency, best_match(setup, mismatch));
-        cvector smear =
+        cvector squint =
             relative_width * std::sqrt(path.power) * phases.cwiseProduct(path.direction);
-        smear -= path.direction * path.direction.dot(smear);
+        squint -= path.direction * path.direction.dot(squint);
 
         // Its share of the most that the covariance could hold in that direction.
         const double share =
-            smear.dot(product(hermitian_inverse(part.measured), smear).col(0)).real();
-        if (share < assumed::removable_smear)
-            subtract_outer(smear, smear, part.covariance);
+            squint.dot(product(hermitian_inverse(part.measured), squint).col(0)).real();
+        if (share < assumed::removable_squint)
+            subtract_outer(squint, squint, part.covariance);
         else
             frame.unmodelled.set(part.band);
-        if (share > assumed::harmful_smear)
-            part.direct_smear = smear;
+        if (share > assumed::harmful_squint)
+            part.direct_squint = squint;
         if (share > assumed::nulled_squint &&
             setup.elements() - part.nuisance.cols() >= assumed::dims_to_null_squint)
             frame.squinting.set(part.band);

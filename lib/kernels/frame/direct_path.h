@@ -38,6 +38,6 @@ direct_path_match match_direct_path(frame_data& frame, int band,
  * strong direct path can outweigh the echoes. Keeps that part for whitening or nulling, and
  * fills in each slice's `covariance` without it.
  */
-void remove_direct_path_smear(frame_data& frame);
+void remove_direct_path_squint(frame_data& frame);
 
 } // namespace gr::hrf

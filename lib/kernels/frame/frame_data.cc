@@ -34,7 +34,7 @@ frame_data::frame_data(const station& setup) : setup(setup)
             part.band = band;
             part.subband = subband;
             part.frequency = setup.frequency_index[band][subband];
-            part.smear = setup.beam_squint(band, subband);
+            part.squint = setup.beam_squint(band, subband);
         }
     }
 }
@@ -93,7 +93,7 @@ const char* frame_data::load(const void* const* items)
             part.snapshots = 0;
         part.nuisance.resize(size, 0);
         part.channel_nulls = 0;
-        part.direct_smear.resize(0);
+        part.direct_squint.resize(0);
     }
     keep_only(~band_set{});
     return slices.empty() ? "the samples are all zero" : nullptr;

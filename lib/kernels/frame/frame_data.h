@@ -18,13 +18,13 @@ struct slice {
     int frequency; //!< index in the manifold
     double snapshots = 0;
     //! Share of a source's power that its width in frequency puts off its steering vector.
-    double smear;
+    double squint;
     cmatrix measured;
-    cmatrix covariance;    //!< for the fixed methods: `measured`, less the direct path's smear
+    cmatrix covariance;    //!< for the fixed methods: `measured`, less the direct path's squint
     cmatrix nuisance;      //!< columns to null: dead channels and the background
     int channel_nulls = 0; //!< how many of those, the first, are channels
     cvector direct;        //!< the strongest path, once find_direct_paths() has run
-    cvector direct_smear;  //!< what that path spreads over the sub-band, if enough to null with it
+    cvector direct_squint; //!< what that path spreads over the sub-band, if enough to null with it
 };
 
 struct direct_path_match : direction {

@@ -3,7 +3,7 @@
 #include "automatic.h"
 
 #include "kernels/assumptions.h"
-#include "kernels/fit/twins.h"
+#include "kernels/fit/unresolved_pairs.h"
 #include "kernels/frame/cost_function.h"
 #include "kernels/frame/direct_path.h"
 #include "kernels/math/decompositions.h"
@@ -25,13 +25,13 @@ constexpr int evaluations_for_each_element = 20, after_giving_up = 4;
 
 void automatic_search::restart()
 {
-    d_price_nats = d_fit.prices.nats;
+    d_threshold_nats = d_fit.thresholds.nats;
     d_previous.reset();
     d_frames_to_follow = 0;
     d_gave_up = false;
 }
 
-double automatic_search::total_nats(const explanation& own, double repeated_share) const
+double automatic_search::total_nats(const hypothesis& own, double repeated_share) const
 {
     // The noise's colour is much the same in every band, so bands repeat its evidence (Kish).
     const auto& parts = d_fit.frame.slices;
@@ -39,24 +39,24 @@ double automatic_search::total_nats(const explanation& own, double repeated_shar
     for (const source& path : own.sources) {
         const auto held = std::count_if(parts.begin(), parts.end(),
                                         [&](const slice& part) { return path.bands[part.band]; });
-        nats += d_price_nats + assumed::repeat_nats * repeated_share * (held - 1);
+        nats += d_threshold_nats + assumed::repeat_nats * repeated_share * (held - 1);
     }
     return nats;
 }
 
-double automatic_search::lead_nats(const explanation& trial, const explanation& over) const
+double automatic_search::lead_nats(const hypothesis& trial, const hypothesis& over) const
 {
     const double repeated = std::min(trial.repeated_share, over.repeated_share);
     return total_nats(over, repeated) - total_nats(trial, repeated);
 }
 
-bool automatic_search::is_better(const explanation& trial, const explanation& than) const
+bool automatic_search::is_better(const hypothesis& trial, const hypothesis& than) const
 {
     return lead_nats(trial, than) > assumed::membership_nats / 2;
 }
 
 //! The fit describes `best` afterwards.
-bool automatic_search::try_instead(explanation& best, explanation trial)
+bool automatic_search::try_instead(hypothesis& best, hypothesis trial)
 {
     d_fit.refine(trial, steps_for_a_trial);
     tidy(trial);
@@ -69,7 +69,7 @@ bool automatic_search::try_instead(explanation& best, explanation trial)
 }
 
 //! Takes each band's least useful source out of it, if that one earns nothing there.
-bool automatic_search::prune_bands(explanation& current)
+bool automatic_search::prune_bands(hypothesis& current)
 {
     bool pruned = false;
     for (int band = 0; band < d_setup.band_count(); ++band) {
@@ -94,11 +94,11 @@ bool automatic_search::prune_bands(explanation& current)
 }
 
 //! The score's small-sample bias adds up over many slices, so a source must also earn on its own.
-bool automatic_search::prune_source(explanation& current)
+bool automatic_search::prune_source(hypothesis& current)
 {
     for (int i = current.sources.size() - 1;
          i >= 0 && current.sizes.is_white() && d_fit.slices.size() > 1; --i) {
-        if (!current.sources[i].known && d_fit.gain_nats(i) < d_price_nats) {
+        if (!current.sources[i].known && d_fit.gain_nats(i) < d_threshold_nats) {
             current.sources.erase(current.sources.begin() + i);
             return true;
         }
@@ -106,13 +106,13 @@ bool automatic_search::prune_source(explanation& current)
     return false;
 }
 
-bool automatic_search::tidy(explanation& current)
+bool automatic_search::tidy(hypothesis& current)
 {
     for (bool tidied = false;; tidied = true) {
         bool changed = false;
         for (; prune_bands(current); changed = true)
             d_fit.evaluate_with(current, current.sizes);
-        changed |= merge_twins(d_fit, current) || prune_source(current);
+        changed |= merge_unresolved_pair(d_fit, current) || prune_source(current);
         if (!changed)
             return tidied;
         d_fit.refine(current, steps_for_a_trial);
@@ -133,7 +133,7 @@ peak automatic_search::best_lead(bool coherent)
 }
 
 //! Adds it to every band with room; false if there is none.
-bool automatic_search::add_source(explanation& current, const direction& toward)
+bool automatic_search::add_source(hypothesis& current, const direction& toward)
 {
     const manifold& array = d_setup.array;
     source added{toward, {}, array.whole()};
@@ -158,18 +158,18 @@ bool automatic_search::add_source(explanation& current, const direction& toward)
 }
 
 //! Adds sources while they pay. One may pay only with the next, so it looks past near misses.
-bool automatic_search::grow(explanation& best)
+bool automatic_search::grow(hypothesis& best)
 {
     bool grown = false, moved = false;
-    explanation chain = best;
+    hypothesis chain = best;
     for (int misses = 0; misses <= sources_ahead && !d_fit.is_spent(); ++misses) {
-        const bool may_hide = d_fit.slack_nats() > d_price_nats;
+        const bool may_hide = d_fit.slack_nats() > d_threshold_nats;
         const peak next = best_lead(may_hide);
-        if ((!may_hide && next.value < d_price_nats / 2) || !add_source(chain, next))
+        if ((!may_hide && next.value < d_threshold_nats / 2) || !add_source(chain, next))
             break;
         const double before_nats = chain.cost;
         d_fit.refine(chain, steps_for_a_trial);
-        explanation trial = chain;
+        hypothesis trial = chain;
         const bool tidied = tidy(trial);
         moved = !is_better(trial, best);
         if (!moved) {
@@ -184,9 +184,10 @@ bool automatic_search::grow(explanation& best)
         }
         // With no target to vouch for the array, its seeming error may be all coherent echoes.
         const bool unvouched = best.target_count() == 0 && best.sizes.response > 0;
-        if (!unvouched && chain.cost > before_nats - (may_hide ? -d_price_nats : d_price_nats) / 2)
+        if (!unvouched &&
+            chain.cost > before_nats - (may_hide ? -d_threshold_nats : d_threshold_nats) / 2)
             break;
-        misses -= chain.cost < before_nats - d_price_nats;
+        misses -= chain.cost < before_nats - d_threshold_nats;
         moved = true;
         if (tidied)
             d_fit.evaluate_with(chain, chain.sizes);
@@ -197,14 +198,14 @@ bool automatic_search::grow(explanation& best)
 }
 
 //! Removes a source that the others, or larger errors, can stand in for.
-bool automatic_search::shrink(explanation& best)
+bool automatic_search::shrink(hypothesis& best)
 {
     for (int i = best.sources.size() - 1; i >= 0 && !d_fit.is_spent(); --i) {
         const source_measure own = d_fit.measure(i, d_fit.frame.bands);
         // This only saves time: no larger error or neighbour can take over so much.
-        if (own.gain_nats * own.exposure > 10 * d_price_nats * best.sources[i].bands.count())
+        if (own.gain_nats * own.exposure > 10 * d_threshold_nats * best.sources[i].bands.count())
             continue;
-        explanation trial = best;
+        hypothesis trial = best;
         trial.sources.erase(trial.sources.begin() + i);
         if (try_instead(best, trial))
             return true;
@@ -213,11 +214,11 @@ bool automatic_search::shrink(explanation& best)
 }
 
 //! Tries the targets in the bands that lack them.
-bool automatic_search::offer_bands(explanation& best)
+bool automatic_search::offer_bands(hypothesis& best)
 {
-    const bool may_hide = d_fit.slack_nats() > d_price_nats;
+    const bool may_hide = d_fit.slack_nats() > d_threshold_nats;
     const auto& scans = d_fit.scan();
-    explanation trial = best;
+    hypothesis trial = best;
     bool offered = false;
     for (int band = 0; band < d_setup.band_count(); ++band) {
         int room = d_fit.room(band);
@@ -237,9 +238,9 @@ bool automatic_search::offer_bands(explanation& best)
     return offered && try_instead(best, trial);
 }
 
-bool automatic_search::try_channel_noise(explanation& best)
+bool automatic_search::try_channel_noise(hypothesis& best)
 {
-    explanation trial = best;
+    hypothesis trial = best;
     if (best.channel_noise.size() > 0)
         trial.channel_noise.resize(0);
     else if (!best.sizes.is_white())
@@ -249,18 +250,18 @@ bool automatic_search::try_channel_noise(explanation& best)
     return try_instead(best, trial);
 }
 
-bool automatic_search::try_tilt(explanation& best)
+bool automatic_search::try_tilt(hypothesis& best)
 {
-    if (!d_setup.array.may_tilt() || (!best.tilted && d_fit.slack_nats() < d_price_nats))
+    if (!d_setup.array.may_tilt() || (!best.tilted && d_fit.slack_nats() < d_threshold_nats))
         return false;
-    explanation trial = best;
+    hypothesis trial = best;
     trial.tilted = !best.tilted;
     for (source& path : trial.sources)
         path.tilt = 0;
     return try_instead(best, trial);
 }
 
-void automatic_search::improve(explanation& best)
+void automatic_search::improve(hypothesis& best)
 {
     grow(best);
     while (!d_fit.is_spent() &&
@@ -271,7 +272,7 @@ void automatic_search::improve(explanation& best)
 
 //! The peaks of these bands' MUSIC spectra, which all other bands are taken to hold too. One source
 //! at a time finds no way into a full array.
-explanation automatic_search::seed_from_subspaces(explanation start, const band_set& bands)
+hypothesis automatic_search::seed_from_subspaces(hypothesis start, const band_set& bands)
 {
     const manifold& array = d_setup.array;
     d_fit.evaluate_with(start, start.sizes);
@@ -313,13 +314,13 @@ explanation automatic_search::seed_from_subspaces(explanation start, const band_
     return start;
 }
 
-explanation automatic_search::search()
+hypothesis automatic_search::search()
 {
-    const explanation users = seed_users();
-    explanation best = users;
+    const hypothesis users = seed_users();
+    hypothesis best = users;
     improve(best);
     const auto try_start = [&](const band_set& bands) {
-        explanation rival = seed_from_subspaces(users, bands);
+        hypothesis rival = seed_from_subspaces(users, bands);
         improve(rival);
         if (is_better(rival, best))
             best = rival;
@@ -333,7 +334,7 @@ explanation automatic_search::search()
         for (int i = 0; i < int(best.sources.size()); ++i)
             found |= d_fit.measure(i, d_fit.frame.bands).error > 0;
         return !d_fit.is_spent() &&
-               (found || (!d_fit.has_spare_dimensions() && d_fit.slack_nats() > d_price_nats));
+               (found || (!d_fit.has_spare_dimensions() && d_fit.slack_nats() > d_threshold_nats));
     };
     if (misfits())
         try_start(d_fit.frame.bands);
@@ -349,14 +350,14 @@ bool automatic_search::belongs_to(int source, int band, double snr) const
 {
     for (int other = 0; other < d_setup.band_count(); ++other) {
         const source_measure there = d_fit.measure(source, only(other));
-        if (other != band && there.snr > assumed::spill_ceiling * snr &&
+        if (other != band && there.snr > assumed::ici_ceiling * snr &&
             there.gain_nats > assumed::seen_nats)
             return false;
     }
     return true;
 }
 
-bool automatic_search::label_users(explanation& current) const
+bool automatic_search::label_users(hypothesis& current) const
 {
     const int count = current.sources.size();
     bool renamed = false;
@@ -383,7 +384,7 @@ bool automatic_search::label_users(explanation& current) const
         source spill = current.sources[user];
         for (int other = 0; other < d_setup.band_count(); ++other)
             spill.bands[other] =
-                other != band && d_fit.measure(user, only(other)).gain_nats > d_price_nats;
+                other != band && d_fit.measure(user, only(other)).gain_nats > d_threshold_nats;
         if (spill.bands.any())
             current.sources.push_back(spill);
         current.sources[user].user_of = band;
@@ -393,7 +394,7 @@ bool automatic_search::label_users(explanation& current) const
     return renamed;
 }
 
-void automatic_search::name_users(explanation& current)
+void automatic_search::name_users(hypothesis& current)
 {
     const bool renamed = label_users(current);
     if (renamed && d_fit.is_spent()) {
@@ -404,9 +405,9 @@ void automatic_search::name_users(explanation& current)
     }
 }
 
-explanation automatic_search::seed_users()
+hypothesis automatic_search::seed_users()
 {
-    explanation start;
+    hypothesis start;
     start.tilted = d_previous && d_previous->tilted;
     const band_set dominant = find_direct_paths(d_fit.frame);
     for (int band = 0; band < d_setup.band_count(); ++band) {
@@ -423,10 +424,10 @@ explanation automatic_search::seed_users()
     return start;
 }
 
-//! The last frame's explanation, if this frame gives no reason for another.
-std::optional<explanation> automatic_search::follow()
+//! The last frame's hypothesis, if this frame gives no reason for another.
+std::optional<hypothesis> automatic_search::follow()
 {
-    explanation current = *d_previous;
+    hypothesis current = *d_previous;
     if (!d_fit.refine(current, steps_to_follow) || d_fit.is_surprising(current))
         return {};
     const manifold& array = d_setup.array;
@@ -435,7 +436,8 @@ std::optional<explanation> automatic_search::follow()
         const source_measure own = d_fit.measure(i, d_fit.frame.bands);
         // Any doubt costs only a search. A target can slide onto a direct path, and push its user
         // elsewhere.
-        if (d_fit.gain_nats(i) < 1.5 * d_price_nats || own.error > assumed::poor_response_error ||
+        if (d_fit.gain_nats(i) < 1.5 * d_threshold_nats ||
+            own.error > assumed::poor_response_error ||
             array.distance(path, d_previous->sources[i]) >
                 array.beamwidth() / (path.is_user() ? 4 : 2))
             return {};
@@ -443,25 +445,25 @@ std::optional<explanation> automatic_search::follow()
     tidy(current);
     if (current.sources.size() != d_previous->sources.size())
         return {};
-    if (best_lead(false).value > d_price_nats)
+    if (best_lead(false).value > d_threshold_nats)
         return {};
     return current;
 }
 
 //! The budget also runs out on a very strong path's beam squint, which no source can explain.
-bool automatic_search::has_failed(const explanation& found) const
+bool automatic_search::has_failed(const hypothesis& found) const
 {
     return d_fit.is_spent() && !is_beam_squint(d_fit.frame, found.sizes);
 }
 
 //! Where no model fitted the last frame, a short search is enough to notice that one does now.
-explanation automatic_search::search_briefly()
+hypothesis automatic_search::search_briefly()
 {
     d_fit.allow(after_giving_up * std::max(d_setup.elements(), 8));
-    explanation found = search();
+    hypothesis found = search();
     d_gave_up = has_failed(found);
     if (d_gave_up) {
-        explanation last = *d_previous;
+        hypothesis last = *d_previous;
         d_fit.allow(steps_to_follow);
         d_fit.refine(last, 2);
         if (is_better(last, found))
@@ -471,11 +473,11 @@ explanation automatic_search::search_briefly()
     return found;
 }
 
-explanation automatic_search::run(bool learn)
+hypothesis automatic_search::run(bool learn)
 {
     const int budget = evaluations_for_each_element * std::max(d_setup.elements(), 8);
     d_fit.allow(budget);
-    std::optional<explanation> found;
+    std::optional<hypothesis> found;
     if (d_previous && d_previous_bands == d_fit.frame.bands &&
         ++d_frames_followed <= d_frames_to_follow)
         found = d_gave_up ? search_briefly() : follow();
@@ -498,11 +500,11 @@ explanation automatic_search::run(bool learn)
     return *found;
 }
 
-explanation automatic_search::fit_given(const model& sources)
+hypothesis automatic_search::fit_given(const model& sources)
 {
-    explanation found{sources, {}, {}, 0};
+    hypothesis found{sources, {}, {}, 0};
     d_fit.refine(found);
-    explanation unequal = found;
+    hypothesis unequal = found;
     unequal.channel_noise.setOnes(d_setup.elements());
     if (!found.sizes.is_white() && (d_fit.refine(unequal), unequal.cost < found.cost))
         return unequal;
@@ -510,7 +512,7 @@ explanation automatic_search::fit_given(const model& sources)
     return found;
 }
 
-explanation automatic_search::reduce(explanation found, int count)
+hypothesis automatic_search::reduce(hypothesis found, int count)
 {
     // On a sound fit the extra sources are real, and would pull the others if left out.
     const bool doubtful =
@@ -531,30 +533,30 @@ explanation automatic_search::reduce(explanation found, int count)
     return found;
 }
 
-explanation automatic_search::extend(explanation found, int count, const model& hint)
+hypothesis automatic_search::extend(hypothesis found, int count, const model& hint)
 {
-    const auto is_sound = [&](explanation& trial) {
+    const auto is_sound = [&](hypothesis& trial) {
         d_fit.refine(trial, steps_for_a_trial);
-        while (merge_twins(d_fit, trial))
+        while (merge_unresolved_pair(d_fit, trial))
             d_fit.refine(trial, steps_for_a_trial);
         // A target too many can settle on a direct path, and push its user aside.
         name_users(trial);
-        explanation plain = trial;
+        hypothesis plain = trial;
         d_fit.evaluate_with(plain, textbook);
         for (int i = 0; i < int(trial.sources.size()); ++i)
-            if (trial.sources[i].is_target() && d_fit.gain_nats(i) < d_price_nats)
+            if (trial.sources[i].is_target() && d_fit.gain_nats(i) < d_threshold_nats)
                 return false;
         return true;
     };
     while (found.target_count() < count) {
         d_fit.evaluate_with(found, found.sizes);
-        explanation trial = found;
+        hypothesis trial = found;
         if (!add_source(trial, best_lead(true)) || !is_sound(trial) ||
             trial.target_count() <= found.target_count())
             break;
         found = trial;
     }
-    explanation other{hint, {}, found.channel_noise, 0};
+    hypothesis other{hint, {}, found.channel_noise, 0};
     if (is_sound(other) &&
         std::pair(-other.target_count(), other.cost) < std::pair(-found.target_count(), found.cost))
         found = other;

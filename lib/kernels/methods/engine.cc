@@ -5,8 +5,8 @@
 #include "automatic.h"
 #include "fml.h"
 #include "kernels/assumptions.h"
-#include "kernels/fit/source_price.h"
-#include "kernels/fit/twins.h"
+#include "kernels/fit/detection_threshold.h"
+#include "kernels/fit/unresolved_pairs.h"
 #include "kernels/frame/conditioning.h"
 #include "kernels/frame/direct_path.h"
 #include "kernels/report/report.h"
@@ -52,23 +52,24 @@ bool has_jumped(const manifold& array, const model& before, const model& after)
 struct engine::state {
     explicit state(const estimator_config& config)
         : setup(config), conditioner(setup, config.health, auto_detector(config)),
-          checks(auto_detector(config)), frame(setup), fit(frame), judge(frame), automatic(judge),
-          search(fit,
-                 [this](const model& found, bool followed) { return is_settled(found, followed); })
+          checks(auto_detector(config)), frame(setup), fit(frame), likelihood(frame),
+          automatic(likelihood), search(fit, [this](const model& found, bool followed) {
+              return is_settled(found, followed);
+          })
     {
     }
 
     std::optional<warning> prepare(const void* const* items, const frame_info* info, result& out);
-    explanation with_users(const model& found);
+    hypothesis with_users(const model& found);
     bool is_settled(const model& found, bool followed);
-    bool is_outdone(explanation& found);
+    bool is_outdone(hypothesis& found);
     std::vector<band_set> count_targets();
     model run_fml(int targets, const band_set& nulled);
     spectral_answer run_fixed_method(std::optional<int> targets);
-    void drop_unsupported(explanation& found, bool refit);
-    void weigh_alike(explanation& found);
-    void drop_unconfirmed(explanation& found);
-    explanation run_automatic(std::optional<int> targets);
+    void drop_unsupported(hypothesis& found, bool refit);
+    void weigh_alike(hypothesis& found);
+    void drop_unconfirmed(hypothesis& found);
+    hypothesis run_automatic(std::optional<int> targets);
     void run(result& out);
 
     station setup;
@@ -76,7 +77,7 @@ struct engine::state {
     verdict checks;
     frame_data frame;
     model_fit fit;
-    frame_model judge;
+    frame_model likelihood;
     automatic_search automatic;
     fml_search search;
     estimator_options options;
@@ -104,15 +105,15 @@ std::optional<warning> engine::state::prepare(const void* const* items, const fr
         conditioner.empty_scene().subtract(frame);
     } else {
         conditioner.empty_scene().remove(frame);
-        remove_direct_path_smear(frame);
+        remove_direct_path_squint(frame);
     }
     return {};
 }
 
 //! A fixed method's answer, with a source for each direct path that it nulled.
-explanation engine::state::with_users(const model& found)
+hypothesis engine::state::with_users(const model& found)
 {
-    explanation whole{found, {}, {}, 0};
+    hypothesis whole{found, {}, {}, 0};
     whole.remove(
         [&](const source& path) { return path.is_user() && frame.cluttered[path.user_of]; });
     for (int band = 0; band < setup.band_count(); ++band)
@@ -124,29 +125,30 @@ explanation engine::state::with_users(const model& found)
 //! If every target is real and nothing is left over, no other model can be much likelier.
 bool engine::state::is_settled(const model& found, bool followed)
 {
-    explanation whole = with_users(found);
-    judge.evaluate(whole);
-    const double needed_nats = std::max(judge.prices.nats, assumed::plain_nats);
+    hypothesis whole = with_users(found);
+    likelihood.evaluate(whole);
+    const double needed_nats = std::max(likelihood.thresholds.nats, assumed::plain_nats);
     for (int i = 0; i < int(whole.sources.size()); ++i)
-        if (whole.sources[i].is_target() && judge.gain_nats(i) < needed_nats)
+        if (whole.sources[i].is_target() && likelihood.gain_nats(i) < needed_nats)
             return false;
-    if (!judge.has_spare_dimensions())
+    if (!likelihood.has_spare_dimensions())
         return false;
     // Errors can hide a wrong answer, so they pass only where an earlier search needed them too.
-    return judge.slack_nats() < needed_nats || (followed && !judge.is_surprising(whole) &&
-                                                !judge.is_poor(whole.sizes.response, whole.sizes));
+    return likelihood.slack_nats() < needed_nats ||
+           (followed && !likelihood.is_surprising(whole) &&
+            !likelihood.is_poor(whole.sizes.response, whole.sizes));
 }
 
 //! Whether the automatic search explains the frame far better than a fixed method has.
-bool engine::state::is_outdone(explanation& found)
+bool engine::state::is_outdone(hypothesis& found)
 {
     const double margin_nats =
-        assumed::outdone_prices * std::max(judge.prices.nats, assumed::plain_nats);
-    if (!std::isfinite(judge.prices.nats) || judge.slack_nats() < margin_nats)
+        assumed::outdone_thresholds * std::max(likelihood.thresholds.nats, assumed::plain_nats);
+    if (!std::isfinite(likelihood.thresholds.nats) || likelihood.slack_nats() < margin_nats)
         return false;
-    if (--frames_until_rival < 0 || (!was_outdone && judge.is_surprising(found))) {
+    if (--frames_until_rival < 0 || (!was_outdone && likelihood.is_surprising(found))) {
         was_outdone = automatic.lead_nats(automatic.run(false), found) > margin_nats;
-        judge.evaluate_with(found, found.sizes);
+        likelihood.evaluate_with(found, found.sizes);
         frames_until_rival = was_outdone ? frames_between_rivals / 16 : frames_between_rivals;
     }
     return was_outdone;
@@ -156,7 +158,7 @@ bool engine::state::is_outdone(explanation& found)
 std::vector<band_set> engine::state::count_targets()
 {
     result counted;
-    report(judge, automatic.run(true), {{}, true, false}, counted);
+    report(likelihood, automatic.run(true), {{}, true, false}, counted);
     // The fixed methods keep a dimension for the noise in every band.
     const std::size_t room = setup.elements() - 1 - (setup.uplinks & frame.bands).any();
     return setup.visibility(std::min({counted.targets.size(), room, std::size_t(max_targets)}));
@@ -188,34 +190,36 @@ spectral_answer engine::state::run_fixed_method(std::optional<int> count)
 }
 
 //! Leaves out twins, and the sources that even a textbook array would not show.
-void engine::state::drop_unsupported(explanation& found, bool refit)
+void engine::state::drop_unsupported(hypothesis& found, bool refit)
 {
     bool may_relabel = refit && found.nulled.none(); // a target too many may take a direct path
-    while (std::isfinite(judge.prices.nats)) {
-        judge.evaluate(found);
-        const auto doubtful = [&](int i) { return judge.gain_nats(i) < judge.prices.nats; };
+    while (std::isfinite(likelihood.thresholds.nats)) {
+        likelihood.evaluate(found);
+        const auto doubtful = [&](int i) {
+            return likelihood.gain_nats(i) < likelihood.thresholds.nats;
+        };
         int weakest = -1;
         bool any = false;
         for (int i = 0; i < int(found.sources.size()); ++i)
             any |= doubtful(i);
         if (any) {
             const error_sizes sizes = found.sizes;
-            judge.evaluate_with(found, textbook);
-            double least_nats = judge.prices.nats;
+            likelihood.evaluate_with(found, textbook);
+            double least_nats = likelihood.thresholds.nats;
             for (int i = 0; i < int(found.sources.size()); ++i) {
-                const double nats = judge.gain_nats(i);
+                const double nats = likelihood.gain_nats(i);
                 if (nats < least_nats) {
                     least_nats = nats;
                     weakest = i;
                 }
             }
-            judge.evaluate_with(found, sizes);
+            likelihood.evaluate_with(found, sizes);
         }
         if (weakest >= 0) {
             if (found.sources[weakest].is_user())
                 found.nulled.reset(found.sources[weakest].user_of);
             found.sources.erase(found.sources.begin() + weakest);
-        } else if (!merge_twins(judge, found) &&
+        } else if (!merge_unresolved_pair(likelihood, found) &&
                    !(std::exchange(may_relabel, false) && automatic.label_users(found))) {
             return;
         }
@@ -227,36 +231,36 @@ void engine::state::drop_unsupported(explanation& found, bool refit)
             found = with_users(rest);
         }
     }
-    judge.evaluate(found);
+    likelihood.evaluate(found);
 }
 
 //! A faint source's power in each band is too noisy to weigh the bands by; fml weighs them alike.
-void engine::state::weigh_alike(explanation& found)
+void engine::state::weigh_alike(hypothesis& found)
 {
     bool is_faint = false;
     for (int i = 0; i < int(found.sources.size()); ++i)
-        is_faint |= judge.is_fused(i);
+        is_faint |= likelihood.is_fused(i);
     const auto [quietest, loudest] = std::minmax_element(
-        judge.slices.begin(), judge.slices.end(),
+        likelihood.slices.begin(), likelihood.slices.end(),
         [](const slice_model& a, const slice_model& b) { return a.noise < b.noise; });
-    if (!is_faint || judge.slack_nats() > assumed::plain_nats || found.channel_noise.size() > 0 ||
-        found.tilted || frame.unmodelled.any() ||
+    if (!is_faint || likelihood.slack_nats() > assumed::plain_nats ||
+        found.channel_noise.size() > 0 || found.tilted || frame.unmodelled.any() ||
         loudest->noise > assumed::equal_noise * quietest->noise)
         return;
     fit.refine(found);
-    judge.evaluate_with(found, found.sizes);
+    likelihood.evaluate_with(found, found.sizes);
 }
 
 //! Leaves out a doubtful target where the automatic search has as many, and none near it.
-void engine::state::drop_unconfirmed(explanation& found)
+void engine::state::drop_unconfirmed(hypothesis& found)
 {
     std::vector<int> doubtful;
     for (int i = found.sources.size() - 1; i >= 0; --i)
-        if (found.sources[i].is_target() && judge.gain_nats(i) < judge.prices.nats)
+        if (found.sources[i].is_target() && likelihood.gain_nats(i) < likelihood.thresholds.nats)
             doubtful.push_back(i);
     if (doubtful.empty())
         return;
-    const explanation rival = automatic.run(false);
+    const hypothesis rival = automatic.run(false);
     if (rival.target_count() < found.target_count())
         doubtful.clear();
     for (const int i : doubtful)
@@ -265,21 +269,21 @@ void engine::state::drop_unconfirmed(explanation& found)
                        setup.array.distance(path, found.sources[i]) < setup.array.beamwidth() / 2;
             }))
             found.sources.erase(found.sources.begin() + i);
-    judge.evaluate(found);
+    likelihood.evaluate(found);
 }
 
-explanation engine::state::run_automatic(std::optional<int> count)
+hypothesis engine::state::run_automatic(std::optional<int> count)
 {
     if (setup.named_targets()) {
-        explanation found = with_users(run_fml(*count, find_direct_paths(frame)));
+        hypothesis found = with_users(run_fml(*count, find_direct_paths(frame)));
         found.nulled.reset();
         drop_unsupported(found, false);
         return automatic.fit_given(found);
     }
-    const explanation found = automatic.run(true);
+    const hypothesis found = automatic.run(true);
     if (found.target_count() >= count.value_or(0))
         return count ? automatic.reduce(found, *count) : found;
-    explanation hint = with_users(run_fml(*count, find_direct_paths(frame)));
+    hypothesis hint = with_users(run_fml(*count, find_direct_paths(frame)));
     hint.nulled.reset();
     return automatic.extend(found, *count, hint);
 }
@@ -288,12 +292,12 @@ void engine::state::run(result& out)
 {
     if (!chosen->run && frame.squinting.any())
         frame.cluttered |= frame.squinting & find_direct_paths(frame);
-    judge.load();
+    likelihood.load();
     fit.renew_budget();
     const std::optional<int> count = options.targets ? options.targets : setup.named_targets();
     const bool is_auto = !chosen->run;
     spectral_answer answer;
-    explanation found;
+    hypothesis found;
     bool is_poor = false;
     if (is_auto) {
         found = run_automatic(count);
@@ -306,10 +310,10 @@ void engine::state::run(result& out)
         drop_unconfirmed(found);
         is_poor = is_outdone(found);
         if (count)
-            judge.learn(found);
+            likelihood.learn(found);
     }
     const std::size_t front_end_warnings = out.warnings.size();
-    report(judge, found, {count, is_auto, is_poor}, out);
+    report(likelihood, found, {count, is_auto, is_poor}, out);
     if (chosen->is_one_band && out.silent_users.size() > 0)
         out.silent_users.assign(out.users.empty() && setup.uplinks[options.band],
                                 setup.bands[options.band].name);
@@ -335,9 +339,10 @@ void engine::set_options(const estimator_options& options)
     check_options(d_state->setup, options);
     d_state->options = options;
     d_state->chosen = &find_method(options.method);
-    d_state->judge.prices = price_sources(d_state->setup, options.false_alarm_rate);
+    d_state->likelihood.thresholds =
+        detection_thresholds_for(d_state->setup, options.false_alarm_rate);
     d_state->automatic.restart();
-    d_state->judge.forget();
+    d_state->likelihood.forget();
     d_state->previous_fml.reset();
 }
 
@@ -358,7 +363,7 @@ result engine::detect(const frame_data& conditioned, const band_set& bands)
 {
     result out;
     d_state->frame.load(conditioned, bands);
-    remove_direct_path_smear(d_state->frame);
+    remove_direct_path_squint(d_state->frame);
     d_state->run(out);
     return out;
 }

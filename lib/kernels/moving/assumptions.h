@@ -41,7 +41,7 @@ constexpr double spur_share = 3e-7;
 //! flutter.
 constexpr double sideband_share = 1e-4;
 //! Of a user's still channel, in a path worth fitting; and of the strongest, in one to report.
-constexpr double least_still_share = 0.02, strong_share = 0.1;
+constexpr double least_static_share = 0.02, strong_share = 0.1;
 //! Rms, for a user all of whose power comes by other paths than the first.
 constexpr double hidden_path_beams = 0.12;
 
@@ -70,7 +70,7 @@ constexpr double farthest_image_m = 40;
 //! Two bands' echoes of one point; two echoes that come the same way; and one band's own error.
 constexpr double agreeing_beams = 0.05, same_way_beams = 0.2, glint_beams = 0.005;
 //! That one uplink alone sees moving. A target with an image on each side makes three.
-constexpr int restless_echoes = 4;
+constexpr int nonstationary_echoes = 4;
 //! The most that a walking user shifts its clutter's rate by, with the products of its paths.
 constexpr double walking_mps = 3;
 //! Of a direct path. A wall returns this much, and a car only from within a few metres of the user.

@@ -6,7 +6,7 @@
 #include "kernels/frame/direct_path.h"
 #include "kernels/math/rows.h"
 #include "kernels/pilots/map_rows.h"
-#include "still_reference.h"
+#include "static_reference.h"
 
 namespace gr::hrf
 {
@@ -63,7 +63,7 @@ void band_analysis::skip()
 {
     found = {};
     user.reset();
-    is_used = lacks_still_reference = false;
+    is_used = lacks_static_reference = false;
 }
 
 //! Without pilots the subcarriers' phases are unknown. The strongest target, if plain, sets them.
@@ -82,7 +82,7 @@ void band_analysis::focus(band_dwell& values)
             .transpose()
             .cast<cf64>();
     const cvector heard = adjoint_product(plane, find_strongest(outer(plane)).direction);
-    turn_subcarriers(values, rows, heard.array() / (heard.array().abs() + 1e-300));
+    rotate_subcarriers(values, rows, heard.array() / (heard.array().abs() + 1e-300));
 }
 
 echo band_analysis::echo_of(const moving_path& path) const
@@ -137,17 +137,17 @@ void band_analysis::run(band_dwell& values, int frames, const cmatrix& dead)
         for (int row = 0; row < rows && !dead.row(n).isZero(); ++row)
             std::fill_n(values.row(row) + n * values.width(), values.width(), cf32{});
 
-    still_reference still;
+    static_reference still;
     std::optional<first_path> reference;
     std::optional<subcarrier_nulls> nulls;
     if (values.is_blind) {
-        still = refer_to_still(values, rows, uplink);
+        still = refer_to_static(values, rows, uplink);
         if (!(still.channel.squaredNorm() > 0))
             return;
         if (uplink || still.doppler_hz != 0)
             reference = find_first_path(d_setup, d_band, across, still.channel, dead);
-        turn_subcarriers(values, rows,
-                         reference ? reference->turns : smoothing_turns(still.channel));
+        rotate_subcarriers(values, rows,
+                           reference ? reference->turns : smoothing_phasors(still.channel));
         nulls.emplace(still.channel).apply(values.row(0), rows);
     }
     d_reference_hz = still.doppler_hz;
@@ -175,7 +175,7 @@ void band_analysis::run(band_dwell& values, int frames, const cmatrix& dead)
     if (user)
         found.reference = {{*user, d_band, 0, 0, 0, 0, 0, 0, user->power}};
     found.may_move = uplink || still.is_assumed || still.doppler_hz != 0;
-    lacks_still_reference = still.is_assumed;
+    lacks_static_reference = still.is_assumed;
     is_used = dims >= 2 && rows >= assumed::fewest_rows;
     if (!is_used)
         return;

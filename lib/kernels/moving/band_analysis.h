@@ -4,7 +4,7 @@
 
 #include "echo.h"
 #include "echo_search.h"
-#include "still_paths.h"
+#include "static_paths.h"
 
 namespace gr::hrf
 {
@@ -28,7 +28,7 @@ public:
     //! In one channel, on the input's scale: what lies between the paths, and the paths' own.
     double floor_power = 0, echo_power = 0;
     bool is_used = false;
-    bool lacks_still_reference = false;
+    bool lacks_static_reference = false;
 
 private:
     void focus(band_dwell& values);

@@ -106,7 +106,7 @@ doppler_spectrum::doppler_spectrum(const band_rows& band, int elements)
 }
 
 //! A constant and a slope in time, fitted under the taper.
-void doppler_spectrum::remove_still(band_dwell& values)
+void doppler_spectrum::remove_static_clutter(band_dwell& values)
 {
     const Eigen::ArrayXf weights = window->taper.square();
     Eigen::ArrayXf level = window->levels / std::sqrt(window->energy),
@@ -147,7 +147,7 @@ void doppler_spectrum::transform(band_dwell& values, int count)
 {
     if (!window || rows() != count)
         window.emplace(band, count);
-    remove_still(values);
+    remove_static_clutter(values);
     const double walk_s = 2 * assumed::fastest_mps / light_speed_mps / cell_hz();
     const bool walks = walk_s > harmless_walk_cells * band.subcarriers.cell && band.alias < 1e-6;
     const int length = count + 2 * taps + 1, middle = window->middle;

@@ -60,7 +60,7 @@ public:
     std::vector<float> bin_noise, delay_noise;
 
 private:
-    void remove_still(band_dwell& values);
+    void remove_static_clutter(band_dwell& values);
     void straighten(const cf32* column, double stretch, cf32* out) const;
 
     const std::size_t d_plane;

@@ -79,7 +79,7 @@ struct echo_search::zone {
     double allowance(const std::array<double, 4>& place,
                      const std::vector<pilot_path>& among) const;
     std::vector<lead> leads();
-    double part_twins(double power_left);
+    double split_unresolved_pairs(double power_left);
     bool add_path();
 
     echo_search& owner;
@@ -265,12 +265,12 @@ std::vector<echo_search::zone::lead> echo_search::zone::leads()
 }
 
 //! Two paths that nearly meet and cancel fit a slope, and Newton's steps cannot part them again.
-double echo_search::zone::part_twins(double power_left)
+double echo_search::zone::split_unresolved_pairs(double power_left)
 {
     std::array<double, 4> cells = fit.cells();
     cells[1] += 1e-300;
     const auto before = fit.paths;
-    bool has_twins = false;
+    bool has_unresolved_pair = false;
     for (pilot_path& first : fit.paths) {
         for (pilot_path* second = fit.paths.data(); second != &first; ++second) {
             double distance = 1e-300;
@@ -278,7 +278,7 @@ double echo_search::zone::part_twins(double power_left)
                 distance =
                     std::hypot(distance, (first.place[axis] - second->place[axis]) / cells[axis]);
             if (distance > closest_cells ||
-                std::norm(first.amplitude) < assumed::twin_cancellation * first.power)
+                std::norm(first.amplitude) < assumed::pair_cancellation * first.power)
                 continue;
             for (int axis = 0; axis < fit.axes; ++axis) {
                 const double push =
@@ -287,10 +287,10 @@ double echo_search::zone::part_twins(double power_left)
                 second->place[axis] -= push;
             }
             first.amplitude = second->amplitude = 0;
-            has_twins = true;
+            has_unresolved_pair = true;
         }
     }
-    if (!has_twins)
+    if (!has_unresolved_pair)
         return power_left;
     fit.refine();
     if (const double now = fit.evaluate(); now < power_left)
@@ -305,7 +305,7 @@ bool echo_search::zone::add_path()
     for (const auto& [start, noise] : leads()) {
         fit.paths.push_back(start);
         fit.refine();
-        const double now = part_twins(fit.evaluate());
+        const double now = split_unresolved_pairs(fit.evaluate());
         const auto& place = fit.paths.back().place;
         if ((left - now) / unit > owner.d_thresholds.faint * noise + allowance(place, before) &&
             (count == spectrum.rows() || (place[2] > first && place[2] < first + count - 1))) {
@@ -362,7 +362,7 @@ double echo_search::misfit(const moving_path& from, const std::array<double, 4>&
                  dopplers = std::abs(std::remainder(place[2] - from.place[2], d_spectrum.rows()));
     return from.energy * (d_thresholds.depth * near(beams) * near(delays) * near(dopplers) +
                           d_squint * near(dopplers) / std::max(squared(delays), 1.0) +
-                          assumed::least_stray / 2 * std::min(squared(beams / 0.2), 1.0) *
+                          assumed::least_mismatch / 2 * std::min(squared(beams / 0.2), 1.0) *
                               near(delays / assumed::one_waveform_cells) *
                               near(dopplers / assumed::one_waveform_cells));
 }

@@ -3,8 +3,8 @@
 #include "fusion.h"
 
 #include "assumptions.h"
+#include "ghost_classifier.h"
 #include "kernels/report/association.h"
-#include "kinship.h"
 
 #include <deque>
 
@@ -20,7 +20,7 @@ public:
         : d_array(setup.array), d_bands(bands), d_walls(walls)
     {
         for (const band_echoes* band : bands)
-            d_kin.emplace_back(d_array, *band);
+            d_classifiers.emplace_back(d_array, *band);
         const auto merit = [&](const band_echoes* band) {
             return std::tuple(!band->may_move, band->is_ranged, !band->echoes.empty());
         };
@@ -32,7 +32,7 @@ public:
     fused_scene run()
     {
         for (int band = 0; band < int(d_bands.size()); ++band)
-            d_scene.restless[band] = is_restless(band);
+            d_scene.nonstationary[band] = has_nonstationary_clutter(band);
         if (d_main >= 0)
             take_main_band();
         if (d_main >= 0 && d_bands[d_main]->is_ranged)
@@ -47,7 +47,7 @@ public:
     }
 
 private:
-    bool is_helper(int band) const { return band != d_main && !d_scene.restless[band]; }
+    bool is_helper(int band) const { return band != d_main && !d_scene.nonstationary[band]; }
     bool agree(const echo& a, const echo& b) const
     {
         return share_direction(d_array, a, b, assumed::agreeing_beams);
@@ -71,7 +71,7 @@ private:
         return std::any_of(d_bands[band]->echoes.begin(), d_bands[band]->echoes.end(), test);
     }
     int witnesses(const echo& path) const;
-    bool is_restless(int band) const;
+    bool has_nonstationary_clutter(int band) const;
     void take_main_band();
     void consult_walls();
     int root(int index) const;
@@ -84,7 +84,7 @@ private:
     const manifold& d_array;
     const std::vector<const band_echoes*>& d_bands;
     wall_map& d_walls;
-    std::deque<band_kinship> d_kin;
+    std::deque<ghost_classifier> d_classifiers;
     int d_main; //!< the best downlink, if there is one
     fused_scene d_scene;
 };
@@ -93,13 +93,13 @@ int fusion::witnesses(const echo& path) const
 {
     int count = 0;
     for (int band = 0; band < int(d_bands.size()); ++band)
-        count += band != path.band && !d_scene.restless[band] &&
+        count += band != path.band && !d_scene.nonstationary[band] &&
                  has_echo(band, [&](const echo& other) { return agree(path, other); });
     return count;
 }
 
 //! A user's motion moves all the clutter, in directions that no other band sees moving.
-bool fusion::is_restless(int band) const
+bool fusion::has_nonstationary_clutter(int band) const
 {
     if (!d_bands[band]->may_move)
         return false;
@@ -114,7 +114,7 @@ bool fusion::is_restless(int band) const
                     ? 0
                 : other == d_main ? 2
                                   : 1;
-        if (path.is_faint || others > 1 || d_kin[band].of(path).kind == kinship::part)
+        if (path.is_faint || others > 1 || d_classifiers[band].of(path).kind == echo_class::part)
             continue;
         if (direct && path.snr > assumed::strongest_echo * direct->snr &&
             std::abs(path.rate_mps) < assumed::walking_mps)
@@ -126,21 +126,22 @@ bool fusion::is_restless(int band) const
             strangers += others == 0 ? 2 : 1;
         counted.push_back(&path);
     }
-    return strangers >= 2 * assumed::restless_echoes;
+    return strangers >= 2 * assumed::nonstationary_echoes;
 }
 
 void fusion::take_main_band()
 {
-    const band_kinship& kin = d_kin[d_main];
+    const ghost_classifier& classifier = d_classifiers[d_main];
     auto& movers = d_scene.movers;
     for (const echo& body : d_bands[d_main]->echoes) {
-        if (kin.of(body).body != &body || (body.is_faint && witnesses(body) == 0))
+        if (classifier.of(body).body != &body || (body.is_faint && witnesses(body) == 0))
             continue;
         const int target = movers.size();
-        const echo& front = kin.front(body);
-        movers.push_back({{}, {&front}, 0, -1, kin.rate_spread_mps(body, front.rate_mps)});
+        const echo& front = classifier.front(body);
+        movers.push_back({{}, {&front}, 0, -1, classifier.rate_spread_mps(body, front.rate_mps)});
         for (const echo& path : d_bands[d_main]->echoes)
-            if (kin.of(path).body == &body && kin.of(path).kind == kinship::image &&
+            if (classifier.of(path).body == &body &&
+                classifier.of(path).kind == echo_class::image &&
                 std::none_of(movers.begin() + target, movers.end(),
                              [&](const mover& own) { return is_near(path, *own.echoes[0]); }))
                 movers.push_back({{}, {&path}, 0, target});
@@ -149,8 +150,8 @@ void fusion::take_main_band()
 
 int fusion::root(int index) const
 {
-    while (d_scene.movers[index].mirrored >= 0)
-        index = d_scene.movers[index].mirrored;
+    while (d_scene.movers[index].image_of >= 0)
+        index = d_scene.movers[index].image_of;
     return index;
 }
 
@@ -160,15 +161,15 @@ void fusion::consult_walls()
 {
     auto& movers = d_scene.movers;
     for (const mover& own : movers)
-        if (own.mirrored >= 0 &&
-            own.echoes[0]->snr > assumed::remainder_share * movers[own.mirrored].echoes[0]->snr)
-            d_walls.learn(*movers[own.mirrored].echoes[0], *own.echoes[0]);
+        if (own.image_of >= 0 &&
+            own.echoes[0]->snr > assumed::remainder_share * movers[own.image_of].echoes[0]->snr)
+            d_walls.learn(*movers[own.image_of].echoes[0], *own.echoes[0]);
     for (int index = 0; index < int(movers.size()); ++index)
-        for (int other = 0; other < int(movers.size()) && movers[index].mirrored < 0; ++other)
-            if (movers[other].mirrored < 0 && other != index &&
+        for (int other = 0; other < int(movers.size()) && movers[index].image_of < 0; ++other)
+            if (movers[other].image_of < 0 && other != index &&
                 d_walls.mirrors(*movers[other].echoes[0], *movers[index].echoes[0],
                                 d_bands[d_main]->range_cell_m))
-                movers[index].mirrored = other;
+                movers[index].image_of = other;
 }
 
 //! Gives each mover the strongest echo from its direction, the bodies before their images.
@@ -179,12 +180,12 @@ void fusion::join(int band)
     association_problem problem(echoes.size(), movers.size());
     for (std::size_t i = 0; i < echoes.size(); ++i) {
         problem.path_ranges[i] = echoes[i].range_m;
-        if (const auto& tie = d_kin[band].of(echoes[i]); tie.kind == kinship::part)
+        if (const auto& tie = d_classifiers[band].of(echoes[i]); tie.kind == echo_class::part)
             problem.parents[i] = tie.body - echoes.data();
         for (std::size_t j = 0; j < movers.size(); ++j) {
             problem.target_ranges[j] = movers[j].echoes[0]->range_m;
             if (agree(*movers[j].echoes[0], echoes[i]))
-                problem.costs(i, j) = j + movers.size() * (movers[j].mirrored >= 0);
+                problem.costs(i, j) = j + movers.size() * (movers[j].image_of >= 0);
         }
     }
     const std::vector<int> chosen = associate(problem);
@@ -197,7 +198,7 @@ void fusion::join(int band)
 bool fusion::mirrors(const mover& image, const mover& target) const
 {
     struct lag {
-        double range_m, range_doubt_m, rate_mps, rate_doubt_mps;
+        double range_m, range_tolerance_m, rate_mps, rate_tolerance_mps;
     };
     std::vector<lag> lags;
     int clear_views = 0;
@@ -215,12 +216,13 @@ bool fusion::mirrors(const mover& image, const mover& target) const
                       path->rate_mps - body->rate_mps,
                       3 * std::hypot(path->rate_std_mps, body->rate_std_mps) +
                           assumed::rate_slack_mps + 0.1 * band.rate_cell_mps};
-        const double behind_m = own.range_m + own.range_doubt_m;
-        const bool trails = own.range_m > 0 && own.range_m < assumed::farthest_image_m / 2 &&
-                            (!is_clear || path->snr < assumed::brightest_image * body->snr) &&
-                            std::abs(own.rate_mps) <
-                                own.rate_doubt_mps + assumed::typical_speed_mps * behind_m /
-                                                         (behind_m + assumed::typical_range_m / 2);
+        const double behind_m = own.range_m + own.range_tolerance_m;
+        const bool trails =
+            own.range_m > 0 && own.range_m < assumed::farthest_image_m / 2 &&
+            (!is_clear || path->snr < assumed::brightest_image * body->snr) &&
+            std::abs(own.rate_mps) <
+                own.rate_tolerance_mps + assumed::typical_speed_mps * behind_m /
+                                             (behind_m + assumed::typical_range_m / 2);
         clear_views += trails || is_clear;
         if (trails)
             lags.push_back(own);
@@ -230,9 +232,9 @@ bool fusion::mirrors(const mover& image, const mover& target) const
         alike =
             std::max<int>(alike, std::count_if(lags.begin(), lags.end(), [&](const lag& second) {
                               return std::abs(first.range_m - second.range_m) <
-                                         first.range_doubt_m + second.range_doubt_m &&
+                                         first.range_tolerance_m + second.range_tolerance_m &&
                                      std::abs(first.rate_mps - second.rate_mps) <
-                                         first.rate_doubt_mps + second.rate_doubt_mps;
+                                         first.rate_tolerance_mps + second.rate_tolerance_mps;
                           }));
     return 2 * alike > clear_views;
 }
@@ -252,13 +254,13 @@ bool fusion::is_believable(const mover& own) const
                (path == &first || meet(first, *path));
     };
     if (is_slow &&
-        (d_scene.restless.any() || std::count_if(own.echoes.begin(), own.echoes.end(), is_plain) <
-                                       (d_bands.size() > 2 ? 2 : 1)))
+        (d_scene.nonstationary.any() || std::count_if(own.echoes.begin(), own.echoes.end(),
+                                                      is_plain) < (d_bands.size() > 2 ? 2 : 1)))
         return false;
     if (own.echoes.size() > 1)
         return true;
-    return d_kin[first.band].of(first).kind == kinship::none && !first.is_faint && !is_outshone &&
-           (!direct || d_array.distance(first, *direct) > d_array.beamwidth() / 2);
+    return d_classifiers[first.band].of(first).kind == echo_class::none && !first.is_faint &&
+           !is_outshone && (!direct || d_array.distance(first, *direct) > d_array.beamwidth() / 2);
 }
 
 //! What only the other bands see.
@@ -267,7 +269,7 @@ void fusion::take_the_rest()
     std::vector<const echo*> rest;
     for (int band = 0; band < int(d_bands.size()); ++band)
         for (const echo& path : d_bands[band]->echoes)
-            if (is_helper(band) && d_kin[band].of(path).kind != kinship::part &&
+            if (is_helper(band) && d_classifiers[band].of(path).kind != echo_class::part &&
                 (d_main < 0 ||
                  !has_echo(
                      d_main, [&](const echo& own) { return !own.is_faint && is_near(path, own); })))
@@ -287,11 +289,11 @@ void fusion::take_the_rest()
             movers.push_back(found);
     }
     for (int index = known; index < int(movers.size()); ++index)
-        for (int other = 0; other < int(movers.size()) && movers[index].mirrored < 0; ++other)
+        for (int other = 0; other < int(movers.size()) && movers[index].image_of < 0; ++other)
             if (root(other) != index && mirrors(movers[index], movers[other]))
-                movers[index].mirrored = other;
+                movers[index].image_of = other;
     for (mover& own : movers)
-        own.mirrored = own.mirrored < 0 ? -1 : root(own.mirrored);
+        own.image_of = own.image_of < 0 ? -1 : root(own.image_of);
 }
 
 void fusion::weigh(mover& own) const

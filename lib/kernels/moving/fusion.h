@@ -15,13 +15,13 @@ struct mover : direction {
 
     std::vector<const echo*> echoes; //!< one for each band that sees it; the first found it
     double variance = 0;             //!< of its coordinate
-    int mirrored = -1;               //!< for an image, its target's index
+    int image_of = -1;               //!< for an image, its target's index
     double rate_spread_mps = 0;      //!< rms, over its parts in the band that found it
 };
 
 struct fused_scene {
     std::vector<mover> movers;
-    band_set restless; //!< left out, since their clutter moves
+    band_set nonstationary; //!< left out, since their clutter moves
 };
 
 fused_scene fuse(const station& setup, const std::vector<const band_echoes*>& bands,

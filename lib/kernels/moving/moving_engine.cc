@@ -142,12 +142,12 @@ void moving_engine::state::report_bands(const dwell& frames, const fused_scene& 
         if (frames.bands[index].lacks_reference &&
             (out.method == "pilot-ml" || plan.config.bands[index].sent))
             warn_of_no_reference(own, out);
-        if (band.lacks_still_reference)
+        if (band.lacks_static_reference)
             out.warn(warn::no_still_reference,
                      "band " + own.name +
                          " has neither known pilots nor QAM, so its strongest path is taken to "
                          "stand still; give its pilots");
-        else if (scene.restless[index])
+        else if (scene.nonstationary[index])
             out.warn(warn::moving_user,
                      "band " + own.name +
                          (own.uplink
@@ -192,7 +192,7 @@ void moving_engine::state::report_movers(const std::vector<mover>& movers,
                          with_array_error(frame, found, variance, std::min(first.stray, 1.0)),
                          10 * std::log10(first.snr + 1e-12),
                          {},
-                         found.mirrored});
+                         found.image_of});
         for (const echo* path : found.echoes) {
             detection& seen = target.detections.emplace_back(*path);
             if (setup.downlinks[seen.band] && !bands[seen.band].found.is_ranged)
@@ -202,7 +202,7 @@ void moving_engine::state::report_movers(const std::vector<mover>& movers,
                                  plan.bands[seen.band].centre_hz / light_speed_mps;
         }
         target.detections[0].rate_std_mps = std::hypot(first.rate_std_mps, found.rate_spread_mps);
-        if (found.mirrored >= 0 || !setup.array.is_in_view(found, target.variance))
+        if (found.image_of >= 0 || !setup.array.is_in_view(found, target.variance))
             continue;
         if (points > 0)
             target.doppler_db = bands[first.band].doppler_profile(first, points);

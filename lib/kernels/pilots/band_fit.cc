@@ -2,11 +2,11 @@
 
 #include "band_fit.h"
 
-#include "clock_shear.h"
 #include "kernels/assumptions.h"
 #include "kernels/math/decompositions.h"
 #include "kernels/math/rows.h"
 #include "kernels/require.h"
+#include "sampling_clock_offset.h"
 
 namespace gr::hrf
 {
@@ -93,7 +93,7 @@ double band_fit::load(const cf32* frame, bool is_on_own_clock)
     if (!d_inverse_pilots.empty())
         weigh(d_data.data(), d_inverse_pilots, d_data.data());
     if (is_on_own_clock)
-        remove_clock_shear(symbols, array.elements(), subcarriers, d_data.data());
+        remove_sampling_clock_offset(symbols, array.elements(), subcarriers, d_data.data());
     paths.clear();
     free.setIdentity();
     d_null_cell.reset();
@@ -428,17 +428,17 @@ cvector band_fit::signature(const pilot_path& path, const volk::vector<cf32>& fr
            std::sqrt(snapshots());
 }
 
-bool band_fit::has_twins() const
+bool band_fit::has_unresolved_pair() const
 {
     return std::any_of(paths.begin(), paths.end(), [&](const pilot_path& path) {
         // A weak path in a strong one's sidelobe may cancel that too, but is far from a twin.
-        return std::norm(path.amplitude) > assumed::twin_cancellation * path.power &&
-               path.gain * assumed::twin_cancellation * noise <
+        return std::norm(path.amplitude) > assumed::pair_cancellation * path.power &&
+               path.gain * assumed::pair_cancellation * noise <
                    std::norm(path.amplitude) * snapshots() * free.trace().real() / 2;
     });
 }
 
-cell_stray band_fit::stray(const pilot_path& path) const
+cell_mismatch band_fit::stray(const pilot_path& path) const
 {
     constexpr double shared = 0.1; // of a waveform; a neighbouring cell's sidelobe has half of it
     cmatrix held(array.elements(), 0);

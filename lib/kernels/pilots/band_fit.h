@@ -17,7 +17,7 @@ namespace gr::hrf
 //! One path of one band.
 struct pilot_path {
     direction toward() const { return {place[0], place[3]}; }
-    direction_variance direction_doubt() const { return {variance[0], variance[3]}; }
+    direction_variance toward_variance() const { return {variance[0], variance[3]}; }
     void aim(const direction& to)
     {
         place[0] = to.coordinate;
@@ -35,7 +35,7 @@ struct pilot_path {
 };
 
 //! What a path's cell holds in the directions that no path there accounts for.
-struct cell_stray {
+struct cell_mismatch {
     double energy, dims;
 };
 
@@ -88,9 +88,9 @@ public:
     double overlap(const pilot_path& a, const pilot_path& b) const;
     //! What each element holds of a path's waveform, in data() or the residual.
     cvector signature(const pilot_path& path, const volk::vector<cf32>& frame) const;
-    cell_stray stray(const pilot_path& path) const;
+    cell_mismatch stray(const pilot_path& path) const;
     //! Whether some paths mostly cancel each other.
-    bool has_twins() const;
+    bool has_unresolved_pair() const;
     //! The resolution of each place.
     std::array<double, 4> cells() const
     {

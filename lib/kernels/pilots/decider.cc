@@ -86,7 +86,7 @@ Value sum_near(const std::vector<Value>& values, int index, int reach)
                            Value{});
 }
 
-cf32 turn_back(cf32 value)
+cf32 conjugate_phasor(cf32 value)
 {
     return std::norm(value) > 0 ? std::conj(value) / std::sqrt(std::norm(value)) : 1;
 }
@@ -325,7 +325,7 @@ void decider::follow(int reach)
             std::norm(sum) > 0 ? std::conj(sum) * (sum_near(powers, k, own) / std::norm(sum)) : 1;
     }
     for (int row = 0; row < d_rows; ++row)
-        turns[row] = turn_back(sum_near(by_row, row, along) * std::conj(common));
+        turns[row] = conjugate_phasor(sum_near(by_row, row, along) * std::conj(common));
     scale(equalised.data(), turns, gains);
 }
 

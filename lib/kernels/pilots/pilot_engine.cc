@@ -80,7 +80,7 @@ void pilot_engine::state::load()
         band.spill = band.power_scale = scale * scale;
     }
     for (pilot_band_state& band : search.bands)
-        band.spill *= assumed::uncancelled_spill * loudest_user;
+        band.spill *= assumed::uncancelled_ici * loudest_user;
 }
 
 std::optional<warning> pilot_engine::state::condition(conditioning& conditioner)
@@ -186,7 +186,7 @@ void pilot_engine::state::report_band(const pilot_band_state& band, const result
         out.silent_users.push_back(named.name);
     } else if (named.uplink) {
         direction_variance variance =
-            with_array_error(frame, direct->toward(), direct->direction_doubt(),
+            with_array_error(frame, direct->toward(), direct->toward_variance(),
                              std::max(search.array_error, band.nulled ? band.direct_misfit : 0));
         if (const double bias = band.unbiased_direct - direct->place[0];
             std::isfinite(bias) && search.may_hide_an_echo(band))

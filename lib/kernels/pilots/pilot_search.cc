@@ -122,7 +122,7 @@ pilot_search::finding pilot_search::try_strongest(pilot_band_state& band)
     const auto start = fit.paths;
     fit.refine();
     // Clutter that no few paths describe draws them together, whichever one is added.
-    const bool held = fit.has_twins();
+    const bool held = fit.has_unresolved_pair();
     if (held) {
         fit.paths = start;
         fit.refine(before.size());
@@ -131,16 +131,16 @@ pilot_search::finding pilot_search::try_strongest(pilot_band_state& band)
     const double needed = band.threshold * std::max(noise / fit.noise, 0.9);
     const double gained = (old_noise / fit.noise - 1) * fit.snapshots() * fit.free.trace().real();
     // A path leaves its cell empty. A neighbour's error fills every direction there.
-    double stray = stray_at(band, added);
-    if (const double most = stray_at(band, added, assumed::poor_response_error);
+    double stray = mismatch_at(band, added);
+    if (const double most = mismatch_at(band, added, assumed::poor_response_error);
         gained < needed + most) {
         const auto [energy, dims] = fit.stray(added);
         stray = std::max(
             stray, std::min(band.threshold * (energy / fit.noise / std::max(dims, 0.5) - 1), most));
     }
-    const finding found = gained <= needed                              ? finding::nothing
-                          : gained <= needed + stray || fit.has_twins() ? finding::misfit
-                                                                        : finding::path;
+    const finding found = gained <= needed                                        ? finding::nothing
+                          : gained <= needed + stray || fit.has_unresolved_pair() ? finding::misfit
+                                                                                  : finding::path;
     band.is_crowded |= held && found == finding::path;
     if (found != finding::path) {
         fit.paths = before;
@@ -167,8 +167,8 @@ bool pilot_search::resume(pilot_band_state& band)
     const bool is_alike = fit.noise < band.plain_noise * assumed::resumed_misfit;
     if (is_alike)
         fit.refine(0, true);
-    bool holds =
-        is_alike && !fit.has_twins() && fit.noise < band.plain_noise * assumed::resumed_noise;
+    bool holds = is_alike && !fit.has_unresolved_pair() &&
+                 fit.noise < band.plain_noise * assumed::resumed_noise;
     for (std::size_t i = before.size(); i < fit.paths.size() && holds; ++i)
         holds = is_plain(band, fit.paths[i]) &&
                 fit.overlap(fit.paths[i], earlier[i - before.size()]) > 0.8;
@@ -200,7 +200,7 @@ bool pilot_search::resume_direct(pilot_band_state& band)
 bool pilot_search::is_plain(const pilot_band_state& band, const pilot_path& path) const
 {
     return path.gain >
-           assumed::plain_path * band.threshold + stray_at(band, path, assumed::least_stray);
+           assumed::plain_path * band.threshold + mismatch_at(band, path, assumed::least_mismatch);
 }
 
 void pilot_search::remember(pilot_band_state& band) const
@@ -259,7 +259,8 @@ bool pilot_search::is_transmit_leakage(pilot_band_state& band)
     const double rest = left_over(),
                  energy = rest + std::norm(first.amplitude) * fit.snapshots() * elements;
     if (rest < assumed::least_leakage_share * energy ||
-        rest / fit.noise < elements + band.threshold + elements * stray_at(band, fit.paths.back()))
+        rest / fit.noise <
+            elements + band.threshold + elements * mismatch_at(band, fit.paths.back()))
         return false;
     while (add_path(band)) {
         const int near =
@@ -402,7 +403,7 @@ void pilot_search::join(pilot_band_state& band)
             (uplink && is_leftover(band, paths[i])))
             continue;
         paths[i].target = targets.size();
-        targets.push_back({paths[i].toward(), paths[i].direction_doubt()});
+        targets.push_back({paths[i].toward(), paths[i].toward_variance()});
     }
 }
 
@@ -428,7 +429,7 @@ void pilot_search::add_faint_paths()
             if (band.path_of(target) || repeated ||
                 power <
                     band.cell_threshold * (strongest[target] > assumed::strong_target ? 1 : 0.45) +
-                        stray_at(band, path))
+                        mismatch_at(band, path))
                 continue;
             path.target = target;
             added.push_back(path);
@@ -458,7 +459,7 @@ bool pilot_search::add_weak_target(double threshold)
     for (const pilot_band_state& band : bands) {
         const double score = band.used ? d_setup.coarse.value_at(band.search.profile(), best) *
                                                  likely_rise(band, best) -
-                                             stray_at(band, band.search.best_at(best))
+                                             mismatch_at(band, band.search.best_at(best))
                                        : 0.6 * band.cell_threshold;
         likely += std::clamp(score, 0.0, 1.1 * band.threshold);
     }
@@ -484,8 +485,8 @@ bool pilot_search::add_weak_target(double threshold)
         }
         const pilot_path& path = band.fit.paths.back();
         // One band's leftover must not pass for a target that all see.
-        const double gain =
-            path.gain * band.fit.noise / band.search.noise_at(path.toward()) - stray_at(band, path);
+        const double gain = path.gain * band.fit.noise / band.search.noise_at(path.toward()) -
+                            mismatch_at(band, path);
         total += std::clamp(gain, 0.0, 1.1 * band.threshold);
     }
     const bool accepted = total > threshold;
@@ -536,7 +537,7 @@ void pilot_search::run(std::optional<int> wanted)
     }
     for (band_fit* fit : fits())
         fit->settle();
-    while (drop_stray())
+    while (drop_mismatch_artefact())
         refine();
     array_error = shown_array_error();
     for (pilot_band_state& band : bands)

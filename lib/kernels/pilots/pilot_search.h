@@ -79,8 +79,8 @@ private:
     //! From the users' direct paths, if there are any.
     double shown_array_error() const;
     std::vector<band_fit*> fits();
-    double stray_at(const pilot_band_state& band, const pilot_path& path, double share) const;
-    double stray_at(const pilot_band_state& band, const pilot_path& path) const;
+    double mismatch_at(const pilot_band_state& band, const pilot_path& path, double share) const;
+    double mismatch_at(const pilot_band_state& band, const pilot_path& path) const;
     bool add_path(pilot_band_state& band);
     enum class finding { path, misfit, nothing };
     finding try_strongest(pilot_band_state& band);
@@ -101,8 +101,8 @@ private:
     bool is_leftover(const pilot_band_state& band, const pilot_path& path) const;
     void add_faint_paths();
     bool add_weak_target(double threshold);
-    bool has_twin(int target, double error) const;
-    bool drop_stray();
+    bool is_unresolved(int target, double error) const;
+    bool drop_mismatch_artefact();
     void refine();
 
     const station& d_setup;

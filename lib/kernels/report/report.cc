@@ -26,7 +26,7 @@ struct measured_source : source, source_measure {
 class reporter
 {
 public:
-    reporter(frame_model& fit, const explanation& found, const report_rules& rules, result& out)
+    reporter(frame_model& fit, const hypothesis& found, const report_rules& rules, result& out)
         : d_fit(fit), d_setup(fit.setup), d_found(found), d_rules(rules), d_out(out)
     {
         const auto [step, covariance] = fit.precision(found);
@@ -48,7 +48,7 @@ public:
         add_users();
         target_list targets;
         for (const measured_source& path : d_sources)
-            if (path.is_target() && in_view(path) && !(d_rules.is_automatic && is_spill(path)))
+            if (path.is_target() && in_view(path) && !(d_rules.is_automatic && is_ici(path)))
                 targets.push_back(&path);
         sort_by_angle(targets);
         if (d_rules.is_automatic && int(targets.size()) > d_rules.targets.value_or(1))
@@ -200,13 +200,13 @@ private:
     }
 
     //! A frequency or timing offset spills a user into other bands, mostly the nearest.
-    bool is_spill(const measured_source& path)
+    bool is_ici(const measured_source& path)
     {
         for (const measured_source& user : d_sources) {
             const double reach =
-                assumed::spill_deviations * std::hypot(path.deviation, user.deviation) +
-                assumed::spill_beams * d_setup.array.beamwidth();
-            if (!user.is_user() || path.snr > assumed::spill_ceiling * user.snr ||
+                assumed::ici_deviations * std::hypot(path.deviation, user.deviation) +
+                assumed::ici_beams * d_setup.array.beamwidth();
+            if (!user.is_user() || path.snr > assumed::ici_ceiling * user.snr ||
                 d_setup.array.distance(path, user) > std::min(reach, d_setup.array.beamwidth() / 2))
                 continue;
             double least = INFINITY, most = 0;
@@ -217,7 +217,7 @@ private:
                     most = std::max(most, snr);
                 }
             }
-            if (d_fit.frame.bands.count() > 2 && most < assumed::spill_unevenness * least &&
+            if (d_fit.frame.bands.count() > 2 && most < assumed::ici_unevenness * least &&
                 !d_out.has(warn::user_timing))
                 continue;
             d_out.warn(warn::spill,
@@ -265,11 +265,11 @@ private:
             warn_of_poor_fit(d_out);
         // In a full array, errors and a source too many or too few look alike.
         const bool is_full =
-            targets.size() > 1 && d_fit.slack_nats() > d_fit.prices.nats &&
+            targets.size() > 1 && d_fit.slack_nats() > d_fit.thresholds.nats &&
             std::all_of(d_fit.slices.begin(), d_fit.slices.end(),
                         [](const slice_model& own) { return own.free_dims() < 2; });
         for (const measured_source* path : targets) {
-            if (is_full || d_fit.gain_nats(path->index) < d_fit.prices.nats)
+            if (is_full || d_fit.gain_nats(path->index) < d_fit.thresholds.nats)
                 d_out.warn(warn::weak_evidence,
                            "a target may be false: the array's errors or the noise's colour could "
                            "have made it");
@@ -287,7 +287,7 @@ private:
 
     frame_model& d_fit;
     const station& d_setup;
-    const explanation& d_found;
+    const hypothesis& d_found;
     const report_rules& d_rules;
     result& d_out;
     std::vector<measured_source> d_sources;
@@ -295,7 +295,7 @@ private:
 
 } // namespace
 
-void report(frame_model& fit, const explanation& found, const report_rules& rules, result& out)
+void report(frame_model& fit, const hypothesis& found, const report_rules& rules, result& out)
 {
     reporter(fit, found, rules, out).run();
 }

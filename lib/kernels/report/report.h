@@ -11,10 +11,10 @@ namespace gr::hrf
 struct report_rules {
     std::optional<int> targets; //!< how many were asked for
     bool is_automatic;          //!< the directions are the model's own best
-    bool is_poor;               //!< a far better explanation exists, or may
+    bool is_poor;               //!< a far better hypothesis exists, or may
 };
 
 //! Fills in the targets, the users and the warnings. The fit must describe `found`.
-void report(frame_model& fit, const explanation& found, const report_rules& rules, result& out);
+void report(frame_model& fit, const hypothesis& found, const report_rules& rules, result& out);
 
 } // namespace gr::hrf

@@ -88,7 +88,7 @@ void check_noise_floor(const frame_data& frame, int band, double floor, double e
     // What the other channels cannot predict of one is at least its own noise.
     const double noise = hermitian_inverse(part->measured).diagonal().real().cwiseInverse().sum() /
                          (size - part->channel_nulls) / (1 - size / part->snapshots);
-    if (floor > assumed::interference_over_noise * noise + assumed::least_stray * echoes)
+    if (floor > assumed::interference_over_noise * noise + assumed::least_mismatch * echoes)
         out.warn(warn::interference,
                  "band " + frame.setup.bands[band].name +
                      " holds a signal that its sender's symbols do not explain: an interferer, or "

@@ -1,13 +1,13 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 
-#include "twins.h"
+#include "unresolved_pairs.h"
 
 #include "kernels/assumptions.h"
 
 namespace gr::hrf
 {
 
-bool merge_twins(frame_model& fit, explanation& current)
+bool merge_unresolved_pair(frame_model& fit, hypothesis& current)
 {
     const manifold& array = fit.setup.array;
     auto& sources = current.sources;
@@ -28,8 +28,8 @@ bool merge_twins(frame_model& fit, explanation& current)
             // Coherent paths inside one beam can mimic any error of one path's response.
             const bool mimics =
                 both_targets && coherence > assumed::coherent_share && !fit.is_exact();
-            if (apart < std::min(assumed::twin_deviations * deviation, array.beamwidth() / 2) ||
-                kept_share * assumed::twin_cancellation < 1 || mimics) {
+            if (apart < std::min(assumed::pair_deviations * deviation, array.beamwidth() / 2) ||
+                kept_share * assumed::pair_cancellation < 1 || mimics) {
                 closest = apart;
                 first = i;
                 second = j;

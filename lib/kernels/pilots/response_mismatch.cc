@@ -28,15 +28,15 @@ double shown_error(double excess, double dims, double exposure)
 
 } // namespace
 
-double pilot_search::stray_at(const pilot_band_state& band, const pilot_path& path) const
+double pilot_search::mismatch_at(const pilot_band_state& band, const pilot_path& path) const
 {
-    return stray_at(
+    return mismatch_at(
         band, path,
-        std::max(assumed::least_stray, 3 * (d_setup.gain_variance + d_setup.phase_variance)));
+        std::max(assumed::least_mismatch, 3 * (d_setup.gain_variance + d_setup.phase_variance)));
 }
 
-double pilot_search::stray_at(const pilot_band_state& band, const pilot_path& path,
-                              double share) const
+double pilot_search::mismatch_at(const pilot_band_state& band, const pilot_path& path,
+                                 double share) const
 {
     // An array error scatters an echo into other directions, at its own delay and Doppler.
     double stray = 0;
@@ -93,7 +93,7 @@ bool pilot_search::needs_null(pilot_band_state& band, const cmatrix& covariance)
         turn.dot(signature).real() /
             (turn.squaredNorm() + noise / std::pow(d_setup.array.beamwidth(), 2));
     const bool steady = strongest.power - direct_power < strongest.rest + 1e-3 * strongest.power;
-    return !steady || dims < 1.5 || stray > assumed::harmless_stray;
+    return !steady || dims < 1.5 || stray > assumed::harmless_mismatch;
 }
 
 bool pilot_search::may_hide_an_echo(const pilot_band_state& band) const
@@ -137,7 +137,7 @@ double pilot_search::shown_array_error() const
 }
 
 //! Whether the downlink shows another target so much alike that the array's error could split one.
-bool pilot_search::has_twin(int target, double error) const
+bool pilot_search::is_unresolved(int target, double error) const
 {
     for (const pilot_band_state& band : bands) {
         const pilot_path* own = d_setup.downlinks[band.index] ? band.path_of(target) : nullptr;
@@ -148,7 +148,7 @@ bool pilot_search::has_twin(int target, double error) const
                 d_setup.array.steer(band.fit.frequency, {own->toward(), other.toward()});
             const double alike = band.fit.overlap(*own, other) *
                                  std::norm(pair.col(0).dot(pair.col(1)) / double(pair.rows()));
-            if (1 - alike < std::min(assumed::twin_cancellation * error, 0.5))
+            if (1 - alike < std::min(assumed::pair_cancellation * error, 0.5))
                 return true;
         }
     }
@@ -156,7 +156,7 @@ bool pilot_search::has_twin(int target, double error) const
 }
 
 //! Removes the weakest target that the array's error, as the whole frame shows it, can account for.
-bool pilot_search::drop_stray()
+bool pilot_search::drop_mismatch_artefact()
 {
     const double error = shown_array_error();
     int weakest = -1;
@@ -166,16 +166,16 @@ bool pilot_search::drop_stray()
         for (const pilot_band_state& band : bands) {
             if (const pilot_path* path = band.path_of(target)) {
                 const double share =
-                    std::max(assumed::least_stray, band.threshold * error / d_setup.elements());
-                own +=
-                    std::max(path->gain - stray_at(band, *path,
-                                                   std::min(share, assumed::poor_response_error)),
-                             0.0);
+                    std::max(assumed::least_mismatch, band.threshold * error / d_setup.elements());
+                own += std::max(
+                    path->gain -
+                        mismatch_at(band, *path, std::min(share, assumed::poor_response_error)),
+                    0.0);
                 all += path->gain;
                 power += path->power / band.fit.noise;
             }
         }
-        if ((own < std::min(bands[0].cell_threshold, all / 2) || has_twin(target, error)) &&
+        if ((own < std::min(bands[0].cell_threshold, all / 2) || is_unresolved(target, error)) &&
             power < least) {
             least = power;
             weakest = target;

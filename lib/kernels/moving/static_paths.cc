@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 
-#include "still_paths.h"
+#include "static_paths.h"
 
 #include "assumptions.h"
 #include "kernels/pilots/band_search.h"
@@ -13,13 +13,16 @@ namespace
 constexpr std::size_t most_paths = 4;
 constexpr int refocusings = 2;
 
-cf64 turn_back(cf64 value) { return value == cf64{} ? 1 : std::conj(value) / std::abs(value); }
+cf64 conjugate_phasor(cf64 value)
+{
+    return value == cf64{} ? 1 : std::conj(value) / std::abs(value);
+}
 
 //! Fits paths to a channel, and the phase of each subcarrier to the paths.
-struct still_fit {
-    still_fit(const station& setup, int band, const grid_axis& subcarriers, const cmatrix& channel,
-              const cmatrix& dead)
-        : channel(channel), dead(dead), turns(smoothing_turns(channel)),
+struct static_fit {
+    static_fit(const station& setup, int band, const grid_axis& subcarriers, const cmatrix& channel,
+               const cmatrix& dead)
+        : channel(channel), dead(dead), turns(smoothing_phasors(channel)),
           fit(setup.array, setup.frequency_index[band][0], subcarriers, {{0}, {0.0}}),
           search(fit, setup.coarse)
     {
@@ -47,7 +50,7 @@ struct still_fit {
                 cf64 match = 0;
                 for (std::size_t i = k; i < fit.residual.size(); i += width)
                     match += cf64(fit.data()[i] * std::conj(fit.data()[i] - fit.residual[i]));
-                turns[k] *= turn_back(match);
+                turns[k] *= conjugate_phasor(match);
             }
             load();
         }
@@ -63,7 +66,7 @@ struct still_fit {
         fit.paths.push_back(search.best_at(search.strongest()));
         if (fit.paths.size() == 1 ? settle() >= 0
                                   : (fit.refine(), left - fit.evaluate() > least_power / 2) &&
-                                        left - settle() > least_power && !fit.has_twins())
+                                        left - settle() > least_power && !fit.has_unresolved_pair())
             return true;
         std::tie(fit.paths, turns) = before;
         load();
@@ -79,11 +82,11 @@ struct still_fit {
 
 } // namespace
 
-cvector smoothing_turns(const cmatrix& channel)
+cvector smoothing_phasors(const cmatrix& channel)
 {
     cvector turns = cvector::Ones(channel.cols());
     for (int k = 1, last = 0; k < channel.cols(); ++k) {
-        turns[k] = turns[last] * turn_back(channel.col(last).dot(channel.col(k)));
+        turns[k] = turns[last] * conjugate_phasor(channel.col(last).dot(channel.col(k)));
         last = channel.col(k).isZero(0) ? last : k;
     }
     return turns;
@@ -92,9 +95,9 @@ cvector smoothing_turns(const cmatrix& channel)
 first_path find_first_path(const station& setup, int band, const grid_axis& subcarriers,
                            const cmatrix& channel, const cmatrix& dead)
 {
-    still_fit still(setup, band, subcarriers, channel, dead);
+    static_fit still(setup, band, subcarriers, channel, dead);
     band_fit& fit = still.fit;
-    const double whole = fit.evaluate(), least = assumed::least_still_share * whole;
+    const double whole = fit.evaluate(), least = assumed::least_static_share * whole;
     const std::size_t room =
         std::min<std::size_t>(most_paths, (setup.elements() - dead.cols()) / 2);
     while (still.add_path(least) && fit.paths.size() < room && fit.evaluate() > least) {

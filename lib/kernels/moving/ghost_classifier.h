@@ -9,7 +9,7 @@ namespace gr::hrf
 {
 
 //! What one echo is to another of the same band.
-enum class kinship {
+enum class echo_class {
     none,
     part,   //!< of the same body, or what its fit left
     bounce, //!< by a wall on the way out, so from the same direction
@@ -17,14 +17,14 @@ enum class kinship {
 };
 
 //! Tells a band's bodies from their parts and from their reflections. See docs/moving.md.
-class band_kinship
+class ghost_classifier
 {
 public:
-    band_kinship(const manifold& array, const band_echoes& band);
+    ghost_classifier(const manifold& array, const band_echoes& band);
 
     struct tie {
         const echo* body; //!< the echo itself, if it leads a body
-        kinship kind;
+        echo_class kind;
     };
 
     const tie& of(const echo& path) const { return d_ties[&path - d_band.echoes.data()]; }
@@ -34,7 +34,7 @@ public:
     double rate_spread_mps(const echo& body, double rate_mps) const;
 
 private:
-    kinship relate(const echo& body, const echo& path) const;
+    echo_class relate(const echo& body, const echo& path) const;
     const echo* factor_of(const echo& path) const;
     bool is_part(const echo& body, const echo& path) const;
     bool slows_like_a_mirror(const echo& body, const echo& path) const;

@@ -17,7 +17,7 @@ struct first_path : direction {
 };
 
 //! What makes a channel's phase, which is arbitrary on each subcarrier, run smoothly across them.
-cvector smoothing_turns(const cmatrix& channel);
+cvector smoothing_phasors(const cmatrix& channel);
 
 //! `channel` is (element, subcarrier). `dead` has a column for each channel to leave out.
 first_path find_first_path(const station& setup, int band, const grid_axis& subcarriers,

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 
-#include "source_price.h"
+#include "detection_threshold.h"
 
 #include "kernels/assumptions.h"
 
@@ -23,7 +23,7 @@ rvector convolve(const rvector& a, const rvector& b)
     return sum;
 }
 
-double price_nats(const station& setup, int slices, int bands, double false_alarm_rate)
+double threshold_nats(const station& setup, int slices, int bands, double false_alarm_rate)
 {
     // In each slice a fixed direction's excess power is a normal z, and earns this.
     const double entry_nats = assumed::membership_nats * bands / slices;
@@ -56,7 +56,7 @@ double tilt_occam_nats(const manifold& array, double sharpness)
     return std::log1p(sharpness * std::min(std::pow(array.roughness().second, 2) / pi, 1.0)) / 2;
 }
 
-source_prices price_sources(const station& setup, double false_alarm_rate)
+detection_thresholds detection_thresholds_for(const station& setup, double false_alarm_rate)
 {
     if (false_alarm_rate >= 1)
         return {-INFINITY, 0};
@@ -65,8 +65,8 @@ source_prices price_sources(const station& setup, double false_alarm_rate)
         slices += band.size();
     // A power for each slice, and one for all, share the rate. A third of their alarms coincide.
     const double rate = false_alarm_rate / (slices > 1 ? 1.5 : 1);
-    const double nats = price_nats(setup, slices, setup.band_count(), rate);
-    return {nats, nats - price_nats(setup, 1, 1, rate)};
+    const double nats = threshold_nats(setup, slices, setup.band_count(), rate);
+    return {nats, nats - threshold_nats(setup, 1, 1, rate)};
 }
 
 } // namespace gr::hrf

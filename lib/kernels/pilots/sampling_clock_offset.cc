@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "clock_shear.h"
+#include "sampling_clock_offset.h"
 
 #include "kernels/assumptions.h"
 #include "kernels/math/complex_lanes.h"
@@ -28,8 +28,8 @@ double between_halves(const grid_axis& axis)
 
 } // namespace
 
-void remove_clock_shear(const grid_axis& symbols, int elements, const grid_axis& subcarriers,
-                        cf32* values)
+void remove_sampling_clock_offset(const grid_axis& symbols, int elements,
+                                  const grid_axis& subcarriers, cf32* values)
 {
     const int rows = symbols.size(), width = subcarriers.size();
     if (rows < 8 || width < 4)
@@ -44,7 +44,7 @@ void remove_clock_shear(const grid_axis& symbols, int elements, const grid_axis&
     const double variance =
         (phases_rad - slope * symbols.offsets).squaredNorm() / (rows - 2) / spread;
     const double error = slope / (2 * pi * between_halves(subcarriers));
-    if (!(slope * slope > assumed::clear_shear * variance &&
+    if (!(slope * slope > assumed::clear_clock_offset * variance &&
           std::abs(error) < assumed::most_clock_error))
         return;
     std::vector<cf32> turns;

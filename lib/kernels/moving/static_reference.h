@@ -10,7 +10,7 @@ namespace gr::hrf
 {
 
 //! The part of a blind band that its channel is measured against.
-struct still_reference {
+struct static_reference {
     cmatrix channel; //!< (element, subcarrier), in one symbol; each column's phase is arbitrary
     double doppler_hz = 0;   //!< of a downlink where nothing stands still, and a target serves
     bool is_assumed = false; //!< nothing shows that it stands still
@@ -18,9 +18,9 @@ struct still_reference {
 
 //! Divides the first `rows` of a blind band by one of its parts, subcarrier by subcarrier. In an
 //! uplink that is the strongest.
-still_reference refer_to_still(band_dwell& band, int rows, bool uplink);
+static_reference refer_to_static(band_dwell& band, int rows, bool uplink);
 
 //! Multiplies each subcarrier of the first `rows` by its factor.
-void turn_subcarriers(band_dwell& band, int rows, const cvector& factors);
+void rotate_subcarriers(band_dwell& band, int rows, const cvector& factors);
 
 } // namespace gr::hrf

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 
-#include "kinship.h"
+#include "ghost_classifier.h"
 
 #include "assumptions.h"
 
@@ -9,19 +9,19 @@ namespace gr::hrf
 namespace
 {
 
-//! From one echo to another. Errors count only so far, or a vague echo would be kin to all.
+//! From one echo to another. Errors count only so far, or a vague echo would be classifier to all.
 struct step {
     step(const band_echoes& band, const echo& from, const echo& to)
         : range_m(to.range_m - from.range_m), rate_mps(to.rate_mps - from.rate_mps),
-          range_doubt_m(
+          range_tolerance_m(
               std::min(3 * std::hypot(from.range_std_m, to.range_std_m), band.range_cell_m / 2)),
-          rate_doubt_mps(
+          rate_tolerance_mps(
               std::min(3 * std::hypot(from.rate_std_mps, to.rate_std_mps), band.rate_cell_mps / 2)),
           share(to.score / from.score)
     {
     }
 
-    double range_m, rate_mps, range_doubt_m, rate_doubt_mps, share;
+    double range_m, rate_mps, range_tolerance_m, rate_tolerance_mps, share;
 };
 
 } // namespace
@@ -33,14 +33,14 @@ bool share_direction(const manifold& array, const echo& a, const echo& b, double
                std::min(3.5 * std::sqrt(a.variance + b.variance), array.beamwidth() / 2);
 }
 
-bool band_kinship::is_part(const echo& body, const echo& path) const
+bool ghost_classifier::is_part(const echo& body, const echo& path) const
 {
     const step apart(d_band, body, path);
     const double turn = d_array.distance(body, path);
     const double range_m = d_band.is_ranged ? std::abs(body.range_m) : assumed::typical_range_m;
-    const double turn_doubt = 3 * std::sqrt(body.variance + path.variance);
-    const double across_m = range_m * std::max(turn - turn_doubt, 0.0);
-    const bool is_beside = d_band.is_ranged && range_m * (turn + turn_doubt) < assumed::limb_m;
+    const double angle_tolerance = 3 * std::sqrt(body.variance + path.variance);
+    const double across_m = range_m * std::max(turn - angle_tolerance, 0.0);
+    const bool is_beside = d_band.is_ranged && range_m * (turn + angle_tolerance) < assumed::limb_m;
     const auto within = [&](double cells) {
         return std::abs(apart.range_m) < cells * d_band.range_cell_m &&
                std::abs(apart.rate_mps) < cells * d_band.rate_cell_mps;
@@ -50,18 +50,18 @@ bool band_kinship::is_part(const echo& body, const echo& path) const
     const double overshoot_m = apart.share < assumed::front_share ? 0.1 * d_band.range_cell_m : 0;
     // The points of one body differ in their rates as they differ in direction.
     return (std::abs(apart.range_m) <
-                assumed::body_length_m + std::max(apart.range_doubt_m, overshoot_m) &&
+                assumed::body_length_m + std::max(apart.range_tolerance_m, overshoot_m) &&
             across_m < assumed::body_width_m && turn < d_array.beamwidth() &&
-            std::abs(apart.rate_mps) < assumed::rate_slack_mps + apart.rate_doubt_mps +
+            std::abs(apart.rate_mps) < assumed::rate_slack_mps + apart.rate_tolerance_mps +
                                            assumed::typical_speed_mps * turn) ||
            (apart.share < assumed::remainder_share && within(1.5) &&
             turn < 1.5 * d_array.beamwidth()) ||
            (d_band.is_blind && !d_band.reference && apart.share < assumed::remainder_share &&
             std::abs(apart.rate_mps) < d_band.rate_cell_mps) ||
            // Wheels and limbs have rates of their own.
-           (is_beside && std::abs(apart.range_m) + apart.range_doubt_m < assumed::limb_m) ||
+           (is_beside && std::abs(apart.range_m) + apart.range_tolerance_m < assumed::limb_m) ||
            (apart.share < assumed::dim_share && (is_same_way || is_beside) &&
-            std::abs(apart.range_m) < assumed::body_length_m / 2 + apart.range_doubt_m) ||
+            std::abs(apart.range_m) < assumed::body_length_m / 2 + apart.range_tolerance_m) ||
            // Where ranges tell limbs apart, the array's error scatters those into any direction.
            (d_band.range_cell_m < assumed::limb_m &&
             apart.share < assumed::dim_share * assumed::dim_share &&
@@ -74,14 +74,14 @@ bool band_kinship::is_part(const echo& body, const echo& path) const
  * Along a wall, a body and its mirror image have the same product of range and rate. A path that
  * meets the wall once has the mean of their ranges, and of their rates.
  */
-bool band_kinship::slows_like_a_mirror(const echo& body, const echo& path) const
+bool ghost_classifier::slows_like_a_mirror(const echo& body, const echo& path) const
 {
     const step apart(d_band, body, path);
-    const double slack = assumed::rate_slack_mps + apart.rate_doubt_mps;
+    const double slack = assumed::rate_slack_mps + apart.rate_tolerance_mps;
     const double nearest_m = d_band.is_ranged ? body.range_m : assumed::typical_range_m / 4,
                  farthest_m = d_band.is_ranged ? body.range_m : assumed::typical_range_m * 4;
-    const double longest_m = std::max(apart.range_m + apart.range_doubt_m, 0.0),
-                 shortest_m = std::max(apart.range_m - apart.range_doubt_m, 0.0);
+    const double longest_m = std::max(apart.range_m + apart.range_tolerance_m, 0.0),
+                 shortest_m = std::max(apart.range_m - apart.range_tolerance_m, 0.0);
     const double most = longest_m / (nearest_m + longest_m),
                  least = shortest_m / (farthest_m + 2 * shortest_m);
     // An uplink's rates hold the user's leg too, so they do not show the body's own.
@@ -94,7 +94,7 @@ bool band_kinship::slows_like_a_mirror(const echo& body, const echo& path) const
 }
 
 //! A path by a wall one way, and straight the other, has a reverse of the same length and rate.
-bool band_kinship::has_reverse(const echo& body, const echo& path) const
+bool ghost_classifier::has_reverse(const echo& body, const echo& path) const
 {
     const auto is_straight = [&](const echo& own) {
         return share_direction(d_array, body, own, assumed::same_way_beams);
@@ -104,28 +104,29 @@ bool band_kinship::has_reverse(const echo& body, const echo& path) const
                const step apart(d_band, path, other);
                return &other != &body && is_straight(other) != is_straight(path) &&
                       std::abs(apart.range_m) <
-                          0.25 * (path.range_m - body.range_m) + apart.range_doubt_m &&
-                      std::abs(apart.rate_mps) < assumed::rate_slack_mps + apart.rate_doubt_mps &&
+                          0.25 * (path.range_m - body.range_m) + apart.range_tolerance_m &&
+                      std::abs(apart.rate_mps) <
+                          assumed::rate_slack_mps + apart.rate_tolerance_mps &&
                       std::abs(std::log10(apart.share)) < 1;
            });
 }
 
 //! Later and weaker than one of the body's images, and from there.
-bool band_kinship::follows_an_image(const echo& body, const echo& path) const
+bool ghost_classifier::follows_an_image(const echo& body, const echo& path) const
 {
     for (const echo* other = d_band.echoes.data(); other != &path; ++other) {
         const step first(d_band, body, *other), second(d_band, *other, path);
-        if (of(*other).body == &body && of(*other).kind == kinship::image &&
+        if (of(*other).body == &body && of(*other).kind == echo_class::image &&
             share_direction(d_array, *other, path, assumed::same_way_beams) &&
             std::abs(second.rate_mps) <
-                2 * std::abs(first.rate_mps) + assumed::rate_slack_mps + second.rate_doubt_mps)
+                2 * std::abs(first.rate_mps) + assumed::rate_slack_mps + second.rate_tolerance_mps)
             return true;
     }
     return false;
 }
 
 //! Dividing by a beam leaves products of paths, which keep the direction of one and add the rates.
-const echo* band_kinship::factor_of(const echo& path) const
+const echo* ghost_classifier::factor_of(const echo& path) const
 {
     for (const echo* other = d_band.echoes.data(); other != &path && d_band.is_blind; ++other) {
         const step apart(d_band, *other, path);
@@ -140,18 +141,18 @@ const echo* band_kinship::factor_of(const echo& path) const
     return nullptr;
 }
 
-kinship band_kinship::relate(const echo& body, const echo& path) const
+echo_class ghost_classifier::relate(const echo& body, const echo& path) const
 {
     if (is_part(body, path))
-        return kinship::part;
+        return echo_class::part;
     const step apart(d_band, body, path);
-    const bool is_near = apart.range_m < assumed::body_length_m + apart.range_doubt_m;
+    const bool is_near = apart.range_m < assumed::body_length_m + apart.range_tolerance_m;
     const double spreading =
         d_band.is_ranged ? std::pow(body.range_m / std::max(path.range_m, body.range_m), 4) : 0.5;
     const bool is_dim = apart.share < assumed::dim_share * spreading;
-    if (apart.range_m < -apart.range_doubt_m || apart.range_m > assumed::farthest_image_m ||
+    if (apart.range_m < -apart.range_tolerance_m || apart.range_m > assumed::farthest_image_m ||
         apart.share > assumed::brightest_image)
-        return kinship::none;
+        return echo_class::none;
     // A second car keeps the first one's speed, where an image would lose some.
     const double least_slowing_mps =
         std::abs(body.rate_mps) * apart.range_m /
@@ -162,32 +163,33 @@ kinship band_kinship::relate(const echo& body, const echo& path) const
         std::abs(apart.rate_mps) < assumed::rate_slack_mps + 0.1 * std::abs(body.rate_mps);
     const bool is_mirrored =
         (slows_like_a_mirror(body, path) &&
-         (is_dim || (is_near && (apart.share < 0.5 || apart.range_m > apart.range_doubt_m + 0.3)) ||
+         (is_dim ||
+          (is_near && (apart.share < 0.5 || apart.range_m > apart.range_tolerance_m + 0.3)) ||
           has_reverse(body, path))) ||
         (apart.share < 0.5 && has_reverse(body, path)) || follows_an_image(body, path);
     if (!is_mirrored || (keeps_pace && !is_dim))
-        return kinship::none;
-    return share_direction(d_array, body, path, assumed::same_way_beams) ? kinship::bounce
-                                                                         : kinship::image;
+        return echo_class::none;
+    return share_direction(d_array, body, path, assumed::same_way_beams) ? echo_class::bounce
+                                                                         : echo_class::image;
 }
 
-band_kinship::band_kinship(const manifold& array, const band_echoes& band)
-    : d_array(array), d_band(band), d_ties(band.echoes.size(), {nullptr, kinship::none})
+ghost_classifier::ghost_classifier(const manifold& array, const band_echoes& band)
+    : d_array(array), d_band(band), d_ties(band.echoes.size(), {nullptr, echo_class::none})
 {
     std::vector<const echo*> bodies;
     for (const echo& path : band.echoes) {
-        tie& own = d_ties[&path - band.echoes.data()] = {&path, kinship::none};
+        tie& own = d_ties[&path - band.echoes.data()] = {&path, echo_class::none};
         for (const echo* body : bodies)
-            if (const kinship kind = relate(*body, path);
-                kind != kinship::none && (own.kind == kinship::none || kind < own.kind))
+            if (const echo_class kind = relate(*body, path);
+                kind != echo_class::none && (own.kind == echo_class::none || kind < own.kind))
                 own = {body, kind};
         if (const echo* factor = factor_of(path))
-            own = {of(*factor).body, kinship::part};
-        if (own.kind != kinship::none)
+            own = {of(*factor).body, echo_class::part};
+        if (own.kind != echo_class::none)
             continue;
         // The antennas may favour an image over its body.
         const auto outshone = std::find_if(bodies.begin(), bodies.end(), [&](const echo* body) {
-            return relate(path, *body) == kinship::image;
+            return relate(path, *body) == echo_class::image;
         });
         if (outshone == bodies.end()) {
             bodies.push_back(&path);
@@ -196,17 +198,17 @@ band_kinship::band_kinship(const manifold& array, const band_echoes& band)
         for (const echo* other = band.echoes.data(); other != &path; ++other)
             if (tie& theirs = d_ties[other - band.echoes.data()]; theirs.body == *outshone)
                 theirs = {&path, share_direction(array, path, *other, assumed::same_way_beams)
-                                     ? kinship::bounce
-                                     : kinship::image};
+                                     ? echo_class::bounce
+                                     : echo_class::image};
         *outshone = &path;
     }
 }
 
-double band_kinship::rate_spread_mps(const echo& body, double rate_mps) const
+double ghost_classifier::rate_spread_mps(const echo& body, double rate_mps) const
 {
     double squares = 0, energy = 0;
     for (const echo& path : d_band.echoes) {
-        if (of(path).body == &body && (&path == &body || of(path).kind == kinship::part)) {
+        if (of(path).body == &body && (&path == &body || of(path).kind == echo_class::part)) {
             squares += path.score * std::pow(path.rate_mps - rate_mps, 2);
             energy += path.score;
         }
@@ -214,7 +216,7 @@ double band_kinship::rate_spread_mps(const echo& body, double rate_mps) const
     return std::sqrt(squares / energy);
 }
 
-const echo& band_kinship::front(const echo& body) const
+const echo& ghost_classifier::front(const echo& body) const
 {
     const echo* first = &body;
     for (const echo& path : d_band.echoes)

@@ -11,6 +11,6 @@ namespace gr::hrf
  * Makes one source of the closest pair that the frame does not resolve; false if there is none.
  * The fit must describe `current`, and must be evaluated again after a change.
  */
-bool merge_twins(frame_model& fit, explanation& current);
+bool merge_unresolved_pair(frame_model& fit, hypothesis& current);
 
 } // namespace gr::hrf

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 
-#include "still_beams.h"
+#include "static_beams.h"
 
 #include "assumptions.h"
 #include "kernels/frame/direct_path.h"
@@ -58,7 +58,7 @@ cmatrix whitening(const subcarrier& own)
 }
 
 //! The fixed-point steps of independent component analysis, for the fourth power's mean.
-cmatrix towards_still(const subcarrier& own)
+cmatrix towards_static(const subcarrier& own)
 {
     const cmatrix whiten = whitening(own), inverse = outer(whiten);
     cmatrix best = whiten.col(0);
@@ -164,8 +164,8 @@ std::optional<double> aim_downlink_beams(band_dwell& band, int rows)
 
     // Clutter from many ranges differs from one subcarrier to the next, and leakage does not.
     const beam_split varying = starting_with([](auto& own) { return own.covariance; }, all.size());
-    const beam_split still =
-        starting_with([](auto& own) { return own.beside(towards_still(own)); }, subcarriers_to_try);
+    const beam_split still = starting_with(
+        [](auto& own) { return own.beside(towards_static(own)); }, subcarriers_to_try);
     const beam_split& best = varying.stillness > still.stillness ? varying : still;
     if (const auto cycles = doppler_of(all, best, needed); cycles && *cycles == 0)
         return adopt(best, 0);

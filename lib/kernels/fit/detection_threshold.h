@@ -17,12 +17,12 @@ inline double earned_nats(double score)
 double tilt_occam_nats(const manifold& array, double sharpness);
 
 //! What a source must earn, so that white noise earns it at the false-alarm rate.
-struct source_prices {
+struct detection_thresholds {
     double nats = 0; //!< minus infinity at a rate of 1
     //! One power for all slices gives noise fewer chances, so such a source pays this much less.
     double alike_rebate_nats = 0;
 };
 
-source_prices price_sources(const station& setup, double false_alarm_rate);
+detection_thresholds detection_thresholds_for(const station& setup, double false_alarm_rate);
 
 } // namespace gr::hrf

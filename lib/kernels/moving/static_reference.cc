@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 
-#include "still_reference.h"
+#include "static_reference.h"
 
 #include "kernels/math/rows.h"
-#include "still_beams.h"
+#include "static_beams.h"
 
 namespace gr::hrf
 {
@@ -51,9 +51,9 @@ cmatrix divide_by_beams(band_dwell& band, int rows)
 
 } // namespace
 
-still_reference refer_to_still(band_dwell& band, int rows, bool uplink)
+static_reference refer_to_static(band_dwell& band, int rows, bool uplink)
 {
-    still_reference found;
+    static_reference found;
     if (uplink) {
         for (std::size_t k = 0; k < band.width(); ++k)
             band.beams.row(k) = band.beams.row(k).cast<cf64>().normalized().cast<cf32>();
@@ -66,7 +66,7 @@ still_reference refer_to_still(band_dwell& band, int rows, bool uplink)
     return found;
 }
 
-void turn_subcarriers(band_dwell& band, int rows, const cvector& factors)
+void rotate_subcarriers(band_dwell& band, int rows, const cvector& factors)
 {
     const Eigen::VectorXcf own = factors.cast<cf32>();
     for (int row = 0; row < rows; ++row)

@@ -11,7 +11,7 @@ namespace gr::hrf
  * 2 pi error f t. This measures that error, and takes it out if it stands clear of chance.
  * `values` are (symbol, element, subcarrier), divided by what was sent.
  */
-void remove_clock_shear(const grid_axis& symbols, int elements, const grid_axis& subcarriers,
-                        cf32* values);
+void remove_sampling_clock_offset(const grid_axis& symbols, int elements,
+                                  const grid_axis& subcarriers, cf32* values);
 
 } // namespace gr::hrf
