@@ -54,11 +54,11 @@ constexpr double fused_share = 0.7;
 //! Bands whose noise differs by less lose under 0.1 dB when weighed alike.
 constexpr double equal_noise = 1.25;
 //! What 3.5 deviations earn. Noise reaches that in a known direction once in 4000 frames.
-constexpr double seen_nats = 4.3;
+constexpr double visible_nats = 4.3;
 //! A band with a quarter of the best band's score sees the source too.
-constexpr double seen_share = 1.0 / 16;
+constexpr double visible_share = 1.0 / 16;
 //! About the default price of a source. It stands in where the user's rate makes that lower.
-constexpr double plain_nats = 8;
+constexpr double nominal_threshold_nats = 8;
 //! A fixed method is a poor fit when `auto` leads it by the price of this many sources. One that
 //! is 5 dB off the bound on seven angles trails by 10 nats, and a missed source by hundreds.
 constexpr double outdone_thresholds = 4;

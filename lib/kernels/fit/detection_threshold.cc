@@ -31,8 +31,8 @@ double threshold_nats(const station& setup, int slices, int bands, double false_
     rvector one = rvector::Zero(bins), total = rvector::Unit(bins, 0);
     one[0] = 0.5;
     for (double step = 1e-3, z = step / 2; z < 14; z += step)
-        one[std::clamp<int>(std::lround((earned_nats(z) - entry_nats) / bin_nats), 0, bins - 1)] +=
-            step * std::exp(-z * z / 2) / std::sqrt(2 * pi);
+        one[std::clamp<int>(std::lround((evidence_nats(z) - entry_nats) / bin_nats), 0,
+                            bins - 1)] += step * std::exp(-z * z / 2) / std::sqrt(2 * pi);
     for (; slices > 0; slices /= 2, one = convolve(one, one))
         if (slices % 2)
             total = convolve(total, one);

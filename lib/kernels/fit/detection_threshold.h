@@ -8,7 +8,7 @@ namespace gr::hrf
 {
 
 //! The gain in log evidence from a power this many standard deviations over the noise.
-inline double earned_nats(double score)
+inline double evidence_nats(double score)
 {
     return score > 0 ? (score * score - std::log1p(score * score)) / 2 : 0;
 }
@@ -20,7 +20,7 @@ double tilt_occam_nats(const manifold& array, double sharpness);
 struct detection_thresholds {
     double nats = 0; //!< minus infinity at a rate of 1
     //! One power for all slices gives noise fewer chances, so such a source pays this much less.
-    double alike_rebate_nats = 0;
+    double common_power_relief_nats = 0;
 };
 
 detection_thresholds detection_thresholds_for(const station& setup, double false_alarm_rate);

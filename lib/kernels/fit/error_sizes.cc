@@ -25,7 +25,7 @@ bool is_beam_squint(const frame_data& frame, const error_sizes& sizes)
                                             [&](const slice& part) { return error < part.squint; });
 }
 
-channel_errors likely_channel_errors(const frame_data& frame, double seen)
+channel_errors likely_channel_errors(const frame_data& frame, double observed)
 {
     const double degrees = degrees_of_response(frame), gain_variance = frame.setup.gain_variance;
     // A phase slope across the array leaves no stray power, so the stated error holds whatever is
@@ -33,7 +33,7 @@ channel_errors likely_channel_errors(const frame_data& frame, double seen)
     // t.
     const double student = 1 + 1.21 / degrees + 1.44 / (degrees * degrees); // t / z at 97.5 %
     const double likely =
-        std::min(seen * student * student, seen + 2 * assumed::typical_response_error);
+        std::min(observed * student * student, observed + 2 * assumed::typical_response_error);
     const double surplus = std::max(likely - gain_variance - frame.phase_variance(), 0.0);
     return {gain_variance + (1 - assumed::phase_share) * surplus,
             frame.phase_variance() + assumed::phase_share * surplus};

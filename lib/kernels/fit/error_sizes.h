@@ -37,7 +37,7 @@ struct channel_errors {
 };
 
 //! What an error bar must allow for, from the stated errors and the response error seen.
-channel_errors likely_channel_errors(const frame_data& frame, double seen);
+channel_errors likely_channel_errors(const frame_data& frame, double observed);
 
 //! The variance from noise, with what the array's errors add to it.
 direction_variance with_array_error(const frame_data& frame, const direction& toward,

@@ -41,15 +41,15 @@ void frame_model::regress(const hypothesis& candidate)
         for (std::size_t i = 0; i < slices.size(); ++i)
             slices[i].load(frame.slices[i], noise, frame.cluttered[frame.slices[i].band]);
     }
-    for (slice_model& own : slices)
-        own.regress(setup.array, candidate);
+    for (slice_model& subband : slices)
+        subband.regress(setup.array, candidate);
 }
 
 double frame_model::cost_with(const error_sizes& sizes, bool with_gains)
 {
-    double total = price(sizes);
-    for (slice_model& own : slices)
-        total += own.cost(sizes, with_gains);
+    double total = prior_cost(sizes);
+    for (slice_model& subband : slices)
+        total += subband.cost(sizes, with_gains);
     return total;
 }
 
@@ -65,28 +65,28 @@ void frame_model::finish(hypothesis& candidate)
     candidate.cost = cost_with(candidate.sizes, true);
     d_totals.assign(candidate.sources.size(), {});
     candidate.repeated_share = 0;
-    for (const slice_model& own : slices) {
+    for (const slice_model& subband : slices) {
         const double entry_nats =
-            assumed::membership_nats / setup.frequency_index[own.data.part->band].size();
-        for (const slice_model::member& path : own.members) {
+            assumed::membership_nats / setup.frequency_index[subband.data.part->band].size();
+        for (const slice_model::member& path : subband.members) {
             source_total& total = d_totals[path.source];
             total.sharpness += path.sharpness;
             const double score =
                 std::clamp(path.score, -assumed::faint_score, assumed::faint_score);
             total.score += score;
-            total.faint_nats += earned_nats(score) - entry_nats;
+            total.faint_nats += evidence_nats(score) - entry_nats;
             total.gain_nats += path.gain_nats - entry_nats;
             candidate.cost += entry_nats;
         }
         candidate.repeated_share +=
-            std::pow(1 - own.effective_snapshots() / own.snapshots(), 2) / slices.size();
+            std::pow(1 - subband.effective_snapshots() / subband.snapshots(), 2) / slices.size();
     }
     for (std::size_t i = 0; i < d_totals.size(); ++i) {
         source_total& total = d_totals[i];
         // A source has its own power in each slice, or much the same in all.
-        const double alike_nats = earned_nats(total.score / std::sqrt(slices.size())) -
-                                  assumed::membership_nats + thresholds.alike_rebate_nats;
-        total.is_alike = alike_nats > total.faint_nats;
+        const double common_nats = evidence_nats(total.score / std::sqrt(slices.size())) -
+                                   assumed::membership_nats + thresholds.common_power_relief_nats;
+        total.has_common_power = common_nats > total.faint_nats;
         double occam_nats = candidate.sources[i].known ? 0 : std::log1p(total.sharpness) / 2;
         if (candidate.tilted) {
             const double reach = assumed::typical_tilt * setup.array.phase_slope();
@@ -96,7 +96,7 @@ void frame_model::finish(hypothesis& candidate)
         } else if (setup.array.has_elevation()) {
             occam_nats += tilt_occam_nats(setup.array, total.sharpness);
         }
-        const double more_nats = std::max(alike_nats - total.faint_nats, 0.0) - occam_nats;
+        const double more_nats = std::max(common_nats - total.faint_nats, 0.0) - occam_nats;
         total.gain_nats += more_nats;
         candidate.cost -= more_nats;
     }
@@ -115,15 +115,15 @@ double frame_model::channel_step(hypothesis& candidate, bool move)
     levels.array() -= levels.mean();
     if (!move) {
         double snapshots = 0;
-        for (const slice_model& own : slices)
-            snapshots += own.effective_snapshots() * own.free_dims() / size;
+        for (const slice_model& subband : slices)
+            snapshots += subband.effective_snapshots() * subband.free_dims() / size;
         return (size - 1) * std::log1p(assumed::channel_noise_variance * snapshots) / 2 +
                levels.squaredNorm() / (2 * assumed::channel_noise_variance);
     }
     rvector gradient = -levels / assumed::channel_noise_variance;
     rmatrix information = rmatrix::Identity(size, size) / assumed::channel_noise_variance;
-    for (slice_model& own : slices)
-        own.add_channel_step(gradient, information);
+    for (slice_model& subband : slices)
+        subband.add_channel_step(gradient, information);
     rmatrix step = gradient;
     if (!solve_definite(information, step))
         return 0;
@@ -141,8 +141,8 @@ double frame_model::direction_step(const model& candidate, rmatrix& step)
     const int count = candidate.sources.size();
     d_gradient.setZero(candidate.axes(setup.array) * count);
     d_information.setZero(d_gradient.size(), d_gradient.size());
-    for (slice_model& own : slices)
-        own.add_step(d_gradient, d_information);
+    for (slice_model& subband : slices)
+        subband.add_step(d_gradient, d_information);
     for (int i = 0; i < count; ++i) {
         const source& path = candidate.sources[i];
         if (path.known) {

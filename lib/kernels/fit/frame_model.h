@@ -18,11 +18,11 @@ struct hypothesis : model {
 
 //! A source, over the slices of one band or of all.
 struct source_measure {
-    double snr = 0;       //!< the power that it explains on one antenna, over the noise
-    double gain_nats = 0; //!< about what the evidence would lose without it
-    double exposure = 0;  //!< the share of its response that the others leave free
-    double error = 0;     //!< the variance of its response
-    bool strays = false;  //!< its stray power outweighs the noise, so it is taken as measured
+    double snr = 0;             //!< the power that it explains on one antenna, over the noise
+    double gain_nats = 0;       //!< about what the evidence would lose without it
+    double exposure = 0;        //!< the share of its response that the others leave free
+    double error = 0;           //!< the variance of its response
+    bool is_mismatched = false; //!< its stray power outweighs the noise, so it is taken as measured
 };
 
 //! The evidence for an hypothesis of a frame, its maximum nearby, and what it implies.
@@ -70,7 +70,7 @@ public:
     bool is_surprising(const hypothesis& fitted) const;
     bool is_poor(double response_error, const error_sizes& sizes) const;
     //! The most that more sources could gain, by making the errors vanish.
-    double slack_nats() const;
+    double misfit_nats() const;
     int room(int band) const;
 
     frame_data& frame;
@@ -82,14 +82,14 @@ public:
 private:
     struct source_total {
         double sharpness = 0, score = 0, gain_nats = 0, faint_nats = 0;
-        bool is_alike = false;
+        bool has_common_power = false;
     };
 
     void regress(const hypothesis& candidate);
     double cost_with(const error_sizes& sizes, bool with_gains = false);
-    double price(const error_sizes& sizes) const;
-    error_sizes shown_sizes(const error_sizes& start, bool response, bool colour,
-                            bool scatter) const;
+    double prior_cost(const error_sizes& sizes) const;
+    error_sizes estimate_sizes(const error_sizes& start, bool response, bool colour,
+                               bool scatter) const;
     void finish(hypothesis& candidate);
     double direction_step(const model& candidate, rmatrix& step);
     double channel_step(hypothesis& candidate, bool move);

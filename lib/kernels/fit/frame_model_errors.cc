@@ -12,10 +12,10 @@ namespace
 
 //! The variance component that best explains some observed variances, by Fisher scoring.
 struct component_fit {
-    void add(double observed, double others, double exposure, double degrees)
+    void add(double observed, double baseline, double exposure, double degrees)
     {
-        const double weight = degrees * exposure / std::pow(others + current * exposure, 2);
-        sum += weight * (observed - others);
+        const double weight = degrees * exposure / std::pow(baseline + current * exposure, 2);
+        sum += weight * (observed - baseline);
         information += weight * exposure;
     }
     double best() const { return information > 0 ? std::max(sum / information, 0.0) : current; }
@@ -33,7 +33,7 @@ void frame_model::forget()
     d_surprises = 0;
 }
 
-double frame_model::price(const error_sizes& sizes) const
+double frame_model::prior_cost(const error_sizes& sizes) const
 {
     // An error that has been absent for long is less likely to appear (Laplace's rule of
     // succession). Noise that shows itself to be white is believed at once.
@@ -56,44 +56,45 @@ double frame_model::price(const error_sizes& sizes) const
 }
 
 //! `start`, with the chosen sizes as this frame alone shows them.
-error_sizes frame_model::shown_sizes(const error_sizes& start, bool response, bool colour,
-                                     bool scatter) const
+error_sizes frame_model::estimate_sizes(const error_sizes& start, bool response, bool colour,
+                                        bool scatter) const
 {
     error_sizes sizes = start;
     for (int round = 0; round < 3; ++round) {
         // The first round weighs each observation by its own size, which is safe from any start.
-        const auto seed = [&](component_fit& fit, double observed, double others, double exposure) {
+        const auto seed = [&](component_fit& fit, double observed, double baseline,
+                              double exposure) {
             if (round == 0)
-                fit.current = std::max(observed - others, 0.0) / exposure / 4;
+                fit.current = std::max(observed - baseline, 0.0) / exposure / 4;
         };
         component_fit responses{sizes.response}, colours{sizes.colour},
             scatters{sizes.scatter * sizes.scatter};
-        for (const slice_model& own : slices) {
-            const double sampling = 1 / own.snapshots(), dims = own.data.dims;
-            const double shown = colour || scatter ? own.shown_variance() : 0;
-            const double degrees = own.free_dims() * own.free_dims() - 1;
-            if (shown > 0 && colour) {
-                const double others = sampling + own.colour_variance({0, 0, sizes.scatter});
-                seed(colours, shown, others, 1 / dims);
-                colours.add(shown, others, 1 / dims, degrees);
+        for (const slice_model& subband : slices) {
+            const double sampling = 1 / subband.snapshots(), dims = subband.data.dims;
+            const double variance = colour || scatter ? subband.observed_variance() : 0;
+            const double degrees = subband.free_dims() * subband.free_dims() - 1;
+            if (variance > 0 && colour) {
+                const double baseline = sampling + subband.colour_variance({0, 0, sizes.scatter});
+                seed(colours, variance, baseline, 1 / dims);
+                colours.add(variance, baseline, 1 / dims, degrees);
             }
-            if (shown > 0 && scatter && own.total_snr > 0) {
-                const double others = sampling + sizes.colour / dims;
-                const double exposure = own.total_snr * own.total_snr / dims;
-                seed(scatters, shown, others, exposure);
+            if (variance > 0 && scatter && subband.total_snr > 0) {
+                const double baseline = sampling + sizes.colour / dims;
+                const double exposure = subband.total_snr * subband.total_snr / dims;
+                seed(scatters, variance, baseline, exposure);
                 if (scatters.current * exposure < 2 / dims || round == 0)
-                    scatters.add(std::min(shown * 1.5, 1 / dims), others, exposure, degrees);
+                    scatters.add(std::min(variance * 1.5, 1 / dims), baseline, exposure, degrees);
             }
-            if (!response || !own.shows_response_errors())
+            if (!response || !subband.shows_response_errors())
                 continue;
             // A fitted direction takes half a dimension out of its source's stray power.
-            const double free = own.free_dims() - 0.5 / slices.size();
-            for (const slice_model::member& path : own.members) {
-                const double others =
-                    sampling + own.colour_variance(sizes) * std::min(path.noise_share, 1.0);
+            const double free = subband.free_dims() - 0.5 / slices.size();
+            for (const slice_model::member& path : subband.members) {
+                const double baseline =
+                    sampling + subband.colour_variance(sizes) * std::min(path.noise_share, 1.0);
                 if (path.strength > 0) {
-                    seed(responses, path.stray / free, others, path.strength);
-                    responses.add(path.stray / free, others, path.strength, free);
+                    seed(responses, path.mismatch / free, baseline, path.strength);
+                    responses.add(path.mismatch / free, baseline, path.strength, free);
                 }
             }
         }
@@ -118,18 +119,18 @@ void frame_model::evaluate(hypothesis& candidate)
             best = trial;
         }
     };
-    consider(shown_sizes(best, true, false, false));
+    consider(estimate_sizes(best, true, false, false));
     const error_sizes start = best;
-    consider(shown_sizes(start, false, true, false));
-    consider(shown_sizes(start, false, false, true));
+    consider(estimate_sizes(start, false, true, false));
+    consider(estimate_sizes(start, false, false, true));
     if (!start.is_white()) {
         consider({start.response, 0, 0});
-        consider(shown_sizes({start.response, 0, 0}, false, true, false));
-        consider(shown_sizes({start.response, 0, 0}, false, false, true));
+        consider(estimate_sizes({start.response, 0, 0}, false, true, false));
+        consider(estimate_sizes({start.response, 0, 0}, false, false, true));
     }
     if (best.colour != start.colour || best.scatter != start.scatter) {
-        consider(shown_sizes(best, false, best.colour == 0, best.scatter == 0));
-        consider(shown_sizes(best, true, false, false));
+        consider(estimate_sizes(best, false, best.colour == 0, best.scatter == 0));
+        consider(estimate_sizes(best, true, false, false));
         consider({expected.response, best.colour, best.scatter});
     }
     candidate.sizes = best;
@@ -144,12 +145,13 @@ void frame_model::learn(const hypothesis& accepted)
     d_surprises = surprised ? d_surprises + 1 : 0;
     d_frames_learned =
         d_surprises > 1 ? 2 : std::min<int>(d_frames_learned + 1, assumed::memory_frames);
-    const error_sizes shown =
-        shown_sizes(used, used.response > 0, used.colour > 0, used.scatter > 0);
+    const error_sizes observed =
+        estimate_sizes(used, used.response > 0, used.colour > 0, used.scatter > 0);
     for (const auto size : all_sizes)
-        expected.*size = shown.*size == 0 && (d_surprises != 1 || !surprised)
-                             ? 0
-                             : expected.*size + (shown.*size - expected.*size) / d_frames_learned;
+        expected.*size =
+            observed.*size == 0 && (d_surprises != 1 || !surprised)
+                ? 0
+                : expected.*size + (observed.*size - expected.*size) / d_frames_learned;
     d_expects_unequal = accepted.channel_noise.size() > 0;
     d_expects_tilt = accepted.tilted;
 }

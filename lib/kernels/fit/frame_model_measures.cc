@@ -12,34 +12,35 @@ namespace gr::hrf
 bool frame_model::is_fused(int source) const
 {
     const source_total& total = d_totals[source];
-    return total.is_alike && total.score > 0 &&
+    return total.has_common_power && total.score > 0 &&
            total.score < assumed::fused_share * assumed::faint_score * slices.size();
 }
 
 source_measure frame_model::measure(int source, const band_set& bands) const
 {
     source_measure total;
-    double weights = 0, snapshots = 0, straying = 0;
-    for (const slice_model& own : slices) {
-        const int index = bands[own.data.part->band] ? own.index_of(source) : -1;
+    double weights = 0, snapshots = 0, mismatched = 0;
+    for (const slice_model& subband : slices) {
+        const int index = bands[subband.data.part->band] ? subband.index_of(source) : -1;
         if (index < 0)
             continue;
-        const slice_model::member& path = own.members[index];
-        const double weight = own.snapshots() * path.exposure;
+        const slice_model::member& path = subband.members[index];
+        const double weight = subband.snapshots() * path.exposure;
         // Waveforms that cancel cannot each explain more than all of them do.
-        total.snr += weight * std::min(path.snr, own.total_snr);
+        total.snr += weight * std::min(path.snr, subband.total_snr);
         total.error += weight * path.source_error;
-        total.gain_nats += path.gain_nats - assumed::membership_nats /
-                                                setup.frequency_index[own.data.part->band].size();
-        straying += weight * (path.variance * own.snapshots() > 2);
+        total.gain_nats +=
+            path.gain_nats -
+            assumed::membership_nats / setup.frequency_index[subband.data.part->band].size();
+        mismatched += weight * (path.variance * subband.snapshots() > 2);
         weights += weight;
-        snapshots += own.snapshots();
+        snapshots += subband.snapshots();
     }
     if (weights > 0) {
         total.snr /= weights;
         total.error /= weights;
         total.exposure = weights / snapshots;
-        total.strays = straying > weights / 2;
+        total.is_mismatched = mismatched > weights / 2;
     }
     return total;
 }
@@ -47,21 +48,22 @@ source_measure frame_model::measure(int source, const band_set& bands) const
 std::pair<double, double> frame_model::relation(int first, int second) const
 {
     double together = 0, apart = 0, shared = 0, possible = 0, coherence = 1;
-    for (const slice_model& own : slices) {
-        const int i = own.index_of(first), j = own.index_of(second);
+    for (const slice_model& subband : slices) {
+        const int i = subband.index_of(first), j = subband.index_of(second);
         if (i < 0 || j < 0)
             continue;
-        const auto a = own.responses.col(i), b = own.responses.col(j);
-        const double p = std::max(own.signal(i, i).real(), 0.0) / own.noise,
-                     q = std::max(own.signal(j, j).real(), 0.0) / own.noise;
+        const auto a = subband.responses.col(i), b = subband.responses.col(j);
+        const double p = std::max(subband.signal(i, i).real(), 0.0) / subband.noise,
+                     q = std::max(subband.signal(j, j).real(), 0.0) / subband.noise;
         const double each = p * a.squaredNorm() + q * b.squaredNorm();
         apart += each;
-        together += each + 2 * (own.signal(i, j) * b.dot(a)).real() / own.noise;
-        shared += std::abs(own.signal(i, j)) / own.noise;
+        together += each + 2 * (subband.signal(i, j) * b.dot(a)).real() / subband.noise;
+        shared += std::abs(subband.signal(i, j)) / subband.noise;
         possible += std::sqrt(p * q);
         // A direct path's stray power makes any two look coherent, so the least coherent band
         // decides.
-        if (&own == &slices.back() || (&own + 1)->data.part->band != own.data.part->band) {
+        if (&subband == &slices.back() ||
+            (&subband + 1)->data.part->band != subband.data.part->band) {
             coherence = std::min(coherence, possible > 0 ? std::pow(shared / possible, 2) : 0);
             shared = possible = 0;
         }
@@ -72,9 +74,9 @@ std::pair<double, double> frame_model::relation(int first, int second) const
 int frame_model::room(int band) const
 {
     int least = frame.bands[band] ? setup.elements() : 0;
-    for (const slice_model& own : slices)
-        if (own.data.part->band == band)
-            least = std::min<int>(least, own.room() - own.members.size());
+    for (const slice_model& subband : slices)
+        if (subband.data.part->band == band)
+            least = std::min<int>(least, subband.room() - subband.members.size());
     return least;
 }
 
@@ -85,20 +87,20 @@ const std::vector<rvector>& frame_model::scan(rvector* coherent_nats)
         d_scans[band].setZero(room(band) > 0 ? setup.coarse.size() : 0);
     if (coherent_nats)
         coherent_nats->setZero(setup.coarse.size());
-    for (slice_model& own : slices)
-        if (rvector& gains = d_scans[own.data.part->band]; gains.size() > 0)
-            own.add_scan(setup.coarse, gains, coherent_nats);
+    for (slice_model& subband : slices)
+        if (rvector& gains = d_scans[subband.data.part->band]; gains.size() > 0)
+            subband.add_scan(setup.coarse, gains, coherent_nats);
     return d_scans;
 }
 
-double frame_model::slack_nats() const
+double frame_model::misfit_nats() const
 {
     double total = 0;
-    for (const slice_model& own : slices) {
-        total +=
-            std::pow(own.data.dims, 2) / 2 * std::log(own.snapshots() / own.effective_snapshots());
-        for (const slice_model::member& path : own.members)
-            total += own.free_dims() * std::log(path.variance * own.snapshots());
+    for (const slice_model& subband : slices) {
+        total += std::pow(subband.data.dims, 2) / 2 *
+                 std::log(subband.snapshots() / subband.effective_snapshots());
+        for (const slice_model::member& path : subband.members)
+            total += subband.free_dims() * std::log(path.variance * subband.snapshots());
     }
     return total;
 }
@@ -118,10 +120,10 @@ double frame_model::separation_variance(int first, int second) const
 
 bool frame_model::is_exact() const
 {
-    for (const slice_model& own : slices)
-        for (const slice_model::member& path : own.members)
-            if (path.variance * own.effective_snapshots() > 2 ||
-                own.free_dims() < int(own.members.size()))
+    for (const slice_model& subband : slices)
+        for (const slice_model::member& path : subband.members)
+            if (path.variance * subband.effective_snapshots() > 2 ||
+                subband.free_dims() < int(subband.members.size()))
                 return false;
     return true;
 }
@@ -129,8 +131,8 @@ bool frame_model::is_exact() const
 bool frame_model::has_spare_dimensions() const
 {
     int degrees = 0;
-    for (const slice_model& own : slices)
-        degrees += own.free_dims() * own.free_dims() - 1;
+    for (const slice_model& subband : slices)
+        degrees += subband.free_dims() * subband.free_dims() - 1;
     return degrees >= 8; // as three dimensions of one slice have
 }
 
@@ -145,8 +147,8 @@ std::pair<rvector, rmatrix> frame_model::precision(const hypothesis& fitted)
 
     rmatrix scatter = rmatrix::Zero(count, count);
     cmatrix leverage = cmatrix::Zero(setup.elements(), count);
-    for (slice_model& own : slices)
-        own.add_scatter(frame.bands.count(), scatter, leverage);
+    for (slice_model& subband : slices)
+        subband.add_scatter(frame.bands.count(), scatter, leverage);
     const auto [gain_variance, phase_variance] =
         likely_channel_errors(frame, fitted.sizes.response);
     scatter += gain_variance * leverage.real().transpose().lazyProduct(leverage.real()) +
@@ -156,9 +158,9 @@ std::pair<rvector, rmatrix> frame_model::precision(const hypothesis& fitted)
     rmatrix covariance = inverse;
     covariance.diagonal() = inverse.diagonal().cwiseMax(common.diagonal());
     rvector sums = rvector::Zero(fitted.sources.size()), weights = sums;
-    for (slice_model& own : slices)
+    for (slice_model& subband : slices)
         if (!fitted.sizes.is_white())
-            own.add_spreads(setup.array, sums, weights);
+            subband.add_spreads(setup.array, sums, weights);
     for (int i = 0; i < sums.size(); ++i) {
         // An unresolved pair, or a spread source, is anywhere within its spread.
         if (weights[i] > 0)

@@ -29,16 +29,16 @@ double model_fit::evaluate(const model& candidate)
     double total = 0, total_values = 0;
     for (std::size_t i = 0; i < slices.size(); ++i) {
         const slice& part = frame.slices[i];
-        slice_fit& own = slices[i];
-        own.project(frame, part, candidate);
+        slice_fit& subband = slices[i];
+        subband.project(frame, part, candidate);
         band_total& band = bands[part.band];
         band.free_dims =
-            band.snapshots > 0 ? std::min(band.free_dims, own.free_dims) : own.free_dims;
+            band.snapshots > 0 ? std::min(band.free_dims, subband.free_dims) : subband.free_dims;
         band.snapshots += part.snapshots;
-        band.free_values += part.snapshots * own.free_dims;
-        band.noise += part.snapshots * own.residual;
-        total += part.snapshots * own.residual;
-        total_values += part.snapshots * own.free_dims;
+        band.free_values += part.snapshots * subband.free_dims;
+        band.noise += part.snapshots * subband.residual;
+        total += part.snapshots * subband.residual;
+        total_values += part.snapshots * subband.free_dims;
     }
     d_noise = total / total_values;
     for (band_total& band : bands)
@@ -46,7 +46,10 @@ double model_fit::evaluate(const model& candidate)
     return d_cost = total_values * std::log(d_noise);
 }
 
-double model_fit::weight(const slice_fit& own) const { return own.part->snapshots / d_noise; }
+double model_fit::weight(const slice_fit& subband) const
+{
+    return subband.part->snapshots / d_noise;
+}
 
 double model_fit::newton_step(const model& candidate, rmatrix& step)
 {
@@ -54,17 +57,17 @@ double model_fit::newton_step(const model& candidate, rmatrix& step)
     const int axes = 1 + array.has_elevation(), count = axes * candidate.sources.size();
     rvector gradient = rvector::Zero(count), with_noise = rvector::Zero(count);
     d_curvature.setZero(count, count);
-    for (slice_fit& own : slices) {
-        const auto& solved = own.solve();
-        const double scale = weight(own), level = own.residual / own.free_dims;
-        for (int i = 0; i < own.slopes.cols(); ++i) {
-            const int row = own.unknown(i);
+    for (slice_fit& subband : slices) {
+        const auto& solved = subband.solve();
+        const double scale = weight(subband), level = subband.residual / subband.free_dims;
+        for (int i = 0; i < subband.slopes.cols(); ++i) {
+            const int row = subband.unknown(i);
             gradient[row] += scale * solved.gradient[i];
             with_noise[row] +=
                 2 * scale * (solved.slope_powers(i, i) * solved.powers(i / axes, i / axes)).real();
         }
         d_form = solved.powers - level * solved.noise_gains;
-        own.add_curvature(d_form, scale, d_curvature);
+        subband.add_curvature(d_form, scale, d_curvature);
     }
 
     for (int i = 0; i < count; ++i) {
@@ -133,17 +136,18 @@ const std::vector<rvector>& model_fit::scan_bands(const search_grid& grid, const
     d_scans.resize(bands.size());
     for (int band = 0; band < int(bands.size()); ++band)
         d_scans[band].setZero(wanted[band] && bands[band].free_dims >= 2 ? grid.size() : 0);
-    for (slice_fit& own : slices) {
-        const int band = own.part->band;
+    for (slice_fit& subband : slices) {
+        const int band = subband.part->band;
         if (d_scans[band].size() == 0)
             continue;
-        grid.evaluate(own.part->frequency, own.residual_matrix(), d_numerator);
-        grid.evaluate(own.part->frequency, own.free_projector(), d_denominator);
+        grid.evaluate(subband.part->frequency, subband.residual_matrix(), d_numerator);
+        grid.evaluate(subband.part->frequency, subband.free_projector(), d_denominator);
         // On top of a source, the ratio is 0/0.
         const double guard = 1e-7 * setup.elements();
-        d_scans[band].array() += own.part->snapshots / bands[band].snapshots *
-                                 (d_numerator.array() + guard * own.residual / own.free_dims) /
-                                 (d_denominator.array() + guard);
+        d_scans[band].array() +=
+            subband.part->snapshots / bands[band].snapshots *
+            (d_numerator.array() + guard * subband.residual / subband.free_dims) /
+            (d_denominator.array() + guard);
     }
     return d_scans;
 }

@@ -40,7 +40,7 @@ public:
 
     double cost() const { return d_cost; }
     //! What a slice's power counts for in the likelihood.
-    double weight(const slice_fit& own) const;
+    double weight(const slice_fit& subband) const;
     /*!
      * For each of these bands, the power that one more source would explain, by direction.
      * It stays empty for a band with no room for one.

@@ -9,18 +9,18 @@
 namespace gr::hrf
 {
 
-void slice_fit::project(const frame_data& frame, const slice& own, const model& candidate)
+void slice_fit::project(const frame_data& frame, const slice& input, const model& candidate)
 {
-    part = &own;
+    part = &input;
     d_solved = d_has_residual = d_has_projector = false;
-    const int size = frame.setup.elements(), band = own.band;
+    const int size = frame.setup.elements(), band = input.band;
     const int held = std::count_if(candidate.sources.begin(), candidate.sources.end(),
                                    [&](const source& s) { return s.bands[band]; });
-    const bool nulls_squint =
-        candidate.nulled[band] && own.direct_squint.size() > 0 && own.nuisance.cols() + 4 < size;
+    const bool nulls_squint = candidate.nulled[band] && input.direct_squint.size() > 0 &&
+                              input.nuisance.cols() + 4 < size;
     // One dimension always stays free, to measure the noise in.
-    const int room =
-        std::min<int>(own.nuisance.cols() + candidate.nulled[band] + nulls_squint + held, size - 1);
+    const int room = std::min<int>(
+        input.nuisance.cols() + candidate.nulled[band] + nulls_squint + held, size - 1);
     basis.resize(size, room);
     d_triangle.resize(room, room);
     responses.resize(size, held);
@@ -34,12 +34,12 @@ void slice_fit::project(const frame_data& frame, const slice& own, const model& 
         basis.col(columns) = direction;
         columns += orthonormalise(basis, columns, &d_triangle(0, columns));
     };
-    for (int i = 0; i < own.nuisance.cols(); ++i)
-        null(own.nuisance.col(i));
+    for (int i = 0; i < input.nuisance.cols(); ++i)
+        null(input.nuisance.col(i));
     if (candidate.nulled[band])
-        null(own.direct);
+        null(input.direct);
     if (nulls_squint)
-        null(own.direct_squint);
+        null(input.direct_squint);
 
     members.clear();
     for (const bool users : {true, false}) {
@@ -48,7 +48,7 @@ void slice_fit::project(const frame_data& frame, const slice& own, const model& 
             if (!path.bands[band] || path.is_user() != users)
                 continue;
             const int member = members.size();
-            frame.setup.array.steer(own.frequency, path, &responses(0, member),
+            frame.setup.array.steer(input.frequency, path, &responses(0, member),
                                     &slopes(0, axes * member),
                                     axes > 1 ? &slopes(0, 2 * member + 1) : nullptr);
             basis.col(columns) = responses.col(member);
@@ -65,9 +65,9 @@ void slice_fit::project(const frame_data& frame, const slice& own, const model& 
         slopes.conservativeResize(size, axes * members.size());
     }
 
-    product(own.covariance, basis, d_image);
+    product(input.covariance, basis, d_image);
     adjoint_product(basis, d_image, core);
-    const double power = own.covariance.trace().real();
+    const double power = input.covariance.trace().real();
     free_dims = size - columns;
     residual = std::max(power - core.trace().real(), 1e-15 * power);
 }

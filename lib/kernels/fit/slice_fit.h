@@ -27,7 +27,7 @@ public:
         rvector gradient;     //!< of the explained power
     };
 
-    void project(const frame_data& frame, const slice& part, const model& candidate);
+    void project(const frame_data& frame, const slice& input, const model& candidate);
 
     const amplitudes& solve();
 

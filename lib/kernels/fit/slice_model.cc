@@ -54,7 +54,7 @@ bool slice_model::keeps_members(const model& candidate, int axes)
 {
     const int band = data.part->band, count = candidate.sources.size();
     std::size_t held = 0;
-    bool same = true, still = std::exchange(d_axes, axes) == axes && d_regressed;
+    bool same = true, unmoved = std::exchange(d_axes, axes) == axes && d_regressed;
     for (int i = 0; i < count && same; ++i) {
         if (!candidate.sources[i].bands[band])
             continue;
@@ -62,11 +62,11 @@ bool slice_model::keeps_members(const model& candidate, int axes)
         if (const int index = index_of(i); (same = index >= 0)) {
             const direction& now = candidate.sources[i];
             const direction before = std::exchange(members[index].toward, now);
-            still &= before.coordinate == now.coordinate && before.tilt == now.tilt;
+            unmoved &= before.coordinate == now.coordinate && before.tilt == now.tilt;
         }
     }
     if (same && held == members.size() && int(held) <= room())
-        return still;
+        return unmoved;
     members.clear();
     for (const bool users : {true, false})
         for (int i = 0; i < count && int(members.size()) < room(); ++i)
@@ -156,19 +156,19 @@ void slice_model::measure()
     signal = d_powers - noise * d_noise_gains;
     total_snr = 0;
     for (int k = 0; k < count; ++k) {
-        member& own = members[k];
+        member& path = members[k];
         const double innovation = 1 / std::norm(d_whitener(k, k));
         d_log_remainder -= std::log(innovation);
-        own.snr = signal(k, k).real() / noise;
-        own.noise_share = noise * d_whitener.col(k).dot(d_form.col(k)).real();
-        own.new_power = innovation * std::max(own.noise_share, 1.0) / noise;
+        path.snr = signal(k, k).real() / noise;
+        path.noise_share = noise * d_whitener.col(k).dot(d_form.col(k)).real();
+        path.new_power = innovation * std::max(path.noise_share, 1.0) / noise;
         // Where there is less than noise, there is no stray power and nothing to steer by.
-        if (own.noise_share > 1)
+        if (path.noise_share > 1)
             d_loadings.col(k).setZero();
-        own.strength = 0;
+        path.strength = 0;
         for (int i = 0; i < count; ++i)
-            own.strength += std::norm(d_loadings(i, k)) * d_small(i, i).real() / data.dims / noise;
-        own.stray = d_mismatches.col(k).squaredNorm() / noise;
+            path.strength += std::norm(d_loadings(i, k)) * d_small(i, i).real() / data.dims / noise;
+        path.mismatch = d_mismatches.col(k).squaredNorm() / noise;
         total_snr += std::max(d_factor.col(k).squaredNorm() / noise - 1, 0.0) / elements;
     }
 }
@@ -182,7 +182,7 @@ double slice_model::colour_variance(const error_sizes& sizes) const
     return std::min(sizes.colour + square(scattered), 1 - data.dims / snapshots()) / data.dims;
 }
 
-double slice_model::shown_variance() const
+double slice_model::observed_variance() const
 {
     const int dims = free_dims();
     if (dims < 2 || snapshots() < 2 * data.dims)
@@ -198,27 +198,27 @@ double slice_model::cost(const error_sizes& sizes, bool with_gains)
     d_colour = colour_variance(sizes);
     const double effective = effective_snapshots();
     const int dims = free_dims(), size = data.dims;
-    const bool can_mismatch = shows_response_errors();
+    const bool has_mismatch = shows_response_errors();
     const double source_error_nats =
         assumed::source_error_nats + (sizes.response == 0 ? assumed::change_nats : 0);
     double total = 0, power = d_remainder, widths = effective, spreads = 1;
-    for (member& own : members) {
-        const double chance = 1 / snapshots() + d_colour * std::min(own.noise_share, 1.0);
-        own.variance = chance + can_mismatch * sizes.response * own.strength;
-        own.source_error = 0;
-        const double excess = own.stray / dims / own.variance;
-        if (can_mismatch && sizes.source_errors && dims * (excess - 1) > source_error_nats) {
-            const double error = (own.stray / dims - chance) / own.strength;
-            const double price = source_error_nats + error / assumed::typical_response_error;
-            if (dims * (excess - 1 - std::log(excess)) > price) {
-                own.variance *= excess;
-                own.source_error = error;
-                total += price;
+    for (member& path : members) {
+        const double chance = 1 / snapshots() + d_colour * std::min(path.noise_share, 1.0);
+        path.variance = chance + has_mismatch * sizes.response * path.strength;
+        path.source_error = 0;
+        const double excess = path.mismatch / dims / path.variance;
+        if (has_mismatch && sizes.source_errors && dims * (excess - 1) > source_error_nats) {
+            const double error = (path.mismatch / dims - chance) / path.strength;
+            const double prior_cost = source_error_nats + error / assumed::typical_response_error;
+            if (dims * (excess - 1 - std::log(excess)) > prior_cost) {
+                path.variance *= excess;
+                path.source_error = error;
+                total += prior_cost;
             }
         }
-        power += own.stray / (own.variance * effective);
-        spreads *= own.variance * effective;
-        widths *= 1 + effective * square(std::max(1 - own.noise_share, 0.0));
+        power += path.mismatch / (path.variance * effective);
+        spreads *= path.variance * effective;
+        widths *= 1 + effective * square(std::max(1 - path.noise_share, 0.0));
         if (spreads > 1e200 || widths > 1e200)
             total +=
                 dims * std::log(std::exchange(spreads, 1)) + std::log(std::exchange(widths, 1)) / 2;
@@ -226,24 +226,24 @@ double slice_model::cost(const error_sizes& sizes, bool with_gains)
     d_level = power / dims;
     total += effective * (dims * std::log(d_level) - d_log_remainder) + dims * std::log(spreads) +
              std::log(widths) / 2;
-    for (member& own : members) {
+    for (member& path : members) {
         // A source cannot have less than no power.
-        const double ratio = 1 / (own.noise_share * d_level);
+        const double ratio = 1 / (path.noise_share * d_level);
         if (ratio < 1)
             total += effective * pooled_deviance(ratio, dims);
         if (!with_gains)
             continue;
         const double deviance = std::max(effective * pooled_deviance(ratio, dims), 0.0);
-        own.score = std::copysign(std::sqrt(2 * deviance), ratio - 1);
-        const int row = &own - members.data();
-        own.sharpness = 0;
+        path.score = std::copysign(std::sqrt(2 * deviance), ratio - 1);
+        const int row = &path - members.data();
+        path.sharpness = 0;
         for (std::size_t k = 0; k < members.size(); ++k)
-            own.sharpness += std::max(std::norm(d_loadings(row, k)) / members[k].variance / noise /
-                                              d_noise_gains(row, row).real() -
-                                          (int(k) != row),
-                                      0.0);
-        own.gain_nats = (ratio > 1 ? deviance : 0) -
-                        std::log1p(effective * square(std::max(1 - own.noise_share, 0.0))) / 2;
+            path.sharpness += std::max(std::norm(d_loadings(row, k)) / members[k].variance / noise /
+                                               d_noise_gains(row, row).real() -
+                                           (int(k) != row),
+                                       0.0);
+        path.gain_nats = (ratio > 1 ? deviance : 0) -
+                         std::log1p(effective * square(std::max(1 - path.noise_share, 0.0))) / 2;
     }
     if (d_colour > 0) {
         const auto normaliser = [&](double count) {
@@ -268,8 +268,8 @@ double slice_model::coherence_cost(const error_sizes& sizes, bool with_gains)
             const double shared = std::norm(d_loadings(j, k)) / noise / later.new_power;
             const double chance = 1 / snapshots() + d_colour * std::min(earlier.noise_share, 1.0) *
                                                         std::min(later.noise_share, 1.0);
-            const double strayed = earlier.strength * d_noise_gains(j, j).real() / later.new_power;
-            const double apart = chance + std::max(sizes.response, earlier.source_error) * strayed;
+            const double leaked = earlier.strength * d_noise_gains(j, j).real() / later.new_power;
+            const double apart = chance + std::max(sizes.response, earlier.source_error) * leaked;
             double deviance = shared / apart;
             spreads *= apart * effective;
             if (deviance > assumed::coherence_nats) {
@@ -308,12 +308,12 @@ void slice_model::add_step(rvector& gradient, rmatrix& information)
     const int sources = gradient.size() / d_axes;
     for (int i = 0; i < count; ++i) {
         for (int axis = 0; axis < d_axes; ++axis) {
-            const int row = axis * sources + members[i].source, own = axis * count + i;
-            gradient[row] += d_weighted.row(i).dot(d_small.row(own)).real();
-            for (int other = 0; other < d_axes; ++other)
+            const int row = axis * sources + members[i].source, slope = axis * count + i;
+            gradient[row] += d_weighted.row(i).dot(d_small.row(slope)).real();
+            for (int axis2 = 0; axis2 < d_axes; ++axis2)
                 for (int j = 0; j < count; ++j)
-                    information(row, other * sources + members[j].source) -=
-                        (d_slope_products(own, other * count + j) * d_form(j, i)).real();
+                    information(row, axis2 * sources + members[j].source) -=
+                        (d_slope_products(slope, axis2 * count + j) * d_form(j, i)).real();
         }
     }
 }
@@ -326,21 +326,21 @@ void slice_model::add_scatter(double correlated_slices, rmatrix& scatter, cmatri
     product(responses, d_small, d_image);
     d_form = d_weighted;
     for (int k = 0; k < count; ++k) {
-        const member& own = members[k];
-        d_form.col(k) *= (1 / snapshots() + own.source_error * own.strength +
-                          correlated_slices * d_colour * std::min(own.noise_share, 1.0)) /
-                         own.variance;
+        const member& path = members[k];
+        d_form.col(k) *= (1 / snapshots() + path.source_error * path.strength +
+                          correlated_slices * d_colour * std::min(path.noise_share, 1.0)) /
+                         path.variance;
     }
     d_small.setZero();
     subtract_outer(d_loadings, d_form, d_small);
     for (int i = 0; i < count; ++i) {
         for (int axis = 0; axis < d_axes; ++axis) {
-            const int row = axis * sources + members[i].source, own = axis * count + i;
-            leverage.col(row) -= d_free_slopes.col(own).conjugate().cwiseProduct(d_image.col(i));
-            for (int other = 0; other < d_axes; ++other)
+            const int row = axis * sources + members[i].source, slope = axis * count + i;
+            leverage.col(row) -= d_free_slopes.col(slope).conjugate().cwiseProduct(d_image.col(i));
+            for (int axis2 = 0; axis2 < d_axes; ++axis2)
                 for (int j = 0; j < count; ++j)
-                    scatter(row, other * sources + members[j].source) -=
-                        (d_slope_products(own, other * count + j) * d_small(j, i)).real();
+                    scatter(row, axis2 * sources + members[j].source) -=
+                        (d_slope_products(slope, axis2 * count + j) * d_small(j, i)).real();
         }
     }
 }
@@ -421,8 +421,8 @@ void slice_model::add_scan(const search_grid& grid, rvector& independent_nats,
     d_form.setZero();
     d_image = d_mismatches;
     for (std::size_t k = 0; k < members.size(); ++k)
-        d_image.col(k) *= -std::max(1 - dims / (members[k].stray * snapshots()), 0.0) * dims /
-                          std::max(members[k].stray * noise, 1e-300);
+        d_image.col(k) *= -std::max(1 - dims / (members[k].mismatch * snapshots()), 0.0) * dims /
+                          std::max(members[k].mismatch * noise, 1e-300);
     subtract_outer(d_image, d_mismatches, d_form);
     on_grid(d_numerator);
     coherent_nats->array() += d_numerator.array() * d_denominator.array();

@@ -27,7 +27,7 @@ public:
         double exposure;    //!< the share of its response that the others leave free
         double strength;    //!< of the signals in the innovation, for a response of unit variance
         double noise_share; //!< of the innovation
-        double stray;
+        double mismatch;
         double new_power; //!< of its waveform, beyond what the earlier ones predict
         // From cost():
         double variance;     //!< of the stray power in one dimension
@@ -45,7 +45,7 @@ public:
     //! The variance that colour and scattering add to an entry of the whitened covariance.
     double colour_variance(const error_sizes& sizes) const;
     //! That variance as the remainder shows it, with the sampling's; 0 if it cannot tell.
-    double shown_variance() const;
+    double observed_variance() const;
     bool shows_response_errors() const { return snapshots() > 2.0 * members.size() + 2; }
 
     //! Adds a Fisher scoring step's terms, for each axis of each source in turn. Call cost() first.

@@ -32,17 +32,17 @@ rmatrix fisher_information(const station& setup, const std::vector<double>& angl
     }
     frame_data frame(setup);
     rmatrix information = rmatrix::Zero(axes * count, axes * count);
-    slice_fit own;
+    slice_fit subband;
     for (slice& part : frame.slices) {
         part.covariance.setIdentity(setup.elements(), setup.elements());
-        own.project(frame, part, truth);
+        subband.project(frame, part, truth);
         const auto held = std::count_if(truth.sources.begin(), truth.sources.end(),
                                         [&](const source& path) { return path.bands[part.band]; });
         // Sources that coincide, or fill every dimension, leave the band with nothing to say.
-        if (int(own.members.size()) == held)
-            own.add_curvature(powers[part.band](own.members, own.members),
-                              snapshots[part.band] / setup.frequency_index[part.band].size(),
-                              information);
+        if (int(subband.members.size()) == held)
+            subband.add_curvature(powers[part.band](subband.members, subband.members),
+                                  snapshots[part.band] / setup.frequency_index[part.band].size(),
+                                  information);
     }
     return per_degree.asDiagonal() * information * per_degree.asDiagonal();
 }

@@ -15,20 +15,20 @@ int noise_dimensions(const rvector& eigenvalues, double snapshots)
     return std::max<int>((eigenvalues.array() <= highest).count(), 1);
 }
 
-void whitened_slice::load(const slice& own, const rvector& channel_noise, bool null_direct)
+void whitened_slice::load(const slice& input, const rvector& channel_noise, bool null_direct)
 {
-    nulls = null_direct ? side_by_side(own.nuisance, own.direct) : own.nuisance;
-    if (null_direct && own.direct_squint.size() > 0)
-        nulls = side_by_side(nulls, own.direct_squint.normalized());
-    part = &own;
-    dims = own.measured.rows();
+    nulls = null_direct ? side_by_side(input.nuisance, input.direct) : input.nuisance;
+    if (null_direct && input.direct_squint.size() > 0)
+        nulls = side_by_side(nulls, input.direct_squint.normalized());
+    part = &input;
+    dims = input.measured.rows();
     d_scale = channel_noise.cwiseSqrt().cwiseInverse();
     d_shaping.resize(0, 0);
     if (d_scale.size() > 0)
-        covariance = d_scale.asDiagonal() * own.measured * d_scale.asDiagonal();
+        covariance = d_scale.asDiagonal() * input.measured * d_scale.asDiagonal();
     else
-        covariance = own.measured;
-    if (nulls.cols() == 0 && own.direct_squint.size() == 0) {
+        covariance = input.measured;
+    if (nulls.cols() == 0 && input.direct_squint.size() == 0) {
         log_determinant = gr::hrf::log_determinant(covariance, d_scratch);
         return;
     }
@@ -40,7 +40,7 @@ void whitened_slice::load(const slice& own, const rvector& channel_noise, bool n
     dims -= basis.cols();
     d_shaping = complement(basis);
     covariance = product(d_shaping, product(covariance, d_shaping));
-    if (own.direct_squint.size() > 0 && !null_direct)
+    if (input.direct_squint.size() > 0 && !null_direct)
         whiten_squint();
     const double level = covariance.trace().real() / dims;
     log_determinant = gr::hrf::log_determinant(covariance + level * outer(basis), d_scratch) -

@@ -18,7 +18,7 @@ class whitened_slice
 {
 public:
     //! `channel_noise` is empty if the channels are equal.
-    void load(const slice& own, const rvector& channel_noise, bool null_direct);
+    void load(const slice& input, const rvector& channel_noise, bool null_direct);
 
     //! columns = shaping columns
     void shape(cmatrix& columns) const;

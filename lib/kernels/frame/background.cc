@@ -80,21 +80,21 @@ background::background(const station& setup, const cmatrix& corrections)
     }
     for (int band = 0; band < setup.band_count(); ++band)
         for (std::size_t part = 0; part < d_patterns[band].size() && setup.uplinks[band]; ++part)
-            spare_the_user(setup, band, part, corrected(band, part));
+            exclude_user(setup, band, part, corrected(band, part));
 }
 
 //! Unless it is the leakage, an uplink's strongest path is its user and the clutter that it lights.
-void background::spare_the_user(const station& setup, int band, int subband,
-                                const cmatrix& covariance)
+void background::exclude_user(const station& setup, int band, int subband,
+                              const cmatrix& covariance)
 {
     pattern& uplink = d_patterns[band][subband];
     if (uplink.directions.cols() == 0)
         return;
     const int frequency = setup.frequency_index[band][subband];
     std::vector<const pattern*> downlinks;
-    for (int other = 0; other < setup.band_count(); ++other)
-        for (const pattern& downlink : d_patterns[other])
-            if (setup.downlinks[other] && downlink.directions.cols() > 0)
+    for (int index = 0; index < setup.band_count(); ++index)
+        for (const pattern& downlink : d_patterns[index])
+            if (setup.downlinks[index] && downlink.directions.cols() > 0)
                 downlinks.push_back(&downlink);
     for (const pattern* leakage : downlinks)
         if (leakage->dominant && std::norm(leakage->directions.col(0).dot(

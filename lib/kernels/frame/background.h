@@ -30,7 +30,7 @@ private:
         bool dominant;      //!< the first is far above the others
     };
 
-    void spare_the_user(const station& setup, int band, int subband, const cmatrix& covariance);
+    void exclude_user(const station& setup, int band, int subband, const cmatrix& covariance);
 
     band_set d_with_clutter;                      //!< uplinks whose user lights some
     std::vector<std::vector<pattern>> d_patterns; //!< by band and sub-band

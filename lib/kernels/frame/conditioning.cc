@@ -152,9 +152,9 @@ void name_late_channels(const std::vector<float>& delays_samples, result& out)
         if (delays_samples[n] > 0)
             text << (text.tellp() > 0 ? ", " : "") << "channel " << n << " is late by "
                  << std::round(2 * delays_samples[n]) / 2 << " samples";
-    for (warning& own : out.warnings)
-        if (own.code == warn::channel_delay.code)
-            own.text = text.str() + delay_remedy;
+    for (warning& entry : out.warnings)
+        if (entry.code == warn::channel_delay.code)
+            entry.text = text.str() + delay_remedy;
 }
 
 } // namespace gr::hrf

@@ -24,11 +24,11 @@ void cost_function::add(int frequency, cmatrix numerator, cmatrix denominator)
 rvector cost_function::on(const search_grid& grid) const
 {
     rvector total = rvector::Zero(grid.size()), above, below;
-    for (const term& own : d_terms) {
-        grid.evaluate(own.frequency, own.numerator, above);
-        if (own.denominator.size() > 0) {
-            grid.evaluate(own.frequency, own.denominator, below);
-            above.array() /= below.array() + own.guard;
+    for (const term& part : d_terms) {
+        grid.evaluate(part.frequency, part.numerator, above);
+        if (part.denominator.size() > 0) {
+            grid.evaluate(part.frequency, part.denominator, below);
+            above.array() /= below.array() + part.guard;
         }
         total += above;
     }
@@ -43,10 +43,10 @@ double cost_function::at(const direction& toward) const
         return response.col(0).dot(image.col(0)).real();
     };
     double total = 0;
-    for (const term& own : d_terms) {
-        d_setup->array.steer(own.frequency, toward, response.data());
-        total += form(own.numerator) /
-                 (own.denominator.size() > 0 ? form(own.denominator) + own.guard : 1);
+    for (const term& part : d_terms) {
+        d_setup->array.steer(part.frequency, toward, response.data());
+        total += form(part.numerator) /
+                 (part.denominator.size() > 0 ? form(part.denominator) + part.guard : 1);
     }
     return total;
 }
@@ -91,10 +91,11 @@ std::vector<direction> cost_function::minima(int count, const region& bounds) co
         // Where the view closes on itself, a minimum near one end shows at the other too.
         const bool at_end = std::min(toward.coordinate - bounds.low,
                                      bounds.high - toward.coordinate) < grid.step() / 100;
-        const bool repeated = std::any_of(found.begin(), found.end(), [&](const direction& other) {
-            return d_setup->array.distance(toward, other) <
-                   (at_end ? d_setup->array.beamwidth() / 2 : grid.step() / 2);
-        });
+        const bool repeated =
+            std::any_of(found.begin(), found.end(), [&](const direction& earlier) {
+                return d_setup->array.distance(toward, earlier) <
+                       (at_end ? d_setup->array.beamwidth() / 2 : grid.step() / 2);
+            });
         if (!repeated)
             found.push_back(toward);
     }

@@ -40,10 +40,10 @@ std::vector<int> remove_dead_channels(frame_data& frame, const band_set& bands)
     rvector power = rvector::Zero(size), shared = rvector::Zero(size);
     for (const slice& part : slices) {
         power += part.measured.diagonal().real();
-        for (int other = 0; other < size; ++other) {
-            const double weight = 1 / part.measured(other, other).real();
+        for (int m = 0; m < size; ++m) {
+            const double weight = 1 / part.measured(m, m).real();
             for (int n = 0; n < size; ++n)
-                shared[n] += n == other ? 0 : weight * std::norm(part.measured(n, other));
+                shared[n] += n == m ? 0 : weight * std::norm(part.measured(n, m));
         }
     }
     const double level = typical(power);

@@ -56,19 +56,19 @@ const band_set& find_direct_paths(frame_data& frame)
 {
     if (frame.dominant)
         return *frame.dominant;
-    std::vector<double> lead(frame.setup.band_count()), stands_out(lead.size());
+    std::vector<double> margin(frame.setup.band_count()), stands_out(margin.size());
     for (slice& part : frame.slices) {
         if (!frame.setup.uplinks[part.band])
             continue;
         const strongest_path path = find_strongest(part);
         part.direct = path.direction;
-        lead[part.band] += part.snapshots * path.lead();
+        margin[part.band] += part.snapshots * path.lead();
         stands_out[part.band] +=
             part.snapshots * (path.power - 4 * path.rest / (frame.setup.elements() - 1));
     }
     band_set& dominant = frame.dominant.emplace();
-    for (std::size_t band = 0; band < lead.size(); ++band)
-        dominant[band] = lead[band] > 0 || (frame.unmodelled[band] && stands_out[band] > 0);
+    for (std::size_t band = 0; band < margin.size(); ++band)
+        dominant[band] = margin[band] > 0 || (frame.unmodelled[band] && stands_out[band] > 0);
     return dominant;
 }
 

@@ -65,13 +65,13 @@ const char* frame_data::load(const void* const* items)
     squinting.reset();
     std::memcpy(&info, items[0], sizeof info);
     for (int band = 0; band < setup.band_count(); ++band) {
-        frame_info own;
-        std::memcpy(&own, items[band], sizeof own);
-        if (own.version != frame_info{}.version) {
+        frame_info header;
+        std::memcpy(&header, items[band], sizeof header);
+        if (header.version != frame_info{}.version) {
             info = {};
             return "the input is not a stream of covariance items of a known version";
         }
-        if (own.frame != info.frame)
+        if (header.frame != info.frame)
             return "the bands' covariances belong to different frames";
     }
 
@@ -99,17 +99,17 @@ const char* frame_data::load(const void* const* items)
     return slices.empty() ? "the samples are all zero" : nullptr;
 }
 
-void frame_data::load(const frame_data& other, const band_set& kept)
+void frame_data::load(const frame_data& original, const band_set& kept)
 {
-    info = other.info;
-    slices = other.slices;
-    d_set_aside = other.d_set_aside;
-    unused_channels = other.unused_channels;
-    correction_variance = other.correction_variance;
+    info = original.info;
+    slices = original.slices;
+    d_set_aside = original.d_set_aside;
+    unused_channels = original.unused_channels;
+    correction_variance = original.correction_variance;
     dominant.reset();
     direct_matches.clear();
-    unmodelled = other.unmodelled & kept;
-    cluttered = other.cluttered & kept;
+    unmodelled = original.unmodelled & kept;
+    cluttered = original.cluttered & kept;
     squinting.reset();
     keep_only(kept);
 }

@@ -50,7 +50,7 @@ public:
                                       : cvector();
     }
     //! Takes these bands of a conditioned frame of the same station.
-    void load(const frame_data& other, const band_set& kept);
+    void load(const frame_data& original, const band_set& kept);
     //! Leaves only these bands among the slices, until the next load().
     void keep_only(const band_set& kept);
 

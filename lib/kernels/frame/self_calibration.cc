@@ -54,7 +54,7 @@ std::optional<self_calibration::measurement> self_calibration::measure_user(cons
     const manifold& array = frame.setup.array;
     const direction user = array.toward(*frame.setup.bands[band].user_angle_deg);
     cvector total = cvector::Zero(array.elements());
-    double lead = 0, information = 0, direct = 0, echoes = 0;
+    double margin = 0, information = 0, direct = 0, echoes = 0;
     for (const slice& part : frame.slices) {
         if (part.band != band)
             continue;
@@ -63,33 +63,33 @@ std::optional<self_calibration::measurement> self_calibration::measure_user(cons
             path.direction.cwiseProduct(array.steer(part.frequency, {user}).conjugate());
         // An eigenvector's own phase is arbitrary.
         total += errors * std::polar(1.0, -std::arg(total.dot(errors)));
-        lead += path.lead();
+        margin += path.lead();
         information += 2 * part.snapshots * path.power / std::max(path.rest, 1e-12 * path.power);
         direct += path.power;
         echoes += echo_power(part, path);
     }
-    if (!(lead > 0))
+    if (!(margin > 0))
         return {};
     // An echo that stays in step with the direct path does not average out. It turns each phase by
     // its relative amplitude times a sine.
     return measurement{correction(total).conjugate(), 1 / information, echoes / direct / 2};
 }
 
-void self_calibration::follow_targets(const frame_data& frame, int carrier, const result& seen)
+void self_calibration::follow_targets(const frame_data& frame, int carrier, const result& detected)
 {
     const station& setup = frame.setup;
     carrier_phases& phases = d_carriers[carrier];
     const slice* part = central_slice(frame, setup.carriers[carrier]);
     std::vector<direction> known;
     double slope_variance = 0; // of the phases, that would move the targets by their own bars
-    for (const target_estimate& target : seen.targets) {
+    for (const target_estimate& target : detected.targets) {
         const direction toward = known.emplace_back(setup.array.toward(target));
         const double deviation =
             target.std_deg * setup.array.per_degree(target.angle_deg, 0).coordinate;
-        slope_variance += std::pow(deviation / seen.targets.size(), 2) /
+        slope_variance += std::pow(deviation / detected.targets.size(), 2) /
                           setup.array.from_phase_errors(1, toward).coordinate;
     }
-    const auto now = part && !known.empty() && !seen.has(warn::poor_fit)
+    const auto now = part && !known.empty() && !detected.has(warn::poor_fit)
                          ? fit_channel_phases(setup, *part, known)
                          : std::nullopt;
     // One source matches one direction whatever it is, so phases from it last only while it does.
@@ -187,13 +187,13 @@ void self_calibration::apply(frame_data& frame, result& out)
             with_users |= setup.carriers[carrier] & frame.bands;
     }
 
-    std::optional<result> seen;
+    std::optional<result> detected;
     for (std::size_t carrier = 0; carrier < d_carriers.size() && with_users.any(); ++carrier) {
         if (d_carriers[carrier].user_band >= 0)
             continue;
-        if (!seen)
-            seen = d_detector(frame, with_users);
-        follow_targets(frame, carrier, *seen);
+        if (!detected)
+            detected = d_detector(frame, with_users);
+        follow_targets(frame, carrier, *detected);
         correct(frame, carrier);
         if (d_carriers[carrier].errors.size() > 0)
             continue;

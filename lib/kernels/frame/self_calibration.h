@@ -50,7 +50,7 @@ private:
     };
 
     static std::optional<measurement> measure_user(const frame_data& frame, int band);
-    void follow_targets(const frame_data& frame, int carrier, const result& seen);
+    void follow_targets(const frame_data& frame, int carrier, const result& detected);
     void correct(frame_data& frame, int carrier) const;
 
     std::vector<carrier_phases> d_carriers;

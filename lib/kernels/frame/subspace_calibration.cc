@@ -50,10 +50,11 @@ std::optional<channel_phases> fit_channel_phases(const station& setup, const sli
             live.push_back(channel);
     const eigensystem found = hermitian_eigen(part.measured(live, live));
     const int size = live.size(), signals = count_signals(found.values);
-    const cmatrix heard = found.vectors.leftCols(signals),
+    const cmatrix observed = found.vectors.leftCols(signals),
                   expected = span_of(setup.array.steer(part.frequency, known)(live, Eigen::all));
-    const bool hears_all = expected.cols() <= signals;
-    const cmatrix &smaller = hears_all ? expected : heard, &larger = hears_all ? heard : expected;
+    const bool holds_all = expected.cols() <= signals;
+    const cmatrix &smaller = holds_all ? expected : observed,
+                  &larger = holds_all ? observed : expected;
     if (smaller.cols() == 0 || larger.cols() >= size)
         return {};
 
@@ -74,7 +75,7 @@ std::optional<channel_phases> fit_channel_phases(const station& setup, const sli
                           residual / smaller.cols(), int(smaller.cols())};
     if (!(phases.misfit < assumed::stale_share && phases.variance < assumed::stale_share))
         return {};
-    phases.errors(live) = hears_all ? factors : cvector(factors.conjugate());
+    phases.errors(live) = holds_all ? factors : cvector(factors.conjugate());
     return phases;
 }
 

@@ -17,22 +17,22 @@ namespace
 {
 
 // These bound the time.
-constexpr int frames_between_checks = 32, most_witnesses = 4;
+constexpr int frames_between_checks = 32, most_references = 4;
 
 //! The strong paths of one slice, as orthonormal columns.
-struct witness {
+struct reference_path {
     const slice* part;
     cmatrix paths;
 };
 
 //! Those at known angles come first.
-std::vector<witness> direct_paths(frame_data& frame, const band_set& bands)
+std::vector<reference_path> direct_paths(frame_data& frame, const band_set& bands)
 {
     const band_set usable = find_direct_paths(frame) & bands & ~frame.unmodelled;
-    std::vector<witness> found;
+    std::vector<reference_path> found;
     for (const bool known : {true, false})
         for (const slice& part : frame.slices)
-            if (usable[part.band] && found.size() < most_witnesses &&
+            if (usable[part.band] && found.size() < most_references &&
                 is_central(frame.setup, part) &&
                 frame.setup.bands[part.band].user_angle_deg.has_value() == known)
                 found.push_back({&part, part.direct});
@@ -40,7 +40,7 @@ std::vector<witness> direct_paths(frame_data& frame, const band_set& bands)
 }
 
 //! The first band's signal subspace, if it leaves most of the array free.
-std::vector<witness> strong_paths(const frame_data& frame, const band_set& bands)
+std::vector<reference_path> strong_paths(const frame_data& frame, const band_set& bands)
 {
     const slice* part = central_slice(frame, bands);
     if (!part || part->nuisance.cols() > 0)
@@ -64,12 +64,12 @@ std::vector<int> in_order(const station& setup)
 }
 
 //! The mean share of the paths that the array cannot explain, with channels in this order.
-double mismatch(const station& setup, const std::vector<witness>& witnesses,
+double mismatch(const station& setup, const std::vector<reference_path>& references,
                 const std::vector<int>& order)
 {
     double total = 0;
     rvector match;
-    for (const auto& [part, paths] : witnesses) {
+    for (const auto& [part, paths] : references) {
         setup.coarse.evaluate(part->frequency, outer(paths(order, Eigen::all)), match);
         const auto& known_deg = setup.bands[part->band].user_angle_deg;
         const auto peaks = setup.coarse.peaks(match, setup.array.whole());
@@ -81,7 +81,7 @@ double mismatch(const station& setup, const std::vector<witness>& witnesses,
                         : peaks[i].value;
         total += 1 - best / paths.cols() / (setup.elements() - part->nuisance.cols());
     }
-    return total / witnesses.size();
+    return total / references.size();
 }
 
 //! `mismatch` scores an order of the channels.
@@ -118,13 +118,13 @@ std::optional<warning> find_order(const station& setup, Mismatch mismatch, int f
 //! The witnesses' misfit, regressed on a phase step at each channel.
 struct step_fit {
     //! After taking out `step_rad` from channel `first` on, and whatever the echoes could add.
-    step_fit(const station& setup, const std::vector<witness>& witnesses,
+    step_fit(const station& setup, const std::vector<reference_path>& references,
              const std::vector<direction>& echoes, int first = 0, double step_rad = 0)
         : along(rvector::Zero(setup.elements())), length(along.array() + 1e-9)
     {
         const int size = setup.elements();
         rvector match;
-        for (auto [part, paths] : witnesses) {
+        for (auto [part, paths] : references) {
             paths.bottomRows(size - first) *= std::polar(1.0, -step_rad);
             setup.coarse.evaluate(part->frequency, outer(paths), match);
             const auto peaks = setup.coarse.peaks(match, setup.array.whole());
@@ -145,10 +145,10 @@ struct step_fit {
         cvector response(size), slope(size);
         setup.array.steer(part.frequency, toward, response.data(), slope.data());
         const cvector path = product(paths, adjoint_product(paths, response));
-        const cvector turn = product(free, slope).normalized();
+        const cvector tangent = product(free, slope).normalized();
         const auto unexplained = [&](const cvector& change) {
             const cvector rest = product(free, change);
-            return (rest - turn * turn.dot(rest).real()).eval();
+            return (rest - tangent * tangent.dot(rest).real()).eval();
         };
         const cvector errors = unexplained(path * (double(size) / response.dot(path)));
         misfit += errors.squaredNorm();
@@ -169,16 +169,17 @@ struct step_fit {
  * Radios drift apart, so the channels from one on may share a phase. Most of such a step is a
  * slope, which moves every angle and leaves no trace; the rest shows in each strong path alike.
  */
-std::optional<warning> find_step(const station& setup, const std::vector<witness>& witnesses,
+std::optional<warning> find_step(const station& setup,
+                                 const std::vector<reference_path>& references,
                                  const std::vector<direction>& echoes, int first_channel)
 {
-    const int size = setup.elements(), paths = witnesses[0].paths.cols();
+    const int size = setup.elements(), paths = references[0].paths.cols();
     const int degrees = 2 * (size - int(echoes.size()) - paths) - 1;
     // On a panel, a step from one row on is a change of elevation.
     if (setup.array.has_elevation() || degrees < 5 ||
-        int(witnesses.size()) * paths * degrees < assumed::step_degrees)
+        int(references.size()) * paths * degrees < assumed::step_degrees)
         return {};
-    step_fit fit(setup, witnesses, echoes);
+    step_fit fit(setup, references, echoes);
     int first;
     const double misfit = fit.misfit;
     if (!((fit.along.array().square() / fit.length.array()).maxCoeff(&first) >
@@ -187,7 +188,7 @@ std::optional<warning> find_step(const station& setup, const std::vector<witness
     double step_rad = 0;
     for (int round = 0; round < 3; ++round) {
         step_rad += fit.along[first] / fit.length[first];
-        fit = step_fit(setup, witnesses, echoes, first, step_rad);
+        fit = step_fit(setup, references, echoes, first, step_rad);
     }
     if (!(fit.misfit < (1 - assumed::step_share) * misfit) ||
         step_rad * step_rad < std::max(assumed::smallest_step, 4 * setup.phase_variance))
@@ -200,17 +201,17 @@ std::optional<warning> find_step(const station& setup, const std::vector<witness
  * which the users' direct paths match the array, and whose phase differs from user to user.
  */
 std::optional<warning> find_late_channel(const station& setup,
-                                         const std::vector<witness>& witnesses, double as_wired,
-                                         int first_channel)
+                                         const std::vector<reference_path>& references,
+                                         double as_wired, int first_channel)
 {
-    const int size = setup.elements(), count = witnesses.size();
+    const int size = setup.elements(), count = references.size();
     if (count < 2 || count * (2 * size - 5) < assumed::step_degrees)
         return {};
     rvector match;
     for (int channel = 0; channel < size; ++channel) {
-        if (!witnesses[0].part->nuisance.row(channel).isZero())
+        if (!references[0].part->nuisance.row(channel).isZero())
             continue;
-        std::vector<witness> mended = witnesses;
+        std::vector<reference_path> mended = references;
         cf64 mean_error = 0;
         for (auto& [part, path] : mended) {
             const cf64 value = std::exchange(path(channel), 0);
@@ -245,21 +246,21 @@ std::optional<warning> compare_carriers(const frame_data& frame, int carrier,
                                         const covariance_detector& detector)
 {
     const station& setup = frame.setup;
-    const band_set &bands = setup.carriers[carrier], others = frame.bands & ~bands;
+    const band_set &bands = setup.carriers[carrier], other_bands = frame.bands & ~bands;
     const slice* part = central_slice(frame, bands);
-    if (!part || (bands & setup.uplinks).any() || others.none())
+    if (!part || (bands & setup.uplinks).any() || other_bands.none())
         return {};
-    const result seen = detector(frame, others);
+    const result detected = detector(frame, other_bands);
     std::vector<direction> known;
-    for (const target_estimate& target : seen.targets)
+    for (const target_estimate& target : detected.targets)
         known.push_back(setup.array.toward(target));
-    const cmatrix heard = signal_subspace(*part),
+    const cmatrix observed = signal_subspace(*part),
                   expected = span_of(setup.array.steer(part->frequency, known));
-    if (seen.has(warn::poor_fit) || std::min(heard.cols(), expected.cols()) == 0 ||
-        std::max(heard.cols(), expected.cols()) >= setup.elements() - 1)
+    if (detected.has(warn::poor_fit) || std::min(observed.cols(), expected.cols()) == 0 ||
+        std::max(observed.cols(), expected.cols()) >= setup.elements() - 1)
         return {};
     const auto in = [&](const std::vector<int>& order) {
-        return subspace_misfit(heard(order, Eigen::all), expected);
+        return subspace_misfit(observed(order, Eigen::all), expected);
     };
     const double as_wired = in(in_order(setup));
     const int first_channel = carrier * setup.elements();
@@ -278,39 +279,39 @@ std::optional<warning> compare_carriers(const frame_data& frame, int carrier,
                        " would show the targets that the other carriers do"};
 }
 
-std::optional<warning> diagnose(frame_data& frame, int carrier, const result& so_far, bool doubtful)
+std::optional<warning> diagnose(frame_data& frame, int carrier, const result& so_far, bool suspect)
 {
     const station& setup = frame.setup;
     const int first_channel = carrier * setup.elements();
-    std::vector<witness> witnesses = direct_paths(frame, setup.carriers[carrier]);
-    const bool has_users = !witnesses.empty();
+    std::vector<reference_path> references = direct_paths(frame, setup.carriers[carrier]);
+    const bool has_users = !references.empty();
     if (!has_users && setup.elements() >= 4)
-        witnesses = strong_paths(frame, setup.carriers[carrier]);
-    if (witnesses.empty())
+        references = strong_paths(frame, setup.carriers[carrier]);
+    if (references.empty())
         return {};
     if (frame.unused_channels.empty() && frame.corrections.size() == 0) {
         std::vector<direction> echoes;
         for (const target_estimate& target : so_far.targets)
             echoes.push_back(setup.array.toward(target));
-        auto step = find_step(setup, witnesses, {}, first_channel);
+        auto step = find_step(setup, references, {}, first_channel);
         if (!step && has_users && !echoes.empty())
-            step = find_step(setup, witnesses, echoes, first_channel);
+            step = find_step(setup, references, echoes, first_channel);
         if (step)
             return step;
     }
     const auto in = [&](const std::vector<int>& order) {
-        return mismatch(setup, witnesses, order);
+        return mismatch(setup, references, order);
     };
     const double as_wired = in(in_order(setup));
     if (as_wired < tolerated_mismatch(frame))
         return {};
     // One witness can match some order by chance, so the fit must have had its doubts too.
-    if (doubtful || witnesses.size() > 1 || as_wired > assumed::poor_response_error)
+    if (suspect || references.size() > 1 || as_wired > assumed::poor_response_error)
         if (const auto finding = find_order(setup, in, first_channel))
             return finding;
-    if (const auto finding = find_late_channel(setup, witnesses, as_wired, first_channel))
+    if (const auto finding = find_late_channel(setup, references, as_wired, first_channel))
         return finding;
-    if (!has_users || !doubtful)
+    if (!has_users || !suspect)
         return {};
     return warning{warn::stale_calibration,
                    "the calibration looks stale, or a known angle is wrong: the users' "
@@ -347,18 +348,18 @@ bool has_split_target(const result& found)
 const std::vector<warning>& wiring_check::run(frame_data& frame, const result& so_far)
 {
     const auto& bands = frame.setup.bands;
-    const bool doubtful = so_far.has(warn::poor_fit) || so_far.has(warn::coherent) ||
-                          has_split_target(so_far) || has_lost_user(frame.setup, so_far) ||
-                          std::any_of(bands.begin(), bands.end(), [](const band_config& band) {
-                              return band.user_angle_deg && !band.calibrates;
-                          });
+    const bool suspect = so_far.has(warn::poor_fit) || so_far.has(warn::coherent) ||
+                         has_split_target(so_far) || has_lost_user(frame.setup, so_far) ||
+                         std::any_of(bands.begin(), bands.end(), [](const band_config& band) {
+                             return band.user_angle_deg && !band.calibrates;
+                         });
     const bool has_broken = frame.info.flags & (frame_flags::after_gap | frame_flags::retuned);
     d_frames_until_check -= std::max<int>(so_far.dwell_frames, 1);
     if (d_frames_until_check < 0 || has_broken || frame.has_changed ||
-        (doubtful ? !d_was_doubtful : d_was_doubtful && !d_findings.empty())) {
+        (suspect ? !d_was_suspect : d_was_suspect && !d_findings.empty())) {
         d_findings.clear();
         for (std::size_t carrier = 0; carrier < frame.setup.carriers.size(); ++carrier)
-            if (const auto finding = diagnose(frame, carrier, so_far, doubtful))
+            if (const auto finding = diagnose(frame, carrier, so_far, suspect))
                 d_findings.push_back(*finding);
         // A fault that one carrier shows by itself also sets it against the sound ones.
         for (std::size_t carrier = 0; carrier < frame.setup.carriers.size() && d_findings.empty();
@@ -366,7 +367,7 @@ const std::vector<warning>& wiring_check::run(frame_data& frame, const result& s
             if (const auto finding = compare_carriers(frame, carrier, d_detector))
                 d_findings.push_back(*finding);
         d_frames_until_check = frames_between_checks;
-        d_was_doubtful = doubtful;
+        d_was_suspect = suspect;
     }
     return d_findings;
 }

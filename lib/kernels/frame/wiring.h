@@ -22,7 +22,7 @@ public:
 private:
     covariance_detector d_detector;
     std::vector<warning> d_findings;
-    bool d_was_doubtful = false;
+    bool d_was_suspect = false;
     int d_frames_until_check = 0;
 };
 

@@ -31,12 +31,12 @@ void automatic_search::restart()
     d_gave_up = false;
 }
 
-double automatic_search::total_nats(const hypothesis& own, double repeated_share) const
+double automatic_search::total_nats(const hypothesis& candidate, double repeated_share) const
 {
     // The noise's colour is much the same in every band, so bands repeat its evidence (Kish).
     const auto& parts = d_fit.frame.slices;
-    double nats = own.cost;
-    for (const source& path : own.sources) {
+    double nats = candidate.cost;
+    for (const source& path : candidate.sources) {
         const auto held = std::count_if(parts.begin(), parts.end(),
                                         [&](const slice& part) { return path.bands[part.band]; });
         nats += d_threshold_nats + assumed::repeat_nats * repeated_share * (held - 1);
@@ -44,7 +44,7 @@ double automatic_search::total_nats(const hypothesis& own, double repeated_share
     return nats;
 }
 
-double automatic_search::lead_nats(const hypothesis& trial, const hypothesis& over) const
+double automatic_search::advantage_nats(const hypothesis& trial, const hypothesis& over) const
 {
     const double repeated = std::min(trial.repeated_share, over.repeated_share);
     return total_nats(over, repeated) - total_nats(trial, repeated);
@@ -52,7 +52,7 @@ double automatic_search::lead_nats(const hypothesis& trial, const hypothesis& ov
 
 bool automatic_search::is_better(const hypothesis& trial, const hypothesis& than) const
 {
-    return lead_nats(trial, than) > assumed::membership_nats / 2;
+    return advantage_nats(trial, than) > assumed::membership_nats / 2;
 }
 
 //! The fit describes `best` afterwards.
@@ -120,7 +120,7 @@ bool automatic_search::tidy(hypothesis& current)
 }
 
 //! Its value is in nats.
-peak automatic_search::best_lead(bool coherent)
+peak automatic_search::best_candidate(bool coherent)
 {
     rvector total = rvector::Zero(d_setup.coarse.size());
     rvector echoes;
@@ -140,19 +140,19 @@ bool automatic_search::add_source(hypothesis& current, const direction& toward)
     for (int band = 0; band < d_setup.band_count(); ++band)
         added.bands[band] = d_fit.room(band) > 0;
     // Two sources on one spot cannot be pulled apart, so start them a grid step away.
-    for (const source& other : current.sources) {
-        const double apart = array.distance(other, added);
+    for (const source& existing : current.sources) {
+        const double apart = array.distance(existing, added);
         if (apart >= d_setup.coarse.step())
             continue;
-        if (other.is_user() && (added.bands & ~other.bands).any())
-            added.bands &= ~other.bands;
-        else if ((added.bands & other.bands).any())
-            added.aim(array.apart_from(other, added, d_setup.coarse.step(), added.bounds));
+        if (existing.is_user() && (added.bands & ~existing.bands).any())
+            added.bands &= ~existing.bands;
+        else if ((added.bands & existing.bands).any())
+            added.aim(array.apart_from(existing, added, d_setup.coarse.step(), added.bounds));
     }
     if (added.bands.none() || current.target_count() >= max_targets + int(d_setup.uplinks.count()))
         return false;
-    for (const source& other : current.sources)
-        added.tilt += current.tilted * other.tilt / current.sources.size();
+    for (const source& existing : current.sources)
+        added.tilt += current.tilted * existing.tilt / current.sources.size();
     current.sources.push_back(added);
     return true;
 }
@@ -163,8 +163,8 @@ bool automatic_search::grow(hypothesis& best)
     bool grown = false, moved = false;
     hypothesis chain = best;
     for (int misses = 0; misses <= sources_ahead && !d_fit.is_spent(); ++misses) {
-        const bool may_hide = d_fit.slack_nats() > d_threshold_nats;
-        const peak next = best_lead(may_hide);
+        const bool may_hide = d_fit.misfit_nats() > d_threshold_nats;
+        const peak next = best_candidate(may_hide);
         if ((!may_hide && next.value < d_threshold_nats / 2) || !add_source(chain, next))
             break;
         const double before_nats = chain.cost;
@@ -183,8 +183,8 @@ bool automatic_search::grow(hypothesis& best)
             }
         }
         // With no target to vouch for the array, its seeming error may be all coherent echoes.
-        const bool unvouched = best.target_count() == 0 && best.sizes.response > 0;
-        if (!unvouched &&
+        const bool may_be_echoes = best.target_count() == 0 && best.sizes.response > 0;
+        if (!may_be_echoes &&
             chain.cost > before_nats - (may_hide ? -d_threshold_nats : d_threshold_nats) / 2)
             break;
         misses -= chain.cost < before_nats - d_threshold_nats;
@@ -201,9 +201,10 @@ bool automatic_search::grow(hypothesis& best)
 bool automatic_search::shrink(hypothesis& best)
 {
     for (int i = best.sources.size() - 1; i >= 0 && !d_fit.is_spent(); --i) {
-        const source_measure own = d_fit.measure(i, d_fit.frame.bands);
+        const source_measure measured = d_fit.measure(i, d_fit.frame.bands);
         // This only saves time: no larger error or neighbour can take over so much.
-        if (own.gain_nats * own.exposure > 10 * d_threshold_nats * best.sources[i].bands.count())
+        if (measured.gain_nats * measured.exposure >
+            10 * d_threshold_nats * best.sources[i].bands.count())
             continue;
         hypothesis trial = best;
         trial.sources.erase(trial.sources.begin() + i);
@@ -216,7 +217,7 @@ bool automatic_search::shrink(hypothesis& best)
 //! Tries the targets in the bands that lack them.
 bool automatic_search::offer_bands(hypothesis& best)
 {
-    const bool may_hide = d_fit.slack_nats() > d_threshold_nats;
+    const bool may_hide = d_fit.misfit_nats() > d_threshold_nats;
     const auto& scans = d_fit.scan();
     hypothesis trial = best;
     bool offered = false;
@@ -252,7 +253,7 @@ bool automatic_search::try_channel_noise(hypothesis& best)
 
 bool automatic_search::try_tilt(hypothesis& best)
 {
-    if (!d_setup.array.may_tilt() || (!best.tilted && d_fit.slack_nats() < d_threshold_nats))
+    if (!d_setup.array.may_tilt() || (!best.tilted && d_fit.misfit_nats() < d_threshold_nats))
         return false;
     hypothesis trial = best;
     trial.tilted = !best.tilted;
@@ -279,15 +280,16 @@ hypothesis automatic_search::seed_from_subspaces(hypothesis start, const band_se
     for (int band = 0; band < d_setup.band_count(); ++band) {
         cost_function spectrum(d_setup);
         int count = 0;
-        for (const slice_model& own : d_fit.slices) {
-            if (own.data.part->band != band || !bands[band])
+        for (const slice_model& subband : d_fit.slices) {
+            if (subband.data.part->band != band || !bands[band])
                 continue;
-            const eigensystem found = hermitian_eigen(own.data.covariance);
-            const int dims = own.data.dims;
-            const int signals = dims - noise_dimensions(found.values.head(dims), own.snapshots());
+            const eigensystem found = hermitian_eigen(subband.data.covariance);
+            const int dims = subband.data.dims;
+            const int signals =
+                dims - noise_dimensions(found.values.head(dims), subband.snapshots());
             cmatrix form = outer(found.vectors.rightCols(array.elements() - signals));
-            own.data.unshape_form(form);
-            spectrum.add(own.data.part->frequency, form);
+            subband.data.unshape_form(form);
+            spectrum.add(subband.data.part->frequency, form);
             count = std::max(count, signals);
         }
         if (count == 0)
@@ -334,7 +336,7 @@ hypothesis automatic_search::search()
         for (int i = 0; i < int(best.sources.size()); ++i)
             found |= d_fit.measure(i, d_fit.frame.bands).error > 0;
         return !d_fit.is_spent() &&
-               (found || (!d_fit.has_spare_dimensions() && d_fit.slack_nats() > d_threshold_nats));
+               (found || (!d_fit.has_spare_dimensions() && d_fit.misfit_nats() > d_threshold_nats));
     };
     if (misfits())
         try_start(d_fit.frame.bands);
@@ -348,10 +350,10 @@ hypothesis automatic_search::search()
 //! Whether a source is far weaker, or absent, in all bands but this one.
 bool automatic_search::belongs_to(int source, int band, double snr) const
 {
-    for (int other = 0; other < d_setup.band_count(); ++other) {
-        const source_measure there = d_fit.measure(source, only(other));
-        if (other != band && there.snr > assumed::ici_ceiling * snr &&
-            there.gain_nats > assumed::seen_nats)
+    for (int victim = 0; victim < d_setup.band_count(); ++victim) {
+        const source_measure there = d_fit.measure(source, only(victim));
+        if (victim != band && there.snr > assumed::ici_ceiling * snr &&
+            there.gain_nats > assumed::visible_nats)
             return false;
     }
     return true;
@@ -381,12 +383,12 @@ bool automatic_search::label_users(hypothesis& current) const
         if (former >= 0)
             current.sources[former].user_of = -1;
         // What it spills into other bands stays a source of its own.
-        source spill = current.sources[user];
-        for (int other = 0; other < d_setup.band_count(); ++other)
-            spill.bands[other] =
-                other != band && d_fit.measure(user, only(other)).gain_nats > d_threshold_nats;
-        if (spill.bands.any())
-            current.sources.push_back(spill);
+        source ici = current.sources[user];
+        for (int victim = 0; victim < d_setup.band_count(); ++victim)
+            ici.bands[victim] =
+                victim != band && d_fit.measure(user, only(victim)).gain_nats > d_threshold_nats;
+        if (ici.bands.any())
+            current.sources.push_back(ici);
         current.sources[user].user_of = band;
         current.sources[user].bands = only(band);
         renamed = true;
@@ -433,11 +435,11 @@ std::optional<hypothesis> automatic_search::follow()
     const manifold& array = d_setup.array;
     for (int i = 0; i < int(current.sources.size()); ++i) {
         const source& path = current.sources[i];
-        const source_measure own = d_fit.measure(i, d_fit.frame.bands);
+        const source_measure measured = d_fit.measure(i, d_fit.frame.bands);
         // Any doubt costs only a search. A target can slide onto a direct path, and push its user
         // elsewhere.
         if (d_fit.gain_nats(i) < 1.5 * d_threshold_nats ||
-            own.error > assumed::poor_response_error ||
+            measured.error > assumed::poor_response_error ||
             array.distance(path, d_previous->sources[i]) >
                 array.beamwidth() / (path.is_user() ? 4 : 2))
             return {};
@@ -445,7 +447,7 @@ std::optional<hypothesis> automatic_search::follow()
     tidy(current);
     if (current.sources.size() != d_previous->sources.size())
         return {};
-    if (best_lead(false).value > d_threshold_nats)
+    if (best_candidate(false).value > d_threshold_nats)
         return {};
     return current;
 }
@@ -515,10 +517,10 @@ hypothesis automatic_search::fit_given(const model& sources)
 hypothesis automatic_search::reduce(hypothesis found, int count)
 {
     // On a sound fit the extra sources are real, and would pull the others if left out.
-    const bool doubtful =
+    const bool suspect =
         !d_fit.is_exact() && (found.sizes.scatter > 0 || !d_fit.has_spare_dimensions() ||
                               found.sizes.response > assumed::typical_response_error / 2);
-    while (doubtful) {
+    while (suspect) {
         std::vector<std::tuple<int, double, int>> ranks;
         for (int i = 0; i < int(found.sources.size()); ++i)
             if (const source& path = found.sources[i];
@@ -541,8 +543,8 @@ hypothesis automatic_search::extend(hypothesis found, int count, const model& hi
             d_fit.refine(trial, steps_for_a_trial);
         // A target too many can settle on a direct path, and push its user aside.
         name_users(trial);
-        hypothesis plain = trial;
-        d_fit.evaluate_with(plain, textbook);
+        hypothesis ideal = trial;
+        d_fit.evaluate_with(ideal, textbook);
         for (int i = 0; i < int(trial.sources.size()); ++i)
             if (trial.sources[i].is_target() && d_fit.gain_nats(i) < d_threshold_nats)
                 return false;
@@ -551,15 +553,15 @@ hypothesis automatic_search::extend(hypothesis found, int count, const model& hi
     while (found.target_count() < count) {
         d_fit.evaluate_with(found, found.sizes);
         hypothesis trial = found;
-        if (!add_source(trial, best_lead(true)) || !is_sound(trial) ||
+        if (!add_source(trial, best_candidate(true)) || !is_sound(trial) ||
             trial.target_count() <= found.target_count())
             break;
         found = trial;
     }
-    hypothesis other{hint, {}, found.channel_noise, 0};
-    if (is_sound(other) &&
-        std::pair(-other.target_count(), other.cost) < std::pair(-found.target_count(), found.cost))
-        found = other;
+    hypothesis rival{hint, {}, found.channel_noise, 0};
+    if (is_sound(rival) &&
+        std::pair(-rival.target_count(), rival.cost) < std::pair(-found.target_count(), found.cost))
+        found = rival;
     d_fit.evaluate_with(found, found.sizes);
     return found;
 }

@@ -32,12 +32,12 @@ public:
     //! Makes each uplink's strongest own source its user; false if all were already.
     bool label_users(hypothesis& current) const;
     //! How far the score of one is above the other's.
-    double lead_nats(const hypothesis& trial, const hypothesis& over) const;
+    double advantage_nats(const hypothesis& trial, const hypothesis& over) const;
     //! Whether the search ran out of evaluations.
     bool gave_up() const { return d_gave_up; }
 
 private:
-    double total_nats(const hypothesis& own, double repeated_share) const;
+    double total_nats(const hypothesis& candidate, double repeated_share) const;
     bool is_better(const hypothesis& trial, const hypothesis& than) const;
     bool try_instead(hypothesis& best, hypothesis trial);
     std::optional<hypothesis> follow();
@@ -52,7 +52,7 @@ private:
     bool offer_bands(hypothesis& best);
     bool try_channel_noise(hypothesis& best);
     bool try_tilt(hypothesis& best);
-    peak best_lead(bool coherent);
+    peak best_candidate(bool coherent);
     bool add_source(hypothesis& current, const direction& toward);
     bool prune_bands(hypothesis& current);
     bool prune_source(hypothesis& current);

@@ -92,8 +92,8 @@ std::vector<direction> medians(const std::vector<std::vector<double>>& estimates
     std::vector<double> values;
     for (std::size_t i = 0; !estimates.empty() && i < estimates[0].size(); ++i) {
         values.clear();
-        for (const auto& own : estimates)
-            values.push_back(own[i]);
+        for (const auto& subband : estimates)
+            values.push_back(subband[i]);
         std::sort(values.begin(), values.end());
         result.push_back({(values[values.size() / 2] + values[(values.size() - 1) / 2]) / 2});
     }

@@ -67,7 +67,7 @@ struct engine::state {
     model run_fml(int targets, const band_set& nulled);
     spectral_answer run_fixed_method(std::optional<int> targets);
     void drop_unsupported(hypothesis& found, bool refit);
-    void weigh_alike(hypothesis& found);
+    void refine_unweighted(hypothesis& found);
     void drop_unconfirmed(hypothesis& found);
     hypothesis run_automatic(std::optional<int> targets);
     void run(result& out);
@@ -127,14 +127,15 @@ bool engine::state::is_settled(const model& found, bool followed)
 {
     hypothesis whole = with_users(found);
     likelihood.evaluate(whole);
-    const double needed_nats = std::max(likelihood.thresholds.nats, assumed::plain_nats);
+    const double needed_nats =
+        std::max(likelihood.thresholds.nats, assumed::nominal_threshold_nats);
     for (int i = 0; i < int(whole.sources.size()); ++i)
         if (whole.sources[i].is_target() && likelihood.gain_nats(i) < needed_nats)
             return false;
     if (!likelihood.has_spare_dimensions())
         return false;
     // Errors can hide a wrong answer, so they pass only where an earlier search needed them too.
-    return likelihood.slack_nats() < needed_nats ||
+    return likelihood.misfit_nats() < needed_nats ||
            (followed && !likelihood.is_surprising(whole) &&
             !likelihood.is_poor(whole.sizes.response, whole.sizes));
 }
@@ -143,11 +144,12 @@ bool engine::state::is_settled(const model& found, bool followed)
 bool engine::state::is_outdone(hypothesis& found)
 {
     const double margin_nats =
-        assumed::outdone_thresholds * std::max(likelihood.thresholds.nats, assumed::plain_nats);
-    if (!std::isfinite(likelihood.thresholds.nats) || likelihood.slack_nats() < margin_nats)
+        assumed::outdone_thresholds *
+        std::max(likelihood.thresholds.nats, assumed::nominal_threshold_nats);
+    if (!std::isfinite(likelihood.thresholds.nats) || likelihood.misfit_nats() < margin_nats)
         return false;
     if (--frames_until_rival < 0 || (!was_outdone && likelihood.is_surprising(found))) {
-        was_outdone = automatic.lead_nats(automatic.run(false), found) > margin_nats;
+        was_outdone = automatic.advantage_nats(automatic.run(false), found) > margin_nats;
         likelihood.evaluate_with(found, found.sizes);
         frames_until_rival = was_outdone ? frames_between_rivals / 16 : frames_between_rivals;
     }
@@ -195,13 +197,13 @@ void engine::state::drop_unsupported(hypothesis& found, bool refit)
     bool may_relabel = refit && found.nulled.none(); // a target too many may take a direct path
     while (std::isfinite(likelihood.thresholds.nats)) {
         likelihood.evaluate(found);
-        const auto doubtful = [&](int i) {
+        const auto suspect = [&](int i) {
             return likelihood.gain_nats(i) < likelihood.thresholds.nats;
         };
         int weakest = -1;
         bool any = false;
         for (int i = 0; i < int(found.sources.size()); ++i)
-            any |= doubtful(i);
+            any |= suspect(i);
         if (any) {
             const error_sizes sizes = found.sizes;
             likelihood.evaluate_with(found, textbook);
@@ -235,7 +237,7 @@ void engine::state::drop_unsupported(hypothesis& found, bool refit)
 }
 
 //! A faint source's power in each band is too noisy to weigh the bands by; fml weighs them alike.
-void engine::state::weigh_alike(hypothesis& found)
+void engine::state::refine_unweighted(hypothesis& found)
 {
     bool is_faint = false;
     for (int i = 0; i < int(found.sources.size()); ++i)
@@ -243,7 +245,7 @@ void engine::state::weigh_alike(hypothesis& found)
     const auto [quietest, loudest] = std::minmax_element(
         likelihood.slices.begin(), likelihood.slices.end(),
         [](const slice_model& a, const slice_model& b) { return a.noise < b.noise; });
-    if (!is_faint || likelihood.slack_nats() > assumed::plain_nats ||
+    if (!is_faint || likelihood.misfit_nats() > assumed::nominal_threshold_nats ||
         found.channel_noise.size() > 0 || found.tilted || frame.unmodelled.any() ||
         loudest->noise > assumed::equal_noise * quietest->noise)
         return;
@@ -254,16 +256,16 @@ void engine::state::weigh_alike(hypothesis& found)
 //! Leaves out a doubtful target where the automatic search has as many, and none near it.
 void engine::state::drop_unconfirmed(hypothesis& found)
 {
-    std::vector<int> doubtful;
+    std::vector<int> suspect;
     for (int i = found.sources.size() - 1; i >= 0; --i)
         if (found.sources[i].is_target() && likelihood.gain_nats(i) < likelihood.thresholds.nats)
-            doubtful.push_back(i);
-    if (doubtful.empty())
+            suspect.push_back(i);
+    if (suspect.empty())
         return;
     const hypothesis rival = automatic.run(false);
     if (rival.target_count() < found.target_count())
-        doubtful.clear();
-    for (const int i : doubtful)
+        suspect.clear();
+    for (const int i : suspect)
         if (std::none_of(rival.sources.begin(), rival.sources.end(), [&](const source& path) {
                 return path.is_target() &&
                        setup.array.distance(path, found.sources[i]) < setup.array.beamwidth() / 2;
@@ -301,7 +303,7 @@ void engine::state::run(result& out)
     bool is_poor = false;
     if (is_auto) {
         found = run_automatic(count);
-        weigh_alike(found);
+        refine_unweighted(found);
         is_poor = automatic.gave_up() && !count;
     } else {
         answer = run_fixed_method(count);

@@ -53,17 +53,17 @@ double fml_search::start_from_users(model& current, const std::vector<band_set>&
 double fml_search::start_from_bands(model& current, const std::vector<band_set>& targets,
                                     const band_set& first)
 {
-    std::vector<band_set> seen, unseen;
+    std::vector<band_set> visible, hidden;
     for (const band_set& bands : targets)
-        ((bands & first).any() ? seen : unseen).push_back(bands);
+        ((bands & first).any() ? visible : hidden).push_back(bands);
     d_fit.evaluate(current);
-    for (const band_set& bands : seen) {
+    for (const band_set& bands : visible) {
         add_target(current, bands & first);
         d_fit.refine(current);
     }
-    for (std::size_t i = 0; i < seen.size(); ++i)
-        current.sources[i].bands = seen[i];
-    return start_from_users(current, unseen);
+    for (std::size_t i = 0; i < visible.size(); ++i)
+        current.sources[i].bands = visible[i];
+    return start_from_users(current, hidden);
 }
 
 bool fml_search::try_instead(model& current, double& cost, model trial)
@@ -152,12 +152,12 @@ double fml_search::swap_labels(model& current, double cost)
     const bool few_users = count - current.target_count() <= most_users_to_swap;
     for (int i = 0; i < count; ++i) {
         for (int j = 0; j < count; ++j) {
-            const source &target = current.sources[i], &other = current.sources[j];
-            if (target.is_user() || other.known || target.bands == other.bands ||
-                (other.is_user() ? !few_users : j < i))
+            const source &target = current.sources[i], &partner = current.sources[j];
+            if (target.is_user() || partner.known || target.bands == partner.bands ||
+                (partner.is_user() ? !few_users : j < i))
                 continue;
             model trial = current;
-            trial.sources[i].aim(d_fit.setup.array.confine(other, target.bounds));
+            trial.sources[i].aim(d_fit.setup.array.confine(partner, target.bounds));
             trial.sources[j].aim(target);
             if (try_instead(current, cost, trial))
                 cost = improve(current, cost);

@@ -26,9 +26,9 @@ void check_count(const station& setup, const estimator_options& options, int cou
     const int elements = setup.elements() - (one_band ? options.subarrays - 1 : 0);
     for (int band = 0; band < setup.band_count(); ++band) {
         const int room = elements - 1 - setup.uplinks[band];
-        const int seen = std::count_if(seen_by.begin(), seen_by.end(),
-                                       [&](const band_set& bands) { return bands[band]; });
-        require(seen <= room || (one_band && band != options.band), "targets: ", seen,
+        const int visible = std::count_if(seen_by.begin(), seen_by.end(),
+                                          [&](const band_set& bands) { return bands[band]; });
+        require(visible <= room || (one_band && band != options.band), "targets: ", visible,
                 " is more than the array can resolve; ", elements, " elements",
                 elements < setup.elements() ? " in a subarray" : "", " resolve at most ", room,
                 " in band ", setup.bands[band].name,
@@ -97,10 +97,10 @@ const std::vector<method>& methods()
 const method& find_method(std::string_view name)
 {
     std::string choices;
-    for (const method& own : methods()) {
-        if (own.name == name)
-            return own;
-        choices.append(choices.empty() ? "" : ", ").append(own.name);
+    for (const method& row : methods()) {
+        if (row.name == name)
+            return row;
+        choices.append(choices.empty() ? "" : ", ").append(row.name);
     }
     throw std::invalid_argument("method: '" + std::string(name) + "' is not one of " + choices);
 }

@@ -58,10 +58,10 @@ public:
         : d_fit(fit), d_setup(fit.setup), d_slices(fit.frame.slices)
     {
         for (const slice& part : d_slices) {
-            const auto seen =
+            const auto visible =
                 std::count_if(targets.begin(), targets.end(),
                               [&](const band_set& bands) { return bands[part.band]; });
-            d_spaces.push_back(split(part, seen + d_setup.uplinks[part.band]));
+            d_spaces.push_back(split(part, visible + d_setup.uplinks[part.band]));
         }
     }
 
@@ -79,25 +79,25 @@ public:
     {
         const band_set present = bands & d_fit.frame.bands;
         std::vector<direction> taken;
-        for (const source& other : found.sources)
-            if ((present & ~other.bands).none())
-                taken.push_back(other);
+        for (const source& placed : found.sources)
+            if ((present & ~placed.bands).none())
+                taken.push_back(placed);
         // With a single uplink, nothing outvotes its user's minimum.
         const bool holds_user = present.count() == 1 && (present & d_setup.uplinks).any();
         auto directions =
             sum_over(bands).minima(count + taken.size() + holds_user,
                                    holds_user ? d_setup.array.whole() : d_setup.array.view());
-        for (const direction& other : taken)
-            erase_nearest(d_setup.array, directions, other, d_setup.array.beamwidth() / 2);
+        for (const direction& known : taken)
+            erase_nearest(d_setup.array, directions, known, d_setup.array.beamwidth() / 2);
         for (int band = 0; holds_user && band < d_setup.band_count(); ++band)
             if (present[band] && !directions.empty())
                 directions.erase(directions.begin() + pick_user(d_fit, band, directions));
         directions.resize(std::min<std::size_t>(directions.size(), count));
         for (const direction& toward : directions) {
             double reach = d_setup.array.beamwidth() / 8;
-            for (const direction& other : directions)
-                if (&other != &toward)
-                    reach = std::min(reach, d_setup.array.distance(toward, other) / 3);
+            for (const direction& neighbour : directions)
+                if (&neighbour != &toward)
+                    reach = std::min(reach, d_setup.array.distance(toward, neighbour) / 3);
             found.sources.push_back(
                 target_source(d_setup, weighted_minimum(bands, toward, reach), bands));
         }
@@ -145,10 +145,10 @@ int pick_user(model_fit& fit, int band, const std::vector<direction>& directions
         all.sources.push_back(target_source(fit.setup, toward, only(band)));
     fit.evaluate(all);
     rvector powers = rvector::Zero(directions.size());
-    for (slice_fit& own : fit.slices) {
-        const auto& solved = own.solve();
-        const double noise = own.residual / own.free_dims;
-        powers(own.members) += (solved.powers - noise * solved.noise_gains).diagonal().real();
+    for (slice_fit& subband : fit.slices) {
+        const auto& solved = subband.solve();
+        const double noise = subband.residual / subband.free_dims;
+        powers(subband.members) += (solved.powers - noise * solved.noise_gains).diagonal().real();
     }
     const source user = user_source(fit.setup, band, {0});
     const auto claim = [&](int i) {
@@ -202,12 +202,13 @@ spectral_answer naive_music(model_fit& fit, int targets)
     for (int band = 0; band < setup.band_count(); ++band) {
         if (!uplinks[band])
             continue;
-        const double own = std::count_if(slices.begin(), slices.end(),
-                                         [&](const slice& part) { return part.band == band; });
+        const double in_band = std::count_if(slices.begin(), slices.end(),
+                                             [&](const slice& part) { return part.band == band; });
         cost_function shortfall(setup);
         for (const slice& part : slices)
             shortfall.add(part.frequency,
-                          part.covariance / (part.band == band ? -own : slices.size() - own));
+                          part.covariance /
+                              (part.band == band ? -in_band : slices.size() - in_band));
         found.sources.push_back(user_source(setup, band, shortfall.minimum(setup.array.whole())));
         source& user = found.sources.back();
         const auto taken =

@@ -19,11 +19,11 @@ direction best_addition(model_fit& fit, const model& others, const source& path)
     fit.evaluate(others);
     cost_function cost(fit.setup);
 
-    for (slice_fit& own : fit.slices) {
-        if (!path.bands[own.part->band])
+    for (slice_fit& subband : fit.slices) {
+        if (!path.bands[subband.part->band])
             continue;
-        const cmatrix &residual = own.residual_matrix(), &projector = own.free_projector();
-        cost.add(own.part->frequency, -own.part->snapshots * residual, projector);
+        const cmatrix &residual = subband.residual_matrix(), &projector = subband.free_projector();
+        cost.add(subband.part->frequency, -subband.part->snapshots * residual, projector);
     }
     return cost.minimum(path.bounds);
 }
@@ -96,9 +96,9 @@ spectral_answer published_fused_music(const frame_data& frame, const std::vector
     for (const slice& part : frame.slices) {
         if (setup.downlinks[part.band]) {
             // A background is subtracted already, and a null on it would be a minimum of the cost.
-            slice plain = part;
-            plain.nuisance = part.nuisance.leftCols(part.channel_nulls);
-            first_projector = noise_projector(plain, seen_in(part.band));
+            slice unnulled = part;
+            unnulled.nuisance = part.nuisance.leftCols(part.channel_nulls);
+            first_projector = noise_projector(unnulled, seen_in(part.band));
             downlink_cost.add(part.frequency, first_projector);
         }
     }

@@ -34,18 +34,18 @@ void each_further_angle(Path& path, Field& field)
 template <typename Field>
 void each_field(std::optional<ranging>& where, presence otherwise, Field& field)
 {
-    ranging own = where.value_or(ranging{});
+    ranging values = where.value_or(ranging{});
     const presence main = where ? presence::given : otherwise, rest = given_if(where.has_value());
-    const bool is_there = field("range_m", own.range_m, main);
-    field("range_std_m", own.range_std_m, rest);
-    field("range_rate_mps", own.range_rate_mps, main);
-    field("range_rate_std_mps", own.range_rate_std_mps, rest);
-    field("x_m", own.x_m, rest);
-    field("y_m", own.y_m, rest);
-    field("x_std_m", own.x_std_m, rest);
-    field("y_std_m", own.y_std_m, rest);
+    const bool is_there = field("range_m", values.range_m, main);
+    field("range_std_m", values.range_std_m, rest);
+    field("range_rate_mps", values.range_rate_mps, main);
+    field("range_rate_std_mps", values.range_rate_std_mps, rest);
+    field("x_m", values.x_m, rest);
+    field("y_m", values.y_m, rest);
+    field("x_std_m", values.x_std_m, rest);
+    field("y_std_m", values.y_std_m, rest);
     if (Field::reads && is_there)
-        where = own;
+        where = values;
 }
 
 template <typename Field>
@@ -114,9 +114,9 @@ template <typename Field>
 void each_field(std::vector<warning>& warnings, bool trusted, Field& field)
 {
     std::vector<std::string> texts, codes;
-    for (const warning& own : warnings) {
-        texts.push_back(own.text);
-        codes.push_back(own.code);
+    for (const warning& entry : warnings) {
+        texts.push_back(entry.text);
+        codes.push_back(entry.code);
     }
     field("warnings", texts, presence::given);
     field("warning_codes", codes, presence::given);

@@ -188,7 +188,7 @@ void find_velocity(const result& found, target_estimate& target, const pilot_con
             (-path->doppler_hz * mps_a_hz - bisector.dot(along) * where.range_rate_mps) /
             bisector.dot(across);
         // Errors in the two places turn the leg between them.
-        const double turn_rad =
+        const double rotation_rad =
             std::hypot(user_std_m, where.range_std_m,
                        std::hypot(user_m * user.std_deg, where.range_m * target.std_deg) *
                            rad_per_deg) /
@@ -197,7 +197,7 @@ void find_velocity(const result& found, target_estimate& target, const pilot_con
             std::hypot(where.range_rate_mps, std::min(std::abs(speed_mps), loosest_speed_mps));
         const double std_mps = std::hypot(path->doppler_std_hz * mps_a_hz,
                                           bisector.dot(along) * where.range_rate_std_mps,
-                                          whole_mps * std::hypot(turn_rad, speed_share)) /
+                                          whole_mps * std::hypot(rotation_rad, speed_share)) /
                                std::abs(bisector.dot(across));
         if (!std::isfinite(speed_mps + std_mps))
             continue;

@@ -17,7 +17,7 @@ double decibels(double ratio) { return 10 * std::log10(std::max(ratio, 1e-6)); }
 struct measured_source : source, source_measure {
     int index;
     double deviation;
-    band_set seen;
+    band_set visible;
     double tilt_variance = 0;
 
     direction_variance variance() const { return {deviation * deviation, tilt_variance}; }
@@ -32,11 +32,11 @@ public:
         const auto [step, covariance] = fit.precision(found);
         d_sources.reserve(found.sources.size());
         for (int i = 0; i < int(found.sources.size()); ++i) {
-            const band_set seen = bands_that_see(i);
+            const band_set visible = bands_that_see(i);
             // Another method's angle is as far off again as it is from the model's own.
             const double offset = rules.is_automatic ? 0 : step[i];
-            d_sources.push_back({found.sources[i], fit.measure(i, seen), i,
-                                 std::sqrt(std::max(covariance(i, i), offset * offset)), seen});
+            d_sources.push_back({found.sources[i], fit.measure(i, visible), i,
+                                 std::sqrt(std::max(covariance(i, i), offset * offset)), visible});
             if (const int row = found.sources.size() + i; d_setup.array.has_elevation())
                 d_sources[i].tilt_variance =
                     std::max(covariance(row, row), rules.is_automatic ? 0 : step[row] * step[row]);
@@ -55,12 +55,12 @@ public:
             join_spread_sources(targets);
         if (d_rules.targets)
             keep_count(targets, *d_rules.targets);
-        judge(targets);
+        warn_of_fit(targets);
         std::vector<fused_target> fused;
         for (const measured_source* path : targets) {
             fused.push_back({*path, path->variance(), decibels(path->snr), {}});
             for (int band = 0; band < d_setup.band_count(); ++band)
-                if (path->seen[band])
+                if (path->visible[band])
                     fused.back().detections.push_back({*path, band});
         }
         report_targets(d_setup, nullptr, fused, {}, d_out);
@@ -102,7 +102,7 @@ private:
             end = std::adjacent_find(first, targets.end(), [&](auto a, auto b) {
                 return std::max(b->coordinate - a->coordinate, d_setup.array.distance(*a, *b)) >
                            assumed::spread_step_beams * d_setup.array.beamwidth() ||
-                       (a->seen & b->seen).none();
+                       (a->visible & b->visible).none();
             });
             end += end != targets.end();
             const target_list row(first, end);
@@ -141,10 +141,11 @@ private:
             gains[band] = held[band] ? d_fit.measure(index, only(band)).gain_nats : -INFINITY;
             best = std::max(best, gains[band]);
         }
-        band_set seen;
+        band_set visible;
         for (int band = 0; band < d_setup.band_count(); ++band)
-            seen[band] = gains[band] >= std::min(assumed::seen_nats, best * assumed::seen_share);
-        return seen.any() ? seen : held;
+            visible[band] =
+                gains[band] >= std::min(assumed::visible_nats, best * assumed::visible_share);
+        return visible.any() ? visible : held;
     }
 
     bool in_view(const measured_source& path) const
@@ -163,14 +164,15 @@ private:
         const direct_path_match match = match_direct_path(d_fit.frame, band, echoes);
         measured_source path{user_source(d_setup, band, match), {}, -1, 0, only(band)};
         double noise = 0;
-        for (const slice_model& own : d_fit.slices)
-            noise +=
-                own.data.part->band == band ? own.noise / d_setup.frequency_index[band].size() : 0;
+        for (const slice_model& subband : d_fit.slices)
+            noise += subband.data.part->band == band
+                         ? subband.noise / d_setup.frequency_index[band].size()
+                         : 0;
         path.snr = match.power / d_setup.elements() / noise;
         const auto variance = d_setup.array.from_phase_errors(match.error_variance / 2, match);
         path.deviation = std::sqrt(variance.coordinate);
         path.tilt_variance = variance.tilt;
-        path.strays = true;
+        path.is_mismatched = true;
         add_user(path);
     }
 
@@ -181,7 +183,8 @@ private:
         if (!user)
             return;
         user->snr_db = decibels(path.snr);
-        const bool nulled = d_found.nulled[path.user_of] || (d_rules.is_automatic && path.strays);
+        const bool nulled =
+            d_found.nulled[path.user_of] || (d_rules.is_automatic && path.is_mismatched);
         user->direct_path = nulled ? "nulled" : path.known ? "known" : "modelled";
         if (nulled && d_rules.is_automatic)
             d_out.method = "fml-nulled";
@@ -233,13 +236,13 @@ private:
     bool may_be_image(const measured_source& path) const
     {
         const manifold& array = d_setup.array;
-        if ((d_fit.frame.info.flags & frame_flags::images_checked) || path.seen.count() > 2)
+        if ((d_fit.frame.info.flags & frame_flags::images_checked) || path.visible.count() > 2)
             return false;
-        return std::any_of(d_sources.begin(), d_sources.end(), [&](const measured_source& other) {
-            const direction mirror = array.opposite(other);
-            return path.snr < assumed::largest_image * other.snr &&
+        return std::any_of(d_sources.begin(), d_sources.end(), [&](const measured_source& origin) {
+            const direction mirror = array.opposite(origin);
+            return path.snr < assumed::largest_image * origin.snr &&
                    array.distance(path, mirror) <
-                       std::min(3 * std::hypot(path.deviation, other.deviation),
+                       std::min(3 * std::hypot(path.deviation, origin.deviation),
                                 array.beamwidth() / 10);
         });
     }
@@ -250,13 +253,13 @@ private:
         if (targets.size() <= wanted)
             return;
         // An interferer in one band must not beat a target in all.
-        const auto rank = [](auto path) { return std::pair(path->seen.count(), path->snr); };
+        const auto rank = [](auto path) { return std::pair(path->visible.count(), path->snr); };
         std::sort(targets.begin(), targets.end(),
                   [&](auto a, auto b) { return rank(a) > rank(b); });
         targets.resize(wanted);
     }
 
-    void judge(const target_list& targets)
+    void warn_of_fit(const target_list& targets)
     {
         double error = d_found.sizes.response;
         for (const measured_source* path : targets)
@@ -265,9 +268,9 @@ private:
             warn_of_poor_fit(d_out);
         // In a full array, errors and a source too many or too few look alike.
         const bool is_full =
-            targets.size() > 1 && d_fit.slack_nats() > d_fit.thresholds.nats &&
+            targets.size() > 1 && d_fit.misfit_nats() > d_fit.thresholds.nats &&
             std::all_of(d_fit.slices.begin(), d_fit.slices.end(),
-                        [](const slice_model& own) { return own.free_dims() < 2; });
+                        [](const slice_model& subband) { return subband.free_dims() < 2; });
         for (const measured_source* path : targets) {
             if (is_full || d_fit.gain_nats(path->index) < d_fit.thresholds.nats)
                 d_out.warn(warn::weak_evidence,
@@ -276,9 +279,10 @@ private:
             if (may_be_image(*path))
                 d_out.warn(warn::iq_image,
                            "a weak target mirrors a far stronger source, and may be its IQ image");
-            for (const measured_source* other : targets)
-                if (other < path && (path->seen & other->seen & d_setup.downlinks).any() &&
-                    d_fit.relation(path->index, other->index).second > assumed::coherent_share)
+            for (const measured_source* partner : targets)
+                if (partner < path &&
+                    (path->visible & partner->visible & d_setup.downlinks).any() &&
+                    d_fit.relation(path->index, partner->index).second > assumed::coherent_share)
                     d_out.warn(warn::coherent,
                                "two targets are fully coherent: they may be one source and its "
                                "reflection, a near source, or a fault in the calibration");

@@ -48,7 +48,7 @@ target_estimate describe_target(const station& setup, const pilot_config* pilots
     }
     for (int band = 0; band < setup.band_count(); ++band) {
         const auto path = std::find_if(target.detections.begin(), target.detections.end(),
-                                       [&](const detection& seen) { return seen.band == band; });
+                                       [&](const detection& entry) { return entry.band == band; });
         if (path == target.detections.end())
             continue;
         out.bands.push_back(setup.bands[band].name);

@@ -14,26 +14,26 @@ COVARIANCE_METHODS = ["auto", "fml", "fml-nulled", "fused-music", "music", "root
 
 def test_measured_sets_are_as_accurate_as_music_and_honest():
     folders = [*map(shared_data, measured.ONE_SOURCE)]
-    own, music = Score.of(folders), Score.of(folders, **measured.MUSIC)
-    assert own.error_deg(50) <= 1.05 * music.error_deg(50)
-    assert own.error_deg(90) <= 1.15 * music.error_deg(90)
-    assert own.false_targets <= 0.35
-    assert own.empty <= 0.08
-    assert own.coverage >= 0.75
-    assert np.nanmedian(own.bars_deg) < 3 * own.error_deg(50)
-    assert own.trusted.mean() >= 0.5
-    assert own.misled <= 0.08
+    auto, music = Score.of(folders), Score.of(folders, **measured.MUSIC)
+    assert auto.error_deg(50) <= 1.05 * music.error_deg(50)
+    assert auto.error_deg(90) <= 1.15 * music.error_deg(90)
+    assert auto.false_targets <= 0.35
+    assert auto.empty <= 0.08
+    assert auto.coverage >= 0.75
+    assert np.nanmedian(auto.bars_deg) < 3 * auto.error_deg(50)
+    assert auto.trusted.mean() >= 0.5
+    assert auto.misled <= 0.08
 
 
 @pytest.mark.parametrize("name", measured.ONE_SOURCE)
-def test_each_measured_set_has_no_twins_and_a_given_count_matches_fml(name):
+def test_each_measured_set_has_no_split_target_and_a_given_count_matches_fml(name):
     folder = shared_data(name)
     for result in measured.replay(folder)[0]:
         assert (np.diff(result.angles_deg) > 3).all()
         assert all(target.snr_db < 50 for target in result.targets)
-    own, fml = (Score.of([folder], method=method, targets=1) for method in ("auto", "fml"))
-    assert own.error_deg(50) <= 1.02 * fml.error_deg(50)
-    assert own.empty <= fml.empty
+    auto, fml = (Score.of([folder], method=method, targets=1) for method in ("auto", "fml"))
+    assert auto.error_deg(50) <= 1.02 * fml.error_deg(50)
+    assert auto.empty <= fml.empty
     assert Score.of([folder]).misled <= 0.08
 
 
@@ -67,7 +67,7 @@ def test_a_source_30_db_under_another_is_found():
     assert outcome.right_count >= 0.99
 
 
-def test_a_longer_window_never_makes_a_still_scene_worse(station):
+def test_a_longer_window_never_makes_a_static_scene_worse(station):
     targets = [*map(hrf.Target, scenes.TARGETS_DEG, (36, 70, 105))]
     users = [hrf.User(f"ue{k + 1}", angle) for k, angle in enumerate(scenes.USERS_DEG)]
     snapshots = hrf.Simulator(station, hrf.Scene(targets, users, snr_db=10)).snapshots(300)
@@ -87,7 +87,7 @@ def test_64_antennas_find_12_targets():
 
 @pytest.mark.parametrize("method", COVARIANCE_METHODS)
 @pytest.mark.parametrize("targets", [2, "auto"])
-def test_a_gain_slope_is_never_twins(method, targets):
+def test_a_gain_slope_never_splits_a_target(method, targets):
     faults = {"channel_gain_db": np.linspace(-1.5, 1.5, 8)}
     scene, station = scenes.scene((20,), (), snr_db=20, faults=faults), scenes.station_data(users=0)
     for result in simulate_snapshots(station, scene, 10, method=method, targets=targets).results:
@@ -101,8 +101,8 @@ def test_a_spread_source_is_one_target_with_a_wide_bar(spread_deg, snr_db):
     outcome = simulate_snapshots(scenes.station_data(users=0), scene, 20)
     assert outcome.right_count >= 0.9
     targets = [result.targets[0] for result in outcome.results]
-    assert np.median([own.std_deg for own in targets]) == pytest.approx(spread_deg, rel=0.5)
-    assert np.median([own.snr_db for own in targets]) == pytest.approx(snr_db, abs=1)
+    assert np.median([target.std_deg for target in targets]) == pytest.approx(spread_deg, rel=0.5)
+    assert np.median([target.snr_db for target in targets]) == pytest.approx(snr_db, abs=1)
 
 
 @pytest.mark.parametrize("snr_db", [10, 20, 30])
@@ -110,8 +110,8 @@ def test_an_unresolved_pair_is_one_target_with_a_wider_bar(snr_db):
     def only_targets(angles_deg, each_db):
         frames = Frames(50, users_deg=(), place=lambda _: angles_deg, snr_db=each_db)
         found = [result.targets for result in frames.estimate().results]
-        assert np.mean([len(own) == 1 for own in found]) >= 0.9
-        return np.median([(own[0].std_deg, own[0].snr_db) for own in found], axis=0)
+        assert np.mean([len(targets) == 1 for targets in found]) >= 0.9
+        return np.median([(targets[0].std_deg, targets[0].snr_db) for targets in found], axis=0)
 
     pair_bar_deg, pair_db = only_targets([19.4, 20.6], snr_db)
     assert pair_db == pytest.approx(snr_db + 3, abs=0.5)
@@ -123,13 +123,13 @@ def test_an_unresolved_pair_is_one_target_with_a_wider_bar(snr_db):
 )
 def test_a_given_count_is_never_worse_than_fml(scene):
     frames = Frames(100, **scene)
-    own, fml = (frames.estimate(method=method, targets=3) for method in ("auto", "fml"))
+    auto, fml = (frames.estimate(method=method, targets=3) for method in ("auto", "fml"))
 
     def share_near(outcome):
         return np.mean((abs(outcome.errors_deg) < 4).all(axis=1))
 
-    assert share_near(own) >= share_near(fml) - 0.02
-    assert np.nanmedian(abs(own.errors_deg)) <= 1.05 * np.nanmedian(abs(fml.errors_deg))
+    assert share_near(auto) >= share_near(fml) - 0.02
+    assert np.nanmedian(abs(auto.errors_deg)) <= 1.05 * np.nanmedian(abs(fml.errors_deg))
 
 
 @pytest.mark.parametrize("method", ["auto", "pilot-ml"])
@@ -149,7 +149,7 @@ def test_a_good_frame_is_right_after_many_that_no_model_fits():
     assert scenes.rms(scenes.errors_deg(results[1:], good.trials[1:])) < 0.2
 
 
-def test_pilot_ml_finds_both_measured_movers_and_no_twins():
+def test_pilot_ml_finds_both_measured_movers_and_splits_neither():
     folder = shared_data("radar-fmcw")
     [result], [movers_deg] = measured.replay(folder, method="pilot-ml")
     places = pilot_scenes.table(result)
@@ -161,7 +161,7 @@ def test_pilot_ml_finds_both_measured_movers_and_no_twins():
     with np.load(folder / "snapshots.npz") as stored:
         cells = abs(np.fft.fft2(stored["dl"])) ** 2
     noise = np.median(cells) / np.log(2)
-    assert max(own.snr_db for own in result.targets) < 10 * np.log10(cells.mean() / noise)
+    assert max(target.snr_db for target in result.targets) < 10 * np.log10(cells.mean() / noise)
 
 
 @pytest.mark.parametrize("snr_db", [-5, 10])

@@ -209,7 +209,7 @@ def test_swapped_channels_on_a_circle_are_right_or_distrusted(rng, elements, pai
     for angle_deg in rng.uniform(-180, 180, 12):
         scene = scenes.scene((angle_deg,), (angle_deg + 100, angle_deg - 130)[:users], snr_db=15)
         snapshots = hrf.Simulator(station, scene).snapshots()
-        [result] = hrf.estimate(station, {name: own[:, order] for name, own in snapshots.items()})
+        [result] = hrf.estimate(station, {name: band[:, order] for name, band in snapshots.items()})
         named += f"channels {pair[0]} and {pair[1]} look swapped" in " ".join(result.warnings)
         if result.trusted:
             [target] = result.targets
@@ -290,7 +290,7 @@ def test_a_large_array_finds_a_dozen_targets():
     station = scenes.station_data(64, users=0, narrowband=False)
     station["radio"]["carrier_hz"], station["band"][0]["subcarriers"] = 3.5e9, [[-100, 100]]
     targets = [
-        hrf.Target(own, 20 + 9 * n, range_rate_mps=40 * n) for n, own in enumerate(angles_deg)
+        hrf.Target(angle, 20 + 9 * n, range_rate_mps=40 * n) for n, angle in enumerate(angles_deg)
     ]
     iq = hrf.Simulator(station, hrf.Scene(targets, [], snr_db=10)).iq(2)
     first, second = receive(station, iq)
@@ -305,4 +305,4 @@ def test_channels_that_slipped_by_whole_samples_still_give_the_angle(samples, of
     iq = one_source(station, frequency_offset_hz=offset_hz)
     iq[2:] = np.roll(iq[2:], samples, axis=1)
     assert_distrusted(results := receive(station, iq), "channel-delay")
-    assert [own.angles_deg for own in results] == [pytest.approx([25], abs=0.1)] * 2
+    assert [result.angles_deg for result in results] == [pytest.approx([25], abs=0.1)] * 2

@@ -85,8 +85,8 @@ def test_equal_noise_is_not_mistaken_for_unequal_on_a_full_array():
 )
 def test_one_bad_band_does_not_spoil_the_others(station, trouble):
     clean, troubled = (
-        simulate_snapshots(station, scenes.scene(snr_db=0, **own), 60, targets=3)
-        for own in ({}, trouble)
+        simulate_snapshots(station, scenes.scene(snr_db=0, **extra), 60, targets=3)
+        for extra in ({}, trouble)
     )
     assert troubled.right_count == 1
     assert troubled.rms_deg < 1.3 * clean.rms_deg
