@@ -25,7 +25,8 @@ rvector convolve(const rvector& a, const rvector& b)
 
 double threshold_nats(const station& setup, int slices, int bands, double false_alarm_rate)
 {
-    // In each slice a fixed direction's excess power is a normal z, and earns this.
+    // Under noise alone, a fixed direction's excess power in a slice is a standard normal z. `one`
+    // is the distribution of the evidence from one slice, and `total` that of the sum over slices.
     const double entry_nats = assumed::membership_nats * bands / slices;
     const int bins = (30 - std::log(std::max(false_alarm_rate, 1e-30)) + slices / 4.0) / bin_nats;
     rvector one = rvector::Zero(bins), total = rvector::Unit(bins, 0);
@@ -37,7 +38,7 @@ double threshold_nats(const station& setup, int slices, int bands, double false_
         if (slices % 2)
             total = convolve(total, one);
 
-    // Rice's formula counts the independent directions, and Adler's those on a surface.
+    // Rice's level-crossing formula counts the independent directions, and Adler's on a surface.
     const auto [across, up] = setup.array.roughness();
     double tail = 0;
     for (int bin = bins - 1;; --bin) {
@@ -63,7 +64,8 @@ detection_thresholds detection_thresholds_for(const station& setup, double false
     int slices = 0;
     for (const auto& band : setup.frequency_index)
         slices += band.size();
-    // A power for each slice, and one for all, share the rate. A third of their alarms coincide.
+    // Two tests share the rate: a power for each slice, and one common power. A third of their
+    // false alarms coincide.
     const double rate = false_alarm_rate / (slices > 1 ? 1.5 : 1);
     const double nats = threshold_nats(setup, slices, setup.band_count(), rate);
     return {nats, nats - threshold_nats(setup, 1, 1, rate)};

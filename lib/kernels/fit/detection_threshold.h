@@ -13,13 +13,15 @@ inline double evidence_nats(double score)
     return score > 0 ? (score * score - std::log1p(score * score)) / 2 : 0;
 }
 
-//! What fitting its elevation costs a source, whose response is that sharply known.
+//! The Occam penalty for fitting a source's elevation. `sharpness` is its response's squared size
+//! over its variance.
 double tilt_occam_nats(const manifold& array, double sharpness);
 
-//! What a source must earn, so that white noise earns it at the false-alarm rate.
+//! Constant false-alarm rate (CFAR) thresholds on a source's gain in log evidence, in white noise.
 struct detection_thresholds {
     double nats = 0; //!< minus infinity at a rate of 1
-    //! One power for all slices gives noise fewer chances, so such a source pays this much less.
+    //! How much lower the threshold is for a source with one power in all slices, since that test
+    //! gives noise fewer chances.
     double common_power_relief_nats = 0;
 };
 

@@ -28,9 +28,9 @@ bool is_beam_squint(const frame_data& frame, const error_sizes& sizes)
 channel_errors likely_channel_errors(const frame_data& frame, double observed)
 {
     const double degrees = degrees_of_response(frame), gain_variance = frame.setup.gain_variance;
-    // A phase slope across the array leaves no stray power, so the stated error holds whatever is
-    // seen. What is seen has few degrees of freedom, the same in every frame, so it takes Student's
-    // t.
+    // A phase slope across the array leaves no mismatch residual, so the stated error is a floor.
+    // The observed error has few degrees of freedom, the same in every frame, so it is widened by
+    // Student's t.
     const double student = 1 + 1.21 / degrees + 1.44 / (degrees * degrees); // t / z at 97.5 %
     const double likely =
         std::min(observed * student * student, observed + 2 * assumed::typical_response_error);

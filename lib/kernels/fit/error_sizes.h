@@ -12,7 +12,7 @@ struct error_sizes {
     double response = 0; //!< variance of the error in one element's response to a source
     double colour = 0;   //!< relative variance of the noise's eigenvalues
     double scatter = 0;  //!< diffuse power, as a share of the sources' power
-    //! Whether one source may be further off than `response`. Only a textbook array has none.
+    //! Whether one source's error may exceed `response`. Only an ideal array rules that out.
     bool source_errors = true;
 
     bool is_white() const { return colour == 0 && scatter == 0; }
@@ -23,10 +23,11 @@ constexpr double error_sizes::* all_sizes[] = {&error_sizes::response, &error_si
 
 constexpr error_sizes textbook{0, 0, 0, false};
 
-//! A response has two numbers for each element, less its gain, its phase and its direction.
+//! The degrees of freedom of a response error: two for each element, less gain, phase and
+//! direction.
 double degrees_of_response(const frame_data& frame);
 
-//! Whether a response error, measured with these degrees of freedom, is surely past a real array's.
+//! Whether a response error with these degrees of freedom is significantly over a sound array's.
 bool is_poor_response(double error, double degrees);
 
 //! Whether beam squint across the sub-bands is enough to cause these errors.
@@ -36,7 +37,7 @@ struct channel_errors {
     double gain_variance, phase_variance;
 };
 
-//! What an error bar must allow for, from the stated errors and the response error seen.
+//! What an error bar must allow for, from the stated errors and the `observed` response error.
 channel_errors likely_channel_errors(const frame_data& frame, double observed);
 
 //! The variance from noise, with what the array's errors add to it.

@@ -83,7 +83,7 @@ void frame_model::finish(hypothesis& candidate)
     }
     for (std::size_t i = 0; i < d_totals.size(); ++i) {
         source_total& total = d_totals[i];
-        // A source has its own power in each slice, or much the same in all.
+        // Take the likelier of two models: a power for each slice, or one common to all.
         const double common_nats = evidence_nats(total.score / std::sqrt(slices.size())) -
                                    assumed::membership_nats + thresholds.common_power_relief_nats;
         total.has_common_power = common_nats > total.faint_nats;
@@ -107,7 +107,8 @@ void frame_model::finish(hypothesis& candidate)
                                 (candidate.tilted != d_expects_tilt));
 }
 
-//! With `move`, steps the channels' noise and returns the gain expected; otherwise their price.
+//! With `move`, takes a Fisher scoring step in the channels' noise levels and returns the expected
+//! gain. Otherwise returns the levels' prior cost.
 double frame_model::channel_step(hypothesis& candidate, bool move)
 {
     const int size = setup.elements();
@@ -150,7 +151,7 @@ double frame_model::direction_step(const model& candidate, rmatrix& step)
             d_information.col(i).setZero();
             d_gradient[i] = 0;
         }
-        // A direction that nothing pins down is still inside the manifold.
+        // The information of a uniform prior over the manifold, 12 / width^2.
         d_information(i, i) += 12 / std::pow(setup.array.whole().width(), 2);
         if (candidate.axes(setup.array) == 1)
             continue;
@@ -160,7 +161,7 @@ double frame_model::direction_step(const model& candidate, rmatrix& step)
                                               : 12 / std::pow(setup.array.whole().tilts.width(), 2);
         d_gradient[row] -= candidate.tilted * prior * path.tilt;
         if (d_gradient[row] < 0 ? path.tilt <= tilts.low : path.tilt >= tilts.high) {
-            // Held at its bound, it is as well known as it would be alone.
+            // Hold a tilt at its bound: decouple it, but keep its information for the error bar.
             const double alone = d_information(row, row);
             d_information.row(row).setZero();
             d_information.col(row).setZero();

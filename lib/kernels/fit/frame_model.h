@@ -12,20 +12,21 @@ namespace gr::hrf
 struct hypothesis : model {
     error_sizes sizes;
     rvector channel_noise;     //!< relative; empty if equal
-    double cost = 0;           //!< the negative log evidence, without the price of each source
-    double repeated_share = 0; //!< of a slice's uncertainty, that recurs in the other bands
+    double cost = 0;           //!< the negative log evidence, without the detection thresholds
+    double repeated_share = 0; //!< the share of a slice's variance that all bands have in common
 };
 
 //! A source, over the slices of one band or of all.
 struct source_measure {
     double snr = 0;             //!< the power that it explains on one antenna, over the noise
     double gain_nats = 0;       //!< about what the evidence would lose without it
-    double exposure = 0;        //!< the share of its response that the others leave free
-    double error = 0;           //!< the variance of its response
-    bool is_mismatched = false; //!< its stray power outweighs the noise, so it is taken as measured
+    double exposure = 0;        //!< the share of its response orthogonal to the other sources'
+    double error = 0;           //!< its response error's variance, if above the array's
+    bool is_mismatched = false; //!< its mismatch residual exceeds the noise: in effect it is nulled
 };
 
-//! The evidence for an hypothesis of a frame, its maximum nearby, and what it implies.
+//! The Bayesian evidence (marginal likelihood) of a hypothesis for one frame, its local maximum,
+//! and what follows from it. Costs and gains are in nats, natural logarithms. See docs/model.md.
 class frame_model
 {
 public:
@@ -50,10 +51,10 @@ public:
 
     //! About what the evidence would lose without it.
     double gain_nats(int source) const { return d_totals[source].gain_nats; }
-    //! Whether it is too faint for any one band, and earns its place as one power in all.
+    //! Whether it is too faint for any one band, and is detected only by one power common to all.
     bool is_fused(int source) const;
     source_measure measure(int source, const band_set& bands) const;
-    //! The power of two sources' summed waveforms over the sum of their powers, and their
+    //! For two sources: the power of their sum over the sum of their powers, and their squared
     //! coherence.
     std::pair<double, double> relation(int first, int second) const;
     //! For each band with room, what one more source would gain on the coarse grid.
@@ -66,10 +67,10 @@ public:
     bool is_exact() const;
     //! Whether the sources leave enough dimensions to show that they are wrong.
     bool has_spare_dimensions() const;
-    //! Whether it needs other errors than the last frames did.
+    //! Whether its error sizes differ from those learned from the last frames.
     bool is_surprising(const hypothesis& fitted) const;
     bool is_poor(double response_error, const error_sizes& sizes) const;
-    //! The most that more sources could gain, by making the errors vanish.
+    //! The evidence lost to the error terms, which is the most that further sources could gain.
     double misfit_nats() const;
     int room(int band) const;
 

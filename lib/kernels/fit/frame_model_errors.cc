@@ -35,8 +35,8 @@ void frame_model::forget()
 
 double frame_model::prior_cost(const error_sizes& sizes) const
 {
-    // An error that has been absent for long is less likely to appear (Laplace's rule of
-    // succession). Noise that shows itself to be white is believed at once.
+    // An error that has long been absent is less likely to appear (Laplace's rule of succession). A
+    // change to white noise costs nothing, if there are free dimensions to show it.
     const bool shows_noise = slices[0].free_dims() >= 2;
     double change_nats = 0;
     for (const auto size : all_sizes) {
@@ -46,7 +46,7 @@ double frame_model::prior_cost(const error_sizes& sizes) const
                 assumed::change_nats + (expected.*size == 0 ? std::log1p(d_frames_learned) : 0);
     }
     const auto normal = [](double size, double typical) { return std::pow(size / typical, 2) / 2; };
-    // A faint colour is one of many values that the prior allows, and could hide faint sources.
+    // Occam penalty: without it, a faint colour would be cheap, and could hide faint sources.
     const double resolution = sizes.colour + setup.elements() / slices[0].snapshots();
     const double occam_nats =
         sizes.colour > 0 ? std::max(std::log(assumed::typical_noise_colour / resolution), 0.0) : 0;
@@ -55,7 +55,7 @@ double frame_model::prior_cost(const error_sizes& sizes) const
                                   normal(sizes.scatter, assumed::typical_scatter));
 }
 
-//! `start`, with the chosen sizes as this frame alone shows them.
+//! `start`, with the selected sizes estimated from this frame alone.
 error_sizes frame_model::estimate_sizes(const error_sizes& start, bool response, bool colour,
                                         bool scatter) const
 {
@@ -87,7 +87,7 @@ error_sizes frame_model::estimate_sizes(const error_sizes& start, bool response,
             }
             if (!response || !subband.shows_response_errors())
                 continue;
-            // A fitted direction takes half a dimension out of its source's stray power.
+            // A fitted direction takes half a dimension out of its source's mismatch residual.
             const double free = subband.free_dims() - 0.5 / slices.size();
             for (const slice_model::member& path : subband.members) {
                 const double baseline =
@@ -141,7 +141,7 @@ void frame_model::learn(const hypothesis& accepted)
 {
     const error_sizes& used = accepted.sizes;
     const bool surprised = is_surprising(accepted);
-    // One odd frame is averaged in. A second means that things have changed.
+    // One outlying frame is averaged in. A second in a row restarts the average.
     d_surprises = surprised ? d_surprises + 1 : 0;
     d_frames_learned =
         d_surprises > 1 ? 2 : std::min<int>(d_frames_learned + 1, assumed::memory_frames);

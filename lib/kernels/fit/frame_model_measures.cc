@@ -60,8 +60,8 @@ std::pair<double, double> frame_model::relation(int first, int second) const
         together += each + 2 * (subband.signal(i, j) * b.dot(a)).real() / subband.noise;
         shared += std::abs(subband.signal(i, j)) / subband.noise;
         possible += std::sqrt(p * q);
-        // A direct path's stray power makes any two look coherent, so the least coherent band
-        // decides.
+        // A direct path's mismatch residual makes any two sources look coherent, so the least
+        // coherent band decides.
         if (&subband == &slices.back() ||
             (&subband + 1)->data.part->band != subband.data.part->band) {
             coherence = std::min(coherence, possible > 0 ? std::pow(shared / possible, 2) : 0);
@@ -153,7 +153,8 @@ std::pair<rvector, rmatrix> frame_model::precision(const hypothesis& fitted)
         likely_channel_errors(frame, fitted.sizes.response);
     scatter += gain_variance * leverage.real().transpose().lazyProduct(leverage.real()) +
                phase_variance * leverage.imag().transpose().lazyProduct(leverage.imag());
-    // The errors may be each source's own or common to all; the worse case is reported.
+    // The errors may be independent between sources (inverse Fisher information) or common to all
+    // (sandwich estimator). The larger variance is reported.
     const rmatrix common = inverse.lazyProduct(scatter).eval().lazyProduct(inverse);
     rmatrix covariance = inverse;
     covariance.diagonal() = inverse.diagonal().cwiseMax(common.diagonal());

@@ -26,9 +26,9 @@ struct model {
     std::vector<source> sources;
     //! Uplinks whose direct path is nulled as measured, in place of a source.
     band_set nulled;
-    bool tilted = false; //!< the sources may lie off the array's plane, though none is asked to
+    bool tilted = false; //!< fit out-of-plane tilts as nuisance parameters
 
-    //! The unknowns of each direction.
+    //! How many unknowns each direction has.
     int axes(const manifold& array) const { return 1 + (tilted || array.has_elevation()); }
 
     //! The index of a band's user, or -1.

@@ -83,7 +83,8 @@ double model_fit::newton_step(const model& candidate, rmatrix& step)
             gradient[i] = 0;
         }
     }
-    // Weak or merging sources leave the curvature indefinite, or so small that steps overshoot.
+    // Levenberg-Marquardt damping: weak or merging sources leave the curvature indefinite, or so
+    // small that steps overshoot.
     const double longest = array.beamwidth() / 2;
     for (double damping = 1e-4; damping < 1e6; damping *= 8) {
         step = gradient;

@@ -7,8 +7,9 @@
 namespace gr::hrf
 {
 
-//! The fused likelihood of a model: its value, its maximum nearby, and one-source scans.
-//! It is the paper's (27): the waveforms of (29) and the one noise level of (26) are put in.
+//! The fused deterministic likelihood of a model: its value, its local maximum, and one-source
+//! scans. It is (27) of arXiv 2303.05722, concentrated over the waveforms (29) and the one noise
+//! level (26).
 class model_fit
 {
 public:
@@ -39,7 +40,7 @@ public:
     // These describe the model last evaluated or refined.
 
     double cost() const { return d_cost; }
-    //! What a slice's power counts for in the likelihood.
+    //! A slice's weight in the likelihood: its snapshots over the noise.
     double weight(const slice_fit& subband) const;
     /*!
      * For each of these bands, the power that one more source would explain, by direction.

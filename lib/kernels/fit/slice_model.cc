@@ -115,7 +115,7 @@ void slice_model::regress(const manifold& array, const model& candidate)
         return;
     while (!separate(array)) {
     }
-    // Stray power flows from the strong to the weak, so the strong come first. Near ties stay put.
+    // Strong sources' mismatch leaks into weak ones, so the strong come first. Near ties stay put.
     const double rough_noise = (data.covariance.trace().real() -
                                 (d_powers.cwiseProduct(d_small.transpose())).sum().real()) /
                                free_dims();
@@ -162,7 +162,7 @@ void slice_model::measure()
         path.snr = signal(k, k).real() / noise;
         path.noise_share = noise * d_whitener.col(k).dot(d_form.col(k)).real();
         path.new_power = innovation * std::max(path.noise_share, 1.0) / noise;
-        // Where there is less than noise, there is no stray power and nothing to steer by.
+        // An innovation below the noise holds no signal, so no mismatch and no angle information.
         if (path.noise_share > 1)
             d_loadings.col(k).setZero();
         path.strength = 0;
@@ -345,8 +345,7 @@ void slice_model::add_scatter(double correlated_slices, rmatrix& scatter, cmatri
     }
 }
 
-//! What the sources leave, with stray power weighed by how far it is noise; over its own
-//! level.
+//! The residual covariance over its level, with each mismatch weighted by the noise's share of it.
 void slice_model::weighted_remainder(cmatrix& out) const
 {
     out = data.covariance;
@@ -368,7 +367,7 @@ void slice_model::add_spreads(const manifold& array, rvector& sums, rvector& wei
         const double length = d_slope_products(i, i).real();
         const double excess = d_free_slopes.col(i).dot(d_image.col(i)).real() / length - 1;
         const double reach = std::max(members[i].snr, 0.0) * length * (1 - 1.0 / free_dims());
-        // On a line, the sub-band's width spreads a source as an angle would.
+        // On a line array, beam squint looks like angular spread, so it is subtracted.
         const double squint = array.is_line() * data.part->squint *
                               square(members[i].toward.coordinate / array.phase_slope());
         sums[members[i].source] += effective_snapshots() * reach * (excess - reach * squint);
@@ -381,7 +380,7 @@ void slice_model::add_channel_step(rvector& gradient, rmatrix& information)
     weighted_remainder(d_form);
     const cmatrix free = complement(side_by_side(data.nulls, responses));
     const rvector shares = free.diagonal().real();
-    // A weak source's dimension holds noise too, and its stray power shows the channels' levels.
+    // A weak source's dimension holds noise too, so its mismatch also shows the channels' levels.
     cmatrix noisy = product(d_duals, d_whitener);
     rvector from_mismatches = rvector::Zero(shares.size());
     for (std::size_t k = 0; k < members.size(); ++k) {

@@ -12,9 +12,9 @@ namespace gr::hrf
 /*!
  * One slice regressed on its sources, and its likelihood under the model of docs/model.md.
  *
- * The sources' waveforms, strongest first, are made into uncorrelated innovations of unit power.
- * What the rest of the array holds of an innovation is its stray power, which a response error
- * causes. What is left after that is the remainder: noise and scattering.
+ * The sources' waveforms, strongest first, are orthogonalised into innovations of unit power. The
+ * part of an innovation outside the sources' steering vectors is its mismatch residual, which a
+ * response error causes. What is left after that is the remainder: noise and scattering.
  */
 class slice_model
 {
@@ -24,14 +24,14 @@ public:
         int source;
         direction toward;
         double snr;         //!< on one antenna
-        double exposure;    //!< the share of its response that the others leave free
-        double strength;    //!< of the signals in the innovation, for a response of unit variance
+        double exposure;    //!< the share of its response orthogonal to the other sources'
+        double strength;    //!< the innovation's SNR: its mismatch per unit response error
         double noise_share; //!< of the innovation
-        double mismatch;
-        double new_power; //!< of its waveform, beyond what the earlier ones predict
+        double mismatch;    //!< the power of the innovation's mismatch residual
+        double new_power;   //!< of its waveform, beyond what the earlier ones predict
         // From cost():
-        double variance;     //!< of the stray power in one dimension
-        double source_error; //!< its response's variance, if it is further off than the array
+        double variance;     //!< of the mismatch residual in one dimension
+        double source_error; //!< its response error's variance, if above the array's
         double score;        //!< its innovation's excess over the noise, in standard deviations
         double sharpness;    //!< the square of its response's size over its uncertainty
         double gain_nats;    //!< about what the slice would lose without it
@@ -44,7 +44,7 @@ public:
 
     //! The variance that colour and scattering add to an entry of the whitened covariance.
     double colour_variance(const error_sizes& sizes) const;
-    //! That variance as the remainder shows it, with the sampling's; 0 if it cannot tell.
+    //! That variance plus the sampling variance, estimated from the remainder; 0 if it cannot be.
     double observed_variance() const;
     bool shows_response_errors() const { return snapshots() > 2.0 * members.size() + 2; }
 
@@ -66,12 +66,12 @@ public:
     int free_dims() const { return data.dims - members.size(); }
     int room() const;
     double snapshots() const { return data.part->snapshots; }
-    //! The snapshots of white noise that would be as uncertain, from cost().
+    //! How many snapshots of white noise would give the same variance. Call cost() first.
     double effective_snapshots() const { return 1 / (1 / snapshots() + d_colour); }
 
     whitened_slice data;
     std::vector<member> members; //!< strongest first
-    cmatrix responses;           //!< shaped
+    cmatrix responses;           //!< steering vectors, after data.shape()
     cmatrix signal;              //!< the covariance of the members' waveforms, without noise
     double noise = 0;            //!< in one dimension of the remainder
     double total_snr = 0;        //!< on one antenna
@@ -91,7 +91,7 @@ private:
     cmatrix d_factor;      //!< each element's covariance with the innovations
     cmatrix d_mismatches;  //!< the part of that outside the responses
     cmatrix d_loadings;    //!< each source's covariance with the innovations
-    cmatrix d_weighted;    //!< the loadings, each innovation's over its stray power's variance
+    cmatrix d_weighted;    //!< the loadings, each over its innovation's mismatch variance
     cmatrix d_powers, d_whitener, d_image, d_small, d_form;
     rvector d_numerator, d_denominator;
     double d_remainder = 0;     //!< its trace, over the noise

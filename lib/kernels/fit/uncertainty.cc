@@ -38,7 +38,7 @@ rmatrix fisher_information(const station& setup, const std::vector<double>& angl
         subband.project(frame, part, truth);
         const auto held = std::count_if(truth.sources.begin(), truth.sources.end(),
                                         [&](const source& path) { return path.bands[part.band]; });
-        // Sources that coincide, or fill every dimension, leave the band with nothing to say.
+        // A band gives no information if its sources coincide, or fill every dimension.
         if (int(subband.members.size()) == held)
             subband.add_curvature(powers[part.band](subband.members, subband.members),
                                   snapshots[part.band] / setup.frequency_index[part.band].size(),

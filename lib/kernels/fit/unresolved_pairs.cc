@@ -22,7 +22,7 @@ bool merge_unresolved_pair(frame_model& fit, hypothesis& current)
                 continue;
             if (covariance.size() == 0)
                 covariance = fit.precision(current).second;
-            // Errors common to both cannot blur a pair, so this takes those of each alone.
+            // Errors common to both cancel in the separation, so only independent ones count.
             const double deviation = std::sqrt(std::max(fit.separation_variance(i, j), 0.0));
             const auto [kept_share, coherence] = fit.relation(i, j);
             // Coherent paths inside one beam can mimic any error of one path's response.

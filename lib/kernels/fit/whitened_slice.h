@@ -11,8 +11,8 @@ namespace gr::hrf
 int noise_dimensions(const rvector& eigenvalues, double snapshots);
 
 /*!
- * A slice with all that is known of its noise made white: the channels' levels, the directions
- * to null, and the strongest path's squint. Responses pass through the same `shaping`.
+ * A slice prewhitened for all that is known of its noise: the channels' levels, the directions to
+ * null, and the direct path's beam squint. Steering vectors pass through the same `shaping`.
  */
 class whitened_slice
 {
@@ -24,11 +24,11 @@ public:
     void shape(cmatrix& columns) const;
     //! columns = shaping^H columns
     void unshape(cmatrix& columns) const;
-    //! A quadratic form in shaped responses, as one in the array's own.
+    //! form = shaping^H form shaping, so that it applies to unshaped steering vectors.
     void unshape_form(cmatrix& form) const;
 
     const slice* part = nullptr;
-    cmatrix nulls; //!< as columns of the array's own responses
+    cmatrix nulls; //!< as columns, before shaping
     cmatrix covariance;
     int dims = 0; //!< the elements, less the nulls
     double log_determinant = 0;

@@ -16,7 +16,7 @@ namespace
 //! The eigenvectors that stand clear of the noise, in at most half the dimensions.
 eigensystem above_noise(const cmatrix& covariance)
 {
-    // A signal's share of a channel can be predicted from the others; its noise cannot.
+    // Scale each channel by its noise: the part of it that the other channels cannot predict.
     const rvector scale = hermitian_inverse(covariance).diagonal().real().cwiseSqrt();
     const rvector levels =
         hermitian_eigen(scale.asDiagonal() * covariance * scale.asDiagonal()).values;
@@ -83,7 +83,8 @@ background::background(const station& setup, const cmatrix& corrections)
             exclude_user(setup, band, part, corrected(band, part));
 }
 
-//! Unless it is the leakage, an uplink's strongest path is its user and the clutter that it lights.
+//! Keeps an uplink's user out of the background's nulls. The uplink's strongest path is the user,
+//! with the clutter that it illuminates, unless it matches the transmitter's leakage.
 void background::exclude_user(const station& setup, int band, int subband,
                               const cmatrix& covariance)
 {
@@ -125,10 +126,11 @@ void background::remove(frame_data& frame, bool follows_drift) const
             continue;
         const pattern& learned = d_patterns[part.band][part.subband];
         cmatrix directions = learned.directions;
-        // On a few subcarriers a static target is one with the leakage, and would be followed too.
+        // In a narrow sub-band a static target is coherent with the leakage, and would be nulled
+        // with it. So only undivided bands follow the drift.
         if (follows_drift && learned.dominant && directions.cols() > 0 &&
             d_patterns[part.band].size() == 1) {
-            // Leakage drifts, and a null 50 dB deep has no slack, so it follows this frame.
+            // A null 50 dB deep tolerates no drift, so update it by power iteration on this frame.
             const cvector now = product(part.measured, product(part.measured, directions.col(0)))
                                     .col(0)
                                     .normalized();

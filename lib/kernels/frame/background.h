@@ -14,7 +14,7 @@ cmatrix stored_background(const station& setup, int band, int subband);
 class background
 {
 public:
-    //! `correction` is a factor for each channel.
+    //! `corrections` holds a calibration factor for each (element, carrier).
     background(const station& setup, const cmatrix& corrections);
     /*!
      * Adds its directions to the slices' nuisance. If it `follows_drift`, the strongest is taken
@@ -27,12 +27,12 @@ public:
 private:
     struct pattern {
         cmatrix directions; //!< strongest first
-        bool dominant;      //!< the first is far above the others
+        bool dominant;      //!< the first is 20 dB above the others
     };
 
     void exclude_user(const station& setup, int band, int subband, const cmatrix& covariance);
 
-    band_set d_with_clutter;                      //!< uplinks whose user lights some
+    band_set d_with_clutter;                      //!< uplinks whose direct path holds clutter
     std::vector<std::vector<pattern>> d_patterns; //!< by band and sub-band
 };
 

@@ -93,7 +93,7 @@ conditioning::conditioning(const station& setup, bool health, covariance_detecto
         d_phase_steps.emplace_back(setup.elements(), carrier);
 }
 
-//! A synthesiser locks again with new phases, and only a reference can find them.
+//! After a retune the synthesisers lock with new phases, which only a reference can measure.
 void conditioning::warn_of_retune(const frame_data& frame, result& out)
 {
     const bool just_now = frame.info.flags & frame_flags::retuned;

@@ -88,7 +88,7 @@ std::vector<direction> cost_function::minima(int count, const region& bounds) co
         if (int(found.size()) == count)
             break;
         const direction toward = minimum_near(dip, grid.step(), bounds);
-        // Where the view closes on itself, a minimum near one end shows at the other too.
+        // Where the field of view wraps around, a minimum near one end shows at the other too.
         const bool at_end = std::min(toward.coordinate - bounds.low,
                                      bounds.high - toward.coordinate) < grid.step() / 100;
         const bool repeated =

@@ -96,7 +96,7 @@ std::optional<int> lone_channel(const frame_data& frame, const band_set& bands)
     const double most = power.maxCoeff(&loudest);
     if ((power.array() * assumed::lone_channel_ratio > most).count() > 1)
         return {};
-    // By chance, each squared correlation times the snapshots has a mean and a variance of 1.
+    // In noise alone, each squared correlation times the snapshots has mean 1 and variance 1.
     double shared = 0;
     for (const slice& part : slices)
         shared += part.snapshots * ((part.measured.col(loudest).cwiseAbs2().array() /

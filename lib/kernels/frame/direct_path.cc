@@ -11,7 +11,7 @@ namespace gr::hrf
 namespace
 {
 
-//! Adds the share of a path's power that a direction's response misses.
+//! Adds, as a cost, the share of a path's power that lies outside a direction's steering vector.
 void add_mismatch(const slice& part, const cvector& measured, cost_function& mismatch)
 {
     const cmatrix free = complement(part.nuisance);
@@ -107,7 +107,7 @@ direct_path_match match_direct_path(frame_data& frame, int band,
     // The path's own gain, phase and angle take up one and a half dimensions.
     const double error = mismatch.at(toward) / count * dims /
                          std::max(dims - (setup.array.has_elevation() ? 2 : 1.5), 0.5);
-    // What the echoes' directions take of the path, they also take of its slope.
+    // Projecting out the echoes leaves `kept` of the path, and as much of its angle information.
     return {toward, power / count, std::max(error, chance / count) * count / kept};
 }
 
@@ -129,7 +129,7 @@ void remove_direct_path_squint(frame_data& frame)
             relative_width * std::sqrt(path.power) * phases.cwiseProduct(path.direction);
         squint -= path.direction * path.direction.dot(squint);
 
-        // Its share of the most that the covariance could hold in that direction.
+        // The squint's power, as a share of Capon's estimate of the power along the same vector.
         const double share =
             squint.dot(product(hermitian_inverse(part.measured), squint).col(0)).real();
         if (share < assumed::removable_squint)

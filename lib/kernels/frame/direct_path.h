@@ -12,13 +12,13 @@ struct strongest_path {
     cvector direction;
     double power, rest;
 
-    //! Above 0 if it holds most of the power, as a direct path does. Slices' leads add up.
+    //! The margin by which it dominates the rest: above 0 for a direct path. It adds over slices.
     double lead() const { return power - assumed::dominance * rest; }
 };
 
 //! The largest eigenvalue, with its vector and the sum of the others.
 strongest_path find_strongest(const cmatrix& covariance);
-//! Outside the slice's nuisance.
+//! The same, after projecting out the slice's nuisance directions.
 strongest_path find_strongest(const slice& part);
 
 /*!
@@ -29,14 +29,14 @@ const band_set& find_direct_paths(frame_data& frame);
 
 //! The direction that best matches a band's measured strongest path.
 direct_path_match match_direct_path(frame_data& frame, int band);
-//! Likewise outside these directions, since an echo that is coherent with the path is part of it.
+//! The same with `echoes` projected out, since a coherent echo adds to the measured path.
 direct_path_match match_direct_path(frame_data& frame, int band,
                                     const std::vector<direction>& echoes);
 
 /*!
- * One steering vector cannot describe a path across a sub-band, and what it misses of a
- * strong direct path can outweigh the echoes. Keeps that part for whitening or nulling, and
- * fills in each slice's `covariance` without it.
+ * Beam squint: a steering vector changes across a sub-band, and the resulting residual of a strong
+ * direct path can outweigh the echoes. Stores that residual for whitening or nulling, and fills in
+ * each slice's `covariance` without it.
  */
 void remove_direct_path_squint(frame_data& frame);
 

@@ -11,7 +11,7 @@ namespace
 {
 
 /*!
- * Adds noise at the level of the covariance's rounding error. That moves no estimate, and
+ * Diagonal loading, at the level of the covariance's rounding error. It moves no estimate, and
  * keeps the tests for whiteness meaningful on noise-free input.
  */
 void add_floor(cmatrix& covariance)

@@ -17,20 +17,19 @@ struct slice {
     int subband;
     int frequency; //!< index in the manifold
     double snapshots = 0;
-    //! Share of a source's power that its width in frequency puts off its steering vector.
+    //! Beam squint: the share of a source's power that the bandwidth puts off its steering vector.
     double squint;
     cmatrix measured;
     cmatrix covariance;    //!< for the fixed methods: `measured`, less the direct path's squint
     cmatrix nuisance;      //!< columns to null: dead channels and the background
     int channel_nulls = 0; //!< how many of those, the first, are channels
     cvector direct;        //!< the strongest path, once find_direct_paths() has run
-    cvector direct_squint; //!< what that path spreads over the sub-band, if enough to null with it
+    cvector direct_squint; //!< that path's beam-squint residual; empty if negligible
 };
 
 struct direct_path_match : direction {
     double power;          //!< over the whole array
-    double error_variance; //!< of the channels, to explain how far it is from that direction's
-                           //!< response
+    double error_variance; //!< of the channel errors that would explain its mismatch
 };
 
 //! A frame's covariances, as the estimators see them.
@@ -41,7 +40,7 @@ public:
 
     //! Reads one covariance item for each band. Returns why the frame is useless, if it is.
     const char* load(const void* const* items);
-    //! Of each channel's error: what the station states, and what `corrections` leave.
+    //! The variance of a channel's phase error: the station's, plus what `corrections` leave.
     double phase_variance() const { return setup.phase_variance + correction_variance; }
     //! The factors that a band's channels were given; empty if none.
     cvector correction(int band) const
@@ -62,14 +61,13 @@ public:
     cmatrix corrections;   //!< the factor that each (element, carrier) was given; empty if none
     band_set uncalibrated; //!< left out, since their channels' phases are not known
     double correction_variance = 0;
-    bool has_changed = false; //!< far more than usual, since the frame before
+    bool has_changed = false; //!< the covariances differ unusually from the last frames'
     bool has_stepped = false; //!< and that change is a phase step between two groups of channels
     std::optional<band_set> dominant;                //!< uplinks with one path far above all others
     std::map<int, direct_path_match> direct_matches; //!< by band, once asked for
-    //! Uplinks whose direct path no steering vector describes: it is smeared, or mixed with
-    //! clutter.
+    //! Uplinks whose direct path fits no steering vector, because of beam squint or clutter.
     band_set unmodelled;
-    band_set cluttered; //!< those of the latter kind, whose `direct` the frame's model nulls
+    band_set cluttered; //!< uplinks whose `direct` the frame's model nulls as measured
     band_set squinting; //!< uplinks whose direct path is better nulled, with its squint
 
 private:

@@ -18,7 +18,7 @@ struct setting {
     const char* name;
     bool is_set;
     support by_pilot_ml, by_moving;
-    const char* reason; //!< it follows the mode's name
+    const char* reason; //!< the message's text after the mode's name
 };
 
 std::vector<setting> settings_of(const estimator_config& config, const window_config& window)

@@ -90,7 +90,7 @@ void phase_step_detector::run(frame_data& frame)
     if (is_step(found, change, frame.setup)) {
         frame.has_stepped |= ++d_frames_stepped == 1;
         frame.has_changed |= d_frames_stepped <= assumed::lasting_step_frames;
-        // The block shrinks if the phases move within a frame, as an unlocked radio's do.
+        // |factor| < 1 if the phases move within a frame, as an unlocked radio's do.
         if (d_frames_stepped >= assumed::lasting_step_frames &&
             std::norm(found.factor) > assumed::same_path) {
             d_steps_rad[found.first_channel] += std::arg(found.factor);

@@ -9,9 +9,9 @@ namespace gr::hrf
 {
 
 /*!
- * Finds the frame in which the channels from one on jump in phase against the others, as when one
- * of two radios locks again. Such a step multiplies the covariances' block between the two groups
- * by one factor, in every band, and leaves the rest. So the test needs no model of the array.
+ * Change detector for a phase jump of the channels from some index on, as when one of two radios
+ * locks again. In every band, such a step multiplies the covariance's block between the two groups
+ * by one factor, and leaves the rest. So the test needs no model of the array.
  */
 class phase_step_detector
 {
@@ -20,7 +20,7 @@ public:
 
     //! Compares the frame with those before, and sets its `has_changed` and `has_stepped`.
     void run(frame_data& frame);
-    //! While the steps so far have not cancelled.
+    //! A warning, for as long as the steps so far do not sum to zero.
     std::optional<warning> finding() const;
 
 private:
@@ -37,12 +37,12 @@ private:
     int d_carrier;
     //! Each slice's covariance over its trace, side by side: of this frame, and a running mean.
     cmatrix d_now, d_usual;
-    band_set d_bands; //!< that those hold
+    band_set d_bands; //!< the bands in d_now and d_usual
     int d_frames = 0; //!< in the running mean
     //! Running means of a frame's squared change, and of the part that a step explains.
     double d_usual_change = 0, d_usual_explained = 0;
-    int d_frames_stepped = 0;        //!< in a row, which the running mean leaves out
-    std::vector<double> d_steps_rad; //!< that have lasted, by the first channel that stepped
+    int d_frames_stepped = 0;        //!< consecutive; they stay out of the running mean
+    std::vector<double> d_steps_rad; //!< lasting steps, indexed by their first channel
 };
 
 //! Rounded to 5 degrees, so that the text stays the same from frame to frame.

@@ -70,7 +70,7 @@ std::optional<self_calibration::measurement> self_calibration::measure_user(cons
     }
     if (!(margin > 0))
         return {};
-    // An echo that stays in step with the direct path does not average out. It turns each phase by
+    // An echo that is coherent with the direct path does not average out. It biases each phase by
     // its relative amplitude times a sine.
     return measurement{correction(total).conjugate(), 1 / information, echoes / direct / 2};
 }
@@ -81,7 +81,7 @@ void self_calibration::follow_targets(const frame_data& frame, int carrier, cons
     carrier_phases& phases = d_carriers[carrier];
     const slice* part = central_slice(frame, setup.carriers[carrier]);
     std::vector<direction> known;
-    double slope_variance = 0; // of the phases, that would move the targets by their own bars
+    double slope_variance = 0; // the phase variance equivalent to the targets' error bars
     for (const target_estimate& target : detected.targets) {
         const direction toward = known.emplace_back(setup.array.toward(target));
         const double deviation =
@@ -92,7 +92,8 @@ void self_calibration::follow_targets(const frame_data& frame, int carrier, cons
     const auto now = part && !known.empty() && !detected.has(warn::poor_fit)
                          ? fit_channel_phases(setup, *part, known)
                          : std::nullopt;
-    // One source matches one direction whatever it is, so phases from it last only while it does.
+    // Some phases map any lone source onto any direction, so they cannot be verified. Keep such
+    // phases only while each frame confirms them.
     if (frame.has_stepped || frame.info.flags & frame_flags::retuned ||
         (!now && !phases.is_verified))
         phases = {};
@@ -147,7 +148,8 @@ void self_calibration::carrier_phases::update(const measurement& now,
         const double limit = assumed::phase_step_ratio * excess;
         frames = scatter > limit ? 1 : std::min(frames + 1, assumed::phase_memory_frames);
         errors += (aligned - errors) / frames;
-        // Moving echoes make the direct path scatter more than noise does. One step must not count.
+        // Moving echoes scatter the phases more than noise does. Learn that, clipped to ignore a
+        // step.
         excess =
             std::max(excess + (std::min(scatter, limit) - excess) / assumed::memory_frames, 1.0);
     }

@@ -25,19 +25,19 @@ public:
     //! It leaves out the bands of a carrier that it cannot calibrate from the others.
     void apply(frame_data& frame, result& out);
     /*!
-     * For each carrier, what turns the station's background as the frames are turned. It comes from
-     * the user in that recording, or else from the first frame that gives the phases.
+     * For each carrier, the phase correction that aligns the stored background with the corrected
+     * frames. It comes from the user in that recording, or else from the first calibrated frame.
      */
     std::optional<cmatrix> background_correction(const station& setup) const;
 
 private:
     struct measurement {
-        cvector errors;       //!< of unit size
+        cvector errors;       //!< a unit phasor for each channel
         double variance;      //!< of each one's phase, from noise
         double bias_variance; //!< likewise, from what stays the same from frame to frame
     };
 
-    //! Averages measurements while they agree within their noise, and takes a step at once.
+    //! Averages measurements while they agree within their noise, and restarts at a phase step.
     struct carrier_phases {
         void update(const measurement& now, const std::vector<int>& unused_channels);
 
@@ -45,7 +45,7 @@ private:
         cvector errors; //!< empty until first measured
         double frames = 0;
         double variance = 0;      //!< of each of their phases
-        double excess = 1;        //!< of the frames' scatter over what noise alone would give
+        double excess = 1;        //!< the frames' phase variance over that of noise alone
         bool is_verified = false; //!< by two targets or more, if it has no user
     };
 

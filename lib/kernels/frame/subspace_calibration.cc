@@ -58,7 +58,7 @@ std::optional<channel_phases> fit_channel_phases(const station& setup, const sli
     if (smaller.cols() == 0 || larger.cols() >= size)
         return {};
 
-    // The misfit is a quadratic form in the factors that turn the smaller subspace.
+    // The misfit is a quadratic form in the channel phasors applied to the smaller subspace.
     const cmatrix form = complement(larger).cwiseProduct(outer(smaller).conjugate());
     const eigensystem solved = hermitian_eigen(form);
     const cvector factors = solved.vectors.col(size - 1).unaryExpr(

@@ -7,7 +7,7 @@
 namespace gr::hrf
 {
 
-//! Orthonormal columns for the eigenvalues that stand plainly above the noise, strongest first.
+//! The eigenvectors whose eigenvalues are well above the noise, strongest first.
 cmatrix signal_subspace(const slice& part);
 
 //! The central sub-band of the first of these bands; null if the frame has none of them.
@@ -18,7 +18,7 @@ bool is_central(const station& setup, const slice& part);
 double subspace_misfit(const cmatrix& first, const cmatrix& second);
 
 struct channel_phases {
-    cvector errors;  //!< of unit size
+    cvector errors;  //!< a unit phasor for each channel
     double variance; //!< of each one's phase
     double misfit;   //!< of the subspaces, once the errors are removed
     int sources;     //!< that the slice shares with the known directions

@@ -16,16 +16,16 @@ namespace gr::hrf
 namespace
 {
 
-// These bound the time.
+// Limits on the run time.
 constexpr int frames_between_checks = 32, most_references = 4;
 
-//! The strong paths of one slice, as orthonormal columns.
+//! The strong paths of one slice, as orthonormal columns, to check the channels against.
 struct reference_path {
     const slice* part;
     cmatrix paths;
 };
 
-//! Those at known angles come first.
+//! The users' direct paths, those at known angles first.
 std::vector<reference_path> direct_paths(frame_data& frame, const band_set& bands)
 {
     const band_set usable = find_direct_paths(frame) & bands & ~frame.unmodelled;
@@ -115,7 +115,7 @@ std::optional<warning> find_order(const station& setup, Mismatch mismatch, int f
     return warning{warn::channel_order, text + "; check the cables and their order"};
 }
 
-//! The witnesses' misfit, regressed on a phase step at each channel.
+//! The reference paths' misfit, regressed on a phase step at each channel.
 struct step_fit {
     //! After taking out `step_rad` from channel `first` on, and whatever the echoes could add.
     step_fit(const station& setup, const std::vector<reference_path>& references,
@@ -166,8 +166,9 @@ struct step_fit {
 };
 
 /*!
- * Radios drift apart, so the channels from one on may share a phase. Most of such a step is a
- * slope, which moves every angle and leaves no trace; the rest shows in each strong path alike.
+ * Radios drift apart, so the channels from some index on may share a phase error. Most of such a
+ * step is a phase slope, which moves every angle and is unobservable. The remainder is the same in
+ * every strong path, and is what this detects.
  */
 std::optional<warning> find_step(const station& setup,
                                  const std::vector<reference_path>& references,
@@ -197,8 +198,8 @@ std::optional<warning> find_step(const station& setup,
 }
 
 /*!
- * A delay turns a channel's phase by another angle in each band. So look for one channel without
- * which the users' direct paths match the array, and whose phase differs from user to user.
+ * A delay shifts a channel's phase by a different amount in each band. So look for one channel
+ * without which the users' direct paths match the array, and whose phase differs between users.
  */
 std::optional<warning> find_late_channel(const station& setup,
                                          const std::vector<reference_path>& references,
@@ -220,8 +221,7 @@ std::optional<warning> find_late_channel(const station& setup,
                 part->frequency, {setup.coarse.peaks(match, setup.array.whole())[0]});
             const double expected_rad = std::arg(response[channel] * response.dot(path.col(0)));
             path(channel) = std::polar(path.norm() / std::sqrt(size - 1), expected_rad);
-            // A long delay turns the phase within the band, which takes the channel out of the
-            // path.
+            // A long delay also decorrelates the channel within the band, so weigh by coherence.
             const double share =
                 part->measured(channel, channel).real() / part->measured.trace().real();
             mean_error += std::polar(std::min(std::abs(value) / std::sqrt(share), 1.0) / count,
@@ -239,8 +239,8 @@ std::optional<warning> find_late_channel(const station& setup,
 }
 
 /*!
- * Checks a carrier without users against the targets that the other carriers see. That shows even
- * a fault which turns its own picture into that of another scene, as a reversed line does.
+ * Checks a carrier without users against the targets that the other carriers see. That finds even a
+ * fault which yields a plausible scene, as a reversed line array does.
  */
 std::optional<warning> compare_carriers(const frame_data& frame, int carrier,
                                         const covariance_detector& detector)
@@ -305,7 +305,7 @@ std::optional<warning> diagnose(frame_data& frame, int carrier, const result& so
     const double as_wired = in(in_order(setup));
     if (as_wired < tolerated_mismatch(frame))
         return {};
-    // One witness can match some order by chance, so the fit must have had its doubts too.
+    // One path can match some order by chance, so ask for further evidence of a fault.
     if (suspect || references.size() > 1 || as_wired > assumed::poor_response_error)
         if (const auto finding = find_order(setup, in, first_channel))
             return finding;
@@ -318,7 +318,7 @@ std::optional<warning> diagnose(frame_data& frame, int carrier, const result& so
                    "direct paths do not match the array"};
 }
 
-//! Whether a user's bar is wider than a beam.
+//! Whether a user's error bar is wider than a beam.
 bool has_lost_user(const station& setup, const result& found)
 {
     return std::any_of(found.users.begin(), found.users.end(), [&](const user_estimate& user) {
@@ -361,7 +361,8 @@ const std::vector<warning>& wiring_check::run(frame_data& frame, const result& s
         for (std::size_t carrier = 0; carrier < frame.setup.carriers.size(); ++carrier)
             if (const auto finding = diagnose(frame, carrier, so_far, suspect))
                 d_findings.push_back(*finding);
-        // A fault that one carrier shows by itself also sets it against the sound ones.
+        // A carrier with a known fault would also disagree with the sound ones, so compare only if
+        // none was found.
         for (std::size_t carrier = 0; carrier < frame.setup.carriers.size() && d_findings.empty();
              ++carrier)
             if (const auto finding = compare_carriers(frame, carrier, d_detector))

@@ -16,7 +16,7 @@ class wiring_check
 public:
     explicit wiring_check(covariance_detector detector) : d_detector(std::move(detector)) {}
 
-    //! At most one for each carrier. It looks harder where the result gives cause.
+    //! At most one warning for each carrier. It checks more, and sooner, if `so_far` is suspect.
     const std::vector<warning>& run(frame_data& frame, const result& so_far);
 
 private:

@@ -15,9 +15,9 @@ namespace gr::hrf
 namespace
 {
 
-// Limits on the work. They bound the time, and decide nothing where a model fits.
+// Limits on the run time. They change no answer where a model fits.
 constexpr int steps_to_follow = 4, steps_for_a_trial = 8;
-constexpr int sources_ahead = 2; // coherent echoes may pay only once they are all in
+constexpr int sources_ahead = 2; // coherent echoes may exceed the threshold only together
 constexpr int most_frames_between_searches = 64;
 constexpr int evaluations_for_each_element = 20, after_giving_up = 4;
 
@@ -33,7 +33,7 @@ void automatic_search::restart()
 
 double automatic_search::total_nats(const hypothesis& candidate, double repeated_share) const
 {
-    // The noise's colour is much the same in every band, so bands repeat its evidence (Kish).
+    // Bands share the noise's colour, so each further slice adds less (Kish's design effect).
     const auto& parts = d_fit.frame.slices;
     double nats = candidate.cost;
     for (const source& path : candidate.sources) {
@@ -68,7 +68,7 @@ bool automatic_search::try_instead(hypothesis& best, hypothesis trial)
     return better;
 }
 
-//! Takes each band's least useful source out of it, if that one earns nothing there.
+//! Takes each band's weakest source out of it, if that source gains no evidence there.
 bool automatic_search::prune_bands(hypothesis& current)
 {
     bool pruned = false;
@@ -93,7 +93,7 @@ bool automatic_search::prune_bands(hypothesis& current)
     return pruned;
 }
 
-//! The score's small-sample bias adds up over many slices, so a source must also earn on its own.
+//! Small-sample bias adds up over many slices, so each source must also exceed the threshold alone.
 bool automatic_search::prune_source(hypothesis& current)
 {
     for (int i = current.sources.size() - 1;
@@ -119,7 +119,7 @@ bool automatic_search::tidy(hypothesis& current)
     }
 }
 
-//! Its value is in nats.
+//! The direction in which one more source would gain most; the peak's value is in nats.
 peak automatic_search::best_candidate(bool coherent)
 {
     rvector total = rvector::Zero(d_setup.coarse.size());
@@ -157,7 +157,7 @@ bool automatic_search::add_source(hypothesis& current, const direction& toward)
     return true;
 }
 
-//! Adds sources while they pay. One may pay only with the next, so it looks past near misses.
+//! Greedy forward selection. It looks past near misses, since two sources may pass only together.
 bool automatic_search::grow(hypothesis& best)
 {
     bool grown = false, moved = false;
@@ -182,7 +182,7 @@ bool automatic_search::grow(hypothesis& best)
                 continue;
             }
         }
-        // With no target to vouch for the array, its seeming error may be all coherent echoes.
+        // Until a target is found, apparent array error may be coherent echoes, so keep adding.
         const bool may_be_echoes = best.target_count() == 0 && best.sizes.response > 0;
         if (!may_be_echoes &&
             chain.cost > before_nats - (may_hide ? -d_threshold_nats : d_threshold_nats) / 2)
@@ -197,12 +197,12 @@ bool automatic_search::grow(hypothesis& best)
     return grown;
 }
 
-//! Removes a source that the others, or larger errors, can stand in for.
+//! Backward elimination: removes a source that the others, or larger errors, can stand in for.
 bool automatic_search::shrink(hypothesis& best)
 {
     for (int i = best.sources.size() - 1; i >= 0 && !d_fit.is_spent(); --i) {
         const source_measure measured = d_fit.measure(i, d_fit.frame.bands);
-        // This only saves time: no larger error or neighbour can take over so much.
+        // Skip, for speed, a source too strong for any error or neighbour to absorb.
         if (measured.gain_nats * measured.exposure >
             10 * d_threshold_nats * best.sources[i].bands.count())
             continue;
@@ -271,8 +271,8 @@ void automatic_search::improve(hypothesis& best)
     }
 }
 
-//! The peaks of these bands' MUSIC spectra, which all other bands are taken to hold too. One source
-//! at a time finds no way into a full array.
+//! Starts from the MUSIC peaks of these bands, and puts them in all other bands too. Greedy
+//! selection fails when the sources fill nearly all dimensions.
 hypothesis automatic_search::seed_from_subspaces(hypothesis start, const band_set& bands)
 {
     const manifold& array = d_setup.array;
@@ -329,7 +329,7 @@ hypothesis automatic_search::search()
         else
             d_fit.evaluate_with(best, best.sizes);
     };
-    // Other starts cost only time, so they wait for a sign that this one went astray.
+    // Further starts take time, so they are tried only if large errors remain.
     const auto misfits = [&] {
         bool found =
             best.sizes.scatter > 0 || best.sizes.colour > 2 * assumed::typical_noise_colour;
@@ -382,7 +382,7 @@ bool automatic_search::label_users(hypothesis& current) const
             continue;
         if (former >= 0)
             current.sources[former].user_of = -1;
-        // What it spills into other bands stays a source of its own.
+        // Its inter-carrier interference (ICI) in other bands stays as a separate source.
         source ici = current.sources[user];
         for (int victim = 0; victim < d_setup.band_count(); ++victim)
             ici.bands[victim] =
@@ -426,7 +426,7 @@ hypothesis automatic_search::seed_users()
     return start;
 }
 
-//! The last frame's hypothesis, if this frame gives no reason for another.
+//! Warm start: the last frame's hypothesis, refined. Empty if a full search is needed.
 std::optional<hypothesis> automatic_search::follow()
 {
     hypothesis current = *d_previous;
@@ -436,8 +436,7 @@ std::optional<hypothesis> automatic_search::follow()
     for (int i = 0; i < int(current.sources.size()); ++i) {
         const source& path = current.sources[i];
         const source_measure measured = d_fit.measure(i, d_fit.frame.bands);
-        // Any doubt costs only a search. A target can slide onto a direct path, and push its user
-        // elsewhere.
+        // Search anew if a source fades, misfits or jumps: a target can slide onto a direct path.
         if (d_fit.gain_nats(i) < 1.5 * d_threshold_nats ||
             measured.error > assumed::poor_response_error ||
             array.distance(path, d_previous->sources[i]) >
@@ -486,7 +485,7 @@ hypothesis automatic_search::run(bool learn)
     if (!found) {
         d_fit.allow(budget);
         found = search();
-        // A followed answer is checked by a full search: soon at first, then ever less often.
+        // Full searches check the warm start, with exponential back-off while they agree.
         const bool same = std::exchange(d_gave_up, has_failed(*found))
                               ? d_gave_up
                               : d_previous && d_previous->sources.size() == found->sources.size();
@@ -516,7 +515,7 @@ hypothesis automatic_search::fit_given(const model& sources)
 
 hypothesis automatic_search::reduce(hypothesis found, int count)
 {
-    // On a sound fit the extra sources are real, and would pull the others if left out.
+    // On a sound fit the extra sources are real, and leaving them out would bias the rest.
     const bool suspect =
         !d_fit.is_exact() && (found.sizes.scatter > 0 || !d_fit.has_spare_dimensions() ||
                               found.sizes.response > assumed::typical_response_error / 2);

@@ -7,7 +7,7 @@
 namespace gr::hrf
 {
 
-//! Looks for the hypothesis of a frame with the greatest evidence.
+//! Model selection for `auto`: a stepwise search for the hypothesis with the greatest evidence.
 class automatic_search
 {
 public:
@@ -21,17 +21,14 @@ public:
     hypothesis run(bool learn);
     //! Fits these sources in the bands that they have.
     hypothesis fit_given(const model& sources);
-    //! With no more than `count` targets, unless the frame leaves no doubt of the others.
+    //! Drops the weakest targets beyond `count`, unless the fit is sound with them.
     hypothesis reduce(hypothesis found, int count);
-    /*!
-     * With more targets, up to `count`, as long as each would be found on a textbook array.
-     * `hint` is another method's answer for that count.
-     */
+    //! Adds targets up to `count`, while an ideal array would detect each. `hint` is fml's answer.
     hypothesis extend(hypothesis found, int count, const model& hint);
 
-    //! Makes each uplink's strongest own source its user; false if all were already.
+    //! Labels as an uplink's user the strongest source confined to it; false if nothing changed.
     bool label_users(hypothesis& current) const;
-    //! How far the score of one is above the other's.
+    //! The log evidence ratio of `trial` to `over`, after each source's detection threshold.
     double advantage_nats(const hypothesis& trial, const hypothesis& over) const;
     //! Whether the search ran out of evaluations.
     bool gave_up() const { return d_gave_up; }

@@ -24,6 +24,7 @@ std::vector<int> usable_channels(const frame_data& frame, bool unbroken)
     return best;
 }
 
+//! Spatial smoothing and forward-backward averaging, which decorrelate coherent sources.
 cmatrix smoothed(const cmatrix& covariance, const estimator_options& options)
 {
     const int size = covariance.rows() - options.subarrays + 1;
@@ -35,7 +36,7 @@ cmatrix smoothed(const cmatrix& covariance, const estimator_options& options)
     return mean;
 }
 
-//! The roots of MUSIC's polynomial that lie nearest the unit circle.
+//! Root-MUSIC (Barabell, 1983): the roots of MUSIC's polynomial nearest the unit circle.
 std::vector<cf64> music_roots(const cmatrix& noise, int count)
 {
     int lags = noise.rows() - 1;
@@ -55,7 +56,7 @@ std::vector<cf64> music_roots(const cmatrix& noise, int count)
     return {roots.begin() + std::max(lags - count, 0), roots.begin() + lags};
 }
 
-//! ESPRIT by total least squares.
+//! ESPRIT by total least squares (Roy and Kailath, 1989).
 std::vector<cf64> esprit_roots(const cmatrix& signal)
 {
     const int rows = signal.rows() - 1, count = signal.cols();

@@ -21,7 +21,7 @@ namespace gr::hrf
 namespace
 {
 
-constexpr int frames_between_rivals = 64; // bounds the time, while nothing changes
+constexpr int frames_between_rivals = 64; // between comparisons of a fixed method with auto
 
 void distrust_if_unlocked(result& out, std::size_t front_end_warnings)
 {
@@ -59,6 +59,7 @@ struct engine::state {
     {
     }
 
+    //! Returns why the frame cannot be used, or nothing.
     std::optional<warning> prepare(const void* const* items, const frame_info* info, result& out);
     hypothesis with_users(const model& found);
     bool is_settled(const model& found, bool followed);
@@ -89,7 +90,6 @@ struct engine::state {
     int fml_jumps = 0; //!< frames in a row that were unlike the one before
 };
 
-//! Returns why the frame cannot be used, or nothing.
 std::optional<warning> engine::state::prepare(const void* const* items, const frame_info* info,
                                               result& out)
 {
@@ -134,7 +134,7 @@ bool engine::state::is_settled(const model& found, bool followed)
             return false;
     if (!likelihood.has_spare_dimensions())
         return false;
-    // Errors can hide a wrong answer, so they pass only where an earlier search needed them too.
+    // Large error terms can hide a wrong answer, so accept them only if earlier frames had them.
     return likelihood.misfit_nats() < needed_nats ||
            (followed && !likelihood.is_surprising(whole) &&
             !likelihood.is_poor(whole.sizes.response, whole.sizes));
@@ -191,7 +191,7 @@ spectral_answer engine::state::run_fixed_method(std::optional<int> count)
     return (options.published ? chosen->published : chosen->run)({fit, options, targets, fml});
 }
 
-//! Leaves out twins, and the sources that even a textbook array would not show.
+//! Merges unresolved pairs, and drops sources that even an ideal array would not detect.
 void engine::state::drop_unsupported(hypothesis& found, bool refit)
 {
     bool may_relabel = refit && found.nulled.none(); // a target too many may take a direct path
@@ -253,7 +253,7 @@ void engine::state::refine_unweighted(hypothesis& found)
     likelihood.evaluate_with(found, found.sizes);
 }
 
-//! Leaves out a doubtful target where the automatic search has as many, and none near it.
+//! Drops a target below the threshold if `auto` finds as many targets, but none near it.
 void engine::state::drop_unconfirmed(hypothesis& found)
 {
     std::vector<int> suspect;
@@ -319,7 +319,7 @@ void engine::state::run(result& out)
     if (chosen->is_one_band && out.silent_users.size() > 0)
         out.silent_users.assign(out.users.empty() && setup.uplinks[options.band],
                                 setup.bands[options.band].name);
-    // Without timing the bands spill into one another, but a lone band keeps its directions.
+    // Without symbol timing, ICI mixes the bands; a lone band still keeps its directions.
     if (setup.band_count() > 1)
         distrust_if_unlocked(out, front_end_warnings);
     if (setup.display)

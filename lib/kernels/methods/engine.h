@@ -26,7 +26,7 @@ public:
     //! `items` holds one covariance item for each band. It starts from the last frame's answer.
     //! `info`, if given, takes the place of the items' own.
     result estimate(const void* const* items, const frame_info* info = nullptr);
-    //! Only the search, in some bands of a frame that another mode conditions and judges.
+    //! Only the search, in some bands of a frame that another mode has conditioned and will check.
     result detect(const frame_data& conditioned, const band_set& bands);
 
 private:

@@ -10,7 +10,7 @@ namespace
 {
 
 constexpr int max_sweeps = 6;
-constexpr int most_users_to_swap = 4; // with more, a target in a user's place is plain to see
+constexpr int most_users_to_swap = 4; // with more, a target in a user's place is obvious
 constexpr double better_by_nats = 0.5;
 
 } // namespace

@@ -13,8 +13,8 @@ namespace gr::hrf
 void add_missing_users(model_fit& fit, model& current);
 
 /*!
- * Fused maximum likelihood for a given number of targets: the paper's Algorithm 1, from
- * several starts and finished by joint Newton steps.
+ * Fused maximum likelihood for a given number of targets: Algorithm 1 of arXiv 2303.05722
+ * (alternating projection), from several starts and finished by joint Newton steps.
  */
 class fml_search
 {
@@ -27,9 +27,8 @@ public:
     }
 
     /*!
-     * `blank` has no sources, and sets the nulled bands. `previous` is
-     * the last frame's answer to the same question, if there is one. The fit describes the
-     * model returned.
+     * `blank` has no sources, and sets the nulled bands. `previous` is the last frame's answer for
+     * the same count and bands, if any. The fit describes the model returned.
      */
     model run(const model& blank, int targets, const model* previous = nullptr);
 

@@ -10,7 +10,7 @@
 namespace gr::hrf
 {
 
-//! What a method that is told the count works on.
+//! The input of a fixed method: one that is given the number of targets.
 struct method_input {
     model_fit& fit; //!< holds the frame
     const estimator_options& options;

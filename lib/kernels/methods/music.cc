@@ -12,8 +12,7 @@ namespace
 
 struct subspaces {
     cmatrix noise;      //!< projector
-    cmatrix error_form; //!< a^H (this) a is the variance of a source's stray power into the noise
-                        //!< subspace
+    cmatrix error_form; //!< a^H (this) a: the variance of a source's leak into the noise subspace
 };
 
 subspaces split(const slice& part, int sources)
@@ -82,7 +81,7 @@ public:
         for (const source& placed : found.sources)
             if ((present & ~placed.bands).none())
                 taken.push_back(placed);
-        // With a single uplink, nothing outvotes its user's minimum.
+        // With a single uplink, the user is one of the minima, and must be set aside.
         const bool holds_user = present.count() == 1 && (present & d_setup.uplinks).any();
         auto directions =
             sum_over(bands).minima(count + taken.size() + holds_user,

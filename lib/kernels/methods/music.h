@@ -24,9 +24,8 @@ cmatrix noise_projector(const slice& part, int sources);
 spectral_answer fused_music(model_fit& fit, const std::vector<band_set>& targets);
 
 /*!
- * MUSIC, the paper's (45), on the mean of the uplinks' covariances, or on the downlinks' if there
- * is no uplink. A user is where its own band most exceeds the others; the peak nearest it is no
- * target.
+ * MUSIC, the paper's (45), on the mean covariance of the uplinks, or else of the downlinks. A user
+ * lies where its band most exceeds the others; the peak nearest to it is not a target.
  */
 spectral_answer naive_music(model_fit& fit, int targets);
 

@@ -20,7 +20,7 @@ struct association_problem {
 
     rmatrix costs;                      //!< of each (path, target); infinite outside the gate
     rvector path_ranges, target_ranges; //!< only their order counts; NaN if unknown
-    std::vector<int> parents;           //!< for a part of a body, the path that leads that body
+    std::vector<int> parents;           //!< for a part of a body, its main path; else -1
 };
 
 /*!

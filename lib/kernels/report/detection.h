@@ -10,8 +10,8 @@ namespace gr::hrf
 {
 
 /*!
- * One path of one band, as any of the three likelihoods finds it. Its range is half its length, and
- * likewise its rate. In an uplink they count from the direct path's. NaN is unknown.
+ * One path in one band, from any mode. Its range is half the path's length, and its rate half that
+ * length's rate. In an uplink both are relative to the direct path. NaN is unknown.
  */
 struct detection : direction {
     int band;
@@ -19,10 +19,10 @@ struct detection : direction {
     double range_m = NAN, range_std_m = NAN;
     double rate_mps = NAN, rate_std_mps = NAN;
     double score = 0; //!< its energy over the noise
-    double snr = 0;   //!< in one value
+    double snr = 0;   //!< in one resource element
 };
 
-//! The detections that association has taken for one target's, with one direction for all.
+//! The detections associated with one target, and their fused direction.
 struct fused_target : direction {
     direction_variance variance; //!< with what the array's errors add
     double snr_db;

@@ -120,7 +120,7 @@ void each_field(std::vector<warning>& warnings, bool trusted, Field& field)
     }
     field("warnings", texts, presence::given);
     field("warning_codes", codes, presence::given);
-    // The first release gave no verdict, so any warning of its own counts against it.
+    // Records of the first release lack `trusted`; any warning then makes them untrusted.
     if (!field("trusted", trusted, presence::given))
         trusted = texts.empty();
     for (std::size_t i = 0; Field::reads && i < texts.size(); ++i)

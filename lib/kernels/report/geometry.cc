@@ -45,8 +45,9 @@ struct estimate {
 };
 
 /*!
- * How an uplink's echo may differ from that of the point which the downlink sees. Unresolved paths
- * give Student's t its tails. Among walls it may also be another part of the body, or an image.
+ * The error density for pairing an uplink's echo with the downlink's. Unresolved paths give heavy
+ * tails: Student's t, with 2 degrees of freedom. Among walls the echo may also be another part of
+ * the body, or a multipath ghost, so it has 1 (Cauchy).
  */
 struct pairing_errors {
     double density(double error, double std) const
@@ -90,7 +91,7 @@ estimate summarise(std::vector<double> places, Density density)
     return {at(0.5), std::max(at(0.95) - at(0.5), at(0.5) - at(0.05)) / 1.645};
 }
 
-//! The triangle of the station, a target and a user.
+//! The bistatic triangle of the station, a target and a user.
 struct triangle {
     triangle(const target_estimate& target, const user_estimate& user, const bistatic_path& path,
              const pairing_errors& errors)
@@ -187,7 +188,7 @@ void find_velocity(const result& found, target_estimate& target, const pilot_con
         const double speed_mps =
             (-path->doppler_hz * mps_a_hz - bisector.dot(along) * where.range_rate_mps) /
             bisector.dot(across);
-        // Errors in the two places turn the leg between them.
+        // Position errors of the user and the target rotate the leg between them.
         const double rotation_rad =
             std::hypot(user_std_m, where.range_std_m,
                        std::hypot(user_m * user.std_deg, where.range_m * target.std_deg) *

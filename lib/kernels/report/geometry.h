@@ -14,8 +14,8 @@ double wavelength_m(const pilot_band& band);
 void place(const path_estimate& path, ranging& where);
 
 /*!
- * From the targets' ranges and bistatic paths: each user's range and each target's velocity,
- * where the geometry determines them. Users are taken to stand still.
+ * From the targets' ranges and bistatic paths: each user's range and each target's velocity, where
+ * the geometry determines them. Users are assumed static.
  */
 void solve_geometry(result& found, const pilot_config& config, bool among_walls);
 

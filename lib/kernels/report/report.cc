@@ -33,7 +33,7 @@ public:
         d_sources.reserve(found.sources.size());
         for (int i = 0; i < int(found.sources.size()); ++i) {
             const band_set visible = bands_that_see(i);
-            // Another method's angle is as far off again as it is from the model's own.
+            // Another method's error bar is at least its distance from the model's best angle.
             const double offset = rules.is_automatic ? 0 : step[i];
             d_sources.push_back({found.sources[i], fit.measure(i, visible), i,
                                  std::sqrt(std::max(covariance(i, i), offset * offset)), visible});
@@ -77,7 +77,7 @@ private:
                   [](auto a, auto b) { return a->coordinate < b->coordinate; });
     }
 
-    //! Point sources fit a spread one as a very close pair, or as a row that peaks inside.
+    //! Point sources fit a spread source as a very close pair, or as a row strongest in its middle.
     bool is_one_spread_source(const target_list& row) const
     {
         if (row.size() == 2) {
@@ -94,7 +94,7 @@ private:
                assumed::spread_peak * std::max(row.front()->snr, row.back()->snr) < (*peak)->snr;
     }
 
-    //! Reports each as one target at its centre, with its spread in the bar.
+    //! Reports each spread source as one target at its centroid, with the spread as its error bar.
     void join_spread_sources(target_list& targets)
     {
         target_list joined;
@@ -120,7 +120,7 @@ private:
             measured_source& whole = d_sources[(*std::max_element(first, end, [](auto a, auto b) {
                                                    return a->snr < b->snr;
                                                }))->index];
-            // The waveforms of a close pair are hard to part, and come out correlated.
+            // A close pair's estimated waveforms are correlated, so take the power of their sum.
             whole.snr =
                 power * (row.size() == 2 ? d_fit.relation(row[0]->index, row[1]->index).first : 1);
             whole.coordinate = centre / power;
@@ -130,7 +130,7 @@ private:
         targets = joined;
     }
 
-    //! A source that only the fusion reveals scores low in all its bands.
+    //! The limit is also relative to the best band, as a faint source scores low in all its bands.
     band_set bands_that_see(int index) const
     {
         const band_set& held = d_found.sources[index].bands;
@@ -153,7 +153,8 @@ private:
         return d_setup.array.is_in_view(path, path.variance());
     }
 
-    //! The model nulls it, so its angle is that of the best match to what was nulled.
+    //! For a user whose direct path the model nulls: its angle is the best match to the nulled
+    //! vector.
     void add_cluttered_user(int band)
     {
         std::vector<direction> echoes;
@@ -202,7 +203,8 @@ private:
         }
     }
 
-    //! A frequency or timing offset spills a user into other bands, mostly the nearest.
+    //! Inter-carrier interference (ICI): a frequency or timing offset leaks a user into other
+    //! bands, mostly the nearest. A real echo has about the same power in all.
     bool is_ici(const measured_source& path)
     {
         for (const measured_source& user : d_sources) {
@@ -232,7 +234,7 @@ private:
         return false;
     }
 
-    //! An image has its source's conjugate response, in the band that mirrors the source's.
+    //! An IQ image has its source's conjugate response, in the band that mirrors the source's.
     bool may_be_image(const measured_source& path) const
     {
         const manifold& array = d_setup.array;
@@ -266,7 +268,7 @@ private:
             error = std::max(error, path->error);
         if (d_rules.is_poor || d_fit.is_poor(error, d_found.sizes))
             warn_of_poor_fit(d_out);
-        // In a full array, errors and a source too many or too few look alike.
+        // With one free dimension, array errors cannot be told from a source too many or too few.
         const bool is_full =
             targets.size() > 1 && d_fit.misfit_nats() > d_fit.thresholds.nats &&
             std::all_of(d_fit.slices.begin(), d_fit.slices.end(),

@@ -11,7 +11,7 @@ namespace gr::hrf
 struct report_rules {
     std::optional<int> targets; //!< how many were asked for
     bool is_automatic;          //!< the directions are the model's own best
-    bool is_poor;               //!< a far better hypothesis exists, or may
+    bool is_poor;               //!< a far better hypothesis exists, or the search gave up
 };
 
 //! Fills in the targets, the users and the warnings. The fit must describe `found`.

@@ -108,7 +108,7 @@ void merge_targets(const station& setup, const std::vector<target_estimate>& fou
     for (std::size_t j = 0; j < paths.size(); ++j) {
         if (paths[j] < 0)
             continue;
-        // The two come from different bands, so their errors are independent.
+        // Inverse-variance weighting: the two come from different bands, so are independent.
         fused_target &target = targets[j], &path = added[paths[j]];
         const auto average = [](double apart, double& variance, double path_variance) {
             const double share = variance / (variance + path_variance + 1e-300);

@@ -14,8 +14,8 @@ target_estimate describe_target(const station& setup, const pilot_config* pilots
                                 const fused_target& target);
 
 /*!
- * Puts the targets in view into the result, by angle, each with its images. They come surest first,
- * and those past the count that is `wanted` are left out.
+ * Puts the targets in view into the result, sorted by angle, each with its multipath ghosts.
+ * `targets` must list the most certain first, since those past the `wanted` count are left out.
  */
 void report_targets(const station& setup, const pilot_config* pilots,
                     const std::vector<fused_target>& targets, std::optional<int> wanted,

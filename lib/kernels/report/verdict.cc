@@ -16,7 +16,7 @@ void warn_of_grating_lobes(const station& setup, result& out)
     const auto is_ambiguous = [&](const path_estimate& path) {
         return setup.array.has_alias_in_view(setup.array.toward(path));
     };
-    // A stated angle has no deviation, and is not in doubt.
+    // A stated angle has no deviation, and cannot be ambiguous.
     const auto is_ambiguous_user = [&](const user_estimate& user) {
         return user.std_deg != 0 && is_ambiguous(user);
     };
@@ -26,7 +26,7 @@ void warn_of_grating_lobes(const station& setup, result& out)
                  "an angle is ambiguous: a grating lobe of it lies in the field of view");
 }
 
-//! Clipping mixes the sources into products that look like further sources. One source has none.
+//! Clipping makes intermodulation products that look like further sources. That takes two sources.
 void warn_of_overload(const frame_data& frame, result& out)
 {
     std::uint64_t in_use = frame.info.clipped_channels;
@@ -85,7 +85,7 @@ void check_noise_floor(const frame_data& frame, int band, double floor, double e
     const int size = frame.setup.elements();
     if (!part || part->snapshots < 2 * size)
         return;
-    // What the other channels cannot predict of one is at least its own noise.
+    // The part of a channel that the others cannot predict is an upper bound on its noise.
     const double noise = hermitian_inverse(part->measured).diagonal().real().cwiseInverse().sum() /
                          (size - part->channel_nulls) / (1 - size / part->snapshots);
     if (floor > assumed::interference_over_noise * noise + assumed::least_mismatch * echoes)
