@@ -93,7 +93,7 @@ conditioning::conditioning(const station& setup, bool health, covariance_detecto
         d_phase_steps.emplace_back(setup.elements(), carrier);
 }
 
-//! A synthesiser locks again with new phases, and only a reference can find them.
+//! After a retune the synthesisers lock with new phases, which only a reference can measure.
 void conditioning::warn_of_retune(const frame_data& frame, result& out)
 {
     const bool just_now = frame.info.flags & frame_flags::retuned;
@@ -152,9 +152,9 @@ void name_late_channels(const std::vector<float>& delays_samples, result& out)
         if (delays_samples[n] > 0)
             text << (text.tellp() > 0 ? ", " : "") << "channel " << n << " is late by "
                  << std::round(2 * delays_samples[n]) / 2 << " samples";
-    for (warning& own : out.warnings)
-        if (own.code == warn::channel_delay.code)
-            own.text = text.str() + delay_remedy;
+    for (warning& entry : out.warnings)
+        if (entry.code == warn::channel_delay.code)
+            entry.text = text.str() + delay_remedy;
 }
 
 } // namespace gr::hrf

@@ -40,10 +40,10 @@ std::vector<int> remove_dead_channels(frame_data& frame, const band_set& bands)
     rvector power = rvector::Zero(size), shared = rvector::Zero(size);
     for (const slice& part : slices) {
         power += part.measured.diagonal().real();
-        for (int other = 0; other < size; ++other) {
-            const double weight = 1 / part.measured(other, other).real();
+        for (int m = 0; m < size; ++m) {
+            const double weight = 1 / part.measured(m, m).real();
             for (int n = 0; n < size; ++n)
-                shared[n] += n == other ? 0 : weight * std::norm(part.measured(n, other));
+                shared[n] += n == m ? 0 : weight * std::norm(part.measured(n, m));
         }
     }
     const double level = typical(power);
@@ -96,7 +96,7 @@ std::optional<int> lone_channel(const frame_data& frame, const band_set& bands)
     const double most = power.maxCoeff(&loudest);
     if ((power.array() * assumed::lone_channel_ratio > most).count() > 1)
         return {};
-    // By chance, each squared correlation times the snapshots has a mean and a variance of 1.
+    // In noise alone, each squared correlation times the snapshots has mean 1 and variance 1.
     double shared = 0;
     for (const slice& part : slices)
         shared += part.snapshots * ((part.measured.col(loudest).cwiseAbs2().array() /

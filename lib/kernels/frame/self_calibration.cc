@@ -54,7 +54,7 @@ std::optional<self_calibration::measurement> self_calibration::measure_user(cons
     const manifold& array = frame.setup.array;
     const direction user = array.toward(*frame.setup.bands[band].user_angle_deg);
     cvector total = cvector::Zero(array.elements());
-    double lead = 0, information = 0, direct = 0, echoes = 0;
+    double margin = 0, information = 0, direct = 0, echoes = 0;
     for (const slice& part : frame.slices) {
         if (part.band != band)
             continue;
@@ -63,36 +63,37 @@ std::optional<self_calibration::measurement> self_calibration::measure_user(cons
             path.direction.cwiseProduct(array.steer(part.frequency, {user}).conjugate());
         // An eigenvector's own phase is arbitrary.
         total += errors * std::polar(1.0, -std::arg(total.dot(errors)));
-        lead += path.lead();
+        margin += path.lead();
         information += 2 * part.snapshots * path.power / std::max(path.rest, 1e-12 * path.power);
         direct += path.power;
         echoes += echo_power(part, path);
     }
-    if (!(lead > 0))
+    if (!(margin > 0))
         return {};
-    // An echo that stays in step with the direct path does not average out. It turns each phase by
+    // An echo that is coherent with the direct path does not average out. It biases each phase by
     // its relative amplitude times a sine.
     return measurement{correction(total).conjugate(), 1 / information, echoes / direct / 2};
 }
 
-void self_calibration::follow_targets(const frame_data& frame, int carrier, const result& seen)
+void self_calibration::follow_targets(const frame_data& frame, int carrier, const result& detected)
 {
     const station& setup = frame.setup;
     carrier_phases& phases = d_carriers[carrier];
     const slice* part = central_slice(frame, setup.carriers[carrier]);
     std::vector<direction> known;
-    double slope_variance = 0; // of the phases, that would move the targets by their own bars
-    for (const target_estimate& target : seen.targets) {
+    double slope_variance = 0; // the phase variance equivalent to the targets' error bars
+    for (const target_estimate& target : detected.targets) {
         const direction toward = known.emplace_back(setup.array.toward(target));
         const double deviation =
             target.std_deg * setup.array.per_degree(target.angle_deg, 0).coordinate;
-        slope_variance += std::pow(deviation / seen.targets.size(), 2) /
+        slope_variance += std::pow(deviation / detected.targets.size(), 2) /
                           setup.array.from_phase_errors(1, toward).coordinate;
     }
-    const auto now = part && !known.empty() && !seen.has(warn::poor_fit)
+    const auto now = part && !known.empty() && !detected.has(warn::poor_fit)
                          ? fit_channel_phases(setup, *part, known)
                          : std::nullopt;
-    // One source matches one direction whatever it is, so phases from it last only while it does.
+    // Some phases map any lone source onto any direction, so they cannot be verified. Keep such
+    // phases only while each frame confirms them.
     if (frame.has_stepped || frame.info.flags & frame_flags::retuned ||
         (!now && !phases.is_verified))
         phases = {};
@@ -147,7 +148,8 @@ void self_calibration::carrier_phases::update(const measurement& now,
         const double limit = assumed::phase_step_ratio * excess;
         frames = scatter > limit ? 1 : std::min(frames + 1, assumed::phase_memory_frames);
         errors += (aligned - errors) / frames;
-        // Moving echoes make the direct path scatter more than noise does. One step must not count.
+        // Moving echoes scatter the phases more than noise does. Learn that, clipped to ignore a
+        // step.
         excess =
             std::max(excess + (std::min(scatter, limit) - excess) / assumed::memory_frames, 1.0);
     }
@@ -187,13 +189,13 @@ void self_calibration::apply(frame_data& frame, result& out)
             with_users |= setup.carriers[carrier] & frame.bands;
     }
 
-    std::optional<result> seen;
+    std::optional<result> detected;
     for (std::size_t carrier = 0; carrier < d_carriers.size() && with_users.any(); ++carrier) {
         if (d_carriers[carrier].user_band >= 0)
             continue;
-        if (!seen)
-            seen = d_detector(frame, with_users);
-        follow_targets(frame, carrier, *seen);
+        if (!detected)
+            detected = d_detector(frame, with_users);
+        follow_targets(frame, carrier, *detected);
         correct(frame, carrier);
         if (d_carriers[carrier].errors.size() > 0)
             continue;

@@ -21,7 +21,7 @@ namespace gr::hrf
 namespace
 {
 
-constexpr int frames_between_rivals = 64; // bounds the time, while nothing changes
+constexpr int frames_between_rivals = 64; // between comparisons of a fixed method with auto
 
 void distrust_if_unlocked(result& out, std::size_t front_end_warnings)
 {
@@ -59,6 +59,7 @@ struct engine::state {
     {
     }
 
+    //! Returns why the frame cannot be used, or nothing.
     std::optional<warning> prepare(const void* const* items, const frame_info* info, result& out);
     hypothesis with_users(const model& found);
     bool is_settled(const model& found, bool followed);
@@ -67,7 +68,7 @@ struct engine::state {
     model run_fml(int targets, const band_set& nulled);
     spectral_answer run_fixed_method(std::optional<int> targets);
     void drop_unsupported(hypothesis& found, bool refit);
-    void weigh_alike(hypothesis& found);
+    void refine_unweighted(hypothesis& found);
     void drop_unconfirmed(hypothesis& found);
     hypothesis run_automatic(std::optional<int> targets);
     void run(result& out);
@@ -89,7 +90,6 @@ struct engine::state {
     int fml_jumps = 0; //!< frames in a row that were unlike the one before
 };
 
-//! Returns why the frame cannot be used, or nothing.
 std::optional<warning> engine::state::prepare(const void* const* items, const frame_info* info,
                                               result& out)
 {
@@ -127,14 +127,15 @@ bool engine::state::is_settled(const model& found, bool followed)
 {
     hypothesis whole = with_users(found);
     likelihood.evaluate(whole);
-    const double needed_nats = std::max(likelihood.thresholds.nats, assumed::plain_nats);
+    const double needed_nats =
+        std::max(likelihood.thresholds.nats, assumed::nominal_threshold_nats);
     for (int i = 0; i < int(whole.sources.size()); ++i)
         if (whole.sources[i].is_target() && likelihood.gain_nats(i) < needed_nats)
             return false;
     if (!likelihood.has_spare_dimensions())
         return false;
-    // Errors can hide a wrong answer, so they pass only where an earlier search needed them too.
-    return likelihood.slack_nats() < needed_nats ||
+    // Large error terms can hide a wrong answer, so accept them only if earlier frames had them.
+    return likelihood.misfit_nats() < needed_nats ||
            (followed && !likelihood.is_surprising(whole) &&
             !likelihood.is_poor(whole.sizes.response, whole.sizes));
 }
@@ -143,11 +144,12 @@ bool engine::state::is_settled(const model& found, bool followed)
 bool engine::state::is_outdone(hypothesis& found)
 {
     const double margin_nats =
-        assumed::outdone_thresholds * std::max(likelihood.thresholds.nats, assumed::plain_nats);
-    if (!std::isfinite(likelihood.thresholds.nats) || likelihood.slack_nats() < margin_nats)
+        assumed::outdone_thresholds *
+        std::max(likelihood.thresholds.nats, assumed::nominal_threshold_nats);
+    if (!std::isfinite(likelihood.thresholds.nats) || likelihood.misfit_nats() < margin_nats)
         return false;
     if (--frames_until_rival < 0 || (!was_outdone && likelihood.is_surprising(found))) {
-        was_outdone = automatic.lead_nats(automatic.run(false), found) > margin_nats;
+        was_outdone = automatic.advantage_nats(automatic.run(false), found) > margin_nats;
         likelihood.evaluate_with(found, found.sizes);
         frames_until_rival = was_outdone ? frames_between_rivals / 16 : frames_between_rivals;
     }
@@ -189,19 +191,19 @@ spectral_answer engine::state::run_fixed_method(std::optional<int> count)
     return (options.published ? chosen->published : chosen->run)({fit, options, targets, fml});
 }
 
-//! Leaves out twins, and the sources that even a textbook array would not show.
+//! Merges unresolved pairs, and drops sources that even an ideal array would not detect.
 void engine::state::drop_unsupported(hypothesis& found, bool refit)
 {
     bool may_relabel = refit && found.nulled.none(); // a target too many may take a direct path
     while (std::isfinite(likelihood.thresholds.nats)) {
         likelihood.evaluate(found);
-        const auto doubtful = [&](int i) {
+        const auto suspect = [&](int i) {
             return likelihood.gain_nats(i) < likelihood.thresholds.nats;
         };
         int weakest = -1;
         bool any = false;
         for (int i = 0; i < int(found.sources.size()); ++i)
-            any |= doubtful(i);
+            any |= suspect(i);
         if (any) {
             const error_sizes sizes = found.sizes;
             likelihood.evaluate_with(found, textbook);
@@ -235,7 +237,7 @@ void engine::state::drop_unsupported(hypothesis& found, bool refit)
 }
 
 //! A faint source's power in each band is too noisy to weigh the bands by; fml weighs them alike.
-void engine::state::weigh_alike(hypothesis& found)
+void engine::state::refine_unweighted(hypothesis& found)
 {
     bool is_faint = false;
     for (int i = 0; i < int(found.sources.size()); ++i)
@@ -243,7 +245,7 @@ void engine::state::weigh_alike(hypothesis& found)
     const auto [quietest, loudest] = std::minmax_element(
         likelihood.slices.begin(), likelihood.slices.end(),
         [](const slice_model& a, const slice_model& b) { return a.noise < b.noise; });
-    if (!is_faint || likelihood.slack_nats() > assumed::plain_nats ||
+    if (!is_faint || likelihood.misfit_nats() > assumed::nominal_threshold_nats ||
         found.channel_noise.size() > 0 || found.tilted || frame.unmodelled.any() ||
         loudest->noise > assumed::equal_noise * quietest->noise)
         return;
@@ -251,19 +253,19 @@ void engine::state::weigh_alike(hypothesis& found)
     likelihood.evaluate_with(found, found.sizes);
 }
 
-//! Leaves out a doubtful target where the automatic search has as many, and none near it.
+//! Drops a target below the threshold if `auto` finds as many targets, but none near it.
 void engine::state::drop_unconfirmed(hypothesis& found)
 {
-    std::vector<int> doubtful;
+    std::vector<int> suspect;
     for (int i = found.sources.size() - 1; i >= 0; --i)
         if (found.sources[i].is_target() && likelihood.gain_nats(i) < likelihood.thresholds.nats)
-            doubtful.push_back(i);
-    if (doubtful.empty())
+            suspect.push_back(i);
+    if (suspect.empty())
         return;
     const hypothesis rival = automatic.run(false);
     if (rival.target_count() < found.target_count())
-        doubtful.clear();
-    for (const int i : doubtful)
+        suspect.clear();
+    for (const int i : suspect)
         if (std::none_of(rival.sources.begin(), rival.sources.end(), [&](const source& path) {
                 return path.is_target() &&
                        setup.array.distance(path, found.sources[i]) < setup.array.beamwidth() / 2;
@@ -301,7 +303,7 @@ void engine::state::run(result& out)
     bool is_poor = false;
     if (is_auto) {
         found = run_automatic(count);
-        weigh_alike(found);
+        refine_unweighted(found);
         is_poor = automatic.gave_up() && !count;
     } else {
         answer = run_fixed_method(count);
@@ -317,7 +319,7 @@ void engine::state::run(result& out)
     if (chosen->is_one_band && out.silent_users.size() > 0)
         out.silent_users.assign(out.users.empty() && setup.uplinks[options.band],
                                 setup.bands[options.band].name);
-    // Without timing the bands spill into one another, but a lone band keeps its directions.
+    // Without symbol timing, ICI mixes the bands; a lone band still keeps its directions.
     if (setup.band_count() > 1)
         distrust_if_unlocked(out, front_end_warnings);
     if (setup.display)

@@ -17,7 +17,7 @@ double decibels(double ratio) { return 10 * std::log10(std::max(ratio, 1e-6)); }
 struct measured_source : source, source_measure {
     int index;
     double deviation;
-    band_set seen;
+    band_set visible;
     double tilt_variance = 0;
 
     direction_variance variance() const { return {deviation * deviation, tilt_variance}; }
@@ -32,11 +32,11 @@ public:
         const auto [step, covariance] = fit.precision(found);
         d_sources.reserve(found.sources.size());
         for (int i = 0; i < int(found.sources.size()); ++i) {
-            const band_set seen = bands_that_see(i);
-            // Another method's angle is as far off again as it is from the model's own.
+            const band_set visible = bands_that_see(i);
+            // Another method's error bar is at least its distance from the model's best angle.
             const double offset = rules.is_automatic ? 0 : step[i];
-            d_sources.push_back({found.sources[i], fit.measure(i, seen), i,
-                                 std::sqrt(std::max(covariance(i, i), offset * offset)), seen});
+            d_sources.push_back({found.sources[i], fit.measure(i, visible), i,
+                                 std::sqrt(std::max(covariance(i, i), offset * offset)), visible});
             if (const int row = found.sources.size() + i; d_setup.array.has_elevation())
                 d_sources[i].tilt_variance =
                     std::max(covariance(row, row), rules.is_automatic ? 0 : step[row] * step[row]);
@@ -55,12 +55,12 @@ public:
             join_spread_sources(targets);
         if (d_rules.targets)
             keep_count(targets, *d_rules.targets);
-        judge(targets);
+        warn_of_fit(targets);
         std::vector<fused_target> fused;
         for (const measured_source* path : targets) {
             fused.push_back({*path, path->variance(), decibels(path->snr), {}});
             for (int band = 0; band < d_setup.band_count(); ++band)
-                if (path->seen[band])
+                if (path->visible[band])
                     fused.back().detections.push_back({*path, band});
         }
         report_targets(d_setup, nullptr, fused, {}, d_out);
@@ -77,7 +77,7 @@ private:
                   [](auto a, auto b) { return a->coordinate < b->coordinate; });
     }
 
-    //! Point sources fit a spread one as a very close pair, or as a row that peaks inside.
+    //! Point sources fit a spread source as a very close pair, or as a row strongest in its middle.
     bool is_one_spread_source(const target_list& row) const
     {
         if (row.size() == 2) {
@@ -94,7 +94,7 @@ private:
                assumed::spread_peak * std::max(row.front()->snr, row.back()->snr) < (*peak)->snr;
     }
 
-    //! Reports each as one target at its centre, with its spread in the bar.
+    //! Reports each spread source as one target at its centroid, with the spread as its error bar.
     void join_spread_sources(target_list& targets)
     {
         target_list joined;
@@ -102,7 +102,7 @@ private:
             end = std::adjacent_find(first, targets.end(), [&](auto a, auto b) {
                 return std::max(b->coordinate - a->coordinate, d_setup.array.distance(*a, *b)) >
                            assumed::spread_step_beams * d_setup.array.beamwidth() ||
-                       (a->seen & b->seen).none();
+                       (a->visible & b->visible).none();
             });
             end += end != targets.end();
             const target_list row(first, end);
@@ -120,7 +120,7 @@ private:
             measured_source& whole = d_sources[(*std::max_element(first, end, [](auto a, auto b) {
                                                    return a->snr < b->snr;
                                                }))->index];
-            // The waveforms of a close pair are hard to part, and come out correlated.
+            // A close pair's estimated waveforms are correlated, so take the power of their sum.
             whole.snr =
                 power * (row.size() == 2 ? d_fit.relation(row[0]->index, row[1]->index).first : 1);
             whole.coordinate = centre / power;
@@ -130,7 +130,7 @@ private:
         targets = joined;
     }
 
-    //! A source that only the fusion reveals scores low in all its bands.
+    //! The limit is also relative to the best band, as a faint source scores low in all its bands.
     band_set bands_that_see(int index) const
     {
         const band_set& held = d_found.sources[index].bands;
@@ -141,10 +141,11 @@ private:
             gains[band] = held[band] ? d_fit.measure(index, only(band)).gain_nats : -INFINITY;
             best = std::max(best, gains[band]);
         }
-        band_set seen;
+        band_set visible;
         for (int band = 0; band < d_setup.band_count(); ++band)
-            seen[band] = gains[band] >= std::min(assumed::seen_nats, best * assumed::seen_share);
-        return seen.any() ? seen : held;
+            visible[band] =
+                gains[band] >= std::min(assumed::visible_nats, best * assumed::visible_share);
+        return visible.any() ? visible : held;
     }
 
     bool in_view(const measured_source& path) const
@@ -152,7 +153,8 @@ private:
         return d_setup.array.is_in_view(path, path.variance());
     }
 
-    //! The model nulls it, so its angle is that of the best match to what was nulled.
+    //! For a user whose direct path the model nulls: its angle is the best match to the nulled
+    //! vector.
     void add_cluttered_user(int band)
     {
         std::vector<direction> echoes;
@@ -163,14 +165,15 @@ private:
         const direct_path_match match = match_direct_path(d_fit.frame, band, echoes);
         measured_source path{user_source(d_setup, band, match), {}, -1, 0, only(band)};
         double noise = 0;
-        for (const slice_model& own : d_fit.slices)
-            noise +=
-                own.data.part->band == band ? own.noise / d_setup.frequency_index[band].size() : 0;
+        for (const slice_model& subband : d_fit.slices)
+            noise += subband.data.part->band == band
+                         ? subband.noise / d_setup.frequency_index[band].size()
+                         : 0;
         path.snr = match.power / d_setup.elements() / noise;
         const auto variance = d_setup.array.from_phase_errors(match.error_variance / 2, match);
         path.deviation = std::sqrt(variance.coordinate);
         path.tilt_variance = variance.tilt;
-        path.strays = true;
+        path.is_mismatched = true;
         add_user(path);
     }
 
@@ -181,7 +184,8 @@ private:
         if (!user)
             return;
         user->snr_db = decibels(path.snr);
-        const bool nulled = d_found.nulled[path.user_of] || (d_rules.is_automatic && path.strays);
+        const bool nulled =
+            d_found.nulled[path.user_of] || (d_rules.is_automatic && path.is_mismatched);
         user->direct_path = nulled ? "nulled" : path.known ? "known" : "modelled";
         if (nulled && d_rules.is_automatic)
             d_out.method = "fml-nulled";
@@ -199,7 +203,8 @@ private:
         }
     }
 
-    //! A frequency or timing offset spills a user into other bands, mostly the nearest.
+    //! Inter-carrier interference (ICI): a frequency or timing offset leaks a user into other
+    //! bands, mostly the nearest. A real echo has about the same power in all.
     bool is_ici(const measured_source& path)
     {
         for (const measured_source& user : d_sources) {
@@ -229,17 +234,17 @@ private:
         return false;
     }
 
-    //! An image has its source's conjugate response, in the band that mirrors the source's.
+    //! An IQ image has its source's conjugate response, in the band that mirrors the source's.
     bool may_be_image(const measured_source& path) const
     {
         const manifold& array = d_setup.array;
-        if ((d_fit.frame.info.flags & frame_flags::images_checked) || path.seen.count() > 2)
+        if ((d_fit.frame.info.flags & frame_flags::images_checked) || path.visible.count() > 2)
             return false;
-        return std::any_of(d_sources.begin(), d_sources.end(), [&](const measured_source& other) {
-            const direction mirror = array.opposite(other);
-            return path.snr < assumed::largest_image * other.snr &&
+        return std::any_of(d_sources.begin(), d_sources.end(), [&](const measured_source& origin) {
+            const direction mirror = array.opposite(origin);
+            return path.snr < assumed::largest_image * origin.snr &&
                    array.distance(path, mirror) <
-                       std::min(3 * std::hypot(path.deviation, other.deviation),
+                       std::min(3 * std::hypot(path.deviation, origin.deviation),
                                 array.beamwidth() / 10);
         });
     }
@@ -250,24 +255,24 @@ private:
         if (targets.size() <= wanted)
             return;
         // An interferer in one band must not beat a target in all.
-        const auto rank = [](auto path) { return std::pair(path->seen.count(), path->snr); };
+        const auto rank = [](auto path) { return std::pair(path->visible.count(), path->snr); };
         std::sort(targets.begin(), targets.end(),
                   [&](auto a, auto b) { return rank(a) > rank(b); });
         targets.resize(wanted);
     }
 
-    void judge(const target_list& targets)
+    void warn_of_fit(const target_list& targets)
     {
         double error = d_found.sizes.response;
         for (const measured_source* path : targets)
             error = std::max(error, path->error);
         if (d_rules.is_poor || d_fit.is_poor(error, d_found.sizes))
             warn_of_poor_fit(d_out);
-        // In a full array, errors and a source too many or too few look alike.
+        // With one free dimension, array errors cannot be told from a source too many or too few.
         const bool is_full =
-            targets.size() > 1 && d_fit.slack_nats() > d_fit.thresholds.nats &&
+            targets.size() > 1 && d_fit.misfit_nats() > d_fit.thresholds.nats &&
             std::all_of(d_fit.slices.begin(), d_fit.slices.end(),
-                        [](const slice_model& own) { return own.free_dims() < 2; });
+                        [](const slice_model& subband) { return subband.free_dims() < 2; });
         for (const measured_source* path : targets) {
             if (is_full || d_fit.gain_nats(path->index) < d_fit.thresholds.nats)
                 d_out.warn(warn::weak_evidence,
@@ -276,9 +281,10 @@ private:
             if (may_be_image(*path))
                 d_out.warn(warn::iq_image,
                            "a weak target mirrors a far stronger source, and may be its IQ image");
-            for (const measured_source* other : targets)
-                if (other < path && (path->seen & other->seen & d_setup.downlinks).any() &&
-                    d_fit.relation(path->index, other->index).second > assumed::coherent_share)
+            for (const measured_source* partner : targets)
+                if (partner < path &&
+                    (path->visible & partner->visible & d_setup.downlinks).any() &&
+                    d_fit.relation(path->index, partner->index).second > assumed::coherent_share)
                     d_out.warn(warn::coherent,
                                "two targets are fully coherent: they may be one source and its "
                                "reflection, a near source, or a fault in the calibration");

@@ -48,7 +48,7 @@ target_estimate describe_target(const station& setup, const pilot_config* pilots
     }
     for (int band = 0; band < setup.band_count(); ++band) {
         const auto path = std::find_if(target.detections.begin(), target.detections.end(),
-                                       [&](const detection& seen) { return seen.band == band; });
+                                       [&](const detection& entry) { return entry.band == band; });
         if (path == target.detections.end())
             continue;
         out.bands.push_back(setup.bands[band].name);
@@ -108,7 +108,7 @@ void merge_targets(const station& setup, const std::vector<target_estimate>& fou
     for (std::size_t j = 0; j < paths.size(); ++j) {
         if (paths[j] < 0)
             continue;
-        // The two come from different bands, so their errors are independent.
+        // Inverse-variance weighting: the two come from different bands, so are independent.
         fused_target &target = targets[j], &path = added[paths[j]];
         const auto average = [](double apart, double& variance, double path_variance) {
             const double share = variance / (variance + path_variance + 1e-300);
