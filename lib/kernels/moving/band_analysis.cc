@@ -104,7 +104,7 @@ echo band_analysis::echo_of(const moving_path& path) const
                         assumed::typical_acceleration_mps2 * spread_s),
              path.energy / d_spectrum.noise,
              path.power / d_spectrum.window->energy * taper_noise / d_spectrum.noise},
-            std::max(path.stray - d_spectrum.noise, 0.0) * d_setup.elements() / path.energy};
+            std::max(path.mismatch - d_spectrum.noise, 0.0) * d_setup.elements() / path.energy};
 }
 
 //! A mean and no median, since another stream's echo gathers in a few Doppler bins.
@@ -137,20 +137,20 @@ void band_analysis::run(band_dwell& values, int frames, const cmatrix& dead)
         for (int row = 0; row < rows && !dead.row(n).isZero(); ++row)
             std::fill_n(values.row(row) + n * values.width(), values.width(), cf32{});
 
-    static_reference still;
+    static_reference clutter;
     std::optional<first_path> reference;
     std::optional<subcarrier_nulls> nulls;
     if (values.is_blind) {
-        still = refer_to_static(values, rows, uplink);
-        if (!(still.channel.squaredNorm() > 0))
+        clutter = refer_to_static(values, rows, uplink);
+        if (!(clutter.channel.squaredNorm() > 0))
             return;
-        if (uplink || still.doppler_hz != 0)
-            reference = find_first_path(d_setup, d_band, across, still.channel, dead);
+        if (uplink || clutter.doppler_hz != 0)
+            reference = find_first_path(d_setup, d_band, across, clutter.channel, dead);
         rotate_subcarriers(values, rows,
-                           reference ? reference->turns : smoothing_phasors(still.channel));
-        nulls.emplace(still.channel).apply(values.row(0), rows);
+                           reference ? reference->phasors : smoothing_phasors(clutter.channel));
+        nulls.emplace(clutter.channel).apply(values.row(0), rows);
     }
-    d_reference_hz = still.doppler_hz;
+    d_reference_hz = clutter.doppler_hz;
     d_spectrum.transform(values, rows);
     if (values.is_blind && !reference)
         focus(values);
@@ -162,7 +162,7 @@ void band_analysis::run(band_dwell& values, int frames, const cmatrix& dead)
         const double chance =
             1.25 + (std::pow(1 + std::sqrt(values.elements / symbols), 2) - 1) / frames;
         const double noise = d_spectrum.noise / taper_noise;
-        if (still.channel.squaredNorm() / across.size() < chance * noise)
+        if (clutter.channel.squaredNorm() / across.size() < chance * noise)
             return;
         if (reference)
             reference->power /= noise;
@@ -174,8 +174,8 @@ void band_analysis::run(band_dwell& values, int frames, const cmatrix& dead)
     found.is_blind = values.is_blind;
     if (user)
         found.reference = {{*user, d_band, 0, 0, 0, 0, 0, 0, user->power}};
-    found.may_move = uplink || still.is_assumed || still.doppler_hz != 0;
-    lacks_static_reference = still.is_assumed;
+    found.may_move = uplink || clutter.is_assumed || clutter.doppler_hz != 0;
+    lacks_static_reference = clutter.is_assumed;
     is_used = dims >= 2 && rows >= assumed::fewest_rows;
     if (!is_used)
         return;
@@ -188,14 +188,14 @@ void band_analysis::run(band_dwell& values, int frames, const cmatrix& dead)
                              thresholds);
     double explained = 0;
     for (const moving_path& path : search.paths) {
-        echo own = echo_of(path);
+        echo seen = echo_of(path);
         const bool is_slow =
-            std::abs(own.rate_mps) <
-            std::max(assumed::slowest_cells * found.rate_cell_mps, own.rate_std_mps);
-        own.is_faint = is_slow || path.energy < thresholds.sure * path.noise;
+            std::abs(seen.rate_mps) <
+            std::max(assumed::slowest_cells * found.rate_cell_mps, seen.rate_std_mps);
+        seen.is_faint = is_slow || path.energy < thresholds.sure * path.noise;
         explained += path.energy;
         if (!is_slow || !values.is_blind)
-            found.echoes.push_back(own);
+            found.echoes.push_back(seen);
     }
     measure_floor(search.paths, values.scale());
     found.unexplained = search.unexplained / (explained + search.unexplained + 1e-300);
@@ -223,8 +223,8 @@ rvector band_analysis::over_speeds(int points, Power power) const
         const int below = std::floor(bin);
         levels[i] =
             std::pow(power(below), below + 1 - bin) * std::pow(power(below + 1), bin - below);
-        for (int own = std::ceil(bin - step / 2); own <= bin + step / 2 && step > 1; ++own)
-            levels[i] = std::max<double>(levels[i], power(own));
+        for (int inner = std::ceil(bin - step / 2); inner <= bin + step / 2 && step > 1; ++inner)
+            levels[i] = std::max<double>(levels[i], power(inner));
     }
     return levels;
 }

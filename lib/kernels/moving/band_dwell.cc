@@ -51,7 +51,7 @@ band_dwell::band_dwell(const dwell_plan& plan, int band)
 }
 
 //! Leaves in the weights what the beams hear.
-void band_dwell::listen(const cf32* frame)
+void band_dwell::beamform(const cf32* frame)
 {
     for (std::size_t symbol = 0; symbol < d_layout.symbols.size(); ++symbol)
         sum_products({frame + symbol * plane(), width()}, {beams.data(), width()}, elements,
@@ -69,7 +69,7 @@ void band_dwell::choose_beams(const cf32* frame)
     for (int step = 0;; ++step) {
         beams.array() += cf32(1e-9f); // a silent subcarrier needs a beam too
         normalise(beams.data(), elements, width(), d_scale, d_energies.data());
-        listen(frame);
+        beamform(frame);
         if (step == power_iterations)
             return;
         normalise(d_weights.data(), symbols, width(), d_scale, d_energies.data());
@@ -117,12 +117,12 @@ void band_dwell::start(const cf32* frame)
 
 void band_dwell::weigh_by_beams(int first_row)
 {
-    for (int own = 0; own < rows.a_frame(); ++own) {
-        cf32* heard = d_weights.data() + rows.first_symbols[own] * width();
-        normalise(heard, rows.symbols(own), width(), d_scale, d_energies.data());
+    for (int step = 0; step < rows.a_frame(); ++step) {
+        cf32* heard = d_weights.data() + rows.first_symbols[step] * width();
+        normalise(heard, rows.symbols(step), width(), d_scale, d_energies.data());
         for (std::size_t k = 0; k < width() && !d_uplink; ++k) {
-            cf32& sum = fourth_powers[(first_row + own) * width() + k] = 0;
-            for (int symbol = 0; symbol < rows.symbols(own); ++symbol) {
+            cf32& sum = fourth_powers[(first_row + step) * width() + k] = 0;
+            for (int symbol = 0; symbol < rows.symbols(step); ++symbol) {
                 const cf32 unit = std::conj(heard[symbol * width() + k]) * (1 / d_scale);
                 sum += (unit * unit) * (unit * unit);
             }
@@ -139,12 +139,12 @@ void band_dwell::weigh_by_pilots(double offset_hz, double late_s)
         std::fill(d_weights.begin(), d_weights.end(), 1);
     else
         d_weights = d_pilots;
-    for (int own = 0; own < rows.a_frame(); ++own) {
-        cf32* sent = d_weights.data() + rows.first_symbols[own] * width();
-        normalise(sent, rows.symbols(own), width(), d_scale, d_energies.data());
+    for (int step = 0; step < rows.a_frame(); ++step) {
+        cf32* sent = d_weights.data() + rows.first_symbols[step] * width();
+        normalise(sent, rows.symbols(step), width(), d_scale, d_energies.data());
         // Where the pilots are weak the noise grows, so that what stands still stays the same.
-        for (std::size_t i = 0; i < rows.symbols(own) * width(); ++i)
-            sent[i] *= d_energies[i % width()] * std::sqrt(float(rows.symbols(own)));
+        for (std::size_t i = 0; i < rows.symbols(step) * width(); ++i)
+            sent[i] *= d_energies[i % width()] * std::sqrt(float(rows.symbols(step)));
     }
     for (std::size_t i = 0; i < d_weights.size() && (offset_hz != 0 || late_s != 0); ++i)
         d_weights[i] *= cf32(std::polar(1.0, 2 * pi *
@@ -174,15 +174,15 @@ bool band_dwell::add(const cf32* frame, std::vector<cf32> sent, int index, doubl
         std::fill(row(0), row(first_row), cf32{});
         choose_beams(frame);
     } else if (is_blind) {
-        listen(frame);
+        beamform(frame);
     }
     is_blind ? weigh_by_beams(first_row) : weigh_by_pilots(offset_hz, late_s);
-    for (int own = 0; own < rows.a_frame(); ++own) {
-        const int first = rows.first_symbols[own];
+    for (int step = 0; step < rows.a_frame(); ++step) {
+        const int first = rows.first_symbols[step];
         for (int n = 0; n < elements; ++n)
             sum_products({frame + first * plane() + n * width(), plane()},
-                         {d_weights.data() + first * width(), width()}, rows.symbols(own), width(),
-                         row(first_row + own) + n * width());
+                         {d_weights.data() + first * width(), width()}, rows.symbols(step), width(),
+                         row(first_row + step) + n * width());
     }
     return std::isfinite(power_of(row(first_row), rows.a_frame(), plane()));
 }

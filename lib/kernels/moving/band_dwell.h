@@ -49,7 +49,7 @@ public:
 private:
     void start(const cf32* frame);
     void choose_beams(const cf32* frame);
-    void listen(const cf32* frame);
+    void beamform(const cf32* frame);
     bool follows_pilots(const cf32* frame);
     void weigh_by_beams(int first_row);
     void weigh_by_pilots(double offset_hz, double late_s);

@@ -22,12 +22,12 @@ const auto interpolator = [] {
     std::array<std::array<float, taps>, fractions + 1> weights;
     const auto sinc = [](double x) { return x == 0 ? 1 : std::sin(pi * x) / (pi * x); };
     for (int fraction = 0; fraction <= fractions; ++fraction) {
-        Eigen::Map<Eigen::ArrayXf> own(weights[fraction].data(), taps);
+        Eigen::Map<Eigen::ArrayXf> kernel(weights[fraction].data(), taps);
         for (int tap = 0; tap < taps; ++tap) {
             const double x = tap - (taps / 2 - 1) - double(fraction) / fractions;
-            own[tap] = sinc(x) * sinc(x / (taps / 2));
+            kernel[tap] = sinc(x) * sinc(x / (taps / 2));
         }
-        own /= own.sum();
+        kernel /= kernel.sum();
     }
     return weights;
 }();
@@ -100,7 +100,7 @@ void delay_transform::run(const cf32* plane, float* power, cf32* values)
 }
 
 doppler_spectrum::doppler_spectrum(const band_rows& band, int elements)
-    : band(band), delays(band.subcarriers, elements), still(delays.bins()),
+    : band(band), delays(band.subcarriers, elements), clutter_energy(delays.bins()),
       delay_noise(delays.bins()), d_plane(elements * band.subcarriers.size()), d_mapped(d_plane)
 {
 }
@@ -123,12 +123,12 @@ void doppler_spectrum::remove_static_clutter(band_dwell& values)
     }
     for (int row = 0; row < rows(); ++row)
         add_scaled(-level[row], mean.data(), -slope[row], drift.data(), d_plane, values.row(row));
-    delays.run(mean.data(), still.data());
+    delays.run(mean.data(), clutter_energy.data());
 }
 
 //! Doppler grows with the subcarrier's frequency. Stretching time undoes that, and with it every
 //! path's walk through the range cells (the keystone transform). The column is padded with zeros.
-void doppler_spectrum::straighten(const cf32* column, double stretch, cf32* out) const
+void doppler_spectrum::keystone(const cf32* column, double stretch, cf32* out) const
 {
     for (int row = 0; row < rows(); ++row) {
         const double place = window->middle + (row - window->middle) * stretch;
@@ -153,7 +153,7 @@ void doppler_spectrum::transform(band_dwell& values, int count)
     const int length = count + 2 * taps + 1, middle = window->middle;
     d_columns.assign(block * length, 0);
     const Eigen::ArrayXf taper = window->taper / std::sqrt(float(count));
-    std::vector<cf32> straight(count);
+    std::vector<cf32> resampled(count);
     cf32* const in = window->transform.scratch();
     for (std::size_t first = 0; first < d_plane; first += block) {
         const int columns = std::min<std::size_t>(block, d_plane - first);
@@ -163,11 +163,11 @@ void doppler_spectrum::transform(band_dwell& values, int count)
         for (int i = 0; i < columns; ++i) {
             cf32* const column = &d_columns[i * length + taps];
             if (walks)
-                straighten(column,
-                           1 / (1 + band.subcarriers.offsets[(first + i) % values.width()] /
-                                        band.centre_hz),
-                           straight.data());
-            const cf32* from = walks ? straight.data() : column;
+                keystone(column,
+                         1 / (1 + band.subcarriers.offsets[(first + i) % values.width()] /
+                                      band.centre_hz),
+                         resampled.data());
+            const cf32* from = walks ? resampled.data() : column;
             for (int row = middle; row < count; ++row)
                 in[row - middle] = from[row] * taper[row];
             for (int row = 0; row < middle; ++row)
@@ -205,21 +205,22 @@ void doppler_spectrum::make_map(int dims)
         return some;
     };
     // The median, unless strong paths' sidelobes cover half the map.
-    const double rounding = 1e-13 * *std::max_element(still.begin(), still.end()) +
-                            1e-12 * *std::max_element(d_map.begin(), d_map.end()) + 1e-30;
+    const double rounding =
+        1e-13 * *std::max_element(clutter_energy.begin(), clutter_energy.end()) +
+        1e-12 * *std::max_element(d_map.begin(), d_map.end()) + 1e-30;
     const std::size_t notch = rows() > 8 ? 2 * bins : 0;
     sample(d_map.data() + notch, d_map.size() - 2 * notch, 1, 64 * most_samples);
     const double middle = quantile(some, 0.5) / gamma_quantile(dims, 0);
     noise = std::min(middle, 1.2 * quantile(some, 0.1) / gamma_quantile(dims, -1.2816)) + rounding;
     const auto level = [&](const float* first, int count, std::size_t stride, int independent) {
         // It must show plainly, or its own scatter would cost sensitivity.
-        const double plain = noise * gamma_quantile(dims, 1);
+        const double raised = noise * gamma_quantile(dims, 1);
         if (independent < 8 || std::count_if(
                                    first, first + (stride == 1) * count,
-                                   [&](float own) { return own < plain; }) > count / 2)
+                                   [&](float cell) { return cell < raised; }) > count / 2)
             return noise;
         const double median = quantile(sample(first, count, stride, most_samples), 0.5);
-        return median > plain ? median / gamma_quantile(dims, 0) : noise;
+        return median > raised ? median / gamma_quantile(dims, 0) : noise;
     };
     bin_noise.resize(rows());
     for (int index = 0; index < rows(); ++index)

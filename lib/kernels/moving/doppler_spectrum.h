@@ -54,14 +54,14 @@ public:
     const band_rows& band;
     delay_transform delays;
     std::optional<doppler_window> window;
-    std::vector<float> still; //!< for each delay bin, the energy that was taken out
-    double noise = 0;         //!< in one direction of one cell of the map
+    std::vector<float> clutter_energy; //!< for each delay bin, the energy that was taken out
+    double noise = 0;                  //!< in one direction of one cell of the map
     //! Likewise for each Doppler bin and each delay bin, which spurs and phase noise raise.
     std::vector<float> bin_noise, delay_noise;
 
 private:
     void remove_static_clutter(band_dwell& values);
-    void straighten(const cf32* column, double stretch, cf32* out) const;
+    void keystone(const cf32* column, double stretch, cf32* out) const;
 
     const std::size_t d_plane;
     const cf32* d_values = nullptr;

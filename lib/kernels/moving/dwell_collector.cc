@@ -27,9 +27,9 @@ dwell_collector::dwell_collector(const dwell_plan& plan) : d_plan(plan)
         d_covariances.emplace_back(plan.elements, std::vector{band.subcarriers.size()},
                                    window_config{});
     for (const pilot_band& band : plan.config.bands)
-        if (auto& own = d_deciders.emplace_back();
+        if (auto& decisions = d_deciders.emplace_back();
             band.data_points > 0 && plan.config.estimator.bands[d_deciders.size() - 1].uplink)
-            own.emplace(plan.elements, band);
+            decisions.emplace(plan.elements, band);
     d_sent.resize(plan.bands.size());
 }
 
@@ -73,13 +73,13 @@ void dwell_collector::open(const cf32* const* frames, const frame_info& info, co
     measure(frames, info, d_open->items[0]);
     d_open->decisions = {};
     for (std::size_t band = 0; band < d_deciders.size() && !fault; ++band) {
-        auto& own = d_deciders[band];
-        if (!own || (own->run(frames[band]), !own->is_sound))
+        auto& decisions = d_deciders[band];
+        if (!decisions || (decisions->run(frames[band]), !decisions->is_sound))
             continue;
         user_estimate& user = d_open->decisions.users.emplace_back();
         user.band = d_plan.config.estimator.bands[band].name;
-        user.evm_db = own->evm_db;
-        warn_of_decisions(*own, user.band, d_open->decisions);
+        user.evm_db = decisions->evm_db;
+        warn_of_decisions(*decisions, user.band, d_open->decisions);
     }
 }
 
@@ -97,19 +97,19 @@ bool dwell_collector::append(const cf32* const* frames, const frame_info& info)
 
 std::unique_ptr<dwell> dwell_collector::add(const cf32* const* frames, const frame_info& info)
 {
-    const char* const plain_fault = std::count(frames, frames + d_covariances.size(), nullptr)
+    const char* const early_fault = std::count(frames, frames + d_covariances.size(), nullptr)
                                         ? cut_short
                                     : info.flags & frame_flags::unlocked ? untimed
                                                                          : nullptr;
     const auto fault = [&] {
-        return plain_fault ? plain_fault : append(frames, info) ? nullptr : not_finite;
+        return early_fault ? early_fault : append(frames, info) ? nullptr : not_finite;
     };
     for (std::size_t band = 0; band < d_sent.size(); ++band)
         d_sent[band] = sent_in(d_plan.config.bands[band], d_plan.config.timing, info);
     std::unique_ptr<dwell> ended;
     if (!d_open || !continues(info) || fault() != d_open->fault) {
         ended = std::move(d_open);
-        open(frames, info, plain_fault);
+        open(frames, info, early_fault);
         d_open->fault = fault();
     }
     d_open->info.flags |= info.flags;

@@ -60,9 +60,9 @@ band_rows::band_rows(const pilot_band& layout, const frame_timing& timing, bool 
         if (timing.symbols % rows)
             continue;
         const std::vector<int> firsts = split(layout.symbols, timing.symbols, rows);
-        if (const double own = strongest_alias(firsts); own < 0.5) {
+        if (const double share = strongest_alias(firsts); share < 0.5) {
             first_symbols = firsts;
-            alias = own;
+            alias = share;
         }
         if (rows >= wanted)
             break;
@@ -103,11 +103,11 @@ dwell_plan::dwell_plan(const pilot_config& config)
         require(layout.pilots.empty() ||
                     layout.pilots.size() == layout.symbols.size() * layout.subcarriers.size(),
                 "pilots must be symbols by subcarriers");
-        const band_rows& own = bands.emplace_back(
+        const band_rows& band = bands.emplace_back(
             layout, timing, config.estimator.bands[bands.size()].uplink, wanted_frames);
-        values += std::int64_t(own.a_frame()) *
-                  std::max(elements * own.subcarriers.size(), padded_size(own.subcarriers));
-        rows = std::max<std::int64_t>(rows, own.a_frame());
+        values += std::int64_t(band.a_frame()) *
+                  std::max(elements * band.subcarriers.size(), padded_size(band.subcarriers));
+        rows = std::max<std::int64_t>(rows, band.a_frame());
     }
     const int most = std::min(most_values / values, most_rows / rows);
     require(most > 0, "moving: one frame of this station is over the limit of ", most_values,

@@ -12,7 +12,7 @@ namespace gr::hrf
 
 //! A moving path. In a downlink without pilots its range has an unknown offset.
 struct echo : detection {
-    double stray = 0;      //!< the share of it that the array's response leaves, on each element
+    double mismatch = 0;   //!< the share of it that the array's response leaves, on each element
     bool is_faint = false; //!< it counts only if another band agrees
 };
 

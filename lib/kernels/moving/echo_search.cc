@@ -32,10 +32,10 @@ double hann_envelope(double cells)
 double near(double cells) { return 1 / (1 + std::pow(cells / 1.2, 6)); }
 
 //! Of noise whose power is exponential, if those values show more than `known`.
-double plain_noise(std::vector<float>& powers, double known)
+double cfar_noise(std::vector<float>& powers, double known)
 {
-    const double own = powers.size() < 16 ? 0 : quantile(powers, 0.5) / std::log(2);
-    return own > 2 * known ? 1.5 * own : known;
+    const double local = powers.size() < 16 ? 0 : quantile(powers, 0.5) / std::log(2);
+    return local > 2 * known ? 1.5 * local : known;
 }
 
 void add_times(cf32 factor, const cf32* values, std::size_t count, cf32* to)
@@ -66,7 +66,7 @@ float doppler_cut::power(int bin) const
 
 //! Some adjacent Doppler bins, and the paths in them.
 struct echo_search::zone {
-    struct lead {
+    struct candidate {
         pilot_path path;
         double noise;
     };
@@ -78,7 +78,7 @@ struct echo_search::zone {
     moving_path describe(const pilot_path& path) const;
     double allowance(const std::array<double, 4>& place,
                      const std::vector<pilot_path>& among) const;
-    std::vector<lead> leads();
+    std::vector<candidate> candidates();
     double split_unresolved_pairs(double power_left);
     bool add_path();
 
@@ -106,9 +106,9 @@ echo_search::zone::zone(echo_search& owner, int first_bin, int bins)
     std::vector<cf32> data(fit.residual.size());
     for (int bin = 0; bin < count; ++bin)
         std::copy_n(spectrum.bin(first + bin), plane.size(), &data[bin * plane.size()]);
-    if (const cmatrix still = spectrum.window->response(0, first, count);
-        still.squaredNorm() > 1e-5) {
-        notch = span_of(still);
+    if (const cmatrix clutter = spectrum.window->response(0, first, count);
+        clutter.squaredNorm() > 1e-5) {
+        notch = span_of(clutter);
         std::vector<cf32> along(plane.size());
         for (int j = 0; j < notch.cols(); ++j) {
             std::fill(along.begin(), along.end(), cf32{});
@@ -166,12 +166,12 @@ std::vector<echo_search::cell> echo_search::zone::scan()
     std::vector<cell> peaks;
     for (int step = 0; step < steps; ++step) {
         for (int delay = 0; delay < bins; ++delay) {
-            const float* own = &power[step * bins];
-            const float value = own[delay];
-            if (value > least && value >= own[(delay + 1) % bins] &&
-                value >= own[(delay + bins - 1) % bins] &&
-                (step == 0 || value > own[delay - bins]) &&
-                (step + 1 == steps || value >= own[delay + bins]))
+            const float* row = &power[step * bins];
+            const float value = row[delay];
+            if (value > least && value >= row[(delay + 1) % bins] &&
+                value >= row[(delay + bins - 1) % bins] &&
+                (step == 0 || value > row[delay - bins]) &&
+                (step + 1 == steps || value >= row[delay + bins]))
                 peaks.push_back({value, step, delay});
         }
     }
@@ -184,14 +184,14 @@ std::vector<echo_search::cell> echo_search::zone::scan()
 
 moving_path echo_search::zone::describe(const pilot_path& path) const
 {
-    moving_path own{path};
-    own.amplitude *= std::sqrt(count / unit);
-    own.energy = path.power * response(path.place[2]).col(0).squaredNorm() * plane.size() / unit;
+    moving_path scaled{path};
+    scaled.amplitude *= std::sqrt(count / unit);
+    scaled.energy = path.power * response(path.place[2]).col(0).squaredNorm() * plane.size() / unit;
     if (owner.d_nulls)
-        own.energy *=
+        scaled.energy *=
             owner.d_setup.coarse.value_at(owner.d_norms, path.toward()) / fit.array.elements();
-    own.power *= count / unit;
-    return own;
+    scaled.power *= count / unit;
+    return scaled;
 }
 
 //! The energy that may lie at a place without being a path of its own.
@@ -200,20 +200,20 @@ double echo_search::zone::allowance(const std::array<double, 4>& place,
 {
     double energy = 0;
     for (const moving_path& path : owner.paths)
-        energy += owner.misfit(path, place) + owner.echoed(path, place);
-    for (const pilot_path& own : among) {
-        const moving_path path = describe(own);
-        energy += owner.misfit(path, place) + owner.echoed(path, place);
+        energy += owner.misfit(path, place) + owner.spurs(path, place);
+    for (const pilot_path& fitted : among) {
+        const moving_path path = describe(fitted);
+        energy += owner.misfit(path, place) + owner.spurs(path, place);
     }
     const int bins = spectrum.delays.bins();
     const double period = spectrum.band.subcarriers.period;
     const long delay = period > 0 ? std::lround(place[1] / period * bins) % bins : 0;
-    return energy + assumed::drift_share * spectrum.still[(delay + bins) % bins] *
+    return energy + assumed::drift_share * spectrum.clutter_energy[(delay + bins) % bins] *
                         hann_envelope(std::abs(std::remainder(place[2], spectrum.rows())) - 1);
 }
 
 //! Where a further path may start, strongest first.
-std::vector<echo_search::zone::lead> echo_search::zone::leads()
+std::vector<echo_search::zone::candidate> echo_search::zone::candidates()
 {
     struct passed {
         std::array<double, 4> place;
@@ -222,23 +222,23 @@ std::vector<echo_search::zone::lead> echo_search::zone::leads()
     const search_grid& grid = owner.d_setup.coarse;
     const int bins = spectrum.delays.bins(), elements = fit.array.elements();
     std::vector<passed> higher;
-    std::vector<lead> found;
+    std::vector<candidate> found;
     std::vector<float> powers(bins);
-    for (const cell& own : scan()) {
-        match_row(own.doppler);
+    for (const cell& top : scan()) {
+        match_row(top.doppler);
         spectrum.delays.run(plane.data(), powers.data(), values.data());
         const Eigen::Map<Eigen::MatrixXcf> cells(values.data(), bins, elements);
         rvector beams;
         const peak best =
-            owner.steer(cells.row(own.delay).transpose().cast<cf64>() / std::sqrt(unit), beams);
+            owner.steer(cells.row(top.delay).transpose().cast<cf64>() / std::sqrt(unit), beams);
         const std::array<double, 4> place{
-            best.coordinate, spectrum.delays.rate(own.delay),
-            first + (count < spectrum.rows() ? 1 : -0.5) + own.doppler / 2.0 + 0.25, best.tilt};
+            best.coordinate, spectrum.delays.rate(top.delay),
+            first + (count < spectrum.rows() ? 1 : -0.5) + top.doppler / 2.0 + 0.25, best.tilt};
         double sidelobes = 0;
-        for (const passed& other : higher)
-            sidelobes += 2 * (grid.value_at(other.beams, best) + other.beams.mean()) *
-                         even_envelope(owner.cells_apart(other.place[1], place[1])) *
-                         hann_envelope(std::abs(other.place[2] - place[2]) - 0.5);
+        for (const passed& above : higher)
+            sidelobes += 2 * (grid.value_at(above.beams, best) + above.beams.mean()) *
+                         even_envelope(owner.cells_apart(above.place[1], place[1])) *
+                         hann_envelope(std::abs(above.place[2] - place[2]) - 0.5);
         higher.push_back({place, beams});
         const double spare = best.value / grid_loss - sidelobes - allowance(place, fit.paths);
         if (spare < owner.d_thresholds.faint * spectrum.noise)
@@ -252,10 +252,9 @@ std::vector<echo_search::zone::lead> echo_search::zone::leads()
             across.push_back(std::norm(cells.row(delay).transpose().cwiseProduct(beam).sum()) /
                              unit);
         // A path's own sidelobes are no noise.
-        const double own_sidelobes = 2 * best.value / squared(fit.subcarriers.size());
-        const double noise =
-            std::max(owner.noise_along_doppler(place),
-                     plain_noise(across, spectrum.noise + own_sidelobes) - own_sidelobes);
+        const double self_noise = 2 * best.value / squared(fit.subcarriers.size());
+        const double noise = std::max(owner.noise_along_doppler(place),
+                                      cfar_noise(across, spectrum.noise + self_noise) - self_noise);
         if (spare > owner.d_thresholds.faint * noise)
             found.push_back({{place}, noise});
         if (found.size() == most_failures)
@@ -302,7 +301,7 @@ double echo_search::zone::split_unresolved_pairs(double power_left)
 bool echo_search::zone::add_path()
 {
     const auto before = fit.paths;
-    for (const auto& [start, noise] : leads()) {
+    for (const auto& [start, noise] : candidates()) {
         fit.paths.push_back(start);
         fit.refine();
         const double now = split_unresolved_pairs(fit.evaluate());
@@ -326,14 +325,14 @@ peak echo_search::steer(const cvector& values, rvector& beams) const
     return d_setup.coarse.peaks(beams, d_setup.array.whole())[0];
 }
 
-double echo_search::cells_apart(double rate, double other) const
+double echo_search::cells_apart(double a, double b) const
 {
     const grid_axis& axis = d_spectrum.band.subcarriers;
-    return axis.period > 0 ? std::abs(std::remainder(rate - other, axis.period)) / axis.cell : 0;
+    return axis.period > 0 ? std::abs(std::remainder(a - b, axis.period)) / axis.cell : 0;
 }
 
 //! What a path repeats of itself at other Doppler shifts.
-double echo_search::echoed(const moving_path& from, const std::array<double, 4>& place) const
+double echo_search::spurs(const moving_path& from, const std::array<double, 4>& place) const
 {
     const band_rows& band = d_spectrum.band;
     const double frames = d_spectrum.rows() / band.a_frame(), apart = place[2] - from.place[2];
@@ -374,7 +373,7 @@ double echo_search::noise_along_doppler(const std::array<double, 4>& place)
     const int rows = d_spectrum.rows();
     for (int bin = 0; bin < rows && rows >= noise_samples; bin += rows / noise_samples | 1)
         powers.push_back(cut.power(bin));
-    return plain_noise(powers, d_spectrum.noise);
+    return cfar_noise(powers, d_spectrum.noise);
 }
 
 //! The map's peaks that some beam lifts over the noise, highest first.
@@ -400,19 +399,19 @@ std::vector<echo_search::cell> echo_search::seeds()
     std::vector<bool> is_seeded(map.rows());
     rvector beams;
     std::size_t tried = 0;
-    for (const cell& own : found) {
-        if (is_seeded[own.doppler] || ++tried > most_seeds)
+    for (const cell& seed : found) {
+        if (is_seeded[seed.doppler] || ++tried > most_seeds)
             continue;
         const cmatrix plane = Eigen::Map<const Eigen::MatrixXcf>(
-                                  map.mapped(own.doppler), map.band.subcarriers.size(), elements)
+                                  map.mapped(seed.doppler), map.band.subcarriers.size(), elements)
                                   .cast<cf64>();
         const cmatrix wave =
-            map.band.subcarriers.response(map.delays.rate(own.delay)).col(0).normalized();
+            map.band.subcarriers.response(map.delays.rate(seed.delay)).col(0).normalized();
         if (steer(adjoint_product(wave, plane).transpose(), beams).value >
             grid_loss * d_thresholds.faint *
-                std::max(map.bin_noise[own.doppler], map.delay_noise[own.delay])) {
-            is_seeded[own.doppler] = true;
-            kept.push_back(own);
+                std::max(map.bin_noise[seed.doppler], map.delay_noise[seed.delay])) {
+            is_seeded[seed.doppler] = true;
+            kept.push_back(seed);
         }
     }
     return kept;
@@ -424,7 +423,7 @@ bool echo_search::is_sidelobe(const cell& seed) const
     double energy = 0;
     for (const moving_path& path : paths)
         energy +=
-            echoed(path, place) +
+            spurs(path, place) +
             2 * path.energy * even_envelope(cells_apart(place[1], path.place[1]) - 0.5) *
                 hann_envelope(
                     std::abs(std::remainder(place[2] - path.place[2], d_spectrum.rows())) - 0.5);
@@ -433,28 +432,28 @@ bool echo_search::is_sidelobe(const cell& seed) const
 
 void echo_search::search(int first, int last)
 {
-    zone own(*this, first - margin, std::min(last - first + 2 * margin + 2, d_spectrum.rows()));
-    while (own.fit.paths.size() < most_zone_paths && own.add_path()) {
+    zone area(*this, first - margin, std::min(last - first + 2 * margin + 2, d_spectrum.rows()));
+    while (area.fit.paths.size() < most_zone_paths && area.add_path()) {
     }
-    if (own.fit.paths.empty())
+    if (area.fit.paths.empty())
         return;
-    own.fit.refine();
-    own.fit.evaluate();
-    const double dims = own.fit.free.trace().real() - (d_nulls != nullptr);
-    for (std::size_t i = 0; i < own.fit.paths.size(); ++i) {
-        const pilot_path& fitted = own.fit.paths[i];
-        moving_path path = own.describe(fitted);
-        path.noise = own.noises[i];
-        path.stray = own.fit.signature(fitted, own.fit.residual).squaredNorm() * own.count /
-                     (own.response(fitted.place[2]).col(0).squaredNorm() + 1e-300) / own.unit /
-                     std::max(dims - 1.5, 0.5);
+    area.fit.refine();
+    area.fit.evaluate();
+    const double dims = area.fit.free.trace().real() - (d_nulls != nullptr);
+    for (std::size_t i = 0; i < area.fit.paths.size(); ++i) {
+        const pilot_path& fitted = area.fit.paths[i];
+        moving_path path = area.describe(fitted);
+        path.noise = area.noises[i];
+        path.mismatch = area.fit.signature(fitted, area.fit.residual).squaredNorm() * area.count /
+                        (area.response(fitted.place[2]).col(0).squaredNorm() + 1e-300) / area.unit /
+                        std::max(dims - 1.5, 0.5);
         // The fit takes its mean residual for the noise, but the taper and the misfit gather it.
         for (double& variance : path.variance)
-            variance *= std::max(d_spectrum.noise, path.stray) * own.unit / own.fit.noise;
+            variance *= std::max(d_spectrum.noise, path.mismatch) * area.unit / area.fit.noise;
         paths.push_back(path);
     }
     unexplained +=
-        std::max(own.left / own.unit - d_spectrum.noise * dims * own.fit.snapshots(), 0.0);
+        std::max(area.left / area.unit - d_spectrum.noise * dims * area.fit.snapshots(), 0.0);
 }
 
 echo_search::echo_search(const station& setup, int band, doppler_spectrum& spectrum,

@@ -11,9 +11,9 @@ namespace gr::hrf
 
 //! A path in a band's Doppler spectrum. Its third place counts in Doppler cells.
 struct moving_path : pilot_path {
-    double energy = 0; //!< that the spectrum holds of it
-    double noise = 0;  //!< around it
-    double stray = 0;  //!< the energy that is left in its cell, in each free direction
+    double energy = 0;   //!< that the spectrum holds of it
+    double noise = 0;    //!< around it
+    double mismatch = 0; //!< the energy that is left in its cell, in each free direction
 };
 
 struct echo_thresholds {
@@ -44,8 +44,8 @@ private:
 
     std::vector<cell> seeds();
     peak steer(const cvector& values, rvector& beams) const;
-    double cells_apart(double rate, double other) const;
-    double echoed(const moving_path& from, const std::array<double, 4>& place) const;
+    double cells_apart(double a, double b) const;
+    double spurs(const moving_path& from, const std::array<double, 4>& place) const;
     double misfit(const moving_path& from, const std::array<double, 4>& place) const;
     bool is_sidelobe(const cell& seed) const;
     double noise_along_doppler(const std::array<double, 4>& place);

@@ -36,26 +36,27 @@ bool share_direction(const manifold& array, const echo& a, const echo& b, double
 bool ghost_classifier::is_part(const echo& body, const echo& path) const
 {
     const step apart(d_band, body, path);
-    const double turn = d_array.distance(body, path);
+    const double angle = d_array.distance(body, path);
     const double range_m = d_band.is_ranged ? std::abs(body.range_m) : assumed::typical_range_m;
     const double angle_tolerance = 3 * std::sqrt(body.variance + path.variance);
-    const double across_m = range_m * std::max(turn - angle_tolerance, 0.0);
-    const bool is_beside = d_band.is_ranged && range_m * (turn + angle_tolerance) < assumed::limb_m;
+    const double across_m = range_m * std::max(angle - angle_tolerance, 0.0);
+    const bool is_beside =
+        d_band.is_ranged && range_m * (angle + angle_tolerance) < assumed::limb_m;
     const auto within = [&](double cells) {
         return std::abs(apart.range_m) < cells * d_band.range_cell_m &&
                std::abs(apart.rate_mps) < cells * d_band.rate_cell_mps;
     };
-    const bool is_same_way = turn < assumed::same_way_beams * d_array.beamwidth();
+    const bool is_same_way = angle < assumed::same_way_beams * d_array.beamwidth();
     // Fitting a few points to many puts the weaker ones too far out.
     const double overshoot_m = apart.share < assumed::front_share ? 0.1 * d_band.range_cell_m : 0;
     // The points of one body differ in their rates as they differ in direction.
     return (std::abs(apart.range_m) <
                 assumed::body_length_m + std::max(apart.range_tolerance_m, overshoot_m) &&
-            across_m < assumed::body_width_m && turn < d_array.beamwidth() &&
+            across_m < assumed::body_width_m && angle < d_array.beamwidth() &&
             std::abs(apart.rate_mps) < assumed::rate_slack_mps + apart.rate_tolerance_mps +
-                                           assumed::typical_speed_mps * turn) ||
+                                           assumed::typical_speed_mps * angle) ||
            (apart.share < assumed::remainder_share && within(1.5) &&
-            turn < 1.5 * d_array.beamwidth()) ||
+            angle < 1.5 * d_array.beamwidth()) ||
            (d_band.is_blind && !d_band.reference && apart.share < assumed::remainder_share &&
             std::abs(apart.rate_mps) < d_band.rate_cell_mps) ||
            // Wheels and limbs have rates of their own.
@@ -96,13 +97,13 @@ bool ghost_classifier::slows_like_a_mirror(const echo& body, const echo& path) c
 //! A path by a wall one way, and straight the other, has a reverse of the same length and rate.
 bool ghost_classifier::has_reverse(const echo& body, const echo& path) const
 {
-    const auto is_straight = [&](const echo& own) {
-        return share_direction(d_array, body, own, assumed::same_way_beams);
+    const auto is_straight = [&](const echo& seen) {
+        return share_direction(d_array, body, seen, assumed::same_way_beams);
     };
     return !d_band.may_move &&
-           std::any_of(d_band.echoes.begin(), d_band.echoes.end(), [&](const echo& other) {
-               const step apart(d_band, path, other);
-               return &other != &body && is_straight(other) != is_straight(path) &&
+           std::any_of(d_band.echoes.begin(), d_band.echoes.end(), [&](const echo& reverse) {
+               const step apart(d_band, path, reverse);
+               return &reverse != &body && is_straight(reverse) != is_straight(path) &&
                       std::abs(apart.range_m) <
                           0.25 * (path.range_m - body.range_m) + apart.range_tolerance_m &&
                       std::abs(apart.rate_mps) <
@@ -114,10 +115,10 @@ bool ghost_classifier::has_reverse(const echo& body, const echo& path) const
 //! Later and weaker than one of the body's images, and from there.
 bool ghost_classifier::follows_an_image(const echo& body, const echo& path) const
 {
-    for (const echo* other = d_band.echoes.data(); other != &path; ++other) {
-        const step first(d_band, body, *other), second(d_band, *other, path);
-        if (of(*other).body == &body && of(*other).kind == echo_class::image &&
-            share_direction(d_array, *other, path, assumed::same_way_beams) &&
+    for (const echo* image = d_band.echoes.data(); image != &path; ++image) {
+        const step first(d_band, body, *image), second(d_band, *image, path);
+        if (of(*image).body == &body && of(*image).kind == echo_class::image &&
+            share_direction(d_array, *image, path, assumed::same_way_beams) &&
             std::abs(second.rate_mps) <
                 2 * std::abs(first.rate_mps) + assumed::rate_slack_mps + second.rate_tolerance_mps)
             return true;
@@ -128,15 +129,15 @@ bool ghost_classifier::follows_an_image(const echo& body, const echo& path) cons
 //! Dividing by a beam leaves products of paths, which keep the direction of one and add the rates.
 const echo* ghost_classifier::factor_of(const echo& path) const
 {
-    for (const echo* other = d_band.echoes.data(); other != &path && d_band.is_blind; ++other) {
-        const step apart(d_band, *other, path);
+    for (const echo* factor = d_band.echoes.data(); factor != &path && d_band.is_blind; ++factor) {
+        const step apart(d_band, *factor, path);
         const bool is_sum = std::any_of(d_band.echoes.data(), &path, [&](const echo& second) {
             return std::abs(std::abs(apart.rate_mps) - std::abs(second.rate_mps)) <
                    d_band.rate_cell_mps / 2;
         });
         if (apart.share < (is_sum ? assumed::dim_share : assumed::remainder_share) &&
-            share_direction(d_array, *other, path, assumed::same_way_beams * (is_sum ? 1.5 : 1)))
-            return other;
+            share_direction(d_array, *factor, path, assumed::same_way_beams * (is_sum ? 1.5 : 1)))
+            return factor;
     }
     return nullptr;
 }
@@ -174,18 +175,18 @@ echo_class ghost_classifier::relate(const echo& body, const echo& path) const
 }
 
 ghost_classifier::ghost_classifier(const manifold& array, const band_echoes& band)
-    : d_array(array), d_band(band), d_ties(band.echoes.size(), {nullptr, echo_class::none})
+    : d_array(array), d_band(band), d_labels(band.echoes.size(), {nullptr, echo_class::none})
 {
     std::vector<const echo*> bodies;
     for (const echo& path : band.echoes) {
-        tie& own = d_ties[&path - band.echoes.data()] = {&path, echo_class::none};
+        label& best = d_labels[&path - band.echoes.data()] = {&path, echo_class::none};
         for (const echo* body : bodies)
             if (const echo_class kind = relate(*body, path);
-                kind != echo_class::none && (own.kind == echo_class::none || kind < own.kind))
-                own = {body, kind};
+                kind != echo_class::none && (best.kind == echo_class::none || kind < best.kind))
+                best = {body, kind};
         if (const echo* factor = factor_of(path))
-            own = {of(*factor).body, echo_class::part};
-        if (own.kind != echo_class::none)
+            best = {of(*factor).body, echo_class::part};
+        if (best.kind != echo_class::none)
             continue;
         // The antennas may favour an image over its body.
         const auto outshone = std::find_if(bodies.begin(), bodies.end(), [&](const echo* body) {
@@ -195,9 +196,11 @@ ghost_classifier::ghost_classifier(const manifold& array, const band_echoes& ban
             bodies.push_back(&path);
             continue;
         }
-        for (const echo* other = band.echoes.data(); other != &path; ++other)
-            if (tie& theirs = d_ties[other - band.echoes.data()]; theirs.body == *outshone)
-                theirs = {&path, share_direction(array, path, *other, assumed::same_way_beams)
+        for (const echo* earlier = band.echoes.data(); earlier != &path; ++earlier)
+            if (label& earlier_label = d_labels[earlier - band.echoes.data()];
+                earlier_label.body == *outshone)
+                earlier_label = {&path,
+                                 share_direction(array, path, *earlier, assumed::same_way_beams)
                                      ? echo_class::bounce
                                      : echo_class::image};
         *outshone = &path;

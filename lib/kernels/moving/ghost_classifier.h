@@ -22,12 +22,12 @@ class ghost_classifier
 public:
     ghost_classifier(const manifold& array, const band_echoes& band);
 
-    struct tie {
+    struct label {
         const echo* body; //!< the echo itself, if it leads a body
         echo_class kind;
     };
 
-    const tie& of(const echo& path) const { return d_ties[&path - d_band.echoes.data()]; }
+    const label& of(const echo& path) const { return d_labels[&path - d_band.echoes.data()]; }
     //! The earliest strong echo of a body.
     const echo& front(const echo& body) const;
     //! Rms, about that rate and by power, over a body and its parts: wheels, limbs and corners.
@@ -43,7 +43,7 @@ private:
 
     const manifold& d_array;
     const band_echoes& d_band;
-    std::vector<tie> d_ties;
+    std::vector<label> d_labels;
 };
 
 //! Within their errors, and this share of a beam.

@@ -136,21 +136,21 @@ void moving_engine::state::report_bands(const dwell& frames, const fused_scene& 
 {
     for (int index = 0; index < setup.band_count(); ++index) {
         const band_analysis& band = bands[index];
-        const band_config& own = setup.bands[index];
+        const band_config& named = setup.bands[index];
         if (frames.bands[index].has_wrong_pilots)
-            warn_of_wrong_pilots(own, "gives no ranges", out);
+            warn_of_wrong_pilots(named, "gives no ranges", out);
         if (frames.bands[index].lacks_reference &&
             (out.method == "pilot-ml" || plan.config.bands[index].sent))
-            warn_of_no_reference(own, out);
+            warn_of_no_reference(named, out);
         if (band.lacks_static_reference)
             out.warn(warn::no_still_reference,
-                     "band " + own.name +
+                     "band " + named.name +
                          " has neither known pilots nor QAM, so its strongest path is taken to "
                          "stand still; give its pilots");
         else if (scene.nonstationary[index])
             out.warn(warn::moving_user,
-                     "band " + own.name +
-                         (own.uplink
+                     "band " + named.name +
+                         (named.uplink
                               ? " is left out: its user moves, and the clutter with it"
                               : " is left out: without its pilots, its clutter seems to move"));
         if (band.is_used && !band.found.may_move &&
@@ -158,8 +158,8 @@ void moving_engine::state::report_bands(const dwell& frames, const fused_scene& 
             warn_of_poor_fit(out);
         if (band.is_used && !band.found.may_move)
             check_noise_floor(frame, index, band.floor_power, band.echo_power, out);
-        if (own.uplink && !band.user)
-            out.silent_users.push_back(own.name);
+        if (named.uplink && !band.user)
+            out.silent_users.push_back(named.name);
         if (!band.user)
             continue;
         user_estimate* user = report_user(
@@ -168,13 +168,13 @@ void moving_engine::state::report_bands(const dwell& frames, const fused_scene& 
                              both_ways(*band.user, band.user->variance +
                                                        slow_echo_variance(index, scene.movers)),
                              0),
-            own.user_angle_deg.has_value(), out);
+            named.user_angle_deg.has_value(), out);
         if (!user)
             continue;
         user->snr_db = 10 * std::log10(band.user->power + 1e-12);
         user->direct_path = "nulled";
         for (const user_estimate& decided : frames.decisions.users)
-            user->evm_db = decided.band == own.name ? decided.evm_db : user->evm_db;
+            user->evm_db = decided.band == named.name ? decided.evm_db : user->evm_db;
     }
     out.warnings.insert(out.warnings.end(), frames.decisions.warnings.begin(),
                         frames.decisions.warnings.end());
@@ -189,7 +189,7 @@ void moving_engine::state::report_movers(const std::vector<mover>& movers,
         const direction_variance variance = both_ways(found, found.variance);
         fused_target& target = targets.emplace_back(
             fused_target{found,
-                         with_array_error(frame, found, variance, std::min(first.stray, 1.0)),
+                         with_array_error(frame, found, variance, std::min(first.mismatch, 1.0)),
                          10 * std::log10(first.snr + 1e-12),
                          {},
                          found.image_of});
@@ -206,7 +206,7 @@ void moving_engine::state::report_movers(const std::vector<mover>& movers,
             continue;
         if (points > 0)
             target.doppler_db = bands[first.band].doppler_profile(first, points);
-        if (is_poor_response(first.stray, degrees_of_response(frame)))
+        if (is_poor_response(first.mismatch, degrees_of_response(frame)))
             warn_of_poor_fit(out);
     }
     const bool is_ranged = out.method == "pilot-ml" ||
@@ -226,19 +226,19 @@ moving_engine::~moving_engine() = default;
 
 result moving_engine::estimate(dwell& frames, std::optional<int> targets)
 {
-    state& own = *d_state;
+    state& work = *d_state;
     result out;
-    out.method = own.plan.config.estimator.options.method;
+    out.method = work.plan.config.estimator.options.method;
     out.dwell_frames = frames.frames;
-    out.dwell_s = frames.frames * own.plan.config.timing.period_s;
+    out.dwell_s = frames.frames * work.plan.config.timing.period_s;
     out.slowest_mps = assumed::slowest_cells * light_speed_mps /
-                      own.plan.bands[own.plan.main_band].centre_hz / 2 / out.dwell_s;
-    out.spectrum_db.assign(range_bins * own.points, NAN);
-    out.doppler_db.assign(own.points, NAN);
-    const auto fault = own.condition(frames, out);
+                      work.plan.bands[work.plan.main_band].centre_hz / 2 / out.dwell_s;
+    out.spectrum_db.assign(range_bins * work.points, NAN);
+    out.doppler_db.assign(work.points, NAN);
+    const auto fault = work.condition(frames, out);
     if (!fault)
-        own.detect(frames, targets, out);
-    own.checks.run(own.frame, fault, out);
+        work.detect(frames, targets, out);
+    work.checks.run(work.frame, fault, out);
     return out;
 }
 

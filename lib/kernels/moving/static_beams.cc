@@ -36,7 +36,7 @@ struct subcarrier {
         return (heard(beam).square().square() * fourth).matrix().normalized();
     }
     //! The squared deviations by which the fourth power has a mean.
-    double stillness(const cmatrix& beam) const { return std::norm(fourth_powers(beam).sum()); }
+    double static_score(const cmatrix& beam) const { return std::norm(fourth_powers(beam).sum()); }
     //! The covariance of all that the beam does not hear.
     cmatrix beside(const cmatrix& beam) const
     {
@@ -49,41 +49,41 @@ struct subcarrier {
 };
 
 //! Makes a subcarrier's parts orthogonal and equally strong, but for those near the noise.
-cmatrix whitening(const subcarrier& own)
+cmatrix whitening(const subcarrier& tone)
 {
-    const eigensystem found = hermitian_eigen(own.covariance);
+    const eigensystem found = hermitian_eigen(tone.covariance);
     const double floor =
         std::sqrt(found.values[0] * (std::abs(found.values.tail(1)[0]) + 1e-8 * found.values[0]));
     return found.vectors * (found.values.array() + floor + 1e-60).rsqrt().matrix().asDiagonal();
 }
 
 //! The fixed-point steps of independent component analysis, for the fourth power's mean.
-cmatrix towards_static(const subcarrier& own)
+cmatrix towards_static(const subcarrier& tone)
 {
-    const cmatrix whiten = whitening(own), inverse = outer(whiten);
+    const cmatrix whiten = whitening(tone), inverse = outer(whiten);
     cmatrix best = whiten.col(0);
     for (int start = 0; start < std::min<int>(eigenvectors_to_try, whiten.cols()); ++start) {
         cmatrix beam = whiten.col(start);
         for (int step = 0; step < iterations; ++step)
-            beam = product(inverse, product(own.values, own.heard(beam).cube() * own.fourth))
+            beam = product(inverse, product(tone.values, tone.heard(beam).cube() * tone.fourth))
                        .normalized();
-        if (own.stillness(beam) > own.stillness(best))
+        if (tone.static_score(beam) > tone.static_score(best))
             best = beam;
     }
     return best;
 }
 
 //! Likewise: a beam's power varies least when it hears one part alone, whatever the symbols.
-cmatrix towards_strongest(const subcarrier& own, const cmatrix& signature)
+cmatrix towards_strongest(const subcarrier& tone, const cmatrix& signature)
 {
-    const cmatrix inverse = outer(whitening(own));
-    const double rows = std::max<double>((own.fourth != cf64{}).count(), 1);
+    const cmatrix inverse = outer(whitening(tone));
+    const double rows = std::max<double>((tone.fourth != cf64{}).count(), 1);
     cmatrix beam = product(inverse, signature).normalized();
     for (int step = 0; step < iterations; ++step) {
-        const Eigen::ArrayXcd heard = own.heard(beam);
+        const Eigen::ArrayXcd heard = tone.heard(beam);
         const Eigen::ArrayXd powers = heard.abs2();
         beam = product(inverse,
-                       product(own.values, heard.conjugate() * (2 * powers.sum() / rows - powers)))
+                       product(tone.values, heard.conjugate() * (2 * powers.sum() / rows - powers)))
                    .normalized();
     }
     return beam;
@@ -103,23 +103,23 @@ struct beam_split {
             misfit = all.size() * log_determinant(rest, scratch);
             beams.clear();
             rest.setZero();
-            for (const subcarrier& own : all) {
+            for (const subcarrier& tone : all) {
                 const strongest_path part =
-                    find_strongest(adjoint_product(whiten, product(own.covariance, whiten)));
+                    find_strongest(adjoint_product(whiten, product(tone.covariance, whiten)));
                 beams.push_back(product(whiten, part.direction).normalized());
                 // Its own direction keeps the level of the rest.
                 const double excess = std::max(1 - 1 / (part.power + 1e-300), 0.0);
-                rest += ((1 - excess) * own.covariance + excess * own.beside(beams.back())) /
+                rest += ((1 - excess) * tone.covariance + excess * tone.beside(beams.back())) /
                         all.size();
                 misfit += std::log(part.power + 1e-300) + part.rest;
             }
         }
         for (std::size_t k = 0; k < all.size(); ++k)
-            stillness += all[k].stillness(beams[k]);
+            static_score += all[k].static_score(beams[k]);
     }
 
     std::vector<cmatrix> beams;
-    double stillness = 0;
+    double static_score = 0;
     double misfit; //!< minus the log-likelihood of a row
 };
 
@@ -163,19 +163,20 @@ std::optional<double> aim_downlink_beams(band_dwell& band, int rows)
     const double needed = all.size() + assumed::steady_score * std::sqrt(all.size());
 
     // Clutter from many ranges differs from one subcarrier to the next, and leakage does not.
-    const beam_split varying = starting_with([](auto& own) { return own.covariance; }, all.size());
-    const beam_split still = starting_with(
-        [](auto& own) { return own.beside(towards_static(own)); }, subcarriers_to_try);
-    const beam_split& best = varying.stillness > still.stillness ? varying : still;
+    const beam_split varying =
+        starting_with([](auto& tone) { return tone.covariance; }, all.size());
+    const beam_split fixed = starting_with(
+        [](auto& tone) { return tone.beside(towards_static(tone)); }, subcarriers_to_try);
+    const beam_split& best = varying.static_score > fixed.static_score ? varying : fixed;
     if (const auto cycles = doppler_of(all, best, needed); cycles && *cycles == 0)
         return adopt(best, 0);
 
     cmatrix signature = find_strongest(all[0].covariance).direction;
     const beam_split strongest = starting_with(
-        [&](auto& own) {
-            const cmatrix beam = towards_strongest(own, signature);
-            signature = product(own.covariance, beam);
-            return own.beside(beam);
+        [&](auto& tone) {
+            const cmatrix beam = towards_strongest(tone, signature);
+            signature = product(tone.covariance, beam);
+            return tone.beside(beam);
         },
         subcarriers_to_try);
     if (const auto cycles = doppler_of(all, strongest, needed))

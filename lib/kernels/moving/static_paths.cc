@@ -22,7 +22,7 @@ cf64 conjugate_phasor(cf64 value)
 struct static_fit {
     static_fit(const station& setup, int band, const grid_axis& subcarriers, const cmatrix& channel,
                const cmatrix& dead)
-        : channel(channel), dead(dead), turns(smoothing_phasors(channel)),
+        : channel(channel), dead(dead), phasors(smoothing_phasors(channel)),
           fit(setup.array, setup.frequency_index[band][0], subcarriers, {{0}, {0.0}}),
           search(fit, setup.coarse)
     {
@@ -31,7 +31,7 @@ struct static_fit {
 
     void load()
     {
-        const Eigen::MatrixXcf values = (channel * turns.asDiagonal()).transpose().cast<cf32>();
+        const Eigen::MatrixXcf values = (channel * phasors.asDiagonal()).transpose().cast<cf32>();
         const auto paths = fit.paths;
         scale = fit.load(values.data());
         if (dead.cols() > 0)
@@ -45,12 +45,12 @@ struct static_fit {
         for (int round = 0; round < refocusings; ++round) {
             fit.refine();
             fit.evaluate();
-            const int width = turns.size();
+            const int width = phasors.size();
             for (int k = 0; k < width; ++k) {
                 cf64 match = 0;
                 for (std::size_t i = k; i < fit.residual.size(); i += width)
                     match += cf64(fit.data()[i] * std::conj(fit.data()[i] - fit.residual[i]));
-                turns[k] *= conjugate_phasor(match);
+                phasors[k] *= conjugate_phasor(match);
             }
             load();
         }
@@ -60,7 +60,7 @@ struct static_fit {
 
     bool add_path(double least_power)
     {
-        const auto before = std::pair(fit.paths, turns);
+        const auto before = std::pair(fit.paths, phasors);
         const double left = fit.evaluate();
         search.scan(true);
         fit.paths.push_back(search.best_at(search.strongest()));
@@ -68,13 +68,13 @@ struct static_fit {
                                   : (fit.refine(), left - fit.evaluate() > least_power / 2) &&
                                         left - settle() > least_power && !fit.has_unresolved_pair())
             return true;
-        std::tie(fit.paths, turns) = before;
+        std::tie(fit.paths, phasors) = before;
         load();
         return false;
     }
 
     const cmatrix &channel, &dead;
-    cvector turns;
+    cvector phasors;
     double scale = 1;
     band_fit fit;
     band_search search;
@@ -84,23 +84,23 @@ struct static_fit {
 
 cvector smoothing_phasors(const cmatrix& channel)
 {
-    cvector turns = cvector::Ones(channel.cols());
+    cvector phasors = cvector::Ones(channel.cols());
     for (int k = 1, last = 0; k < channel.cols(); ++k) {
-        turns[k] = turns[last] * conjugate_phasor(channel.col(last).dot(channel.col(k)));
+        phasors[k] = phasors[last] * conjugate_phasor(channel.col(last).dot(channel.col(k)));
         last = channel.col(k).isZero(0) ? last : k;
     }
-    return turns;
+    return phasors;
 }
 
 first_path find_first_path(const station& setup, int band, const grid_axis& subcarriers,
                            const cmatrix& channel, const cmatrix& dead)
 {
-    static_fit still(setup, band, subcarriers, channel, dead);
-    band_fit& fit = still.fit;
+    static_fit clutter(setup, band, subcarriers, channel, dead);
+    band_fit& fit = clutter.fit;
     const double whole = fit.evaluate(), least = assumed::least_static_share * whole;
     const std::size_t room =
         std::min<std::size_t>(most_paths, (setup.elements() - dead.cols()) / 2);
-    while (still.add_path(least) && fit.paths.size() < room && fit.evaluate() > least) {
+    while (clutter.add_path(least) && fit.paths.size() < room && fit.evaluate() > least) {
     }
     const double unexplained = fit.evaluate() / whole;
 
@@ -129,8 +129,8 @@ first_path find_first_path(const station& setup, int band, const grid_axis& subc
     for (const pilot_path& rival : fit.paths)
         variance += std::pow(setup.array.distance(rival.toward(), first.toward()), 2) /
                     (1 + std::exp(lateness(rival) - lateness(first)));
-    return {first.toward(), variance, first.power / (still.scale * still.scale), echoes,
-            still.turns.cwiseProduct(subcarriers.response(-first.place[1]).col(0))};
+    return {first.toward(), variance, first.power / (clutter.scale * clutter.scale), echoes,
+            clutter.phasors.cwiseProduct(subcarriers.response(-first.place[1]).col(0))};
 }
 
 } // namespace gr::hrf

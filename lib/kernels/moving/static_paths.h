@@ -13,7 +13,7 @@ struct first_path : direction {
     double variance;        //!< of its coordinate, which allows for the other paths
     double power;           //!< on one element
     double multipath_share; //!< of the static channel, that comes by other paths
-    cvector turns;          //!< for each subcarrier, what gives this path no delay
+    cvector phasors;        //!< for each subcarrier, what gives this path no delay
 };
 
 //! What makes a channel's phase, which is arbitrary on each subcarrier, run smoothly across them.

@@ -14,8 +14,9 @@ constexpr float deepest_fade = 0.05f; // of the reference's power, that a row is
 
 void scale_row(band_dwell& band, int row, const cf32* factors)
 {
-    for (cf32* own = band.row(row); own != band.row(row) + band.plane(); own += band.width())
-        sum_products({own, 0}, {factors, 0}, 1, band.width(), own);
+    for (cf32* values = band.row(row); values != band.row(row) + band.plane();
+         values += band.width())
+        sum_products({values, 0}, {factors, 0}, 1, band.width(), values);
 }
 
 //! Returns the mean of what is left, for one symbol.
@@ -68,9 +69,9 @@ static_reference refer_to_static(band_dwell& band, int rows, bool uplink)
 
 void rotate_subcarriers(band_dwell& band, int rows, const cvector& factors)
 {
-    const Eigen::VectorXcf own = factors.cast<cf32>();
+    const Eigen::VectorXcf phasors = factors.cast<cf32>();
     for (int row = 0; row < rows; ++row)
-        scale_row(band, row, own.data());
+        scale_row(band, row, phasors.data());
 }
 
 } // namespace gr::hrf

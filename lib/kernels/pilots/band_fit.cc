@@ -71,16 +71,16 @@ void band_fit::weigh(const cf32* from, const std::vector<cf32>& factors, cf32* t
     multiply_rows(from, factors.data(), symbols.size(), array.elements(), subcarriers.size(), to);
 }
 
-const cf32* band_fit::plain_residual()
+const cf32* band_fit::unweighted_residual()
 {
     if (d_weights.empty())
         return residual.data();
-    d_plain.resize(residual.size());
-    weigh(residual.data(), d_unweights, d_plain.data());
-    return d_plain.data();
+    d_unweighted.resize(residual.size());
+    weigh(residual.data(), d_unweights, d_unweighted.data());
+    return d_unweighted.data();
 }
 
-double band_fit::load(const cf32* frame, bool is_on_own_clock)
+double band_fit::load(const cf32* frame, bool has_clock_offset)
 {
     const Eigen::Map<const Eigen::ArrayXf> parts(reinterpret_cast<const float*>(frame),
                                                  2 * d_data.size());
@@ -92,7 +92,7 @@ double band_fit::load(const cf32* frame, bool is_on_own_clock)
         parts * scale;
     if (!d_inverse_pilots.empty())
         weigh(d_data.data(), d_inverse_pilots, d_data.data());
-    if (is_on_own_clock)
+    if (has_clock_offset)
         remove_sampling_clock_offset(symbols, array.elements(), subcarriers, d_data.data());
     paths.clear();
     free.setIdentity();
@@ -150,8 +150,8 @@ void band_fit::remove_squint(const pilot_path& path, double centre_hz)
     cvector below(array.elements()), above(array.elements());
     array.respond(centre_hz - step_hz, angle_deg, elevation_deg, below.data());
     array.respond(centre_hz + step_hz, angle_deg, elevation_deg, above.data());
-    const Eigen::ArrayXd turns_rad = above.cwiseProduct(below.conjugate()).array().arg();
-    const cvector slopes = cf64(0, 0.5 / step_hz) * (turns_rad - turns_rad.mean()).cast<cf64>();
+    const Eigen::ArrayXd phases_rad = above.cwiseProduct(below.conjugate()).array().arg();
+    const cvector slopes = cf64(0, 0.5 / step_hz) * (phases_rad - phases_rad.mean()).cast<cf64>();
     const cmatrix space =
         path.amplitude * array.steer(frequency, std::vector{path.toward()}).cwiseProduct(slopes);
     subtract(d_data.data(), product(free, space),
@@ -166,9 +166,9 @@ band_fit::factors band_fit::responses() const
     factors parts{cmatrix(array.elements(), (axes - 1) * paths.size()),
                   cmatrix(subcarriers.size(), columns), cmatrix(symbols.size(), columns)};
     for (int i = 0; i < int(paths.size()); ++i) {
-        cf64* own = &parts.space(0, (axes - 1) * i);
-        array.steer(frequency, paths[i].toward(), own, own + array.elements(),
-                    axes > 3 ? own + 2 * array.elements() : nullptr);
+        cf64* steering = &parts.space(0, (axes - 1) * i);
+        array.steer(frequency, paths[i].toward(), steering, steering + array.elements(),
+                    axes > 3 ? steering + 2 * array.elements() : nullptr);
         parts.across.middleCols(2 * i, 2) = subcarriers.response(paths[i].place[1]);
         parts.along.middleCols(2 * i, 2) = symbols.response(paths[i].place[2]);
     }
@@ -201,11 +201,11 @@ void band_fit::remove_null_cell()
         return;
     const auto& [across, along] = *d_null_cell;
     if (!d_weights.empty()) {
-        d_plain.resize(residual.size());
-        weigh(residual.data(), d_weights, d_plain.data());
+        d_unweighted.resize(residual.size());
+        weigh(residual.data(), d_weights, d_unweighted.data());
     }
     const cmatrix held =
-        sum_symbols(d_weights.empty() ? residual : d_plain, along, across.size(), d_sums);
+        sum_symbols(d_weights.empty() ? residual : d_unweighted, along, across.size(), d_sums);
     subtract(residual.data(), adjoint_product(across, held).transpose(), across, along);
 }
 
@@ -221,9 +221,9 @@ cmatrix band_fit::correlations(const factors& parts)
         combine_twice(nullptr, residual.data(), &along(0, 2 * i), symbols.size(), d_sums.size(),
                       planes.data());
         // The beams are of the slope along the symbols, the response, and its slopes in space.
-        const cf32* own = &space(0, (axes - 1) * i);
+        const cf32* steering = &space(0, (axes - 1) * i);
         for (int beam = 0; beam < axes; ++beam)
-            combine(nullptr, &planes(0, beam == 0), own + std::max(beam - 1, 0) * elements,
+            combine(nullptr, &planes(0, beam == 0), steering + std::max(beam - 1, 0) * elements,
                     elements, width, &beams(0, beam));
         waves = parts.across.middleCols(2 * i, 2);
         heard = beams.cast<cf64>();
@@ -255,15 +255,16 @@ cmatrix band_fit::inner_products(const factors& parts) const
         shared[i] = d_null_cell->first.dot(parts.across.col(columns[i][1])) *
                     d_null_cell->second.dot(parts.along.col(columns[i][2]));
     // The slope along the symbols shares its path's place among these.
-    const auto wave = [&](const std::array<int, 3>& own) {
-        return own[1] / 2 * axes + (own[1] % 2 ? axes - 1 : own[0] % (axes - 1));
+    const auto wave = [&](const std::array<int, 3>& column) {
+        return column[1] / 2 * axes + (column[1] % 2 ? axes - 1 : column[0] % (axes - 1));
     };
     cmatrix nulled;
     if (d_subcarrier_nulls) {
         const cmatrix along_nulls = adjoint_product(d_subcarrier_nulls->vectors(), parts.space);
         cmatrix waves(subcarriers.size(), axes * count);
-        for (const auto& own : columns)
-            waves.col(wave(own)) = along_nulls.col(own[0]).cwiseProduct(parts.across.col(own[1]));
+        for (const auto& column : columns)
+            waves.col(wave(column)) =
+                along_nulls.col(column[0]).cwiseProduct(parts.across.col(column[1]));
         adjoint_product(waves, waves, nulled);
     }
     cmatrix products(size, size);
@@ -292,8 +293,9 @@ void band_fit::derive(const cmatrix& products, cmatrix* correlated, double& powe
                   mixed = products.topRightCorner(count, axes * count);
     cvector slopes = cvector::Zero(axes * count);
     if (correlated) {
-        const cmatrix own = correlated->row(0).transpose(), change = product(inverse, own);
-        power -= own.col(0).dot(change.col(0)).real();
+        const cmatrix projections = correlated->row(0).transpose(),
+                      change = product(inverse, projections);
+        power -= projections.col(0).dot(change.col(0)).real();
         for (int i = 0; i < count; ++i)
             paths[i].amplitude += change(i);
         slopes = correlated->bottomRows(axes).reshaped() - adjoint_product(mixed, change).col(0);
@@ -328,11 +330,12 @@ void band_fit::evaluate_residual(const factors& parts)
     int count = paths.size();
     while (count > 0 && paths[count - 1].amplitude == 0.0) // new paths have none yet
         --count;
-    const auto plain = Eigen::seqN(0, count, 2);
+    const auto no_slopes = Eigen::seqN(0, count, 2);
     cmatrix space = parts.space(Eigen::all, Eigen::seqN(0, count, axes - 1));
     for (int i = 0; i < count; ++i)
         space.col(i) *= paths[i].amplitude;
-    subtract(d_data.data(), space, parts.across(Eigen::all, plain), parts.along(Eigen::all, plain));
+    subtract(d_data.data(), space, parts.across(Eigen::all, no_slopes),
+             parts.along(Eigen::all, no_slopes));
     remove_null_cell();
     if (d_subcarrier_nulls)
         d_subcarrier_nulls->apply(residual.data(), symbols.size());
@@ -342,7 +345,7 @@ void band_fit::evaluate_residual(const factors& parts)
 
 double band_fit::residual_power()
 {
-    return power_of(plain_residual(), symbols.size(), d_sums.size());
+    return power_of(unweighted_residual(), symbols.size(), d_sums.size());
 }
 
 //! Returns what they leave of the residual's power.
@@ -438,14 +441,14 @@ bool band_fit::has_unresolved_pair() const
     });
 }
 
-cell_mismatch band_fit::stray(const pilot_path& path) const
+cell_mismatch band_fit::mismatch_residual(const pilot_path& path) const
 {
     constexpr double shared = 0.1; // of a waveform; a neighbouring cell's sidelobe has half of it
     cmatrix held(array.elements(), 0);
     cvector response(array.elements());
-    for (const pilot_path& other : paths) {
-        if (overlap(path, other) > shared) {
-            array.steer(frequency, other.toward(), response.data());
+    for (const pilot_path& neighbour : paths) {
+        if (overlap(path, neighbour) > shared) {
+            array.steer(frequency, neighbour.toward(), response.data());
             held = side_by_side(held, product(free, response));
         }
     }
@@ -458,8 +461,9 @@ cell_mismatch band_fit::stray(const pilot_path& path) const
 double band_fit::clear_cells()
 {
     const factors parts = responses();
-    const auto plain = Eigen::seqN(0, paths.size(), 2);
-    const cmatrix across = parts.across(Eigen::all, plain), along = parts.along(Eigen::all, plain);
+    const auto no_slopes = Eigen::seqN(0, paths.size(), 2);
+    const cmatrix across = parts.across(Eigen::all, no_slopes),
+                  along = parts.along(Eigen::all, no_slopes);
     cmatrix gram = adjoint_product(across, across).cwiseProduct(adjoint_product(along, along));
     gram.diagonal() *= 1 + 1e-6; // paths may share a cell
     cmatrix held(paths.size(), array.elements());
@@ -475,7 +479,7 @@ cmatrix band_fit::covariance()
 {
     cmatrix sum = cmatrix::Zero(array.elements(), array.elements());
     const std::size_t width = subcarriers.size();
-    d_gram.add({plain_residual(), std::size_t(symbols.size()), width, d_sums.size(), width},
+    d_gram.add({unweighted_residual(), std::size_t(symbols.size()), width, d_sums.size(), width},
                sum.data());
     return sum.conjugate() / snapshots();
 }

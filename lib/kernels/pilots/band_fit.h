@@ -57,7 +57,7 @@ public:
     double noise_gain() const { return d_noise_gain; }
     //! Takes a frame, (symbol, element, subcarrier), and forgets the paths. Returns the factor
     //! that it applied to keep the powers within single precision.
-    double load(const cf32* frame, bool is_on_own_clock = false);
+    double load(const cf32* frame, bool has_clock_offset = false);
     //! Multiplies each element's values by its factor, if there are any. It follows load().
     void correct_channels(const cvector& factors);
     //! Removes whatever comes from these directions, from the data and the paths alike.
@@ -88,7 +88,7 @@ public:
     double overlap(const pilot_path& a, const pilot_path& b) const;
     //! What each element holds of a path's waveform, in data() or the residual.
     cvector signature(const pilot_path& path, const volk::vector<cf32>& frame) const;
-    cell_mismatch stray(const pilot_path& path) const;
+    cell_mismatch mismatch_residual(const pilot_path& path) const;
     //! Whether some paths mostly cancel each other.
     bool has_unresolved_pair() const;
     //! The resolution of each place.
@@ -126,7 +126,7 @@ private:
     void remove_null_cell();
     void weigh(const cf32* from, const std::vector<cf32>& factors, cf32* to) const;
     //! With the noise that the frame had, where `residual` has it weighted.
-    const cf32* plain_residual();
+    const cf32* unweighted_residual();
     void evaluate_residual(const factors& parts);
     double residual_power();
     double fitted_power() const { return noise * snapshots() * free.trace().real(); }
@@ -135,7 +135,7 @@ private:
     cmatrix inner_products(const factors& parts) const;
     void derive(const cmatrix& products, cmatrix* correlated, double& power);
 
-    volk::vector<cf32> d_data, d_rows, d_sums, d_plain;
+    volk::vector<cf32> d_data, d_rows, d_sums, d_unweighted;
     std::vector<cf32> d_inverse_pilots;
     std::vector<cf32> d_weights, d_unweights; //!< and 1 over their roots; empty if all are alike
     double d_noise_gain = 1;

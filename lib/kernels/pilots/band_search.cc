@@ -12,7 +12,7 @@ namespace
 {
 
 constexpr double snapshots_share = 0.1; // a score above this share of the snapshots is saturating
-constexpr float plain_on_one_element = 20; // a cell over the mean, which noise never reaches
+constexpr float strong_on_one_element = 20; // a cell over the mean, which noise never reaches
 constexpr std::size_t max_map_values = 1 << 25;
 
 HRF_VECTORISE void keep_best(const double* __restrict beams, const double* __restrict scale,
@@ -111,7 +111,7 @@ void band_search::scan(bool only_strong)
     const Eigen::Map<const Eigen::ArrayXf> powers(power.data(), power.size());
     d_map.compute(0, 1);
     const float top = powers.maxCoeff();
-    d_is_partial = only_strong && top > plain_on_one_element * powers.mean();
+    d_is_partial = only_strong && top > strong_on_one_element * powers.mean();
     if (d_is_partial) {
         d_noise.setConstant(norms.size(), d_fit.noise);
         scale = (d_fit.noise * norms).cwiseInverse();
@@ -166,9 +166,9 @@ double band_search::rise_between_cells(const direction& toward) const
               along = d_map.doppler_bins();
     const cvector beam = d_fit.array.steer(d_fit.frequency, std::vector{toward});
     const auto level = [&](int delays, int dopplers) {
-        const int own =
+        const int neighbour =
             (cell / across + dopplers + along) % along * across + (cell + delays + across) % across;
-        return std::log(std::norm(beam.dot(d_map.values(own))) + 1e-300);
+        return std::log(std::norm(beam.dot(d_map.values(neighbour))) + 1e-300);
     };
     double rise = 0;
     for (const auto& [delays, dopplers] : {std::pair(1, 0), {0, 1}}) {

@@ -68,9 +68,9 @@ void band_symbols::follow_frame_start(const cf32* frame)
     const float unit = 1 / std::sqrt(loudest + 1e-60);
     d_heard.resize(count);
     for (int row = 0; row + 1 < rows; ++row) {
-        const cf32* own = frame + row * plane + channel * width;
+        const cf32* symbol = frame + row * plane + channel * width;
         for (int k = 0; k < width; ++k)
-            d_heard[row * width + k] = (own[plane + k] * unit) * std::conj(own[k] * unit);
+            d_heard[row * width + k] = (symbol[plane + k] * unit) * std::conj(symbol[k] * unit);
     }
     const double chance =
         power_of(d_heard.data(), 1, count) * power_of(d_changes.data(), 1, count) / count;
@@ -81,8 +81,8 @@ void band_symbols::follow_frame_start(const cf32* frame)
         return;
     double best = assumed::new_start;
     for (int symbol = 0; symbol < rows; ++symbol)
-        if (const double own = score(symbol); own > best)
-            std::tie(best, d_first_symbol) = std::pair(own, symbol);
+        if (const double trial = score(symbol); trial > best)
+            std::tie(best, d_first_symbol) = std::pair(trial, symbol);
 }
 
 bool band_symbols::find(const cf32* frame, const frame_info& info)

@@ -92,14 +92,14 @@ cf32 conjugate_phasor(cf32 value)
 }
 
 //! exp(-j 2 pi cycles slot), for each of an axis's places.
-std::vector<cf32> unturning(const grid_axis& axis, double cycles)
+std::vector<cf32> phase_ramp(const grid_axis& axis, double cycles)
 {
     std::vector<cf32> factors;
     const cf64 step = std::polar(1.0, -2 * pi * cycles);
-    cf64 turn = 1;
-    for (int slot = 0; factors.size() < axis.slots.size(); ++slot, turn *= step)
+    cf64 phasor = 1;
+    for (int slot = 0; factors.size() < axis.slots.size(); ++slot, phasor *= step)
         if (slot == axis.slots[factors.size()])
-            factors.push_back(cf32(turn));
+            factors.push_back(cf32(phasor));
     return factors;
 }
 
@@ -137,7 +137,7 @@ decider::decider(int elements, const pilot_band& layout)
 }
 
 //! Through a beam of each subcarrier's own, whose phase follows one that they all share.
-bool decider::listen(const cf32* frame)
+bool decider::beamform(const cf32* frame)
 {
     const std::size_t plane = d_elements * d_width;
     std::vector<double> powers;
@@ -187,8 +187,8 @@ bool decider::listen(const cf32* frame)
         count += is_present[row] * d_width;
     }
     std::vector<cf32> levels;
-    for (const char own : is_present)
-        levels.push_back(own * std::sqrt(count / sum));
+    for (const char present : is_present)
+        levels.push_back(present * std::sqrt(count / sum));
     scale(d_heard.data(), levels, std::vector<cf32>(d_width, 1));
     return sum > 0;
 }
@@ -213,13 +213,13 @@ void decider::remove_slopes(int symmetry)
         const double before = std::sqrt(cut[(bin + bins - 1) % bins]),
                      after = std::sqrt(cut[(bin + 1) % bins]);
         const double bend = 2 * std::sqrt(cut[bin]) - before - after;
-        const double own = (bin + (bend > 0 ? (after - before) / (2 * bend) : 0)) / bins;
-        return (own - std::floor(own - lowest)) / symmetry;
+        const double top_cycles = (bin + (bend > 0 ? (after - before) / (2 * bend) : 0)) / bins;
+        return (top_cycles - std::floor(top_cycles - lowest)) / symmetry;
     };
     equalised = d_heard;
     // Of the delays that look alike, the likeliest is late by less than a prefix.
-    scale(equalised.data(), unturning(d_along, cycles(map.row(delay), doppler, -0.5)),
-          unturning(d_across, cycles(map.col(doppler), delay, -0.75)));
+    scale(equalised.data(), phase_ramp(d_along, cycles(map.row(delay), doppler, -0.5)),
+          phase_ramp(d_across, cycles(map.col(doppler), delay, -0.75)));
     raise(equalised);
 }
 
@@ -238,8 +238,9 @@ void decider::start(bool is_selective, int symmetry)
     double phase_rad = 0;
     for (int k = 0; k < (is_selective ? d_width : 1); ++k) {
         const int reach = is_selective ? 2 : d_width;
-        const double own_rad = std::arg(sum_near(sums, k, reach) * (symmetry == 4 ? -1.0f : 1.0f));
-        phase_rad += std::remainder(own_rad - phase_rad, 2 * pi);
+        const double local_rad =
+            std::arg(sum_near(sums, k, reach) * (symmetry == 4 ? -1.0f : 1.0f));
+        phase_rad += std::remainder(local_rad - phase_rad, 2 * pi);
         const double gain =
             std::sqrt(sum_near(counts, k, reach) / (sum_near(powers, k, reach) + 1e-30));
         factors.push_back(cf32(std::polar(gain, -phase_rad / symmetry)));
@@ -251,48 +252,50 @@ void decider::start(bool is_selective, int symmetry)
 //! Finds the sender's first symbol, and undoes the turns and slopes that the power left open.
 void decider::find_pilots(int symmetry)
 {
-    struct way {
+    struct hypothesis {
         int first_symbol, across, along;
         cf64 match = 0;
     };
-    const cf32 turns[4] = {{1, 0}, {0, -1}, {-1, 0}, {0, 1}};
+    const cf32 quadrants[4] = {{1, 0}, {0, -1}, {-1, 0}, {0, 1}};
     int counted = 0;
-    const auto test = [&](way own) {
+    const auto test = [&](hypothesis trial) {
         float energy = 1e-30f;
         counted = 0;
         for (const int cell : d_pilot_cells) {
-            const int row = (cell / d_width + d_rows - own.first_symbol) % d_rows,
+            const int row = (cell / d_width + d_rows - trial.first_symbol) % d_rows,
                       k = cell % d_width;
             if (!is_present[row])
                 continue;
             const int quarters =
-                (own.across * d_across.slots[k] + own.along * d_along.slots[row]) * (4 / symmetry);
-            own.match +=
-                equalised[row * d_width + k] * std::conj(d_pilots[cell]) * turns[quarters % 4];
+                (trial.across * d_across.slots[k] + trial.along * d_along.slots[row]) *
+                (4 / symmetry);
+            trial.match +=
+                equalised[row * d_width + k] * std::conj(d_pilots[cell]) * quadrants[quarters % 4];
             energy += std::norm(d_pilots[cell]);
             ++counted;
         }
-        own.match /= energy;
-        return own;
+        trial.match /= energy;
+        return trial;
     };
-    way best = test({first_symbol, 0, 0});
+    hypothesis best = test({first_symbol, 0, 0});
     const auto matches = [&] { return std::abs(best.match) > assumed::pilot_match; };
     for (int slopes = 0; slopes < symmetry * symmetry && !matches(); ++slopes) {
         for (int symbol = 0; symbol < d_rows; ++symbol) {
-            const way own = test({symbol, slopes % symmetry, slopes / symmetry});
-            if (counted >= fewest_to_search && std::norm(own.match) > std::norm(best.match))
-                best = own;
+            const hypothesis trial = test({symbol, slopes % symmetry, slopes / symmetry});
+            if (counted >= fewest_to_search && std::norm(trial.match) > std::norm(best.match))
+                best = trial;
         }
     }
     if ((is_placed = matches())) {
         first_symbol = best.first_symbol;
         // The power has measured the phase better than a few pilots do, so they only pick the turn.
-        const double turn_rad = 2 * pi / symmetry;
-        const cf32 back(std::polar(1.0, -turn_rad * std::round(std::arg(best.match) / turn_rad)));
-        std::vector<cf32> by_row = unturning(d_along, double(best.along) / symmetry);
-        for (cf32& own : by_row)
-            own *= back;
-        scale(equalised.data(), by_row, unturning(d_across, double(best.across) / symmetry));
+        const double sector_rad = 2 * pi / symmetry;
+        const cf32 back(
+            std::polar(1.0, -sector_rad * std::round(std::arg(best.match) / sector_rad)));
+        std::vector<cf32> by_row = phase_ramp(d_along, double(best.along) / symmetry);
+        for (cf32& phasor : by_row)
+            phasor *= back;
+        scale(equalised.data(), by_row, phase_ramp(d_across, double(best.across) / symmetry));
     }
 }
 
@@ -308,7 +311,7 @@ double decider::decide(const constellation& grid)
 //! Refits each subcarrier's gain and each symbol's phase to the decisions, with their neighbours'.
 void decider::follow(int reach)
 {
-    std::vector<cf32> by_column(d_width), by_row(d_rows), gains(d_width), turns(d_rows);
+    std::vector<cf32> by_column(d_width), by_row(d_rows), gains(d_width), phasors(d_rows);
     std::vector<float> powers(d_width);
     compare(equalised.data(), decided.data(), d_is_data.data(), d_rows, d_width, by_column.data(),
             powers.data(), by_row.data());
@@ -319,14 +322,14 @@ void decider::follow(int reach)
               along = reach + (fewest - 1) / d_width / 2 + (d_width < fewest);
     for (int k = 0; k < d_width; ++k) {
         // A subcarrier of pilots alone follows its neighbours.
-        const int own = across + (powers[k] == 0);
-        const cf32 sum = sum_near(by_column, k, own);
+        const int span = across + (powers[k] == 0);
+        const cf32 sum = sum_near(by_column, k, span);
         gains[k] =
-            std::norm(sum) > 0 ? std::conj(sum) * (sum_near(powers, k, own) / std::norm(sum)) : 1;
+            std::norm(sum) > 0 ? std::conj(sum) * (sum_near(powers, k, span) / std::norm(sum)) : 1;
     }
     for (int row = 0; row < d_rows; ++row)
-        turns[row] = conjugate_phasor(sum_near(by_row, row, along) * std::conj(common));
-    scale(equalised.data(), turns, gains);
+        phasors[row] = conjugate_phasor(sum_near(by_row, row, along) * std::conj(common));
+    scale(equalised.data(), phasors, gains);
 }
 
 decider::fit decider::settle(const constellation& grid, bool is_selective)
@@ -414,22 +417,22 @@ void decider::run(const cf32* frame)
 {
     used = stated;
     is_sound = is_placed = false;
-    if (!listen(frame))
+    if (!beamform(frame))
         return;
-    const auto is_under = [](const fit& own, const constellation& grid, double most) {
-        return own.error < most * grid.step * grid.step;
+    const auto is_under = [](const fit& trial, const constellation& grid, double most) {
+        return trial.error < most * grid.step * grid.step;
     };
     fit best = best_start(stated);
     if (!is_under(best, stated, assumed::clean_error) || !looks_like(stated)) {
         double least_nats = best.nats - assumed::modulation_nats;
         for (const int points : {2, 4, 16, 64}) {
-            const constellation other(points);
+            const constellation rival(points);
             if (points == stated.points)
                 continue;
-            if (const fit own = settle(other, false);
-                is_under(own, other, assumed::poor_error / 2) && own.nats < least_nats) {
-                least_nats = own.nats;
-                used = other;
+            if (const fit trial = settle(rival, false);
+                is_under(trial, rival, assumed::poor_error / 2) && trial.nats < least_nats) {
+                least_nats = trial.nats;
+                used = rival;
             }
         }
         best = best_start(used);

@@ -54,7 +54,7 @@ private:
         double nats;  //!< minus the log-likelihood of a symbol
     };
 
-    bool listen(const cf32* frame);
+    bool beamform(const cf32* frame);
     void remove_slopes(int symmetry);
     void find_pilots(int symmetry);
     void start(bool is_selective, int symmetry);

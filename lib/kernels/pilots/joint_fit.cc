@@ -11,7 +11,7 @@ namespace
 
 //! A band's own parameters, solved in terms of the angles that it shares.
 struct reduced_band {
-    std::vector<int> shared, own, targets;
+    std::vector<int> shared, local, targets;
     rmatrix inverse;     //!< of the own parameters' information
     rmatrix coupling;    //!< how they move against each shared angle
     rvector step;        //!< with the angles held
@@ -25,17 +25,17 @@ reduced_band reduce(const band_fit& band, rmatrix& information, rvector& gradien
     for (int j = 0; j < band.gradient.size(); ++j) {
         const int axis = j % band.axes,
                   target = axis % 3 == 0 ? band.paths[j / band.axes].target : -1;
-        (target >= 0 ? out.shared : out.own).push_back(j);
+        (target >= 0 ? out.shared : out.local).push_back(j);
         if (target >= 0)
             out.targets.push_back((band.axes - 2) * target + axis / 3);
     }
-    out.inverse.setIdentity(out.own.size(), out.own.size());
-    if (!solve_definite(band.information(out.own, out.own), out.inverse))
+    out.inverse.setIdentity(out.local.size(), out.local.size());
+    if (!solve_definite(band.information(out.local, out.local), out.inverse))
         out.inverse.setZero();
-    const rmatrix cross = band.information(out.own, out.shared);
-    const rvector own_gradient = band.gradient(out.own);
+    const rmatrix cross = band.information(out.local, out.shared);
+    const rvector local_gradient = band.gradient(out.local);
     out.coupling = out.inverse.lazyProduct(cross);
-    out.step = out.inverse.lazyProduct(own_gradient);
+    out.step = out.inverse.lazyProduct(local_gradient);
     out.information =
         band.information(out.shared, out.shared) - cross.transpose().lazyProduct(out.coupling);
     out.gradient = band.gradient(out.shared) - cross.transpose().lazyProduct(out.step);
@@ -98,19 +98,19 @@ double joint_step(const std::vector<band_fit*>& bands, std::vector<pilot_target>
     for (std::size_t index = 0; index < bands.size(); ++index) {
         band_fit& band = *bands[index];
         const reduced_band& part = reduced[index];
-        const rvector shared_step = step(part.targets), own_gradient = band.gradient(part.own);
+        const rvector shared_step = step(part.targets), local_gradient = band.gradient(part.local);
         const rmatrix shared_covariance = covariance(part.targets, part.targets);
-        const rvector own_step = part.step - part.coupling.lazyProduct(shared_step);
+        const rvector local_step = part.step - part.coupling.lazyProduct(shared_step);
         const rvector variances =
             part.inverse.diagonal() + part.coupling.lazyProduct(shared_covariance)
                                           .cwiseProduct(part.coupling)
                                           .rowwise()
                                           .sum();
-        nats += own_gradient.dot(part.step) / 2;
-        for (int i = 0; i < own_step.size(); ++i) {
-            const int j = part.own[i];
+        nats += local_gradient.dot(part.step) / 2;
+        for (int i = 0; i < local_step.size(); ++i) {
+            const int j = part.local[i];
             pilot_path& path = band.paths[j / band.axes];
-            path.place[j % band.axes] += limited(own_step[i], band.cells()[j % band.axes]);
+            path.place[j % band.axes] += limited(local_step[i], band.cells()[j % band.axes]);
             path.variance[j % band.axes] = variances[i];
         }
         for (pilot_path& path : band.paths) {

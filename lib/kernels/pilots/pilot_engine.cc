@@ -44,7 +44,7 @@ struct pilot_engine::state {
     pilot_search search;
     std::vector<std::vector<double>> items;
     std::deque<band_symbols> symbols;
-    band_set untold; //!< in this frame, their symbols are not known
+    band_set blind; //!< in this frame, their symbols are not known
     covariance_detector fallback = auto_detector(config.estimator);
     std::optional<cell_map> display_map;
 
@@ -66,7 +66,7 @@ void pilot_engine::state::load()
         if (!frames[band.index])
             continue;
         band_symbols& carried = symbols[band.index];
-        untold[band.index] = !carried.find(frames[band.index], info);
+        blind[band.index] = !carried.find(frames[band.index], info);
         if (carried.have_changed)
             band.fit.expect(carried.values, carried.reliability);
         const double scale = band.fit.load(frames[band.index], setup.uplinks[band.index]);
@@ -77,10 +77,10 @@ void pilot_engine::state::load()
         covariance = band.fit.covariance().conjugate() / (scale * scale);
         if (setup.uplinks[band.index] && info.flags & frame_flags::spilling)
             loudest_user = std::max(loudest_user, covariance.trace().real());
-        band.spill = band.power_scale = scale * scale;
+        band.ici_power = band.power_scale = scale * scale;
     }
     for (pilot_band_state& band : search.bands)
-        band.spill *= assumed::uncancelled_ici * loudest_user;
+        band.ici_power *= assumed::uncancelled_ici * loudest_user;
 }
 
 std::optional<warning> pilot_engine::state::condition(conditioning& conditioner)
@@ -95,7 +95,7 @@ std::optional<warning> pilot_engine::state::condition(conditioning& conditioner)
     if (info.flags & frame_flags::unlocked)
         return warning{warn::unusable, "without timing, the pilots cannot be found"};
     for (pilot_band_state& band : search.bands)
-        band.used = frame.bands[band.index] && !untold[band.index];
+        band.used = frame.bands[band.index] && !blind[band.index];
     // What a drift leaves lies in the clutter's own cell, where the search can tell it from echoes.
     conditioner.empty_scene().remove(frame, false);
     for (const slice& part : frame.slices) {
@@ -160,19 +160,19 @@ void pilot_engine::state::report_band(const pilot_band_state& band, const result
     const auto& decisions = symbols[band.index].decisions;
     if (band.used && band.is_crowded)
         warn_of_poor_fit(out);
-    if (decisions && (!untold[band.index] || band.wrong_pilots))
+    if (decisions && (!blind[band.index] || band.wrong_pilots))
         warn_of_decisions(*decisions, named.name, out);
     if (double echoes = band.nulled ? band.nulled->power : 0;
         (band.used || band.wrong_pilots) && !band.fit.paths.empty()) {
         for (const pilot_path& path : band.fit.paths)
             echoes += path.power;
-        check_noise_floor(frame, band.index, (band.noise - band.spill) / band.power_scale,
+        check_noise_floor(frame, band.index, (band.noise - band.ici_power) / band.power_scale,
                           echoes / band.power_scale, out);
     }
     const auto& users = by_covariance.users;
     const auto user = std::find_if(users.begin(), users.end(),
                                    [&](const auto& found) { return found.band == named.name; });
-    if (untold[band.index] && !named.uplink) {
+    if (blind[band.index] && !named.uplink) {
         warn_of_no_reference(named, out);
     } else if (user != users.end()) {
         out.users.push_back(*user);
@@ -180,7 +180,7 @@ void pilot_engine::state::report_band(const pilot_band_state& band, const result
                  "the symbols of band " + named.name +
                      " cannot be decided, so only its covariance is used; its signal is too "
                      "weak for its modulation, or that is wrong");
-    } else if (band.wrong_pilots && !untold[band.index]) {
+    } else if (band.wrong_pilots && !blind[band.index]) {
         warn_of_wrong_pilots(named, "is left out", out);
     } else if (named.uplink && !direct) {
         out.silent_users.push_back(named.name);
@@ -205,8 +205,8 @@ void pilot_engine::state::report()
     // A band whose symbols are not known still has its covariance.
     for (const pilot_band_state& band : search.bands)
         if (band.wrong_pilots && config.bands[band.index].data_points > 0)
-            untold.set(band.index);
-    const result by_covariance = (untold &= frame.bands).any() ? fallback(frame, untold) : result{};
+            blind.set(band.index);
+    const result by_covariance = (blind &= frame.bands).any() ? fallback(frame, blind) : result{};
     for (const warning& finding : by_covariance.warnings)
         if (finding.distrusts && !by_covariance.targets.empty())
             out.warn({finding.code.c_str(), true}, finding.text);
@@ -239,7 +239,7 @@ std::vector<float> pilot_engine::state::range_angle_map()
     while (setup.downlinks.any() && !setup.downlinks[index])
         ++index;
     band_fit& fit = search.bands[index].fit;
-    if (!frames[index] || untold[index])
+    if (!frames[index] || blind[index])
         return std::vector<float>(range_bins * setup.display->columns(), NAN);
     if (!display_map)
         display_map.emplace(fit, std::max(padded_size(fit.subcarriers), 4 * range_bins));
@@ -299,20 +299,20 @@ void pilot_engine::set_targets(std::optional<int> targets)
 {
     require(targets.value_or(0) >= 0 && targets.value_or(0) <= max_targets,
             "targets: must be 0 to ", max_targets, " or auto, not ", targets.value_or(0));
-    for (const auto& own : d_states)
-        own->config.estimator.options.targets = targets;
+    for (const auto& slot : d_states)
+        slot->config.estimator.options.targets = targets;
 }
 
 int pilot_engine::next_slot() { return std::exchange(d_next_slot, (d_next_slot + 1) % slots()); }
 
 void pilot_engine::load(int slot, const cf32* const* frames, const frame_info& info)
 {
-    state& own = *d_states[slot];
-    own.frames.assign(frames, frames + own.setup.band_count());
-    own.info = info;
-    own.out = {};
-    own.out.method = "pilot-ml";
-    own.load();
+    state& work = *d_states[slot];
+    work.frames.assign(frames, frames + work.setup.band_count());
+    work.info = info;
+    work.out = {};
+    work.out.method = "pilot-ml";
+    work.load();
 }
 
 void pilot_engine::condition(int slot)
@@ -322,18 +322,18 @@ void pilot_engine::condition(int slot)
 
 void pilot_engine::search(int slot)
 {
-    state& own = *d_states[slot];
-    if (!own.fault) {
-        own.search.run(own.config.estimator.options.targets);
-        own.report();
+    state& work = *d_states[slot];
+    if (!work.fault) {
+        work.search.run(work.config.estimator.options.targets);
+        work.report();
     }
-    const auto& display = own.setup.display;
+    const auto& display = work.setup.display;
     if (!display)
         return;
     const std::size_t columns = display->columns();
-    std::vector<float>& levels = own.out.spectrum_db;
-    levels = own.fault ? std::vector<float>(range_bins * columns, NAN) : own.range_angle_map();
-    if (own.config.estimator.options.flat_map) {
+    std::vector<float>& levels = work.out.spectrum_db;
+    levels = work.fault ? std::vector<float>(range_bins * columns, NAN) : work.range_angle_map();
+    if (work.config.estimator.options.flat_map) {
         for (std::size_t cell = columns; cell < levels.size(); ++cell)
             levels[cell % columns] = std::max(levels[cell % columns], levels[cell]);
         levels.resize(columns);
@@ -342,9 +342,9 @@ void pilot_engine::search(int slot)
 
 result pilot_engine::finish(int slot)
 {
-    state& own = *d_states[slot];
-    d_verdict.run(own.frame, own.fault, own.out);
-    return std::move(own.out);
+    state& work = *d_states[slot];
+    d_verdict.run(work.frame, work.fault, work.out);
+    return std::move(work.out);
 }
 
 result pilot_engine::estimate(const cf32* const* frames, const frame_info& info)
@@ -358,8 +358,8 @@ result pilot_engine::estimate(const cf32* const* frames, const frame_info& info)
 
 std::vector<target_estimate> pilot_engine::bound(const std::vector<true_path>& paths, int targets)
 {
-    state& own = *d_states[0];
-    pilot_search& search = own.search;
+    state& work = *d_states[0];
+    pilot_search& search = work.search;
     search.targets.assign(targets, {});
     std::vector<band_fit*> fits;
     for (pilot_band_state& band : search.bands) {
@@ -367,7 +367,7 @@ std::vector<target_estimate> pilot_engine::bound(const std::vector<true_path>& p
         for (const true_path& path : paths) {
             if (path.band != band.index)
                 continue;
-            const direction toward = own.setup.array.toward(path.angle_deg, path.elevation_deg);
+            const direction toward = work.setup.array.toward(path.angle_deg, path.elevation_deg);
             if (path.target >= 0)
                 search.targets.at(path.target) = {toward};
             band.fit.paths.push_back(
@@ -383,8 +383,8 @@ std::vector<target_estimate> pilot_engine::bound(const std::vector<true_path>& p
     joint_step(fits, search.targets);
     std::vector<target_estimate> found;
     for (int index = 0; index < targets; ++index)
-        found.push_back(describe_target(own.setup, &own.config, own.fuse(index, 0)));
-    search.set_false_alarm_rate(own.config.estimator.options.false_alarm_rate);
+        found.push_back(describe_target(work.setup, &work.config, work.fuse(index, 0)));
+    search.set_false_alarm_rate(work.config.estimator.options.false_alarm_rate);
     return found;
 }
 

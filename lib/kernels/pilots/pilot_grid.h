@@ -19,7 +19,7 @@ namespace gr::hrf
  */
 struct grid_axis {
     //! `places` ascend, in hertz or seconds; `indices` count subcarriers or symbols.
-    grid_axis(const std::vector<int>& indices, const std::vector<double>& places);
+    grid_axis(const std::vector<int>& indices, const std::vector<double>& positions);
     //! An axis of `size` values that respond as `shape` says, to a rate that counts in cells.
     grid_axis(int size, std::function<cmatrix(double)> shape)
         : offsets(rvector::Zero(size)), cell(1), shape(std::move(shape))

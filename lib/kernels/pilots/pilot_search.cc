@@ -95,9 +95,9 @@ bool pilot_search::add_path(pilot_band_state& band)
 double pilot_search::likely_rise(const pilot_band_state& band, const direction& toward) const
 {
     const pilot_path path = band.search.best_at(toward);
-    const bool is_alone =
-        std::none_of(band.fit.paths.begin(), band.fit.paths.end(),
-                     [&](const pilot_path& other) { return band.fit.overlap(path, other) > 0.1; });
+    const bool is_alone = std::none_of(
+        band.fit.paths.begin(), band.fit.paths.end(),
+        [&](const pilot_path& neighbour) { return band.fit.overlap(path, neighbour) > 0.1; });
     return is_alone && !band.search.is_partial() ? band.search.rise_between_cells(toward)
                                                  : 1 / grid_loss;
 }
@@ -131,16 +131,18 @@ pilot_search::finding pilot_search::try_strongest(pilot_band_state& band)
     const double needed = band.threshold * std::max(noise / fit.noise, 0.9);
     const double gained = (old_noise / fit.noise - 1) * fit.snapshots() * fit.free.trace().real();
     // A path leaves its cell empty. A neighbour's error fills every direction there.
-    double stray = mismatch_at(band, added);
+    double mismatch = mismatch_at(band, added);
     if (const double most = mismatch_at(band, added, assumed::poor_response_error);
         gained < needed + most) {
-        const auto [energy, dims] = fit.stray(added);
-        stray = std::max(
-            stray, std::min(band.threshold * (energy / fit.noise / std::max(dims, 0.5) - 1), most));
+        const auto [energy, dims] = fit.mismatch_residual(added);
+        mismatch = std::max(
+            mismatch,
+            std::min(band.threshold * (energy / fit.noise / std::max(dims, 0.5) - 1), most));
     }
-    const finding found = gained <= needed                                        ? finding::nothing
-                          : gained <= needed + stray || fit.has_unresolved_pair() ? finding::misfit
-                                                                                  : finding::path;
+    const finding found = gained <= needed ? finding::nothing
+                          : gained <= needed + mismatch || fit.has_unresolved_pair()
+                              ? finding::misfit
+                              : finding::path;
     band.is_crowded |= held && found == finding::path;
     if (found != finding::path) {
         fit.paths = before;
@@ -158,19 +160,19 @@ bool pilot_search::resume(pilot_band_state& band)
 {
     band_fit& fit = band.fit;
     const auto before = fit.paths;
-    const auto earlier = std::exchange(band.plain_paths, {});
+    const auto earlier = std::exchange(band.strong_paths, {});
     if (earlier.empty() || band.nulled)
         return false;
     for (const pilot_path& path : earlier)
         fit.paths.push_back({path.place});
     fit.evaluate();
-    const bool is_alike = fit.noise < band.plain_noise * assumed::resumed_misfit;
+    const bool is_alike = fit.noise < band.last_noise * assumed::resumed_misfit;
     if (is_alike)
         fit.refine(0, true);
     bool holds = is_alike && !fit.has_unresolved_pair() &&
-                 fit.noise < band.plain_noise * assumed::resumed_noise;
+                 fit.noise < band.last_noise * assumed::resumed_noise;
     for (std::size_t i = before.size(); i < fit.paths.size() && holds; ++i)
-        holds = is_plain(band, fit.paths[i]) &&
+        holds = is_strong(band, fit.paths[i]) &&
                 fit.overlap(fit.paths[i], earlier[i - before.size()]) > 0.8;
     if (holds) {
         fit.settle();
@@ -185,19 +187,19 @@ bool pilot_search::resume(pilot_band_state& band)
 bool pilot_search::resume_direct(pilot_band_state& band)
 {
     band_fit& fit = band.fit;
-    if (!band.plain_direct)
+    if (!band.strong_direct)
         return false;
     const double whole = fit.noise;
-    fit.paths = {{band.plain_direct->place}};
+    fit.paths = {{band.strong_direct->place}};
     fit.refine();
-    if (fit.noise < whole / 3 && is_plain(band, fit.paths[0]))
+    if (fit.noise < whole / 3 && is_strong(band, fit.paths[0]))
         return true;
     fit.paths.clear();
     fit.evaluate();
     return false;
 }
 
-bool pilot_search::is_plain(const pilot_band_state& band, const pilot_path& path) const
+bool pilot_search::is_strong(const pilot_band_state& band, const pilot_path& path) const
 {
     return path.gain >
            assumed::plain_path * band.threshold + mismatch_at(band, path, assumed::least_mismatch);
@@ -205,19 +207,19 @@ bool pilot_search::is_plain(const pilot_band_state& band, const pilot_path& path
 
 void pilot_search::remember(pilot_band_state& band) const
 {
-    band.plain_paths.clear();
-    band.plain_noise = band.fit.noise;
-    band.plain_direct.reset();
+    band.strong_paths.clear();
+    band.last_noise = band.fit.noise;
+    band.strong_direct.reset();
     if (const pilot_path* direct = band.used ? band.direct() : nullptr;
         direct && direct->power > 3 * band.fit.noise)
-        band.plain_direct = *direct;
+        band.strong_direct = *direct;
     if (!band.used || band.is_crowded || band.nulled || band.direct_index > 0)
         return;
     for (const pilot_path& path : band.fit.paths) {
         if (d_setup.downlinks[band.index] && is_at_the_array(band, path))
-            return band.plain_paths.clear();
-        if (path.target >= 0 && is_plain(band, path))
-            band.plain_paths.push_back(path);
+            return band.strong_paths.clear();
+        if (path.target >= 0 && is_strong(band, path))
+            band.strong_paths.push_back(path);
     }
 }
 
@@ -236,7 +238,7 @@ void pilot_search::extract(pilot_band_state& band, bool may_hold_more)
     const double left = band.search.unexplained();
     band.wrong_pilots =
         !band.nulled &&
-        left > 0.3 + 8 / std::sqrt(band.fit.snapshots()) + band.spill / band.fit.noise &&
+        left > 0.3 + 8 / std::sqrt(band.fit.snapshots()) + band.ici_power / band.fit.noise &&
         left > 3 * explained;
     band.used = !band.wrong_pilots;
 }
@@ -322,7 +324,7 @@ void pilot_search::extract_uplink(pilot_band_state& band)
         choose_direct(band);
 }
 
-double pilot_search::mismatch(const pilot_path& path, const pilot_target& target) const
+double pilot_search::angle_misfit(const pilot_path& path, const pilot_target& target) const
 {
     const double slack = 0.01 * d_setup.array.beamwidth(); // array errors bias bands differently
     return std::pow(d_setup.array.distance(path.toward(), target), 2) /
@@ -339,7 +341,7 @@ void pilot_search::choose_direct(pilot_band_state& band) const
         const pilot_path& path = band.fit.paths[i];
         const bool like_echo =
             std::any_of(targets.begin(), targets.end(), [&](const pilot_target& target) {
-                return mismatch(path, target) < assumed::same_angle;
+                return angle_misfit(path, target) < assumed::same_angle;
             });
         const double claim =
             known_deg ? -d_setup.array.distance(path.toward(),
@@ -359,23 +361,23 @@ bool pilot_search::is_leftover(const pilot_band_state& band, const pilot_path& p
         return d_setup.array.distance(path.toward(), toward) < 0.5 * d_setup.array.beamwidth();
     };
     double strongest = 0;
-    for (const pilot_path& other : band.fit.paths)
-        if (other.target >= 0 && band.fit.overlap(path, other) > 0.2)
-            strongest = std::max(strongest, other.gain);
+    for (const pilot_path& neighbour : band.fit.paths)
+        if (neighbour.target >= 0 && band.fit.overlap(path, neighbour) > 0.2)
+            strongest = std::max(strongest, neighbour.gain);
     return (band.direct() && near(band.direct()->toward())) || path.gain < 0.1 * strongest ||
            std::any_of(
                targets.begin(), targets.end(),
                [&](const pilot_target& target) { return near(target); });
 }
 
-void pilot_search::join(pilot_band_state& band)
+void pilot_search::associate_band(pilot_band_state& band)
 {
     auto& paths = band.fit.paths;
     association_problem problem(paths.size(), targets.size());
     for (int i = 0; i < int(paths.size()); ++i) {
         problem.path_ranges[i] = band.delay_s(paths[i]);
         for (int target = 0; target < int(targets.size()) && i != band.direct_index; ++target)
-            if (const double distance = mismatch(paths[i], targets[target]);
+            if (const double distance = angle_misfit(paths[i], targets[target]);
                 distance < assumed::same_angle)
                 problem.costs(i, target) = distance + std::log(paths[i].variance[0]);
     }
@@ -389,13 +391,14 @@ void pilot_search::join(pilot_band_state& band)
         if (i < 0)
             continue;
         paths[i].target = target;
-        pilot_target& own = targets[target];
+        pilot_target& merged = targets[target];
         const double share =
-            own.variance.coordinate / (own.variance.coordinate + paths[i].variance[0]);
+            merged.variance.coordinate / (merged.variance.coordinate + paths[i].variance[0]);
         const manifold& array = d_setup.array;
-        if (std::abs(paths[i].place[0] - own.coordinate) < array.beamwidth())
-            own = {array.moved(own, array.offset(own, paths[i].toward()), share, array.whole()),
-                   {(1 - share) * own.variance.coordinate, (1 - share) * own.variance.tilt}};
+        if (std::abs(paths[i].place[0] - merged.coordinate) < array.beamwidth())
+            merged = {
+                array.moved(merged, array.offset(merged, paths[i].toward()), share, array.whole()),
+                {(1 - share) * merged.variance.coordinate, (1 - share) * merged.variance.tilt}};
     }
     const bool uplink = d_setup.uplinks[band.index];
     for (int i = 0; i < int(paths.size()) && targets.size() < max_targets; ++i) {
@@ -421,9 +424,9 @@ void pilot_search::add_faint_paths()
             pilot_path path = band.search.best_at(targets[target]);
             const double power = d_setup.coarse.value_at(band.search.profile(), path.toward());
             const bool repeated =
-                std::any_of(added.begin(), added.end(), [&](const pilot_path& other) {
-                    return band.fit.overlap(path, other) > 0.2 &&
-                           d_setup.array.distance(path.toward(), other.toward()) <
+                std::any_of(added.begin(), added.end(), [&](const pilot_path& neighbour) {
+                    return band.fit.overlap(path, neighbour) > 0.2 &&
+                           d_setup.array.distance(path.toward(), neighbour.toward()) <
                                d_setup.array.beamwidth();
                 });
             if (band.path_of(target) || repeated ||
@@ -525,7 +528,7 @@ void pilot_search::run(std::optional<int> wanted)
             band.fit.evaluate();
             uplinks ? extract_uplink(band) : extract_downlink(band);
             if (band.used)
-                join(band);
+                associate_band(band);
         }
     }
     if (fits().empty())

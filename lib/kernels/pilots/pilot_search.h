@@ -35,13 +35,13 @@ struct pilot_band_state {
     double cell_threshold = 0; //!< for a path in a known direction
     bool used = true;
     bool wrong_pilots = false;
-    bool is_crowded = false;             //!< it holds more than paths can explain
-    double noise = 1;                    //!< without the paths' stray power
-    std::vector<pilot_path> plain_paths; //!< the last frame's echoes, far over the threshold
-    std::optional<pilot_path> plain_direct;
-    double plain_noise = 0;   //!< and its noise
+    bool is_crowded = false;              //!< it holds more than paths can explain
+    double noise = 1;                     //!< without the paths' stray power
+    std::vector<pilot_path> strong_paths; //!< the last frame's echoes, far over the threshold
+    std::optional<pilot_path> strong_direct;
+    double last_noise = 0;    //!< and its noise
     double power_scale = 1;   //!< of the fit over the frame's covariance
-    double spill = 0;         //!< the most power that users on other clocks leave in one beam
+    double ici_power = 0;     //!< the most power that users on other clocks leave in one beam
     double direct_error = 0;  //!< the response error that the direct path shows
     double direct_misfit = 0; //!< likewise, if the echoes in its cell count as errors too
     //! Its coordinate if every target had an echo in its cell; NaN unless it dominates.
@@ -90,14 +90,14 @@ private:
     bool resume_direct(pilot_band_state& band);
     double likely_rise(const pilot_band_state& band, const direction& toward) const;
     void remember(pilot_band_state& band) const;
-    bool is_plain(const pilot_band_state& band, const pilot_path& path) const;
+    bool is_strong(const pilot_band_state& band, const pilot_path& path) const;
     bool is_at_the_array(const pilot_band_state& band, const pilot_path& path) const;
     void extract_downlink(pilot_band_state& band);
     void extract_uplink(pilot_band_state& band);
     bool needs_null(pilot_band_state& band, const cmatrix& covariance) const;
     void choose_direct(pilot_band_state& band) const;
-    double mismatch(const pilot_path& path, const pilot_target& target) const;
-    void join(pilot_band_state& band);
+    double angle_misfit(const pilot_path& path, const pilot_target& target) const;
+    void associate_band(pilot_band_state& band);
     bool is_leftover(const pilot_band_state& band, const pilot_path& path) const;
     void add_faint_paths();
     bool add_weak_target(double threshold);

@@ -39,11 +39,11 @@ double pilot_search::mismatch_at(const pilot_band_state& band, const pilot_path&
                                  double share) const
 {
     // An array error scatters an echo into other directions, at its own delay and Doppler.
-    double stray = 0;
+    double mismatch = 0;
     for (int i = 0; i < int(band.fit.paths.size()); ++i) {
-        const pilot_path& other = band.fit.paths[i];
-        if (&other != &path && i != band.direct_index)
-            stray += share * strength(band.fit, other) * band.fit.overlap(path, other);
+        const pilot_path& source = band.fit.paths[i];
+        if (&source != &path && i != band.direct_index)
+            mismatch += share * strength(band.fit, source) * band.fit.overlap(path, source);
     }
     if (const pilot_path* direct = band.direct(); direct && direct != &path) {
         // One steering vector misses how a direct path's response turns across the band.
@@ -51,9 +51,9 @@ double pilot_search::mismatch_at(const pilot_band_state& band, const pilot_path&
         const double cells =
             std::abs(across.wrap(path.place[1] - direct->place[1], -across.period / 2)) /
             (across.cell + 1e-300);
-        stray += d_setup.beam_squint(band.index) * direct->gain / std::max(cells * cells, 1.0);
+        mismatch += d_setup.beam_squint(band.index) * direct->gain / std::max(cells * cells, 1.0);
     }
-    return stray;
+    return mismatch;
 }
 
 bool pilot_search::needs_null(pilot_band_state& band, const cmatrix& covariance) const
@@ -74,26 +74,26 @@ bool pilot_search::needs_null(pilot_band_state& band, const cmatrix& covariance)
     const double exposure = direct_power * fit.snapshots() / noise / d_setup.elements();
     // The cell's energy beside these responses, its dimensions, and the error that it shows.
     const auto beside = [&](const cmatrix& explained) {
-        const cmatrix others = complement(
+        const cmatrix rest = complement(
             product(fit.free, side_by_side(explained, slope.middleCols(1, fit.axes - 2))));
-        const double dims = others.trace().real();
-        const double energy = product(others, signature).squaredNorm() / noise / fit.noise_gain();
+        const double dims = rest.trace().real();
+        const double energy = product(rest, signature).squaredNorm() / noise / fit.noise_gain();
         return std::tuple(energy, dims,
                           shown_error(energy - dims, dims, exposure * std::max(dims, 0.5)));
     };
-    const auto [stray, dims, error] = beside(responses);
+    const auto [mismatch, dims, error] = beside(responses);
     band.direct_error = error;
     band.direct_misfit = std::get<2>(beside(responses.leftCols(1)));
     // One Newton step on its direction, with those echoes fitted too.
-    const cvector turn =
+    const cvector derivative =
         product(complement(product(fit.free, responses)), product(fit.free, slope.col(1))) *
         (fit.paths[0].amplitude * std::sqrt(double(fit.snapshots())));
     band.unbiased_direct =
         fit.paths[0].place[0] +
-        turn.dot(signature).real() /
-            (turn.squaredNorm() + noise / std::pow(d_setup.array.beamwidth(), 2));
+        derivative.dot(signature).real() /
+            (derivative.squaredNorm() + noise / std::pow(d_setup.array.beamwidth(), 2));
     const bool steady = strongest.power - direct_power < strongest.rest + 1e-3 * strongest.power;
-    return !steady || dims < 1.5 || stray > assumed::harmless_mismatch;
+    return !steady || dims < 1.5 || mismatch > assumed::harmless_mismatch;
 }
 
 bool pilot_search::may_hide_an_echo(const pilot_band_state& band) const
@@ -113,7 +113,7 @@ double pilot_search::response_error(std::optional<int> target) const
         for (const pilot_path& path : band.fit.paths) {
             if (!band.used || path.target < 0 || path.target != target.value_or(path.target))
                 continue;
-            const auto [energy, dims] = band.fit.stray(path);
+            const auto [energy, dims] = band.fit.mismatch_residual(path);
             excess += energy / band.fit.noise - dims;
             degrees += dims;
             exposure += strength(band.fit, path) * std::max(dims, 0.5) / d_setup.elements();
@@ -140,13 +140,13 @@ double pilot_search::shown_array_error() const
 bool pilot_search::is_unresolved(int target, double error) const
 {
     for (const pilot_band_state& band : bands) {
-        const pilot_path* own = d_setup.downlinks[band.index] ? band.path_of(target) : nullptr;
-        for (const pilot_path& other : band.fit.paths) {
-            if (!own || &other == own || other.target < 0)
+        const pilot_path* path = d_setup.downlinks[band.index] ? band.path_of(target) : nullptr;
+        for (const pilot_path& rival : band.fit.paths) {
+            if (!path || &rival == path || rival.target < 0)
                 continue;
             const cmatrix pair =
-                d_setup.array.steer(band.fit.frequency, {own->toward(), other.toward()});
-            const double alike = band.fit.overlap(*own, other) *
+                d_setup.array.steer(band.fit.frequency, {path->toward(), rival.toward()});
+            const double alike = band.fit.overlap(*path, rival) *
                                  std::norm(pair.col(0).dot(pair.col(1)) / double(pair.rows()));
             if (1 - alike < std::min(assumed::pair_cancellation * error, 0.5))
                 return true;
@@ -162,12 +162,12 @@ bool pilot_search::drop_mismatch_artefact()
     int weakest = -1;
     double least = INFINITY;
     for (int target = 0; target < int(targets.size()); ++target) {
-        double own = 0, all = 0, power = 0;
+        double net = 0, all = 0, power = 0;
         for (const pilot_band_state& band : bands) {
             if (const pilot_path* path = band.path_of(target)) {
                 const double share =
                     std::max(assumed::least_mismatch, band.threshold * error / d_setup.elements());
-                own += std::max(
+                net += std::max(
                     path->gain -
                         mismatch_at(band, *path, std::min(share, assumed::poor_response_error)),
                     0.0);
@@ -175,7 +175,7 @@ bool pilot_search::drop_mismatch_artefact()
                 power += path->power / band.fit.noise;
             }
         }
-        if ((own < std::min(bands[0].cell_threshold, all / 2) || is_unresolved(target, error)) &&
+        if ((net < std::min(bands[0].cell_threshold, all / 2) || is_unresolved(target, error)) &&
             power < least) {
             least = power;
             weakest = target;

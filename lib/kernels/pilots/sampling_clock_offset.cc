@@ -47,16 +47,16 @@ void remove_sampling_clock_offset(const grid_axis& symbols, int elements,
     if (!(slope * slope > assumed::clear_clock_offset * variance &&
           std::abs(error) < assumed::most_clock_error))
         return;
-    std::vector<cf32> turns;
+    std::vector<cf32> phasors;
     for (const double time_s : symbols.offsets)
         for (const double offset_hz : subcarriers.offsets) {
-            const float turn_rad = -2 * pi * error * offset_hz * time_s;
-            turns.push_back(
-                std::abs(turn_rad) < 0.1f
-                    ? cf32(1 - turn_rad * turn_rad / 2, turn_rad * (1 - turn_rad * turn_rad / 6))
-                    : std::polar(1.0f, turn_rad));
+            const float phase_rad = -2 * pi * error * offset_hz * time_s;
+            phasors.push_back(std::abs(phase_rad) < 0.1f
+                                  ? cf32(1 - phase_rad * phase_rad / 2,
+                                         phase_rad * (1 - phase_rad * phase_rad / 6))
+                                  : std::polar(1.0f, phase_rad));
         }
-    multiply_rows(values, turns.data(), rows, elements, width, values);
+    multiply_rows(values, phasors.data(), rows, elements, width, values);
 }
 
 } // namespace gr::hrf

@@ -56,10 +56,10 @@ double cell_threshold(const std::vector<const band_fit*>& bands, double chance, 
 {
     rvector density = rvector::Ones(1);
     for (const band_fit* band : bands) {
-        const rvector own = best_cell_density(*band, 45);
-        rvector sum = rvector::Zero(density.size() + own.size());
-        for (int i = 0; i < own.size(); ++i)
-            sum.segment(i, density.size()) += own[i] * density;
+        const rvector single = best_cell_density(*band, 45);
+        rvector sum = rvector::Zero(density.size() + single.size());
+        for (int i = 0; i < single.size(); ++i)
+            sum.segment(i, density.size()) += single[i] * density;
         density = sum;
     }
     const manifold& array = bands[0]->array;

@@ -20,12 +20,12 @@ CAR = (20, 50, -12, -10)
 def echoes(paths, frames=60, seed=0, clutter_db=30, drift_mps=0.0, subcarriers=range(-92, -60)):
     """A path is its angle, its range at time 0, its rate and its SNR in dB."""
     rng = np.random.default_rng(seed)
-    still = rng.uniform([-60, 10, -drift_mps, -20], [60, 140, drift_mps, -10], (20, 4))
-    still[:, 3] += clutter_db
-    angles_deg, ranges_m, rates_mps, levels_db = np.vstack([still, np.reshape(paths, (-1, 4))]).T
-    turns = -4j * np.pi / LIGHT_SPEED_MPS * (CARRIER_HZ + SPACING_HZ * np.array(subcarriers))
+    clutter = rng.uniform([-60, 10, -drift_mps, -20], [60, 140, drift_mps, -10], (20, 4))
+    clutter[:, 3] += clutter_db
+    angles_deg, ranges_m, rates_mps, levels_db = np.vstack([clutter, np.reshape(paths, (-1, 4))]).T
+    phase_per_m = -4j * np.pi / LIGHT_SPEED_MPS * (CARRIER_HZ + SPACING_HZ * np.array(subcarriers))
     lengths_m = ranges_m + rates_mps * SYMBOL_S * np.arange(32 * frames)[:, None]
-    waves = np.exp(turns[:, None] * lengths_m[:, None]) * 10 ** (levels_db / 20)
+    waves = np.exp(phase_per_m[:, None] * lengths_m[:, None]) * 10 ** (levels_db / 20)
     signal = (waves @ scenes.line_steering(8, angles_deg).T).reshape(frames, 32, -1, 8)
     signal = signal.transpose(0, 3, 1, 2)
     return {"dl": (signal + scenes.gaussian(rng, *signal.shape)).astype(np.complex64)}
@@ -36,7 +36,7 @@ def estimate(snapshots, station=STATION, **options):
 
 
 def table(result):
-    return [(own.angle_deg, own.range_m, own.range_rate_mps) for own in result.targets]
+    return [(target.angle_deg, target.range_m, target.range_rate_mps) for target in result.targets]
 
 
 @settings(max_examples=10)
@@ -63,7 +63,7 @@ def test_the_stated_slowest_speed_holds():
 
 @pytest.mark.parametrize("faults", [{"clutter_db": -100}, {"clutter_db": 60}, {"drift_mps": 0.02}])
 def test_noise_clutter_and_drift_give_no_targets(faults):
-    assert [own.targets for own in estimate(echoes([], 180, **faults))] == [()] * 3
+    assert [result.targets for result in estimate(echoes([], 180, **faults))] == [()] * 3
 
 
 def test_a_convoy_stays_two_targets():
@@ -74,8 +74,8 @@ def test_a_convoy_stays_two_targets():
 def test_a_car_of_several_points_is_one_track():
     points = [(10, 40, 14, 5), (12, 41.5, 13.9, 2), (8.5, 44, 14.05, 3), (11, 43, 14, 0)]
     results = estimate(echoes(points, 360), track=True)
-    assert [len(own.targets) for own in results] == [1] * 6
-    assert [[track.id for track in own.tracks] for own in results[2:]] == [[1]] * 4
+    assert [len(result.targets) for result in results] == [1] * 6
+    assert [[track.id for track in result.tracks] for result in results[2:]] == [[1]] * 4
 
 
 def test_a_fast_target_that_walks_through_range_cells_keeps_its_power():
@@ -105,12 +105,12 @@ def test_a_frame_that_is_not_finite_ends_its_dwell():
     snapshots = echoes([CAR], 101)
     snapshots["dl"][40, 3, 5, 7] = np.nan
     results = estimate(snapshots)
-    assert [(own.frame, own.dwell_frames, own.warning_codes) for own in results] == [
+    assert [(result.frame, result.dwell_frames, result.warning_codes) for result in results] == [
         (0, 40, ("short-dwell",)),
         (40, 1, ("unusable-frame",)),
         (41, 60, ()),
     ]
-    assert [len(own.targets) for own in results] == [1, 0, 1]
+    assert [len(result.targets) for result in results] == [1, 0, 1]
 
 
 @pytest.fixture(scope="module")
@@ -125,7 +125,7 @@ def test_blocks_agree_with_arrays_however_the_stream_is_cut(car_iq):
         for most in (None, 3001)
     )
     assert whole == cut
-    assert [own.frame for own in whole] == [0, 20, 40]
+    assert [result.frame for result in whole] == [0, 20, 40]
     np.testing.assert_allclose([*map(table, whole)], [*map(table, expected)], atol=0.05)
 
 
@@ -134,12 +134,12 @@ def test_a_gap_ends_a_dwell(car_iq):
     tags = [time_tag(0, 0, 0), time_tag(at, 0, (at + lost) / 61.44e6)]
     broken = np.delete(car_iq, np.s_[at : at + lost], axis=1)
     results = receive(STATION, broken, tags, moving=True, dwell_frames=20)
-    assert [(own.frame, own.dwell_frames, own.warning_codes) for own in results] == [
+    assert [(result.frame, result.dwell_frames, result.warning_codes) for result in results] == [
         (0, 20, ()),
         (20, 12, ("short-dwell",)),
         (38, 20, ("gap",)),
     ]
-    np.testing.assert_allclose([own.angles_deg for own in results], [[20]] * 3, atol=0.3)
+    np.testing.assert_allclose([result.angles_deg for result in results], [[20]] * 3, atol=0.3)
 
 
 def test_the_last_dwell_is_sent_as_a_message_too(car_iq):
@@ -155,8 +155,8 @@ def test_the_last_dwell_is_sent_as_a_message_too(car_iq):
 def test_a_live_run_accounts_for_every_dwell_that_it_skips(car_iq):
     results = receive(STATION, car_iq, moving=True, dwell_frames=5, live=True)
     assert results
-    ends = [0] + [own.frame + own.dwell_frames for own in results]
-    assert [own.frame - own.skipped_frames for own in results] == ends[:-1]
+    ends = [0] + [result.frame + result.dwell_frames for result in results]
+    assert [result.frame - result.skipped_frames for result in results] == ends[:-1]
 
 
 @pytest.mark.parametrize(

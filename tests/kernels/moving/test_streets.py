@@ -22,11 +22,11 @@ def needs_the_data():
 
 def test_targets_ranges_speeds_and_users():
     pilots, blind, from_iq = streets.score([{}, DATA, {"iq": True}])
-    for own in (pilots, from_iq):
-        assert own.found >= 0.95
-        assert own.false <= 0.1
-        assert max(own.range_errors_m) < 1
-        assert max(own.rate_errors_mps) < 0.5
+    for score in (pilots, from_iq):
+        assert score.found >= 0.95
+        assert score.false <= 0.1
+        assert max(score.range_errors_m) < 1
+        assert max(score.rate_errors_mps) < 0.5
     assert blind.found >= 0.9
     assert blind.false <= 0.15
     errors_deg, bars_deg = np.transpose(pilots.user_errors)
@@ -56,12 +56,12 @@ def test_walking_users_are_named():
     assert "moving-user" in result.warning_codes
     assert result.trusted
     left_out = {text.split()[1] for text in result.warnings}
-    assert not any(left_out.intersection(own.bands) for own in result.targets)
+    assert not any(left_out.intersection(target.bands) for target in result.targets)
 
 
 def test_an_empty_street_has_no_targets():
     scores = streets.score([{}, DATA], layouts=["street", "crossing"], empty=True)
-    assert [own.false for own in scores] == [0, 0]
+    assert [score.false for score in scores] == [0, 0]
 
 
 @pytest.mark.parametrize("period_s", [None, 184e-6])
@@ -72,6 +72,6 @@ def test_a_measured_frame_shows_its_two_movers(period_s):
     station["ofdm"] |= {"symbol_period_s": period_s} if period_s else {}
     (result,) = hrf.replay(station, folder / "snapshots.npz", moving=True, dwell_frames=1)
     np.testing.assert_allclose(result.angles_deg, truth["angle_deg"][0], atol=1)
-    ranges_m = [own.range_m for own in result.targets]
+    ranges_m = [target.range_m for target in result.targets]
     np.testing.assert_allclose(ranges_m, truth["range_m"][0], atol=0.1)
-    assert not period_s or all(0.3 < abs(own.range_rate_mps) < 1 for own in result.targets)
+    assert not period_s or all(0.3 < abs(target.range_rate_mps) < 1 for target in result.targets)

@@ -10,12 +10,12 @@ from support.files import run_hrf, shared_data, write_station
 from support.flowgraphs import feed, receive, time_tag
 from support.links import FRAME, RATE_HZ, Air, Clock, loose_clocks
 
-ANGLES_DEG = [own[0] for own in links.TARGETS]
-RANGES_M = [own[1] for own in links.TARGETS]
+ANGLES_DEG = [target[0] for target in links.TARGETS]
+RANGES_M = [target[1] for target in links.TARGETS]
 
 
 def codes(results):
-    return {code for own in results for code in own.warning_codes}
+    return {code for result in results for code in result.warning_codes}
 
 
 @pytest.fixture(scope="module")
@@ -27,10 +27,10 @@ def known():
 def test_decisions_serve_as_pilots(known, modulation):
     direct_db = 26 if modulation == "64qam" else 20
     results = Air(modulation, modulation, direct_db=direct_db, frames=16).results()
-    own = links.score(results)
-    assert (own.found, own.false, codes(results)) == (1, 0, set())
-    assert own.angle_mse < 2 * known.angle_mse and own.excess_mse < 2 * known.excess_mse
-    assert own.paths > 0.9 * known.paths
+    score = links.score(results)
+    assert (score.found, score.false, codes(results)) == (1, 0, set())
+    assert score.angle_mse < 2 * known.angle_mse and score.excess_mse < 2 * known.excess_mse
+    assert score.paths > 0.9 * known.paths
     assert [user.evm_db for user in results[3].users] == pytest.approx(
         [-direct_db - 9] * 4, abs=0.6
     )
@@ -43,9 +43,9 @@ def test_users_on_their_own_clocks(known, modulation):
     assert "user-timing" in set(first.warning_codes) & set(
         last.warning_codes
     )  # symbols are cut off
-    own = links.score(whole)
-    assert own.found > 0.95 and own.false < 0.1
-    assert own.angle_mse < 2 * known.angle_mse and own.paths > 0.85 * known.paths
+    score = links.score(whole)
+    assert score.found > 0.95 and score.false < 0.1
+    assert score.angle_mse < 2 * known.angle_mse and score.paths > 0.85 * known.paths
 
 
 def test_auto_cancels_what_they_spill():
@@ -57,7 +57,7 @@ def test_auto_cancels_what_they_spill():
 def test_users_come_and_go():
     clocks = {"ue2": Clock(-1000.4, 0, 0.1, lambda frame: frame // 3 % 2 == 0)}
     results = Air("qpsk", direct_db=30, echo_db=-10, clocks=clocks, frames=9).results()
-    assert [own.silent_users for own in results[3:5]] == [("ue2",)] * 2
+    assert [result.silent_users for result in results[3:5]] == [("ue2",)] * 2
     assert all(len(results[frame].users) == 4 for frame in (1, 6, 7))
     assert links.score(results).found == 1
 
@@ -65,10 +65,10 @@ def test_users_come_and_go():
 def test_poor_decisions_fall_back_to_the_covariance():
     results = Air("64qam", direct_db=5, echo_db=-10, frames=2).results()
     assert codes(results) == {"poor-decisions"}
-    assert [own.angle_deg for own in results[1].users] == pytest.approx(
+    assert [user.angle_deg for user in results[1].users] == pytest.approx(
         [*links.USERS_DEG.values()], abs=0.5
     )
-    assert [own.range_m for own in results[1].targets] == pytest.approx(RANGES_M, abs=2)
+    assert [target.range_m for target in results[1].targets] == pytest.approx(RANGES_M, abs=2)
 
 
 @pytest.mark.parametrize(
@@ -93,7 +93,7 @@ def test_the_reference_follows_the_time_through_a_gap():
     tags = [time_tag(0, 0, 0), time_tag(FRAME + 999, 0, (FRAME + 999 + lost) / RATE_HZ)]
     results = receive(air.station, iq, tags, method="pilot-ml", sent=air.reference())
     for result in results[-3:]:
-        assert [own.range_m for own in result.targets] == pytest.approx(RANGES_M, abs=2)
+        assert [target.range_m for target in result.targets] == pytest.approx(RANGES_M, abs=2)
 
 
 @pytest.mark.parametrize(("modulation", "direct_db"), [("qpsk", 0), ("16qam", 7)])
@@ -141,10 +141,10 @@ def test_replay_equals_live(tmp_path):
     feed(flowgraph, iq, recorder)
     flowgraph.run()
     live = receive(station, iq, method="pilot-ml", sent=sent)
-    assert [own.targets for own in hrf.replay(station, tmp_path / "take", method="pilot-ml")] == [
-        own.targets for own in live
-    ]
-    assert all(own.range_m for own in live[2].targets)
+    assert [
+        result.targets for result in hrf.replay(station, tmp_path / "take", method="pilot-ml")
+    ] == [result.targets for result in live]
+    assert all(target.range_m for target in live[2].targets)
     (tmp_path / "take.hrf-sent").write_bytes(b"something else, of some length")
     with pytest.raises(hrf.HrfError, match=r"take\.hrf-sent: not a file of sent symbols"):
         hrf.replay(station, tmp_path / "take", method="pilot-ml")
@@ -165,10 +165,10 @@ def test_the_commands_keep_the_reference(tmp_path):
 def test_snapshots_keep_an_uplinks_data():
     simulator = hrf.Simulator(hrf.example_path("links.toml"), hrf.example_path("scene.toml"))
     (result,) = hrf.estimate(simulator.station, simulator.snapshots(), method="pilot-ml")
-    assert [own.range_m for own in result.targets] == pytest.approx(
+    assert [target.range_m for target in result.targets] == pytest.approx(
         simulator.truth().range_m, abs=0.5
     )
-    assert [own.evm_db is not None for own in result.users] == [True, True, True, False]
+    assert [user.evm_db is not None for user in result.users] == [True, True, True, False]
     assert not result.warnings
 
 
@@ -182,8 +182,10 @@ def test_the_simulators_users_keep_their_own_clocks():
 
 def test_streets_with_data_in_every_band():
     shared_data("streets")
-    plain, own = streets.score([{"iq": True}, {"links": True}], layouts=["street"])
-    assert own.found >= plain.found - 0.05 and own.false <= plain.false + 0.2
+    with_pilots, with_data = streets.score([{"iq": True}, {"links": True}], layouts=["street"])
+    assert (
+        with_data.found >= with_pilots.found - 0.05 and with_data.false <= with_pilots.false + 0.2
+    )
 
 
 @pytest.mark.parametrize(

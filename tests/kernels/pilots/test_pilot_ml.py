@@ -200,8 +200,8 @@ def test_the_command_prints_ranges_and_tracks_and_plots_them(tmp_path, pilot_iq,
     assert done.returncode == 0, done.stderr
     header, *rows = (line.split(",") for line in done.stdout.splitlines())
     tracks = [dict(zip(header, row, strict=True)) for row in rows[-3:]]
-    assert [float(own["range_m"]) for own in tracks] == pytest.approx([36, 70, 105], abs=0.5)
-    assert len({own["track"] for own in tracks}) == 3
+    assert [float(track["range_m"]) for track in tracks] == pytest.approx([36, 70, 105], abs=0.5)
+    assert len({track["track"] for track in tracks}) == 3
     assert (tmp_path / "a.png").stat().st_size > 10_000
 
 
@@ -213,7 +213,7 @@ def test_the_map_peaks_at_the_target(rng):
 
 
 @pytest.mark.parametrize("flaws", [{}, {"gain_error_db": 0.3, "phase_error_deg": 2}])
-def test_near_still_targets_are_not_taken_for_leakage(rng, flaws):
+def test_near_static_targets_are_not_taken_for_leakage(rng, flaws):
     near = [(-30, 2, 0), (5, 2.5, 0), (40, 3, 0)]
     for _ in range(5):
         snapshots = {"dl": pilot_scenes.draw(rng, near, **flaws).snapshots["dl"][None]}
@@ -226,13 +226,13 @@ def test_leakage_is_not_taken_for_near_targets(rng, leakage_db):
     frames = np.array([pilot_scenes.draw(rng, [(20, 60, 10)]).snapshots["dl"] for _ in range(20)])
     frames += 10 ** (leakage_db / 20) * scenes.gaussian(rng, 20, 8, 1, 1)
     results = hrf.estimate(scenes.station_data(users=0), {"dl": frames}, method="pilot-ml")
-    assert [own.angles_deg for own in results] == [pytest.approx([20], abs=0.5)] * 20
+    assert [result.angles_deg for result in results] == [pytest.approx([20], abs=0.5)] * 20
 
 
 def test_one_symbol_a_frame_gives_ranges_without_speeds(rng):
     frames = scenes.stack([pilot_scenes.draw(rng, [(20, 60, 0)], 15) for _ in range(4)])
     station = scenes.station_data(ofdm={"symbols_per_frame": 1})
-    snapshots = {name: own[:, :, :1] for name, own in frames.items()}
+    snapshots = {name: values[:, :, :1] for name, values in frames.items()}
     result = hrf.estimate(station, snapshots, method="pilot-ml", track=True)[-1]
     for path in (*result.targets, *result.tracks):
         assert (path.range_m, path.range_rate_mps) == (pytest.approx(60, abs=0.5), None)
