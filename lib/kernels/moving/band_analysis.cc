@@ -93,14 +93,15 @@ echo band_analysis::echo_of(const moving_path& path) const
     const double offset_s = found.is_ranged ? d_plan.config.round_trip_s : 0;
     const double rate_mps =
         -mps_a_hz *
-        (std::remainder(path.place[2], d_spectrum.rows()) * d_spectrum.cell_hz() + d_reference_hz);
+        (std::remainder(path.doppler(), d_spectrum.rows()) * d_spectrum.cell_hz() + d_reference_hz);
     // The range and the rate both change while the dwell measures them.
     const double spread_s = hann_rms_length / d_spectrum.cell_hz();
-    return {{path.toward(), d_band, path.variance[0],
-             light_speed_mps / 2 * across.wrap(-path.place[1] - offset_s, earliest_s),
-             std::hypot(light_speed_mps / 2 * std::sqrt(path.variance[1]), rate_mps * spread_s),
+    return {{path.toward(), d_band, path.variance[coordinate_axis],
+             light_speed_mps / 2 * across.wrap(-path.minus_delay() - offset_s, earliest_s),
+             std::hypot(light_speed_mps / 2 * std::sqrt(path.variance[delay_axis]),
+                        rate_mps * spread_s),
              rate_mps,
-             std::hypot(found.rate_cell_mps * std::sqrt(path.variance[2]),
+             std::hypot(found.rate_cell_mps * std::sqrt(path.variance[doppler_axis]),
                         assumed::typical_acceleration_mps2 * spread_s),
              path.energy / d_spectrum.noise,
              path.power / d_spectrum.window->energy * taper_noise / d_spectrum.noise},
@@ -114,7 +115,7 @@ void band_analysis::measure_floor(const std::vector<moving_path>& paths, double 
     double sum = d_spectrum.noise, count = 1;
     for (int bin = 0; bin < rows; ++bin) {
         if (std::none_of(paths.begin(), paths.end(), [&](const moving_path& path) {
-                return std::abs(std::remainder(bin + 0.5 - path.place[2], rows)) < main_lobe_bins;
+                return std::abs(std::remainder(bin + 0.5 - path.doppler(), rows)) < main_lobe_bins;
             })) {
             sum += d_spectrum.bin_noise[bin];
             ++count;

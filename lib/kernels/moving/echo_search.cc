@@ -76,8 +76,7 @@ struct echo_search::zone {
     void match_row(int step);
     std::vector<cell> scan();
     moving_path describe(const pilot_path& path) const;
-    double allowance(const std::array<double, 4>& place,
-                     const std::vector<pilot_path>& among) const;
+    double allowance(const pilot_path& at, const std::vector<pilot_path>& among) const;
     std::vector<candidate> candidates();
     double split_unresolved_pairs(double power_left);
     bool add_path();
@@ -186,7 +185,8 @@ moving_path echo_search::zone::describe(const pilot_path& path) const
 {
     moving_path scaled{path};
     scaled.amplitude *= std::sqrt(count / unit);
-    scaled.energy = path.power * response(path.place[2]).col(0).squaredNorm() * plane.size() / unit;
+    scaled.energy =
+        path.power * response(path.doppler()).col(0).squaredNorm() * plane.size() / unit;
     if (owner.d_nulls)
         scaled.energy *=
             owner.d_setup.coarse.value_at(owner.d_norms, path.toward()) / fit.array.elements();
@@ -195,28 +195,28 @@ moving_path echo_search::zone::describe(const pilot_path& path) const
 }
 
 //! The energy that may lie at a place without being a path of its own.
-double echo_search::zone::allowance(const std::array<double, 4>& place,
+double echo_search::zone::allowance(const pilot_path& at,
                                     const std::vector<pilot_path>& among) const
 {
     double energy = 0;
     for (const moving_path& path : owner.paths)
-        energy += owner.misfit(path, place) + owner.spurs(path, place);
+        energy += owner.misfit(path, at) + owner.spurs(path, at);
     for (const pilot_path& fitted : among) {
         const moving_path path = describe(fitted);
-        energy += owner.misfit(path, place) + owner.spurs(path, place);
+        energy += owner.misfit(path, at) + owner.spurs(path, at);
     }
     const int bins = spectrum.delays.bins();
     const double period = spectrum.band.subcarriers.period;
-    const long delay = period > 0 ? std::lround(place[1] / period * bins) % bins : 0;
+    const long delay = period > 0 ? std::lround(at.minus_delay() / period * bins) % bins : 0;
     return energy + assumed::drift_share * spectrum.clutter_energy[(delay + bins) % bins] *
-                        hann_envelope(std::abs(std::remainder(place[2], spectrum.rows())) - 1);
+                        hann_envelope(std::abs(std::remainder(at.doppler(), spectrum.rows())) - 1);
 }
 
 //! Where a further path may start, strongest first.
 std::vector<echo_search::zone::candidate> echo_search::zone::candidates()
 {
     struct passed {
-        std::array<double, 4> place;
+        pilot_path path;
         rvector beams;
     };
     const search_grid& grid = owner.d_setup.coarse;
@@ -231,16 +231,17 @@ std::vector<echo_search::zone::candidate> echo_search::zone::candidates()
         rvector beams;
         const peak best =
             owner.steer(cells.row(top.delay).transpose().cast<cf64>() / std::sqrt(unit), beams);
-        const std::array<double, 4> place{
-            best.coordinate, spectrum.delays.rate(top.delay),
-            first + (count < spectrum.rows() ? 1 : -0.5) + top.doppler / 2.0 + 0.25, best.tilt};
+        const pilot_path at{
+            {best.coordinate, spectrum.delays.rate(top.delay),
+             first + (count < spectrum.rows() ? 1 : -0.5) + top.doppler / 2.0 + 0.25, best.tilt}};
         double sidelobes = 0;
         for (const passed& above : higher)
-            sidelobes += 2 * (grid.value_at(above.beams, best) + above.beams.mean()) *
-                         even_envelope(owner.cells_apart(above.place[1], place[1])) *
-                         hann_envelope(std::abs(above.place[2] - place[2]) - 0.5);
-        higher.push_back({place, beams});
-        const double spare = best.value / grid_loss - sidelobes - allowance(place, fit.paths);
+            sidelobes +=
+                2 * (grid.value_at(above.beams, best) + above.beams.mean()) *
+                even_envelope(owner.cells_apart(above.path.minus_delay(), at.minus_delay())) *
+                hann_envelope(std::abs(above.path.doppler() - at.doppler()) - 0.5);
+        higher.push_back({at, beams});
+        const double spare = best.value / grid_loss - sidelobes - allowance(at, fit.paths);
         if (spare < owner.d_thresholds.faint * spectrum.noise)
             continue;
         const Eigen::VectorXcf beam = fit.array.steer(fit.frequency, std::vector<direction>{best})
@@ -253,10 +254,10 @@ std::vector<echo_search::zone::candidate> echo_search::zone::candidates()
                              unit);
         // A path's own sidelobes are no noise.
         const double self_noise = 2 * best.value / squared(fit.subcarriers.size());
-        const double noise = std::max(owner.noise_along_doppler(place),
+        const double noise = std::max(owner.noise_along_doppler(at),
                                       cfar_noise(across, spectrum.noise + self_noise) - self_noise);
         if (spare > owner.d_thresholds.faint * noise)
-            found.push_back({{place}, noise});
+            found.push_back({at, noise});
         if (found.size() == most_failures)
             break;
     }
@@ -267,23 +268,23 @@ std::vector<echo_search::zone::candidate> echo_search::zone::candidates()
 double echo_search::zone::split_unresolved_pairs(double power_left)
 {
     std::array<double, 4> cells = fit.cells();
-    cells[1] += 1e-300;
+    cells[delay_axis] += 1e-300;
     const auto before = fit.paths;
     bool has_unresolved_pair = false;
     for (pilot_path& first : fit.paths) {
         for (pilot_path* second = fit.paths.data(); second != &first; ++second) {
             double distance = 1e-300;
             for (int axis = 0; axis < fit.axes; ++axis)
-                distance =
-                    std::hypot(distance, (first.place[axis] - second->place[axis]) / cells[axis]);
+                distance = std::hypot(
+                    distance, (first.parameters[axis] - second->parameters[axis]) / cells[axis]);
             if (distance > closest_cells ||
                 std::norm(first.amplitude) < assumed::pair_cancellation * first.power)
                 continue;
             for (int axis = 0; axis < fit.axes; ++axis) {
-                const double push =
-                    (first.place[axis] - second->place[axis]) * 3 * closest_cells / distance;
-                first.place[axis] += push;
-                second->place[axis] -= push;
+                const double push = (first.parameters[axis] - second->parameters[axis]) * 3 *
+                                    closest_cells / distance;
+                first.parameters[axis] += push;
+                second->parameters[axis] -= push;
             }
             first.amplitude = second->amplitude = 0;
             has_unresolved_pair = true;
@@ -305,9 +306,10 @@ bool echo_search::zone::add_path()
         fit.paths.push_back(start);
         fit.refine();
         const double now = split_unresolved_pairs(fit.evaluate());
-        const auto& place = fit.paths.back().place;
-        if ((left - now) / unit > owner.d_thresholds.faint * noise + allowance(place, before) &&
-            (count == spectrum.rows() || (place[2] > first && place[2] < first + count - 1))) {
+        const pilot_path& at = fit.paths.back();
+        if ((left - now) / unit > owner.d_thresholds.faint * noise + allowance(at, before) &&
+            (count == spectrum.rows() ||
+             (at.doppler() > first && at.doppler() < first + count - 1))) {
             left = now;
             noises.push_back(noise);
             return true;
@@ -332,33 +334,37 @@ double echo_search::cells_apart(double a, double b) const
 }
 
 //! What a path repeats of itself at other Doppler shifts.
-double echo_search::spurs(const moving_path& from, const std::array<double, 4>& place) const
+double echo_search::spurs(const moving_path& from, const pilot_path& at) const
 {
     const band_rows& band = d_spectrum.band;
-    const double frames = d_spectrum.rows() / band.a_frame(), apart = place[2] - from.place[2];
-    const double beams = std::isnan(place[0])
-                             ? 0
-                             : d_setup.array.distance(from.toward(), {place[0], place[3]}) /
-                                   d_setup.array.beamwidth();
+    const double frames = d_spectrum.rows() / band.a_frame(), apart = at.doppler() - from.doppler();
+    const double beams =
+        std::isnan(at.toward().coordinate)
+            ? 0
+            : d_setup.array.distance(from.toward(), at.toward()) / d_setup.array.beamwidth();
     const double recurring =
         std::abs(std::remainder(apart, d_spectrum.rows())) < frames / 2
             ? 0
-            : 2 * (band.alias + band.jitter * squared(2 * pi * from.place[2] / d_spectrum.rows())) *
+            : 2 *
+                  (band.alias +
+                   band.jitter * squared(2 * pi * from.doppler() / d_spectrum.rows())) *
                   hann_envelope(std::abs(std::remainder(apart, frames)) - 1) *
-                  even_envelope(cells_apart(place[1], from.place[1]) - 0.5);
+                  even_envelope(cells_apart(at.minus_delay(), from.minus_delay()) - 0.5);
     return from.energy *
            (recurring + assumed::spur_share +
-            assumed::sideband_share * near(cells_apart(place[1], from.place[1])) * near(2 * beams));
+            assumed::sideband_share * near(cells_apart(at.minus_delay(), from.minus_delay())) *
+                near(2 * beams));
 }
 
 //! What a path's misfit may put at a place: it is no point, the array is not ideal, and
 //! the beam squints across the band.
-double echo_search::misfit(const moving_path& from, const std::array<double, 4>& place) const
+double echo_search::misfit(const moving_path& from, const pilot_path& at) const
 {
-    const double beams = d_setup.array.distance(from.toward(), {place[0], place[3]}) /
-                         d_setup.array.beamwidth(),
-                 delays = cells_apart(place[1], from.place[1]),
-                 dopplers = std::abs(std::remainder(place[2] - from.place[2], d_spectrum.rows()));
+    const double beams =
+                     d_setup.array.distance(from.toward(), at.toward()) / d_setup.array.beamwidth(),
+                 delays = cells_apart(at.minus_delay(), from.minus_delay()),
+                 dopplers =
+                     std::abs(std::remainder(at.doppler() - from.doppler(), d_spectrum.rows()));
     return from.energy * (d_thresholds.depth * near(beams) * near(delays) * near(dopplers) +
                           d_squint * near(dopplers) / std::max(squared(delays), 1.0) +
                           assumed::least_mismatch / 2 * std::min(squared(beams / 0.2), 1.0) *
@@ -366,9 +372,9 @@ double echo_search::misfit(const moving_path& from, const std::array<double, 4>&
                               near(dopplers / assumed::one_waveform_cells));
 }
 
-double echo_search::noise_along_doppler(const std::array<double, 4>& place)
+double echo_search::noise_along_doppler(const pilot_path& at)
 {
-    const doppler_cut cut(d_setup.array, d_frequency, d_spectrum, {place[0], place[3]}, place[1]);
+    const doppler_cut cut(d_setup.array, d_frequency, d_spectrum, at.toward(), at.minus_delay());
     std::vector<float> powers;
     const int rows = d_spectrum.rows();
     for (int bin = 0; bin < rows && rows >= noise_samples; bin += rows / noise_samples | 1)
@@ -419,14 +425,15 @@ std::vector<echo_search::cell> echo_search::seeds()
 
 bool echo_search::is_sidelobe(const cell& seed) const
 {
-    const std::array<double, 4> place{NAN, d_spectrum.delays.rate(seed.delay), seed.doppler + 0.5};
+    const pilot_path at{{NAN, d_spectrum.delays.rate(seed.delay), seed.doppler + 0.5}};
     double energy = 0;
     for (const moving_path& path : paths)
-        energy +=
-            spurs(path, place) +
-            2 * path.energy * even_envelope(cells_apart(place[1], path.place[1]) - 0.5) *
-                hann_envelope(
-                    std::abs(std::remainder(place[2] - path.place[2], d_spectrum.rows())) - 0.5);
+        energy += spurs(path, at) +
+                  2 * path.energy *
+                      even_envelope(cells_apart(at.minus_delay(), path.minus_delay()) - 0.5) *
+                      hann_envelope(std::abs(std::remainder(at.doppler() - path.doppler(),
+                                                            d_spectrum.rows())) -
+                                    0.5);
     return seed.power < energy;
 }
 
@@ -445,8 +452,8 @@ void echo_search::search(int first, int last)
         moving_path path = area.describe(fitted);
         path.noise = area.noises[i];
         path.mismatch = area.fit.signature(fitted, area.fit.residual).squaredNorm() * area.count /
-                        (area.response(fitted.place[2]).col(0).squaredNorm() + 1e-300) / area.unit /
-                        std::max(dims - 1.5, 0.5);
+                        (area.response(fitted.doppler()).col(0).squaredNorm() + 1e-300) /
+                        area.unit / std::max(dims - 1.5, 0.5);
         // The fit takes its mean residual for the noise, but the taper and the misfit gather it.
         for (double& variance : path.variance)
             variance *= std::max(d_spectrum.noise, path.mismatch) * area.unit / area.fit.noise;

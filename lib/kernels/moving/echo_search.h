@@ -45,10 +45,10 @@ private:
     std::vector<cell> seeds();
     peak steer(const cvector& values, rvector& beams) const;
     double cells_apart(double a, double b) const;
-    double spurs(const moving_path& from, const std::array<double, 4>& place) const;
-    double misfit(const moving_path& from, const std::array<double, 4>& place) const;
+    double spurs(const moving_path& from, const pilot_path& at) const;
+    double misfit(const moving_path& from, const pilot_path& at) const;
     bool is_sidelobe(const cell& seed) const;
-    double noise_along_doppler(const std::array<double, 4>& place);
+    double noise_along_doppler(const pilot_path& at);
     void search(int first, int last);
 
     const station& d_setup;

@@ -108,9 +108,9 @@ first_path find_first_path(const station& setup, int band, const grid_axis& subc
         fit.paths.begin(), fit.paths.end(),
         [](const pilot_path& a, const pilot_path& b) { return a.power < b.power; });
     const auto lateness = [&](const pilot_path& path) {
-        const double cells =
-            subcarriers.wrap(strongest.place[1] - path.place[1], -subcarriers.period / 2) /
-            (subcarriers.cell + 1e-300);
+        const double cells = subcarriers.wrap(strongest.minus_delay() - path.minus_delay(),
+                                              -subcarriers.period / 2) /
+                             (subcarriers.cell + 1e-300);
         const double share = path.power / strongest.power;
         // What the paths leave shifts their delays by about this much, so power decides within it.
         return share < assumed::strong_share
@@ -130,7 +130,7 @@ first_path find_first_path(const station& setup, int band, const grid_axis& subc
         variance += std::pow(setup.array.distance(rival.toward(), first.toward()), 2) /
                     (1 + std::exp(lateness(rival) - lateness(first)));
     return {first.toward(), variance, first.power / (clutter.scale * clutter.scale), echoes,
-            clutter.phasors.cwiseProduct(subcarriers.response(-first.place[1]).col(0))};
+            clutter.phasors.cwiseProduct(subcarriers.response(-first.minus_delay()).col(0))};
 }
 
 } // namespace gr::hrf

@@ -132,8 +132,8 @@ void band_fit::null_directions(const cmatrix& columns)
 
 void band_fit::null_cell(const pilot_path& path)
 {
-    d_null_cell = {subcarriers.response(path.place[1]).col(0).normalized(),
-                   symbols.response(path.place[2]).col(0).normalized()};
+    d_null_cell = {subcarriers.response(path.minus_delay()).col(0).normalized(),
+                   symbols.response(path.doppler()).col(0).normalized()};
 }
 
 void band_fit::set_aside()
@@ -155,8 +155,8 @@ void band_fit::remove_squint(const pilot_path& path, double centre_hz)
     const cmatrix space =
         path.amplitude * array.steer(frequency, std::vector{path.toward()}).cwiseProduct(slopes);
     subtract(d_data.data(), product(free, space),
-             subcarriers.response(path.place[1]).col(0).cwiseProduct(subcarriers.offsets),
-             symbols.response(path.place[2]).col(0));
+             subcarriers.response(path.minus_delay()).col(0).cwiseProduct(subcarriers.offsets),
+             symbols.response(path.doppler()).col(0));
     d_data.swap(residual);
 }
 
@@ -168,9 +168,9 @@ band_fit::factors band_fit::responses() const
     for (int i = 0; i < int(paths.size()); ++i) {
         cf64* steering = &parts.space(0, (axes - 1) * i);
         array.steer(frequency, paths[i].toward(), steering, steering + array.elements(),
-                    axes > 3 ? steering + 2 * array.elements() : nullptr);
-        parts.across.middleCols(2 * i, 2) = subcarriers.response(paths[i].place[1]);
-        parts.along.middleCols(2 * i, 2) = symbols.response(paths[i].place[2]);
+                    axes > tilt_axis ? steering + 2 * array.elements() : nullptr);
+        parts.across.middleCols(2 * i, 2) = subcarriers.response(paths[i].minus_delay());
+        parts.along.middleCols(2 * i, 2) = symbols.response(paths[i].doppler());
     }
     if (d_has_nulls)
         parts.space = product(free, parts.space);
@@ -229,7 +229,7 @@ cmatrix band_fit::correlations(const factors& parts)
         heard = beams.cast<cf64>();
         adjoint_product(waves, heard, both);
         found.col(i).head(4) << both(0, 1), both(0, 2), both(1, 1), both(0, 0);
-        if (axes > 3)
+        if (axes > tilt_axis)
             found(4, i) = both(0, 3);
     }
     return found;
@@ -247,8 +247,8 @@ cmatrix band_fit::inner_products(const factors& parts) const
     for (int index = 0; index < size; ++index) {
         const int path = index < count ? index : (index - count) / axes,
                   kind = index < count ? -1 : (index - count) % axes;
-        columns.push_back({(axes - 1) * path + (kind == 0) + 2 * (kind == 3),
-                           2 * path + (kind == 1), 2 * path + (kind == 2)});
+        columns.push_back({(axes - 1) * path + (kind == coordinate_axis) + 2 * (kind == tilt_axis),
+                           2 * path + (kind == delay_axis), 2 * path + (kind == doppler_axis)});
     }
     cvector shared = cvector::Zero(size); // with the nulled cell
     for (int i = 0; i < size && d_null_cell; ++i)
@@ -400,7 +400,7 @@ void band_fit::refine(int held, bool is_evaluated)
              ++halving, share /= 2) {
             paths = origin;
             for (int j = 0; j < step.rows(); ++j)
-                paths[j / axes].place[j % axes] += share * step(j);
+                paths[j / axes].parameters[j % axes] += share * step(j);
             for (pilot_path& path : paths)
                 path.aim(array.confine(path.toward(), array.whole()));
             if (last) // too small a step to show in the residual
@@ -418,16 +418,16 @@ void band_fit::refine(int held, bool is_evaluated)
 
 double band_fit::overlap(const pilot_path& a, const pilot_path& b) const
 {
-    return std::norm(subcarriers.response(a.place[1] - b.place[1]).col(0).mean() *
-                     symbols.response(a.place[2] - b.place[2]).col(0).mean());
+    return std::norm(subcarriers.response(a.minus_delay() - b.minus_delay()).col(0).mean() *
+                     symbols.response(a.doppler() - b.doppler()).col(0).mean());
 }
 
 cvector band_fit::signature(const pilot_path& path, const volk::vector<cf32>& frame) const
 {
     volk::vector<cf32> sums(d_sums.size());
     const cmatrix plane =
-        sum_symbols(frame, symbols.response(path.place[2]).col(0), subcarriers.size(), sums);
-    return adjoint_product(subcarriers.response(path.place[1]).col(0), plane).transpose() /
+        sum_symbols(frame, symbols.response(path.doppler()).col(0), subcarriers.size(), sums);
+    return adjoint_product(subcarriers.response(path.minus_delay()).col(0), plane).transpose() /
            std::sqrt(snapshots());
 }
 

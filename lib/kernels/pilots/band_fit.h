@@ -14,18 +14,26 @@
 namespace gr::hrf
 {
 
+//! Indexes a path's parameters. `delay_axis` holds minus the delay, which is the phase's slope
+//! across the subcarriers.
+enum path_axis { coordinate_axis, delay_axis, doppler_axis, tilt_axis };
+
 //! One path of one band.
 struct pilot_path {
-    direction toward() const { return {place[0], place[3]}; }
-    direction_variance toward_variance() const { return {variance[0], variance[3]}; }
+    direction toward() const { return {parameters[coordinate_axis], parameters[tilt_axis]}; }
+    direction_variance toward_variance() const
+    {
+        return {variance[coordinate_axis], variance[tilt_axis]};
+    }
+    double minus_delay() const { return parameters[delay_axis]; }
+    double doppler() const { return parameters[doppler_axis]; }
     void aim(const direction& to)
     {
-        place[0] = to.coordinate;
-        place[3] = to.tilt;
+        parameters[coordinate_axis] = to.coordinate;
+        parameters[tilt_axis] = to.tilt;
     }
 
-    //! The direction's coordinate, the rates along the subcarriers and the symbols, and the tilt.
-    std::array<double, 4> place{};
+    std::array<double, 4> parameters{};
     cf64 amplitude = 0;
     int target = -1; //!< whose angle it shares
     std::array<double, 4> variance{};

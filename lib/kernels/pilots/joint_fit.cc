@@ -23,11 +23,12 @@ reduced_band reduce(const band_fit& band, rmatrix& information, rvector& gradien
 {
     reduced_band out;
     for (int j = 0; j < band.gradient.size(); ++j) {
-        const int axis = j % band.axes,
-                  target = axis % 3 == 0 ? band.paths[j / band.axes].target : -1;
+        const int axis = j % band.axes;
+        const bool is_angle = axis == coordinate_axis || axis == tilt_axis;
+        const int target = is_angle ? band.paths[j / band.axes].target : -1;
         (target >= 0 ? out.shared : out.local).push_back(j);
         if (target >= 0)
-            out.targets.push_back((band.axes - 2) * target + axis / 3);
+            out.targets.push_back((band.axes - 2) * target + (axis == tilt_axis));
     }
     out.inverse.setIdentity(out.local.size(), out.local.size());
     if (!solve_definite(band.information(out.local, out.local), out.inverse))
@@ -110,7 +111,7 @@ double joint_step(const std::vector<band_fit*>& bands, std::vector<pilot_target>
         for (int i = 0; i < local_step.size(); ++i) {
             const int j = part.local[i];
             pilot_path& path = band.paths[j / band.axes];
-            path.place[j % band.axes] += limited(local_step[i], band.cells()[j % band.axes]);
+            path.parameters[j % band.axes] += limited(local_step[i], band.cells()[j % band.axes]);
             path.variance[j % band.axes] = variances[i];
         }
         for (pilot_path& path : band.paths) {
@@ -119,8 +120,8 @@ double joint_step(const std::vector<band_fit*>& bands, std::vector<pilot_target>
                 continue;
             }
             path.aim(targets[path.target]);
-            path.variance[0] = targets[path.target].variance.coordinate;
-            path.variance[3] = targets[path.target].variance.tilt;
+            path.variance[coordinate_axis] = targets[path.target].variance.coordinate;
+            path.variance[tilt_axis] = targets[path.target].variance.tilt;
         }
     }
     return nats;

@@ -116,7 +116,7 @@ detection pilot_engine::state::detect(const pilot_band_state& band, const pilot_
                                       double offset_hz) const
 {
     const grid_axis &across = band.fit.subcarriers, &along = band.fit.symbols;
-    detection found{path.toward(), band.index, path.variance[0]};
+    detection found{path.toward(), band.index, path.variance[coordinate_axis]};
     const bool is_downlink = setup.downlinks[band.index];
     if (across.period == 0 || path.gain < 0.8 * band.cell_threshold ||
         !(is_downlink || band.direct()))
@@ -124,15 +124,17 @@ detection pilot_engine::state::detect(const pilot_band_state& band, const pilot_
     // The station's own echo has no frequency offset, so what the front end removed was Doppler.
     const pilot_path origin =
         is_downlink ? pilot_path{{0, -config.round_trip_s, -offset_hz}} : *band.direct();
-    found.range_m =
-        light_speed_mps / 2 *
-        across.wrap(origin.place[1] - path.place[1], -across.cell / (is_downlink ? 4 : 1));
-    found.range_std_m = light_speed_mps / 2 * std::sqrt(path.variance[1] + origin.variance[1]);
+    found.range_m = light_speed_mps / 2 *
+                    across.wrap(origin.minus_delay() - path.minus_delay(),
+                                -across.cell / (is_downlink ? 4 : 1));
+    found.range_std_m =
+        light_speed_mps / 2 * std::sqrt(path.variance[delay_axis] + origin.variance[delay_axis]);
     if (along.period == 0) // one symbol shows no Doppler
         return found;
     const double mps_per_hz = wavelength_m(config.bands[band.index]) / 2;
-    found.rate_mps = -mps_per_hz * along.wrap(path.place[2] - origin.place[2], -along.period / 2);
-    found.rate_std_mps = mps_per_hz * std::sqrt(path.variance[2] + origin.variance[2]);
+    found.rate_mps = -mps_per_hz * along.wrap(path.doppler() - origin.doppler(), -along.period / 2);
+    found.rate_std_mps =
+        mps_per_hz * std::sqrt(path.variance[doppler_axis] + origin.variance[doppler_axis]);
     return found;
 }
 
@@ -188,7 +190,7 @@ void pilot_engine::state::report_band(const pilot_band_state& band, const result
         direction_variance variance =
             with_array_error(frame, direct->toward(), direct->toward_variance(),
                              std::max(search.array_error, band.nulled ? band.direct_misfit : 0));
-        if (const double bias = band.unbiased_direct - direct->place[0];
+        if (const double bias = band.unbiased_direct - direct->toward().coordinate;
             std::isfinite(bias) && search.may_hide_an_echo(band))
             variance.coordinate = std::max(variance.coordinate, bias * bias);
         if (user_estimate* added = report_user(setup, band.index, direct->toward(), variance,

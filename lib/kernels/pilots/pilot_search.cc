@@ -16,10 +16,21 @@ namespace
 {
 
 constexpr int max_paths = max_targets + 4;
-constexpr double grid_loss = 0.65;
-constexpr double fused_grid_loss = 0.72; // as grid_loss, for a sum over bands
-constexpr double interpolated_loss =
-    0.9; // what is left of both, once the top has been interpolated
+// The least share of a peak's score that the grid shows: in one band, in a sum over bands, and
+// once the peak has been interpolated.
+constexpr double grid_loss = 0.65, fused_grid_loss = 0.72, interpolated_loss = 0.9;
+// Of two paths' waveforms: they disturb each other, share a cell, or are at one delay and Doppler.
+constexpr double slight_overlap = 0.1, cell_overlap = 0.2, full_overlap = 0.8;
+// False-alarm rates: in a known direction, and while fewer targets are found than were asked for.
+constexpr double gated_rate = 0.003, hinted_rate = 0.02;
+constexpr double fused_rate_share = 0.75;  // of the false alarms, for the sum over bands
+constexpr double noise_score = 0.6;        // of cell_threshold: the best cell of noise alone
+constexpr double weak_target_score = 0.45; // of cell_threshold, for a weak target's further paths
+constexpr double score_cap = 1.1;          // of a band's threshold, in the sum over bands
+constexpr double least_noise_ratio = 0.9;  // of a direction's CFAR noise over the band's
+constexpr double uneven_noise = 0.3;       // a direction's excess that needs no wrong pilots
+constexpr double leftover_share = 0.1;     // of a target's path, in what its fit leaves nearby
+constexpr double angle_bias_beams = 0.01;  // array errors bias each band differently
 
 void null_first_path(band_fit& fit, const cmatrix& covariance)
 {
@@ -40,7 +51,7 @@ const pilot_path* pilot_band_state::path_of(int target) const
 
 double pilot_band_state::delay_s(const pilot_path& path) const
 {
-    return fit.subcarriers.wrap((direct() ? direct()->place[1] : 0) - path.place[1],
+    return fit.subcarriers.wrap((direct() ? direct()->minus_delay() : 0) - path.minus_delay(),
                                 -fit.subcarriers.cell);
 }
 
@@ -58,11 +69,12 @@ void pilot_search::set_false_alarm_rate(double rate)
     const double share = bands.size() > 1 ? rate / 3 : rate;
     for (pilot_band_state& band : bands) {
         band.threshold = cell_threshold({&band.fit}, share / bands.size(), true);
-        band.cell_threshold = cell_threshold({&band.fit}, 0.003, false);
+        band.cell_threshold = cell_threshold({&band.fit}, gated_rate, false);
         all.push_back(&band.fit);
     }
-    d_fused_threshold = bands.size() > 1 ? cell_threshold(all, 0.75 * rate, true) : INFINITY;
-    d_hinted_threshold = cell_threshold(all, std::max(rate, 0.02), true);
+    d_fused_threshold =
+        bands.size() > 1 ? cell_threshold(all, fused_rate_share * rate, true) : INFINITY;
+    d_hinted_threshold = cell_threshold(all, std::max(rate, hinted_rate), true);
 }
 
 std::vector<band_fit*> pilot_search::fits()
@@ -96,8 +108,9 @@ double pilot_search::likely_rise(const pilot_band_state& band, const direction& 
 {
     const pilot_path path = band.search.best_at(toward);
     const bool is_alone = std::none_of(
-        band.fit.paths.begin(), band.fit.paths.end(),
-        [&](const pilot_path& neighbour) { return band.fit.overlap(path, neighbour) > 0.1; });
+        band.fit.paths.begin(), band.fit.paths.end(), [&](const pilot_path& neighbour) {
+            return band.fit.overlap(path, neighbour) > slight_overlap;
+        });
     return is_alone && !band.search.is_partial() ? band.search.rise_between_cells(toward)
                                                  : 1 / grid_loss;
 }
@@ -128,7 +141,7 @@ pilot_search::finding pilot_search::try_strongest(pilot_band_state& band)
         fit.refine(before.size());
     }
     const pilot_path& added = fit.paths.back();
-    const double needed = band.threshold * std::max(noise / fit.noise, 0.9);
+    const double needed = band.threshold * std::max(noise / fit.noise, least_noise_ratio);
     const double gained = (old_noise / fit.noise - 1) * fit.snapshots() * fit.free.trace().real();
     // A path leaves its cell empty. A neighbour's error fills every direction there.
     double mismatch = mismatch_at(band, added);
@@ -164,7 +177,7 @@ bool pilot_search::resume(pilot_band_state& band)
     if (earlier.empty() || band.nulled)
         return false;
     for (const pilot_path& path : earlier)
-        fit.paths.push_back({path.place});
+        fit.paths.push_back({path.parameters});
     fit.evaluate();
     const bool is_alike = fit.noise < band.last_noise * assumed::resumed_misfit;
     if (is_alike)
@@ -173,7 +186,7 @@ bool pilot_search::resume(pilot_band_state& band)
                  fit.noise < band.last_noise * assumed::resumed_noise;
     for (std::size_t i = before.size(); i < fit.paths.size() && holds; ++i)
         holds = is_strong(band, fit.paths[i]) &&
-                fit.overlap(fit.paths[i], earlier[i - before.size()]) > 0.8;
+                fit.overlap(fit.paths[i], earlier[i - before.size()]) > full_overlap;
     if (holds) {
         fit.settle();
     } else {
@@ -190,7 +203,7 @@ bool pilot_search::resume_direct(pilot_band_state& band)
     if (!band.strong_direct)
         return false;
     const double whole = fit.noise;
-    fit.paths = {{band.strong_direct->place}};
+    fit.paths = {{band.strong_direct->parameters}};
     fit.refine();
     if (fit.noise < whole / 3 && is_strong(band, fit.paths[0]))
         return true;
@@ -225,7 +238,7 @@ void pilot_search::remember(pilot_band_state& band) const
 
 bool pilot_search::is_at_the_array(const pilot_band_state& band, const pilot_path& path) const
 {
-    return band.fit.overlap(path, {{0, -d_round_trip_s, 0}}) > 0.8;
+    return band.fit.overlap(path, {{0, -d_round_trip_s, 0}}) > full_overlap;
 }
 
 void pilot_search::extract(pilot_band_state& band, bool may_hold_more)
@@ -236,10 +249,10 @@ void pilot_search::extract(pilot_band_state& band, bool may_hold_more)
     for (const pilot_path& path : band.fit.paths)
         explained += std::norm(path.amplitude) * d_setup.elements() / band.fit.noise;
     const double left = band.search.unexplained();
-    band.wrong_pilots =
-        !band.nulled &&
-        left > 0.3 + 8 / std::sqrt(band.fit.snapshots()) + band.ici_power / band.fit.noise &&
-        left > 3 * explained;
+    band.wrong_pilots = !band.nulled &&
+                        left > uneven_noise + 8 / std::sqrt(band.fit.snapshots()) +
+                                   band.ici_power / band.fit.noise &&
+                        left > 3 * explained;
     band.used = !band.wrong_pilots;
 }
 
@@ -266,8 +279,9 @@ bool pilot_search::is_transmit_leakage(pilot_band_state& band)
         return false;
     while (add_path(band)) {
         const int near =
-            std::count_if(fit.paths.begin(), fit.paths.end(),
-                          [&](const pilot_path& path) { return fit.overlap(first, path) > 0.2; });
+            std::count_if(fit.paths.begin(), fit.paths.end(), [&](const pilot_path& path) {
+                return fit.overlap(first, path) > cell_overlap;
+            });
         const double spare = elements - 1.5 * near;
         if (spare <= 0)
             break;
@@ -326,9 +340,9 @@ void pilot_search::extract_uplink(pilot_band_state& band)
 
 double pilot_search::angle_misfit(const pilot_path& path, const pilot_target& target) const
 {
-    const double slack = 0.01 * d_setup.array.beamwidth(); // array errors bias bands differently
+    const double slack = angle_bias_beams * d_setup.array.beamwidth();
     return std::pow(d_setup.array.distance(path.toward(), target), 2) /
-           (path.variance[0] + target.variance.coordinate + slack * slack) /
+           (path.variance[coordinate_axis] + target.variance.coordinate + slack * slack) /
            (1 + d_setup.array.has_elevation() / 4.0);
 }
 
@@ -362,9 +376,10 @@ bool pilot_search::is_leftover(const pilot_band_state& band, const pilot_path& p
     };
     double strongest = 0;
     for (const pilot_path& neighbour : band.fit.paths)
-        if (neighbour.target >= 0 && band.fit.overlap(path, neighbour) > 0.2)
+        if (neighbour.target >= 0 && band.fit.overlap(path, neighbour) > cell_overlap)
             strongest = std::max(strongest, neighbour.gain);
-    return (band.direct() && near(band.direct()->toward())) || path.gain < 0.1 * strongest ||
+    return (band.direct() && near(band.direct()->toward())) ||
+           path.gain < leftover_share * strongest ||
            std::any_of(
                targets.begin(), targets.end(),
                [&](const pilot_target& target) { return near(target); });
@@ -379,7 +394,7 @@ void pilot_search::associate_band(pilot_band_state& band)
         for (int target = 0; target < int(targets.size()) && i != band.direct_index; ++target)
             if (const double distance = angle_misfit(paths[i], targets[target]);
                 distance < assumed::same_angle)
-                problem.costs(i, target) = distance + std::log(paths[i].variance[0]);
+                problem.costs(i, target) = distance + std::log(paths[i].variance[coordinate_axis]);
     }
     for (const pilot_band_state& downlink : bands)
         for (const pilot_path& path : downlink.fit.paths)
@@ -392,10 +407,10 @@ void pilot_search::associate_band(pilot_band_state& band)
             continue;
         paths[i].target = target;
         pilot_target& merged = targets[target];
-        const double share =
-            merged.variance.coordinate / (merged.variance.coordinate + paths[i].variance[0]);
+        const double share = merged.variance.coordinate /
+                             (merged.variance.coordinate + paths[i].variance[coordinate_axis]);
         const manifold& array = d_setup.array;
-        if (std::abs(paths[i].place[0] - merged.coordinate) < array.beamwidth())
+        if (std::abs(paths[i].toward().coordinate - merged.coordinate) < array.beamwidth())
             merged = {
                 array.moved(merged, array.offset(merged, paths[i].toward()), share, array.whole()),
                 {(1 - share) * merged.variance.coordinate, (1 - share) * merged.variance.tilt}};
@@ -425,13 +440,14 @@ void pilot_search::add_faint_paths()
             const double power = d_setup.coarse.value_at(band.search.profile(), path.toward());
             const bool repeated =
                 std::any_of(added.begin(), added.end(), [&](const pilot_path& neighbour) {
-                    return band.fit.overlap(path, neighbour) > 0.2 &&
+                    return band.fit.overlap(path, neighbour) > cell_overlap &&
                            d_setup.array.distance(path.toward(), neighbour.toward()) <
                                d_setup.array.beamwidth();
                 });
             if (band.path_of(target) || repeated ||
                 power <
-                    band.cell_threshold * (strongest[target] > assumed::strong_target ? 1 : 0.45) +
+                    band.cell_threshold *
+                            (strongest[target] > assumed::strong_target ? 1 : weak_target_score) +
                         mismatch_at(band, path))
                 continue;
             path.target = target;
@@ -452,7 +468,7 @@ bool pilot_search::add_weak_target(double threshold)
         }
         // A band that is left out counts as plain noise would.
         fused += band.used ? band.search.profile()
-                           : rvector::Constant(fused.size(), 0.6 * band.cell_threshold);
+                           : rvector::Constant(fused.size(), noise_score * band.cell_threshold);
     }
     const peak best = d_setup.coarse.peaks(fused, d_setup.array.whole())[0];
     if (best.value < fused_grid_loss * threshold || targets.size() >= max_targets)
@@ -463,8 +479,8 @@ bool pilot_search::add_weak_target(double threshold)
         const double score = band.used ? d_setup.coarse.value_at(band.search.profile(), best) *
                                                  likely_rise(band, best) -
                                              mismatch_at(band, band.search.best_at(best))
-                                       : 0.6 * band.cell_threshold;
-        likely += std::clamp(score, 0.0, 1.1 * band.threshold);
+                                       : noise_score * band.cell_threshold;
+        likely += std::clamp(score, 0.0, score_cap * band.threshold);
     }
     if (likely < interpolated_loss * threshold)
         return false;
@@ -483,14 +499,14 @@ bool pilot_search::add_weak_target(double threshold)
     double total = 0;
     for (pilot_band_state& band : bands) {
         if (!band.used) {
-            total += 0.6 * band.cell_threshold;
+            total += noise_score * band.cell_threshold;
             continue;
         }
         const pilot_path& path = band.fit.paths.back();
         // One band's leftover must not pass for a target that all see.
         const double gain = path.gain * band.fit.noise / band.search.noise_at(path.toward()) -
                             mismatch_at(band, path);
-        total += std::clamp(gain, 0.0, 1.1 * band.threshold);
+        total += std::clamp(gain, 0.0, score_cap * band.threshold);
     }
     const bool accepted = total > threshold;
     for (pilot_band_state& band : bands) {

@@ -49,7 +49,7 @@ double pilot_search::mismatch_at(const pilot_band_state& band, const pilot_path&
         // One steering vector misses how a direct path's response turns across the band.
         const grid_axis& across = band.fit.subcarriers;
         const double cells =
-            std::abs(across.wrap(path.place[1] - direct->place[1], -across.period / 2)) /
+            std::abs(across.wrap(path.minus_delay() - direct->minus_delay(), -across.period / 2)) /
             (across.cell + 1e-300);
         mismatch += d_setup.beam_squint(band.index) * direct->gain / std::max(cells * cells, 1.0);
     }
@@ -89,7 +89,7 @@ bool pilot_search::needs_null(pilot_band_state& band, const cmatrix& covariance)
         product(complement(product(fit.free, responses)), product(fit.free, slope.col(1))) *
         (fit.paths[0].amplitude * std::sqrt(double(fit.snapshots())));
     band.unbiased_direct =
-        fit.paths[0].place[0] +
+        fit.paths[0].toward().coordinate +
         derivative.dot(signature).real() /
             (derivative.squaredNorm() + noise / std::pow(d_setup.array.beamwidth(), 2));
     const bool steady = strongest.power - direct_power < strongest.rest + 1e-3 * strongest.power;
