@@ -45,13 +45,6 @@ echo_thresholds thresholds_for(const station& setup, const doppler_spectrum& spe
     return {sure, std::min(faint, sure), assumed::shallow_misfit};
 }
 
-std::vector<float> in_db(const Eigen::ArrayXd& powers)
-{
-    const Eigen::ArrayXf levels =
-        (10 * (powers / (powers.maxCoeff() + 1e-300)).max(1e-12).log10()).cast<float>();
-    return {levels.begin(), levels.end()};
-}
-
 } // namespace
 
 band_analysis::band_analysis(const station& setup, const dwell_plan& plan, int band)
@@ -114,7 +107,7 @@ void band_analysis::measure_floor(const std::vector<moving_path>& paths, double 
     const int rows = d_spectrum.rows();
     double sum = d_spectrum.noise, count = 1;
     for (int bin = 0; bin < rows; ++bin) {
-        if (std::none_of(paths.begin(), paths.end(), [&](const moving_path& path) {
+        if (!any_in(paths, [&](const moving_path& path) {
                 return std::abs(std::remainder(bin + 0.5 - path.doppler(), rows)) < main_lobe_bins;
             })) {
             sum += d_spectrum.bin_noise[bin];

@@ -36,9 +36,8 @@ const auto interpolator = [] {
 HRF_VECTORISE void add_scaled(float a, const cf32* x, float b, const cf32* y, std::size_t count,
                               cf32* to)
 {
-    const float* __restrict first = reinterpret_cast<const float*>(x), * __restrict second =
-                                                                           reinterpret_cast<
-                                                                               const float*>(y);
+    const float* __restrict first = reinterpret_cast<const float*>(x);
+    const float* __restrict second = reinterpret_cast<const float*>(y);
     float* __restrict out = reinterpret_cast<float*>(to);
     for (std::size_t i = 0; i < 2 * count; ++i)
         out[i] += a * first[i] + b * second[i];
@@ -215,9 +214,9 @@ void doppler_spectrum::make_map(int dims)
     const auto level = [&](const float* first, int count, std::size_t stride, int independent) {
         // It must show plainly, or its own scatter would cost sensitivity.
         const double raised = noise * gamma_quantile(dims, 1);
-        if (independent < 8 || std::count_if(
-                                   first, first + (stride == 1) * count,
-                                   [&](float cell) { return cell < raised; }) > count / 2)
+        const auto is_quiet = [&](float cell) { return cell < raised; };
+        if (independent < 8 ||
+            std::count_if(first, first + (stride == 1) * count, is_quiet) > count / 2)
             return noise;
         const double median = quantile(sample(first, count, stride, most_samples), 0.5);
         return median > raised ? median / gamma_quantile(dims, 0) : noise;

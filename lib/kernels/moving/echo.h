@@ -4,6 +4,7 @@
 
 #include "kernels/report/detection.h"
 
+#include <algorithm>
 #include <optional>
 #include <vector>
 
@@ -25,5 +26,11 @@ struct band_echoes {
     bool may_move = false;         //!< its sender may, and then the clutter does
     double unexplained = 0;        //!< the share of what moves that no path accounts for
 };
+
+template <typename Range, typename Test>
+bool any_in(const Range& range, Test test)
+{
+    return std::any_of(range.begin(), range.end(), test);
+}
 
 } // namespace gr::hrf

@@ -38,11 +38,6 @@ double cfar_noise(std::vector<float>& powers, double known)
     return local > 2 * known ? 1.5 * local : known;
 }
 
-void add_times(cf32 factor, const cf32* values, std::size_t count, cf32* to)
-{
-    combine(to, values, &factor, 1, count, to);
-}
-
 HRF_VECTORISE cf32 match(const cf32* values, const cf32* wave, int count)
 {
     return correlate(values, wave, count);
@@ -73,6 +68,7 @@ struct echo_search::zone {
 
     zone(echo_search& owner, int first_bin, int bins);
     cmatrix response(double cells) const;
+    double doppler_at(int step) const { return start + step / 2.0; }
     void match_row(int step);
     std::vector<cell> scan();
     moving_path describe(const pilot_path& path) const;
@@ -88,7 +84,8 @@ struct echo_search::zone {
     band_fit fit;
     double unit = 1; //!< the fit's energies over the spectrum's
     double left = 0;
-    std::vector<double> noises; //!< around each path
+    const double start = first + (count < spectrum.rows() ? 1.25 : -0.25); //!< of the steps
+    std::vector<double> noises;                                            //!< around each path
     std::vector<float> power;
     std::vector<cf32> plane, values;
     std::vector<Eigen::VectorXcf> filters;
@@ -108,15 +105,14 @@ echo_search::zone::zone(echo_search& owner, int first_bin, int bins)
     if (const cmatrix clutter = spectrum.window->response(0, first, count);
         clutter.squaredNorm() > 1e-5) {
         notch = span_of(clutter);
-        std::vector<cf32> along(plane.size());
+        const Eigen::MatrixXcf back = -notch.cast<cf32>(), weights = -back.conjugate();
+        const std::size_t size = plane.size();
         for (int j = 0; j < notch.cols(); ++j) {
-            std::fill(along.begin(), along.end(), cf32{});
+            std::vector<cf32> along(size);
             for (int bin = 0; bin < count; ++bin)
-                add_times(cf32(std::conj(notch(bin, j))), &data[bin * plane.size()], plane.size(),
-                          along.data());
+                combine(along.data(), &data[bin * size], &weights(bin, j), 1, size, along.data());
             for (int bin = 0; bin < count; ++bin)
-                add_times(cf32(-notch(bin, j)), along.data(), plane.size(),
-                          &data[bin * plane.size()]);
+                combine(&data[bin * size], along.data(), &back(bin, j), 1, size, &data[bin * size]);
         }
     }
     unit = squared(fit.load(data.data()));
@@ -128,11 +124,7 @@ echo_search::zone::zone(echo_search& owner, int first_bin, int bins)
     fit.set_aside();
     left = power_of(fit.residual.data(), count, plane.size());
     for (int step = 0; step < steps; ++step)
-        filters.push_back(response(first + (count < spectrum.rows() ? 1 : -0.5) + step / 2.0 + 0.25)
-                              .col(0)
-                              .normalized()
-                              .conjugate()
-                              .cast<cf32>());
+        filters.push_back(response(doppler_at(step)).col(0).normalized().conjugate().cast<cf32>());
 }
 
 cmatrix echo_search::zone::response(double cells) const
@@ -149,8 +141,8 @@ void echo_search::zone::match_row(int step)
     std::fill(plane.begin(), plane.end(), cf32{});
     for (int bin = 0; bin < count; ++bin)
         if (std::norm(filters[step][bin]) > 1e-5)
-            add_times(filters[step][bin], &fit.residual[bin * plane.size()], plane.size(),
-                      plane.data());
+            combine(plane.data(), &fit.residual[bin * plane.size()], &filters[step][bin], 1,
+                    plane.size(), plane.data());
 }
 
 //! The residual's peaks, highest first.
@@ -175,8 +167,7 @@ std::vector<echo_search::cell> echo_search::zone::scan()
         }
     }
     const auto kept = peaks.begin() + std::min(peaks.size(), most_cells);
-    std::partial_sort(peaks.begin(), kept, peaks.end(),
-                      [](const cell& a, const cell& b) { return a.power > b.power; });
+    std::partial_sort(peaks.begin(), kept, peaks.end(), std::greater<>());
     peaks.erase(kept, peaks.end());
     return peaks;
 }
@@ -200,11 +191,9 @@ double echo_search::zone::allowance(const pilot_path& at,
 {
     double energy = 0;
     for (const moving_path& path : owner.paths)
-        energy += owner.misfit(path, at) + owner.spurs(path, at);
-    for (const pilot_path& fitted : among) {
-        const moving_path path = describe(fitted);
-        energy += owner.misfit(path, at) + owner.spurs(path, at);
-    }
+        energy += owner.misfit(path, at);
+    for (const pilot_path& fitted : among)
+        energy += owner.misfit(describe(fitted), at);
     const int bins = spectrum.delays.bins();
     const double period = spectrum.band.subcarriers.period;
     const long delay = period > 0 ? std::lround(at.minus_delay() / period * bins) % bins : 0;
@@ -215,13 +204,9 @@ double echo_search::zone::allowance(const pilot_path& at,
 //! Where a further path may start, strongest first.
 std::vector<echo_search::zone::candidate> echo_search::zone::candidates()
 {
-    struct passed {
-        pilot_path path;
-        rvector beams;
-    };
     const search_grid& grid = owner.d_setup.coarse;
     const int bins = spectrum.delays.bins(), elements = fit.array.elements();
-    std::vector<passed> higher;
+    std::vector<std::pair<pilot_path, rvector>> higher; // peaks so far, and their beams
     std::vector<candidate> found;
     std::vector<float> powers(bins);
     for (const cell& top : scan()) {
@@ -232,14 +217,12 @@ std::vector<echo_search::zone::candidate> echo_search::zone::candidates()
         const peak best =
             owner.steer(cells.row(top.delay).transpose().cast<cf64>() / std::sqrt(unit), beams);
         const pilot_path at{
-            {best.coordinate, spectrum.delays.rate(top.delay),
-             first + (count < spectrum.rows() ? 1 : -0.5) + top.doppler / 2.0 + 0.25, best.tilt}};
+            {best.coordinate, spectrum.delays.rate(top.delay), doppler_at(top.doppler), best.tilt}};
         double sidelobes = 0;
-        for (const passed& above : higher)
-            sidelobes +=
-                2 * (grid.value_at(above.beams, best) + above.beams.mean()) *
-                even_envelope(owner.cells_apart(above.path.minus_delay(), at.minus_delay())) *
-                hann_envelope(std::abs(above.path.doppler() - at.doppler()) - 0.5);
+        for (const auto& [above, pattern] : higher)
+            sidelobes += 2 * (grid.value_at(pattern, best) + pattern.mean()) *
+                         even_envelope(owner.between(at, above).delays) *
+                         hann_envelope(std::abs(above.doppler() - at.doppler()) - 0.5);
         higher.push_back({at, beams});
         const double spare = best.value / grid_loss - sidelobes - allowance(at, fit.paths);
         if (spare < owner.d_thresholds.faint * spectrum.noise)
@@ -302,8 +285,8 @@ double echo_search::zone::split_unresolved_pairs(double power_left)
 bool echo_search::zone::add_path()
 {
     const auto before = fit.paths;
-    for (const auto& [start, noise] : candidates()) {
-        fit.paths.push_back(start);
+    for (const auto& [guess, noise] : candidates()) {
+        fit.paths.push_back(guess);
         fit.refine();
         const double now = split_unresolved_pairs(fit.evaluate());
         const pilot_path& at = fit.paths.back();
@@ -327,49 +310,42 @@ peak echo_search::steer(const cvector& values, rvector& beams) const
     return d_setup.coarse.peaks(beams, d_setup.array.whole())[0];
 }
 
-double echo_search::cells_apart(double a, double b) const
+//! In resolution cells. A NaN direction stands for any, and so is 0 beams away.
+echo_search::separation echo_search::between(const pilot_path& from, const pilot_path& to) const
 {
     const grid_axis& axis = d_spectrum.band.subcarriers;
-    return axis.period > 0 ? std::abs(std::remainder(a - b, axis.period)) / axis.cell : 0;
+    const manifold& array = d_setup.array;
+    const double delay = std::remainder(to.minus_delay() - from.minus_delay(), axis.period);
+    const bool is_any = std::isnan(to.toward().coordinate);
+    return {is_any ? 0 : array.distance(from.toward(), to.toward()) / array.beamwidth(),
+            axis.period > 0 ? std::abs(delay) / axis.cell : 0,
+            std::abs(std::remainder(to.doppler() - from.doppler(), d_spectrum.rows()))};
 }
 
-//! What a path repeats of itself at other Doppler shifts.
+//! The energy of a path's aliases at multiples of the frame rate, its spurs and its sidebands.
 double echo_search::spurs(const moving_path& from, const pilot_path& at) const
 {
     const band_rows& band = d_spectrum.band;
+    const auto [beams, delays, dopplers] = between(from, at);
     const double frames = d_spectrum.rows() / band.a_frame(), apart = at.doppler() - from.doppler();
-    const double beams =
-        std::isnan(at.toward().coordinate)
-            ? 0
-            : d_setup.array.distance(from.toward(), at.toward()) / d_setup.array.beamwidth();
-    const double recurring =
-        std::abs(std::remainder(apart, d_spectrum.rows())) < frames / 2
-            ? 0
-            : 2 *
-                  (band.alias +
-                   band.jitter * squared(2 * pi * from.doppler() / d_spectrum.rows())) *
-                  hann_envelope(std::abs(std::remainder(apart, frames)) - 1) *
-                  even_envelope(cells_apart(at.minus_delay(), from.minus_delay()) - 0.5);
-    return from.energy *
-           (recurring + assumed::spur_share +
-            assumed::sideband_share * near(cells_apart(at.minus_delay(), from.minus_delay())) *
-                near(2 * beams));
+    const double jitter = band.jitter * squared(2 * pi * from.doppler() / d_spectrum.rows());
+    const double aliases = 2 * (band.alias + jitter) *
+                           hann_envelope(std::abs(std::remainder(apart, frames)) - 1) *
+                           even_envelope(delays - 0.5);
+    return from.energy * ((dopplers < frames / 2 ? 0 : aliases) + assumed::spur_share +
+                          assumed::sideband_share * near(delays) * near(2 * beams));
 }
 
-//! What a path's misfit may put at a place: it is no point, the array is not ideal, and
-//! the beam squints across the band.
+//! Those, and what its fit leaves: from the target's extent, beam squint and array errors.
 double echo_search::misfit(const moving_path& from, const pilot_path& at) const
 {
-    const double beams =
-                     d_setup.array.distance(from.toward(), at.toward()) / d_setup.array.beamwidth(),
-                 delays = cells_apart(at.minus_delay(), from.minus_delay()),
-                 dopplers =
-                     std::abs(std::remainder(at.doppler() - from.doppler(), d_spectrum.rows()));
-    return from.energy * (d_thresholds.depth * near(beams) * near(delays) * near(dopplers) +
-                          d_squint * near(dopplers) / std::max(squared(delays), 1.0) +
-                          assumed::least_mismatch / 2 * std::min(squared(beams / 0.2), 1.0) *
-                              near(delays / assumed::one_waveform_cells) *
-                              near(dopplers / assumed::one_waveform_cells));
+    const auto [beams, delays, dopplers] = between(from, at);
+    const double share = d_thresholds.depth * near(beams) * near(delays) * near(dopplers) +
+                         d_squint * near(dopplers) / std::max(squared(delays), 1.0) +
+                         assumed::least_mismatch / 2 * std::min(squared(beams / 0.2), 1.0) *
+                             near(delays / assumed::one_waveform_cells) *
+                             near(dopplers / assumed::one_waveform_cells);
+    return from.energy * share + spurs(from, at);
 }
 
 double echo_search::noise_along_doppler(const pilot_path& at)
@@ -399,8 +375,7 @@ std::vector<echo_search::cell> echo_search::seeds()
                 found.push_back({value, doppler, delay});
         }
     }
-    std::sort(found.begin(), found.end(),
-              [](const cell& a, const cell& b) { return a.power > b.power; });
+    std::sort(found.begin(), found.end(), std::greater<>());
     std::vector<cell> kept;
     std::vector<bool> is_seeded(map.rows());
     rvector beams;
@@ -427,40 +402,36 @@ bool echo_search::is_sidelobe(const cell& seed) const
 {
     const pilot_path at{{NAN, d_spectrum.delays.rate(seed.delay), seed.doppler + 0.5}};
     double energy = 0;
-    for (const moving_path& path : paths)
-        energy += spurs(path, at) +
-                  2 * path.energy *
-                      even_envelope(cells_apart(at.minus_delay(), path.minus_delay()) - 0.5) *
-                      hann_envelope(std::abs(std::remainder(at.doppler() - path.doppler(),
-                                                            d_spectrum.rows())) -
-                                    0.5);
+    for (const moving_path& path : paths) {
+        const separation apart = between(path, at);
+        energy += spurs(path, at) + 2 * path.energy * even_envelope(apart.delays - 0.5) *
+                                        hann_envelope(apart.dopplers - 0.5);
+    }
     return seed.power < energy;
 }
 
 void echo_search::search(int first, int last)
 {
     zone area(*this, first - margin, std::min(last - first + 2 * margin + 2, d_spectrum.rows()));
-    while (area.fit.paths.size() < most_zone_paths && area.add_path()) {
+    band_fit& fit = area.fit;
+    while (fit.paths.size() < most_zone_paths && area.add_path()) {
     }
-    if (area.fit.paths.empty())
+    if (fit.paths.empty())
         return;
-    area.fit.refine();
-    area.fit.evaluate();
-    const double dims = area.fit.free.trace().real() - (d_nulls != nullptr);
-    for (std::size_t i = 0; i < area.fit.paths.size(); ++i) {
-        const pilot_path& fitted = area.fit.paths[i];
-        moving_path path = area.describe(fitted);
+    fit.refine();
+    fit.evaluate();
+    const double dims = fit.free.trace().real() - (d_nulls != nullptr);
+    for (std::size_t i = 0; i < fit.paths.size(); ++i) {
+        moving_path& path = paths.emplace_back(area.describe(fit.paths[i]));
         path.noise = area.noises[i];
-        path.mismatch = area.fit.signature(fitted, area.fit.residual).squaredNorm() * area.count /
-                        (area.response(fitted.doppler()).col(0).squaredNorm() + 1e-300) /
-                        area.unit / std::max(dims - 1.5, 0.5);
+        path.mismatch = fit.signature(path, fit.residual).squaredNorm() * area.count /
+                        (area.response(path.doppler()).col(0).squaredNorm() + 1e-300) / area.unit /
+                        std::max(dims - 1.5, 0.5);
         // The fit takes its mean residual for the noise, but the taper and the misfit gather it.
         for (double& variance : path.variance)
-            variance *= std::max(d_spectrum.noise, path.mismatch) * area.unit / area.fit.noise;
-        paths.push_back(path);
+            variance *= std::max(d_spectrum.noise, path.mismatch) * area.unit / fit.noise;
     }
-    unexplained +=
-        std::max(area.left / area.unit - d_spectrum.noise * dims * area.fit.snapshots(), 0.0);
+    unexplained += std::max(area.left / area.unit - d_spectrum.noise * dims * fit.snapshots(), 0.0);
 }
 
 echo_search::echo_search(const station& setup, int band, doppler_spectrum& spectrum,
@@ -499,13 +470,10 @@ echo_search::echo_search(const station& setup, int band, doppler_spectrum& spect
             last = std::max(last, zero - 2);
         }
         search(first, last);
-        waiting.erase(std::remove_if(waiting.begin(), waiting.end(),
-                                     [&](const cell& seed) {
-                                         return spectrum.wrap(seed.doppler - first) <=
-                                                    last - first ||
-                                                is_sidelobe(seed);
-                                     }),
-                      waiting.end());
+        const auto is_done = [&](const cell& seed) {
+            return spectrum.wrap(seed.doppler - first) <= last - first || is_sidelobe(seed);
+        };
+        waiting.erase(std::remove_if(waiting.begin(), waiting.end(), is_done), waiting.end());
     }
 }
 

@@ -37,14 +37,18 @@ public:
 
 private:
     struct cell {
+        bool operator>(const cell& rival) const { return power > rival.power; }
         float power;
         int doppler, delay;
+    };
+    struct separation {
+        double beams, delays, dopplers;
     };
     struct zone;
 
     std::vector<cell> seeds();
     peak steer(const cvector& values, rvector& beams) const;
-    double cells_apart(double a, double b) const;
+    separation between(const pilot_path& from, const pilot_path& to) const;
     double spurs(const moving_path& from, const pilot_path& at) const;
     double misfit(const moving_path& from, const pilot_path& at) const;
     bool is_sidelobe(const cell& seed) const;

@@ -52,10 +52,7 @@ private:
     {
         return share_direction(d_array, a, b, assumed::agreeing_beams);
     }
-    bool is_near(const echo& a, const echo& b) const
-    {
-        return share_direction(d_array, a, b, assumed::same_way_beams);
-    }
+    bool is_near(const echo& a, const echo& b) const { return share_direction(d_array, a, b); }
     //! Clutter's error bars are wide enough to reach any other echo, so here only the noise counts.
     bool meet(const echo& a, const echo& b) const
     {
@@ -65,11 +62,6 @@ private:
                beams * d_array.beamwidth() +
                    2 * std::sqrt(1 / a.score + 1 / b.score) / d_array.phase_slope();
     }
-    template <typename Test>
-    bool has_echo(int band, Test test) const
-    {
-        return std::any_of(d_bands[band]->echoes.begin(), d_bands[band]->echoes.end(), test);
-    }
     int confirmations(const echo& path) const;
     bool has_nonstationary_clutter(int band) const;
     void take_main_band();
@@ -77,7 +69,7 @@ private:
     int root(int index) const;
     void associate_band(int band);
     bool mirrors(const mover& image, const mover& target) const;
-    bool is_believable(const mover& target) const;
+    bool is_believable(const std::vector<const echo*>& echoes) const;
     void take_secondary_bands();
     void weigh(mover& target) const;
 
@@ -94,7 +86,7 @@ int fusion::confirmations(const echo& path) const
     int count = 0;
     for (int band = 0; band < int(d_bands.size()); ++band)
         count += band != path.band && !d_scene.nonstationary[band] &&
-                 has_echo(band, [&](const echo& seen) { return agree(path, seen); });
+                 any_in(d_bands[band]->echoes, [&](const echo& seen) { return agree(path, seen); });
     return count;
 }
 
@@ -107,13 +99,11 @@ bool fusion::has_nonstationary_clutter(int band) const
     int unmatched = 0;
     std::vector<const echo*> counted;
     for (const echo& path : d_bands[band]->echoes) {
+        const auto meets = [&](const echo& seen) { return meet(path, seen); };
         int support = 0;
         for (int peer = 0; peer < int(d_bands.size()); ++peer)
-            support +=
-                peer == band || !has_echo(peer, [&](const echo& seen) { return meet(path, seen); })
-                    ? 0
-                : peer == d_main ? 2
-                                 : 1;
+            if (peer != band && any_in(d_bands[peer]->echoes, meets))
+                support += peer == d_main ? 2 : 1;
         if (path.is_faint || support > 1 || d_classifiers[band].of(path).kind == echo_class::part)
             continue;
         if (direct && path.snr > assumed::strongest_echo * direct->snr &&
@@ -121,8 +111,7 @@ bool fusion::has_nonstationary_clutter(int band) const
             return true;
         // The points of one fast body, which a user sees from its own side, count once.
         if (std::abs(path.rate_mps) < assumed::walking_mps ||
-            std::none_of(counted.begin(), counted.end(),
-                         [&](auto seen) { return is_near(path, *seen); }))
+            !any_in(counted, [&](auto seen) { return is_near(path, *seen); }))
             unmatched += support == 0 ? 2 : 1;
         counted.push_back(&path);
     }
@@ -198,7 +187,7 @@ void fusion::associate_band(int band)
 bool fusion::mirrors(const mover& image, const mover& target) const
 {
     struct lag {
-        double range_m, range_tolerance_m, rate_mps, rate_tolerance_mps;
+        double range_m, range_gate_m, rate_mps, rate_gate_mps;
     };
     std::vector<lag> lags;
     int clear_views = 0;
@@ -216,49 +205,46 @@ bool fusion::mirrors(const mover& image, const mover& target) const
                        path->rate_mps - body->rate_mps,
                        3 * std::hypot(path->rate_std_mps, body->rate_std_mps) +
                            assumed::rate_slack_mps + 0.1 * band.rate_cell_mps};
-        const double behind_m = seen.range_m + seen.range_tolerance_m;
+        const double behind_m = seen.range_m + seen.range_gate_m;
         const bool is_behind =
             seen.range_m > 0 && seen.range_m < assumed::farthest_image_m / 2 &&
             (!is_clear || path->snr < assumed::brightest_image * body->snr) &&
             std::abs(seen.rate_mps) <
-                seen.rate_tolerance_mps + assumed::typical_speed_mps * behind_m /
-                                              (behind_m + assumed::typical_range_m / 2);
+                seen.rate_gate_mps + assumed::typical_speed_mps * behind_m /
+                                         (behind_m + assumed::typical_range_m / 2);
         clear_views += is_behind || is_clear;
         if (is_behind)
             lags.push_back(seen);
     }
-    int alike = 0;
-    for (const lag& first : lags)
-        alike =
-            std::max<int>(alike, std::count_if(lags.begin(), lags.end(), [&](const lag& second) {
-                              return std::abs(first.range_m - second.range_m) <
-                                         first.range_tolerance_m + second.range_tolerance_m &&
-                                     std::abs(first.rate_mps - second.rate_mps) <
-                                         first.rate_tolerance_mps + second.rate_tolerance_mps;
-                          }));
-    return 2 * alike > clear_views;
+    return any_in(lags, [&](const lag& a) {
+        return clear_views < 2 * std::count_if(
+                                     lags.begin(), lags.end(),
+                                     [&](const lag& b) {
+                                         return std::abs(a.range_m - b.range_m) <
+                                                    a.range_gate_m + b.range_gate_m &&
+                                                std::abs(a.rate_mps - b.rate_mps) <
+                                                    a.rate_gate_mps + b.rate_gate_mps;
+                                     });
+    });
 }
 
 //! One band is enough only where nothing speaks against it.
-bool fusion::is_believable(const mover& target) const
+bool fusion::is_believable(const std::vector<const echo*>& echoes) const
 {
-    const echo& first = *target.echoes[0];
+    const echo& first = *echoes[0];
     const auto& direct = d_bands[first.band]->reference;
-    const bool is_slow =
-        std::all_of(target.echoes.begin(), target.echoes.end(), [](const echo* path) {
-            return std::abs(path->rate_mps) < assumed::walking_mps;
-        });
-    const bool is_outshone =
-        d_main >= 0 && has_echo(d_main, [&](const echo& path) { return path.score > first.score; });
+    const auto walks = [](auto path) { return std::abs(path->rate_mps) < assumed::walking_mps; };
+    const auto is_stronger = [&](const echo& path) { return path.score > first.score; };
+    const bool is_slow = std::all_of(echoes.begin(), echoes.end(), walks);
+    const bool is_outshone = d_main >= 0 && any_in(d_bands[d_main]->echoes, is_stronger);
     const auto is_resolved = [&](const echo* path) {
         return std::abs(path->rate_mps) > d_bands[path->band]->rate_cell_mps / 2 &&
                (path == &first || meet(first, *path));
     };
-    if (is_slow &&
-        (d_scene.nonstationary.any() || std::count_if(target.echoes.begin(), target.echoes.end(),
-                                                      is_resolved) < (d_bands.size() > 2 ? 2 : 1)))
+    const int resolved = std::count_if(echoes.begin(), echoes.end(), is_resolved);
+    if (is_slow && (d_scene.nonstationary.any() || resolved < (d_bands.size() > 2 ? 2 : 1)))
         return false;
-    if (target.echoes.size() > 1)
+    if (echoes.size() > 1)
         return true;
     return d_classifiers[first.band].of(first).kind == echo_class::none && !first.is_faint &&
            !is_outshone && (!direct || d_array.distance(first, *direct) > d_array.beamwidth() / 2);
@@ -269,25 +255,23 @@ void fusion::take_secondary_bands()
 {
     std::vector<const echo*> rest;
     for (int band = 0; band < int(d_bands.size()); ++band)
-        for (const echo& path : d_bands[band]->echoes)
+        for (const echo& path : d_bands[band]->echoes) {
+            const auto covers = [&](auto& seen) { return !seen.is_faint && is_near(path, seen); };
             if (is_secondary(band) && d_classifiers[band].of(path).kind != echo_class::part &&
-                (d_main < 0 ||
-                 !has_echo(
-                     d_main,
-                     [&](const echo& seen) { return !seen.is_faint && is_near(path, seen); })))
+                (d_main < 0 || !any_in(d_bands[d_main]->echoes, covers)))
                 rest.push_back(&path);
+        }
     std::sort(rest.begin(), rest.end(), [](auto a, auto b) { return a->score > b->score; });
     auto& movers = d_scene.movers;
     const int known = movers.size();
     for (const echo* first : rest) {
-        if (std::any_of(movers.begin(), movers.end(),
-                        [&](const mover& target) { return is_near(*first, *target.echoes[0]); }))
+        if (any_in(movers, [&](const mover& target) { return is_near(*first, *target.echoes[0]); }))
             continue;
         mover found{{}, {first}};
         for (const echo* path : rest)
             if (!found.in_band(path->band) && agree(*first, *path))
                 found.echoes.push_back(path);
-        if (is_believable(found))
+        if (is_believable(found.echoes))
             movers.push_back(found);
     }
     for (int index = known; index < int(movers.size()); ++index)

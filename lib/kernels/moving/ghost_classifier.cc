@@ -2,8 +2,6 @@
 
 #include "ghost_classifier.h"
 
-#include "assumptions.h"
-
 namespace gr::hrf
 {
 namespace
@@ -13,15 +11,15 @@ namespace
 struct step {
     step(const band_echoes& band, const echo& from, const echo& to)
         : range_m(to.range_m - from.range_m), rate_mps(to.rate_mps - from.rate_mps),
-          range_tolerance_m(
+          range_gate_m(
               std::min(3 * std::hypot(from.range_std_m, to.range_std_m), band.range_cell_m / 2)),
-          rate_tolerance_mps(
+          rate_gate_mps(
               std::min(3 * std::hypot(from.rate_std_mps, to.rate_std_mps), band.rate_cell_mps / 2)),
           share(to.score / from.score)
     {
     }
 
-    double range_m, rate_mps, range_tolerance_m, rate_tolerance_mps, share;
+    double range_m, rate_mps, range_gate_m, rate_gate_mps, share;
 };
 
 } // namespace
@@ -38,10 +36,9 @@ bool ghost_classifier::is_part(const echo& body, const echo& path) const
     const step apart(d_band, body, path);
     const double angle = d_array.distance(body, path);
     const double range_m = d_band.is_ranged ? std::abs(body.range_m) : assumed::typical_range_m;
-    const double angle_tolerance = 3 * std::sqrt(body.variance + path.variance);
-    const double across_m = range_m * std::max(angle - angle_tolerance, 0.0);
-    const bool is_beside =
-        d_band.is_ranged && range_m * (angle + angle_tolerance) < assumed::limb_m;
+    const double angle_gate = 3 * std::sqrt(body.variance + path.variance);
+    const double across_m = range_m * std::max(angle - angle_gate, 0.0);
+    const bool is_beside = d_band.is_ranged && range_m * (angle + angle_gate) < assumed::limb_m;
     const auto within = [&](double cells) {
         return std::abs(apart.range_m) < cells * d_band.range_cell_m &&
                std::abs(apart.rate_mps) < cells * d_band.rate_cell_mps;
@@ -51,18 +48,18 @@ bool ghost_classifier::is_part(const echo& body, const echo& path) const
     const double overshoot_m = apart.share < assumed::front_share ? 0.1 * d_band.range_cell_m : 0;
     // The points of one body differ in their rates as they differ in direction.
     return (std::abs(apart.range_m) <
-                assumed::body_length_m + std::max(apart.range_tolerance_m, overshoot_m) &&
+                assumed::body_length_m + std::max(apart.range_gate_m, overshoot_m) &&
             across_m < assumed::body_width_m && angle < d_array.beamwidth() &&
-            std::abs(apart.rate_mps) < assumed::rate_slack_mps + apart.rate_tolerance_mps +
+            std::abs(apart.rate_mps) < assumed::rate_slack_mps + apart.rate_gate_mps +
                                            assumed::typical_speed_mps * angle) ||
            (apart.share < assumed::remainder_share && within(1.5) &&
             angle < 1.5 * d_array.beamwidth()) ||
            (d_band.is_blind && !d_band.reference && apart.share < assumed::remainder_share &&
             std::abs(apart.rate_mps) < d_band.rate_cell_mps) ||
            // Wheels and limbs have rates of their own.
-           (is_beside && std::abs(apart.range_m) + apart.range_tolerance_m < assumed::limb_m) ||
+           (is_beside && std::abs(apart.range_m) + apart.range_gate_m < assumed::limb_m) ||
            (apart.share < assumed::dim_share && (is_same_way || is_beside) &&
-            std::abs(apart.range_m) < assumed::body_length_m / 2 + apart.range_tolerance_m) ||
+            std::abs(apart.range_m) < assumed::body_length_m / 2 + apart.range_gate_m) ||
            // Where ranges tell limbs apart, the array's error scatters those into any direction.
            (d_band.range_cell_m < assumed::limb_m &&
             apart.share < assumed::dim_share * assumed::dim_share &&
@@ -78,11 +75,11 @@ bool ghost_classifier::is_part(const echo& body, const echo& path) const
 bool ghost_classifier::slows_like_a_mirror(const echo& body, const echo& path) const
 {
     const step apart(d_band, body, path);
-    const double slack = assumed::rate_slack_mps + apart.rate_tolerance_mps;
+    const double slack = assumed::rate_slack_mps + apart.rate_gate_mps;
     const double nearest_m = d_band.is_ranged ? body.range_m : assumed::typical_range_m / 4,
                  farthest_m = d_band.is_ranged ? body.range_m : assumed::typical_range_m * 4;
-    const double longest_m = std::max(apart.range_m + apart.range_tolerance_m, 0.0),
-                 shortest_m = std::max(apart.range_m - apart.range_tolerance_m, 0.0);
+    const double longest_m = std::max(apart.range_m + apart.range_gate_m, 0.0),
+                 shortest_m = std::max(apart.range_m - apart.range_gate_m, 0.0);
     const double most = longest_m / (nearest_m + longest_m),
                  least = shortest_m / (farthest_m + 2 * shortest_m);
     // An uplink's rates hold the user's leg too, so they do not show the body's own.
@@ -97,19 +94,15 @@ bool ghost_classifier::slows_like_a_mirror(const echo& body, const echo& path) c
 //! A path by a wall one way, and straight the other, has a reverse of the same length and rate.
 bool ghost_classifier::has_reverse(const echo& body, const echo& path) const
 {
-    const auto is_straight = [&](const echo& seen) {
-        return share_direction(d_array, body, seen, assumed::same_way_beams);
-    };
-    return !d_band.may_move &&
-           std::any_of(d_band.echoes.begin(), d_band.echoes.end(), [&](const echo& reverse) {
-               const step apart(d_band, path, reverse);
-               return &reverse != &body && is_straight(reverse) != is_straight(path) &&
-                      std::abs(apart.range_m) <
-                          0.25 * (path.range_m - body.range_m) + apart.range_tolerance_m &&
-                      std::abs(apart.rate_mps) <
-                          assumed::rate_slack_mps + apart.rate_tolerance_mps &&
-                      std::abs(std::log10(apart.share)) < 1;
-           });
+    const auto is_straight = [&](const echo& seen) { return share_direction(d_array, body, seen); };
+    return !d_band.may_move && any_in(d_band.echoes, [&](const echo& reverse) {
+        const step apart(d_band, path, reverse);
+        return &reverse != &body && is_straight(reverse) != is_straight(path) &&
+               std::abs(apart.range_m) <
+                   0.25 * (path.range_m - body.range_m) + apart.range_gate_m &&
+               std::abs(apart.rate_mps) < assumed::rate_slack_mps + apart.rate_gate_mps &&
+               std::abs(std::log10(apart.share)) < 1;
+    });
 }
 
 //! Later and weaker than one of the body's images, and from there.
@@ -118,9 +111,9 @@ bool ghost_classifier::follows_an_image(const echo& body, const echo& path) cons
     for (const echo* image = d_band.echoes.data(); image != &path; ++image) {
         const step first(d_band, body, *image), second(d_band, *image, path);
         if (of(*image).body == &body && of(*image).kind == echo_class::image &&
-            share_direction(d_array, *image, path, assumed::same_way_beams) &&
+            share_direction(d_array, *image, path) &&
             std::abs(second.rate_mps) <
-                2 * std::abs(first.rate_mps) + assumed::rate_slack_mps + second.rate_tolerance_mps)
+                2 * std::abs(first.rate_mps) + assumed::rate_slack_mps + second.rate_gate_mps)
             return true;
     }
     return false;
@@ -147,11 +140,11 @@ echo_class ghost_classifier::relate(const echo& body, const echo& path) const
     if (is_part(body, path))
         return echo_class::part;
     const step apart(d_band, body, path);
-    const bool is_near = apart.range_m < assumed::body_length_m + apart.range_tolerance_m;
+    const bool is_near = apart.range_m < assumed::body_length_m + apart.range_gate_m;
     const double spreading =
         d_band.is_ranged ? std::pow(body.range_m / std::max(path.range_m, body.range_m), 4) : 0.5;
     const bool is_dim = apart.share < assumed::dim_share * spreading;
-    if (apart.range_m < -apart.range_tolerance_m || apart.range_m > assumed::farthest_image_m ||
+    if (apart.range_m < -apart.range_gate_m || apart.range_m > assumed::farthest_image_m ||
         apart.share > assumed::brightest_image)
         return echo_class::none;
     // A second car keeps the first one's speed, where an image would lose some.
@@ -164,14 +157,12 @@ echo_class ghost_classifier::relate(const echo& body, const echo& path) const
         std::abs(apart.rate_mps) < assumed::rate_slack_mps + 0.1 * std::abs(body.rate_mps);
     const bool is_mirrored =
         (slows_like_a_mirror(body, path) &&
-         (is_dim ||
-          (is_near && (apart.share < 0.5 || apart.range_m > apart.range_tolerance_m + 0.3)) ||
+         (is_dim || (is_near && (apart.share < 0.5 || apart.range_m > apart.range_gate_m + 0.3)) ||
           has_reverse(body, path))) ||
         (apart.share < 0.5 && has_reverse(body, path)) || follows_an_image(body, path);
     if (!is_mirrored || (keeps_pace && !is_dim))
         return echo_class::none;
-    return share_direction(d_array, body, path, assumed::same_way_beams) ? echo_class::bounce
-                                                                         : echo_class::image;
+    return share_direction(d_array, body, path) ? echo_class::bounce : echo_class::image;
 }
 
 ghost_classifier::ghost_classifier(const manifold& array, const band_echoes& band)
@@ -196,13 +187,10 @@ ghost_classifier::ghost_classifier(const manifold& array, const band_echoes& ban
             bodies.push_back(&path);
             continue;
         }
-        for (const echo* earlier = band.echoes.data(); earlier != &path; ++earlier)
-            if (label& earlier_label = d_labels[earlier - band.echoes.data()];
-                earlier_label.body == *outshone)
-                earlier_label = {&path,
-                                 share_direction(array, path, *earlier, assumed::same_way_beams)
-                                     ? echo_class::bounce
-                                     : echo_class::image};
+        for (const echo* ghost = band.echoes.data(); ghost != &path; ++ghost)
+            if (label& old = d_labels[ghost - band.echoes.data()]; old.body == *outshone)
+                old = {&path, share_direction(array, path, *ghost) ? echo_class::bounce
+                                                                   : echo_class::image};
         *outshone = &path;
     }
 }

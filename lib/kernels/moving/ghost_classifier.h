@@ -2,6 +2,7 @@
 
 #pragma once
 
+#include "assumptions.h"
 #include "echo.h"
 #include "kernels/array/manifold.h"
 
@@ -47,6 +48,7 @@ private:
 };
 
 //! Within their errors, and this share of a beam.
-bool share_direction(const manifold& array, const echo& a, const echo& b, double beams);
+bool share_direction(const manifold& array, const echo& a, const echo& b,
+                     double beams = assumed::same_way_beams);
 
 } // namespace gr::hrf

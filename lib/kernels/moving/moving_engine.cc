@@ -85,7 +85,7 @@ void moving_engine::state::detect(dwell& frames, std::optional<int> targets, res
             bands[band].run(frames.bands[band], frames.frames, dead[setup.bands[band].carrier]);
         echoes.push_back(&bands[band].found);
     }
-    if (std::none_of(bands.begin(), bands.end(), [](const auto& band) { return band.is_used; }))
+    if (!any_in(bands, [](const auto& band) { return band.is_used; }))
         out.warn(warn::unusable,
                  "no band can show motion: that takes six symbols or more in a dwell, and either "
                  "a downlink's pilots, or three antennas and a signal above the noise");
@@ -210,14 +210,12 @@ void moving_engine::state::report_movers(const std::vector<mover>& movers,
             warn_of_poor_fit(out);
     }
     const bool is_ranged = out.method == "pilot-ml" ||
-                           std::any_of(bands.begin(), bands.end(),
-                                       [](const auto& band) { return band.found.is_ranged; });
+                           any_in(bands, [](const auto& band) { return band.found.is_ranged; });
     report_targets(setup, is_ranged ? &plan.config : nullptr, targets, wanted, out);
     const auto has_multipath = [](const band_analysis& band) {
         return band.user && band.user->multipath_share > assumed::strong_share;
     };
-    solve_geometry(out, plan.config,
-                   !out.images.empty() || std::any_of(bands.begin(), bands.end(), has_multipath));
+    solve_geometry(out, plan.config, !out.images.empty() || any_in(bands, has_multipath));
 }
 
 moving_engine::moving_engine(const dwell_plan& plan) : d_state(std::make_unique<state>(plan)) {}

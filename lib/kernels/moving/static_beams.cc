@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 
-#include "static_beams.h"
+#include "static_reference.h"
 
 #include "assumptions.h"
 #include "kernels/frame/direct_path.h"

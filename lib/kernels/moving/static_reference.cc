@@ -3,7 +3,6 @@
 #include "static_reference.h"
 
 #include "kernels/math/rows.h"
-#include "static_beams.h"
 
 namespace gr::hrf
 {

@@ -20,6 +20,13 @@ struct static_reference {
 //! uplink that is the strongest.
 static_reference refer_to_static(band_dwell& band, int rows, bool uplink);
 
+/*!
+ * Aims a blind downlink's beams so that each hears one part of the channel alone, and if it can,
+ * the part that stands still. Returns that part's Doppler shift, which shows in the fourth power of
+ * QAM; nothing for other symbols.
+ */
+std::optional<double> aim_downlink_beams(band_dwell& band, int rows);
+
 //! Multiplies each subcarrier of the first `rows` by its factor.
 void rotate_subcarriers(band_dwell& band, int rows, const cvector& factors);
 

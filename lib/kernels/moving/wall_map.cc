@@ -45,19 +45,18 @@ bool wall_map::mirrors(const echo& body, const echo& path, double range_cell_m) 
 {
     const Eigen::Vector2d real = place(body, body.range_m), towards = place(path, 1).normalized();
     const double body_m = real.norm(), path_m = path.range_m * d_array.level_share(path);
-    const double tolerance_m =
+    const double gate_m =
         assumed::body_length_m / 4 +
         std::min(3 * std::hypot(body.range_std_m, path.range_std_m), range_cell_m / 4);
     return path.snr < body.snr &&
-           std::any_of(
-               d_walls.begin(), d_walls.end(),
+           any_in(
+               d_walls,
                [&](const wall& known) {
                    const double gap_m = known.distance_m - known.normal.dot(real);
                    const Eigen::Vector2d mirrored = real + 2 * gap_m * known.normal;
                    const double far_m = mirrored.norm();
-                   return gap_m > 0 && (mirrored - far_m * towards).norm() < tolerance_m &&
-                          path_m > (body_m + far_m) / 2 - tolerance_m &&
-                          path_m < far_m + tolerance_m;
+                   return gap_m > 0 && (mirrored - far_m * towards).norm() < gate_m &&
+                          path_m > (body_m + far_m) / 2 - gate_m && path_m < far_m + gate_m;
                });
 }
 

@@ -273,9 +273,7 @@ std::vector<float> pilot_engine::state::range_angle_map()
             map.col(row) = map.col(row).cwiseMax(setup.display->highest(beams));
         }
     }
-    const Eigen::ArrayXf levels =
-        (10 * (map.reshaped().array() / map.maxCoeff()).max(1e-12).log10()).cast<float>();
-    return {levels.begin(), levels.end()};
+    return in_db(map.reshaped(), 0);
 }
 
 pilot_engine::pilot_engine(const pilot_config& config)
