@@ -28,8 +28,7 @@ double threshold_for(double chance, double roughness)
 
 echo_thresholds thresholds_for(const station& setup, const doppler_spectrum& spectrum, double rate)
 {
-    // In radians over the whole of each axis.
-    // A peak at the usual threshold is 0.4 radians wide in the elevation.
+    // The search volume, in radians. A peak at the usual threshold is 0.4 wide in the elevation.
     const auto [across, up] = setup.array.roughness();
     const double roughness = across * (1 + up / 0.4) *
                              std::max(spectrum.band.subcarriers.roughness, 0.5) * 2 * pi *
@@ -59,7 +58,7 @@ void band_analysis::skip()
     is_used = lacks_static_reference = false;
 }
 
-//! Without pilots the subcarriers' phases are unknown. The strongest target, if plain, sets them.
+//! Prominent-point autofocus: without pilots, a strong target sets the subcarriers' unknown phases.
 void band_analysis::focus(band_dwell& values)
 {
     const int rows = d_spectrum.rows();
@@ -101,7 +100,7 @@ echo band_analysis::echo_of(const moving_path& path) const
             std::max(path.mismatch - d_spectrum.noise, 0.0) * d_setup.elements() / path.energy};
 }
 
-//! A mean and no median, since another stream's echo gathers in a few Doppler bins.
+//! A mean, not a median, since a second stream's echo gathers in a few Doppler bins.
 void band_analysis::measure_floor(const std::vector<moving_path>& paths, double scale)
 {
     const int rows = d_spectrum.rows();
@@ -151,7 +150,7 @@ void band_analysis::run(band_dwell& values, int frames, const cmatrix& dead)
     d_spectrum.make_map(dims);
 
     if (values.is_blind) {
-        // The beams were chosen on one frame, in which they gain on the noise too.
+        // The beams were fitted to one frame, so they have some gain on its noise too.
         const double symbols = values.rows.first_symbols.back();
         const double chance =
             1.25 + (std::pow(1 + std::sqrt(values.elements / symbols), 2) - 1) / frames;
@@ -203,7 +202,7 @@ void band_analysis::run(band_dwell& values, int frames, const cmatrix& dead)
     });
 }
 
-//! The highest power of the Doppler bins in each point's speeds; or between the two nearest.
+//! Resamples Doppler bins to `points` speeds: by peak hold, or interpolation where bins are wider.
 template <typename Power>
 rvector band_analysis::over_speeds(int points, Power power) const
 {

@@ -15,7 +15,7 @@ class band_analysis
 public:
     band_analysis(const station& setup, const dwell_plan& plan, int band);
 
-    //! It uses up the values. `dead` has a column for each channel to leave out.
+    //! Overwrites the values. `dead` has a column for each channel to leave out.
     void run(band_dwell& values, int frames, const cmatrix& dead);
     void skip();
 
@@ -25,7 +25,7 @@ public:
 
     band_echoes found;
     std::optional<first_path> user; //!< with its power over the noise
-    //! In one channel, on the input's scale: what lies between the paths, and the paths' own.
+    //! In one channel, on the input's scale: the floor between the paths, and the paths' power.
     double floor_power = 0, echo_power = 0;
     bool is_used = false;
     bool lacks_static_reference = false;

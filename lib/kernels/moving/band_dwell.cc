@@ -50,7 +50,7 @@ band_dwell::band_dwell(const dwell_plan& plan, int band)
 {
 }
 
-//! Leaves in the weights what the beams hear.
+//! Writes the beams' outputs to `d_weights`.
 void band_dwell::beamform(const cf32* frame)
 {
     for (std::size_t symbol = 0; symbol < d_layout.symbols.size(); ++symbol)
@@ -58,7 +58,7 @@ void band_dwell::beamform(const cf32* frame)
                      width(), &d_weights[symbol * width()]);
 }
 
-//! Towards the strongest signal on each subcarrier.
+//! Power iteration, towards the strongest signal on each subcarrier.
 void band_dwell::choose_beams(const cf32* frame)
 {
     const int symbols = d_layout.symbols.size();
@@ -79,7 +79,7 @@ void band_dwell::choose_beams(const cf32* frame)
     }
 }
 
-//! True unless the beams hear a signal that changes from symbol to symbol as the pilots do not.
+//! False if the beams receive a signal whose steps from symbol to symbol do not match the pilots'.
 bool band_dwell::follows_pilots(const cf32* frame)
 {
     const std::size_t count = d_weights.size();
@@ -130,7 +130,7 @@ void band_dwell::weigh_by_beams(int first_row)
     }
 }
 
-//! It also puts back what the front end took for a frequency offset or a drift of the timing.
+//! Also undoes the front end's frequency and timing corrections, which would move the clutter.
 void band_dwell::weigh_by_pilots(double offset_hz, double late_s)
 {
     if (std::exchange(d_weighed_for, {offset_hz, late_s}) == std::pair{offset_hz, late_s})
@@ -142,7 +142,7 @@ void band_dwell::weigh_by_pilots(double offset_hz, double late_s)
     for (int step = 0; step < rows.a_frame(); ++step) {
         cf32* sent = d_weights.data() + rows.first_symbols[step] * width();
         normalise(sent, rows.symbols(step), width(), d_scale, d_energies.data());
-        // Where the pilots are weak the noise grows, so that what stands still stays the same.
+        // Zero forcing: weak pilots raise the noise, but static clutter stays constant.
         for (std::size_t i = 0; i < rows.symbols(step) * width(); ++i)
             sent[i] *= d_energies[i % width()] * std::sqrt(float(rows.symbols(step)));
     }
@@ -155,7 +155,7 @@ void band_dwell::weigh_by_pilots(double offset_hz, double late_s)
 void band_dwell::correct_channels(const cvector& factors, int frames)
 {
     scale_elements(values.data(), frames * rows.a_frame(), width(), factors);
-    scale_elements(beams.data(), 1, width(), factors.conjugate()); // so they hear the same
+    scale_elements(beams.data(), 1, width(), factors.conjugate()); // same outputs
 }
 
 bool band_dwell::add(const cf32* frame, std::vector<cf32> sent, int index, double offset_hz,

@@ -9,21 +9,18 @@
 namespace gr::hrf
 {
 
-/*!
- * One band's channel through a dwell, with its symbols taken off: by the pilots, or else by what
- * one beam hears on the same subcarrier. That takes off the sender's clock and motion too.
- */
+//! One band's channel through a dwell, divided by the pilots, or else (blind) by a reference beam's
+//! output on each subcarrier. The latter removes the sender's clock and motion too.
 class band_dwell
 {
 public:
     band_dwell(const dwell_plan& plan, int band);
 
-    //! `frame` is (symbol, element, subcarrier). It came `late_s` after its place in the dwell.
-    //! Returns whether it was finite.
-    //! `sent` is what a downlink with data carried, or empty.
+    //! `frame` is (symbol, element, subcarrier), `late_s` after its nominal time. `sent` is what a
+    //! downlink with data carried, or empty. Returns whether the frame was finite.
     bool add(const cf32* frame, std::vector<cf32> sent, int index, double offset_hz, double late_s);
 
-    //! Multiplies each element's values by its factor, if there are any, which has unit size.
+    //! Multiplies each element's values by its phasor, if there are any.
     void correct_channels(const cvector& factors, int frames);
 
     cf32* row(int index) { return &values[index * plane()]; }
@@ -35,15 +32,13 @@ public:
 
     const band_rows& rows;
     const int elements;
-    //! (row, element, subcarrier), with the same noise in each. A path grows as the root of a row's
-    //! symbols.
+    //! (row, element, subcarrier), with equal noise. A path grows as the root of a row's symbols.
     volk::vector<cf32> values;
     bool is_blind = false;
     bool has_wrong_pilots = false;
-    bool lacks_reference = false; //!< a downlink with data
+    bool lacks_reference = false; //!< a downlink with data, which are not known
     Eigen::MatrixXcf beams;       //!< if blind: (subcarrier, element) weights, to multiply by
-    //! For a blind downlink: (row, subcarrier) sums of the beam's fourth power, over its energy
-    //! squared.
+    //! Blind downlink: (row, subcarrier) sums of the beam's fourth power, over its energy squared.
     std::vector<cf32> fourth_powers;
 
 private:

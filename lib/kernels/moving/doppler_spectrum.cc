@@ -14,7 +14,7 @@ namespace
 
 constexpr int block = 16; // columns that are gathered at once, as they share cache lines
 constexpr int taps = 8, fractions = 256;
-constexpr double harmless_walk_cells = 0.1; // it leaves 35 dB under the path
+constexpr double harmless_walk_cells = 0.1; // of range walk; its error is 35 dB under the path
 constexpr int most_samples = 64;            // for a median
 
 //! Lanczos weights, for each fraction of a step.
@@ -55,7 +55,7 @@ HRF_VECTORISE void mix(cf32 factor, const cf32* x, const cf32* y, std::size_t co
         out[i] = factor * x[i] + std::conj(factor) * y[i];
 }
 
-//! Of the sum of that many exponentials, at so many deviations (Wilson and Hilferty).
+//! The quantile of a sum of `count` exponentials, at so many deviations (Wilson and Hilferty).
 double gamma_quantile(double count, double deviations)
 {
     return count * std::pow(1 - 1 / (9 * count) + deviations / (3 * std::sqrt(count)), 3);
@@ -104,7 +104,7 @@ doppler_spectrum::doppler_spectrum(const band_rows& band, int elements)
 {
 }
 
-//! A constant and a slope in time, fitted under the taper.
+//! Moving target indication (MTI): subtracts a constant and a slope, fitted under the taper.
 void doppler_spectrum::remove_static_clutter(band_dwell& values)
 {
     const Eigen::ArrayXf weights = window->taper.square();
@@ -125,8 +125,8 @@ void doppler_spectrum::remove_static_clutter(band_dwell& values)
     delays.run(mean.data(), clutter_energy.data());
 }
 
-//! Doppler grows with the subcarrier's frequency. Stretching time undoes that, and with it every
-//! path's walk through the range cells (the keystone transform). The column is padded with zeros.
+//! The keystone transform. Doppler grows with the subcarrier's frequency; stretching time undoes
+//! that, and with it every path's range walk. The column must be padded with zeros.
 void doppler_spectrum::keystone(const cf32* column, double stretch, cf32* out) const
 {
     for (int row = 0; row < rows(); ++row) {
@@ -203,7 +203,7 @@ void doppler_spectrum::make_map(int dims)
             some.push_back(first[i * stride]);
         return some;
     };
-    // The median, unless strong paths' sidelobes cover half the map.
+    // Ordered-statistic CFAR: the median, or the lowest decile if sidelobes cover half the map.
     const double rounding =
         1e-13 * *std::max_element(clutter_energy.begin(), clutter_energy.end()) +
         1e-12 * *std::max_element(d_map.begin(), d_map.end()) + 1e-30;
@@ -212,7 +212,7 @@ void doppler_spectrum::make_map(int dims)
     const double middle = quantile(some, 0.5) / gamma_quantile(dims, 0);
     noise = std::min(middle, 1.2 * quantile(some, 0.1) / gamma_quantile(dims, -1.2816)) + rounding;
     const auto level = [&](const float* first, int count, std::size_t stride, int independent) {
-        // It must show plainly, or its own scatter would cost sensitivity.
+        // Use a local level only if clearly raised, since its scatter would add CFAR loss.
         const double raised = noise * gamma_quantile(dims, 1);
         const auto is_quiet = [&](float cell) { return cell < raised; };
         if (independent < 8 ||

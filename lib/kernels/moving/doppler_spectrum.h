@@ -28,10 +28,8 @@ private:
     fft d_fft;
 };
 
-/*!
- * One band's dwell over Doppler, without what stands still or drifts. Its map holds the power that
- * a fit would give a path, half a bin above each Doppler bin.
- */
+//! One band's Doppler spectrum, after static clutter and its drift are removed. Its range-Doppler
+//! map holds the power that a fit would give a path, half a bin above each Doppler bin.
 class doppler_spectrum
 {
 public:
@@ -39,7 +37,7 @@ public:
 
     //! In place, on the first `rows`.
     void transform(band_dwell& band, int rows);
-    //! `dims` of the elements' hold noise.
+    //! `dims` is how many spatial dimensions hold noise, after the nulls.
     void make_map(int dims);
 
     int rows() const { return window->rows(); }
@@ -47,16 +45,16 @@ public:
     int wrap(int bin) const { return (bin % rows() + rows()) % rows(); }
     //! (element, subcarrier) values of any bin, as they are fitted.
     const cf32* bin(int index) const { return d_values + wrap(index) * d_plane; }
-    //! Likewise, as they are mapped. They last until the next call.
+    //! The same under the map's Hann window. They last until the next call.
     const cf32* mapped(int index);
     float power(int index, int delay) const { return d_map[wrap(index) * delays.bins() + delay]; }
 
     const band_rows& band;
     delay_transform delays;
     std::optional<doppler_window> window;
-    std::vector<float> clutter_energy; //!< for each delay bin, the energy that was taken out
+    std::vector<float> clutter_energy; //!< removed from each delay bin
     double noise = 0;                  //!< in one direction of one cell of the map
-    //! Likewise for each Doppler bin and each delay bin, which spurs and phase noise raise.
+    //! The CFAR noise of each Doppler bin and each delay bin, which spurs and phase noise raise.
     std::vector<float> bin_noise, delay_noise;
 
 private:
@@ -69,7 +67,7 @@ private:
     std::vector<float> d_map;
 };
 
-//! Reorders them.
+//! Reorders the values.
 float quantile(std::vector<float>& values, double share);
 
 } // namespace gr::hrf

@@ -18,7 +18,7 @@ public:
     doppler_window(const band_rows& band, int rows);
 
     int rows() const { return taper.size(); }
-    //! (`count` bins from `first`, 2): a path at that many cells of Doppler, and the derivative.
+    //! A path's spectrum at `cells` of Doppler, and its derivative, in `count` bins from `first`.
     //! Over all bins it has unit energy.
     cmatrix response(double cells, int first, int count) const;
 

@@ -86,7 +86,7 @@ void dwell_collector::open(const cf32* const* frames, const frame_info& info, co
 //! Returns whether the frame was finite.
 bool dwell_collector::append(const cf32* const* frames, const frame_info& info)
 {
-    // A spoilt dwell only looks at each frame, to learn when they are sound again.
+    // A faulty dwell only checks each frame, to learn when the fault ends.
     const int index = d_open->fault ? 0 : d_open->frames;
     bool is_finite = true;
     for (std::size_t band = 0; band < d_open->bands.size(); ++band)

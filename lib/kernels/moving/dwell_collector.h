@@ -20,7 +20,7 @@ struct dwell {
     int frames = 0;
     const char* fault = nullptr; //!< why its frames cannot be used
     std::vector<band_dwell> bands;
-    //! To check it by: each band's covariance item in the first frame, and in the last.
+    //! For the health checks: each band's covariance item in the first frame, and in the last.
     std::array<std::vector<std::vector<double>>, 2> items;
     bool has_last_items = false; //!< a dwell that was broken off has none
     result decisions; //!< of the first frame: its warnings, and a user for each band decided
@@ -35,9 +35,9 @@ public:
     //! `frames` holds each band's (symbol, element, subcarrier) values; null for a band cut short.
     //! Returns the dwell that this frame completes or breaks off, if any.
     std::unique_ptr<dwell> add(const cf32* const* frames, const frame_info& info);
-    //! Its memory serves again.
+    //! Recycles a dwell's memory.
     void take_back(std::unique_ptr<dwell> used) { d_spare = std::move(used); }
-    //! In the dwell that is not yet complete.
+    //! How many the unfinished dwell holds.
     int frames() const { return d_open ? d_open->frames : 0; }
 
 private:

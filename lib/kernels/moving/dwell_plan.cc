@@ -52,7 +52,7 @@ band_rows::band_rows(const pilot_band& layout, const frame_timing& timing, bool 
     require(grid_axis(layout.symbols, layout.times_s).size() > 0 && layout.symbols[0] >= 0 &&
                 layout.symbols.back() < timing.symbols,
             "moving: a band's symbols must lie within the frame");
-    // The downlink's speeds are reported, so they get room to spare.
+    // Rows a frame. The downlink's speeds are reported, so it samples Doppler twice as fast.
     const double wanted = std::max((uplink ? 4 : 8) * assumed::fastest_mps * centre_hz /
                                        light_speed_mps * timing.period_s,
                                    (uplink ? 1 : 2) * noise_rows / frames);

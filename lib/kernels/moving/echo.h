@@ -13,7 +13,7 @@ namespace gr::hrf
 
 //! A moving path. In a downlink without pilots its range has an unknown offset.
 struct echo : detection {
-    double mismatch = 0;   //!< the share of it that the array's response leaves, on each element
+    double mismatch = 0;   //!< its response error: the share outside the array's response
     bool is_faint = false; //!< it counts only if another band agrees
 };
 
@@ -21,9 +21,9 @@ struct band_echoes {
     std::vector<echo> echoes; //!< strongest first, and the faint ones last
     double range_cell_m = 0, rate_cell_mps = 0;
     bool is_ranged = false;
-    bool is_blind = false;         //!< so that products of its paths show as weaker paths
+    bool is_blind = false;         //!< it has no pilots, so intermodulation shows as weak paths
     std::optional<echo> reference; //!< an uplink's direct path
-    bool may_move = false;         //!< its sender may, and then the clutter does
+    bool may_move = false;         //!< its sender may move, and then the clutter does
     double unexplained = 0;        //!< the share of what moves that no path accounts for
 };
 

@@ -17,21 +17,21 @@ namespace
 constexpr std::size_t most_seeds = 96, most_cells = 12, most_zone_paths = 20;
 constexpr int most_zones = 16, widest_zone = 24, most_failures = 3;
 constexpr int margin = 4;         // bins beyond the seeds, where a path may hide on their slopes
-constexpr double grid_loss = 0.6; // half a step off in each of the three
+constexpr double grid_loss = 0.6; // half a step off in angle, delay and Doppler
 constexpr int noise_samples = 32;
 constexpr double closest_cells = 0.05;
 
 double squared(double value) { return value * value; }
-//! Above the sidelobes of an even aperture, and of a Hann window.
+//! Sidelobe envelopes of a uniform aperture, and of a Hann window.
 double even_envelope(double cells) { return 1 / std::max(squared(pi * cells), 1.0); }
 double hann_envelope(double cells)
 {
     return 1 / std::max(squared(pi * cells * std::max(cells * cells - 1, 0.0)), 1.0);
 }
-//! Where a path's misfit lies: its slopes reach a cell away.
+//! The envelope of a path's fit residual, which reaches about a cell away.
 double near(double cells) { return 1 / (1 + std::pow(cells / 1.2, 6)); }
 
-//! Of noise whose power is exponential, if those values show more than `known`.
+//! Ordered-statistic CFAR for exponential noise. It keeps `known` unless the cells show far more.
 double cfar_noise(std::vector<float>& powers, double known)
 {
     const double local = powers.size() < 16 ? 0 : quantile(powers, 0.5) / std::log(2);
@@ -80,7 +80,7 @@ struct echo_search::zone {
     echo_search& owner;
     doppler_spectrum& spectrum;
     const int first, count, steps; //!< the search goes by half bins
-    cmatrix notch;                 //!< what a constant and a slope put into these bins
+    cmatrix notch;                 //!< the subspace of these bins that MTI has removed
     band_fit fit;
     double unit = 1; //!< the fit's energies over the spectrum's
     double left = 0;
@@ -135,7 +135,7 @@ cmatrix echo_search::zone::response(double cells) const
     return both;
 }
 
-//! Leaves in `plane` what the residual holds at one Doppler shift.
+//! Sets `plane` to the residual's matched-filter output at one Doppler step.
 void echo_search::zone::match_row(int step)
 {
     std::fill(plane.begin(), plane.end(), cf32{});
@@ -185,7 +185,7 @@ moving_path echo_search::zone::describe(const pilot_path& path) const
     return scaled;
 }
 
-//! The energy that may lie at a place without being a path of its own.
+//! The energy that known paths and clutter may put there, which a new path must exceed.
 double echo_search::zone::allowance(const pilot_path& at,
                                     const std::vector<pilot_path>& among) const
 {
@@ -235,7 +235,7 @@ std::vector<echo_search::zone::candidate> echo_search::zone::candidates()
         for (int delay = 0; delay < bins; delay += bins / fit.subcarriers.size() | 1)
             across.push_back(std::norm(cells.row(delay).transpose().cwiseProduct(beam).sum()) /
                              unit);
-        // A path's own sidelobes are no noise.
+        // The candidate's sidelobes must not raise its CFAR noise.
         const double self_noise = 2 * best.value / squared(fit.subcarriers.size());
         const double noise = std::max(owner.noise_along_doppler(at),
                                       cfar_noise(across, spectrum.noise + self_noise) - self_noise);
@@ -247,7 +247,7 @@ std::vector<echo_search::zone::candidate> echo_search::zone::candidates()
     return found;
 }
 
-//! Two paths that nearly meet and cancel fit a slope, and Newton's steps cannot part them again.
+//! Two close paths that cancel mimic a derivative and trap Gauss-Newton, so this pushes them apart.
 double echo_search::zone::split_unresolved_pairs(double power_left)
 {
     std::array<double, 4> cells = fit.cells();
@@ -463,7 +463,7 @@ echo_search::echo_search(const station& setup, int band, doppler_spectrum& spect
                 }
             }
         }
-        // The map is blind around zero, so a slow path beside a strong one makes no peak.
+        // MTI notches zero Doppler, so a slow path beside a strong one makes no peak there.
         if (const int zero = unwrapped({0, 0, 0});
             zero >= first - 2 * margin && zero <= last + 2 * margin) {
             first = std::min(first, zero + 1);

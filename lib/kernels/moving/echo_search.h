@@ -9,22 +9,19 @@
 namespace gr::hrf
 {
 
-//! A path in a band's Doppler spectrum. Its third place counts in Doppler cells.
+//! A path in a band's Doppler spectrum. Its Doppler counts in cells.
 struct moving_path : pilot_path {
-    double energy = 0;   //!< that the spectrum holds of it
-    double noise = 0;    //!< around it
-    double mismatch = 0; //!< the energy that is left in its cell, in each free direction
+    double energy = 0;   //!< in the spectrum
+    double noise = 0;    //!< the CFAR noise around it
+    double mismatch = 0; //!< the residual energy in its cell, for each free dimension
 };
 
 struct echo_thresholds {
     double sure, faint; //!< over the noise
-    double depth;       //!< the share of a path's energy under which its own misfit may lie
+    double depth;       //!< the share of a path's energy that its fit may leave beside it
 };
 
-/*!
- * Finds the paths in a Doppler spectrum. Its map shows where to look, and then only the few Doppler
- * bins around each peak are fitted.
- */
+//! Finds a Doppler spectrum's paths by CLEAN-like successive fitting of the bins round each peak.
 class echo_search
 {
 public:
@@ -65,8 +62,7 @@ private:
     rvector d_norms;       //!< of each direction's response, after the nulls
 };
 
-//! The power in one direction and at one rate along the subcarriers, for any Doppler bin of the
-//! map.
+//! A cut along Doppler through the map, at one direction and one `rate` (minus the delay).
 class doppler_cut
 {
 public:

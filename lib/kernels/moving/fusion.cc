@@ -53,7 +53,7 @@ private:
         return share_direction(d_array, a, b, assumed::agreeing_beams);
     }
     bool is_near(const echo& a, const echo& b) const { return share_direction(d_array, a, b); }
-    //! Clutter's error bars are wide enough to reach any other echo, so here only the noise counts.
+    //! A gate from the noise alone, since clutter's wide error bars would reach any echo.
     bool meet(const echo& a, const echo& b) const
     {
         const double beams =
@@ -144,8 +144,8 @@ int fusion::root(int index) const
     return index;
 }
 
-//! What moves across a street shows no law in its images' rates, but the traffic has shown the
-//! walls.
+//! Ghosts of crossing targets fail the range-rate test, which assumes motion along the wall. So
+//! learn the walls from other targets' ghosts, and test by geometry.
 void fusion::consult_walls()
 {
     auto& movers = d_scene.movers;
@@ -161,7 +161,7 @@ void fusion::consult_walls()
                 movers[index].image_of = body;
 }
 
-//! Gives each mover the strongest echo from its direction, the bodies before their images.
+//! Gives each mover the strongest echo from its direction, bodies before images.
 void fusion::associate_band(int band)
 {
     auto& movers = d_scene.movers;
@@ -183,7 +183,7 @@ void fusion::associate_band(int band)
             movers[j].echoes.push_back(&echoes[chosen[j]]);
 }
 
-//! An image trails its target by the same range and rate in every band, whoever sends.
+//! A multipath ghost lags its target by the same range and rate in every band, whoever sends.
 bool fusion::mirrors(const mover& image, const mover& target) const
 {
     struct lag {
@@ -196,7 +196,7 @@ bool fusion::mirrors(const mover& image, const mover& target) const
         if (!body)
             continue;
         const band_echoes& band = *d_bands[path->band];
-        // Removing the clutter bends what is slower than a cell.
+        // MTI biases echoes that are slower than a cell.
         const bool is_clear =
             std::min(std::abs(path->rate_mps), std::abs(body->rate_mps)) > band.rate_cell_mps;
         const lag seen{path->range_m - body->range_m,
@@ -228,7 +228,8 @@ bool fusion::mirrors(const mover& image, const mover& target) const
     });
 }
 
-//! One band is enough only where nothing speaks against it.
+//! Whether to keep a mover that the main band missed. Slow echoes may be clutter, and a lone one a
+//! ghost, so both need more evidence.
 bool fusion::is_believable(const std::vector<const echo*>& echoes) const
 {
     const echo& first = *echoes[0];
@@ -250,7 +251,6 @@ bool fusion::is_believable(const std::vector<const echo*>& echoes) const
            !is_outshone && (!direct || d_array.distance(first, *direct) > d_array.beamwidth() / 2);
 }
 
-//! What only the other bands see.
 void fusion::take_secondary_bands()
 {
     std::vector<const echo*> rest;
@@ -284,7 +284,7 @@ void fusion::take_secondary_bands()
 
 void fusion::weigh(mover& target) const
 {
-    // Unresolved points and bounces shift each band's angle its own way, whatever the noise.
+    // Inverse-variance weights, with a floor for glint, which shifts each band's angle differently.
     const double floor = std::pow(assumed::glint_beams * d_array.beamwidth(), 2);
     const direction origin = *target.echoes[0];
     direction sum{0};

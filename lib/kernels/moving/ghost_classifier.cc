@@ -7,7 +7,7 @@ namespace gr::hrf
 namespace
 {
 
-//! From one echo to another. Errors count only so far, or a vague echo would be classifier to all.
+//! The offset between two echoes. Its gates are capped, or an uncertain echo would match any other.
 struct step {
     step(const band_echoes& band, const echo& from, const echo& to)
         : range_m(to.range_m - from.range_m), rate_mps(to.rate_mps - from.rate_mps),
@@ -44,7 +44,7 @@ bool ghost_classifier::is_part(const echo& body, const echo& path) const
                std::abs(apart.rate_mps) < cells * d_band.rate_cell_mps;
     };
     const bool is_same_way = angle < assumed::same_way_beams * d_array.beamwidth();
-    // Fitting a few points to many puts the weaker ones too far out.
+    // Fitting a few points to an extended target puts the weaker ones too far out.
     const double overshoot_m = apart.share < assumed::front_share ? 0.1 * d_band.range_cell_m : 0;
     // The points of one body differ in their rates as they differ in direction.
     return (std::abs(apart.range_m) <
@@ -82,7 +82,7 @@ bool ghost_classifier::slows_like_a_mirror(const echo& body, const echo& path) c
                  shortest_m = std::max(apart.range_m - apart.range_gate_m, 0.0);
     const double most = longest_m / (nearest_m + longest_m),
                  least = shortest_m / (farthest_m + 2 * shortest_m);
-    // An uplink's rates hold the user's leg too, so they do not show the body's own.
+    // An uplink's rates are bistatic, so they do not give the body's speed.
     if (d_band.may_move)
         return std::abs(apart.rate_mps) < slack + assumed::typical_speed_mps * most;
     const double speed_mps = std::abs(body.rate_mps),
@@ -91,7 +91,7 @@ bool ghost_classifier::slows_like_a_mirror(const echo& body, const echo& path) c
            slowing_mps < 1.25 * most * speed_mps + slack;
 }
 
-//! A path by a wall one way, and straight the other, has a reverse of the same length and rate.
+//! By reciprocity, a path out by a wall and straight back has a reverse of equal length and rate.
 bool ghost_classifier::has_reverse(const echo& body, const echo& path) const
 {
     const auto is_straight = [&](const echo& seen) { return share_direction(d_array, body, seen); };
@@ -105,7 +105,7 @@ bool ghost_classifier::has_reverse(const echo& body, const echo& path) const
     });
 }
 
-//! Later and weaker than one of the body's images, and from there.
+//! A higher-order ghost: weaker than one of the body's images, and from the same direction.
 bool ghost_classifier::follows_an_image(const echo& body, const echo& path) const
 {
     for (const echo* image = d_band.echoes.data(); image != &path; ++image) {
@@ -119,7 +119,7 @@ bool ghost_classifier::follows_an_image(const echo& body, const echo& path) cons
     return false;
 }
 
-//! Dividing by a beam leaves products of paths, which keep the direction of one and add the rates.
+//! Dividing by a beam leaves intermodulation, with one path's direction and the sum of two rates.
 const echo* ghost_classifier::factor_of(const echo& path) const
 {
     for (const echo* factor = d_band.echoes.data(); factor != &path && d_band.is_blind; ++factor) {

@@ -9,7 +9,7 @@
 namespace gr::hrf
 {
 
-//! What one echo is to another of the same band.
+//! How an echo relates to a body in the same band.
 enum class echo_class {
     none,
     part,   //!< of the same body, or what its fit left
@@ -17,14 +17,14 @@ enum class echo_class {
     image,  //!< by a wall on the way in
 };
 
-//! Tells a band's bodies from their parts and from their reflections. See docs/moving.md.
+//! Tells a band's bodies from their parts and their multipath ghosts. See docs/moving.md.
 class ghost_classifier
 {
 public:
     ghost_classifier(const manifold& array, const band_echoes& band);
 
     struct label {
-        const echo* body; //!< the echo itself, if it leads a body
+        const echo* body; //!< the echo itself, if it is a body's main echo
         echo_class kind;
     };
 
@@ -47,7 +47,7 @@ private:
     std::vector<label> d_labels;
 };
 
-//! Within their errors, and this share of a beam.
+//! Whether two directions agree within their errors and this share of a beamwidth.
 bool share_direction(const manifold& array, const echo& a, const echo& b,
                      double beams = assumed::same_way_beams);
 

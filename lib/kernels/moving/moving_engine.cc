@@ -47,7 +47,7 @@ struct moving_engine::state {
     std::deque<band_analysis> bands;
 };
 
-//! By the dwell's first frame and then its last, so that a fault that begins inside it shows.
+//! Checks the dwell's first frame and then its last, so that a fault that begins inside it shows.
 std::optional<warning> moving_engine::state::condition(const dwell& frames, result& out)
 {
     const auto run = [&](const std::vector<std::vector<double>>& items) {
@@ -72,7 +72,7 @@ std::optional<warning> moving_engine::state::condition(const dwell& frames, resu
 
 void moving_engine::state::detect(dwell& frames, std::optional<int> targets, result& out)
 {
-    // Removing all that stands still removes the station's background too.
+    // MTI removes the station's background too, so only dead channels need nulls.
     std::vector<cmatrix> dead(setup.carriers.size(), cmatrix(setup.elements(), 0));
     for (const slice& part : frame.slices)
         dead[setup.bands[part.band].carrier] = part.nuisance;
@@ -104,7 +104,7 @@ void moving_engine::state::detect(dwell& frames, std::optional<int> targets, res
         out.spectrum_db = shown->range_doppler_map(points);
 }
 
-//! From the coordinate's variance. What blurs one part blurs the other by its own slope.
+//! Adds the tilt's variance to the coordinate's, taking both to come from the same phase errors.
 direction_variance moving_engine::state::both_ways(const direction& toward, double variance) const
 {
     const direction_variance unit = setup.array.from_phase_errors(1, toward);

@@ -16,7 +16,7 @@ public:
     explicit moving_engine(const dwell_plan& plan);
     ~moving_engine();
 
-    //! It uses up the dwell's values. `targets` is the most to report.
+    //! Overwrites the dwell's values. `targets` is the most to report.
     result estimate(dwell& frames, std::optional<int> targets);
 
 private:

@@ -35,9 +35,9 @@ struct subcarrier {
     {
         return (heard(beam).square().square() * fourth).matrix().normalized();
     }
-    //! The squared deviations by which the fourth power has a mean.
+    //! How static the beam's output is: its fourth power's mean, in squared deviations.
     double static_score(const cmatrix& beam) const { return std::norm(fourth_powers(beam).sum()); }
-    //! The covariance of all that the beam does not hear.
+    //! The covariance that is uncorrelated with the beam's output (Schur complement).
     cmatrix beside(const cmatrix& beam) const
     {
         const cmatrix part = product(covariance, beam);
@@ -48,7 +48,7 @@ struct subcarrier {
     Eigen::ArrayXcd fourth;
 };
 
-//! Makes a subcarrier's parts orthogonal and equally strong, but for those near the noise.
+//! Whitens a subcarrier's covariance, with diagonal loading for components near the noise.
 cmatrix whitening(const subcarrier& tone)
 {
     const eigensystem found = hermitian_eigen(tone.covariance);
@@ -57,7 +57,7 @@ cmatrix whitening(const subcarrier& tone)
     return found.vectors * (found.values.array() + floor + 1e-60).rsqrt().matrix().asDiagonal();
 }
 
-//! The fixed-point steps of independent component analysis, for the fourth power's mean.
+//! Fixed-point independent component analysis (as in FastICA), on the fourth power's mean.
 cmatrix towards_static(const subcarrier& tone)
 {
     const cmatrix whiten = whitening(tone), inverse = outer(whiten);
@@ -73,7 +73,7 @@ cmatrix towards_static(const subcarrier& tone)
     return best;
 }
 
-//! Likewise: a beam's power varies least when it hears one part alone, whatever the symbols.
+//! The same on the kurtosis: a beam's power varies least when it receives one component alone.
 cmatrix towards_strongest(const subcarrier& tone, const cmatrix& signature)
 {
     const cmatrix inverse = outer(whitening(tone));
@@ -90,8 +90,8 @@ cmatrix towards_strongest(const subcarrier& tone, const cmatrix& signature)
 }
 
 /*!
- * Each subcarrier's covariance is one part of its own and a rest that all share, as what moves
- * comes from the same directions on each. From a guess at the rest, this fits the two in turn.
+ * Fits each subcarrier's covariance as a rank-one part plus a rest that all share, since moving
+ * echoes have the same directions on each. It alternates between the two, from a guess at the rest.
  */
 struct beam_split {
     beam_split(const std::vector<subcarrier>& all, cmatrix rest)
@@ -107,7 +107,7 @@ struct beam_split {
                 const strongest_path part =
                     find_strongest(adjoint_product(whiten, product(tone.covariance, whiten)));
                 beams.push_back(product(whiten, part.direction).normalized());
-                // Its own direction keeps the level of the rest.
+                // Along the beam, keep the level of the rest.
                 const double excess = std::max(1 - 1 / (part.power + 1e-300), 0.0);
                 rest += ((1 - excess) * tone.covariance + excess * tone.beside(beams.back())) /
                         all.size();
@@ -123,7 +123,7 @@ struct beam_split {
     double misfit; //!< minus the log-likelihood of a row
 };
 
-//! In cycles a row.
+//! The beams' Doppler shift in cycles a row, if their fourth power's peak exceeds `needed`.
 std::optional<double> doppler_of(const std::vector<subcarrier>& all, const beam_split& parts,
                                  double needed)
 {

@@ -18,7 +18,7 @@ cf64 conjugate_phasor(cf64 value)
     return value == cf64{} ? 1 : std::conj(value) / std::abs(value);
 }
 
-//! Fits paths to a channel, and the phase of each subcarrier to the paths.
+//! Alternates between fitting paths to a channel and each subcarrier's phase to the paths.
 struct static_fit {
     static_fit(const station& setup, int band, const grid_axis& subcarriers, const cmatrix& channel,
                const cmatrix& dead)
@@ -112,7 +112,7 @@ first_path find_first_path(const station& setup, int band, const grid_axis& subc
                                               -subcarriers.period / 2) /
                              (subcarriers.cell + 1e-300);
         const double share = path.power / strongest.power;
-        // What the paths leave shifts their delays by about this much, so power decides within it.
+        // The residual shifts the delays by about this much, so power decides within it.
         return share < assumed::strong_share
                    ? INFINITY
                    : cells / (0.1 * std::sqrt(unexplained) + 0.005) - std::log(share);
@@ -121,7 +121,7 @@ first_path find_first_path(const station& setup, int band, const grid_axis& subc
         fit.paths.begin(), fit.paths.end(),
         [&](const pilot_path& a, const pilot_path& b) { return lateness(a) < lateness(b); });
 
-    // What is left comes by a few paths, not as noise. Others may hide within the beam.
+    // The residual is a few paths, not noise that averages out. More may hide in the beam.
     const double echoes = std::max(1 - first.power * fit.residual.size() / whole, 0.0);
     double variance = unexplained * whole / (first.power * fit.residual.size() + 1e-300) /
                           setup.elements() / std::pow(setup.array.phase_slope(), 2) +

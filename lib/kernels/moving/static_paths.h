@@ -8,15 +8,15 @@
 namespace gr::hrf
 {
 
-//! The earliest strong path in a channel that stands still.
+//! The earliest strong path in a static channel.
 struct first_path : direction {
     double variance;        //!< of its coordinate, which allows for the other paths
     double power;           //!< on one element
     double multipath_share; //!< of the static channel, that comes by other paths
-    cvector phasors;        //!< for each subcarrier, what gives this path no delay
+    cvector phasors;        //!< one for each subcarrier; they give this path zero delay
 };
 
-//! What makes a channel's phase, which is arbitrary on each subcarrier, run smoothly across them.
+//! Phasors that make a channel's phase, arbitrary on each subcarrier, run smoothly across them.
 cvector smoothing_phasors(const cmatrix& channel);
 
 //! `channel` is (element, subcarrier). `dead` has a column for each channel to leave out.

@@ -9,7 +9,7 @@ namespace gr::hrf
 namespace
 {
 
-constexpr float deepest_fade = 0.05f; // of the reference's power, that a row is scaled up from
+constexpr float deepest_fade = 0.05f; // the least share of the reference's power to divide by
 
 void scale_row(band_dwell& band, int row, const cf32* factors)
 {
@@ -18,7 +18,7 @@ void scale_row(band_dwell& band, int row, const cf32* factors)
         sum_products({values, 0}, {factors, 0}, 1, band.width(), values);
 }
 
-//! Returns the mean of what is left, for one symbol.
+//! Returns the static channel: the mean of the quotients, scaled to one symbol.
 cmatrix divide_by_beams(band_dwell& band, int rows)
 {
     const std::size_t width = band.width();

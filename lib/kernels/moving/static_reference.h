@@ -9,22 +9,19 @@
 namespace gr::hrf
 {
 
-//! The part of a blind band that its channel is measured against.
+//! The component of a band without pilots that serves as its phase reference.
 struct static_reference {
     cmatrix channel; //!< (element, subcarrier), in one symbol; each column's phase is arbitrary
-    double doppler_hz = 0;   //!< of a downlink where nothing stands still, and a target serves
-    bool is_assumed = false; //!< nothing shows that it stands still
+    double doppler_hz = 0;   //!< not 0 if a downlink has no clutter, and a target serves
+    bool is_assumed = false; //!< nothing shows that it is static
 };
 
 //! Divides the first `rows` of a blind band by one of its parts, subcarrier by subcarrier. In an
 //! uplink that is the strongest.
 static_reference refer_to_static(band_dwell& band, int rows, bool uplink);
 
-/*!
- * Aims a blind downlink's beams so that each hears one part of the channel alone, and if it can,
- * the part that stands still. Returns that part's Doppler shift, which shows in the fourth power of
- * QAM; nothing for other symbols.
- */
+//! Aims a blind downlink's beams so that each receives one component alone, if possible the static
+//! clutter. Returns its Doppler shift, from the fourth power of QAM; nothing for other symbols.
 std::optional<double> aim_downlink_beams(band_dwell& band, int rows);
 
 //! Multiplies each subcarrier of the first `rows` by its factor.

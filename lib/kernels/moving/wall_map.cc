@@ -28,7 +28,7 @@ void wall_map::learn(const echo& body, const echo& image)
                           mirrored = place(image, 2 * image.range_m - body.range_m);
     const Eigen::Vector2d normal = (mirrored - real).normalized();
     const wall seen{normal, normal.dot(real + mirrored) / 2};
-    // One that runs through the array is only its response's error, at the body's own range.
+    // A wall through the array is an artefact of array errors, at the body's range.
     if (!(seen.distance_m > same_wall_m / 2))
         return;
     const auto is_same = [&](const wall& known) {

@@ -8,7 +8,7 @@
 namespace gr::hrf
 {
 
-//! The walls that images have shown, in this dwell or in earlier ones. It needs true ranges.
+//! The walls inferred from multipath ghosts, in this dwell or earlier. It needs absolute ranges.
 class wall_map
 {
 public:

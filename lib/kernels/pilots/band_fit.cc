@@ -65,7 +65,6 @@ void band_fit::expect(const cf32* sent, const float* reliability)
     d_unweights.assign(gains.begin(), gains.end());
 }
 
-//! By a factor for each symbol and subcarrier.
 void band_fit::weigh(const cf32* from, const std::vector<cf32>& factors, cf32* to) const
 {
     multiply_rows(from, factors.data(), symbols.size(), array.elements(), subcarriers.size(), to);
@@ -211,7 +210,7 @@ void band_fit::remove_null_cell()
 
 cmatrix band_fit::correlations(const factors& parts)
 {
-    // For each path: the residual against its response, and against that's slopes.
+    // Correlates the residual with each path's response and its derivatives.
     const int elements = array.elements(), width = subcarriers.size();
     const Eigen::MatrixXcf along = parts.along.conjugate().cast<cf32>(),
                            space = parts.space.conjugate().cast<cf32>();
@@ -220,7 +219,7 @@ cmatrix band_fit::correlations(const factors& parts)
     for (int i = 0; i < int(paths.size()); ++i) {
         combine_twice(nullptr, residual.data(), &along(0, 2 * i), symbols.size(), d_sums.size(),
                       planes.data());
-        // The beams are of the slope along the symbols, the response, and its slopes in space.
+        // Beam 0 is for the Doppler derivative, 1 for the response, and the rest for the angles'.
         const cf32* steering = &space(0, (axes - 1) * i);
         for (int beam = 0; beam < axes; ++beam)
             combine(nullptr, &planes(0, beam == 0), steering + std::max(beam - 1, 0) * elements,
@@ -241,7 +240,8 @@ cmatrix band_fit::inner_products(const factors& parts) const
     const cmatrix space = adjoint_product(parts.space, parts.space),
                   across = adjoint_product(parts.across, parts.across),
                   along = adjoint_product(parts.along, parts.along);
-    // The responses come first, then each path's slopes. Each has a column of the three factors.
+    // The responses come first, then each path's derivatives. Each is a Kronecker product of one
+    // column of each factor.
     const int size = (1 + axes) * count;
     std::vector<std::array<int, 3>> columns;
     for (int index = 0; index < size; ++index) {
@@ -254,7 +254,7 @@ cmatrix band_fit::inner_products(const factors& parts) const
     for (int i = 0; i < size && d_null_cell; ++i)
         shared[i] = d_null_cell->first.dot(parts.across.col(columns[i][1])) *
                     d_null_cell->second.dot(parts.along.col(columns[i][2]));
-    // The slope along the symbols shares its path's place among these.
+    // Indexes `waves`. The Doppler derivative has the same column there as its response.
     const auto wave = [&](const std::array<int, 3>& column) {
         return column[1] / 2 * axes + (column[1] % 2 ? axes - 1 : column[0] % (axes - 1));
     };
@@ -286,8 +286,8 @@ void band_fit::derive(const cmatrix& products, cmatrix* correlated, double& powe
 {
     const int count = paths.size();
     cmatrix gram = products.topLeftCorner(count, count);
-    // Paths may merge, or fall into a null. With less damping than the residual's single-precision
-    // rounding, their amplitudes would then grow with every step.
+    // Diagonal loading, since paths may merge or fall into a null. With less than the residual's
+    // single-precision rounding, their amplitudes would grow with every step.
     gram.diagonal().array() += 1e-6 * residual.size();
     const cmatrix inverse = hermitian_inverse(gram),
                   mixed = products.topRightCorner(count, axes * count);
@@ -312,7 +312,7 @@ void band_fit::derive(const cmatrix& products, cmatrix* correlated, double& powe
             information(i, j) =
                 2 * (std::conj(paths[i / axes].amplitude) * unexplained(i, j) * amplitude).real() /
                 noise;
-        // A weak prior, of one cell, keeps merged paths and single-place axes solvable.
+        // A weak prior, one cell wide, keeps merged paths and single-sample axes solvable.
         const double cell = cells()[j % axes];
         information(j, j) = information(j, j) * (1 + 1e-9) + (cell > 0 ? 1 / (cell * cell) : 1);
     }
@@ -348,7 +348,7 @@ double band_fit::residual_power()
     return power_of(unweighted_residual(), symbols.size(), d_sums.size());
 }
 
-//! Returns what they leave of the residual's power.
+//! Returns the residual's power after the fit.
 double band_fit::fit_amplitudes(const factors& parts, double power)
 {
     cmatrix correlated = correlations(parts);
@@ -434,7 +434,7 @@ cvector band_fit::signature(const pilot_path& path, const volk::vector<cf32>& fr
 bool band_fit::has_unresolved_pair() const
 {
     return std::any_of(paths.begin(), paths.end(), [&](const pilot_path& path) {
-        // A weak path in a strong one's sidelobe may cancel that too, but is far from a twin.
+        // A weak path may also cancel a strong one's sidelobe, but those two are well resolved.
         return std::norm(path.amplitude) > assumed::pair_cancellation * path.power &&
                path.gain * assumed::pair_cancellation * noise <
                    std::norm(path.amplitude) * snapshots() * free.trace().real() / 2;
@@ -453,7 +453,7 @@ cell_mismatch band_fit::mismatch_residual(const pilot_path& path) const
         }
     }
     const cmatrix rest = product(complement(held), free);
-    // Each fitted angle has taken half a dimension.
+    // Each fitted angle uses half a complex degree of freedom.
     return {product(rest, signature(path, residual)).squaredNorm(),
             std::max(rest.trace().real() - held.cols() * (axes - 2) / 2.0, 0.0)};
 }

@@ -37,20 +37,20 @@ struct pilot_path {
     cf64 amplitude = 0;
     int target = -1; //!< whose angle it shares
     std::array<double, 4> variance{};
-    double gain = 0; //!< the power that it alone explains, over the noise in one value
+    double gain = 0; //!< the energy that it alone explains, over the noise in one value
     //! In one value. Paths that cancel have large amplitudes, but the data do not hold that much.
     double power = 0;
 };
 
-//! What a path's cell holds in the directions that no path there accounts for.
+//! The energy in a path's delay-Doppler cell that no fitted direction explains, and its dimensions.
 struct cell_mismatch {
     double energy, dims;
 };
 
 /*!
- * Least squares of one band's pilots on paths. A path is the product of a response across the
- * elements, one across the subcarriers and one across the symbols, so paths' inner products
- * need no pass over the data.
+ * Nonlinear least squares of one band's pilots on paths. A path is the Kronecker product of its
+ * responses across the elements, the subcarriers and the symbols, so paths' inner products need no
+ * pass over the data.
  */
 class band_fit
 {
@@ -61,7 +61,7 @@ public:
     //! The (symbol, subcarrier) values that the next frames carry, or null for ones. Each weighs by
     //! its power, and by its reliability if that is given.
     void expect(const cf32* symbols, const float* reliability);
-    //! By which dividing by those has raised the noise of data().
+    //! The noise enhancement in data() from dividing by those values.
     double noise_gain() const { return d_noise_gain; }
     //! Takes a frame, (symbol, element, subcarrier), and forgets the paths. Returns the factor
     //! that it applied to keep the powers within single precision.
@@ -70,36 +70,36 @@ public:
     void correct_channels(const cvector& factors);
     //! Removes whatever comes from these directions, from the data and the paths alike.
     void null_directions(const cmatrix& columns);
-    //! Likewise whatever has this path's delay and Doppler.
+    //! Removes whatever has this path's delay and Doppler, from any direction.
     void null_cell(const pilot_path& path);
-    //! Likewise a direction of each subcarrier's own, which the data must be free of already.
+    //! Nulls one direction on each subcarrier. The data must be free of it already.
     void null_each(const subcarrier_nulls* nulls) { d_subcarrier_nulls = nulls; }
-    //! Takes the paths out of the data for good, with the amplitudes that they have.
+    //! Subtracts the paths from the data for good, with their present amplitudes.
     void set_aside();
-    //! Takes out of the data how a strong path's response turns across the band. Evaluate after it.
+    //! Subtracts a strong path's beam squint, to first order in frequency. Evaluate after it.
     void remove_squint(const pilot_path& path, double centre_hz);
 
-    //! Takes the paths' waveforms out of the residual in every direction, until the next fit.
-    //! Returns the noise that is left.
+    //! Projects the paths' delay-Doppler cells out of the residual, until the next fit. Returns the
+    //! noise that is left.
     double clear_cells();
 
     //! Fits the amplitudes, and fills in the fields below. Returns the power left.
     double evaluate();
-    //! After a step that was too small to evaluate. Only the residual is new, if it confirms that.
+    //! Updates the residual after refine()'s last step, and refits only if its power has changed.
     void settle();
-    //! Newton steps on the paths' places, each path's angle on its own. The first `held` stay.
+    //! Gauss-Newton steps on the paths' parameters, with no angle shared. The first `held` stay.
     void refine(int held = 0, bool is_evaluated = false);
-    //! Only what follows from the places and amplitudes, for unit noise: for the bound.
+    //! Fills in only the Fisher information, for unit noise: for the Cramer-Rao bound.
     void evaluate_ideal();
 
-    //! The share of one path's waveform that another has too.
+    //! The squared correlation of two paths' delay-Doppler waveforms.
     double overlap(const pilot_path& a, const pilot_path& b) const;
-    //! What each element holds of a path's waveform, in data() or the residual.
+    //! Each element's matched-filter output for a path's waveform, from data() or the residual.
     cvector signature(const pilot_path& path, const volk::vector<cf32>& frame) const;
     cell_mismatch mismatch_residual(const pilot_path& path) const;
     //! Whether some paths mostly cancel each other.
     bool has_unresolved_pair() const;
-    //! The resolution of each place.
+    //! The resolution on each path_axis.
     std::array<double, 4> cells() const
     {
         return {array.beamwidth(), subcarriers.cell, symbols.cell, array.tilt_beamwidth()};
@@ -111,29 +111,29 @@ public:
 
     const manifold& array;
     const int frequency;
-    const int axes; //!< the places of a path that are fitted: the last only for elevations
+    const int axes; //!< how many parameters are fitted: the tilt only for elevations
     const grid_axis subcarriers, symbols;
     std::vector<pilot_path> paths;
     volk::vector<cf32> residual; //!< times the weights, so that it is matched to each path
     cmatrix free;                //!< projector onto the directions that are not nulled
     double noise = 1;
-    // For the fitted places of each path in turn:
+    // The log-likelihood's gradient and the Fisher information, by path and then by path_axis.
     rvector gradient;
     rmatrix information;
 
 private:
     struct factors {
-        //! Each path's response and then its slope; in space, both slopes if the tilt is fitted.
+        //! Each path's response and then its derivative; in space, two if the tilt is fitted.
         cmatrix space, across, along;
     };
 
     factors responses() const;
-    //! Leaves in `residual` what `from` holds beside these paths, one in each column.
+    //! Sets `residual` to `from` minus these paths, one in each column.
     void subtract(const cf32* from, const cmatrix& space, const cmatrix& across,
                   const cmatrix& along);
     void remove_null_cell();
     void weigh(const cf32* from, const std::vector<cf32>& factors, cf32* to) const;
-    //! With the noise that the frame had, where `residual` has it weighted.
+    //! `residual` with the noise level that the received frame had.
     const cf32* unweighted_residual();
     void evaluate_residual(const factors& parts);
     double residual_power();

@@ -142,7 +142,8 @@ void band_search::scan(bool only_strong)
 
 peak band_search::strongest() const
 {
-    // A strong path is most of its direction's noise, so its sidelobes score as high as it does.
+    // A strong path dominates its direction's CFAR noise, so its sidelobes score as high as it
+    // does. Among such scores the power decides.
     const rvector powers = (d_profile.array() >= d_profile.maxCoeff() / 2 &&
                             d_profile.array() > snapshots_share * d_fit.snapshots())
                                .select(d_profile.cwiseProduct(d_noise), 0);
@@ -159,7 +160,7 @@ pilot_path band_search::best_at(const direction& toward) const
     return d_map.path_at(d_best_cell[d_grid.nearest(toward)], toward);
 }
 
-//! A parabola through the logarithms of three cells gives the top between them, on each axis.
+//! Parabolic interpolation of the logarithms of three cells, in delay and in Doppler.
 double band_search::rise_between_cells(const direction& toward) const
 {
     const int cell = d_best_cell[d_grid.nearest(toward)], across = d_map.delay_bins(),

@@ -39,12 +39,11 @@ class band_search
 public:
     band_search(band_fit& fit, const search_grid& grid);
 
-    //! With `only_strong`, a cell that one element shows plainly hides the others, which is
-    //! quicker.
+    //! With `only_strong`, a cell that stands out on one element is taken without a whole scan.
     void scan(bool only_strong = false);
     bool is_partial() const { return d_is_partial; }
 
-    //! In each direction, the power of the best cell over that direction's own noise.
+    //! In each direction, the power of the best cell over that direction's CFAR noise.
     const rvector& profile() const { return d_profile; }
     //! The direction of the next path, and its score.
     peak strongest() const;
@@ -52,9 +51,9 @@ public:
     pilot_path best_at(const direction& toward) const;
     //! The factor by which that path's score would rise off the grid. It needs a whole scan.
     double rise_between_cells(const direction& toward) const;
-    //! The residual's power in a direction, which holds interference and unequal noise too.
+    //! The CFAR noise: the residual's power in a direction, with interference and unequal noise.
     double noise_at(const direction& toward) const { return d_grid.value_at(d_noise, toward); }
-    //! The most that a direction's residual has above the median one, over that median.
+    //! The excess of the noisiest direction over the median one, as a share of that median.
     double unexplained() const;
 
 private:

@@ -54,7 +54,8 @@ band_symbols::band_symbols(const pilot_config& config, int band)
     }
 }
 
-//! From symbol to symbol a path turns alike on every subcarrier, so what is left is the pilots'.
+//! Finds the sender's first symbol by differential correlation with the pilots. From symbol to
+//! symbol a path rotates alike on every subcarrier, so the channel drops out.
 void band_symbols::follow_frame_start(const cf32* frame)
 {
     const int width = d_layout.subcarriers.size(), rows = d_layout.symbols.size();

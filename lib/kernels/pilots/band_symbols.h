@@ -18,7 +18,7 @@ class band_symbols
 public:
     band_symbols(const pilot_config& config, int band);
 
-    //! False if they cannot be told.
+    //! False if the symbols stay unknown.
     bool find(const cf32* frame, const frame_info& info);
 
     //! (symbol, subcarrier), or null if the frame is already divided by them.

@@ -16,7 +16,7 @@ namespace gr::hrf
 namespace
 {
 
-constexpr int fewest_to_search = 16; // pilots; fewer match one of the many ways by chance
+constexpr int fewest_to_search = 16; // pilots; fewer match some hypothesis by chance
 
 //! Writes the nearest points, and returns the sum of the weighted squared errors.
 HRF_VECTORISE float nearest(const cf32* __restrict values, const float* __restrict weights,
@@ -91,7 +91,7 @@ cf32 conjugate_phasor(cf32 value)
     return std::norm(value) > 0 ? std::conj(value) / std::sqrt(std::norm(value)) : 1;
 }
 
-//! exp(-j 2 pi cycles slot), for each of an axis's places.
+//! exp(-j 2 pi cycles slot), for each of an axis's slots.
 std::vector<cf32> phase_ramp(const grid_axis& axis, double cycles)
 {
     std::vector<cf32> factors;
@@ -136,7 +136,7 @@ decider::decider(int elements, const pilot_band& layout)
             d_pilot_cells.push_back(cell);
 }
 
-//! Through a beam of each subcarrier's own, whose phase follows one that they all share.
+//! Maximum-ratio combining on each subcarrier. One common beam keeps their phases continuous.
 bool decider::beamform(const cf32* frame)
 {
     const std::size_t plane = d_elements * d_width;
@@ -193,7 +193,8 @@ bool decider::beamform(const cf32* frame)
     return sum > 0;
 }
 
-//! Leaves in `equalised` what was heard, without its delay and its Doppler shift.
+//! Sets `equalised` to the beam's output without its delay and Doppler shift. Raising it to the
+//! power `symmetry` strips the modulation, so that those show as a peak.
 void decider::remove_slopes(int symmetry)
 {
     const auto raise = [&](const std::vector<cf32>& values) {
@@ -217,13 +218,13 @@ void decider::remove_slopes(int symmetry)
         return (top_cycles - std::floor(top_cycles - lowest)) / symmetry;
     };
     equalised = d_heard;
-    // Of the delays that look alike, the likeliest is late by less than a prefix.
+    // Of the ambiguous delays, the likeliest is late by less than a cyclic prefix.
     scale(equalised.data(), phase_ramp(d_along, cycles(map.row(delay), doppler, -0.5)),
           phase_ramp(d_across, cycles(map.col(doppler), delay, -0.75)));
     raise(equalised);
 }
 
-//! Takes out the gain and the phase: the same on every subcarrier, or as their neighbours have it.
+//! Blind gain and phase (Viterbi and Viterbi): flat, or smoothed over neighbouring subcarriers.
 void decider::start(bool is_selective, int symmetry)
 {
     std::vector<cf32> sums(d_width), factors;
@@ -249,7 +250,7 @@ void decider::start(bool is_selective, int symmetry)
     scale(equalised.data(), std::vector<cf32>(d_rows, 1), factors);
 }
 
-//! Finds the sender's first symbol, and undoes the turns and slopes that the power left open.
+//! Finds the sender's first symbol, and resolves the ambiguities in phase, delay and Doppler.
 void decider::find_pilots(int symmetry)
 {
     struct hypothesis {
@@ -288,7 +289,7 @@ void decider::find_pilots(int symmetry)
     }
     if ((is_placed = matches())) {
         first_symbol = best.first_symbol;
-        // The power has measured the phase better than a few pilots do, so they only pick the turn.
+        // The blind phase is better than a few pilots', so they only resolve its ambiguity.
         const double sector_rad = 2 * pi / symmetry;
         const cf32 back(
             std::polar(1.0, -sector_rad * std::round(std::arg(best.match) / sector_rad)));
@@ -308,7 +309,7 @@ double decider::decide(const constellation& grid)
                             1);
 }
 
-//! Refits each subcarrier's gain and each symbol's phase to the decisions, with their neighbours'.
+//! Decision-directed tracking of each subcarrier's gain and each symbol's phase, over `reach`.
 void decider::follow(int reach)
 {
     std::vector<cf32> by_column(d_width), by_row(d_rows), gains(d_width), phasors(d_rows);
@@ -367,7 +368,7 @@ decider::fit decider::best_start(const constellation& grid)
     const fit flat = settle(grid, false);
     if (flat.error < assumed::clean_error * grid.step * grid.step)
         return flat;
-    // The plainer start cannot slip by a turn, so the other must do clearly better.
+    // The flat start has no cycle slips, so the selective one must do clearly better.
     const fit selective = settle(grid, true);
     return selective.error < 0.9 * flat.error ? selective : settle(grid, false);
 }
@@ -391,7 +392,7 @@ void decider::weigh(double error)
 {
     const float step = used.step, edge = step * (used.levels - 2) / 2;
     const bool is_certain = error < assumed::clean_error / 2 * step * step;
-    // The odds against the nearest neighbour, on one axis.
+    // The soft decision on one axis, from the log-likelihood ratio against the nearest neighbour.
     const auto trust = [&](float value, float point) {
         const float margin = std::abs(value) > std::abs(point) && std::abs(point) > edge
                                  ? step / 2

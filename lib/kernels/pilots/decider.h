@@ -15,15 +15,15 @@ struct constellation {
     explicit constellation(int points);
     const char* name() const;
 
-    int points, levels; //!< the latter on one axis
+    int points, levels; //!< `levels` counts along one axis
     float step;         //!< between two neighbours
-    int symmetry;       //!< how many turns map it onto itself
+    int symmetry;       //!< how many rotations map it onto itself
 };
 
 /*!
- * Equalises a band on its strongest path, and decides its symbols. It needs no pilots, since a
- * power of the symbols is the same whatever they are; but only pilots tell which turn of the
- * constellation is the true one, and which symbol is the first of the sender's frame.
+ * Equalises a band on its strongest path, and decides its symbols. It needs no pilots, since the
+ * fourth power (for BPSK, the square) strips the modulation. But only pilots resolve the phase
+ * ambiguity, and show which symbol is the first of the sender's frame.
  */
 class decider
 {
@@ -38,7 +38,7 @@ public:
     bool has_pilots() const { return !d_pilot_cells.empty(); }
 
     const constellation stated;
-    constellation used;             //!< another, if that is plainly what the band carries
+    constellation used;             //!< differs if the band clearly carries another
     bool is_sound = false;          //!< the decisions may serve as pilots
     bool is_placed = false;         //!< its pilots were found
     int first_symbol = 0;           //!< the sender's number for the frame's first

@@ -9,10 +9,10 @@ namespace gr::hrf
 namespace
 {
 
-//! A band's own parameters, solved in terms of the angles that it shares.
+//! A band with its local parameters eliminated (Schur complement), which leaves the shared angles.
 struct reduced_band {
     std::vector<int> shared, local, targets;
-    rmatrix inverse;     //!< of the own parameters' information
+    rmatrix inverse;     //!< of the local parameters' information
     rmatrix coupling;    //!< how they move against each shared angle
     rvector step;        //!< with the angles held
     rmatrix information; //!< on the shared angles

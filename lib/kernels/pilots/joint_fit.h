@@ -13,9 +13,9 @@ struct pilot_target : direction {
 };
 
 /*!
- * One Newton step on all bands at once, with the paths of a target sharing its angle. Sets all
- * the variances, and returns the likelihood that the step should gain. The bands must have been
- * evaluated with their paths at the targets' angles.
+ * One Gauss-Newton step on all bands at once, with the paths of a target sharing its angle. Sets
+ * all the variances, and returns the log-likelihood that the step should gain. The bands must have
+ * been evaluated with their paths at the targets' angles.
  */
 double joint_step(const std::vector<band_fit*>& bands, std::vector<pilot_target>& targets);
 

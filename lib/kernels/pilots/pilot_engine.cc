@@ -44,7 +44,7 @@ struct pilot_engine::state {
     pilot_search search;
     std::vector<std::vector<double>> items;
     std::deque<band_symbols> symbols;
-    band_set blind; //!< in this frame, their symbols are not known
+    band_set blind; //!< the bands whose symbols are not known in this frame
     covariance_detector fallback = auto_detector(config.estimator);
     std::optional<cell_map> display_map;
 
@@ -96,7 +96,7 @@ std::optional<warning> pilot_engine::state::condition(conditioning& conditioner)
         return warning{warn::unusable, "without timing, the pilots cannot be found"};
     for (pilot_band_state& band : search.bands)
         band.used = frame.bands[band.index] && !blind[band.index];
-    // What a drift leaves lies in the clutter's own cell, where the search can tell it from echoes.
+    // Drifting clutter stays in its delay-Doppler cell, where the search can tell it from echoes.
     conditioner.empty_scene().remove(frame, false);
     for (const slice& part : frame.slices) {
         band_fit& fit = search.bands[part.band].fit;
@@ -121,7 +121,7 @@ detection pilot_engine::state::detect(const pilot_band_state& band, const pilot_
     if (across.period == 0 || path.gain < 0.8 * band.cell_threshold ||
         !(is_downlink || band.direct()))
         return found;
-    // The station's own echo has no frequency offset, so what the front end removed was Doppler.
+    // A monostatic echo has no carrier frequency offset, so what the front end removed was Doppler.
     const pilot_path origin =
         is_downlink ? pilot_path{{0, -config.round_trip_s, -offset_hz}} : *band.direct();
     found.range_m = light_speed_mps / 2 *

@@ -35,7 +35,7 @@ public:
     //! How many frames may be under way at once. Each takes the next slot in turn, however many
     //! threads there are, since it starts from what that slot last found.
     int slots() const { return d_states.size(); }
-    //! estimate() in steps. Several slots may load and search at once; the others go in order.
+    //! estimate() in steps. Several slots may load and search at once; the other steps go in order.
     int next_slot();
     void load(int slot, const std::complex<float>* const* frames, const frame_info& info);
     void condition(int slot);

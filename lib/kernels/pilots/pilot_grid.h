@@ -13,12 +13,12 @@ namespace gr::hrf
 {
 
 /*!
- * One direction of a band's grid, along which a path's phase turns at a steady rate: its
- * subcarriers, where the rate is minus the delay in seconds, or its symbols, where it is the
- * Doppler shift in hertz.
+ * One axis of a band's grid, along which a path's phase advances at a steady rate: its subcarriers,
+ * where the rate is minus the delay in seconds, or its symbols, where it is the Doppler shift in
+ * hertz.
  */
 struct grid_axis {
-    //! `places` ascend, in hertz or seconds; `indices` count subcarriers or symbols.
+    //! `positions` ascend, in hertz or seconds; `indices` count subcarriers or symbols.
     grid_axis(const std::vector<int>& indices, const std::vector<double>& positions);
     //! An axis of `size` values that respond as `shape` says, to a rate that counts in cells.
     grid_axis(int size, std::function<cmatrix(double)> shape)
@@ -47,7 +47,7 @@ struct grid_axis {
 
     rvector offsets;        //!< from their mean
     std::vector<int> slots; //!< on an even grid that holds them all
-    double period = 0;      //!< of the rate; 0 for a single place, which measures none
+    double period = 0;      //!< of the rate; 0 for a single sample, which measures none
     double cell = 0;        //!< its resolution
     double roughness = 0;   //!< rms phase slope times the period
     std::function<cmatrix(double)> shape;

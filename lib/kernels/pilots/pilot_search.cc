@@ -65,7 +65,7 @@ pilot_search::pilot_search(const station& setup, const pilot_config& config)
 void pilot_search::set_false_alarm_rate(double rate)
 {
     std::vector<const band_fit*> all;
-    // The shares add up to over 1, since an uplink without a user reports its first path as one.
+    // The shares add up to over 1, since in a silent uplink a first false path counts as the user.
     const double share = bands.size() > 1 ? rate / 3 : rate;
     for (pilot_band_state& band : bands) {
         band.threshold = cell_threshold({&band.fit}, share / bands.size(), true);
@@ -103,7 +103,8 @@ bool pilot_search::add_path(pilot_band_state& band)
     return found == finding::path;
 }
 
-//! Of a candidate's score, once it is fitted. Beside another path, only the fit can tell.
+//! The factor by which fitting should raise a candidate's score. Beside another path it cannot be
+//! interpolated, so the most is assumed.
 double pilot_search::likely_rise(const pilot_band_state& band, const direction& toward) const
 {
     const pilot_path path = band.search.best_at(toward);
@@ -127,14 +128,14 @@ pilot_search::finding pilot_search::try_strongest(pilot_band_state& band)
         return finding::nothing;
     }
     const auto before = fit.paths;
-    // Its own power counts in its direction's noise, by one part in the snapshots.
+    // The candidate raises its direction's CFAR noise, by one part in the snapshots.
     const double noise =
         band.search.noise_at(best) * std::max(1 - best.value / fit.snapshots(), 0.0);
     const double old_noise = fit.noise;
     fit.paths.push_back(band.search.best_at(best));
     const auto start = fit.paths;
     fit.refine();
-    // Clutter that no few paths describe draws them together, whichever one is added.
+    // Diffuse clutter pulls the paths into cancelling pairs. Then hold the earlier ones fixed.
     const bool held = fit.has_unresolved_pair();
     if (held) {
         fit.paths = start;
@@ -143,7 +144,7 @@ pilot_search::finding pilot_search::try_strongest(pilot_band_state& band)
     const pilot_path& added = fit.paths.back();
     const double needed = band.threshold * std::max(noise / fit.noise, least_noise_ratio);
     const double gained = (old_noise / fit.noise - 1) * fit.snapshots() * fit.free.trace().real();
-    // A path leaves its cell empty. A neighbour's error fills every direction there.
+    // A real path's fit empties its cell. A neighbour's mismatch fills every direction there.
     double mismatch = mismatch_at(band, added);
     if (const double most = mismatch_at(band, added, assumed::poor_response_error);
         gained < needed + most) {
@@ -165,9 +166,9 @@ pilot_search::finding pilot_search::try_strongest(pilot_band_state& band)
 }
 
 /*!
- * Starts from the last frame's plain paths, which saves finding each again. They are kept only if
- * each is still plain, near where it was, and the noise is as low as it was. Returns whether it
- * tried, and so evaluated the fit.
+ * A warm start from the last frame's strong paths, which saves finding each again. They are kept
+ * only if each is still strong, near where it was, and the noise is as low as it was. Returns
+ * whether it tried, and so evaluated the fit.
  */
 bool pilot_search::resume(pilot_band_state& band)
 {
@@ -196,7 +197,7 @@ bool pilot_search::resume(pilot_band_state& band)
     return true;
 }
 
-//! It holds if it is still most of the band's power, since a search would then find no other first.
+//! A warm start from the last direct path. If that still dominates, a search would find it first.
 bool pilot_search::resume_direct(pilot_band_state& band)
 {
     band_fit& fit = band.fit;
@@ -257,10 +258,10 @@ void pilot_search::extract(pilot_band_state& band, bool may_hold_more)
 }
 
 /*!
- * Whether the newest path's cell holds the transmitter's leakage, which comes from no direction.
- * It does unless a few plane waves explain the cell better than they would a random vector: k of N
- * orthogonal beams leave under a share r of one with a chance of about C(N, k) C(N - 1, k - 1)
- * r^(N - k), and each fitted angle takes half a dimension more.
+ * Whether the newest path's cell holds the transmitter's leakage, which is no plane wave. It does
+ * unless a few plane waves explain the cell better than they would a random vector: k of N
+ * orthogonal beams leave under a share r of one with a chance of about C(N, k) C(N - 1, k - 1) r^(N
+ * - k), and each fitted angle takes half a dimension more.
  */
 bool pilot_search::is_transmit_leakage(pilot_band_state& band)
 {
@@ -306,7 +307,7 @@ void pilot_search::extract_downlink(pilot_band_state& band)
         fit.evaluate();
         const cmatrix covariance = fit.covariance();
         const cvector cell = fit.signature(before.back(), fit.data());
-        // Strong leakage also spills out of its cell, but keeps its direction.
+        // Strong leakage also spreads beyond its cell, but keeps its spatial signature.
         if (2 * cell.squaredNorm() > fit.snapshots() * covariance.trace().real())
             fit.null_directions(find_strongest(covariance).direction);
         fit.null_cell(before.back());
@@ -370,7 +371,7 @@ void pilot_search::choose_direct(pilot_band_state& band) const
 
 bool pilot_search::is_leftover(const pilot_band_state& band, const pilot_path& path) const
 {
-    // Paths that merge in an uplink leave remainders near their own angles.
+    // Unresolved paths in an uplink leave residuals near their angles.
     const auto near = [&](const direction& toward) {
         return d_setup.array.distance(path.toward(), toward) < 0.5 * d_setup.array.beamwidth();
     };
@@ -466,7 +467,7 @@ bool pilot_search::add_weak_target(double threshold)
             band.fit.evaluate();
             band.search.scan();
         }
-        // A band that is left out counts as plain noise would.
+        // A band that is left out counts as noise alone would.
         fused += band.used ? band.search.profile()
                            : rvector::Constant(fused.size(), noise_score * band.cell_threshold);
     }
@@ -503,7 +504,7 @@ bool pilot_search::add_weak_target(double threshold)
             continue;
         }
         const pilot_path& path = band.fit.paths.back();
-        // One band's leftover must not pass for a target that all see.
+        // The cap keeps one band's residual from passing for a target that all see.
         const double gain = path.gain * band.fit.noise / band.search.noise_at(path.toward()) -
                             mismatch_at(band, path);
         total += std::clamp(gain, 0.0, score_cap * band.threshold);

@@ -36,15 +36,15 @@ struct pilot_band_state {
     bool used = true;
     bool wrong_pilots = false;
     bool is_crowded = false;              //!< it holds more than paths can explain
-    double noise = 1;                     //!< without the paths' stray power
+    double noise = 1;                     //!< without the paths' mismatch residual
     std::vector<pilot_path> strong_paths; //!< the last frame's echoes, far over the threshold
     std::optional<pilot_path> strong_direct;
-    double last_noise = 0;    //!< and its noise
+    double last_noise = 0;    //!< the last frame's
     double power_scale = 1;   //!< of the fit over the frame's covariance
-    double ici_power = 0;     //!< the most power that users on other clocks leave in one beam
+    double ici_power = 0;     //!< the most inter-carrier interference (ICI) in one beam
     double direct_error = 0;  //!< the response error that the direct path shows
     double direct_misfit = 0; //!< likewise, if the echoes in its cell count as errors too
-    //! Its coordinate if every target had an echo in its cell; NaN unless it dominates.
+    //! The direct path's coordinate, with every target fitted in its cell; NaN unless it dominates.
     double unbiased_direct = NAN;
     bool stale = false; //!< the last scan is of another residual
     int direct_index = -1;
@@ -52,10 +52,10 @@ struct pilot_band_state {
 };
 
 /*!
- * Finds the paths of all bands, and which of them are one target's.
+ * Finds the paths of all bands, and associates them into targets.
  *
- * Strong paths are found band by band, and joined by their angles. Targets too weak for any
- * one band are then found in the sum of the bands' best cells.
+ * Strong paths are found band by band, by CLEAN-like successive fitting, and associated by angle.
+ * Targets too weak for any one band are then found in the noncoherent sum of the bands' best cells.
  */
 class pilot_search
 {
@@ -74,7 +74,7 @@ public:
     double array_error = 0; //!< see error_sizes::response
 
 private:
-    //! As the paths' stray power shows it; or 0.
+    //! As the paths' mismatch residuals show it; or 0.
     double response_error(std::optional<int> target = {}) const;
     //! From the users' direct paths, if there are any.
     double shown_array_error() const;

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 
-// The part of pilot_search that tells a path from the stray power of another.
+// The part of pilot_search that tells a path from the mismatch residual of another: the power that
+// array errors leave outside a path's modelled response.
 
 #include "kernels/assumptions.h"
 #include "kernels/frame/direct_path.h"
@@ -18,8 +19,7 @@ double strength(const band_fit& fit, const pilot_path& path)
     return path.power * fit.snapshots() * fit.array.elements() / fit.noise;
 }
 
-//! The response error behind stray power of this excess over the noise; 0 if chance could explain
-//! it.
+//! The response error implied by this excess of residual over noise; 0 if it is not significant.
 double shown_error(double excess, double dims, double exposure)
 {
     const bool shows = excess > std::sqrt(2 * assumed::change_nats * dims) + assumed::change_nats;
@@ -46,7 +46,7 @@ double pilot_search::mismatch_at(const pilot_band_state& band, const pilot_path&
             mismatch += share * strength(band.fit, source) * band.fit.overlap(path, source);
     }
     if (const pilot_path* direct = band.direct(); direct && direct != &path) {
-        // One steering vector misses how a direct path's response turns across the band.
+        // Beam squint: a direct path's response varies over the band, and the fit's does not.
         const grid_axis& across = band.fit.subcarriers;
         const double cells =
             std::abs(across.wrap(path.minus_delay() - direct->minus_delay(), -across.period / 2)) /
@@ -84,7 +84,7 @@ bool pilot_search::needs_null(pilot_band_state& band, const cmatrix& covariance)
     const auto [mismatch, dims, error] = beside(responses);
     band.direct_error = error;
     band.direct_misfit = std::get<2>(beside(responses.leftCols(1)));
-    // One Newton step on its direction, with those echoes fitted too.
+    // One Gauss-Newton step on its direction, with those echoes fitted too.
     const cvector derivative =
         product(complement(product(fit.free, responses)), product(fit.free, slope.col(1))) *
         (fit.paths[0].amplitude * std::sqrt(double(fit.snapshots())));
@@ -136,7 +136,7 @@ double pilot_search::shown_array_error() const
                             : lower_median(of_users);
 }
 
-//! Whether the downlink shows another target so much alike that the array's error could split one.
+//! Whether the downlink shows a second target so alike that array errors could split one in two.
 bool pilot_search::is_unresolved(int target, double error) const
 {
     for (const pilot_band_state& band : bands) {

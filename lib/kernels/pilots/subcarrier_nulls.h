@@ -18,7 +18,7 @@ public:
 
     //! Of unit length.
     const cmatrix& vectors() const { return d_vectors; }
-    //! To (row, element, subcarrier) values.
+    //! Projects the nulls out of (row, element, subcarrier) values.
     void apply(cf32* values, int rows) const;
 
 private:

@@ -67,7 +67,7 @@ double cell_threshold(const std::vector<const band_fit*>& bands, double chance, 
     double tail = 0;
     for (int i = density.size() - 1; i > 0; --i) {
         tail += density[i];
-        // Rice's rate of crossings, as the direction sweeps.
+        // Rice's formula for the rate of level crossings, as the direction sweeps.
         const double peaks = std::sqrt(i * step / pi);
         if (tail + density[i] / step * ((1 + across * peaks) * (1 + up * peaks) - 1) > chance)
             return i * step;
