@@ -28,8 +28,7 @@ double threshold_for(double chance, double roughness)
 
 echo_thresholds thresholds_for(const station& setup, const doppler_spectrum& spectrum, double rate)
 {
-    // In radians over the whole of each axis.
-    // A peak at the usual threshold is 0.4 radians wide in the elevation.
+    // The search volume, in radians. A peak at the usual threshold is 0.4 wide in the elevation.
     const auto [across, up] = setup.array.roughness();
     const double roughness = across * (1 + up / 0.4) *
                              std::max(spectrum.band.subcarriers.roughness, 0.5) * 2 * pi *
@@ -43,13 +42,6 @@ echo_thresholds thresholds_for(const station& setup, const doppler_spectrum& spe
         bands > 1 ? threshold_for(std::sqrt(rate / (bands * (bands - 1) * meeting)), roughness)
                   : sure;
     return {sure, std::min(faint, sure), assumed::shallow_misfit};
-}
-
-std::vector<float> in_db(const Eigen::ArrayXd& powers)
-{
-    const Eigen::ArrayXf levels =
-        (10 * (powers / (powers.maxCoeff() + 1e-300)).max(1e-12).log10()).cast<float>();
-    return {levels.begin(), levels.end()};
 }
 
 } // namespace
@@ -66,7 +58,7 @@ void band_analysis::skip()
     is_used = lacks_static_reference = false;
 }
 
-//! Without pilots the subcarriers' phases are unknown. The strongest target, if plain, sets them.
+//! Prominent-point autofocus: without pilots, a strong target sets the subcarriers' unknown phases.
 void band_analysis::focus(band_dwell& values)
 {
     const int rows = d_spectrum.rows();
@@ -93,28 +85,29 @@ echo band_analysis::echo_of(const moving_path& path) const
     const double offset_s = found.is_ranged ? d_plan.config.round_trip_s : 0;
     const double rate_mps =
         -mps_a_hz *
-        (std::remainder(path.place[2], d_spectrum.rows()) * d_spectrum.cell_hz() + d_reference_hz);
+        (std::remainder(path.doppler(), d_spectrum.rows()) * d_spectrum.cell_hz() + d_reference_hz);
     // The range and the rate both change while the dwell measures them.
     const double spread_s = hann_rms_length / d_spectrum.cell_hz();
-    return {{path.toward(), d_band, path.variance[0],
-             light_speed_mps / 2 * across.wrap(-path.place[1] - offset_s, earliest_s),
-             std::hypot(light_speed_mps / 2 * std::sqrt(path.variance[1]), rate_mps * spread_s),
+    return {{path.toward(), d_band, path.variance[coordinate_axis],
+             light_speed_mps / 2 * across.wrap(-path.minus_delay() - offset_s, earliest_s),
+             std::hypot(light_speed_mps / 2 * std::sqrt(path.variance[delay_axis]),
+                        rate_mps * spread_s),
              rate_mps,
-             std::hypot(found.rate_cell_mps * std::sqrt(path.variance[2]),
+             std::hypot(found.rate_cell_mps * std::sqrt(path.variance[doppler_axis]),
                         assumed::typical_acceleration_mps2 * spread_s),
              path.energy / d_spectrum.noise,
              path.power / d_spectrum.window->energy * taper_noise / d_spectrum.noise},
-            std::max(path.stray - d_spectrum.noise, 0.0) * d_setup.elements() / path.energy};
+            std::max(path.mismatch - d_spectrum.noise, 0.0) * d_setup.elements() / path.energy};
 }
 
-//! A mean and no median, since another stream's echo gathers in a few Doppler bins.
+//! A mean, not a median, since a second stream's echo gathers in a few Doppler bins.
 void band_analysis::measure_floor(const std::vector<moving_path>& paths, double scale)
 {
     const int rows = d_spectrum.rows();
     double sum = d_spectrum.noise, count = 1;
     for (int bin = 0; bin < rows; ++bin) {
-        if (std::none_of(paths.begin(), paths.end(), [&](const moving_path& path) {
-                return std::abs(std::remainder(bin + 0.5 - path.place[2], rows)) < main_lobe_bins;
+        if (!any_in(paths, [&](const moving_path& path) {
+                return std::abs(std::remainder(bin + 0.5 - path.doppler(), rows)) < main_lobe_bins;
             })) {
             sum += d_spectrum.bin_noise[bin];
             ++count;
@@ -137,32 +130,32 @@ void band_analysis::run(band_dwell& values, int frames, const cmatrix& dead)
         for (int row = 0; row < rows && !dead.row(n).isZero(); ++row)
             std::fill_n(values.row(row) + n * values.width(), values.width(), cf32{});
 
-    static_reference still;
+    static_reference clutter;
     std::optional<first_path> reference;
     std::optional<subcarrier_nulls> nulls;
     if (values.is_blind) {
-        still = refer_to_static(values, rows, uplink);
-        if (!(still.channel.squaredNorm() > 0))
+        clutter = refer_to_static(values, rows, uplink);
+        if (!(clutter.channel.squaredNorm() > 0))
             return;
-        if (uplink || still.doppler_hz != 0)
-            reference = find_first_path(d_setup, d_band, across, still.channel, dead);
+        if (uplink || clutter.doppler_hz != 0)
+            reference = find_first_path(d_setup, d_band, across, clutter.channel, dead);
         rotate_subcarriers(values, rows,
-                           reference ? reference->turns : smoothing_phasors(still.channel));
-        nulls.emplace(still.channel).apply(values.row(0), rows);
+                           reference ? reference->phasors : smoothing_phasors(clutter.channel));
+        nulls.emplace(clutter.channel).apply(values.row(0), rows);
     }
-    d_reference_hz = still.doppler_hz;
+    d_reference_hz = clutter.doppler_hz;
     d_spectrum.transform(values, rows);
     if (values.is_blind && !reference)
         focus(values);
     d_spectrum.make_map(dims);
 
     if (values.is_blind) {
-        // The beams were chosen on one frame, in which they gain on the noise too.
+        // The beams were fitted to one frame, so they have some gain on its noise too.
         const double symbols = values.rows.first_symbols.back();
         const double chance =
             1.25 + (std::pow(1 + std::sqrt(values.elements / symbols), 2) - 1) / frames;
         const double noise = d_spectrum.noise / taper_noise;
-        if (still.channel.squaredNorm() / across.size() < chance * noise)
+        if (clutter.channel.squaredNorm() / across.size() < chance * noise)
             return;
         if (reference)
             reference->power /= noise;
@@ -174,8 +167,8 @@ void band_analysis::run(band_dwell& values, int frames, const cmatrix& dead)
     found.is_blind = values.is_blind;
     if (user)
         found.reference = {{*user, d_band, 0, 0, 0, 0, 0, 0, user->power}};
-    found.may_move = uplink || still.is_assumed || still.doppler_hz != 0;
-    lacks_static_reference = still.is_assumed;
+    found.may_move = uplink || clutter.is_assumed || clutter.doppler_hz != 0;
+    lacks_static_reference = clutter.is_assumed;
     is_used = dims >= 2 && rows >= assumed::fewest_rows;
     if (!is_used)
         return;
@@ -188,14 +181,14 @@ void band_analysis::run(band_dwell& values, int frames, const cmatrix& dead)
                              thresholds);
     double explained = 0;
     for (const moving_path& path : search.paths) {
-        echo own = echo_of(path);
+        echo seen = echo_of(path);
         const bool is_slow =
-            std::abs(own.rate_mps) <
-            std::max(assumed::slowest_cells * found.rate_cell_mps, own.rate_std_mps);
-        own.is_faint = is_slow || path.energy < thresholds.sure * path.noise;
+            std::abs(seen.rate_mps) <
+            std::max(assumed::slowest_cells * found.rate_cell_mps, seen.rate_std_mps);
+        seen.is_faint = is_slow || path.energy < thresholds.sure * path.noise;
         explained += path.energy;
         if (!is_slow || !values.is_blind)
-            found.echoes.push_back(own);
+            found.echoes.push_back(seen);
     }
     measure_floor(search.paths, values.scale());
     found.unexplained = search.unexplained / (explained + search.unexplained + 1e-300);
@@ -209,7 +202,7 @@ void band_analysis::run(band_dwell& values, int frames, const cmatrix& dead)
     });
 }
 
-//! The highest power of the Doppler bins in each point's speeds; or between the two nearest.
+//! Resamples Doppler bins to `points` speeds: by peak hold, or interpolation where bins are wider.
 template <typename Power>
 rvector band_analysis::over_speeds(int points, Power power) const
 {
@@ -223,8 +216,8 @@ rvector band_analysis::over_speeds(int points, Power power) const
         const int below = std::floor(bin);
         levels[i] =
             std::pow(power(below), below + 1 - bin) * std::pow(power(below + 1), bin - below);
-        for (int own = std::ceil(bin - step / 2); own <= bin + step / 2 && step > 1; ++own)
-            levels[i] = std::max<double>(levels[i], power(own));
+        for (int inner = std::ceil(bin - step / 2); inner <= bin + step / 2 && step > 1; ++inner)
+            levels[i] = std::max<double>(levels[i], power(inner));
     }
     return levels;
 }

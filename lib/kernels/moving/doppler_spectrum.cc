@@ -14,7 +14,7 @@ namespace
 
 constexpr int block = 16; // columns that are gathered at once, as they share cache lines
 constexpr int taps = 8, fractions = 256;
-constexpr double harmless_walk_cells = 0.1; // it leaves 35 dB under the path
+constexpr double harmless_walk_cells = 0.1; // of range walk; its error is 35 dB under the path
 constexpr int most_samples = 64;            // for a median
 
 //! Lanczos weights, for each fraction of a step.
@@ -22,12 +22,12 @@ const auto interpolator = [] {
     std::array<std::array<float, taps>, fractions + 1> weights;
     const auto sinc = [](double x) { return x == 0 ? 1 : std::sin(pi * x) / (pi * x); };
     for (int fraction = 0; fraction <= fractions; ++fraction) {
-        Eigen::Map<Eigen::ArrayXf> own(weights[fraction].data(), taps);
+        Eigen::Map<Eigen::ArrayXf> kernel(weights[fraction].data(), taps);
         for (int tap = 0; tap < taps; ++tap) {
             const double x = tap - (taps / 2 - 1) - double(fraction) / fractions;
-            own[tap] = sinc(x) * sinc(x / (taps / 2));
+            kernel[tap] = sinc(x) * sinc(x / (taps / 2));
         }
-        own /= own.sum();
+        kernel /= kernel.sum();
     }
     return weights;
 }();
@@ -36,9 +36,8 @@ const auto interpolator = [] {
 HRF_VECTORISE void add_scaled(float a, const cf32* x, float b, const cf32* y, std::size_t count,
                               cf32* to)
 {
-    const float* __restrict first = reinterpret_cast<const float*>(x), * __restrict second =
-                                                                           reinterpret_cast<
-                                                                               const float*>(y);
+    const float* __restrict first = reinterpret_cast<const float*>(x);
+    const float* __restrict second = reinterpret_cast<const float*>(y);
     float* __restrict out = reinterpret_cast<float*>(to);
     for (std::size_t i = 0; i < 2 * count; ++i)
         out[i] += a * first[i] + b * second[i];
@@ -56,7 +55,7 @@ HRF_VECTORISE void mix(cf32 factor, const cf32* x, const cf32* y, std::size_t co
         out[i] = factor * x[i] + std::conj(factor) * y[i];
 }
 
-//! Of the sum of that many exponentials, at so many deviations (Wilson and Hilferty).
+//! The quantile of a sum of `count` exponentials, at so many deviations (Wilson and Hilferty).
 double gamma_quantile(double count, double deviations)
 {
     return count * std::pow(1 - 1 / (9 * count) + deviations / (3 * std::sqrt(count)), 3);
@@ -100,12 +99,12 @@ void delay_transform::run(const cf32* plane, float* power, cf32* values)
 }
 
 doppler_spectrum::doppler_spectrum(const band_rows& band, int elements)
-    : band(band), delays(band.subcarriers, elements), still(delays.bins()),
+    : band(band), delays(band.subcarriers, elements), clutter_energy(delays.bins()),
       delay_noise(delays.bins()), d_plane(elements * band.subcarriers.size()), d_mapped(d_plane)
 {
 }
 
-//! A constant and a slope in time, fitted under the taper.
+//! Moving target indication (MTI): subtracts a constant and a slope, fitted under the taper.
 void doppler_spectrum::remove_static_clutter(band_dwell& values)
 {
     const Eigen::ArrayXf weights = window->taper.square();
@@ -123,12 +122,12 @@ void doppler_spectrum::remove_static_clutter(band_dwell& values)
     }
     for (int row = 0; row < rows(); ++row)
         add_scaled(-level[row], mean.data(), -slope[row], drift.data(), d_plane, values.row(row));
-    delays.run(mean.data(), still.data());
+    delays.run(mean.data(), clutter_energy.data());
 }
 
-//! Doppler grows with the subcarrier's frequency. Stretching time undoes that, and with it every
-//! path's walk through the range cells (the keystone transform). The column is padded with zeros.
-void doppler_spectrum::straighten(const cf32* column, double stretch, cf32* out) const
+//! The keystone transform. Doppler grows with the subcarrier's frequency; stretching time undoes
+//! that, and with it every path's range walk. The column must be padded with zeros.
+void doppler_spectrum::keystone(const cf32* column, double stretch, cf32* out) const
 {
     for (int row = 0; row < rows(); ++row) {
         const double place = window->middle + (row - window->middle) * stretch;
@@ -153,7 +152,7 @@ void doppler_spectrum::transform(band_dwell& values, int count)
     const int length = count + 2 * taps + 1, middle = window->middle;
     d_columns.assign(block * length, 0);
     const Eigen::ArrayXf taper = window->taper / std::sqrt(float(count));
-    std::vector<cf32> straight(count);
+    std::vector<cf32> resampled(count);
     cf32* const in = window->transform.scratch();
     for (std::size_t first = 0; first < d_plane; first += block) {
         const int columns = std::min<std::size_t>(block, d_plane - first);
@@ -163,11 +162,11 @@ void doppler_spectrum::transform(band_dwell& values, int count)
         for (int i = 0; i < columns; ++i) {
             cf32* const column = &d_columns[i * length + taps];
             if (walks)
-                straighten(column,
-                           1 / (1 + band.subcarriers.offsets[(first + i) % values.width()] /
-                                        band.centre_hz),
-                           straight.data());
-            const cf32* from = walks ? straight.data() : column;
+                keystone(column,
+                         1 / (1 + band.subcarriers.offsets[(first + i) % values.width()] /
+                                      band.centre_hz),
+                         resampled.data());
+            const cf32* from = walks ? resampled.data() : column;
             for (int row = middle; row < count; ++row)
                 in[row - middle] = from[row] * taper[row];
             for (int row = 0; row < middle; ++row)
@@ -204,22 +203,23 @@ void doppler_spectrum::make_map(int dims)
             some.push_back(first[i * stride]);
         return some;
     };
-    // The median, unless strong paths' sidelobes cover half the map.
-    const double rounding = 1e-13 * *std::max_element(still.begin(), still.end()) +
-                            1e-12 * *std::max_element(d_map.begin(), d_map.end()) + 1e-30;
+    // Ordered-statistic CFAR: the median, or the lowest decile if sidelobes cover half the map.
+    const double rounding =
+        1e-13 * *std::max_element(clutter_energy.begin(), clutter_energy.end()) +
+        1e-12 * *std::max_element(d_map.begin(), d_map.end()) + 1e-30;
     const std::size_t notch = rows() > 8 ? 2 * bins : 0;
     sample(d_map.data() + notch, d_map.size() - 2 * notch, 1, 64 * most_samples);
     const double middle = quantile(some, 0.5) / gamma_quantile(dims, 0);
     noise = std::min(middle, 1.2 * quantile(some, 0.1) / gamma_quantile(dims, -1.2816)) + rounding;
     const auto level = [&](const float* first, int count, std::size_t stride, int independent) {
-        // It must show plainly, or its own scatter would cost sensitivity.
-        const double plain = noise * gamma_quantile(dims, 1);
-        if (independent < 8 || std::count_if(
-                                   first, first + (stride == 1) * count,
-                                   [&](float own) { return own < plain; }) > count / 2)
+        // Use a local level only if clearly raised, since its scatter would add CFAR loss.
+        const double raised = noise * gamma_quantile(dims, 1);
+        const auto is_quiet = [&](float cell) { return cell < raised; };
+        if (independent < 8 ||
+            std::count_if(first, first + (stride == 1) * count, is_quiet) > count / 2)
             return noise;
         const double median = quantile(sample(first, count, stride, most_samples), 0.5);
-        return median > plain ? median / gamma_quantile(dims, 0) : noise;
+        return median > raised ? median / gamma_quantile(dims, 0) : noise;
     };
     bin_noise.resize(rows());
     for (int index = 0; index < rows(); ++index)

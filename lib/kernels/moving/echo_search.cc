@@ -17,30 +17,25 @@ namespace
 constexpr std::size_t most_seeds = 96, most_cells = 12, most_zone_paths = 20;
 constexpr int most_zones = 16, widest_zone = 24, most_failures = 3;
 constexpr int margin = 4;         // bins beyond the seeds, where a path may hide on their slopes
-constexpr double grid_loss = 0.6; // half a step off in each of the three
+constexpr double grid_loss = 0.6; // half a step off in angle, delay and Doppler
 constexpr int noise_samples = 32;
 constexpr double closest_cells = 0.05;
 
 double squared(double value) { return value * value; }
-//! Above the sidelobes of an even aperture, and of a Hann window.
+//! Sidelobe envelopes of a uniform aperture, and of a Hann window.
 double even_envelope(double cells) { return 1 / std::max(squared(pi * cells), 1.0); }
 double hann_envelope(double cells)
 {
     return 1 / std::max(squared(pi * cells * std::max(cells * cells - 1, 0.0)), 1.0);
 }
-//! Where a path's misfit lies: its slopes reach a cell away.
+//! The envelope of a path's fit residual, which reaches about a cell away.
 double near(double cells) { return 1 / (1 + std::pow(cells / 1.2, 6)); }
 
-//! Of noise whose power is exponential, if those values show more than `known`.
-double plain_noise(std::vector<float>& powers, double known)
+//! Ordered-statistic CFAR for exponential noise. It keeps `known` unless the cells show far more.
+double cfar_noise(std::vector<float>& powers, double known)
 {
-    const double own = powers.size() < 16 ? 0 : quantile(powers, 0.5) / std::log(2);
-    return own > 2 * known ? 1.5 * own : known;
-}
-
-void add_times(cf32 factor, const cf32* values, std::size_t count, cf32* to)
-{
-    combine(to, values, &factor, 1, count, to);
+    const double local = powers.size() < 16 ? 0 : quantile(powers, 0.5) / std::log(2);
+    return local > 2 * known ? 1.5 * local : known;
 }
 
 HRF_VECTORISE cf32 match(const cf32* values, const cf32* wave, int count)
@@ -66,30 +61,31 @@ float doppler_cut::power(int bin) const
 
 //! Some adjacent Doppler bins, and the paths in them.
 struct echo_search::zone {
-    struct lead {
+    struct candidate {
         pilot_path path;
         double noise;
     };
 
     zone(echo_search& owner, int first_bin, int bins);
     cmatrix response(double cells) const;
+    double doppler_at(int step) const { return start + step / 2.0; }
     void match_row(int step);
     std::vector<cell> scan();
     moving_path describe(const pilot_path& path) const;
-    double allowance(const std::array<double, 4>& place,
-                     const std::vector<pilot_path>& among) const;
-    std::vector<lead> leads();
+    double allowance(const pilot_path& at, const std::vector<pilot_path>& among) const;
+    std::vector<candidate> candidates();
     double split_unresolved_pairs(double power_left);
     bool add_path();
 
     echo_search& owner;
     doppler_spectrum& spectrum;
     const int first, count, steps; //!< the search goes by half bins
-    cmatrix notch;                 //!< what a constant and a slope put into these bins
+    cmatrix notch;                 //!< the subspace of these bins that MTI has removed
     band_fit fit;
     double unit = 1; //!< the fit's energies over the spectrum's
     double left = 0;
-    std::vector<double> noises; //!< around each path
+    const double start = first + (count < spectrum.rows() ? 1.25 : -0.25); //!< of the steps
+    std::vector<double> noises;                                            //!< around each path
     std::vector<float> power;
     std::vector<cf32> plane, values;
     std::vector<Eigen::VectorXcf> filters;
@@ -106,18 +102,17 @@ echo_search::zone::zone(echo_search& owner, int first_bin, int bins)
     std::vector<cf32> data(fit.residual.size());
     for (int bin = 0; bin < count; ++bin)
         std::copy_n(spectrum.bin(first + bin), plane.size(), &data[bin * plane.size()]);
-    if (const cmatrix still = spectrum.window->response(0, first, count);
-        still.squaredNorm() > 1e-5) {
-        notch = span_of(still);
-        std::vector<cf32> along(plane.size());
+    if (const cmatrix clutter = spectrum.window->response(0, first, count);
+        clutter.squaredNorm() > 1e-5) {
+        notch = span_of(clutter);
+        const Eigen::MatrixXcf back = -notch.cast<cf32>(), weights = -back.conjugate();
+        const std::size_t size = plane.size();
         for (int j = 0; j < notch.cols(); ++j) {
-            std::fill(along.begin(), along.end(), cf32{});
+            std::vector<cf32> along(size);
             for (int bin = 0; bin < count; ++bin)
-                add_times(cf32(std::conj(notch(bin, j))), &data[bin * plane.size()], plane.size(),
-                          along.data());
+                combine(along.data(), &data[bin * size], &weights(bin, j), 1, size, along.data());
             for (int bin = 0; bin < count; ++bin)
-                add_times(cf32(-notch(bin, j)), along.data(), plane.size(),
-                          &data[bin * plane.size()]);
+                combine(&data[bin * size], along.data(), &back(bin, j), 1, size, &data[bin * size]);
         }
     }
     unit = squared(fit.load(data.data()));
@@ -129,11 +124,7 @@ echo_search::zone::zone(echo_search& owner, int first_bin, int bins)
     fit.set_aside();
     left = power_of(fit.residual.data(), count, plane.size());
     for (int step = 0; step < steps; ++step)
-        filters.push_back(response(first + (count < spectrum.rows() ? 1 : -0.5) + step / 2.0 + 0.25)
-                              .col(0)
-                              .normalized()
-                              .conjugate()
-                              .cast<cf32>());
+        filters.push_back(response(doppler_at(step)).col(0).normalized().conjugate().cast<cf32>());
 }
 
 cmatrix echo_search::zone::response(double cells) const
@@ -144,14 +135,14 @@ cmatrix echo_search::zone::response(double cells) const
     return both;
 }
 
-//! Leaves in `plane` what the residual holds at one Doppler shift.
+//! Sets `plane` to the residual's matched-filter output at one Doppler step.
 void echo_search::zone::match_row(int step)
 {
     std::fill(plane.begin(), plane.end(), cf32{});
     for (int bin = 0; bin < count; ++bin)
         if (std::norm(filters[step][bin]) > 1e-5)
-            add_times(filters[step][bin], &fit.residual[bin * plane.size()], plane.size(),
-                      plane.data());
+            combine(plane.data(), &fit.residual[bin * plane.size()], &filters[step][bin], 1,
+                    plane.size(), plane.data());
 }
 
 //! The residual's peaks, highest first.
@@ -166,81 +157,74 @@ std::vector<echo_search::cell> echo_search::zone::scan()
     std::vector<cell> peaks;
     for (int step = 0; step < steps; ++step) {
         for (int delay = 0; delay < bins; ++delay) {
-            const float* own = &power[step * bins];
-            const float value = own[delay];
-            if (value > least && value >= own[(delay + 1) % bins] &&
-                value >= own[(delay + bins - 1) % bins] &&
-                (step == 0 || value > own[delay - bins]) &&
-                (step + 1 == steps || value >= own[delay + bins]))
+            const float* row = &power[step * bins];
+            const float value = row[delay];
+            if (value > least && value >= row[(delay + 1) % bins] &&
+                value >= row[(delay + bins - 1) % bins] &&
+                (step == 0 || value > row[delay - bins]) &&
+                (step + 1 == steps || value >= row[delay + bins]))
                 peaks.push_back({value, step, delay});
         }
     }
     const auto kept = peaks.begin() + std::min(peaks.size(), most_cells);
-    std::partial_sort(peaks.begin(), kept, peaks.end(),
-                      [](const cell& a, const cell& b) { return a.power > b.power; });
+    std::partial_sort(peaks.begin(), kept, peaks.end(), std::greater<>());
     peaks.erase(kept, peaks.end());
     return peaks;
 }
 
 moving_path echo_search::zone::describe(const pilot_path& path) const
 {
-    moving_path own{path};
-    own.amplitude *= std::sqrt(count / unit);
-    own.energy = path.power * response(path.place[2]).col(0).squaredNorm() * plane.size() / unit;
+    moving_path scaled{path};
+    scaled.amplitude *= std::sqrt(count / unit);
+    scaled.energy =
+        path.power * response(path.doppler()).col(0).squaredNorm() * plane.size() / unit;
     if (owner.d_nulls)
-        own.energy *=
+        scaled.energy *=
             owner.d_setup.coarse.value_at(owner.d_norms, path.toward()) / fit.array.elements();
-    own.power *= count / unit;
-    return own;
+    scaled.power *= count / unit;
+    return scaled;
 }
 
-//! The energy that may lie at a place without being a path of its own.
-double echo_search::zone::allowance(const std::array<double, 4>& place,
+//! The energy that known paths and clutter may put there, which a new path must exceed.
+double echo_search::zone::allowance(const pilot_path& at,
                                     const std::vector<pilot_path>& among) const
 {
     double energy = 0;
     for (const moving_path& path : owner.paths)
-        energy += owner.misfit(path, place) + owner.echoed(path, place);
-    for (const pilot_path& own : among) {
-        const moving_path path = describe(own);
-        energy += owner.misfit(path, place) + owner.echoed(path, place);
-    }
+        energy += owner.misfit(path, at);
+    for (const pilot_path& fitted : among)
+        energy += owner.misfit(describe(fitted), at);
     const int bins = spectrum.delays.bins();
     const double period = spectrum.band.subcarriers.period;
-    const long delay = period > 0 ? std::lround(place[1] / period * bins) % bins : 0;
-    return energy + assumed::drift_share * spectrum.still[(delay + bins) % bins] *
-                        hann_envelope(std::abs(std::remainder(place[2], spectrum.rows())) - 1);
+    const long delay = period > 0 ? std::lround(at.minus_delay() / period * bins) % bins : 0;
+    return energy + assumed::drift_share * spectrum.clutter_energy[(delay + bins) % bins] *
+                        hann_envelope(std::abs(std::remainder(at.doppler(), spectrum.rows())) - 1);
 }
 
 //! Where a further path may start, strongest first.
-std::vector<echo_search::zone::lead> echo_search::zone::leads()
+std::vector<echo_search::zone::candidate> echo_search::zone::candidates()
 {
-    struct passed {
-        std::array<double, 4> place;
-        rvector beams;
-    };
     const search_grid& grid = owner.d_setup.coarse;
     const int bins = spectrum.delays.bins(), elements = fit.array.elements();
-    std::vector<passed> higher;
-    std::vector<lead> found;
+    std::vector<std::pair<pilot_path, rvector>> higher; // peaks so far, and their beams
+    std::vector<candidate> found;
     std::vector<float> powers(bins);
-    for (const cell& own : scan()) {
-        match_row(own.doppler);
+    for (const cell& top : scan()) {
+        match_row(top.doppler);
         spectrum.delays.run(plane.data(), powers.data(), values.data());
         const Eigen::Map<Eigen::MatrixXcf> cells(values.data(), bins, elements);
         rvector beams;
         const peak best =
-            owner.steer(cells.row(own.delay).transpose().cast<cf64>() / std::sqrt(unit), beams);
-        const std::array<double, 4> place{
-            best.coordinate, spectrum.delays.rate(own.delay),
-            first + (count < spectrum.rows() ? 1 : -0.5) + own.doppler / 2.0 + 0.25, best.tilt};
+            owner.steer(cells.row(top.delay).transpose().cast<cf64>() / std::sqrt(unit), beams);
+        const pilot_path at{
+            {best.coordinate, spectrum.delays.rate(top.delay), doppler_at(top.doppler), best.tilt}};
         double sidelobes = 0;
-        for (const passed& other : higher)
-            sidelobes += 2 * (grid.value_at(other.beams, best) + other.beams.mean()) *
-                         even_envelope(owner.cells_apart(other.place[1], place[1])) *
-                         hann_envelope(std::abs(other.place[2] - place[2]) - 0.5);
-        higher.push_back({place, beams});
-        const double spare = best.value / grid_loss - sidelobes - allowance(place, fit.paths);
+        for (const auto& [above, pattern] : higher)
+            sidelobes += 2 * (grid.value_at(pattern, best) + pattern.mean()) *
+                         even_envelope(owner.between(at, above).delays) *
+                         hann_envelope(std::abs(above.doppler() - at.doppler()) - 0.5);
+        higher.push_back({at, beams});
+        const double spare = best.value / grid_loss - sidelobes - allowance(at, fit.paths);
         if (spare < owner.d_thresholds.faint * spectrum.noise)
             continue;
         const Eigen::VectorXcf beam = fit.array.steer(fit.frequency, std::vector<direction>{best})
@@ -251,40 +235,39 @@ std::vector<echo_search::zone::lead> echo_search::zone::leads()
         for (int delay = 0; delay < bins; delay += bins / fit.subcarriers.size() | 1)
             across.push_back(std::norm(cells.row(delay).transpose().cwiseProduct(beam).sum()) /
                              unit);
-        // A path's own sidelobes are no noise.
-        const double own_sidelobes = 2 * best.value / squared(fit.subcarriers.size());
-        const double noise =
-            std::max(owner.noise_along_doppler(place),
-                     plain_noise(across, spectrum.noise + own_sidelobes) - own_sidelobes);
+        // The candidate's sidelobes must not raise its CFAR noise.
+        const double self_noise = 2 * best.value / squared(fit.subcarriers.size());
+        const double noise = std::max(owner.noise_along_doppler(at),
+                                      cfar_noise(across, spectrum.noise + self_noise) - self_noise);
         if (spare > owner.d_thresholds.faint * noise)
-            found.push_back({{place}, noise});
+            found.push_back({at, noise});
         if (found.size() == most_failures)
             break;
     }
     return found;
 }
 
-//! Two paths that nearly meet and cancel fit a slope, and Newton's steps cannot part them again.
+//! Two close paths that cancel mimic a derivative and trap Gauss-Newton, so this pushes them apart.
 double echo_search::zone::split_unresolved_pairs(double power_left)
 {
     std::array<double, 4> cells = fit.cells();
-    cells[1] += 1e-300;
+    cells[delay_axis] += 1e-300;
     const auto before = fit.paths;
     bool has_unresolved_pair = false;
     for (pilot_path& first : fit.paths) {
         for (pilot_path* second = fit.paths.data(); second != &first; ++second) {
             double distance = 1e-300;
             for (int axis = 0; axis < fit.axes; ++axis)
-                distance =
-                    std::hypot(distance, (first.place[axis] - second->place[axis]) / cells[axis]);
+                distance = std::hypot(
+                    distance, (first.parameters[axis] - second->parameters[axis]) / cells[axis]);
             if (distance > closest_cells ||
                 std::norm(first.amplitude) < assumed::pair_cancellation * first.power)
                 continue;
             for (int axis = 0; axis < fit.axes; ++axis) {
-                const double push =
-                    (first.place[axis] - second->place[axis]) * 3 * closest_cells / distance;
-                first.place[axis] += push;
-                second->place[axis] -= push;
+                const double push = (first.parameters[axis] - second->parameters[axis]) * 3 *
+                                    closest_cells / distance;
+                first.parameters[axis] += push;
+                second->parameters[axis] -= push;
             }
             first.amplitude = second->amplitude = 0;
             has_unresolved_pair = true;
@@ -302,13 +285,14 @@ double echo_search::zone::split_unresolved_pairs(double power_left)
 bool echo_search::zone::add_path()
 {
     const auto before = fit.paths;
-    for (const auto& [start, noise] : leads()) {
-        fit.paths.push_back(start);
+    for (const auto& [guess, noise] : candidates()) {
+        fit.paths.push_back(guess);
         fit.refine();
         const double now = split_unresolved_pairs(fit.evaluate());
-        const auto& place = fit.paths.back().place;
-        if ((left - now) / unit > owner.d_thresholds.faint * noise + allowance(place, before) &&
-            (count == spectrum.rows() || (place[2] > first && place[2] < first + count - 1))) {
+        const pilot_path& at = fit.paths.back();
+        if ((left - now) / unit > owner.d_thresholds.faint * noise + allowance(at, before) &&
+            (count == spectrum.rows() ||
+             (at.doppler() > first && at.doppler() < first + count - 1))) {
             left = now;
             noises.push_back(noise);
             return true;
@@ -326,55 +310,52 @@ peak echo_search::steer(const cvector& values, rvector& beams) const
     return d_setup.coarse.peaks(beams, d_setup.array.whole())[0];
 }
 
-double echo_search::cells_apart(double rate, double other) const
+//! In resolution cells. A NaN direction stands for any, and so is 0 beams away.
+echo_search::separation echo_search::between(const pilot_path& from, const pilot_path& to) const
 {
     const grid_axis& axis = d_spectrum.band.subcarriers;
-    return axis.period > 0 ? std::abs(std::remainder(rate - other, axis.period)) / axis.cell : 0;
+    const manifold& array = d_setup.array;
+    const double delay = std::remainder(to.minus_delay() - from.minus_delay(), axis.period);
+    const bool is_any = std::isnan(to.toward().coordinate);
+    return {is_any ? 0 : array.distance(from.toward(), to.toward()) / array.beamwidth(),
+            axis.period > 0 ? std::abs(delay) / axis.cell : 0,
+            std::abs(std::remainder(to.doppler() - from.doppler(), d_spectrum.rows()))};
 }
 
-//! What a path repeats of itself at other Doppler shifts.
-double echo_search::echoed(const moving_path& from, const std::array<double, 4>& place) const
+//! The energy of a path's aliases at multiples of the frame rate, its spurs and its sidebands.
+double echo_search::spurs(const moving_path& from, const pilot_path& at) const
 {
     const band_rows& band = d_spectrum.band;
-    const double frames = d_spectrum.rows() / band.a_frame(), apart = place[2] - from.place[2];
-    const double beams = std::isnan(place[0])
-                             ? 0
-                             : d_setup.array.distance(from.toward(), {place[0], place[3]}) /
-                                   d_setup.array.beamwidth();
-    const double recurring =
-        std::abs(std::remainder(apart, d_spectrum.rows())) < frames / 2
-            ? 0
-            : 2 * (band.alias + band.jitter * squared(2 * pi * from.place[2] / d_spectrum.rows())) *
-                  hann_envelope(std::abs(std::remainder(apart, frames)) - 1) *
-                  even_envelope(cells_apart(place[1], from.place[1]) - 0.5);
-    return from.energy *
-           (recurring + assumed::spur_share +
-            assumed::sideband_share * near(cells_apart(place[1], from.place[1])) * near(2 * beams));
+    const auto [beams, delays, dopplers] = between(from, at);
+    const double frames = d_spectrum.rows() / band.a_frame(), apart = at.doppler() - from.doppler();
+    const double jitter = band.jitter * squared(2 * pi * from.doppler() / d_spectrum.rows());
+    const double aliases = 2 * (band.alias + jitter) *
+                           hann_envelope(std::abs(std::remainder(apart, frames)) - 1) *
+                           even_envelope(delays - 0.5);
+    return from.energy * ((dopplers < frames / 2 ? 0 : aliases) + assumed::spur_share +
+                          assumed::sideband_share * near(delays) * near(2 * beams));
 }
 
-//! What a path's misfit may put at a place: it is no point, the array is not ideal, and
-//! the beam squints across the band.
-double echo_search::misfit(const moving_path& from, const std::array<double, 4>& place) const
+//! Those, and what its fit leaves: from the target's extent, beam squint and array errors.
+double echo_search::misfit(const moving_path& from, const pilot_path& at) const
 {
-    const double beams = d_setup.array.distance(from.toward(), {place[0], place[3]}) /
-                         d_setup.array.beamwidth(),
-                 delays = cells_apart(place[1], from.place[1]),
-                 dopplers = std::abs(std::remainder(place[2] - from.place[2], d_spectrum.rows()));
-    return from.energy * (d_thresholds.depth * near(beams) * near(delays) * near(dopplers) +
-                          d_squint * near(dopplers) / std::max(squared(delays), 1.0) +
-                          assumed::least_mismatch / 2 * std::min(squared(beams / 0.2), 1.0) *
-                              near(delays / assumed::one_waveform_cells) *
-                              near(dopplers / assumed::one_waveform_cells));
+    const auto [beams, delays, dopplers] = between(from, at);
+    const double share = d_thresholds.depth * near(beams) * near(delays) * near(dopplers) +
+                         d_squint * near(dopplers) / std::max(squared(delays), 1.0) +
+                         assumed::least_mismatch / 2 * std::min(squared(beams / 0.2), 1.0) *
+                             near(delays / assumed::one_waveform_cells) *
+                             near(dopplers / assumed::one_waveform_cells);
+    return from.energy * share + spurs(from, at);
 }
 
-double echo_search::noise_along_doppler(const std::array<double, 4>& place)
+double echo_search::noise_along_doppler(const pilot_path& at)
 {
-    const doppler_cut cut(d_setup.array, d_frequency, d_spectrum, {place[0], place[3]}, place[1]);
+    const doppler_cut cut(d_setup.array, d_frequency, d_spectrum, at.toward(), at.minus_delay());
     std::vector<float> powers;
     const int rows = d_spectrum.rows();
     for (int bin = 0; bin < rows && rows >= noise_samples; bin += rows / noise_samples | 1)
         powers.push_back(cut.power(bin));
-    return plain_noise(powers, d_spectrum.noise);
+    return cfar_noise(powers, d_spectrum.noise);
 }
 
 //! The map's peaks that some beam lifts over the noise, highest first.
@@ -394,25 +375,24 @@ std::vector<echo_search::cell> echo_search::seeds()
                 found.push_back({value, doppler, delay});
         }
     }
-    std::sort(found.begin(), found.end(),
-              [](const cell& a, const cell& b) { return a.power > b.power; });
+    std::sort(found.begin(), found.end(), std::greater<>());
     std::vector<cell> kept;
     std::vector<bool> is_seeded(map.rows());
     rvector beams;
     std::size_t tried = 0;
-    for (const cell& own : found) {
-        if (is_seeded[own.doppler] || ++tried > most_seeds)
+    for (const cell& seed : found) {
+        if (is_seeded[seed.doppler] || ++tried > most_seeds)
             continue;
         const cmatrix plane = Eigen::Map<const Eigen::MatrixXcf>(
-                                  map.mapped(own.doppler), map.band.subcarriers.size(), elements)
+                                  map.mapped(seed.doppler), map.band.subcarriers.size(), elements)
                                   .cast<cf64>();
         const cmatrix wave =
-            map.band.subcarriers.response(map.delays.rate(own.delay)).col(0).normalized();
+            map.band.subcarriers.response(map.delays.rate(seed.delay)).col(0).normalized();
         if (steer(adjoint_product(wave, plane).transpose(), beams).value >
             grid_loss * d_thresholds.faint *
-                std::max(map.bin_noise[own.doppler], map.delay_noise[own.delay])) {
-            is_seeded[own.doppler] = true;
-            kept.push_back(own);
+                std::max(map.bin_noise[seed.doppler], map.delay_noise[seed.delay])) {
+            is_seeded[seed.doppler] = true;
+            kept.push_back(seed);
         }
     }
     return kept;
@@ -420,41 +400,38 @@ std::vector<echo_search::cell> echo_search::seeds()
 
 bool echo_search::is_sidelobe(const cell& seed) const
 {
-    const std::array<double, 4> place{NAN, d_spectrum.delays.rate(seed.delay), seed.doppler + 0.5};
+    const pilot_path at{{NAN, d_spectrum.delays.rate(seed.delay), seed.doppler + 0.5}};
     double energy = 0;
-    for (const moving_path& path : paths)
-        energy +=
-            echoed(path, place) +
-            2 * path.energy * even_envelope(cells_apart(place[1], path.place[1]) - 0.5) *
-                hann_envelope(
-                    std::abs(std::remainder(place[2] - path.place[2], d_spectrum.rows())) - 0.5);
+    for (const moving_path& path : paths) {
+        const separation apart = between(path, at);
+        energy += spurs(path, at) + 2 * path.energy * even_envelope(apart.delays - 0.5) *
+                                        hann_envelope(apart.dopplers - 0.5);
+    }
     return seed.power < energy;
 }
 
 void echo_search::search(int first, int last)
 {
-    zone own(*this, first - margin, std::min(last - first + 2 * margin + 2, d_spectrum.rows()));
-    while (own.fit.paths.size() < most_zone_paths && own.add_path()) {
+    zone area(*this, first - margin, std::min(last - first + 2 * margin + 2, d_spectrum.rows()));
+    band_fit& fit = area.fit;
+    while (fit.paths.size() < most_zone_paths && area.add_path()) {
     }
-    if (own.fit.paths.empty())
+    if (fit.paths.empty())
         return;
-    own.fit.refine();
-    own.fit.evaluate();
-    const double dims = own.fit.free.trace().real() - (d_nulls != nullptr);
-    for (std::size_t i = 0; i < own.fit.paths.size(); ++i) {
-        const pilot_path& fitted = own.fit.paths[i];
-        moving_path path = own.describe(fitted);
-        path.noise = own.noises[i];
-        path.stray = own.fit.signature(fitted, own.fit.residual).squaredNorm() * own.count /
-                     (own.response(fitted.place[2]).col(0).squaredNorm() + 1e-300) / own.unit /
-                     std::max(dims - 1.5, 0.5);
+    fit.refine();
+    fit.evaluate();
+    const double dims = fit.free.trace().real() - (d_nulls != nullptr);
+    for (std::size_t i = 0; i < fit.paths.size(); ++i) {
+        moving_path& path = paths.emplace_back(area.describe(fit.paths[i]));
+        path.noise = area.noises[i];
+        path.mismatch = fit.signature(path, fit.residual).squaredNorm() * area.count /
+                        (area.response(path.doppler()).col(0).squaredNorm() + 1e-300) / area.unit /
+                        std::max(dims - 1.5, 0.5);
         // The fit takes its mean residual for the noise, but the taper and the misfit gather it.
         for (double& variance : path.variance)
-            variance *= std::max(d_spectrum.noise, path.stray) * own.unit / own.fit.noise;
-        paths.push_back(path);
+            variance *= std::max(d_spectrum.noise, path.mismatch) * area.unit / fit.noise;
     }
-    unexplained +=
-        std::max(own.left / own.unit - d_spectrum.noise * dims * own.fit.snapshots(), 0.0);
+    unexplained += std::max(area.left / area.unit - d_spectrum.noise * dims * fit.snapshots(), 0.0);
 }
 
 echo_search::echo_search(const station& setup, int band, doppler_spectrum& spectrum,
@@ -486,20 +463,17 @@ echo_search::echo_search(const station& setup, int band, doppler_spectrum& spect
                 }
             }
         }
-        // The map is blind around zero, so a slow path beside a strong one makes no peak.
+        // MTI notches zero Doppler, so a slow path beside a strong one makes no peak there.
         if (const int zero = unwrapped({0, 0, 0});
             zero >= first - 2 * margin && zero <= last + 2 * margin) {
             first = std::min(first, zero + 1);
             last = std::max(last, zero - 2);
         }
         search(first, last);
-        waiting.erase(std::remove_if(waiting.begin(), waiting.end(),
-                                     [&](const cell& seed) {
-                                         return spectrum.wrap(seed.doppler - first) <=
-                                                    last - first ||
-                                                is_sidelobe(seed);
-                                     }),
-                      waiting.end());
+        const auto is_done = [&](const cell& seed) {
+            return spectrum.wrap(seed.doppler - first) <= last - first || is_sidelobe(seed);
+        };
+        waiting.erase(std::remove_if(waiting.begin(), waiting.end(), is_done), waiting.end());
     }
 }
 

@@ -2,13 +2,14 @@
 
 #pragma once
 
+#include "assumptions.h"
 #include "echo.h"
 #include "kernels/array/manifold.h"
 
 namespace gr::hrf
 {
 
-//! What one echo is to another of the same band.
+//! How an echo relates to a body in the same band.
 enum class echo_class {
     none,
     part,   //!< of the same body, or what its fit left
@@ -16,18 +17,18 @@ enum class echo_class {
     image,  //!< by a wall on the way in
 };
 
-//! Tells a band's bodies from their parts and from their reflections. See docs/moving.md.
+//! Tells a band's bodies from their parts and their multipath ghosts. See docs/moving.md.
 class ghost_classifier
 {
 public:
     ghost_classifier(const manifold& array, const band_echoes& band);
 
-    struct tie {
-        const echo* body; //!< the echo itself, if it leads a body
+    struct label {
+        const echo* body; //!< the echo itself, if it is a body's main echo
         echo_class kind;
     };
 
-    const tie& of(const echo& path) const { return d_ties[&path - d_band.echoes.data()]; }
+    const label& of(const echo& path) const { return d_labels[&path - d_band.echoes.data()]; }
     //! The earliest strong echo of a body.
     const echo& front(const echo& body) const;
     //! Rms, about that rate and by power, over a body and its parts: wheels, limbs and corners.
@@ -43,10 +44,11 @@ private:
 
     const manifold& d_array;
     const band_echoes& d_band;
-    std::vector<tie> d_ties;
+    std::vector<label> d_labels;
 };
 
-//! Within their errors, and this share of a beam.
-bool share_direction(const manifold& array, const echo& a, const echo& b, double beams);
+//! Whether two directions agree within their errors and this share of a beamwidth.
+bool share_direction(const manifold& array, const echo& a, const echo& b,
+                     double beams = assumed::same_way_beams);
 
 } // namespace gr::hrf

@@ -18,11 +18,11 @@ cf64 conjugate_phasor(cf64 value)
     return value == cf64{} ? 1 : std::conj(value) / std::abs(value);
 }
 
-//! Fits paths to a channel, and the phase of each subcarrier to the paths.
+//! Alternates between fitting paths to a channel and each subcarrier's phase to the paths.
 struct static_fit {
     static_fit(const station& setup, int band, const grid_axis& subcarriers, const cmatrix& channel,
                const cmatrix& dead)
-        : channel(channel), dead(dead), turns(smoothing_phasors(channel)),
+        : channel(channel), dead(dead), phasors(smoothing_phasors(channel)),
           fit(setup.array, setup.frequency_index[band][0], subcarriers, {{0}, {0.0}}),
           search(fit, setup.coarse)
     {
@@ -31,7 +31,7 @@ struct static_fit {
 
     void load()
     {
-        const Eigen::MatrixXcf values = (channel * turns.asDiagonal()).transpose().cast<cf32>();
+        const Eigen::MatrixXcf values = (channel * phasors.asDiagonal()).transpose().cast<cf32>();
         const auto paths = fit.paths;
         scale = fit.load(values.data());
         if (dead.cols() > 0)
@@ -45,12 +45,12 @@ struct static_fit {
         for (int round = 0; round < refocusings; ++round) {
             fit.refine();
             fit.evaluate();
-            const int width = turns.size();
+            const int width = phasors.size();
             for (int k = 0; k < width; ++k) {
                 cf64 match = 0;
                 for (std::size_t i = k; i < fit.residual.size(); i += width)
                     match += cf64(fit.data()[i] * std::conj(fit.data()[i] - fit.residual[i]));
-                turns[k] *= conjugate_phasor(match);
+                phasors[k] *= conjugate_phasor(match);
             }
             load();
         }
@@ -60,7 +60,7 @@ struct static_fit {
 
     bool add_path(double least_power)
     {
-        const auto before = std::pair(fit.paths, turns);
+        const auto before = std::pair(fit.paths, phasors);
         const double left = fit.evaluate();
         search.scan(true);
         fit.paths.push_back(search.best_at(search.strongest()));
@@ -68,13 +68,13 @@ struct static_fit {
                                   : (fit.refine(), left - fit.evaluate() > least_power / 2) &&
                                         left - settle() > least_power && !fit.has_unresolved_pair())
             return true;
-        std::tie(fit.paths, turns) = before;
+        std::tie(fit.paths, phasors) = before;
         load();
         return false;
     }
 
     const cmatrix &channel, &dead;
-    cvector turns;
+    cvector phasors;
     double scale = 1;
     band_fit fit;
     band_search search;
@@ -84,23 +84,23 @@ struct static_fit {
 
 cvector smoothing_phasors(const cmatrix& channel)
 {
-    cvector turns = cvector::Ones(channel.cols());
+    cvector phasors = cvector::Ones(channel.cols());
     for (int k = 1, last = 0; k < channel.cols(); ++k) {
-        turns[k] = turns[last] * conjugate_phasor(channel.col(last).dot(channel.col(k)));
+        phasors[k] = phasors[last] * conjugate_phasor(channel.col(last).dot(channel.col(k)));
         last = channel.col(k).isZero(0) ? last : k;
     }
-    return turns;
+    return phasors;
 }
 
 first_path find_first_path(const station& setup, int band, const grid_axis& subcarriers,
                            const cmatrix& channel, const cmatrix& dead)
 {
-    static_fit still(setup, band, subcarriers, channel, dead);
-    band_fit& fit = still.fit;
+    static_fit clutter(setup, band, subcarriers, channel, dead);
+    band_fit& fit = clutter.fit;
     const double whole = fit.evaluate(), least = assumed::least_static_share * whole;
     const std::size_t room =
         std::min<std::size_t>(most_paths, (setup.elements() - dead.cols()) / 2);
-    while (still.add_path(least) && fit.paths.size() < room && fit.evaluate() > least) {
+    while (clutter.add_path(least) && fit.paths.size() < room && fit.evaluate() > least) {
     }
     const double unexplained = fit.evaluate() / whole;
 
@@ -108,11 +108,11 @@ first_path find_first_path(const station& setup, int band, const grid_axis& subc
         fit.paths.begin(), fit.paths.end(),
         [](const pilot_path& a, const pilot_path& b) { return a.power < b.power; });
     const auto lateness = [&](const pilot_path& path) {
-        const double cells =
-            subcarriers.wrap(strongest.place[1] - path.place[1], -subcarriers.period / 2) /
-            (subcarriers.cell + 1e-300);
+        const double cells = subcarriers.wrap(strongest.minus_delay() - path.minus_delay(),
+                                              -subcarriers.period / 2) /
+                             (subcarriers.cell + 1e-300);
         const double share = path.power / strongest.power;
-        // What the paths leave shifts their delays by about this much, so power decides within it.
+        // The residual shifts the delays by about this much, so power decides within it.
         return share < assumed::strong_share
                    ? INFINITY
                    : cells / (0.1 * std::sqrt(unexplained) + 0.005) - std::log(share);
@@ -121,7 +121,7 @@ first_path find_first_path(const station& setup, int band, const grid_axis& subc
         fit.paths.begin(), fit.paths.end(),
         [&](const pilot_path& a, const pilot_path& b) { return lateness(a) < lateness(b); });
 
-    // What is left comes by a few paths, not as noise. Others may hide within the beam.
+    // The residual is a few paths, not noise that averages out. More may hide in the beam.
     const double echoes = std::max(1 - first.power * fit.residual.size() / whole, 0.0);
     double variance = unexplained * whole / (first.power * fit.residual.size() + 1e-300) /
                           setup.elements() / std::pow(setup.array.phase_slope(), 2) +
@@ -129,8 +129,8 @@ first_path find_first_path(const station& setup, int band, const grid_axis& subc
     for (const pilot_path& rival : fit.paths)
         variance += std::pow(setup.array.distance(rival.toward(), first.toward()), 2) /
                     (1 + std::exp(lateness(rival) - lateness(first)));
-    return {first.toward(), variance, first.power / (still.scale * still.scale), echoes,
-            still.turns.cwiseProduct(subcarriers.response(-first.place[1]).col(0))};
+    return {first.toward(), variance, first.power / (clutter.scale * clutter.scale), echoes,
+            clutter.phasors.cwiseProduct(subcarriers.response(-first.minus_delay()).col(0))};
 }
 
 } // namespace gr::hrf

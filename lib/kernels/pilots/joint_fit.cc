@@ -9,10 +9,10 @@ namespace gr::hrf
 namespace
 {
 
-//! A band's own parameters, solved in terms of the angles that it shares.
+//! A band with its local parameters eliminated (Schur complement), which leaves the shared angles.
 struct reduced_band {
-    std::vector<int> shared, own, targets;
-    rmatrix inverse;     //!< of the own parameters' information
+    std::vector<int> shared, local, targets;
+    rmatrix inverse;     //!< of the local parameters' information
     rmatrix coupling;    //!< how they move against each shared angle
     rvector step;        //!< with the angles held
     rmatrix information; //!< on the shared angles
@@ -23,19 +23,20 @@ reduced_band reduce(const band_fit& band, rmatrix& information, rvector& gradien
 {
     reduced_band out;
     for (int j = 0; j < band.gradient.size(); ++j) {
-        const int axis = j % band.axes,
-                  target = axis % 3 == 0 ? band.paths[j / band.axes].target : -1;
-        (target >= 0 ? out.shared : out.own).push_back(j);
+        const int axis = j % band.axes;
+        const bool is_angle = axis == coordinate_axis || axis == tilt_axis;
+        const int target = is_angle ? band.paths[j / band.axes].target : -1;
+        (target >= 0 ? out.shared : out.local).push_back(j);
         if (target >= 0)
-            out.targets.push_back((band.axes - 2) * target + axis / 3);
+            out.targets.push_back((band.axes - 2) * target + (axis == tilt_axis));
     }
-    out.inverse.setIdentity(out.own.size(), out.own.size());
-    if (!solve_definite(band.information(out.own, out.own), out.inverse))
+    out.inverse.setIdentity(out.local.size(), out.local.size());
+    if (!solve_definite(band.information(out.local, out.local), out.inverse))
         out.inverse.setZero();
-    const rmatrix cross = band.information(out.own, out.shared);
-    const rvector own_gradient = band.gradient(out.own);
+    const rmatrix cross = band.information(out.local, out.shared);
+    const rvector local_gradient = band.gradient(out.local);
     out.coupling = out.inverse.lazyProduct(cross);
-    out.step = out.inverse.lazyProduct(own_gradient);
+    out.step = out.inverse.lazyProduct(local_gradient);
     out.information =
         band.information(out.shared, out.shared) - cross.transpose().lazyProduct(out.coupling);
     out.gradient = band.gradient(out.shared) - cross.transpose().lazyProduct(out.step);
@@ -98,19 +99,19 @@ double joint_step(const std::vector<band_fit*>& bands, std::vector<pilot_target>
     for (std::size_t index = 0; index < bands.size(); ++index) {
         band_fit& band = *bands[index];
         const reduced_band& part = reduced[index];
-        const rvector shared_step = step(part.targets), own_gradient = band.gradient(part.own);
+        const rvector shared_step = step(part.targets), local_gradient = band.gradient(part.local);
         const rmatrix shared_covariance = covariance(part.targets, part.targets);
-        const rvector own_step = part.step - part.coupling.lazyProduct(shared_step);
+        const rvector local_step = part.step - part.coupling.lazyProduct(shared_step);
         const rvector variances =
             part.inverse.diagonal() + part.coupling.lazyProduct(shared_covariance)
                                           .cwiseProduct(part.coupling)
                                           .rowwise()
                                           .sum();
-        nats += own_gradient.dot(part.step) / 2;
-        for (int i = 0; i < own_step.size(); ++i) {
-            const int j = part.own[i];
+        nats += local_gradient.dot(part.step) / 2;
+        for (int i = 0; i < local_step.size(); ++i) {
+            const int j = part.local[i];
             pilot_path& path = band.paths[j / band.axes];
-            path.place[j % band.axes] += limited(own_step[i], band.cells()[j % band.axes]);
+            path.parameters[j % band.axes] += limited(local_step[i], band.cells()[j % band.axes]);
             path.variance[j % band.axes] = variances[i];
         }
         for (pilot_path& path : band.paths) {
@@ -119,8 +120,8 @@ double joint_step(const std::vector<band_fit*>& bands, std::vector<pilot_target>
                 continue;
             }
             path.aim(targets[path.target]);
-            path.variance[0] = targets[path.target].variance.coordinate;
-            path.variance[3] = targets[path.target].variance.tilt;
+            path.variance[coordinate_axis] = targets[path.target].variance.coordinate;
+            path.variance[tilt_axis] = targets[path.target].variance.tilt;
         }
     }
     return nats;

@@ -16,10 +16,21 @@ namespace
 {
 
 constexpr int max_paths = max_targets + 4;
-constexpr double grid_loss = 0.65;
-constexpr double fused_grid_loss = 0.72; // as grid_loss, for a sum over bands
-constexpr double interpolated_loss =
-    0.9; // what is left of both, once the top has been interpolated
+// The least share of a peak's score that the grid shows: in one band, in a sum over bands, and
+// once the peak has been interpolated.
+constexpr double grid_loss = 0.65, fused_grid_loss = 0.72, interpolated_loss = 0.9;
+// Of two paths' waveforms: they disturb each other, share a cell, or are at one delay and Doppler.
+constexpr double slight_overlap = 0.1, cell_overlap = 0.2, full_overlap = 0.8;
+// False-alarm rates: in a known direction, and while fewer targets are found than were asked for.
+constexpr double gated_rate = 0.003, hinted_rate = 0.02;
+constexpr double fused_rate_share = 0.75;  // of the false alarms, for the sum over bands
+constexpr double noise_score = 0.6;        // of cell_threshold: the best cell of noise alone
+constexpr double weak_target_score = 0.45; // of cell_threshold, for a weak target's further paths
+constexpr double score_cap = 1.1;          // of a band's threshold, in the sum over bands
+constexpr double least_noise_ratio = 0.9;  // of a direction's CFAR noise over the band's
+constexpr double uneven_noise = 0.3;       // a direction's excess that needs no wrong pilots
+constexpr double leftover_share = 0.1;     // of a target's path, in what its fit leaves nearby
+constexpr double angle_bias_beams = 0.01;  // array errors bias each band differently
 
 void null_first_path(band_fit& fit, const cmatrix& covariance)
 {
@@ -40,7 +51,7 @@ const pilot_path* pilot_band_state::path_of(int target) const
 
 double pilot_band_state::delay_s(const pilot_path& path) const
 {
-    return fit.subcarriers.wrap((direct() ? direct()->place[1] : 0) - path.place[1],
+    return fit.subcarriers.wrap((direct() ? direct()->minus_delay() : 0) - path.minus_delay(),
                                 -fit.subcarriers.cell);
 }
 
@@ -54,15 +65,16 @@ pilot_search::pilot_search(const station& setup, const pilot_config& config)
 void pilot_search::set_false_alarm_rate(double rate)
 {
     std::vector<const band_fit*> all;
-    // The shares add up to over 1, since an uplink without a user reports its first path as one.
+    // The shares add up to over 1, since in a silent uplink a first false path counts as the user.
     const double share = bands.size() > 1 ? rate / 3 : rate;
     for (pilot_band_state& band : bands) {
         band.threshold = cell_threshold({&band.fit}, share / bands.size(), true);
-        band.cell_threshold = cell_threshold({&band.fit}, 0.003, false);
+        band.cell_threshold = cell_threshold({&band.fit}, gated_rate, false);
         all.push_back(&band.fit);
     }
-    d_fused_threshold = bands.size() > 1 ? cell_threshold(all, 0.75 * rate, true) : INFINITY;
-    d_hinted_threshold = cell_threshold(all, std::max(rate, 0.02), true);
+    d_fused_threshold =
+        bands.size() > 1 ? cell_threshold(all, fused_rate_share * rate, true) : INFINITY;
+    d_hinted_threshold = cell_threshold(all, std::max(rate, hinted_rate), true);
 }
 
 std::vector<band_fit*> pilot_search::fits()
@@ -91,13 +103,15 @@ bool pilot_search::add_path(pilot_band_state& band)
     return found == finding::path;
 }
 
-//! Of a candidate's score, once it is fitted. Beside another path, only the fit can tell.
+//! The factor by which fitting should raise a candidate's score. Beside another path it cannot be
+//! interpolated, so the most is assumed.
 double pilot_search::likely_rise(const pilot_band_state& band, const direction& toward) const
 {
     const pilot_path path = band.search.best_at(toward);
-    const bool is_alone =
-        std::none_of(band.fit.paths.begin(), band.fit.paths.end(),
-                     [&](const pilot_path& other) { return band.fit.overlap(path, other) > 0.1; });
+    const bool is_alone = std::none_of(
+        band.fit.paths.begin(), band.fit.paths.end(), [&](const pilot_path& neighbour) {
+            return band.fit.overlap(path, neighbour) > slight_overlap;
+        });
     return is_alone && !band.search.is_partial() ? band.search.rise_between_cells(toward)
                                                  : 1 / grid_loss;
 }
@@ -114,33 +128,35 @@ pilot_search::finding pilot_search::try_strongest(pilot_band_state& band)
         return finding::nothing;
     }
     const auto before = fit.paths;
-    // Its own power counts in its direction's noise, by one part in the snapshots.
+    // The candidate raises its direction's CFAR noise, by one part in the snapshots.
     const double noise =
         band.search.noise_at(best) * std::max(1 - best.value / fit.snapshots(), 0.0);
     const double old_noise = fit.noise;
     fit.paths.push_back(band.search.best_at(best));
     const auto start = fit.paths;
     fit.refine();
-    // Clutter that no few paths describe draws them together, whichever one is added.
+    // Diffuse clutter pulls the paths into cancelling pairs. Then hold the earlier ones fixed.
     const bool held = fit.has_unresolved_pair();
     if (held) {
         fit.paths = start;
         fit.refine(before.size());
     }
     const pilot_path& added = fit.paths.back();
-    const double needed = band.threshold * std::max(noise / fit.noise, 0.9);
+    const double needed = band.threshold * std::max(noise / fit.noise, least_noise_ratio);
     const double gained = (old_noise / fit.noise - 1) * fit.snapshots() * fit.free.trace().real();
-    // A path leaves its cell empty. A neighbour's error fills every direction there.
-    double stray = mismatch_at(band, added);
+    // A real path's fit empties its cell. A neighbour's mismatch fills every direction there.
+    double mismatch = mismatch_at(band, added);
     if (const double most = mismatch_at(band, added, assumed::poor_response_error);
         gained < needed + most) {
-        const auto [energy, dims] = fit.stray(added);
-        stray = std::max(
-            stray, std::min(band.threshold * (energy / fit.noise / std::max(dims, 0.5) - 1), most));
+        const auto [energy, dims] = fit.mismatch_residual(added);
+        mismatch = std::max(
+            mismatch,
+            std::min(band.threshold * (energy / fit.noise / std::max(dims, 0.5) - 1), most));
     }
-    const finding found = gained <= needed                                        ? finding::nothing
-                          : gained <= needed + stray || fit.has_unresolved_pair() ? finding::misfit
-                                                                                  : finding::path;
+    const finding found = gained <= needed ? finding::nothing
+                          : gained <= needed + mismatch || fit.has_unresolved_pair()
+                              ? finding::misfit
+                              : finding::path;
     band.is_crowded |= held && found == finding::path;
     if (found != finding::path) {
         fit.paths = before;
@@ -150,28 +166,28 @@ pilot_search::finding pilot_search::try_strongest(pilot_band_state& band)
 }
 
 /*!
- * Starts from the last frame's plain paths, which saves finding each again. They are kept only if
- * each is still plain, near where it was, and the noise is as low as it was. Returns whether it
- * tried, and so evaluated the fit.
+ * A warm start from the last frame's strong paths, which saves finding each again. They are kept
+ * only if each is still strong, near where it was, and the noise is as low as it was. Returns
+ * whether it tried, and so evaluated the fit.
  */
 bool pilot_search::resume(pilot_band_state& band)
 {
     band_fit& fit = band.fit;
     const auto before = fit.paths;
-    const auto earlier = std::exchange(band.plain_paths, {});
+    const auto earlier = std::exchange(band.strong_paths, {});
     if (earlier.empty() || band.nulled)
         return false;
     for (const pilot_path& path : earlier)
-        fit.paths.push_back({path.place});
+        fit.paths.push_back({path.parameters});
     fit.evaluate();
-    const bool is_alike = fit.noise < band.plain_noise * assumed::resumed_misfit;
+    const bool is_alike = fit.noise < band.last_noise * assumed::resumed_misfit;
     if (is_alike)
         fit.refine(0, true);
     bool holds = is_alike && !fit.has_unresolved_pair() &&
-                 fit.noise < band.plain_noise * assumed::resumed_noise;
+                 fit.noise < band.last_noise * assumed::resumed_noise;
     for (std::size_t i = before.size(); i < fit.paths.size() && holds; ++i)
-        holds = is_plain(band, fit.paths[i]) &&
-                fit.overlap(fit.paths[i], earlier[i - before.size()]) > 0.8;
+        holds = is_strong(band, fit.paths[i]) &&
+                fit.overlap(fit.paths[i], earlier[i - before.size()]) > full_overlap;
     if (holds) {
         fit.settle();
     } else {
@@ -181,23 +197,23 @@ bool pilot_search::resume(pilot_band_state& band)
     return true;
 }
 
-//! It holds if it is still most of the band's power, since a search would then find no other first.
+//! A warm start from the last direct path. If that still dominates, a search would find it first.
 bool pilot_search::resume_direct(pilot_band_state& band)
 {
     band_fit& fit = band.fit;
-    if (!band.plain_direct)
+    if (!band.strong_direct)
         return false;
     const double whole = fit.noise;
-    fit.paths = {{band.plain_direct->place}};
+    fit.paths = {{band.strong_direct->parameters}};
     fit.refine();
-    if (fit.noise < whole / 3 && is_plain(band, fit.paths[0]))
+    if (fit.noise < whole / 3 && is_strong(band, fit.paths[0]))
         return true;
     fit.paths.clear();
     fit.evaluate();
     return false;
 }
 
-bool pilot_search::is_plain(const pilot_band_state& band, const pilot_path& path) const
+bool pilot_search::is_strong(const pilot_band_state& band, const pilot_path& path) const
 {
     return path.gain >
            assumed::plain_path * band.threshold + mismatch_at(band, path, assumed::least_mismatch);
@@ -205,25 +221,25 @@ bool pilot_search::is_plain(const pilot_band_state& band, const pilot_path& path
 
 void pilot_search::remember(pilot_band_state& band) const
 {
-    band.plain_paths.clear();
-    band.plain_noise = band.fit.noise;
-    band.plain_direct.reset();
+    band.strong_paths.clear();
+    band.last_noise = band.fit.noise;
+    band.strong_direct.reset();
     if (const pilot_path* direct = band.used ? band.direct() : nullptr;
         direct && direct->power > 3 * band.fit.noise)
-        band.plain_direct = *direct;
+        band.strong_direct = *direct;
     if (!band.used || band.is_crowded || band.nulled || band.direct_index > 0)
         return;
     for (const pilot_path& path : band.fit.paths) {
         if (d_setup.downlinks[band.index] && is_at_the_array(band, path))
-            return band.plain_paths.clear();
-        if (path.target >= 0 && is_plain(band, path))
-            band.plain_paths.push_back(path);
+            return band.strong_paths.clear();
+        if (path.target >= 0 && is_strong(band, path))
+            band.strong_paths.push_back(path);
     }
 }
 
 bool pilot_search::is_at_the_array(const pilot_band_state& band, const pilot_path& path) const
 {
-    return band.fit.overlap(path, {{0, -d_round_trip_s, 0}}) > 0.8;
+    return band.fit.overlap(path, {{0, -d_round_trip_s, 0}}) > full_overlap;
 }
 
 void pilot_search::extract(pilot_band_state& band, bool may_hold_more)
@@ -234,18 +250,18 @@ void pilot_search::extract(pilot_band_state& band, bool may_hold_more)
     for (const pilot_path& path : band.fit.paths)
         explained += std::norm(path.amplitude) * d_setup.elements() / band.fit.noise;
     const double left = band.search.unexplained();
-    band.wrong_pilots =
-        !band.nulled &&
-        left > 0.3 + 8 / std::sqrt(band.fit.snapshots()) + band.spill / band.fit.noise &&
-        left > 3 * explained;
+    band.wrong_pilots = !band.nulled &&
+                        left > uneven_noise + 8 / std::sqrt(band.fit.snapshots()) +
+                                   band.ici_power / band.fit.noise &&
+                        left > 3 * explained;
     band.used = !band.wrong_pilots;
 }
 
 /*!
- * Whether the newest path's cell holds the transmitter's leakage, which comes from no direction.
- * It does unless a few plane waves explain the cell better than they would a random vector: k of N
- * orthogonal beams leave under a share r of one with a chance of about C(N, k) C(N - 1, k - 1)
- * r^(N - k), and each fitted angle takes half a dimension more.
+ * Whether the newest path's cell holds the transmitter's leakage, which is no plane wave. It does
+ * unless a few plane waves explain the cell better than they would a random vector: k of N
+ * orthogonal beams leave under a share r of one with a chance of about C(N, k) C(N - 1, k - 1) r^(N
+ * - k), and each fitted angle takes half a dimension more.
  */
 bool pilot_search::is_transmit_leakage(pilot_band_state& band)
 {
@@ -264,8 +280,9 @@ bool pilot_search::is_transmit_leakage(pilot_band_state& band)
         return false;
     while (add_path(band)) {
         const int near =
-            std::count_if(fit.paths.begin(), fit.paths.end(),
-                          [&](const pilot_path& path) { return fit.overlap(first, path) > 0.2; });
+            std::count_if(fit.paths.begin(), fit.paths.end(), [&](const pilot_path& path) {
+                return fit.overlap(first, path) > cell_overlap;
+            });
         const double spare = elements - 1.5 * near;
         if (spare <= 0)
             break;
@@ -290,7 +307,7 @@ void pilot_search::extract_downlink(pilot_band_state& band)
         fit.evaluate();
         const cmatrix covariance = fit.covariance();
         const cvector cell = fit.signature(before.back(), fit.data());
-        // Strong leakage also spills out of its cell, but keeps its direction.
+        // Strong leakage also spreads beyond its cell, but keeps its spatial signature.
         if (2 * cell.squaredNorm() > fit.snapshots() * covariance.trace().real())
             fit.null_directions(find_strongest(covariance).direction);
         fit.null_cell(before.back());
@@ -322,11 +339,11 @@ void pilot_search::extract_uplink(pilot_band_state& band)
         choose_direct(band);
 }
 
-double pilot_search::mismatch(const pilot_path& path, const pilot_target& target) const
+double pilot_search::angle_misfit(const pilot_path& path, const pilot_target& target) const
 {
-    const double slack = 0.01 * d_setup.array.beamwidth(); // array errors bias bands differently
+    const double slack = angle_bias_beams * d_setup.array.beamwidth();
     return std::pow(d_setup.array.distance(path.toward(), target), 2) /
-           (path.variance[0] + target.variance.coordinate + slack * slack) /
+           (path.variance[coordinate_axis] + target.variance.coordinate + slack * slack) /
            (1 + d_setup.array.has_elevation() / 4.0);
 }
 
@@ -339,7 +356,7 @@ void pilot_search::choose_direct(pilot_band_state& band) const
         const pilot_path& path = band.fit.paths[i];
         const bool like_echo =
             std::any_of(targets.begin(), targets.end(), [&](const pilot_target& target) {
-                return mismatch(path, target) < assumed::same_angle;
+                return angle_misfit(path, target) < assumed::same_angle;
             });
         const double claim =
             known_deg ? -d_setup.array.distance(path.toward(),
@@ -354,30 +371,31 @@ void pilot_search::choose_direct(pilot_band_state& band) const
 
 bool pilot_search::is_leftover(const pilot_band_state& band, const pilot_path& path) const
 {
-    // Paths that merge in an uplink leave remainders near their own angles.
+    // Unresolved paths in an uplink leave residuals near their angles.
     const auto near = [&](const direction& toward) {
         return d_setup.array.distance(path.toward(), toward) < 0.5 * d_setup.array.beamwidth();
     };
     double strongest = 0;
-    for (const pilot_path& other : band.fit.paths)
-        if (other.target >= 0 && band.fit.overlap(path, other) > 0.2)
-            strongest = std::max(strongest, other.gain);
-    return (band.direct() && near(band.direct()->toward())) || path.gain < 0.1 * strongest ||
+    for (const pilot_path& neighbour : band.fit.paths)
+        if (neighbour.target >= 0 && band.fit.overlap(path, neighbour) > cell_overlap)
+            strongest = std::max(strongest, neighbour.gain);
+    return (band.direct() && near(band.direct()->toward())) ||
+           path.gain < leftover_share * strongest ||
            std::any_of(
                targets.begin(), targets.end(),
                [&](const pilot_target& target) { return near(target); });
 }
 
-void pilot_search::join(pilot_band_state& band)
+void pilot_search::associate_band(pilot_band_state& band)
 {
     auto& paths = band.fit.paths;
     association_problem problem(paths.size(), targets.size());
     for (int i = 0; i < int(paths.size()); ++i) {
         problem.path_ranges[i] = band.delay_s(paths[i]);
         for (int target = 0; target < int(targets.size()) && i != band.direct_index; ++target)
-            if (const double distance = mismatch(paths[i], targets[target]);
+            if (const double distance = angle_misfit(paths[i], targets[target]);
                 distance < assumed::same_angle)
-                problem.costs(i, target) = distance + std::log(paths[i].variance[0]);
+                problem.costs(i, target) = distance + std::log(paths[i].variance[coordinate_axis]);
     }
     for (const pilot_band_state& downlink : bands)
         for (const pilot_path& path : downlink.fit.paths)
@@ -389,13 +407,14 @@ void pilot_search::join(pilot_band_state& band)
         if (i < 0)
             continue;
         paths[i].target = target;
-        pilot_target& own = targets[target];
-        const double share =
-            own.variance.coordinate / (own.variance.coordinate + paths[i].variance[0]);
+        pilot_target& merged = targets[target];
+        const double share = merged.variance.coordinate /
+                             (merged.variance.coordinate + paths[i].variance[coordinate_axis]);
         const manifold& array = d_setup.array;
-        if (std::abs(paths[i].place[0] - own.coordinate) < array.beamwidth())
-            own = {array.moved(own, array.offset(own, paths[i].toward()), share, array.whole()),
-                   {(1 - share) * own.variance.coordinate, (1 - share) * own.variance.tilt}};
+        if (std::abs(paths[i].toward().coordinate - merged.coordinate) < array.beamwidth())
+            merged = {
+                array.moved(merged, array.offset(merged, paths[i].toward()), share, array.whole()),
+                {(1 - share) * merged.variance.coordinate, (1 - share) * merged.variance.tilt}};
     }
     const bool uplink = d_setup.uplinks[band.index];
     for (int i = 0; i < int(paths.size()) && targets.size() < max_targets; ++i) {
@@ -421,14 +440,15 @@ void pilot_search::add_faint_paths()
             pilot_path path = band.search.best_at(targets[target]);
             const double power = d_setup.coarse.value_at(band.search.profile(), path.toward());
             const bool repeated =
-                std::any_of(added.begin(), added.end(), [&](const pilot_path& other) {
-                    return band.fit.overlap(path, other) > 0.2 &&
-                           d_setup.array.distance(path.toward(), other.toward()) <
+                std::any_of(added.begin(), added.end(), [&](const pilot_path& neighbour) {
+                    return band.fit.overlap(path, neighbour) > cell_overlap &&
+                           d_setup.array.distance(path.toward(), neighbour.toward()) <
                                d_setup.array.beamwidth();
                 });
             if (band.path_of(target) || repeated ||
                 power <
-                    band.cell_threshold * (strongest[target] > assumed::strong_target ? 1 : 0.45) +
+                    band.cell_threshold *
+                            (strongest[target] > assumed::strong_target ? 1 : weak_target_score) +
                         mismatch_at(band, path))
                 continue;
             path.target = target;
@@ -447,9 +467,9 @@ bool pilot_search::add_weak_target(double threshold)
             band.fit.evaluate();
             band.search.scan();
         }
-        // A band that is left out counts as plain noise would.
+        // A band that is left out counts as noise alone would.
         fused += band.used ? band.search.profile()
-                           : rvector::Constant(fused.size(), 0.6 * band.cell_threshold);
+                           : rvector::Constant(fused.size(), noise_score * band.cell_threshold);
     }
     const peak best = d_setup.coarse.peaks(fused, d_setup.array.whole())[0];
     if (best.value < fused_grid_loss * threshold || targets.size() >= max_targets)
@@ -460,8 +480,8 @@ bool pilot_search::add_weak_target(double threshold)
         const double score = band.used ? d_setup.coarse.value_at(band.search.profile(), best) *
                                                  likely_rise(band, best) -
                                              mismatch_at(band, band.search.best_at(best))
-                                       : 0.6 * band.cell_threshold;
-        likely += std::clamp(score, 0.0, 1.1 * band.threshold);
+                                       : noise_score * band.cell_threshold;
+        likely += std::clamp(score, 0.0, score_cap * band.threshold);
     }
     if (likely < interpolated_loss * threshold)
         return false;
@@ -480,14 +500,14 @@ bool pilot_search::add_weak_target(double threshold)
     double total = 0;
     for (pilot_band_state& band : bands) {
         if (!band.used) {
-            total += 0.6 * band.cell_threshold;
+            total += noise_score * band.cell_threshold;
             continue;
         }
         const pilot_path& path = band.fit.paths.back();
-        // One band's leftover must not pass for a target that all see.
+        // The cap keeps one band's residual from passing for a target that all see.
         const double gain = path.gain * band.fit.noise / band.search.noise_at(path.toward()) -
                             mismatch_at(band, path);
-        total += std::clamp(gain, 0.0, 1.1 * band.threshold);
+        total += std::clamp(gain, 0.0, score_cap * band.threshold);
     }
     const bool accepted = total > threshold;
     for (pilot_band_state& band : bands) {
@@ -525,7 +545,7 @@ void pilot_search::run(std::optional<int> wanted)
             band.fit.evaluate();
             uplinks ? extract_uplink(band) : extract_downlink(band);
             if (band.used)
-                join(band);
+                associate_band(band);
         }
     }
     if (fits().empty())
