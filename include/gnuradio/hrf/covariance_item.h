@@ -39,7 +39,7 @@ struct frame_info {
     std::uint64_t seconds = 0;
     double fraction_s = 0;
     std::uint64_t lost_samples = 0;     //!< since the frame before
-    std::uint64_t clipped_channels = 0; //!< bit n: channel n
+    std::uint64_t clipped_channels = 0; //!< bit n: element n, on any carrier
     double frequency_offset_hz = 0;     //!< the CFO that was removed
 };
 static_assert(sizeof(frame_info) == 64);

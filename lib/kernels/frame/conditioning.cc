@@ -15,7 +15,7 @@ namespace
 constexpr const char* delay_remedy =
     "; start the channels together, or remove it with hrf calibrate";
 
-void warn_of_front_end(const frame_info& info, int elements, result& out)
+void warn_of_front_end(const frame_info& info, const station& setup, result& out)
 {
     if (info.flags & frame_flags::after_gap)
         out.warn(warn::gap, "gap: samples were lost before this frame; see lost_samples");
@@ -40,9 +40,11 @@ void warn_of_front_end(const frame_info& info, int elements, result& out)
                  "into the other bands; check the users' timing advance, and start_sample");
     if (info.flags & frame_flags::late_channels)
         out.warn(warn::channel_delay, std::string("some channels are late") + delay_remedy);
-    for (int n = 0; n < elements; ++n)
+    // The carriers share one bit for each element.
+    const std::string kind = setup.carriers.size() > 1 ? "a channel of element " : "channel ";
+    for (int n = 0; n < setup.elements(); ++n)
         if (info.clipped_channels >> n & 1)
-            out.warn(warn::clipping, "channel " + std::to_string(n) + " is clipping");
+            out.warn(warn::clipping, kind + std::to_string(n) + " is clipping");
 }
 
 void measure_health(const frame_data& frame, result& out)
@@ -114,7 +116,7 @@ std::optional<warning> conditioning::run(frame_data& frame, const void* const* i
     if (info)
         frame.info = *info;
     out.info = frame.info;
-    warn_of_front_end(frame.info, setup.elements(), out);
+    warn_of_front_end(frame.info, setup, out);
     warn_of_retune(frame, out);
     if (fault)
         return warning{warn::unusable, fault};

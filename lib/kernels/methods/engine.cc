@@ -346,6 +346,7 @@ void engine::set_options(const estimator_options& options)
     d_state->automatic.restart();
     d_state->likelihood.forget();
     d_state->previous_fml.reset();
+    d_state->frames_until_rival = 0;
 }
 
 result engine::estimate(const void* const* items, const frame_info* info)

@@ -40,11 +40,11 @@ private:
     const double d_first_width;
 };
 
-//! Under the highest power, down to -120 dB. Without a `guard`, an empty map divides by zero.
-inline std::vector<float> in_db(const Eigen::ArrayXd& powers, double guard = 1e-300)
+//! Under the highest power, down to -120 dB.
+inline std::vector<float> in_db(const Eigen::ArrayXd& powers)
 {
     const Eigen::ArrayXf levels =
-        (10 * (powers / (powers.maxCoeff() + guard)).max(1e-12).log10()).cast<float>();
+        (10 * (powers / (powers.maxCoeff() + 1e-300)).max(1e-12).log10()).cast<float>();
     return {levels.begin(), levels.end()};
 }
 

@@ -273,7 +273,7 @@ std::vector<float> pilot_engine::state::range_angle_map()
             map.col(row) = map.col(row).cwiseMax(setup.display->highest(beams));
         }
     }
-    return in_db(map.reshaped(), 0);
+    return in_db(map.reshaped());
 }
 
 pilot_engine::pilot_engine(const pilot_config& config)

@@ -24,7 +24,7 @@ from support.flowgraphs import receive
 FRAME = 32 * 320
 every_mode = pytest.mark.parametrize("mode", MODES)
 
-# `./run bench faults` has every cell. In these, docs/methods.md says, the cause is not named.
+# `./run bench faults` has every cell. In these, docs/faults.md says, the cause is not named.
 UNNAMED = [("late", "downlink's carrier"), ("interferer", "uplinks' carrier")]
 CELLS = [(fault, "line", carrier) for carrier in CARRIERS for fault in FAULTS] + [
     (fault, array, "one carrier")
