@@ -48,7 +48,8 @@ public:
         add_users();
         target_list targets;
         for (const measured_source& path : d_sources)
-            if (path.is_target() && in_view(path) && !(d_rules.is_automatic && is_ici(path)))
+            if (path.is_target() && in_view(path) && !is_clutter_residue(path) &&
+                !(d_rules.is_automatic && is_ici(path)))
                 targets.push_back(&path);
         sort_by_angle(targets);
         if (d_rules.is_automatic && int(targets.size()) > d_rules.targets.value_or(1))
@@ -247,6 +248,19 @@ private:
                        std::min(3 * std::hypot(path.deviation, origin.deviation),
                                 array.beamwidth() / 10);
         });
+    }
+
+    //! A null from a short recording leaves a little of its clutter, which fits a source beside it.
+    bool is_clutter_residue(const measured_source& path) const
+    {
+        const auto is_nulled = [&](const slice& part) {
+            const cmatrix response = d_setup.array.steer(part.frequency, {path}).normalized();
+            return !path.visible[part.band] ||
+                   adjoint_product(span_of(part.nuisance), response).squaredNorm() >
+                       assumed::same_path;
+        };
+        return d_fit.gain_nats(path.index) < d_fit.thresholds.nats &&
+               std::all_of(d_fit.frame.slices.begin(), d_fit.frame.slices.end(), is_nulled);
     }
 
     void keep_count(target_list& targets, std::size_t wanted)

@@ -12,7 +12,7 @@ from support import antennas, scenes
 from support.files import run_hrf, shared_data, write_station
 from support.flowgraphs import receive, tag
 
-CIRCLE = 0.6 * np.array([[np.cos(own), np.sin(own), 0] for own in np.arange(8) * np.pi / 4])
+CIRCLE = 0.6 * np.array([[np.cos(rad), np.sin(rad), 0] for rad in np.arange(8) * np.pi / 4])
 SHAPES = {
     "panel": (antennas.PANEL_PLACES, [-60, 60]),
     "circle": (CIRCLE, [0, 80]),
@@ -107,7 +107,7 @@ def test_a_panel_is_at_the_bound(method):
 def test_noise_shows_no_target_on_a_panel():
     station, sky = antennas.panel(0, snr_db=-99)
     results = hrf.estimate(station, sky.snapshots(400), false_alarm_rate=0.05)
-    assert 0.01 < np.mean([bool(own.targets) for own in results]) < 0.1
+    assert 0.01 < np.mean([bool(result.targets) for result in results]) < 0.1
 
 
 @pytest.mark.parametrize("shape", SHAPES)
@@ -119,15 +119,17 @@ def test_elevation_on_any_array_from_iq(shape, options):
     station = with_array(antennas.custom(places) | {"elevation_range_deg": range_deg})
     iq, truth = hrf.simulate(station, raised_scene(), 8 if "moving" in options else 1)
     result = receive(station, iq, **options)[0]
-    found = [(own.angle_deg, own.elevation_deg) for own in (*result.targets, *result.users)]
+    found = [(path.angle_deg, path.elevation_deg) for path in (*result.targets, *result.users)]
     errors_deg = np.abs(np.subtract(found, [(-30, 45), (20, 25), (-60, 20), (55, 35)]))
     # Over a dwell, slow echoes are part of a user's still channel, and its bars say so.
-    bars_deg = [(own.std_deg, own.elevation_std_deg) for own in result.users]
+    bars_deg = [(user.std_deg, user.elevation_std_deg) for user in result.users]
     assert errors_deg[:2].max() < 0.7
     assert np.all(errors_deg[2:] < (2 * np.array(bars_deg) if "moving" in options else 0.7))
     assert result.trusted
     if options:
-        assert [own.range_m for own in result.targets] == pytest.approx(truth[0].range_m, abs=0.5)
+        assert [target.range_m for target in result.targets] == pytest.approx(
+            truth[0].range_m, abs=0.5
+        )
         assert result.targets[0].x_m == pytest.approx(-20 * 0.5**0.5, abs=0.4)
 
 
@@ -161,7 +163,7 @@ def test_tracks_bearings_and_the_commands_output(tmp_path):
     ]
     last = json.loads(run_hrf(*given, "--format", "jsonl").stdout.splitlines()[-1])
     for paths in (last["targets"], last["tracks"]):
-        found = [(own["bearing_deg"], own["elevation_deg"]) for own in paths]
+        found = [(path["bearing_deg"], path["elevation_deg"]) for path in paths]
         np.testing.assert_allclose(found, [(5, -20), (5.5, 25)], atol=0.15)
     rows = list(csv.DictReader(io.StringIO(run_hrf(*given, "--format", "csv").stdout)))
     assert float(rows[0]["bearing_deg"]) == pytest.approx(5, abs=0.15)

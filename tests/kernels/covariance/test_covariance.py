@@ -45,9 +45,9 @@ def test_sub_bands_of_any_width_match_numpy(symbols, widths):
     frame = gaussian(np.random.default_rng(symbols), symbols, 5, sum(widths)).astype(np.complex64)
     item = native.accumulator(5, widths, window_config(settled())).process(frame[None])
     found = item.view(hrf.covariance_dtype(5, len(widths)))["subbands"]["covariance"][0, 0]
-    for own, part in zip(found, np.split(frame, np.cumsum(widths)[:-1], axis=2), strict=True):
+    for summed, part in zip(found, np.split(frame, np.cumsum(widths)[:-1], axis=2), strict=True):
         snapshots = np.hstack(part)
-        np.testing.assert_allclose(own, exact_sum(snapshots) / snapshots.shape[1], atol=1e-5)
+        np.testing.assert_allclose(summed, exact_sum(snapshots) / snapshots.shape[1], atol=1e-5)
 
 
 def accumulate(frames, window):

@@ -1,5 +1,7 @@
 """auto, pilot-ml and moving condition a frame alike, and `trusted` means the same in each."""
 
+import runpy
+
 import numpy as np
 import pytest
 from gnuradio import hrf
@@ -282,6 +284,17 @@ def test_a_background_leaves_the_users_where_they_are(tmp_path, mode, clutter_de
     for result in results:
         assert result.angles_deg == pytest.approx(scenes.TARGETS_DEG, abs=0.5)
         assert [user.angle_deg for user in result.users] == pytest.approx(scenes.USERS_DEG, abs=0.5)
+
+
+def test_what_a_null_leaves_of_clutter_is_no_target(tmp_path):
+    # The module's own simulator does not give this residue, so the independent one renders it.
+    cases = runpy.run_path(str(shared_data("../cases") / "modes.py"))
+    station, clutter = cases["station"](), [{"az": -65, "r": 25, "v": 0, "db": 15}]
+    np.save(tmp_path / "empty.npy", cases["render"](station, 10, clutter, seed=3))
+    hrf.learn_background(station, tmp_path / "empty.npy").save(tmp_path / "empty.json")
+    iq = cases["render"](station, 4, clutter + cases["TARGETS"])
+    results = receive(hrf.load_station(station, background=tmp_path / "empty.json"), iq)
+    assert [result.angles_deg for result in results] == [pytest.approx([5, 30, 55], abs=0.3)] * 4
 
 
 def test_users_among_unresolved_echoes_lie_within_their_bars():

@@ -70,7 +70,9 @@ def test_the_separate_blocks_need_no_ofdm_either(rng):
     feed(flowgraph, heard(rng, WAVEFORMS["tone"](rng), [25]), front := hrf.front_end(station))
     flowgraph.connect(front, hrf.estimator(station), sink)
     flowgraph.run()
-    assert [own.angles_deg for own in tagged_results(sink)] == [pytest.approx([25], abs=0.1)] * 5
+    assert [result.angles_deg for result in tagged_results(sink)] == [
+        pytest.approx([25], abs=0.1)
+    ] * 5
 
 
 def test_a_matrix_shorter_than_a_frame_is_one_frame(tmp_path, rng):
@@ -98,9 +100,9 @@ def test_a_tone_on_the_carrier_names_its_remedy(rng, ofdm):
         assert "keep_dc = true" in result.warnings[result.warning_codes.index("carrier-tone")]
     station["radio"]["keep_dc"] = True
     kept = receive(station, iq)
-    assert results and [own.angles_deg for own in kept] == [pytest.approx([25], abs=0.3)] * len(
-        results
-    )
+    assert results and [result.angles_deg for result in kept] == [
+        pytest.approx([25], abs=0.3)
+    ] * len(results)
 
 
 def test_a_carrier_below_half_the_sample_rate_is_refused_only_for_bands_under_zero():
@@ -146,7 +148,12 @@ def test_the_timing_holds_on_a_lightly_loaded_lte_cell(rng, elements, load, snr_
     results = receive(station, heard(rng, lte_cell(rng, load, 101), [25], snr_db, elements))
     assert 99 <= len(results) <= 102
     assert (
-        np.mean([own.trusted and own.angles_deg == pytest.approx([25], abs=4) for own in results])
+        np.mean(
+            [
+                result.trusted and result.angles_deg == pytest.approx([25], abs=4)
+                for result in results
+            ]
+        )
         >= 0.95
     )
 

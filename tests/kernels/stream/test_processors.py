@@ -23,7 +23,7 @@ from gnuradio.hrf.compiled import native
 
 found = [native.widest_lanes()]
 for station, options in json.loads(sys.argv[2]):
-    found.append([own.angles_deg for own in hrf.replay(station, sys.argv[1], **options)])
+    found.append([result.angles_deg for result in hrf.replay(station, sys.argv[1], **options)])
 print(json.dumps(found))
 """
 
@@ -53,6 +53,6 @@ def test_older_processors_give_the_same_angles(tmp_path, processor, lanes):
     widest, *emulated = json.loads(output)
     assert widest == lanes
     for (station, options), found in zip(cases, emulated, strict=True):
-        here = [own.angles_deg for own in hrf.replay(station, path, **options)]
+        here = [result.angles_deg for result in hrf.replay(station, path, **options)]
         np.testing.assert_allclose(found, [scenes.TARGETS_DEG] * 2, atol=0.15)
         np.testing.assert_allclose(found, here, atol=1e-3)

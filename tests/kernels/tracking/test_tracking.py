@@ -63,7 +63,7 @@ def test_the_assignment_costs_what_scipys_does(seed, rows, columns):
     costs = np.where(rng.random((rows, columns)) < 0.4, np.inf, rng.normal(size=(rows, columns)))
     padded = np.hstack([costs, np.full((rows, rows), 0.7)])
     chosen = native.cheapest_assignment(costs, 0.7)
-    assert len({*chosen} - {-1}) == sum(own >= 0 for own in chosen)
+    assert len({*chosen} - {-1}) == sum(column >= 0 for column in chosen)
     assert padded[range(rows), chosen].sum() == pytest.approx(
         padded[linear_sum_assignment(padded)].sum()
     )
@@ -74,4 +74,4 @@ def test_a_wide_array_tracks_targets_that_a_small_one_would_hold(rng):
         scenes.draw(rng, [20, 22.5], (), elements=48, snr_db=-12, count=200) for _ in range(12)
     ]
     results = hrf.estimate(scenes.station_data(48, users=0), scenes.stack(frames), track=True)
-    assert [[track.target for track in own.tracks] for own in results[3:]] == [[0, 1]] * 9
+    assert [[track.target for track in result.tracks] for result in results[3:]] == [[0, 1]] * 9
