@@ -108,6 +108,7 @@ struct estimator_options {
     int dwell_frames = 0;           //!< for each result of `moving`; 0 follows the carrier
     bool graded_map = false;        //!< a map's rows start half a range cell wide, and then widen
     bool flat_map = false;          //!< pilot-ml's map is one row, each angle's highest level
+    double dwell_s = 0;             //!< if `dwell_frames` is 0: the nearest whole frames to this
 
     //! Python's keywords reach the members by these names.
     template <typename Visit>
@@ -123,6 +124,7 @@ struct estimator_options {
         visit("subarrays", &estimator_options::subarrays);
         visit("moving", &estimator_options::moving);
         visit("dwell_frames", &estimator_options::dwell_frames);
+        visit("dwell_s", &estimator_options::dwell_s);
         visit("graded_map", &estimator_options::graded_map);
         visit("flat_map", &estimator_options::flat_map);
     }

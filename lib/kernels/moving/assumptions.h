@@ -71,6 +71,8 @@ constexpr double agreeing_beams = 0.05, same_way_beams = 0.2, glint_beams = 0.00
 constexpr int nonstationary_echoes = 4;
 //! The most that a walking user shifts its clutter's rate by, intermodulation included.
 constexpr double walking_mps = 3;
+//! A cell that puts the paths of a user who walks at 1.4 m/s two cells apart.
+constexpr double resolved_walk_mps = 0.35;
 //! Over the direct path. A wall returns this much; a car only within a few metres of the user.
 constexpr double strongest_echo = 0.05;
 

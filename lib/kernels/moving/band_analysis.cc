@@ -165,8 +165,10 @@ void band_analysis::run(band_dwell& values, int frames, const cmatrix& dead)
     found.rate_cell_mps = light_speed_mps / values.rows.centre_hz / 2 * d_spectrum.cell_hz();
     found.is_ranged = !values.is_blind && across.period > 0;
     found.is_blind = values.is_blind;
-    if (user)
+    if (user) {
         found.reference = {{*user, d_band, 0, 0, 0, 0, 0, 0, user->power}};
+        found.static_multipath = user->multipath_share / (1 - user->multipath_share + 1e-9);
+    }
     found.may_move = uplink || clutter.is_assumed || clutter.doppler_hz != 0;
     lacks_static_reference = clutter.is_assumed;
     is_used = dims >= 2 && rows >= assumed::fewest_rows;

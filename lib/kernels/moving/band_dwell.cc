@@ -152,6 +152,17 @@ void band_dwell::weigh_by_pilots(double offset_hz, double late_s)
                                                   late_s * d_layout.offsets_hz[i % width()])));
 }
 
+void band_dwell::set_times(const double* symbol_times_s, int index)
+{
+    times_s.resize(values.size() / plane());
+    for (int row = 0; row < rows.a_frame(); ++row) {
+        const int first = std::min(rows.first_symbols[row], rows.first_symbols.back() - 1);
+        times_s[index * rows.a_frame() + row] =
+            Eigen::Map<const Eigen::ArrayXd>(symbol_times_s + first, std::max(rows.symbols(row), 1))
+                .mean();
+    }
+}
+
 void band_dwell::correct_channels(const cvector& factors, int frames)
 {
     scale_elements(values.data(), frames * rows.a_frame(), width(), factors);

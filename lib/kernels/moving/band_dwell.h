@@ -20,6 +20,9 @@ public:
     //! downlink with data carried, or empty. Returns whether the frame was finite.
     bool add(const cf32* frame, std::vector<cf32> sent, int index, double offset_hz, double late_s);
 
+    //! The times of that frame's symbols. A dwell has them for every frame, or for none.
+    void set_times(const double* symbol_times_s, int index);
+
     //! Multiplies each element's values by its phasor, if there are any.
     void correct_channels(const cvector& factors, int frames);
 
@@ -34,6 +37,7 @@ public:
     const int elements;
     //! (row, element, subcarrier), with equal noise. A path grows as the root of a row's symbols.
     volk::vector<cf32> values;
+    Eigen::ArrayXd times_s; //!< of each row, if the input gives them
     bool is_blind = false;
     bool has_wrong_pilots = false;
     bool lacks_reference = false; //!< a downlink with data, which are not known

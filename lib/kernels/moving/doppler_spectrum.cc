@@ -109,7 +109,8 @@ void doppler_spectrum::remove_static_clutter(band_dwell& values)
 {
     const Eigen::ArrayXf weights = window->taper.square();
     Eigen::ArrayXf level = window->levels / std::sqrt(window->energy),
-                   slope = level * Eigen::ArrayXf::LinSpaced(rows(), -1, 1);
+                   slope =
+                       level * (2 * window->positions / std::max(rows() - 1, 1) - 1).cast<float>();
     slope -= level * (slope * level * weights).sum();
     slope /= std::sqrt((slope.square() * weights).sum() + 1e-30f);
     std::vector<cf32> mean(d_plane), drift(d_plane);
@@ -142,11 +143,23 @@ void doppler_spectrum::keystone(const cf32* column, double stretch, cf32* out) c
     }
 }
 
+//! A non-uniform DFT, so that no lost packet needs filling in. It leaves any range walk in.
+void doppler_spectrum::transform_uneven(band_dwell& values)
+{
+    d_columns.assign(values.row(0), values.row(0) + rows() * d_plane);
+    for (int bin = 0; bin < rows(); ++bin)
+        combine(nullptr, d_columns.data(), window->dft_weights(bin).data(), rows(), d_plane,
+                values.row(bin));
+}
+
 void doppler_spectrum::transform(band_dwell& values, int count)
 {
-    if (!window || rows() != count)
-        window.emplace(band, count);
+    if (!window || rows() != count || values.times_s.size() > 0)
+        window.emplace(band, count, values.times_s.head(values.times_s.size() > 0 ? count : 0));
     remove_static_clutter(values);
+    d_values = values.row(0);
+    if (!window->is_even)
+        return transform_uneven(values);
     const double walk_s = 2 * assumed::fastest_mps / light_speed_mps / cell_hz();
     const bool walks = walk_s > harmless_walk_cells * band.subcarriers.cell && band.alias < 1e-6;
     const int length = count + 2 * taps + 1, middle = window->middle;
@@ -177,7 +190,6 @@ void doppler_spectrum::transform(band_dwell& values, int count)
             for (int i = 0; i < columns; ++i)
                 values.row(row)[first + i] = d_columns[i * length + taps + row];
     }
-    d_values = values.row(0);
 }
 
 const cf32* doppler_spectrum::mapped(int index)

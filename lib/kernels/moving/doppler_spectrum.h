@@ -41,7 +41,7 @@ public:
     void make_map(int dims);
 
     int rows() const { return window->rows(); }
-    double cell_hz() const { return 1 / (rows() * band.step_s); }
+    double cell_hz() const { return 1 / (rows() * window->step_s); }
     int wrap(int bin) const { return (bin % rows() + rows()) % rows(); }
     //! (element, subcarrier) values of any bin, as they are fitted.
     const cf32* bin(int index) const { return d_values + wrap(index) * d_plane; }
@@ -59,6 +59,7 @@ public:
 
 private:
     void remove_static_clutter(band_dwell& values);
+    void transform_uneven(band_dwell& values);
     void keystone(const cf32* column, double stretch, cf32* out) const;
 
     const std::size_t d_plane;

@@ -8,17 +8,53 @@ namespace
 {
 
 constexpr int steps_a_cell = 16; // cubic interpolation is then as exact as single precision
+constexpr double harmless_jitter_steps = 1e-3; // it leaves 50 dB under the fastest path
 
 } // namespace
 
-doppler_window::doppler_window(const band_rows& band, int rows)
-    : taper(rows), levels(rows), middle(rows / 2), transform(rows), d_table(steps_a_cell * rows)
+doppler_window::doppler_window(const band_rows& band, int rows, const Eigen::ArrayXd& times_s)
+    : step_s(band.step_s), positions(Eigen::ArrayXd::LinSpaced(rows, 0, rows - 1)), levels(rows),
+      middle(rows / 2), transform(rows), d_table(steps_a_cell * rows)
 {
-    for (int row = 0; row < rows; ++row) {
-        taper[row] = std::sin(pi * (row + 0.5) / rows);
-        levels[row] = std::sqrt(band.symbols(row));
+    if (times_s.size() > 1 && times_s.maxCoeff() > times_s.minCoeff()) {
+        step_s = (times_s.maxCoeff() - times_s.minCoeff()) / (rows - 1);
+        const Eigen::ArrayXd measured = (times_s - times_s.minCoeff()) / step_s;
+        is_even = (measured - positions).abs().maxCoeff() < harmless_jitter_steps;
+        positions = is_even ? positions : measured;
     }
+    taper = (pi * (positions + 0.5) / rows).sin().cast<float>();
+    for (int row = 0; row < rows; ++row)
+        levels[row] = std::sqrt(band.symbols(row));
     energy = (taper * levels).square().cast<double>().sum();
+    is_even ? tabulate_by_fft() : tabulate_by_sums();
+}
+
+Eigen::ArrayXcf doppler_window::dft_weights(int bin) const
+{
+    const double cycles = std::remainder(bin, rows()) / rows();
+    return (cf64(0, -2 * pi * cycles) * (positions - middle)).exp().cast<cf32>() * taper /
+           std::sqrt(float(rows()));
+}
+
+//! The spectrum of uneven rows does not repeat, so the table has the offsets nearest to zero.
+void doppler_window::tabulate_by_sums()
+{
+    const int size = d_table.size();
+    const Eigen::ArrayXcd slopes = cf64(0, 2 * pi / size) * (positions - middle),
+                          step = slopes.exp();
+    Eigen::ArrayXcd terms =
+        (slopes * (-size / 2)).exp() * (taper * levels).cast<double>() / std::sqrt(energy * rows());
+    const Eigen::ArrayXd weights = (taper * levels).cast<double>() * std::sqrt(rows() / energy);
+    for (int offset = -size / 2; offset < size / 2; ++offset, terms *= step) {
+        d_table[(offset + size) % size] = {cf32(terms.sum()), cf32((terms * slopes).sum())};
+        if (std::abs(offset) > 3 * steps_a_cell) // beyond the window's own first sidelobe
+            pedestal = std::max(pedestal, std::norm((terms * weights).sum()));
+    }
+}
+
+void doppler_window::tabulate_by_fft()
+{
+    const int rows = taper.size();
     const int size = d_table.size();
     fft padded(size, false);
     for (const int order : {0, 1}) {

@@ -95,7 +95,8 @@ bool dwell_collector::append(const cf32* const* frames, const frame_info& info)
     return is_finite;
 }
 
-std::unique_ptr<dwell> dwell_collector::add(const cf32* const* frames, const frame_info& info)
+std::unique_ptr<dwell> dwell_collector::add(const cf32* const* frames, const frame_info& info,
+                                            const double* const* times_s)
 {
     const char* const early_fault = std::count(frames, frames + d_covariances.size(), nullptr)
                                         ? cut_short
@@ -112,6 +113,8 @@ std::unique_ptr<dwell> dwell_collector::add(const cf32* const* frames, const fra
         open(frames, info, early_fault);
         d_open->fault = fault();
     }
+    for (std::size_t band = 0; band < d_sent.size() && times_s; ++band)
+        d_open->bands[band].set_times(times_s[band], d_open->frames);
     d_open->info.flags |= info.flags;
     d_open->info.clipped_channels |= info.clipped_channels;
     if (++d_open->frames < d_plan.frames)

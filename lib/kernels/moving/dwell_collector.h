@@ -34,7 +34,9 @@ public:
 
     //! `frames` holds each band's (symbol, element, subcarrier) values; null for a band cut short.
     //! Returns the dwell that this frame completes or breaks off, if any.
-    std::unique_ptr<dwell> add(const cf32* const* frames, const frame_info& info);
+    //! `times_s`, if given, has the times of each band's symbols.
+    std::unique_ptr<dwell> add(const cf32* const* frames, const frame_info& info,
+                               const double* const* times_s = nullptr);
     //! Recycles a dwell's memory.
     void take_back(std::unique_ptr<dwell> used) { d_spare = std::move(used); }
     //! How many the unfinished dwell holds.

@@ -97,7 +97,16 @@ dwell_plan::dwell_plan(const pilot_config& config)
     const double usual_s =
         std::min(light_speed_mps / config.bands[main_band].carrier_hz / 2 / assumed::speed_cell_mps,
                  assumed::longest_dwell_s);
-    wanted_frames = frames > 0 ? frames : std::max(std::round(usual_s / timing.period_s), 1.0);
+    // Slow packets need longer, since the CFAR threshold takes its noise from many Doppler bins.
+    const double for_noise =
+        std::min(std::ceil(double(noise_rows) / config.bands[main_band].symbols.size()),
+                 std::round(assumed::longest_dwell_s / timing.period_s));
+    wanted_frames =
+        frames > 0 ? frames : std::max({std::round(usual_s / timing.period_s), for_noise, 1.0});
+    const double stated_s = frames > 0 ? 0 : config.estimator.options.dwell_s;
+    require(stated_s >= 0, "dwell_s: must be 0 or more, not ", stated_s);
+    if (stated_s > 0)
+        wanted_frames = std::max(std::round(stated_s / timing.period_s), 1.0);
     std::int64_t values = 0, rows = 0;
     for (const pilot_band& layout : config.bands) {
         require(layout.pilots.empty() ||
@@ -114,6 +123,8 @@ dwell_plan::dwell_plan(const pilot_config& config)
             " values in a dwell");
     require(frames >= 0 && frames <= most, "dwell_frames: this station allows 1 to ", most,
             ", not ", frames);
+    require(stated_s == 0 || wanted_frames <= most, "dwell_s: this station allows up to ",
+            most * timing.period_s, ", not ", stated_s);
     frames = std::min<double>(wanted_frames, most);
 }
 

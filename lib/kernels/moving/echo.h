@@ -23,6 +23,7 @@ struct band_echoes {
     bool is_ranged = false;
     bool is_blind = false;         //!< it has no pilots, so intermodulation shows as weak paths
     std::optional<echo> reference; //!< an uplink's direct path
+    double static_multipath = 0;   //!< the power of its other static paths, over that one's
     bool may_move = false;         //!< its sender may move, and then the clutter does
     double unexplained = 0;        //!< the share of what moves that no path accounts for
 };

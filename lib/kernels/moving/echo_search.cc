@@ -332,7 +332,9 @@ double echo_search::spurs(const moving_path& from, const pilot_path& at) const
     const double aliases = 2 * (band.alias + jitter) *
                            hann_envelope(std::abs(std::remainder(apart, frames)) - 1) *
                            even_envelope(delays - 0.5);
-    return from.energy * ((dopplers < frames / 2 ? 0 : aliases) + assumed::spur_share +
+    const double uneven =
+        2 * d_spectrum.window->pedestal * even_envelope(delays - 0.5) * even_envelope(beams - 0.5);
+    return from.energy * ((dopplers < frames / 2 ? 0 : aliases) + uneven + assumed::spur_share +
                           assumed::sideband_share * near(delays) * near(2 * beams));
 }
 

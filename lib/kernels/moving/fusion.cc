@@ -96,6 +96,14 @@ bool fusion::has_nonstationary_clutter(int band) const
     if (!d_bands[band]->may_move)
         return false;
     const auto& direct = d_bands[band]->reference;
+    // A walk would move every path. So, where a dwell resolves one, the user stands if more of its
+    // multipath is static than any echo holds.
+    const auto outweighs = [&](const echo& path) {
+        return path.snr > d_bands[band]->static_multipath * direct->snr;
+    };
+    if (direct && d_bands[band]->rate_cell_mps < assumed::resolved_walk_mps &&
+        !any_in(d_bands[band]->echoes, outweighs))
+        return false;
     int unmatched = 0;
     std::vector<const echo*> counted;
     for (const echo& path : d_bands[band]->echoes) {
@@ -247,8 +255,11 @@ bool fusion::is_believable(const std::vector<const echo*>& echoes) const
         return false;
     if (echoes.size() > 1)
         return true;
+    // Beside a direct path it may be that path's drift, so it needs a second band, if there is one.
     return d_classifiers[first.band].of(first).kind == echo_class::none && !first.is_faint &&
-           !is_outshone && (!direct || d_array.distance(first, *direct) > d_array.beamwidth() / 2);
+           !is_outshone &&
+           (!direct || d_bands.size() == 1 ||
+            d_array.distance(first, *direct) > d_array.beamwidth() / 2);
 }
 
 void fusion::take_secondary_bands()

@@ -209,9 +209,7 @@ void moving_engine::state::report_movers(const std::vector<mover>& movers,
         if (is_poor_response(first.mismatch, degrees_of_response(frame)))
             warn_of_poor_fit(out);
     }
-    const bool is_ranged = out.method == "pilot-ml" ||
-                           any_in(bands, [](const auto& band) { return band.found.is_ranged; });
-    report_targets(setup, is_ranged ? &plan.config : nullptr, targets, wanted, out);
+    report_targets(setup, &plan.config, targets, wanted, out);
     const auto has_multipath = [](const band_analysis& band) {
         return band.user && band.user->multipath_share > assumed::strong_share;
     };
@@ -229,6 +227,9 @@ result moving_engine::estimate(dwell& frames, std::optional<int> targets)
     out.method = work.plan.config.estimator.options.method;
     out.dwell_frames = frames.frames;
     out.dwell_s = frames.frames * work.plan.config.timing.period_s;
+    if (const band_dwell& main = frames.bands[work.plan.main_band]; main.times_s.size() > 0)
+        if (const int rows = frames.frames * main.rows.a_frame(); rows > 1)
+            out.dwell_s = (main.times_s[rows - 1] - main.times_s[0]) * rows / (rows - 1);
     out.slowest_mps = assumed::slowest_cells * light_speed_mps /
                       work.plan.bands[work.plan.main_band].centre_hz / 2 / out.dwell_s;
     out.spectrum_db.assign(range_bins * work.points, NAN);

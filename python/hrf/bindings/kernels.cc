@@ -65,8 +65,10 @@ public:
     }
 
     //! Each band is (frame, symbol, element, subcarrier); each row of `infos` is a frame_info.
+    //! `times_s` is empty, or has (frame, symbol) for each band.
     std::vector<result> estimate(const std::vector<dense<cf32>>& bands,
-                                 const dense<std::uint8_t>& infos)
+                                 const dense<std::uint8_t>& infos,
+                                 const std::vector<dense<double>>& times_s)
     {
         require(bands.size() == d_config.bands.size() && infos.ndim() == 2 &&
                     infos.shape(1) >= py::ssize_t(sizeof(frame_info)),
@@ -77,19 +79,26 @@ public:
                             band.subcarriers.size());
             require(std::size_t(bands[sizes.size() - 1].size()) == sizes.back() * infos.shape(0),
                     "a band has the wrong size");
+            require(times_s.empty() || std::size_t(times_s.at(sizes.size() - 1).size()) ==
+                                           band.symbols.size() * infos.shape(0),
+                    "a band's times have the wrong size");
         }
         std::vector<result> out;
         std::vector<const cf32*> frames(bands.size());
+        std::vector<const double*> times(times_s.size());
         const py::gil_scoped_release unlocked;
         const std::scoped_lock lock(d_mutex);
         for (py::ssize_t frame = 0; frame < infos.shape(0); ++frame) {
             for (std::size_t band = 0; band < bands.size(); ++band)
                 frames[band] = bands[band].data() + frame * sizes[band];
+            for (std::size_t band = 0; band < times.size(); ++band)
+                times[band] = times_s[band].data() + frame * d_config.bands[band].symbols.size();
             frame_info info;
             std::memcpy(&info, infos.data() + frame * infos.shape(1), sizeof info);
             if (d_engine) {
                 out.push_back(with_tracks(d_engine->estimate(frames.data(), info), d_tracker));
-            } else if (auto ended = d_moving->collector.add(frames.data(), info)) {
+            } else if (auto ended = d_moving->collector.add(
+                           frames.data(), info, times.empty() ? nullptr : times.data())) {
                 out.push_back(with_tracks(
                     d_moving->engine.estimate(*ended, d_config.estimator.options.targets),
                     d_tracker));

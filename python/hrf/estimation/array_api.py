@@ -17,8 +17,17 @@ from ..station.station_file import StationLike, load_station
 from .covariance_items import covariance_dtype
 from .kernel_configs import estimator_config, refusals
 from .options import ArrayOptions, Options, grid_user, settled, uses_grids, with_options
+from .packets import Frames, PacketFrames, time_arrays
 from .pilot_ml import PilotEngine, check_arrays, within
-from .snapshots import Items, SnapshotAccumulator, as_bytes, by_band, count_frames, stamp
+from .snapshots import (
+    Items,
+    SnapshotAccumulator,
+    as_bytes,
+    by_band,
+    count_frames,
+    packet_frames,
+    stamp,
+)
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -27,6 +36,15 @@ if TYPE_CHECKING:
 def make_engine(station: Station, options: Options) -> Any:
     with refusals(station):
         return native.engine(estimator_config(station, options))
+
+
+def _packets(
+    station: Station, snapshots: Mapping[str, ArrayLike], options: Options
+) -> PacketFrames | None:
+    arrays = [np.asarray(array) for array in by_band(station, snapshots, "snapshots")]
+    if (times := time_arrays(station, snapshots, "snapshots")) is None:
+        return None
+    return packet_frames(station, arrays, [*map(np.asarray, times)], options, "snapshots")
 
 
 class Estimator:
@@ -48,6 +66,7 @@ class Estimator:
             self._engines[self.station] = make_engine(self.station, self._options)
         self._accumulators: dict[tuple[int, ...], SnapshotAccumulator] = {}
         self._frames = 0
+        self._is_timed: bool | None = None
         self._lock = threading.Lock()
 
     @naming_arguments
@@ -55,19 +74,31 @@ class Estimator:
         """One result a frame or dwell, from one complex array for each band.
 
         An array is (antenna, snapshot), (frame, antenna, snapshot) or
-        (frame, antenna, symbol, subcarrier).
+        (frame, antenna, symbol, subcarrier). With `NAME_time_s` beside it, it may be
+        (packet, antenna, subcarrier); packets that fill no frame are then left out.
         """
         arrays = [np.asarray(array) for array in by_band(self.station, snapshots, "snapshots")]
-        count_frames(self.station, arrays, "snapshots")
+        if packets := _packets(self.station, snapshots, self._options):
+            [batch] = packets.batches(arrays, packets.frames)
+        else:
+            count_frames(self.station, arrays, "snapshots")
+            batch = Frames(arrays)
         with exit_gate.passing(), self._lock:
             if self._pilot_engine:
-                check_arrays(self.station, arrays, self._options, "snapshots")
-                return [*map(result_of, self._pilot_engine.estimate(arrays))]
-            ranks = tuple(max(array.ndim, 3) for array in arrays)
+                check_arrays(self.station, batch.arrays, self._options, "snapshots")
+                if self._is_timed is None and packets:  # the dwell follows the packets' rate
+                    self._pilot_engine = PilotEngine(packets.station, self._options)
+                if self._is_timed not in (None, bool(packets)):
+                    raise HrfError("snapshots: give the times in every call, or in none")
+                self._is_timed = bool(packets)
+                return [*map(result_of, self._pilot_engine.estimate(batch))]
+            ranks = tuple(max(array.ndim, 3) for array in batch.arrays)
             if ranks not in self._accumulators:
                 self._accumulators[ranks] = SnapshotAccumulator(self.station, ranks, self._options)
             accumulator = self._accumulators[ranks]
-            return self._estimate(accumulator.station, accumulator.process(arrays))
+            return self._estimate(
+                accumulator.station, accumulator.process(batch.arrays, batch), batch
+            )
 
     @naming_arguments
     def from_covariances(
@@ -107,10 +138,10 @@ class Estimator:
         with exit_gate.passing(), self._lock:
             return self._estimate(self.station.unsplit(), items)
 
-    def _estimate(self, layout: Station, items: Items) -> list[Result]:
+    def _estimate(self, layout: Station, items: Items, batch: Frames | None = None) -> list[Result]:
         if layout not in self._engines:
             self._engines[layout] = make_engine(layout, self._options)
-        stamp(layout, items, self._frames)
+        stamp(layout, items, self._frames, batch)
         self._frames += len(items[0])
         return [*map(result_of, self._engines[layout].estimate([*map(as_bytes, items)]))]
 
@@ -135,7 +166,11 @@ def estimate(
     """`Estimator(station, **options).from_snapshots(snapshots)`, but never with no dwell."""
     if (settings := settled(options, ArrayOptions))["moving"]:
         station = load_station(station)
-        arrays = map(np.asarray, by_band(station, snapshots, "snapshots"))
-        frames = count_frames(station, arrays, "snapshots")
-        options["dwell_frames"] = within(frames, station, settings, "snapshots")["dwell_frames"]
+        if packets := _packets(station, snapshots, settings):
+            station, frames = packets.station, packets.frames
+        else:
+            arrays = map(np.asarray, by_band(station, snapshots, "snapshots"))
+            frames = count_frames(station, arrays, "snapshots")
+        fitted = within(frames, station, settings, "snapshots")
+        options |= {"dwell_frames": fitted["dwell_frames"], "dwell_s": fitted["dwell_s"]}
     return Estimator(station, **options).from_snapshots(snapshots)

@@ -48,6 +48,9 @@ class MethodOptions(TypedDict, total=False):
         int,
         Option(0, "The frames in a dwell; 0 follows the carrier.", "N", limits=(0, 1 << 16)),
     ]
+    dwell_s: Annotated[
+        float, Option(0.0, "A dwell's length, to the nearest frame, in place of that.", "SECONDS")
+    ]
     published: Annotated[
         bool, Option(False, "Run the paper's own steps, with only its misprints corrected.")
     ]
@@ -171,8 +174,11 @@ def settled(given: Mapping[str, Any] | None = None, group: Any = Options) -> Opt
     target_count(values["targets"])
     if values["moving"] and values["method"] not in ("auto", "pilot-ml"):
         raise HrfError(f"moving: works with auto and pilot-ml, not with {values['method']}")
-    if values["dwell_frames"] and not values["moving"]:
-        raise HrfError("dwell_frames: goes with moving; to average still sources, use a window")
+    for name in ("dwell_frames", "dwell_s"):
+        if values[name] and not values["moving"]:
+            raise HrfError(f"{name}: goes with moving; to average still sources, use a window")
+    if values["dwell_frames"] and values["dwell_s"]:
+        raise HrfError("dwell_s: give it or dwell_frames, not both")
     if uses_grids(values) and values["window"] != "frame":
         how = "moving works dwell by dwell" if values["moving"] else "pilot-ml works frame by frame"
         raise HrfError(f"window: {how}; smooth its results with track")

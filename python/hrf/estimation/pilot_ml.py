@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..compiled import native
 from ..errors import HrfError, warn
@@ -15,6 +14,7 @@ from ..station.station import Band, Station
 from .covariance_items import covariance_dtype
 from .kernel_configs import estimator_config, refusals
 from .options import Options, grid_user, uses_pilots
+from .packets import Frames
 from .snapshots import as_bytes, prepare, stamp
 
 RANGE_BINS: int = native.range_bins
@@ -132,7 +132,7 @@ def within(frames: int, station: Station, options: Options, source: str) -> Opti
     warn(
         f"{source}: a dwell is {wanted} frames, but it holds {frames}; they make one shorter dwell"
     )
-    return options | {"dwell_frames": frames}
+    return options | {"dwell_frames": frames, "dwell_s": 0.0}
 
 
 def map_edges_m(station: Station, graded: bool) -> Floats:
@@ -159,12 +159,12 @@ class PilotEngine:
         with refusals(station):
             self._engine = native.pilot_engine(pilot_config(station, options, divided=True))
 
-    def estimate(self, arrays: Sequence[NDArray[Any]]) -> list[Any]:
+    def estimate(self, batch: Frames) -> list[Any]:
         """Each frame's or dwell's result, from arrays that `check_arrays` accepts."""
-        infos = np.zeros(len(arrays[0]), covariance_dtype(1))
-        stamp(self._station, [infos], self._frames)
+        infos = np.zeros(len(batch.arrays[0]), covariance_dtype(1))
+        stamp(self._station, [infos], self._frames, batch)
         self._frames += len(infos)
-        pairs = zip(self._station.bands, arrays, strict=True)
+        pairs = zip(self._station.bands, batch.arrays, strict=True)
         return self._engine.estimate(
-            [prepare(self._station, *pair) for pair in pairs], as_bytes(infos)
+            [prepare(self._station, *pair) for pair in pairs], as_bytes(infos), list(batch.times_s)
         )

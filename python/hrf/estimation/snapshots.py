@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Turns arrays of snapshots into covariance items, after checking their shapes."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 from ..compiled import native
 from ..errors import ArgumentError, HrfError, suggest, warn
 from ..station.station import Band, Station
-from .covariance_items import HAS_SAMPLE, HAS_TIME, covariance_dtype
+from .covariance_items import AFTER_GAP, HAS_SAMPLE, HAS_TIME, covariance_dtype
 from .kernel_configs import refusals, subband_sizes, window_config
 from .options import Options
+from .packets import Frames, PacketFrames
 
 MAX_FRAME_VALUES = 1 << 25
 _FORMS = "(antenna, snapshot), (frame, antenna, snapshot) or (frame, antenna, symbol, subcarrier)"
@@ -71,8 +72,20 @@ def count_frames(station: Station, arrays: Iterable[Any], source: str) -> int:
     return counts[station.bands[0].name]
 
 
-def stamp(station: Station, items: Items, first_frame: int) -> None:
-    """Numbers the frames and, where the station fixes a frame's length, places them in time."""
+def packet_frames(
+    station: Station, arrays: Sequence[Any], times: Sequence[Any], options: Options, source: str
+) -> PacketFrames:
+    """Checks timed arrays, which need only `shape` and `dtype`."""
+    packets = PacketFrames(station, arrays, times, source)
+    for band, shape, array in zip(station.bands, packets.shapes, arrays, strict=True):
+        if fault := _check_shape(station, band, shape, array.dtype):
+            raise HrfError(f"{source}: {band.name}: as frames of packets: {fault}")
+    packets.check_mode(options)
+    return packets
+
+
+def stamp(station: Station, items: Items, first_frame: int, batch: Frames | None = None) -> None:
+    """Numbers the frames, and places them in time by the batch's times or the station's."""
     frames = first_frame + np.arange(len(items[0]))
     for band in items:
         band["version"] = 1
@@ -86,6 +99,12 @@ def stamp(station: Station, items: Items, first_frame: int) -> None:
                     times_s = frames * station.ofdm.symbols_per_frame * period_s
                 band["fraction_s"], band["seconds"] = np.modf(times_s)
                 band["flags"] = HAS_SAMPLE | HAS_TIME
+        if batch and batch.is_after_gap is not None:
+            main_s = batch.times_s[station.bands.index(station.main_band)]
+            band["fraction_s"], band["seconds"] = np.modf(main_s[:, 0])
+            band["flags"] |= np.where(batch.is_after_gap, HAS_TIME | AFTER_GAP, HAS_TIME).astype(
+                "u4"
+            )
 
 
 def prepare(station: Station, band: Band, array: NDArray[Any]) -> NDArray[np.complex64]:
@@ -125,9 +144,9 @@ class SnapshotAccumulator:
         self._kernels: dict[tuple[str, tuple[int, ...]], Any] = {}
         self._frames = 0
 
-    def process(self, arrays: Iterable[NDArray[Any]]) -> Items:
+    def process(self, arrays: Iterable[NDArray[Any]], batch: Frames | None = None) -> Items:
         items = [self._band(*pair) for pair in zip(self.station.bands, arrays, strict=True)]
-        stamp(self.station, items, self._frames)
+        stamp(self.station, items, self._frames, batch)
         self._frames += len(items[0])
         return items
 

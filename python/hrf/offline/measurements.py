@@ -117,8 +117,8 @@ def _with_transmit_side(
         alone = replace(station, bands=(band,), calibrate_from=None, calibration=trial)
         if given.holds_snapshots:
             arrays = next(
-                iter(SnapshotFiles(given, alone, settled({"method": "pilot-ml"})).arrays())
-            )
+                SnapshotFiles(given, alone, settled({"method": "pilot-ml"})).batches()
+            ).arrays
             return find_echo(
                 alone, band, prepare(alone, band, arrays[0]), str(given.paths[0]), divided=True
             )

@@ -61,10 +61,10 @@ class Replay:
 
     def _from_snapshots(self, station: Station, given: Input, options: Options) -> Batches:
         files = SnapshotFiles(given, station, options)
-        options = self._count(files.frames, station, options)
+        options = self._count(files.frames, files.station, options)
         if uses_grids(options):
-            pilots = PilotEngine(station, options)
-            return (pilots.estimate(arrays) for arrays in files.arrays())
+            pilots = PilotEngine(files.station, options)
+            return (pilots.estimate(batch) for batch in files.batches())
         engine = make_engine(files.layout, options)
         return (engine.estimate([*map(as_bytes, items)]) for items in files.items())
 

@@ -72,11 +72,11 @@ def _variable(
     planes = [(start, np.dtype(order + _STORAGE[kind])) for kind, start, _ in parts]
 
     def stretch(axis: int, first: int, count: int) -> Any:
-        real, imaginary = (
+        real, *imaginary = (
             read_stretch(file, start, shape, dtype, True, axis, first, count)
             for start, dtype in planes
         )
-        return real + 1j * imaginary
+        return real + 1j * imaginary[0] if imaginary else real
 
     return name, StoredArray(shape, np.dtype(complex if flags & _COMPLEX_FLAG else float), stretch)
 

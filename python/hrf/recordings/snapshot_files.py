@@ -2,14 +2,14 @@
 """Files of snapshots. Several follow one another in time."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 from ..errors import HrfError, warn
 from ..estimation.options import Options, uses_grids
+from ..estimation.packets import Frames, PacketFrames, time_arrays
 from ..estimation.pilot_ml import check_arrays
-from ..estimation.snapshots import Items, SnapshotAccumulator, by_band, count_frames
+from ..estimation.snapshots import Items, SnapshotAccumulator, by_band, count_frames, packet_frames
 from ..station.station import Station
 from .array_files import opened_arrays
 from .inputs import Input, InputFile
@@ -22,15 +22,26 @@ class SnapshotFiles:
     def __init__(self, given: Input, station: Station, options: Options) -> None:
         if not given.holds_snapshots:
             raise HrfError(f"{given.paths[0]}: it holds IQ, not snapshots; use the replay source")
-        self._given, self._station = given, station
+        self._given, self._options = given, options
+        self.station = station
+        """With the period of the packets, if the files have their times."""
         self.frames = 0
         ranks: set[int] = set()
+        timed: list[Station] = []
         for file in given.files:
-            with self._opened(file) as arrays:
+            with self._opened(file) as (arrays, packets):
+                if packets:
+                    self.frames += packets.frames
+                    timed.append(packets.station)
+                    ranks.add(4)
+                    continue
                 self.frames += count_frames(station, arrays, file.source)
                 if uses_grids(options):
                     check_arrays(station, arrays, options, file.source)
                 ranks.update(len(array.shape) for array in arrays)
+        if 0 < len(timed) < len(given.files):
+            raise HrfError(f"{given.paths[0]}: some of these files have times, and some have none")
+        self.station = station = timed[0] if timed else station
         self._accumulator = SnapshotAccumulator(station, ranks, options)
         self.layout = self._accumulator.station
         """The station whose sub-bands the items have."""
@@ -46,29 +57,39 @@ class SnapshotFiles:
             )
 
     @contextmanager
-    def _opened(self, file: InputFile) -> Iterator[list[StoredArray]]:
+    def _opened(self, file: InputFile) -> Iterator[tuple[list[StoredArray], PacketFrames | None]]:
         with opened_arrays(file.path, file.kind, file.source) as named:
-            bands = self._station.bands
+            bands = self.station.bands
             if "" in named and len(bands) > 1:
                 raise HrfError(
                     f"{file.source}: {named[''].dtype} of shape {named[''].shape}: IQ must be one "
                     "complex matrix, and snapshots of several bands need an .npz"
                 )
             if "" in named:
-                named = {bands[0].name: with_rows(named[""], self._station.elements)}
-            yield by_band(self._station, named, file.source)
+                named = {bands[0].name: with_rows(named[""], self.station.elements)}
+            arrays, packets = by_band(self.station, named, file.source), None
+            if stored := time_arrays(self.station, named, file.source):
+                times = [array.stretch(0, 0, array.shape[0]) for array in stored]
+                packets = packet_frames(self.station, arrays, times, self._options, file.source)
+            yield arrays, packets
 
     def items(self) -> Iterator[Items]:
         """Each band's covariance items, a batch of frames at a time."""
-        return map(self._accumulator.process, self.arrays())
+        return (self._accumulator.process(batch.arrays, batch) for batch in self.batches())
 
-    def arrays(self) -> Iterator[Sequence[Any]]:
+    def batches(self) -> Iterator[Frames]:
         """Each band's snapshots, a batch of frames at a time."""
         for file in self._given.files:
-            with self._opened(file) as arrays:
-                values = sum(math.prod(stored.shape[len(stored.shape) > 2 :]) for stored in arrays)
+            with self._opened(file) as (arrays, packets):
+                shapes = packets.shapes if packets else [stored.shape for stored in arrays]
+                values = sum(math.prod(shape[len(shape) > 2 :]) for shape in shapes)
                 # MATLAB is column-major, so each batch of frames costs a pass over the whole file.
                 # Larger batches make fewer passes.
                 most_values = _BATCH_VALUES * (4 if file.kind == "mat" else 1)
                 count = min(max(most_values // values, 1), 256)
-                yield from zip(*(array.batches(count) for array in arrays), strict=True)
+                if packets:
+                    yield from packets.batches(arrays, count)
+                else:
+                    yield from map(
+                        Frames, zip(*(array.batches(count) for array in arrays), strict=True)
+                    )

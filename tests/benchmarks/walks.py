@@ -1,0 +1,50 @@
+"""Measured walks among three Wi-Fi links, beside the field's usual method.
+
+Name a folder that the data's walks.py has written.
+"""
+
+import runpy
+import sys
+from pathlib import Path
+
+import numpy as np
+from gnuradio import hrf
+
+from support.files import DATA
+
+
+def strongest_doppler_hz(result):
+    strongest = max(result.targets, key=lambda target: target.snr_db, default=None)
+    return strongest.bistatic[0].doppler_hz if strongest else np.nan
+
+
+def main(folder):
+    walks, rng = runpy.run_path(str(DATA / "walks.py")), np.random.default_rng(0)
+    errors_hz, usual_hz, walking, shuffled = [], [], [], []
+    for path in sorted(Path(folder).glob("*/[123].npz")):
+        station, link = path.with_name("station.toml"), int(path.stem) - 1
+        truth, packets = dict(np.load(path.with_name("truth.npz"))), dict(np.load(path))
+        results = hrf.estimate(station, packets, moving=True)
+        times_s = np.array([result.time_s + result.dwell_s / 2 for result in results])
+        found_hz = np.array([*map(strongest_doppler_hz, results)])
+        errors_hz += [*walks["errors_hz"](truth, link, times_s, found_hz)]
+        usual = walks["baseline"](packets["ue"], packets["ue_time_s"], dwell=40)
+        usual_hz += [*walks["errors_hz"](truth, link, *usual)]
+        start_s, end_s = truth["time_s"][[0, -1]]
+        walking += [result for result in results if start_s < result.time_s < end_s]
+        packets["ue"] = rng.permutation(packets["ue"])
+        shuffled += hrf.estimate(station, packets, moving=True)
+    further = np.mean([max(len(result.targets) - 1, 0) for result in walking])
+    moving_user = np.mean(["moving-user" in result.warning_codes for result in walking])
+    misled = np.mean([result.trusted and bool(result.targets) for result in shuffled])
+    print(f"{len(errors_hz)} dwells, {np.isnan(errors_hz).mean():.1%} missed")
+    print(
+        f"Median error {np.nanmedian(errors_hz):.2f} Hz; the usual method {np.median(usual_hz):.2f}"
+    )
+    print(f"{further:.2f} further targets a dwell; moving-user in {moving_user:.1%}")
+    print(f"Trusted in {np.mean([result.trusted for result in walking]):.0%}")
+    print(f"Shuffled packets give a trusted target in {misled:.1%}")
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
