@@ -3,6 +3,7 @@
 
 #include "fft.h"
 
+#include <cstdint>
 #include <vector>
 
 namespace gr::hrf
