@@ -71,6 +71,14 @@ constexpr double agreeing_beams = 0.05, same_way_beams = 0.2, glint_beams = 0.00
 constexpr int nonstationary_echoes = 4;
 //! The most that a walking user shifts its clutter's rate by, intermodulation included.
 constexpr double walking_mps = 3;
+//! Of a band's power, in its static part, for that to show the radio's gain. A step of 3 dB in the
+//! middle of a dwell leaves 0.97.
+constexpr double dominant_clutter = 0.9;
+//! Of that part, in its slope. The slowest mover is then 16 dB under it; at 8 dB, a fifth were
+//! lost.
+constexpr double slow_mover_share = 0.003;
+//! (10 degrees)^2. The slowest mover that is reported turns by 21 degrees rms in a dwell.
+constexpr double radio_phase_variance = 0.03;
 //! A cell that puts the paths of a user who walks at 1.4 m/s two cells apart.
 constexpr double resolved_walk_mps = 0.35;
 //! Over the direct path. A wall returns this much; a car only within a few metres of the user.

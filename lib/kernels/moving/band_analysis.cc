@@ -3,6 +3,7 @@
 #include "band_analysis.h"
 
 #include "assumptions.h"
+#include "common_gain.h"
 #include "kernels/frame/direct_path.h"
 #include "kernels/math/rows.h"
 #include "kernels/pilots/map_rows.h"
@@ -143,6 +144,8 @@ void band_analysis::run(band_dwell& values, int frames, const cmatrix& dead)
                            reference ? reference->phasors : smoothing_phasors(clutter.channel));
         nulls.emplace(clutter.channel).apply(values.row(0), rows);
     }
+    if (const auto null = values.is_blind ? std::nullopt : remove_common_gain(values, rows))
+        nulls.emplace(*null);
     d_reference_hz = clutter.doppler_hz;
     d_spectrum.transform(values, rows);
     if (values.is_blind && !reference)

@@ -80,10 +80,12 @@ void band_dwell::choose_beams(const cf32* frame)
 }
 
 //! False if the beams receive a signal whose steps from symbol to symbol do not match the pilots'.
-bool band_dwell::follows_pilots(const cf32* frame)
+bool band_dwell::follows_pilots(const cf32* frame, bool mirrored)
 {
     const std::size_t count = d_weights.size();
     const auto divided = [&](std::size_t i) {
+        if (mirrored) // each subcarrier then holds the conjugate of its opposite
+            return cf64(d_weights[i] * d_pilots[i + width() - 1 - 2 * (i % width())]);
         return cf64(d_pilots.empty() ? d_weights[i] : d_weights[i] * std::conj(d_pilots[i]));
     };
     cf64 sum = 0;
@@ -109,6 +111,8 @@ void band_dwell::start(const cf32* frame)
     choose_beams(frame);
     has_wrong_pilots =
         !d_uplink && !d_layout.is_unknown && !lacks_reference && !follows_pilots(frame);
+    // The front end cannot see this in a band that is its own mirror image.
+    is_mirrored = has_wrong_pilots && !d_pilots.empty() && follows_pilots(frame, true);
     is_blind = d_uplink || d_layout.is_unknown || lacks_reference || has_wrong_pilots;
     if (is_blind && !d_uplink)
         fourth_powers.resize(values.size() / elements);

@@ -40,6 +40,7 @@ public:
     Eigen::ArrayXd times_s; //!< of each row, if the input gives them
     bool is_blind = false;
     bool has_wrong_pilots = false;
+    bool is_mirrored = false;     //!< its pilots fit once I and Q are swapped back
     bool lacks_reference = false; //!< a downlink with data, which are not known
     Eigen::MatrixXcf beams;       //!< if blind: (subcarrier, element) weights, to multiply by
     //! Blind downlink: (row, subcarrier) sums of the beam's fourth power, over its energy squared.
@@ -49,7 +50,7 @@ private:
     void start(const cf32* frame);
     void choose_beams(const cf32* frame);
     void beamform(const cf32* frame);
-    bool follows_pilots(const cf32* frame);
+    bool follows_pilots(const cf32* frame, bool mirrored = false);
     void weigh_by_beams(int first_row);
     void weigh_by_pilots(double offset_hz, double late_s);
 

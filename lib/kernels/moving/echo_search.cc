@@ -422,7 +422,7 @@ void echo_search::search(int first, int last)
         return;
     fit.refine();
     fit.evaluate();
-    const double dims = fit.free.trace().real() - (d_nulls != nullptr);
+    const double dims = fit.free.trace().real() - (d_nulls && !d_nulls->is_joint);
     for (std::size_t i = 0; i < fit.paths.size(); ++i) {
         moving_path& path = paths.emplace_back(area.describe(fit.paths[i]));
         path.noise = area.noises[i];

@@ -137,7 +137,12 @@ void moving_engine::state::report_bands(const dwell& frames, const fused_scene& 
     for (int index = 0; index < setup.band_count(); ++index) {
         const band_analysis& band = bands[index];
         const band_config& named = setup.bands[index];
-        if (frames.bands[index].has_wrong_pilots)
+        if (frames.bands[index].is_mirrored)
+            out.warn(
+                warn::mirrored_spectrum,
+                "the pilots of band " + named.name +
+                    " fit only in mirror image: I and Q may be swapped, which mirrors every angle");
+        else if (frames.bands[index].has_wrong_pilots)
             warn_of_wrong_pilots(named, "gives no ranges", out);
         if (frames.bands[index].lacks_reference &&
             (out.method == "pilot-ml" || plan.config.bands[index].sent))

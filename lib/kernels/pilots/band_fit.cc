@@ -265,6 +265,8 @@ cmatrix band_fit::inner_products(const factors& parts) const
         for (const auto& column : columns)
             waves.col(wave(column)) =
                 along_nulls.col(column[0]).cwiseProduct(parts.across.col(column[1]));
+        if (d_subcarrier_nulls->is_joint)
+            waves = waves.colwise().sum().eval();
         adjoint_product(waves, waves, nulled);
     }
     cmatrix products(size, size);

@@ -242,6 +242,14 @@ def test_moving_says_why_wrong_pilots_give_no_ranges():
     assert result.warning_codes == ("wrong-pilots",)
 
 
+def test_moving_names_swapped_i_and_q_in_a_band_that_is_its_own_mirror_image():
+    station = scenes.with_pilots(scenes.station_data(users=0))
+    station["band"][0]["subcarriers"] = [[-20, 20]]
+    iq = hrf.Simulator(station, scenes.scene((5,), (), snr_db=10)).iq(DWELL_FRAMES)
+    assert receive(station, iq, **MODES["moving"])[0].trusted
+    assert "mirrored-spectrum" in receive(station, iq.conj(), **MODES["moving"])[0].warning_codes
+
+
 def test_a_window_is_refused_to_callers_of_the_cpp_receiver_too():
     station = hrf.load_station(station_of("line", False))
     config = receiver_config(station, settled({"moving": True}))

@@ -1,4 +1,4 @@
-"""Channel estimates with their own times, and a walker beside a link."""
+"""Channel estimates with their own times, a walker beside a link, and a radio's gain."""
 
 import h5py
 import numpy as np
@@ -79,6 +79,33 @@ def test_a_strong_walker_beside_a_link_is_no_moving_user(rng, method):
         assert strongest.angle_deg == pytest.approx(20, abs=1)
         doppler_hz = 1.6 * CARRIER_HZ / LIGHT_SPEED_MPS
         assert strongest.bistatic[0].doppler_hz == pytest.approx(doppler_hz, abs=0.5)
+
+
+GAINS = {
+    "a step of 3 dB": lambda times_s: np.where(times_s % 0.08 > 0.03, 1.41, 1),
+    "a spur at -30 dBc": lambda times_s: np.exp(0.063j * np.sin(2 * np.pi * 130 * times_s)),
+    "hum": lambda times_s: 1 + 0.02 * np.sin(2 * np.pi * 100 * times_s),
+}
+
+
+@pytest.mark.parametrize("gain", GAINS)
+def test_a_radio_that_modulates_the_scene_moves_no_wall(rng, gain):
+    snapshots = timed(rng, "downlink", times_s := lossy_times(rng, lost=0))
+    snapshots["downlink"] *= GAINS[gain](times_s)[:, None, None]
+    results = hrf.estimate(station("downlink"), snapshots, moving=True)
+    assert [result.angles_deg for result in results] == [pytest.approx([20], abs=0.5)] * 4
+
+
+@pytest.mark.parametrize("level_db", [12, 24, 36])
+@pytest.mark.parametrize("clutter", [ROOM, []])
+def test_a_strong_slow_mover_is_not_taken_for_the_radios_gain(rng, level_db, clutter):
+    paths = (*clutter, (20, level_db, 30, -0.24))
+    snapshots = timed(rng, "downlink", lossy_times(rng, lost=0), paths)
+    results = hrf.estimate(station("downlink"), snapshots, moving=True)
+    assert len(results) == 4
+    for result in results:
+        [target] = result.targets
+        assert abs(target.angle_deg - 20) < min(4 * target.std_deg, 1)
 
 
 def test_each_band_keeps_its_own_times(rng):
