@@ -44,7 +44,7 @@ def draw_response(figure: Any, station: Station) -> None:
         ratios = aligned(
             station.steering(part.carrier_hz, angles_deg) / ideal / part.corrections([0])[:, 0]
         )
-        _draw_ratios(gains, phases, angles_deg, ratios)
+        _draw_ratios(gains, phases, np.asarray(angles_deg, float), ratios)
         errors.plot(score.angles_deg, score.errors_before_deg, "x", color="#888888", label="before")
         errors.plot(
             score.angles_deg, score.errors_after_deg, "o", ms=4, color="#c0392b", label="after"

@@ -78,7 +78,7 @@ class Motion:
 
     @cached_property
     def direction(self) -> Floats:
-        return self.position_m / self.range_and_rate[0]
+        return np.asarray(self.position_m / self.range_and_rate[0], float)
 
 
 @lru_cache(1024)  # every band asks for the same

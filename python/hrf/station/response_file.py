@@ -56,10 +56,10 @@ def _table_grid(reading: Reading, ratios: Complexes) -> _Grid:
         )
     # The directions are in order, so they fill the grid row by row.
     ascending_deg, places, _ = in_order(angles_deg[rows == 0])
-    grid = ratios.reshape(len(elevations_deg), count, -1)
-    grid = grid[:, np.unique(places, return_index=True)[1]]
+    distinct = np.unique(places, return_index=True)[1]
+    grid = ratios.reshape(len(elevations_deg), count, -1)[:, distinct]
     # A dipole hears nothing from overhead.
-    kept = grid.any(axis=2).all(axis=1)
+    kept = np.asarray(np.all(np.any(grid, axis=2), axis=1))
     if not kept.any() or not (kept | (np.abs(elevations_deg) == 90)).all():
         raise HrfError(f"{source}: response: every element is 0 in some direction")
     return ascending_deg, elevations_deg[kept], grid[kept]

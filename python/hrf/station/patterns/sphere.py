@@ -87,7 +87,7 @@ def _on_grid(directions_deg: Floats, source: str) -> tuple[Floats, Floats, Any]:
     if (directions_deg[:, 1] < 0).any() or (directions_deg[:, 1] > 180).any():
         # A cut through a pole serves the phi on both sides of it.
         poles = samples[theta_deg % 180 == 0]
-        samples = np.append(poles, samples)
+        samples = np.append(poles, samples).ravel()
         theta_deg, phi_deg = theta_deg[samples], np.append(phi_deg[poles] + 180, phi_deg)
     thetas_deg, rows = np.unique(theta_deg, return_inverse=True)
     phis_deg, columns, _ = in_order(phi_deg)
