@@ -18,7 +18,8 @@ def platform(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         folder = tmp_path_factory.mktemp("companion")
         cache = folder / "cache.json"
-        patch.setattr("gnuradio.grc.core.Constants.CACHE_FILE", str(cache))
+        for name in ("CACHE_FILE", "CACHE_FILE_NAME"):  # GNU Radio has renamed it
+            patch.setattr(f"gnuradio.grc.core.Constants.{name}", str(cache), raising=False)
         found = Platform(version=gr.version(), version_parts=("3", "10", "0"), prefs=gr.prefs())
         # All of the stock blocks would take seconds to read.
         for pattern in ("*.domain.yml", "options.*", "variable.*", "blocks_null_*"):
