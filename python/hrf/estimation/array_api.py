@@ -38,13 +38,14 @@ def make_engine(station: Station, options: Options) -> Any:
         return native.engine(estimator_config(station, options))
 
 
-def _packets(
+def _arrays_and_packets(
     station: Station, snapshots: Mapping[str, ArrayLike], options: Options
-) -> PacketFrames | None:
+) -> tuple[list[Any], PacketFrames | None]:
+    """Each band's array, and their frames of packets if they have times."""
     arrays = [np.asarray(array) for array in by_band(station, snapshots, "snapshots")]
     if (times := time_arrays(station, snapshots, "snapshots")) is None:
-        return None
-    return packet_frames(station, arrays, [*map(np.asarray, times)], options, "snapshots")
+        return arrays, None
+    return arrays, packet_frames(station, arrays, [*map(np.asarray, times)], options, "snapshots")
 
 
 class Estimator:
@@ -77,8 +78,8 @@ class Estimator:
         (frame, antenna, symbol, subcarrier). With `NAME_time_s` beside it, it may be
         (packet, antenna, subcarrier); packets that fill no frame are then left out.
         """
-        arrays = [np.asarray(array) for array in by_band(self.station, snapshots, "snapshots")]
-        if packets := _packets(self.station, snapshots, self._options):
+        arrays, packets = _arrays_and_packets(self.station, snapshots, self._options)
+        if packets:
             [batch] = packets.batches(arrays, packets.frames)
         else:
             count_frames(self.station, arrays, "snapshots")
@@ -166,10 +167,10 @@ def estimate(
     """`Estimator(station, **options).from_snapshots(snapshots)`, but never with no dwell."""
     if (settings := settled(options, ArrayOptions))["moving"]:
         station = load_station(station)
-        if packets := _packets(station, snapshots, settings):
+        arrays, packets = _arrays_and_packets(station, snapshots, settings)
+        if packets:
             station, frames = packets.station, packets.frames
         else:
-            arrays = map(np.asarray, by_band(station, snapshots, "snapshots"))
             frames = count_frames(station, arrays, "snapshots")
         fitted = within(frames, station, settings, "snapshots")
         options |= {"dwell_frames": fitted["dwell_frames"], "dwell_s": fitted["dwell_s"]}

@@ -30,17 +30,13 @@ class Frames:
     is_after_gap: NDArray[np.bool_] | None = None
 
 
-def _shape(array: Any) -> tuple[int, ...]:
-    return tuple(array.shape if hasattr(array, "shape") else np.shape(array))
-
-
 def time_arrays(station: Station, named: Mapping[str, Any], source: str) -> list[Any] | None:
     """Each band's `NAME_time_s`, or else `time_s`; None if the input has no times."""
     folded = {name.casefold(): array for name, array in named.items()}
     keys = [f"{band.name}_time_s" for band in station.bands]
     # A file may hold a `time_s` of its own meaning, such as one for each frame.
-    shared, shape = folded.get("time_s"), _shape(folded[station.main_band.name.casefold()])
-    if len(shape) != 4 or _shape(shared) != shape[::2]:
+    shared, shape = folded.get("time_s"), np.shape(folded[station.main_band.name.casefold()])
+    if len(shape) != 4 or shared is None or np.shape(shared) != shape[::2]:
         shared = None
     found = [folded.get(key.casefold(), shared) for key in keys]
     missing = [key for key, array in zip(keys, found, strict=True) if array is None]
