@@ -45,6 +45,18 @@ struct target_estimate : path_estimate {
     std::vector<bistatic_path> bistatic;
     std::vector<double> velocity_mps, velocity_std_mps; //!< x and y, or nothing
     std::vector<float> doppler_db;                      //!< its Doppler spectrum; not in the record
+    double score_db = NAN;      //!< its energy over the noise, in all its bands
+    bool may_be_folded = false; //!< its range rate may be off by a multiple of 2 `fastest_mps`
+};
+
+//! One moving path in one band, before echoes are sorted into bodies and ghosts.
+struct echo_estimate : path_estimate {
+    std::string band;
+    bool uplink = false;
+    //! Its whole length, and in an uplink the excess over the direct path. NaN if unknown.
+    double path_m = NAN, path_std_m = NAN;
+    double path_rate_mps = NAN, path_rate_std_mps = NAN;
+    double score_db = 0;
 };
 
 //! A multipath ghost: the image of a target in a wall.
@@ -106,6 +118,8 @@ struct result {
     double dwell_s = 0, slowest_mps = 0;
     std::vector<image_estimate> images;
     std::vector<float> doppler_db; //!< of the oldest track, or else the strongest target
+    double fastest_mps = 0;
+    std::vector<echo_estimate> echoes;
 };
 
 //! One line of `--format jsonl`. Numbers that are not finite become null.

@@ -79,6 +79,18 @@ constexpr double dominant_clutter = 0.9;
 constexpr double slow_mover_share = 0.003;
 //! (10 degrees)^2. The slowest mover that is reported turns by 21 degrees rms in a dwell.
 constexpr double radio_phase_variance = 0.03;
+//! The ratio of the two tilts' energies that chance gives 32 rows once in 10,000 dwells (F test).
+constexpr double timing_over_tilt = 4;
+//! An exponential exceeds its median by this once in a million tries.
+constexpr double step_over_median = 20;
+//! 12 dB. A larger step is a fault of the channel, or the clutter is too weak to show its gain.
+constexpr double largest_step = 4;
+//! Leakage, and the direct path from a transmitter beside the array, lie within this range.
+constexpr double leakage_m = 3;
+//! The background spans about this long, so what stops is seen for half of it.
+constexpr double memory_s = 6;
+//! Over the median of a cell's past changes. Leaves and doors have heavier tails than noise has.
+constexpr double unrest_margin = 20;
 //! A cell that puts the paths of a user who walks at 1.4 m/s two cells apart.
 constexpr double resolved_walk_mps = 0.35;
 //! Over the direct path. A wall returns this much; a car only within a few metres of the user.

@@ -3,10 +3,11 @@
 #include "band_analysis.h"
 
 #include "assumptions.h"
-#include "common_gain.h"
+#include "gain_steps.h"
 #include "kernels/frame/direct_path.h"
 #include "kernels/math/rows.h"
 #include "kernels/pilots/map_rows.h"
+#include "radio_changes.h"
 #include "static_reference.h"
 
 namespace gr::hrf
@@ -56,7 +57,7 @@ void band_analysis::skip()
 {
     found = {};
     user.reset();
-    is_used = lacks_static_reference = false;
+    is_used = lacks_static_reference = is_range_zero_wrong = false;
 }
 
 //! Prominent-point autofocus: without pilots, a strong target sets the subcarriers' unknown phases.
@@ -120,6 +121,44 @@ void band_analysis::measure_floor(const std::vector<moving_path>& paths, double 
         echo_power += path.power / d_spectrum.window->energy / (scale * scale);
 }
 
+//! Takes out what the radio did, and returns the nulls that this leaves in the movers.
+std::optional<subcarrier_nulls> band_analysis::transform_with_pilots(band_dwell& values, int rows,
+                                                                     const cmatrix& dead)
+{
+    const cmatrix shapes = remove_common_changes(values, rows, [&](const auto& channel) {
+        return is_whole_scene(d_setup, d_band, values.rows.subcarriers, channel, dead,
+                              d_plan.config.round_trip_s);
+    });
+    remove_gain_steps(values, rows);
+    d_spectrum.transform(values, rows);
+    d_background.align(values, d_spectrum);
+    if (shapes.size() == 0)
+        return {};
+    const subcarrier_nulls nulls(d_spectrum.clutter.transpose().cast<cf64>(), shapes);
+    nulls.apply(values.row(0), rows);
+    return nulls;
+}
+
+//! The leakage is at range zero, and nothing is nearer. In IQ, the prefix covers the near clutter.
+void band_analysis::check_range_zero(int dims)
+{
+    const std::vector<float>& energies = d_spectrum.clutter_energy;
+    const grid_axis& across = d_spectrum.band.subcarriers;
+    const int peak = std::max_element(energies.begin(), energies.end()) - energies.begin();
+    const auto delay_s = [&](int bin) {
+        return across.wrap(-d_spectrum.delays.rate(bin) - d_plan.config.round_trip_s,
+                           -across.period / 8);
+    };
+    if (energies[peak] < assumed::steady_score * dims * d_spectrum.noise)
+        return;
+    for (int bin = 0; bin < int(energies.size()); ++bin)
+        if (energies[bin] > assumed::front_share * energies[peak] &&
+            delay_s(bin) > -across.cell / 4 - 2 * assumed::leakage_m / light_speed_mps &&
+            delay_s(bin) < d_spectrum.band.prefix_s)
+            return;
+    is_range_zero_wrong = true;
+}
+
 void band_analysis::run(band_dwell& values, int frames, const cmatrix& dead)
 {
     skip();
@@ -144,10 +183,13 @@ void band_analysis::run(band_dwell& values, int frames, const cmatrix& dead)
                            reference ? reference->phasors : smoothing_phasors(clutter.channel));
         nulls.emplace(clutter.channel).apply(values.row(0), rows);
     }
-    if (const auto null = values.is_blind ? std::nullopt : remove_common_gain(values, rows))
-        nulls.emplace(*null);
+    if (reference && reference->is_scene) // then it is the transmitter that is off in frequency
+        clutter.doppler_hz = 0;
     d_reference_hz = clutter.doppler_hz;
-    d_spectrum.transform(values, rows);
+    if (values.is_blind)
+        d_spectrum.transform(values, rows);
+    else
+        nulls = transform_with_pilots(values, rows, dead);
     if (values.is_blind && !reference)
         focus(values);
     d_spectrum.make_map(dims);
@@ -174,7 +216,9 @@ void band_analysis::run(band_dwell& values, int frames, const cmatrix& dead)
     }
     found.may_move = uplink || clutter.is_assumed || clutter.doppler_hz != 0;
     lacks_static_reference = clutter.is_assumed;
-    is_used = dims >= 2 && rows >= assumed::fewest_rows;
+    found.has_angles = dims >= 2;
+    found.rate_period_mps = rows * found.rate_cell_mps;
+    is_used = dims >= 2 - uplink && rows >= assumed::fewest_rows;
     if (!is_used)
         return;
 
@@ -182,14 +226,26 @@ void band_analysis::run(band_dwell& values, int frames, const cmatrix& dead)
         thresholds_for(d_setup, d_spectrum, d_plan.config.estimator.options.false_alarm_rate);
     if (!values.is_blind)
         thresholds.depth = assumed::deep_misfit;
-    const echo_search search(d_setup, d_band, d_spectrum, dead, nulls ? &*nulls : nullptr,
-                             thresholds);
+    echo_search search(d_setup, d_band, d_spectrum, dead, nulls ? &*nulls : nullptr, thresholds);
+    if (!values.is_blind) {
+        if (const auto standing = d_background.subtract(d_spectrum))
+            search.search_standing(*standing, d_recent);
+        d_background.learn(search.clutter_without_movers(), d_spectrum);
+    }
+    if (found.is_ranged)
+        check_range_zero(dims);
     double explained = 0;
     for (const moving_path& path : search.paths) {
         echo seen = echo_of(path);
+        if (!found.has_angles) { // any angle in view is as likely
+            const region& view = d_setup.array.view();
+            seen.coordinate = view.middle();
+            seen.variance = view.width() * view.width() / 12;
+        }
         const bool is_slow =
+            !path.is_unnotched &&
             std::abs(seen.rate_mps) <
-            std::max(assumed::slowest_cells * found.rate_cell_mps, seen.rate_std_mps);
+                std::max(assumed::slowest_cells * found.rate_cell_mps, seen.rate_std_mps);
         seen.is_faint = is_slow || path.energy < thresholds.sure * path.noise;
         explained += path.energy;
         if (!is_slow || !values.is_blind)

@@ -27,11 +27,15 @@ public:
     std::optional<first_path> user; //!< with its power over the noise
     //! In one channel, on the input's scale: the floor between the paths, and the paths' power.
     double floor_power = 0, echo_power = 0;
+    bool is_range_zero_wrong = false;
     bool is_used = false;
     bool lacks_static_reference = false;
 
 private:
     void focus(band_dwell& values);
+    std::optional<subcarrier_nulls> transform_with_pilots(band_dwell& values, int rows,
+                                                          const cmatrix& dead);
+    void check_range_zero(int dims);
     void measure_floor(const std::vector<moving_path>& paths, double scale);
     echo echo_of(const moving_path& path) const;
     template <typename Power>
@@ -41,6 +45,8 @@ private:
     const dwell_plan& d_plan;
     const int d_band;
     doppler_spectrum d_spectrum;
+    clutter_map d_background;
+    recent_paths d_recent;
     double d_reference_hz = 0; //!< the Doppler shift that the spectrum counts from
 };
 

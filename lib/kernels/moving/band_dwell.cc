@@ -88,12 +88,17 @@ bool band_dwell::follows_pilots(const cf32* frame, bool mirrored)
             return cf64(d_weights[i] * d_pilots[i + width() - 1 - 2 * (i % width())]);
         return cf64(d_pilots.empty() ? d_weights[i] : d_weights[i] * std::conj(d_pilots[i]));
     };
-    cf64 sum = 0;
-    double chance = 0, heard = 0, all = 0;
+    // Steps from symbol to symbol are alike everywhere. If each packet has its own clock, they are
+    // still alike on neighbouring subcarriers.
+    cf64 sum = 0, neighbours = 0, before = 0;
+    double chance = 0, neighbours_chance = 0, heard = 0, all = 0;
     for (std::size_t i = width(); i < count; ++i) {
-        const cf64 pair = divided(i) * std::conj(divided(i - width()));
-        sum += pair;
+        const cf64 pair = divided(i) * std::conj(divided(i - width())),
+                   both = i % width() > 0 ? pair * std::conj(before) : 0;
+        sum += before = pair;
         chance += std::norm(pair);
+        neighbours += both;
+        neighbours_chance += std::norm(both);
     }
     for (std::size_t i = 0; i < count; ++i)
         heard += std::norm(d_weights[i]);
@@ -103,7 +108,8 @@ bool band_dwell::follows_pilots(const cf32* frame, bool mirrored)
     const double noise_share =
         std::pow(1 + std::sqrt(double(elements) / d_layout.symbols.size()), 2) / elements;
     return heard <= noise_share * all ||
-           std::norm(sum) >= std::min(assumed::steady_score, (count - width()) / 4.0) * chance;
+           std::norm(sum) >= std::min(assumed::steady_score, (count - width()) / 4.0) * chance ||
+           std::norm(neighbours) > 2 * assumed::steady_score * neighbours_chance;
 }
 
 void band_dwell::start(const cf32* frame)
@@ -165,6 +171,19 @@ void band_dwell::set_times(const double* symbol_times_s, int index)
             Eigen::Map<const Eigen::ArrayXd>(symbol_times_s + first, std::max(rows.symbols(row), 1))
                 .mean();
     }
+}
+
+Eigen::ArrayXf band_dwell::levels(int count) const
+{
+    return Eigen::ArrayXf::NullaryExpr(
+        count, [&](Eigen::Index row) { return std::sqrt(float(rows.symbols(row))); });
+}
+
+Eigen::ArrayXd band_dwell::positions(int count) const
+{
+    if (times_s.size() == 0 || !(times_s[count - 1] > times_s[0]))
+        return Eigen::ArrayXd::LinSpaced(count, 0, count - 1);
+    return (times_s.head(count) - times_s[0]) * (count - 1) / (times_s[count - 1] - times_s[0]);
 }
 
 void band_dwell::correct_channels(const cvector& factors, int frames)

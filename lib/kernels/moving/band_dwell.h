@@ -26,8 +26,11 @@ public:
     //! Multiplies each element's values by its phasor, if there are any.
     void correct_channels(const cvector& factors, int frames);
 
-    cf32* row(int index) { return &values[index * plane()]; }
-    const cf32* row(int index) const { return &values[index * plane()]; }
+    cf32* row(int index) { return values.data() + index * plane(); }
+    const cf32* row(int index) const { return values.data() + index * plane(); }
+    //! Of the first `count` rows: a path's amplitude in each, and their times in mean steps.
+    Eigen::ArrayXf levels(int count) const;
+    Eigen::ArrayXd positions(int count) const;
     //! Of the values over the input.
     double scale() const { return d_scale; }
     std::size_t width() const { return rows.subcarriers.size(); }

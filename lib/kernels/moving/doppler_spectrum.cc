@@ -81,6 +81,12 @@ double delay_transform::rate(double bin) const
     return d_subcarriers.wrap(d_subcarriers.period * bin / d_bins, -d_subcarriers.period / 2);
 }
 
+int delay_transform::bin_of(double rate) const
+{
+    return std::lround(d_subcarriers.wrap(rate, 0) / (d_subcarriers.period + 1e-300) * d_bins) %
+           d_bins;
+}
+
 void delay_transform::run(const cf32* plane, float* power, cf32* values)
 {
     const int width = d_subcarriers.size();
@@ -108,22 +114,26 @@ doppler_spectrum::doppler_spectrum(const band_rows& band, int elements)
 void doppler_spectrum::remove_static_clutter(band_dwell& values)
 {
     const Eigen::ArrayXf weights = window->taper.square();
-    Eigen::ArrayXf level = window->levels / std::sqrt(window->energy),
-                   slope =
-                       level * (2 * window->positions / std::max(rows() - 1, 1) - 1).cast<float>();
-    slope -= level * (slope * level * weights).sum();
-    slope /= std::sqrt((slope.square() * weights).sum() + 1e-30f);
-    std::vector<cf32> mean(d_plane), drift(d_plane);
+    const Eigen::ArrayXf level = window->levels / std::sqrt(window->energy),
+                         time = (window->positions - window->middle).cast<float>();
+    const float centre = (time * level.square() * weights).sum();
+    Eigen::ArrayXf slope = level * (time - centre);
+    const float spread = std::sqrt((slope.square() * weights).sum() + 1e-30f);
+    slope /= spread;
+    clutter = drift = Eigen::MatrixXcf::Zero(values.width(), values.elements);
     for (int row = 0; row < rows(); row += 2) {
         const int next = std::min(row + 1, rows() - 1);
         const float first = weights[row], second = next > row ? weights[next] : 0;
-        for (const auto& [shape, sum] : {std::pair{&level, &mean}, {&slope, &drift}})
+        for (const auto& [shape, sum] : {std::pair{&level, &clutter}, {&slope, &drift}})
             add_scaled(first * (*shape)[row], values.row(row), second * (*shape)[next],
                        values.row(next), d_plane, sum->data());
     }
     for (int row = 0; row < rows(); ++row)
-        add_scaled(-level[row], mean.data(), -slope[row], drift.data(), d_plane, values.row(row));
-    delays.run(mean.data(), clutter_energy.data());
+        add_scaled(-level[row], clutter.data(), -slope[row], drift.data(), d_plane,
+                   values.row(row));
+    delays.run(clutter.data(), clutter_energy.data());
+    clutter -= drift * (centre / spread);
+    drift *= cf32(0, -rows() / (2 * pi * spread));
 }
 
 //! The keystone transform. Doppler grows with the subcarrier's frequency; stretching time undoes

@@ -19,6 +19,7 @@ public:
     int bins() const { return d_bins; }
     //! The rate along the subcarriers that a bin stands for.
     double rate(double bin) const;
+    int bin_of(double rate) const;
     //! Writes each bin's power, summed over the elements, and if asked the values too.
     void run(const cf32* plane, float* power, cf32* values = nullptr);
 
@@ -52,6 +53,9 @@ public:
     const band_rows& band;
     delay_transform delays;
     std::optional<doppler_window> window;
+    //! What MTI removed, as (subcarrier, element): the multiples of the window's response at zero
+    //! Doppler, and of that response's derivative.
+    Eigen::MatrixXcf clutter, drift;
     std::vector<float> clutter_energy; //!< removed from each delay bin
     double noise = 0;                  //!< in one direction of one cell of the map
     //! The CFAR noise of each Doppler bin and each delay bin, which spurs and phase noise raise.

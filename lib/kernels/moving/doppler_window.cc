@@ -36,18 +36,20 @@ Eigen::ArrayXcf doppler_window::dft_weights(int bin) const
            std::sqrt(float(rows()));
 }
 
-//! The spectrum of uneven rows does not repeat, so the table has the offsets nearest to zero.
+//! The spectrum of uneven rows does not repeat, so the table spans from any bin to any other.
 void doppler_window::tabulate_by_sums()
 {
-    const int size = d_table.size();
-    const Eigen::ArrayXcd slopes = cf64(0, 2 * pi / size) * (positions - middle),
+    const int size = 2 * steps_a_cell * (rows() + 1);
+    d_table.resize(size);
+    const Eigen::ArrayXcd slopes = cf64(0, 2 * pi / steps_a_cell / rows()) * (positions - middle),
                           step = slopes.exp();
     Eigen::ArrayXcd terms =
         (slopes * (-size / 2)).exp() * (taper * levels).cast<double>() / std::sqrt(energy * rows());
     const Eigen::ArrayXd weights = (taper * levels).cast<double>() * std::sqrt(rows() / energy);
     for (int offset = -size / 2; offset < size / 2; ++offset, terms *= step) {
         d_table[(offset + size) % size] = {cf32(terms.sum()), cf32((terms * slopes).sum())};
-        if (std::abs(offset) > 3 * steps_a_cell) // beyond the window's own first sidelobe
+        // Beyond the window's own first sidelobe, and short of where even rows repeat it.
+        if (std::abs(offset) > 3 * steps_a_cell && std::abs(offset) < size / 4)
             pedestal = std::max(pedestal, std::norm((terms * weights).sum()));
     }
 }
@@ -71,10 +73,13 @@ void doppler_window::tabulate_by_fft()
 cmatrix doppler_window::response(double cells, int first, int count) const
 {
     const long size = d_table.size();
-    const double place = (cells - first) * steps_a_cell, x = place - std::floor(place);
-    long index = (std::lround(std::fmod(std::floor(place), size)) + size) % size;
+    const double place = std::remainder(cells, rows()) * steps_a_cell,
+                 x = place - std::floor(place);
+    const long start = std::isfinite(place) ? std::lround(std::floor(place)) + 2 * size : 2 * size;
     cmatrix both(count, 2);
-    for (int bin = 0; bin < count; ++bin, index += (index < steps_a_cell) * size - steps_a_cell) {
+    for (int bin = 0, wrapped = (first % rows() + rows()) % rows(); bin < count; ++bin, ++wrapped) {
+        wrapped -= 2 * wrapped > rows() ? rows() : 0; // as dft_weights() takes it
+        const long index = (start - wrapped * steps_a_cell) % size;
         const auto &before = d_table[index], &after = d_table[index + 1 < size ? index + 1 : 0];
         const cf64 value = before[0], slope = before[1], rise = cf64(after[0]) - value,
                    cubic = slope + cf64(after[1]) - 2.0 * rise, square = rise - slope - cubic;

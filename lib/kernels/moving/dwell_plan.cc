@@ -52,6 +52,10 @@ band_rows::band_rows(const pilot_band& layout, const frame_timing& timing, bool 
     require(grid_axis(layout.symbols, layout.times_s).size() > 0 && layout.symbols[0] >= 0 &&
                 layout.symbols.back() < timing.symbols,
             "moving: a band's symbols must lie within the frame");
+    if ((!layout.pilots.empty() || layout.data_points > 0) && layout.subcarriers.size() > 1)
+        prefix_s = timing.samples / timing.sample_rate_hz / timing.symbols -
+                   (layout.subcarriers[1] - layout.subcarriers[0]) /
+                       (layout.offsets_hz[1] - layout.offsets_hz[0]);
     // Rows a frame. The downlink's speeds are reported, so it samples Doppler twice as fast.
     const double wanted = std::max((uplink ? 4 : 8) * assumed::fastest_mps * centre_hz /
                                        light_speed_mps * timing.period_s,

@@ -19,6 +19,7 @@ struct band_rows {
 
     grid_axis subcarriers;
     double centre_hz, step_s;
+    double prefix_s = INFINITY;     //!< the cyclic prefix, if the band comes from IQ
     std::vector<int> first_symbols; //!< of each row of a frame, among the band's; then their end
     double alias = 0;               //!< a path's power that recurs at multiples of the frame rate
     double jitter = 0;              //!< the mean square of the rows' offsets, in steps

@@ -18,9 +18,14 @@ struct echo : detection {
 };
 
 struct band_echoes {
+    //! A wall that returns that share of a body's echo returns about as much of the direct path.
+    bool has_walls_for(double share) const { return share < 2 * static_multipath; }
+
     std::vector<echo> echoes; //!< strongest first, and the faint ones last
     double range_cell_m = 0, rate_cell_mps = 0;
+    double rate_period_mps = 0; //!< rates that differ by this look alike
     bool is_ranged = false;
+    bool has_angles = true;        //!< not with two antennas, of which the reference takes one
     bool is_blind = false;         //!< it has no pilots, so intermodulation shows as weak paths
     std::optional<echo> reference; //!< an uplink's direct path
     double static_multipath = 0;   //!< the power of its other static paths, over that one's

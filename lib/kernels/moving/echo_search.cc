@@ -3,7 +3,9 @@
 #include "echo_search.h"
 
 #include "assumptions.h"
+#include "echo.h"
 #include "kernels/math/complex_lanes.h"
+#include "kernels/math/decompositions.h"
 #include "kernels/math/rows.h"
 
 #include <utility>
@@ -18,6 +20,9 @@ constexpr std::size_t most_seeds = 96, most_cells = 12, most_zone_paths = 20;
 constexpr int most_zones = 16, widest_zone = 24, most_failures = 3;
 constexpr int margin = 4;         // bins beyond the seeds, where a path may hide on their slopes
 constexpr double grid_loss = 0.6; // half a step off in angle, delay and Doppler
+constexpr std::size_t refitted_neighbours = 3, remembered_dwells = 3;
+constexpr int crowded_steps = 8; // of Gauss-Newton, where a zone holds more paths than that
+constexpr double slow_cells = 1; // MTI takes a third of a path at this Doppler shift
 constexpr int noise_samples = 32;
 constexpr double closest_cells = 0.05;
 
@@ -66,7 +71,8 @@ struct echo_search::zone {
         double noise;
     };
 
-    zone(echo_search& owner, int first_bin, int bins);
+    //! With `standing` it has no notch, and looks only near zero Doppler.
+    zone(echo_search& owner, int first_bin, int bins, const foreground* standing = nullptr);
     cmatrix response(double cells) const;
     double doppler_at(int step) const { return start + step / 2.0; }
     void match_row(int step);
@@ -75,25 +81,33 @@ struct echo_search::zone {
     double allowance(const pilot_path& at, const std::vector<pilot_path>& among) const;
     std::vector<candidate> candidates();
     double split_unresolved_pairs(double power_left);
+    std::vector<int> take_up(const pilot_path& near, std::size_t most);
+    void put_down(const std::vector<int>& indices);
     bool add_path();
+    void search();
 
     echo_search& owner;
     doppler_spectrum& spectrum;
+    const foreground* const standing;
     const int first, count, steps; //!< the search goes by half bins
     cmatrix notch;                 //!< the subspace of these bins that MTI has removed
-    band_fit fit;
-    double unit = 1; //!< the fit's energies over the spectrum's
+    band_fit fit;                  //!< of the residual, and of the paths that are taken up
+    std::vector<pilot_path> paths; //!< found so far
+    double unit = 1;               //!< the fit's energies over the spectrum's
     double left = 0;
-    const double start = first + (count < spectrum.rows() ? 1.25 : -0.25); //!< of the steps
-    std::vector<double> noises;                                            //!< around each path
+    //! Of the steps.
+    const double start = standing ? -slow_cells : first + (count < spectrum.rows() ? 1.25 : -0.25);
+    std::vector<double> noises; //!< around each path
     std::vector<float> power;
     std::vector<cf32> plane, values;
     std::vector<Eigen::VectorXcf> filters;
 };
 
-echo_search::zone::zone(echo_search& owner, int first_bin, int bins)
-    : owner(owner), spectrum(owner.d_spectrum), first(first_bin), count(bins),
-      steps(count < spectrum.rows() ? 2 * count - 5 : 2 * count + 2),
+echo_search::zone::zone(echo_search& owner, int first_bin, int bins, const foreground* standing)
+    : owner(owner), spectrum(owner.d_spectrum), standing(standing), first(first_bin), count(bins),
+      steps(standing                  ? 4 * slow_cells + 1
+            : count < spectrum.rows() ? 2 * count - 5
+                                      : 2 * count + 2),
       fit(owner.d_setup.array, owner.d_frequency, spectrum.band.subcarriers,
           {bins, [this](double cells) { return response(cells); }}),
       power(steps * spectrum.delays.bins()), plane(fit.residual.size() / count),
@@ -102,8 +116,14 @@ echo_search::zone::zone(echo_search& owner, int first_bin, int bins)
     std::vector<cf32> data(fit.residual.size());
     for (int bin = 0; bin < count; ++bin)
         std::copy_n(spectrum.bin(first + bin), plane.size(), &data[bin * plane.size()]);
-    if (const cmatrix clutter = spectrum.window->response(0, first, count);
-        clutter.squaredNorm() > 1e-5) {
+    const cmatrix clutter = spectrum.window->response(0, first, count);
+    if (standing) {
+        for (int bin = 0; bin < count; ++bin)
+            Eigen::Map<Eigen::VectorXcf>(&data[bin * plane.size()], plane.size()) +=
+                (cf32(clutter(bin, 0)) * standing->clutter +
+                 cf32(clutter(bin, 1)) * standing->drift)
+                    .reshaped();
+    } else if (clutter.squaredNorm() > 1e-5) {
         notch = span_of(clutter);
         const Eigen::MatrixXcf back = -notch.cast<cf32>(), weights = -back.conjugate();
         const std::size_t size = plane.size();
@@ -194,10 +214,9 @@ double echo_search::zone::allowance(const pilot_path& at,
         energy += owner.misfit(path, at);
     for (const pilot_path& fitted : among)
         energy += owner.misfit(describe(fitted), at);
-    const int bins = spectrum.delays.bins();
-    const double period = spectrum.band.subcarriers.period;
-    const long delay = period > 0 ? std::lround(at.minus_delay() / period * bins) % bins : 0;
-    return energy + assumed::drift_share * spectrum.clutter_energy[(delay + bins) % bins] *
+    const int delay = spectrum.delays.bin_of(at.minus_delay());
+    return energy + (standing ? standing->unrest[delay]
+                              : assumed::drift_share * spectrum.clutter_energy[delay]) *
                         hann_envelope(std::abs(std::remainder(at.doppler(), spectrum.rows())) - 1);
 }
 
@@ -224,7 +243,7 @@ std::vector<echo_search::zone::candidate> echo_search::zone::candidates()
                          even_envelope(owner.between(at, above).delays) *
                          hann_envelope(std::abs(above.doppler() - at.doppler()) - 0.5);
         higher.push_back({at, beams});
-        const double spare = best.value / grid_loss - sidelobes - allowance(at, fit.paths);
+        const double spare = best.value / grid_loss - sidelobes - allowance(at, paths);
         if (spare < owner.d_thresholds.faint * spectrum.noise)
             continue;
         const Eigen::VectorXcf beam = fit.array.steer(fit.frequency, std::vector<direction>{best})
@@ -282,25 +301,89 @@ double echo_search::zone::split_unresolved_pairs(double power_left)
     return fit.evaluate();
 }
 
+//! Moves the paths nearest to a place from the residual into the fit, and returns their indices.
+//! A fit's cost grows as the square of its paths, and distant ones hardly move each other.
+std::vector<int> echo_search::zone::take_up(const pilot_path& near, std::size_t most)
+{
+    std::vector<std::pair<double, int>> couplings;
+    for (const pilot_path& path : paths) {
+        const auto [beams, delays, dopplers] = owner.between(near, path);
+        couplings.push_back({-even_envelope(beams) * even_envelope(delays) *
+                                 hann_envelope(dopplers / 2) / (1 + beams + delays + dopplers),
+                             couplings.size()});
+    }
+    std::sort(couplings.begin(), couplings.end());
+    std::vector<int> indices;
+    for (std::size_t i = 0; i < std::min(most, paths.size()); ++i)
+        indices.push_back(couplings[i].second);
+    std::sort(indices.begin(), indices.end());
+    for (const int index : indices)
+        fit.paths.emplace_back(paths[index]).amplitude *= -1;
+    fit.set_aside();
+    for (const int index : indices)
+        fit.paths.push_back(paths[index]);
+    return indices;
+}
+
+//! Undoes take_up(). A path that the fit has gained comes last.
+void echo_search::zone::put_down(const std::vector<int>& indices)
+{
+    for (std::size_t i = 0; i < fit.paths.size(); ++i)
+        (i < indices.size() ? paths[indices[i]] : paths.emplace_back()) = fit.paths[i];
+    fit.set_aside();
+}
+
 bool echo_search::zone::add_path()
 {
-    const auto before = fit.paths;
+    if (paths.size() > refitted_neighbours)
+        fit.most_steps = crowded_steps;
     for (const auto& [guess, noise] : candidates()) {
+        const std::vector<int> neighbours = take_up(guess, refitted_neighbours);
+        const auto before = fit.paths;
         fit.paths.push_back(guess);
         fit.refine();
         const double now = split_unresolved_pairs(fit.evaluate());
         const pilot_path& at = fit.paths.back();
-        if ((left - now) / unit > owner.d_thresholds.faint * noise + allowance(at, before) &&
+        const bool is_found =
+            (left - now) / unit > owner.d_thresholds.faint * noise + allowance(at, paths) &&
             (count == spectrum.rows() ||
-             (at.doppler() > first && at.doppler() < first + count - 1))) {
+             (at.doppler() > first && at.doppler() < first + count - 1));
+        if (!is_found)
+            fit.paths = before;
+        put_down(neighbours);
+        if (is_found) {
             left = now;
             noises.push_back(noise);
             return true;
         }
-        fit.paths = before;
-        fit.evaluate();
     }
     return false;
+}
+
+//! Adds the zone's paths to the owner's.
+void echo_search::zone::search()
+{
+    while (paths.size() < most_zone_paths && add_path()) {
+    }
+    if (paths.empty())
+        return;
+    take_up(paths[0], paths.size());
+    fit.refine();
+    left = fit.evaluate();
+    const bool lost_a_dimension = owner.d_nulls && owner.d_nulls->modes().size() == 0;
+    const double dims = fit.free.trace().real() - lost_a_dimension;
+    for (std::size_t i = 0; i < fit.paths.size(); ++i) {
+        moving_path& path = owner.paths.emplace_back(describe(fit.paths[i]));
+        path.noise = noises[i];
+        path.mismatch = fit.signature(path, fit.residual).squaredNorm() * count /
+                        (response(path.doppler()).col(0).squaredNorm() + 1e-300) / unit /
+                        std::max(dims - 1.5, 0.5);
+        // The fit takes its mean residual for the noise, but the taper and the misfit gather it.
+        for (double& variance : path.variance)
+            variance *= std::max(spectrum.noise, path.mismatch) * unit / fit.noise;
+    }
+    if (!standing)
+        owner.unexplained += std::max(left / unit - spectrum.noise * dims * fit.snapshots(), 0.0);
 }
 
 peak echo_search::steer(const cvector& values, rvector& beams) const
@@ -412,28 +495,88 @@ bool echo_search::is_sidelobe(const cell& seed) const
     return seed.power < energy;
 }
 
-void echo_search::search(int first, int last)
+Eigen::MatrixXcf echo_search::plane_of(const pilot_path& path) const
 {
-    zone area(*this, first - margin, std::min(last - first + 2 * margin + 2, d_spectrum.rows()));
-    band_fit& fit = area.fit;
-    while (fit.paths.size() < most_zone_paths && area.add_path()) {
+    return product(d_spectrum.band.subcarriers.response(path.minus_delay()).col(0),
+                   d_setup.array.steer(d_frequency, std::vector{path.toward()}).transpose())
+        .cast<cf32>();
+}
+
+//! What has left the background shows as a hole in it, which looks like a standing echo. But that
+//! appears beside a mover, while what stops takes a mover's place.
+void echo_search::drop_holes(int first, recent_paths& recent)
+{
+    const auto is_still = [](const moving_path& path) {
+        return std::abs(path.doppler()) < assumed::slowest_cells;
+    };
+    const auto has_stopped = [&](const moving_path& path) {
+        const auto within = [&](const moving_path& seen, double cells) {
+            const separation apart = between(path, seen);
+            return apart.beams < cells && apart.delays < cells;
+        };
+        const auto was = [&](auto test) {
+            return any_in(recent, [&](const auto& dwell) {
+                return any_in(dwell, [&](const moving_path& seen) {
+                    return within(seen, 0.5) && test(seen);
+                });
+            });
+        };
+        if (was([&](const moving_path& seen) { return is_still(seen) && seen.is_unnotched; }))
+            return !was([](const moving_path& seen) { return seen.is_hole; });
+        return was([&](const moving_path& seen) { return seen.energy > path.energy / 10; }) &&
+               !any_in(paths, [&](const moving_path& seen) {
+                   return !is_still(seen) && within(seen, 1) && seen.energy > path.energy / 2;
+               });
+    };
+    for (auto path = paths.begin() + first; path != paths.end(); ++path) {
+        path->is_unnotched = true;
+        path->is_hole = is_still(*path) && !has_stopped(*path);
     }
-    if (fit.paths.empty())
-        return;
-    fit.refine();
-    fit.evaluate();
-    const double dims = fit.free.trace().real() - (d_nulls && !d_nulls->is_joint);
-    for (std::size_t i = 0; i < fit.paths.size(); ++i) {
-        moving_path& path = paths.emplace_back(area.describe(fit.paths[i]));
-        path.noise = area.noises[i];
-        path.mismatch = fit.signature(path, fit.residual).squaredNorm() * area.count /
-                        (area.response(path.doppler()).col(0).squaredNorm() + 1e-300) / area.unit /
-                        std::max(dims - 1.5, 0.5);
-        // The fit takes its mean residual for the noise, but the taper and the misfit gather it.
-        for (double& variance : path.variance)
-            variance *= std::max(d_spectrum.noise, path.mismatch) * area.unit / fit.noise;
+    recent.push_back(paths);
+    if (recent.size() > remembered_dwells)
+        recent.pop_front();
+    paths.erase(std::remove_if(paths.begin(), paths.end(), [](auto& path) { return path.is_hole; }),
+                paths.end());
+}
+
+void echo_search::search_standing(const foreground& standing, recent_paths& recent)
+{
+    const int rows = d_spectrum.rows();
+    const auto is_slow = [&](const moving_path& path) {
+        return std::abs(std::remainder(path.doppler(), rows)) < slow_cells;
+    };
+    const auto first_slow = std::stable_partition(paths.begin(), paths.end(), std::not_fn(is_slow));
+    const std::vector<moving_path> notched(first_slow, paths.end());
+    paths.erase(first_slow, paths.end());
+    const int known = paths.size();
+    zone(*this, -std::min(margin, rows / 2), std::min(2 * margin + 1, rows), &standing).search();
+    drop_holes(known, recent);
+    const int found = paths.size();
+    for (const moving_path& path : notched)
+        if (std::none_of(paths.begin() + known, paths.begin() + found,
+                         [&](const moving_path& same) {
+                             const separation apart = between(path, same);
+                             return apart.beams < 1 && apart.delays < 1;
+                         }))
+            paths.push_back(path);
+}
+
+Eigen::MatrixXcf echo_search::clutter_without_movers() const
+{
+    // The clutter is the value in the dwell's middle of a line that was fitted to the rows.
+    const int count = std::min(4 * margin + 1, d_spectrum.rows()), first = -count / 2;
+    const cmatrix line = d_spectrum.window->response(0, first, count),
+                  weights = product(line, hermitian_inverse(adjoint_product(line, line)));
+    Eigen::MatrixXcf clutter = d_spectrum.clutter;
+    for (const moving_path& path : paths) {
+        const double cells = std::abs(std::remainder(path.doppler(), d_spectrum.rows()));
+        if (cells > assumed::slowest_cells && cells < 2 * margin)
+            clutter -= plane_of(path) *
+                       cf32(path.amplitude *
+                            weights.col(0).dot(
+                                d_spectrum.window->response(path.doppler(), first, count).col(0)));
     }
-    unexplained += std::max(area.left / area.unit - d_spectrum.noise * dims * fit.snapshots(), 0.0);
+    return clutter;
 }
 
 echo_search::echo_search(const station& setup, int band, doppler_spectrum& spectrum,
@@ -444,7 +587,7 @@ echo_search::echo_search(const station& setup, int band, doppler_spectrum& spect
 {
     cmatrix free = complement(dead);
     if (nulls)
-        free -= outer(nulls->vectors()) / nulls->vectors().cols();
+        free -= nulls->mean_projector();
     setup.coarse.evaluate(d_frequency, free, d_norms);
     d_norms = d_norms.cwiseMax(0.02 * setup.elements()); // a nulled direction has nothing to divide
 
@@ -464,14 +607,15 @@ echo_search::echo_search(const station& setup, int band, doppler_spectrum& spect
                     last = std::max(last, bin);
                 }
             }
+            // MTI notches zero Doppler, so a slow path beside a strong one makes no peak there.
+            if (const int zero = unwrapped({0, 0, 0});
+                zero >= first - 2 * margin && zero <= last + 2 * margin) {
+                first = std::min(first, zero + 1);
+                last = std::max(last, zero - 2);
+            }
         }
-        // MTI notches zero Doppler, so a slow path beside a strong one makes no peak there.
-        if (const int zero = unwrapped({0, 0, 0});
-            zero >= first - 2 * margin && zero <= last + 2 * margin) {
-            first = std::min(first, zero + 1);
-            last = std::max(last, zero - 2);
-        }
-        search(first, last);
+        zone(*this, first - margin, std::min(last - first + 2 * margin + 2, spectrum.rows()))
+            .search();
         const auto is_done = [&](const cell& seed) {
             return spectrum.wrap(seed.doppler - first) <= last - first || is_sidelobe(seed);
         };

@@ -2,7 +2,7 @@
 
 #pragma once
 
-#include "doppler_spectrum.h"
+#include "clutter_map.h"
 #include "kernels/array/station.h"
 #include "kernels/pilots/band_fit.h"
 
@@ -11,10 +11,15 @@ namespace gr::hrf
 
 //! A path in a band's Doppler spectrum. Its Doppler counts in cells.
 struct moving_path : pilot_path {
-    double energy = 0;   //!< in the spectrum
-    double noise = 0;    //!< the CFAR noise around it
-    double mismatch = 0; //!< the residual energy in its cell, for each free dimension
+    double energy = 0;         //!< in the spectrum
+    double noise = 0;          //!< the CFAR noise around it
+    double mismatch = 0;       //!< the residual energy in its cell, for each free dimension
+    bool is_unnotched = false; //!< it was fitted against the background, so it may stand still
+    bool is_hole = false;      //!< in the background, where something has left
 };
+
+//! Of the last few dwells.
+using recent_paths = std::deque<std::vector<moving_path>>;
 
 struct echo_thresholds {
     double sure, faint; //!< over the noise
@@ -28,6 +33,10 @@ public:
     //! `dead` has a column for each channel to leave out; `nulls` may be null.
     echo_search(const station& setup, int band, doppler_spectrum& spectrum, const cmatrix& dead,
                 const subcarrier_nulls* nulls, const echo_thresholds& thresholds);
+
+    //! Finds the slow paths again, without MTI's notch, and with them what stands still.
+    void search_standing(const foreground& standing, recent_paths& recent);
+    Eigen::MatrixXcf clutter_without_movers() const;
 
     std::vector<moving_path> paths;
     double unexplained = 0; //!< the energy that the fitted bins still hold, beyond their noise
@@ -50,7 +59,8 @@ private:
     double misfit(const moving_path& from, const pilot_path& at) const;
     bool is_sidelobe(const cell& seed) const;
     double noise_along_doppler(const pilot_path& at);
-    void search(int first, int last);
+    void drop_holes(int first, recent_paths& recent);
+    Eigen::MatrixXcf plane_of(const pilot_path& path) const;
 
     const station& d_setup;
     const int d_frequency;

@@ -104,7 +104,9 @@ bool fusion::has_nonstationary_clutter(int band) const
     if (direct && d_bands[band]->rate_cell_mps < assumed::resolved_walk_mps &&
         !any_in(d_bands[band]->echoes, outweighs))
         return false;
-    int unmatched = 0;
+    // With no other band to say that nothing moves there, a few echoes may as well be people.
+    const int needed = d_bands.size() > 1 ? 1 : 2;
+    int unmatched = 0, strong = 0;
     std::vector<const echo*> counted;
     for (const echo& path : d_bands[band]->echoes) {
         const auto meets = [&](const echo& seen) { return meet(path, seen); };
@@ -115,7 +117,7 @@ bool fusion::has_nonstationary_clutter(int band) const
         if (path.is_faint || support > 1 || d_classifiers[band].of(path).kind == echo_class::part)
             continue;
         if (direct && path.snr > assumed::strongest_echo * direct->snr &&
-            std::abs(path.rate_mps) < assumed::walking_mps)
+            std::abs(path.rate_mps) < assumed::walking_mps && ++strong >= needed * needed)
             return true;
         // The points of one fast body, which a user sees from its own side, count once.
         if (std::abs(path.rate_mps) < assumed::walking_mps ||
@@ -123,7 +125,7 @@ bool fusion::has_nonstationary_clutter(int band) const
             unmatched += support == 0 ? 2 : 1;
         counted.push_back(&path);
     }
-    return unmatched >= 2 * assumed::nonstationary_echoes;
+    return unmatched >= 2 * needed * assumed::nonstationary_echoes;
 }
 
 void fusion::take_main_band()
@@ -199,6 +201,7 @@ bool fusion::mirrors(const mover& image, const mover& target) const
     };
     std::vector<lag> lags;
     int clear_views = 0;
+    bool has_walls = false;
     for (const echo* path : image.echoes) {
         const echo* body = target.in_band(path->band);
         if (!body)
@@ -220,20 +223,21 @@ bool fusion::mirrors(const mover& image, const mover& target) const
             std::abs(seen.rate_mps) <
                 seen.rate_gate_mps + assumed::typical_speed_mps * behind_m /
                                          (behind_m + assumed::typical_range_m / 2);
+        has_walls |= band.has_walls_for(path->score / body->score);
         clear_views += is_behind || is_clear;
         if (is_behind)
             lags.push_back(seen);
     }
-    return any_in(lags, [&](const lag& a) {
-        return clear_views < 2 * std::count_if(
-                                     lags.begin(), lags.end(),
-                                     [&](const lag& b) {
-                                         return std::abs(a.range_m - b.range_m) <
-                                                    a.range_gate_m + b.range_gate_m &&
-                                                std::abs(a.rate_mps - b.rate_mps) <
-                                                    a.rate_gate_mps + b.rate_gate_mps;
-                                     });
-    });
+    return (clear_views > 1 || has_walls) && any_in(lags, [&](const lag& a) {
+               return clear_views < 2 * std::count_if(
+                                            lags.begin(), lags.end(),
+                                            [&](const lag& b) {
+                                                return std::abs(a.range_m - b.range_m) <
+                                                           a.range_gate_m + b.range_gate_m &&
+                                                       std::abs(a.rate_mps - b.rate_mps) <
+                                                           a.rate_gate_mps + b.rate_gate_mps;
+                                            });
+           });
 }
 
 //! Whether to keep a mover that the main band missed. Slow echoes may be clutter, and a lone one a

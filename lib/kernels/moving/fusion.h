@@ -17,6 +17,7 @@ struct mover : direction {
     double variance = 0;             //!< of its coordinate
     int image_of = -1;               //!< for an image, its target's index
     double rate_spread_mps = 0;      //!< rms, over its parts in the band that found it
+    bool may_be_folded = false;
 };
 
 struct fused_scene {

@@ -135,10 +135,38 @@ const echo* ghost_classifier::factor_of(const echo& path) const
     return nullptr;
 }
 
+//! A path that meets two bodies, or the body, the station and the body again, on its way back.
+bool ghost_classifier::bounces_twice(const echo& body, const echo& path) const
+{
+    if (!d_band.is_ranged || path.score > body.score || !share_direction(d_array, body, path))
+        return false;
+    const auto place = [&](const echo& seen) {
+        return std::polar(seen.range_m, d_array.angle_deg(seen) * rad_per_deg);
+    };
+    const auto fits = [&](double range_m, double rate_mps, double slack_mps) {
+        const step apart(d_band, body, path);
+        return std::abs(path.range_m - range_m) < assumed::limb_m + 2 * apart.range_gate_m &&
+               std::abs(path.rate_mps - rate_mps) < slack_mps + 2 * apart.rate_gate_mps;
+    };
+    return fits(2 * body.range_m, 2 * body.rate_mps, assumed::rate_slack_mps) ||
+           any_in(d_band.echoes, [&](const echo& first) {
+               // How fast the two bodies part is not measured.
+               return &first != &body &&
+                      path.score < assumed::front_share * std::min(first.score, body.score) &&
+                      !share_direction(d_array, first, body) &&
+                      fits((first.range_m + std::abs(place(first) - place(body)) + body.range_m) /
+                               2,
+                           (first.rate_mps + body.rate_mps) / 2,
+                           std::abs(first.rate_mps) + std::abs(body.rate_mps));
+           });
+}
+
 echo_class ghost_classifier::relate(const echo& body, const echo& path) const
 {
     if (is_part(body, path))
         return echo_class::part;
+    if (bounces_twice(body, path))
+        return echo_class::bounce;
     const step apart(d_band, body, path);
     const bool is_near = apart.range_m < assumed::body_length_m + apart.range_gate_m;
     const double spreading =
@@ -155,10 +183,15 @@ echo_class ghost_classifier::relate(const echo& body, const echo& path) const
         !is_near && !d_band.may_move &&
         (body.rate_mps > 0 ? -apart.rate_mps : apart.rate_mps) < least_slowing_mps / 2 &&
         std::abs(apart.rate_mps) < assumed::rate_slack_mps + 0.1 * std::abs(body.rate_mps);
+    // Any two people's rates fit some wall, so their echoes need other evidence of one.
+    const bool is_slow =
+        std::max(std::abs(body.rate_mps), std::abs(path.rate_mps)) < assumed::walking_mps &&
+        d_band.rate_cell_mps < assumed::walking_mps && !share_direction(d_array, body, path);
+    const bool is_faded =
+        (!is_slow || d_band.has_walls_for(apart.share)) &&
+        (is_dim || (is_near && (apart.share < 0.5 || apart.range_m > apart.range_gate_m + 0.3)));
     const bool is_mirrored =
-        (slows_like_a_mirror(body, path) &&
-         (is_dim || (is_near && (apart.share < 0.5 || apart.range_m > apart.range_gate_m + 0.3)) ||
-          has_reverse(body, path))) ||
+        (slows_like_a_mirror(body, path) && (is_faded || has_reverse(body, path))) ||
         (apart.share < 0.5 && has_reverse(body, path)) || follows_an_image(body, path);
     if (!is_mirrored || (keeps_pace && !is_dim))
         return echo_class::none;

@@ -39,6 +39,7 @@ private:
     const echo* factor_of(const echo& path) const;
     bool is_part(const echo& body, const echo& path) const;
     bool slows_like_a_mirror(const echo& body, const echo& path) const;
+    bool bounces_twice(const echo& body, const echo& path) const;
     bool has_reverse(const echo& body, const echo& path) const;
     bool follows_an_image(const echo& body, const echo& path) const;
 

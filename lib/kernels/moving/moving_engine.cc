@@ -12,6 +12,7 @@
 #include "kernels/report/geometry.h"
 #include "kernels/report/targets.h"
 #include "kernels/report/verdict.h"
+#include "rate_unfolder.h"
 
 #include <deque>
 
@@ -24,7 +25,7 @@ struct moving_engine::state {
           checks(auto_detector(plan.config.estimator), check_mode_support(plan.config.estimator)),
           setup(plan.config.estimator), frame(setup),
           conditioner(setup, plan.config.estimator.health, auto_detector(plan.config.estimator)),
-          points(plan.config.estimator.spectrum_points), walls(setup.array)
+          points(plan.config.estimator.spectrum_points), walls(setup.array), unfolder(setup.array)
     {
         for (int band = 0; band < setup.band_count(); ++band)
             bands.emplace_back(setup, plan, band);
@@ -35,6 +36,8 @@ struct moving_engine::state {
     direction_variance both_ways(const direction& toward, double variance) const;
     void report_bands(const dwell& frames, const fused_scene& scene, result& out) const;
     double slow_echo_variance(int band, const std::vector<mover>& movers) const;
+    void unfold_rates(const frame_info& info, std::vector<mover>& movers, result& out);
+    void report_echoes(int band, result& out) const;
     void report_movers(const std::vector<mover>& movers, std::optional<int> wanted, result& out);
 
     const dwell_plan& plan;
@@ -44,6 +47,7 @@ struct moving_engine::state {
     conditioning conditioner;
     const int points;
     wall_map walls;
+    rate_unfolder unfolder;
     std::deque<band_analysis> bands;
 };
 
@@ -88,13 +92,18 @@ void moving_engine::state::detect(dwell& frames, std::optional<int> targets, res
     if (!any_in(bands, [](const auto& band) { return band.is_used; }))
         out.warn(warn::unusable,
                  "no band can show motion: that takes six symbols or more in a dwell, and either "
-                 "a downlink's pilots, or three antennas and a signal above the noise");
+                 "a downlink's pilots, or a signal above the noise on two antennas of an uplink "
+                 "or three of a downlink");
     if (frames.frames < plan.frames)
         out.warn(warn::short_dwell,
                  "a break in the frames ended this dwell early, so slow and "
                  "weak targets may be missing; see dwell_frames and slowest_mps");
-    const fused_scene scene = fuse(setup, echoes, walls);
+    fused_scene scene = fuse(setup, echoes, walls);
+    unfold_rates(frames.info, scene.movers, out);
     report_bands(frames, scene, out);
+    for (int band = 0; band < setup.band_count(); ++band)
+        if (!scene.nonstationary[band])
+            report_echoes(band, out);
     report_movers(scene.movers, targets, out);
     const auto shown = std::max_element(bands.begin(), bands.end(), [](auto& a, auto& b) {
         return std::tuple(a.is_used, a.found.is_ranged, !a.found.may_move) <
@@ -102,6 +111,55 @@ void moving_engine::state::detect(dwell& frames, std::optional<int> targets, res
     });
     if (points > 0 && shown->is_used)
         out.spectrum_db = shown->range_doppler_map(points);
+}
+
+void moving_engine::state::unfold_rates(const frame_info& info, std::vector<mover>& movers,
+                                        result& out)
+{
+    band_echoes& main = bands[plan.main_band].found;
+    out.fastest_mps = main.rate_period_mps / 2;
+    if (!main.is_ranged || out.fastest_mps > assumed::fastest_mps)
+        return;
+    unfolder.advance(info.flags & frame_flags::has_time ? info.seconds + info.fraction_s
+                                                        : info.frame * plan.config.timing.period_s,
+                     main.rate_period_mps);
+    for (mover& target : movers) {
+        const echo body = *target.echoes[0];
+        if (body.band != plan.main_band || target.image_of >= 0)
+            continue;
+        const auto offset_mps = unfolder.offset_mps(body);
+        target.may_be_folded = !offset_mps;
+        if (!offset_mps && std::abs(body.rate_mps) > assumed::walking_mps)
+            out.warn(warn::folded_speed, "a speed may be folded: the symbols' period leaves it "
+                                         "ambiguous, and its range has not yet settled it");
+        for (echo& path : main.echoes)
+            if (std::abs(path.range_m - body.range_m) < assumed::body_length_m &&
+                std::abs(path.rate_mps - body.rate_mps) < assumed::walking_mps &&
+                setup.array.distance(path, body) < setup.array.beamwidth())
+                path.rate_mps += offset_mps.value_or(0);
+    }
+}
+
+void moving_engine::state::report_echoes(int band, result& out) const
+{
+    const band_echoes& found = bands[band].found;
+    for (const echo& path : found.echoes) {
+        const direction_variance variance = with_array_error(
+            frame, path, both_ways(path, path.variance), std::min(path.mismatch, 1.0));
+        if (!setup.array.is_in_view(path, variance))
+            continue;
+        echo_estimate& seen = out.echoes.emplace_back();
+        setup.array.describe(path, variance, seen);
+        seen.band = setup.bands[band].name;
+        seen.uplink = setup.uplinks[band];
+        if (seen.uplink ? std::isfinite(found.range_cell_m) : found.is_ranged) {
+            seen.path_m = 2 * path.range_m;
+            seen.path_std_m = 2 * path.range_std_m;
+        }
+        seen.path_rate_mps = 2 * path.rate_mps;
+        seen.path_rate_std_mps = 2 * path.rate_std_mps;
+        seen.score_db = 10 * std::log10(path.score + 1e-12);
+    }
 }
 
 //! Adds the tilt's variance to the coordinate's, taking both to come from the same phase errors.
@@ -144,6 +202,14 @@ void moving_engine::state::report_bands(const dwell& frames, const fused_scene& 
                     " fit only in mirror image: I and Q may be swapped, which mirrors every angle");
         else if (frames.bands[index].has_wrong_pilots)
             warn_of_wrong_pilots(named, "gives no ranges", out);
+        if (band.is_range_zero_wrong)
+            out.warn(warn::range_zero,
+                     "the clutter of band " + named.name +
+                         " lies before range zero or beyond the prefix, so its ranges are wrong; "
+                         "run `hrf calibrate --range`, and check the subcarriers' order");
+        if (band.is_used && !band.found.has_angles)
+            out.warn(warn::doppler_only, "with two antennas, band " + named.name +
+                                             " gives its echoes' Doppler shifts but no angles");
         if (frames.bands[index].lacks_reference &&
             (out.method == "pilot-ml" || plan.config.bands[index].sent))
             warn_of_no_reference(named, out);
@@ -161,7 +227,7 @@ void moving_engine::state::report_bands(const dwell& frames, const fused_scene& 
         if (band.is_used && !band.found.may_move &&
             band.found.unexplained > 2 * assumed::poor_response_error)
             warn_of_poor_fit(out);
-        if (band.is_used && !band.found.may_move)
+        if (band.is_used && !band.found.may_move && !band.is_range_zero_wrong)
             check_noise_floor(frame, index, band.floor_power, band.echo_power, out);
         if (named.uplink && !band.user)
             out.silent_users.push_back(named.name);
@@ -206,12 +272,14 @@ void moving_engine::state::report_movers(const std::vector<mover>& movers,
                 seen.rate_mps *= wavelength_m(plan.config.bands[seen.band]) *
                                  plan.bands[seen.band].centre_hz / light_speed_mps;
         }
+        target.may_be_folded = found.may_be_folded;
         target.detections[0].rate_std_mps = std::hypot(first.rate_std_mps, found.rate_spread_mps);
         if (found.image_of >= 0 || !setup.array.is_in_view(found, target.variance))
             continue;
         if (points > 0)
             target.doppler_db = bands[first.band].doppler_profile(first, points);
-        if (is_poor_response(first.mismatch, degrees_of_response(frame)))
+        if (bands[first.band].found.has_angles &&
+            is_poor_response(first.mismatch, degrees_of_response(frame)))
             warn_of_poor_fit(out);
     }
     report_targets(setup, &plan.config, targets, wanted, out);

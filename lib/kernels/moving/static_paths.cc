@@ -3,7 +3,10 @@
 #include "static_paths.h"
 
 #include "assumptions.h"
+#include "echo.h"
 #include "kernels/pilots/band_search.h"
+
+#include <utility>
 
 namespace gr::hrf
 {
@@ -80,7 +83,44 @@ struct static_fit {
     band_search search;
 };
 
+double range_between_m(const grid_axis& subcarriers, double rate, double other_rate)
+{
+    return light_speed_mps / 2 *
+           std::abs(subcarriers.wrap(rate - other_rate, -subcarriers.period / 2));
+}
+
+bool exceeds_a_body(const band_fit& fit)
+{
+    return any_in(fit.paths, [&](const pilot_path& path) {
+        return range_between_m(fit.subcarriers, path.minus_delay(), fit.paths[0].minus_delay()) >
+               assumed::body_length_m;
+    });
+}
+
 } // namespace
+
+bool is_whole_scene(const station& setup, int band, const grid_axis& subcarriers,
+                    const Eigen::MatrixXcf& channel, const cmatrix& dead, double round_trip_s)
+{
+    band_fit fit(setup.array, setup.frequency_index[band][0], subcarriers, {{0}, {0.0}});
+    band_search search(fit, setup.coarse);
+    fit.load(channel.data());
+    if (dead.cols() > 0)
+        fit.null_directions(dead);
+    const double least = assumed::shallow_misfit * fit.evaluate();
+    for (double left = fit.evaluate(); fit.paths.size() < most_paths && left > least;) {
+        search.scan(true);
+        fit.paths.push_back(search.best_at(search.strongest()));
+        fit.refine();
+        if (const double before = std::exchange(left, fit.evaluate()); before - left < least)
+            break;
+        if (exceeds_a_body(fit) ||
+            (subcarriers.period > 0 && range_between_m(subcarriers, fit.paths[0].minus_delay(),
+                                                       -round_trip_s) < assumed::leakage_m))
+            return true;
+    }
+    return false;
+}
 
 cvector smoothing_phasors(const cmatrix& channel)
 {
@@ -129,7 +169,11 @@ first_path find_first_path(const station& setup, int band, const grid_axis& subc
     for (const pilot_path& rival : fit.paths)
         variance += std::pow(setup.array.distance(rival.toward(), first.toward()), 2) /
                     (1 + std::exp(lateness(rival) - lateness(first)));
-    return {first.toward(), variance, first.power / (clutter.scale * clutter.scale), echoes,
+    return {first.toward(),
+            variance,
+            first.power / (clutter.scale * clutter.scale),
+            echoes,
+            exceeds_a_body(fit),
             clutter.phasors.cwiseProduct(subcarriers.response(-first.minus_delay()).col(0))};
 }
 

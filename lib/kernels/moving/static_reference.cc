@@ -2,6 +2,7 @@
 
 #include "static_reference.h"
 
+#include "gain_steps.h"
 #include "kernels/math/rows.h"
 
 namespace gr::hrf
@@ -9,6 +10,7 @@ namespace gr::hrf
 namespace
 {
 
+constexpr int step_turns = 3;
 constexpr float deepest_fade = 0.05f; // the least share of the reference's power to divide by
 
 void scale_row(band_dwell& band, int row, const cf32* factors)
@@ -63,6 +65,9 @@ static_reference refer_to_static(band_dwell& band, int rows, bool uplink)
         found.is_assumed = !doppler_hz;
     }
     found.channel = divide_by_beams(band, rows);
+    // A step in one channel moves the beam's output too, so the two estimates take turns.
+    for (int turn = 0; turn < step_turns && remove_gain_steps(band, rows); ++turn)
+        found.channel = divide_by_beams(band, rows);
     return found;
 }
 

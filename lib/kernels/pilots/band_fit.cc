@@ -13,7 +13,6 @@ namespace gr::hrf
 namespace
 {
 
-constexpr int max_steps = 20;
 constexpr double converged_nats = 0.3; // the step that gains less is still taken
 
 //! Sums a frame over its symbols with the conjugates of `along`, as (subcarrier, element).
@@ -265,8 +264,8 @@ cmatrix band_fit::inner_products(const factors& parts) const
         for (const auto& column : columns)
             waves.col(wave(column)) =
                 along_nulls.col(column[0]).cwiseProduct(parts.across.col(column[1]));
-        if (d_subcarrier_nulls->is_joint)
-            waves = waves.colwise().sum().eval();
+        if (d_subcarrier_nulls->modes().size() > 0)
+            waves = adjoint_product(d_subcarrier_nulls->modes(), waves);
         adjoint_product(waves, waves, nulled);
     }
     cmatrix products(size, size);
@@ -385,7 +384,7 @@ void band_fit::evaluate_ideal()
 void band_fit::refine(int held, bool is_evaluated)
 {
     double power = is_evaluated ? fitted_power() : evaluate();
-    for (int iteration = 0; iteration < max_steps && !paths.empty(); ++iteration) {
+    for (int iteration = 0; iteration < most_steps && !paths.empty(); ++iteration) {
         const int moving = gradient.size() - axes * held;
         rmatrix step = gradient.tail(moving);
         if (!solve_definite(information.bottomRightCorner(moving, moving), step))

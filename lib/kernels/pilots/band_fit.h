@@ -117,6 +117,7 @@ public:
     volk::vector<cf32> residual; //!< times the weights, so that it is matched to each path
     cmatrix free;                //!< projector onto the directions that are not nulled
     double noise = 1;
+    int most_steps = 20; //!< of refine()
     // The log-likelihood's gradient and the Fisher information, by path and then by path_axis.
     rvector gradient;
     rmatrix information;

@@ -9,23 +9,28 @@
 namespace gr::hrf
 {
 
-//! One direction to null on each subcarrier. If they are joint, only their sum is nulled.
+//! One direction to null on each subcarrier, or only some combinations of those directions.
 class subcarrier_nulls
 {
 public:
     //! (element, subcarrier), of any lengths. A column of zeros nulls nothing.
-    explicit subcarrier_nulls(cmatrix vectors, bool is_joint = false);
+    explicit subcarrier_nulls(cmatrix vectors);
+    //! Nulls the channel times each column of `shapes`, which has a row for each subcarrier.
+    subcarrier_nulls(const cmatrix& channel, const cmatrix& shapes);
 
-    const bool is_joint;
-
-    //! Each of unit length; if joint, all together.
+    //! Each of unit length.
     const cmatrix& vectors() const { return d_vectors; }
+    //! The orthonormal combinations that are nulled; empty if all are.
+    const cmatrix& modes() const { return d_modes; }
+    //! The projector onto the nulled directions, averaged over the subcarriers.
+    cmatrix mean_projector() const;
     //! Projects the nulls out of (row, element, subcarrier) values.
     void apply(cf32* values, int rows) const;
 
 private:
-    cmatrix d_vectors;
+    cmatrix d_vectors, d_modes;
     Eigen::MatrixXcf d_planes, d_conjugates; //!< (subcarrier, element)
+    Eigen::MatrixXcf d_single_modes;
 };
 
 } // namespace gr::hrf

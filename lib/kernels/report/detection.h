@@ -29,6 +29,7 @@ struct fused_target : direction {
     std::vector<detection> detections; //!< one for each band; the first with a range places it
     int image_of = -1;                 //!< for a multipath ghost, its target's index
     std::vector<float> doppler_db = {};
+    bool may_be_folded = false;
 };
 
 } // namespace gr::hrf

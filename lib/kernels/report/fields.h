@@ -71,6 +71,23 @@ void each_field(target_estimate& target, Field& field)
     HRF_UNLESS_EMPTY(target, velocity_std_mps);
     if (field("bistatic", target.bistatic, given_if(target.is_ranged)) && Field::reads)
         target.is_ranged = true;
+    field("score_db", target.score_db, given_if(!std::isnan(target.score_db)));
+    field("may_be_folded", target.may_be_folded, given_if(target.may_be_folded));
+}
+
+template <typename Field>
+void each_field(echo_estimate& echo, Field& field)
+{
+    HRF_FIELD(echo, band);
+    HRF_FIELD(echo, uplink);
+    HRF_FIELD(echo, angle_deg);
+    HRF_FIELD(echo, std_deg);
+    each_further_angle(echo, field);
+    HRF_FIELD(echo, path_m);
+    HRF_FIELD(echo, path_std_m);
+    HRF_FIELD(echo, path_rate_mps);
+    HRF_FIELD(echo, path_rate_std_mps);
+    HRF_FIELD(echo, score_db);
 }
 
 template <typename Field>
@@ -153,6 +170,8 @@ void each_field(result& found, Field& field)
     field("dwell_frames", found.dwell_frames, if_moving);
     field("dwell_s", found.dwell_s, if_moving);
     field("slowest_mps", found.slowest_mps, if_moving);
+    field("fastest_mps", found.fastest_mps, given_if(found.fastest_mps > 0));
+    HRF_UNLESS_EMPTY(found, echoes);
     HRF_UNLESS_EMPTY(found, silent_users);
     HRF_UNLESS_EMPTY(found, channel_noise_db);
     HRF_UNLESS_EMPTY(found, channel_phase_deg);

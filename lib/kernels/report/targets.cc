@@ -40,12 +40,16 @@ target_estimate describe_target(const station& setup, const pilot_config* pilots
     out.snr_db = target.snr_db;
     out.is_ranged = pilots != nullptr;
     out.doppler_db = target.doppler_db;
+    out.may_be_folded = target.may_be_folded;
+    double score = 0;
     for (const detection& path : target.detections) {
+        score += path.score;
         if (pilots && !out.where && setup.downlinks[path.band] && !std::isnan(path.range_m)) {
             out.where = {path.range_m, path.range_std_m, path.rate_mps, path.rate_std_mps};
             place(out, *out.where);
         }
     }
+    out.score_db = score > 0 ? 10 * std::log10(score) : NAN;
     for (int band = 0; band < setup.band_count(); ++band) {
         const auto path = std::find_if(target.detections.begin(), target.detections.end(),
                                        [&](const detection& entry) { return entry.band == band; });

@@ -68,6 +68,26 @@ class TargetEstimate(_Ranging):
     velocity_mps: tuple[float, float] | None = None
     velocity_std_mps: tuple[float, float] | None = None
     bistatic: tuple[BistaticPath, ...] = ()
+    score_db: float | None = field(default=None, kw_only=True)
+    """Its energy over the noise, in all its bands. Only pilot-ml and moving give it."""
+    may_be_folded: bool = field(default=False, kw_only=True)
+    """Its range rate may be off by a multiple of twice the result's `fastest_mps`."""
+
+
+@dataclass(frozen=True)
+class Echo(_FurtherAngles):
+    """One moving path in one band, before echoes are sorted into bodies and ghosts."""
+
+    band: str
+    uplink: bool
+    angle_deg: float
+    std_deg: float
+    path_m: float | None
+    """Its whole length, and in an uplink the excess over the direct path."""
+    path_std_m: float | None
+    path_rate_mps: float
+    path_rate_std_mps: float
+    score_db: float
 
 
 @dataclass(frozen=True)
@@ -125,6 +145,9 @@ class Result:
     dwell_s: float | None = None
     slowest_mps: float | None = None
     doppler_db: NDArray[np.float32] | None = field(default=None, compare=False, repr=False)
+    fastest_mps: float | None = None
+    """With moving: the highest range rate that the symbols' period leaves unambiguous."""
+    echoes: tuple[Echo, ...] = field(default=(), repr=False)
 
     @property
     def angles_deg(self) -> list[float]:
@@ -175,6 +198,7 @@ _PARTS = {
     "images": ImageEstimate,
     "users": UserEstimate,
     "tracks": Track,
+    "echoes": Echo,
     "bistatic": BistaticPath,
 }
 
