@@ -104,6 +104,16 @@ def write_recording(
         )
 
 
+def _write_packets(simulator: "Simulator", path: Path, frames: int, overwrite: bool) -> None:
+    import numpy as np
+
+    cells = sum(len(band.symbols) * len(band.subcarriers) for band in simulator.station.bands)
+    check_room(path, 8 * frames * cells * simulator.station.elements)
+    snapshots: dict[str, Any] = simulator.snapshots(frames)
+    with replacing(path, overwrite) as partial, partial.open("wb") as file:
+        np.savez(file, **snapshots)
+
+
 @click.command()
 @click.argument("scene", type=shared.FILE, required=False)
 @shared.example_station_option
@@ -143,16 +153,23 @@ def simulate(
     simulator = Simulator(setup, scene or default_scene(setup), seed)
     stem = sigmf_paths(output)[0].with_suffix("")
     truth = stem.with_name(stem.name + ".truth.json")
-    for path in (*sigmf_paths(stem), truth):
+    is_timed = simulator.scene.impairments.lost_packet_share > 0
+    paths = (
+        [stem.with_name(stem.name.removesuffix(".npz") + ".npz")] if is_timed else sigmf_paths(stem)
+    )
+    for path in (*paths, truth):
         check_writable(path, force)
     if scene is None:
         places = [f"a target at {target.angle_deg:g}°" for target in simulator.scene.targets]
         places += [f"user {user.band} at {user.angle_deg:g}°" for user in simulator.scene.users]
         click.echo(f"No scene was named, so this one starts with {', '.join(places)}.", err=True)
-    write_recording(simulator, stem, frames, datatype == "ci16", force)
+    if is_timed:
+        _write_packets(simulator, paths[0], frames, force)
+    else:
+        write_recording(simulator, stem, frames, datatype == "ci16", force)
     with replacing(truth, force) as partial, partial.open("w") as file:
         file.write(f'{{"version": 1, "seed": {seed}, "frames": [')
         for frame in range(frames):
             file.write(("," if frame else "") + "\n  " + json.dumps(asdict(simulator.truth(frame))))
         file.write("\n]}\n")
-    click.echo(f"Wrote {sigmf_paths(stem)[0]}, its data and {truth}", err=True)
+    click.echo(f"Wrote {paths[0]}{'' if is_timed else ', its data'} and {truth}", err=True)

@@ -23,7 +23,7 @@ from .scoring import chunks, save_figure, score, write_csv
 SWEEP_FILES = ("sweep.csv", "sweep.png")
 _GZIP = 31
 _CHUNK_TRIALS = 25
-# These shape IQ, and a sweep draws snapshots.
+# These shape IQ, or need several frames, and a sweep draws one frame of snapshots.
 _IQ_ONLY = {
     "dc_spur_db",
     "iq_image_db",
@@ -36,6 +36,7 @@ _IQ_ONLY = {
     "adc_backoff_db",
     "time_lapse",
     "period_s",
+    "lost_packet_share",
 }
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import HrfError
-from ..station.geometry import LIGHT_SPEED_MPS, centred, direction_in_space, steering
+from ..station.geometry import LIGHT_SPEED_MPS, Floats, centred, direction_in_space, steering
 from ..station.response import steerer
 from ..station.station import Band, Station
 from .propagation import Path
@@ -32,7 +32,7 @@ class Hardware:
         self._station = station
         self._faults = faults = scene.impairments
         size = station.elements
-        for key in ("dead_channels", "clipped_channels"):
+        for key in ("dead_channels", "clipped_channels", "gain_step_channels"):
             if any(not 0 <= channel < size for channel in getattr(faults, key)):
                 raise HrfError(
                     f"{scene.source}: impairments.{key}: the channels are 0 to {size - 1}"
@@ -122,6 +122,35 @@ class Hardware:
         if len(self._faults.channel_noise_db):
             white *= self._noise_amplitudes.reshape(-1, *[1] * len(shape))
         return white
+
+    @property
+    def is_steady(self) -> bool:
+        faults = self._faults
+        has_tones = faults.spur_dbc is not None or faults.hum_dbc is not None
+        return not (has_tones or faults.gain_step_db or faults.transmitter_offset_hz)
+
+    def gains_at(self, times_s: Floats) -> Complexes:
+        """(element, time): what the radio multiplies all that it receives by."""
+        faults, turns = self._faults, 2 * np.pi * times_s
+        common = np.exp(1j * faults.transmitter_offset_hz * turns)
+        # A shallow modulation of depth m has two sidebands of m / 2.
+        if faults.spur_dbc is not None:
+            common *= np.exp(2j * 10 ** (faults.spur_dbc / 20) * np.sin(faults.spur_hz * turns))
+        if faults.hum_dbc is not None:
+            common *= 1 + 2 * 10 ** (faults.hum_dbc / 20) * np.sin(faults.hum_hz * turns)
+        gains = np.tile(common.astype(np.complex64), (self._station.elements, 1))
+        channels = list(faults.gain_step_channels) or slice(None)
+        gains[channels] *= 10 ** (faults.gain_step_db / 20 * (times_s >= faults.gain_step_s))
+        return gains
+
+    def packet_phasors(self, band: Band, rng: np.random.Generator) -> Complexes | None:
+        """(symbol, subcarrier): each symbol's random phase and timing, if it has them."""
+        faults, fft_size = self._faults, self._station.require_grid()[0].fft_size
+        if not (faults.packet_phase_deg or faults.packet_timing_samples):
+            return None
+        phases, delays = rng.uniform(-1, 1, (2, len(band.symbols), 1))
+        cycles = faults.packet_timing_samples * delays * band.subcarriers / fft_size
+        return np.exp(2j * np.pi * (faults.packet_phase_deg / 360 * phases - cycles))
 
     def with_images(self, samples: Complexes) -> Complexes:
         """(element, sample), through mixers whose I and Q are out of balance."""

@@ -114,6 +114,24 @@ class Impairments:
     """Rms, of every path."""
     near_field: bool = False
     """Wavefronts are spheres around each target and user, not planes."""
+    gain_step_db: float = 0.0
+    """The receiver's gain changes by this at `gain_step_s`."""
+    gain_step_s: float = 0.0
+    gain_step_channels: Sequence[int] = ()
+    """Empty for all."""
+    spur_dbc: float | None = None
+    """Each of the two sidebands, `spur_hz` away, of a tone in the oscillator's phase."""
+    spur_hz: float = 1e3
+    hum_dbc: float | None = None
+    """Each of the two sidebands, `hum_hz` away, of a ripple in the gain."""
+    hum_hz: float = 50.0
+    transmitter_offset_hz: float = 0.0
+    """Of all that is sent, from the receiver's carrier."""
+    packet_phase_deg: float = 0.0
+    """Each symbol of each band is turned by up to this, either way; likewise the next."""
+    packet_timing_samples: float = 0.0
+    lost_packet_share: float = 0.0
+    """Each symbol's chance to be lost. The snapshots are then timed packets, and there is no IQ."""
 
 
 @dataclass(frozen=True)

@@ -109,6 +109,17 @@ _SCHEMA = table(
         noise_mixing=number(0, 10),
         angular_spread_deg=number(0, 90),
         near_field={"type": "boolean"},
+        gain_step_db=number(-100, 100),
+        gain_step_s=number(0, 1e9),
+        gain_step_channels=_CHANNELS,
+        spur_dbc=number(-200, -10),
+        spur_hz=positive(1e9),
+        hum_dbc=number(-200, -10),
+        hum_hz=positive(1e9),
+        transmitter_offset_hz=_OFFSET,
+        packet_phase_deg=number(0, 180),
+        packet_timing_samples=number(0, 1e3),
+        lost_packet_share=number(0, 0.9),
     ),
 )
 

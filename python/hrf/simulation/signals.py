@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What each path carries in one frame, on the OFDM grid and at every antenna."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -56,9 +56,7 @@ class Signals:
         times_s = np.concatenate([[0], self.ofdm.symbol_ends_s(self.rate_hz)])
         self._wall_points = scattering_points(scene, rng)
         self.pilots = {band.name: band_pilots(band) for band in station.bands}
-        self._band_times_s = {
-            band.name: times_s[list(band.symbols), None] for band in station.bands
-        }
+        self.band_times_s = {band.name: times_s[list(band.symbols), None] for band in station.bands}
         self._diffuse: dict[str, Complexes] = {}
         if scene.walls and scene.sources != "physical":
             raise HrfError(f'{scene.source}: wall: needs sources = "physical"')
@@ -86,7 +84,7 @@ class Signals:
 
     def _doppler_phasors(self, band: Band, path: Path) -> Complexes:
         """(symbol, 1): exp(j 2 pi f_D t) at the start of each of the band's symbols."""
-        return np.exp(2j * np.pi * path.doppler_hz * self._band_times_s[band.name])
+        return np.exp(2j * np.pi * path.doppler_hz * self.band_times_s[band.name])
 
     def _gains(self, band: Band, path: Path) -> Complexes:
         """(symbol, 1): a path's complex gain in each symbol."""
@@ -142,6 +140,8 @@ class Signals:
             if jammed_band is band:
                 waveform = 10 ** (interferer.snr_db / 20) * gaussian(rng, *sent.shape)
                 found.append(Arrival(self.hardware.responses(band, [interferer], rng)[0], waveform))
+        if (phasors := self.hardware.packet_phasors(band, rng)) is not None:
+            found = [replace(arrival, waveform=arrival.waveform * phasors) for arrival in found]
         if extra := max(10 ** (self._raised_db.get(band, 0) / 10) - 1, 0):
             noise = self.hardware.noise(rng, *sent.shape)
             found.append(Arrival(noise, np.full(sent.shape, extra**0.5)))

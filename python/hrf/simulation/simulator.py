@@ -152,7 +152,8 @@ class Simulator:
     def snapshots(self, frames: int = 1) -> dict[str, Complexes]:
         """By band, (frame, antenna, symbol, subcarrier): well timed, and divided by what was sent.
 
-        An uplink's data stays in them.
+        An uplink's data stays in them. With `lost_packet_share`, each is (packet, antenna,
+        subcarrier), and has `NAME_time_s` beside it.
         """
         found: dict[str, list[Complexes]] = {band.name: [] for band in self.station.bands}
         for frame in range(frames):
@@ -169,7 +170,22 @@ class Simulator:
                     path.response * (self._signals.delayed(band, path) / sent) for path in arrivals
                 )
                 found[band.name].append((signal + noise).astype(np.complex64))
-        return {name: np.array(arrays) for name, arrays in found.items()}
+        snapshots = {name: np.array(arrays) for name, arrays in found.items()}
+        for index, band in enumerate(self.station.bands if frames else ()):
+            snapshots |= self._in_time(band, snapshots[band.name], index)
+        return snapshots
+
+    def _in_time(self, band: Band, values: Complexes, index: int) -> dict[str, Complexes]:
+        """A band's snapshots through a radio that changes, and loses packets."""
+        hardware, starts_s = self._signals.hardware, [*map(self._time_s, range(len(values)))]
+        times_s = np.add.outer(starts_s, self._signals.band_times_s[band.name][:, 0])
+        if not hardware.is_steady:
+            gains = hardware.gains_at(times_s.ravel()).reshape(-1, *times_s.shape, 1)
+            values = values * gains.swapaxes(0, 1)
+        if not (share := self.scene.impairments.lost_packet_share):
+            return {band.name: values}
+        is_kept = np.random.default_rng([self._seed, 2, index]).random(times_s.shape) >= share
+        return {band.name: values.swapaxes(1, 2)[is_kept], f"{band.name}_time_s": times_s[is_kept]}
 
     def stream(
         self, frames: int | None = None, sent: SentSymbols | None = None
@@ -178,6 +194,9 @@ class Simulator:
 
         The downlink's symbols are noted in `sent`.
         """
+        if self.scene.impairments.lost_packet_share:
+            cause = "it gives timed snapshots, and no IQ; IQ loses samples by gaps"
+            raise HrfError(f"{self.scene.source}: impairments.lost_packet_share: {cause}")
 
         def draw(frame: int) -> Drawn:
             drawn, band = self._draw(frame), self.station.main_band

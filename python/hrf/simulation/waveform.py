@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from ..compiled import exit_gate, native
+from ..station.geometry import Floats
 from ..station.station import Band
 from .hardware import Complexes
 from .signals import Arrival, Signals
@@ -70,7 +71,17 @@ class Modulator:
         with exit_gate.passing():
             self._mixer.add(listed, first, samples)
         self._tail = samples[:, end - first :]
-        return self._received(samples[:, : end - first], first, noise())
+        return self._received(samples[:, : end - first], frame, noise())
+
+    def _times_s(self, frame: int) -> Floats:
+        """Of a frame's samples, with any pauses between symbols that the recording leaves out."""
+        samples, rate_hz = np.arange(*self.span(frame)), self.signals.rate_hz
+        if not (period_s := self.ofdm.symbol_period_s):
+            return samples / rate_hz
+        starts = self.frame_start(frame) + self.signals.symbol_starts[:-1]
+        symbols = (np.searchsorted(starts, samples, "right") - 1).clip(0)
+        within_s = (samples - starts[symbols]) / rate_hz
+        return (frame * len(starts) + symbols) * period_s + within_s
 
     def _shifted(self, samples: Complexes, first: int, offset_hz: float) -> Complexes:
         if offset_hz == 0:
@@ -78,8 +89,10 @@ class Modulator:
         cycles = offset_hz / self.signals.rate_hz * (first + np.arange(samples.shape[1]))
         return samples * np.exp(2j * np.pi * cycles).astype(np.complex64)
 
-    def _received(self, clean: Complexes, first: int, noise: Complexes) -> Complexes:
-        noise += self._shifted(clean, first, self.faults.frequency_offset_hz)
+    def _received(self, clean: Complexes, frame: int, noise: Complexes) -> Complexes:
+        noise += self._shifted(clean, self.span(frame)[0], self.faults.frequency_offset_hz)
+        if not self.signals.hardware.is_steady:
+            noise *= self.signals.hardware.gains_at(self._times_s(frame))
         samples = self.signals.hardware.with_images(noise)
         if self.faults.dc_spur_db is not None:
             level = (10 ** (self.faults.dc_spur_db / 10) / self.ofdm.fft_size) ** 0.5
