@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     from .blocks.data import equaliser as equaliser
     from .blocks.outputs import recorder as recorder
     from .blocks.outputs import result_publisher as result_publisher
+    from .blocks.packets import packet_estimator as packet_estimator
+    from .blocks.packets import packet_source as packet_source
     from .blocks.printer import result_printer as result_printer
     from .blocks.receiving import covariance as covariance
     from .blocks.receiving import estimator as estimator
@@ -83,6 +85,7 @@ _EXPORTS = {
     "blocks.calibrator": ["calibrator"],
     "blocks.data": ["data_receiver", "equaliser"],
     "blocks.outputs": ["recorder", "result_publisher"],
+    "blocks.packets": ["packet_estimator", "packet_source"],
     "blocks.printer": ["result_printer"],
     "blocks.receiving": [
         "covariance",

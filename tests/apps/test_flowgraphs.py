@@ -84,7 +84,9 @@ def test_the_single_blocks(generated, tmp_path):
     (tmp_path / "data.toml").write_text(with_data)
     simulator = hrf.Simulator(station, scenes.scene((20,), (), snr_db=20))
     write_sigmf(tmp_path / "a", simulator.iq(2))
-    np.savez(tmp_path / "a.npz", **simulator.snapshots(2))
+    np.savez(tmp_path / "a.npz", **(snapshots := simulator.snapshots(2)))
+    times_s = 1e-3 * np.arange(2 * snapshots["dl"].shape[2]).reshape(2, -1)
+    np.savez(tmp_path / "timed.npz", **snapshots, time_s=times_s)
     script = f"""
         import sys, time
         sys.path.insert(0, {str(generated)!r})

@@ -10,6 +10,7 @@ from .speed import frame_time_us, in_turn  # first, as it sets the threads of BL
 import numpy as np
 from gnuradio import hrf
 from gnuradio.hrf.estimation.options import settled
+from gnuradio.hrf.estimation.packets import Frames
 from gnuradio.hrf.estimation.snapshots import SnapshotAccumulator, as_bytes
 
 from support import antennas, scenes
@@ -78,7 +79,7 @@ def elevation_and_carriers():
 
 def items_of(setup, snapshots):
     sums = SnapshotAccumulator(hrf.load_station(setup), [3] * len(snapshots), settled())
-    return sums.station, sums.process(snapshots.values())
+    return sums.station, sums.process(Frames([*snapshots.values()]))
 
 
 class NumpyMusic:

@@ -11,6 +11,7 @@ from gnuradio.hrf.compiled import native
 from gnuradio.hrf.estimation.array_api import make_engine
 from gnuradio.hrf.estimation.kernel_configs import window_config
 from gnuradio.hrf.estimation.options import settled
+from gnuradio.hrf.estimation.packets import Frames
 from gnuradio.hrf.estimation.snapshots import SnapshotAccumulator, as_bytes
 from scipy.linalg.blas import cherk
 from scipy.signal import find_peaks
@@ -187,7 +188,11 @@ def compare_fml(rng):
     by_frame = np.stack(
         [snapshots @ snapshots.conj().swapaxes(1, 2) / 1024 for snapshots in data.values()], axis=1
     )
-    items = [*map(as_bytes, SnapshotAccumulator(STATION, [3], settled()).process(data.values()))]
+    items = [
+        *map(
+            as_bytes, SnapshotAccumulator(STATION, [3], settled()).process(Frames([*data.values()]))
+        )
+    ]
     engine = make_engine(STATION, settled({"method": "fml", "targets": 3, "false_alarm_rate": 1}))
 
     def ours():

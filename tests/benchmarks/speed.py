@@ -14,6 +14,7 @@ from gnuradio import blocks, gr, hrf
 from gnuradio.hrf.blocks.flowgraphs import running
 from gnuradio.hrf.estimation.array_api import make_engine
 from gnuradio.hrf.estimation.options import settled
+from gnuradio.hrf.estimation.packets import Frames
 from gnuradio.hrf.estimation.snapshots import SnapshotAccumulator, as_bytes
 
 from support import measured, scenes
@@ -135,7 +136,7 @@ def compare_methods():
 
     def drawn(place, **scene):
         snapshots = scenes.stack([scenes.draw(rng, place(), **scene) for _ in range(500)])
-        items = SnapshotAccumulator(STATION, [3], settled()).process(snapshots.values())
+        items = SnapshotAccumulator(STATION, [3], settled()).process(Frames([*snapshots.values()]))
         return [as_bytes(band) for band in items]
 
     def has_three(record):
@@ -161,7 +162,7 @@ def compare_methods():
     for path in sorted((DATA / "streets").glob("*.npz")):
         file, snapshots = measured.street(path.parent, path.stem, 100)
         sums = SnapshotAccumulator(hrf.load_station(file), [4] * len(snapshots), settled())
-        items = [as_bytes(band) for band in sums.process(snapshots.values())]
+        items = [as_bytes(band) for band in sums.process(Frames([*snapshots.values()]))]
         time_us = frame_time_us(items, lambda record: not record["trusted"], sums.station)
         print(f"  {path.stem}, which no model fits: auto {time_us:.0f}")
 

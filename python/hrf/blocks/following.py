@@ -12,7 +12,7 @@ from typing import Any
 from ..estimation.pilot_ml import RANGE_BINS
 from .port_counts import calling_block
 
-_RECEIVERS = ("hrf_receiver", "hrf_pilot_estimator", "hrf_estimator")
+_RECEIVERS = ("hrf_receiver", "hrf_pilot_estimator", "hrf_estimator", "hrf_packet_estimator")
 _FIELDS = ("angle_slots", "spectrum_points", "ranges", "moving")
 _FITTING = ("hrf_display", "virtual_sink")  # their ports take the length that they are given
 _SPECTRUM = 1

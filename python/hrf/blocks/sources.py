@@ -2,7 +2,10 @@
 """Sources that stand in for a radio."""
 
 import math
+from bisect import insort
+from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from itertools import islice
 from numbers import Real
@@ -13,7 +16,7 @@ import pmt
 from gnuradio import gr
 
 from ..compiled import native
-from ..errors import HrfError, naming_arguments
+from ..errors import HrfError, naming_arguments, warn
 from ..estimation.covariance_items import item_dtypes
 from ..estimation.options import WindowOptions, settled, with_options
 from ..estimation.snapshots import as_bytes
@@ -30,7 +33,7 @@ from . import lifetime
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
-_WORK_DONE = -1
+WORK_DONE = -1
 
 
 def _tag(offset: int, key: str, value: Any) -> Any:
@@ -138,7 +141,7 @@ class replay_source(native.sample_source):
         self.samples, self.device = recording.samples, recording.device
 
 
-class _IteratorSource(lifetime.sync_block):
+class IteratorSource(lifetime.sync_block):
     """Streams pieces, each of which holds one array for every output."""
 
     def __init__(
@@ -151,34 +154,34 @@ class _IteratorSource(lifetime.sync_block):
         super().__init__(name, None, signature)
         self._pieces = pieces
         self._waiting: Sequence[Any] = [()]
-        self._tags = list(reversed(tags))
+        self._tags = deque(tags)
 
-    def tag_next_piece(self, key: str, value: Any) -> None:
-        self._tags.insert(0, _tag(self.nitems_written(0) + len(self._waiting[0]), key, value))
-        self._tags.sort(key=lambda tag: -tag.offset)
+    def tag_next_piece(self, key: str, value: Any, item: int = 0) -> None:
+        offset = self.nitems_written(0) + len(self._waiting[0]) + item
+        insort(self._tags, _tag(offset, key, value), key=lambda tag: tag.offset)
 
     def work(self, _: Any, outputs: list[Any]) -> int:
         try:
             while len(self._waiting[0]) == 0:
                 self._waiting = next(self._pieces)
         except StopIteration:
-            return _WORK_DONE
+            return WORK_DONE
         except (HrfError, MemoryError) as error:
             # An exception here would end this thread alone, and leave the flowgraph waiting.
             gr.logger(self.name()).error(str(error) or "out of memory")
-            return _WORK_DONE
+            return WORK_DONE
         count = min(len(outputs[0]), len(self._waiting[0]))
         for output, waiting in zip(outputs, self._waiting, strict=True):
             output[:count] = waiting[:count]
         self._waiting = [waiting[count:] for waiting in self._waiting]
-        while self._tags and self._tags[-1].offset < self.nitems_written(0) + count:
-            tag = self._tags.pop()
+        while self._tags and self._tags[0].offset < self.nitems_written(0) + count:
+            tag = self._tags.popleft()
             for port in range(len(outputs)):
                 self.add_item_tag(port, tag)
         return count
 
 
-class scene_source(_IteratorSource):
+class scene_source(IteratorSource):
     """Simulates a scene, one output for each element. With `frames` at 0 it never ends.
 
     The message port `weights` sets the downlink's beam, as a transmitter's does. `sent` is
@@ -226,21 +229,45 @@ class scene_source(_IteratorSource):
             self.tag_next_piece("hrf_beam", pmt.car(message))
 
 
-class snapshot_source(_IteratorSource):
-    """Streams the covariances of .npz or .mat snapshots, one output for each band."""
+def _with_stated_subbands(found: Station, stated: Station) -> Station:
+    """The estimator knows only the stated station, and expects as many sub-bands as that has."""
+    bands = []
+    for band, stated_band in zip(found.bands, stated.bands, strict=True):
+        stated_hz = [part.mean() for part in stated.subbands_hz(stated_band)]
+        bands.append(band := replace(band, subbands=len(stated_hz)))
+        found_hz = [part.mean() for part in found.subbands_hz(band)]
+        # An error of 0.1 % in frequency turns a source at 60 degrees by 0.1 degrees.
+        if len(found_hz) < len(stated_hz) or not np.allclose(found_hz, stated_hz, rtol=1e-3):
+            bands[-1] = replace(band, left_out=())
+            warn(
+                f"{stated.source}: band {band.name}: snapshot_source must keep those subcarriers, "
+                "or the estimator would steer wrongly; take them out of the file and the station"
+            )
+    return replace(found, bands=tuple(bands))
+
+
+class snapshot_source(IteratorSource):
+    """Streams the covariances of a file of snapshots or a Wi-Fi log, one output for each band."""
 
     @with_options(WindowOptions)
     def __init__(
-        self, station: StationLike, inputs: Inputs, **options: "Unpack[WindowOptions]"
+        self,
+        station: StationLike,
+        inputs: Inputs,
+        *,
+        datatype: str | None = None,
+        **options: "Unpack[WindowOptions]",
     ) -> None:
         station = load_station(station)
-        files = SnapshotFiles(Input(inputs, station), station, settled(options, WindowOptions))
+        given = Input(inputs, station, datatype)
+        files = SnapshotFiles(given, station, settled(options, WindowOptions))
         if files.is_unsplit:
             raise HrfError(
                 f"{station.source}: band: subbands: set it to 1 for snapshots "
                 "without a subcarrier axis"
             )
         sizes = [dtype.itemsize for dtype in item_dtypes(station)]
-        pieces = ([as_bytes(band) for band in items] for items in files.items())
+        layout = _with_stated_subbands(files.layout, station)
+        pieces = ([as_bytes(band) for band in items] for items in files.items(layout))
         super().__init__("hrf_snapshot_source", [(np.uint8, size) for size in sizes], pieces)
         self.set_min_output_buffer(128)  # whole pages, or the scheduler warns

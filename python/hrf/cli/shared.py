@@ -21,7 +21,8 @@ station_option = click.option("--station", type=FILE, required=True, help="The s
 _datatype_option = click.option(
     "--datatype",
     metavar="TYPE",
-    help="Of raw files: cf32, ci16, ci8, cu8 and others. [default: by extension]",
+    help="Of raw files: cf32, ci16, ci8, cu8 and others; or a Nexmon log's chip. "
+    "[default: by extension]",
 )
 _layout_option = click.option(
     "--layout",

@@ -17,17 +17,18 @@ from ..station.station_file import StationLike, load_station
 from .covariance_items import covariance_dtype
 from .kernel_configs import estimator_config, refusals
 from .options import ArrayOptions, Options, grid_user, settled, uses_grids, with_options
-from .packets import Frames, PacketFrames, time_arrays
-from .pilot_ml import PilotEngine, check_arrays, within
+from .packet_stream import PacketStream
+from .packets import Frames, time_arrays
+from .pilot_ml import PilotEngine, check_arrays, check_options, within
 from .snapshots import (
     Items,
     SnapshotAccumulator,
     as_bytes,
     by_band,
     count_frames,
-    packet_frames,
     stamp,
 )
+from .subcarrier_survey import surveyed
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -38,34 +39,30 @@ def make_engine(station: Station, options: Options) -> Any:
         return native.engine(estimator_config(station, options))
 
 
-def _arrays_and_packets(
-    station: Station, snapshots: Mapping[str, ArrayLike], options: Options
-) -> tuple[list[Any], PacketFrames | None]:
-    """Each band's array, and their frames of packets if they have times."""
-    arrays = [np.asarray(array) for array in by_band(station, snapshots, "snapshots")]
-    if (times := time_arrays(station, snapshots, "snapshots")) is None:
-        return arrays, None
-    return arrays, packet_frames(station, arrays, [*map(np.asarray, times)], options, "snapshots")
-
-
 class Estimator:
     """Estimates one frame after another, with the kernels that the blocks run.
 
-    Frame numbers, averaging windows and dwells carry on from one call to the next. Calls from
-    several threads take turns.
+    Frame numbers, averaging windows, dwells and packets that fill no frame carry on from one call
+    to the next. Calls from several threads take turns.
     """
+
+    _plans_dwell_at_once = True
 
     @with_options(ArrayOptions)
     def __init__(self, station: StationLike, **options: "Unpack[ArrayOptions]") -> None:
         self.station = load_station(station)
         self._options = settled(options, ArrayOptions)
         self._engines: dict[Station, Any] = {}
-        self._pilot_engine = None
-        if uses_grids(self._options):
+        self._pilot_engine: PilotEngine | None = None
+        if self._options["dwell_s"] or (self._options["moving"] and not self._plans_dwell_at_once):
+            check_options(self.station, self._options)
+        elif uses_grids(self._options):
             self._pilot_engine = PilotEngine(self.station, self._options)
         else:
             self._engines[self.station] = make_engine(self.station, self._options)
         self._accumulators: dict[tuple[int, ...], SnapshotAccumulator] = {}
+        self._packets = PacketStream(self.station, self._options, "snapshots")
+        self._surveyed: Station | None = None
         self._frames = 0
         self._is_timed: bool | None = None
         self._lock = threading.Lock()
@@ -76,30 +73,48 @@ class Estimator:
 
         An array is (antenna, snapshot), (frame, antenna, snapshot) or
         (frame, antenna, symbol, subcarrier). With `NAME_time_s` beside it, it may be
-        (packet, antenna, subcarrier); packets that fill no frame are then left out.
+        (packet, antenna, subcarrier).
         """
-        arrays, packets = _arrays_and_packets(self.station, snapshots, self._options)
-        if packets:
-            [batch] = packets.batches(arrays, packets.frames)
-        else:
-            count_frames(self.station, arrays, "snapshots")
-            batch = Frames(arrays)
+        return [*map(result_of, self._from_snapshots(snapshots))]
+
+    def _from_snapshots(
+        self, snapshots: Mapping[str, ArrayLike], is_whole: bool = False
+    ) -> list[Any]:
+        """The C++ results. `is_whole` says that there is no other call."""
+        arrays = [np.asarray(array) for array in by_band(self.station, snapshots, "snapshots")]
+        times = time_arrays(self.station, snapshots, "snapshots")
         with exit_gate.passing(), self._lock:
+            if uses_grids(self._options) and self._is_timed not in (None, bool(times)):
+                raise HrfError("snapshots: give the times in every call, or in none")
+            if times:
+                batch = self._packets.push(arrays, [*map(np.asarray, times)], is_whole)
+            else:
+                count_frames(self.station, arrays, "snapshots")
+                if uses_grids(self._options):
+                    check_arrays(self.station, arrays, self._options, "snapshots")
+                batch = Frames(arrays)
+            self._is_timed = bool(times)
+            if batch is None:
+                return []
+            if self._surveyed is None:
+                self._start(batch, is_whole)
             if self._pilot_engine:
-                check_arrays(self.station, batch.arrays, self._options, "snapshots")
-                if self._is_timed is None and packets:  # the dwell follows the packets' rate
-                    self._pilot_engine = PilotEngine(packets.station, self._options)
-                if self._is_timed not in (None, bool(packets)):
-                    raise HrfError("snapshots: give the times in every call, or in none")
-                self._is_timed = bool(packets)
-                return [*map(result_of, self._pilot_engine.estimate(batch))]
+                return self._pilot_engine.estimate(batch)
             ranks = tuple(max(array.ndim, 3) for array in batch.arrays)
             if ranks not in self._accumulators:
-                self._accumulators[ranks] = SnapshotAccumulator(self.station, ranks, self._options)
+                station = self._surveyed or self.station
+                self._accumulators[ranks] = SnapshotAccumulator(station, ranks, self._options)
             accumulator = self._accumulators[ranks]
-            return self._estimate(
-                accumulator.station, accumulator.process(batch.arrays, batch), batch
-            )
+            return self._estimate(accumulator.station, accumulator.process(batch), batch)
+
+    def _start(self, batch: Frames, is_whole: bool) -> None:
+        """Takes the packets' period and the subcarriers in use from the first frames."""
+        station, options = surveyed(self._packets.station, batch.arrays, "snapshots"), self._options
+        if is_whole:
+            options = within(len(batch.arrays[0]), station, options, "snapshots")
+        if uses_grids(options) and not (self._pilot_engine and station == self.station):
+            self._pilot_engine = PilotEngine(station, options)
+        self._surveyed = station
 
     @naming_arguments
     def from_covariances(
@@ -109,7 +124,7 @@ class Estimator:
 
         An array is (antenna, antenna) or (frame, antenna, antenna). No window applies.
         """
-        if self._pilot_engine:
+        if uses_grids(self._options):
             raise HrfError(
                 f"method: {grid_user(self._options)} needs IQ or snapshots, not covariances"
             )
@@ -137,14 +152,20 @@ class Estimator:
         if len({len(each) for each in items}) > 1:
             raise HrfError("covariances: the bands have different numbers of frames")
         with exit_gate.passing(), self._lock:
-            return self._estimate(self.station.unsplit(), items)
+            return [*map(result_of, self._estimate(self.station.unsplit(), items))]
 
-    def _estimate(self, layout: Station, items: Items, batch: Frames | None = None) -> list[Result]:
+    def _estimate(self, layout: Station, items: Items, batch: Frames | None = None) -> list[Any]:
         if layout not in self._engines:
             self._engines[layout] = make_engine(layout, self._options)
         stamp(layout, items, self._frames, batch)
         self._frames += len(items[0])
-        return [*map(result_of, self._engines[layout].estimate([*map(as_bytes, items)]))]
+        return self._engines[layout].estimate([*map(as_bytes, items)])
+
+
+class WaitingEstimator(Estimator):
+    """Plans its dwell only when the input has shown the packets' period."""
+
+    _plans_dwell_at_once = False
 
 
 def _check_covariances(matrices: Any, size: int, name: str) -> Any:
@@ -165,13 +186,5 @@ def estimate(
     station: StationLike, snapshots: Mapping[str, ArrayLike], **options: "Unpack[ArrayOptions]"
 ) -> list[Result]:
     """`Estimator(station, **options).from_snapshots(snapshots)`, but never with no dwell."""
-    if (settings := settled(options, ArrayOptions))["moving"]:
-        station = load_station(station)
-        arrays, packets = _arrays_and_packets(station, snapshots, settings)
-        if packets:
-            station, frames = packets.station, packets.frames
-        else:
-            frames = count_frames(station, arrays, "snapshots")
-        fitted = within(frames, station, settings, "snapshots")
-        options |= {"dwell_frames": fitted["dwell_frames"], "dwell_s": fitted["dwell_s"]}
-    return Estimator(station, **options).from_snapshots(snapshots)
+    found = WaitingEstimator(station, **options)._from_snapshots(snapshots, is_whole=True)
+    return [*map(result_of, found)]

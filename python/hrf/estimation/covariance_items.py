@@ -11,8 +11,9 @@ from ..station.station import Station
 HAS_SAMPLE = 1
 HAS_TIME = 2
 AFTER_GAP = 8
+MISREAD = 8192
 # Unlocked, at the wrong rate, tuned away, misread, or taken during an underflow.
-UNTRUSTED = 16 | 32 | 256 | 8192 | 32768
+UNTRUSTED = 16 | 32 | 256 | MISREAD | 32768
 _ALIGNMENT = 512
 
 

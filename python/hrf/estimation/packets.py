@@ -45,7 +45,7 @@ def time_arrays(station: Station, named: Mapping[str, Any], source: str) -> list
     return None if missing else found
 
 
-def _checked_times(band: Band, times: NDArray[Any], shape: tuple[int, ...], source: str) -> Floats:
+def checked_times(band: Band, times: NDArray[Any], shape: tuple[int, ...], source: str) -> Floats:
     """Flat, with one for each packet."""
     wanted = {3: shape[:1], 4: shape[::2]}.get(len(shape))
     prefix = f"{source}: the times of {band.name}"
@@ -62,72 +62,91 @@ def _checked_times(band: Band, times: NDArray[Any], shape: tuple[int, ...], sour
     return times_s
 
 
+def as_packets(array: NDArray[Any], first: int = 0) -> NDArray[Any]:
+    """(packet, antenna, subcarrier), from that packet on."""
+    if array.ndim == 4:
+        frame, first = divmod(first, max(array.shape[2], 1))
+        array = array[frame:].swapaxes(1, 2).reshape(-1, array.shape[1], array.shape[3])
+    return array[first:]
+
+
+def with_period(station: Station, period_s: float) -> Station:
+    """With that time from packet to packet, from which the default dwell follows."""
+    ofdm, _ = station.require_grid()
+    share = len(station.main_band.symbols) / ofdm.symbols_per_frame
+    return replace(station, ofdm=replace(ofdm, symbol_period_s=period_s * share))
+
+
 class PacketFrames:
     """Groups each band's packets into frames.
 
     A frame starts at a packet of the main band. Each other band gives its first packets from then
-    on, so that the bands stay together whatever each has lost. The arrays need only `shape` and
-    `dtype` until they are read.
+    on, so that the bands stay together whatever each has lost. The arrays need only `shape` until
+    they are read. `previous_s` is the end of the frame before these, if there was one.
     """
 
     def __init__(
-        self, station: Station, arrays: Sequence[Any], times: Sequence[NDArray[Any]], source: str
+        self,
+        station: Station,
+        arrays: Sequence[Any],
+        times_s: Sequence[Floats],
+        period_s: float,
+        previous_s: float | None = None,
     ) -> None:
-        station.require_grid()
-        self._station, self._source = station, source
-        self._times_s = [
-            _checked_times(band, band_times, array.shape, source)
-            for band, array, band_times in zip(station.bands, arrays, times, strict=True)
-        ]
-        main_s = self._times_s[main := station.bands.index(station.main_band)]
-        size = len(station.main_band.symbols)
-        self.period_s = float(np.median(np.diff(main_s))) if len(main_s) > 1 else 0.0
-        """The usual time from one packet of the main band to the next."""
-        if not self.period_s > 0:
-            raise HrfError(f"{source}: the times of {station.main_band.name} do not advance")
-        after_gaps = np.flatnonzero(np.diff(main_s) > _GAP_PERIODS * self.period_s) + 1
-        runs = zip([0, *after_gaps], [*after_gaps, len(main_s)], strict=True)
-        starts = np.concatenate([np.arange(first, end - size + 1, size) for first, end in runs])
+        self.station = with_period(station, period_s)
+        self.times_s, self._period_s = times_s, period_s
+        main_s = times_s[main := station.bands.index(station.main_band)]
+        sizes = [len(band.symbols) for band in station.bands]
+        size, gap_s = sizes[main], _GAP_PERIODS * period_s
+        after_gaps = np.flatnonzero(np.diff(main_s) > gap_s) + 1
+        runs = [*zip([0, *after_gaps], [*after_gaps, len(main_s)], strict=True)]
+        # The last run also gives the start of the frame that is not whole yet.
+        starts = np.concatenate(
+            [np.arange(first, end - size + 1, size) for first, end in runs]
+            + [[len(main_s) - (len(main_s) - runs[-1][0]) % size]]
+        ).astype(int)
+        starts_s = np.append(main_s, main_s[-1] if len(main_s) else previous_s or 0)[starts]
         firsts = [
-            np.arange(len(starts)) * len(band.symbols)
+            np.arange(len(starts)) * band_size
             if len(array.shape) == 4 and not after_gaps.size
-            else np.searchsorted(times_s, main_s[starts] - self.period_s / 2)
-            for band, array, times_s in zip(station.bands, arrays, self._times_s, strict=True)
+            else np.searchsorted(band_s, starts_s - period_s / 2)
+            for band_size, array, band_s in zip(sizes, arrays, times_s, strict=True)
         ]
         firsts[main] = starts
-        is_whole = [
-            first + len(band.symbols) <= len(times_s)
-            for band, first, times_s in zip(station.bands, firsts, self._times_s, strict=True)
-        ]
-        self._firsts = [first[np.all(is_whole, axis=0)] for first in firsts]
-        self.frames = len(self._firsts[main])
-        if not self.frames:
-            raise HrfError(f"{source}: too short: it holds no whole frame of {size} packets")
-        runs_before = np.searchsorted(after_gaps, self._firsts[main], "right")
-        self._is_after_gap = np.diff(runs_before, prepend=runs_before[0]) > 0
+        is_whole = (np.transpose(firsts) + sizes <= [*map(len, times_s)]).T
+        self.frames = int(is_whole.all(axis=0).sum())
+        self._firsts = [first[: self.frames] for first in firsts]
+        self.unused = [int(first[self.frames]) for first in firsts]
+        """Each band's first packet that a later frame may need."""
+        is_ready = is_whole[:, self.frames]
+        self.awaited = int(is_ready.argmin()) if is_ready[main] else main
+        """The band whose packets the next frame lacks."""
+        ends_s = main_s[self._firsts[main] + size - 1]
+        self.previous_s = float(ends_s[-1]) if self.frames else previous_s
+        before_s = starts_s[0] if previous_s is None else previous_s
+        pauses_s = starts_s[: self.frames] - np.append(before_s, ends_s)[:-1]
+        self._is_after_gap = (pauses_s > gap_s) | (pauses_s < 0)
+        self._is_after_gap[:1] &= previous_s is not None
         self.shapes = [
-            (self.frames, array.shape[1], len(band.symbols), array.shape[-1])
-            for band, array in zip(station.bands, arrays, strict=True)
+            (self.frames, array.shape[1], band_size, array.shape[-1])
+            for band_size, array in zip(sizes, arrays, strict=True)
         ]
 
-    @property
-    def station(self) -> Station:
-        """With the packets' usual period, from which the default dwell follows."""
-        ofdm, _ = self._station.require_grid()
-        share = len(self._station.main_band.symbols) / ofdm.symbols_per_frame
-        return replace(self._station, ofdm=replace(ofdm, symbol_period_s=self.period_s * share))
-
-    def check_mode(self, options: Options) -> None:
-        if options["moving"] or not uses_pilots(options["method"]):
+    def check(self, options: Options, source: str, is_whole: bool) -> None:
+        """`is_whole` says that no other packets come."""
+        if is_whole and not self.frames:
+            size = len(self.station.main_band.symbols)
+            raise HrfError(f"{source}: too short: it holds no whole frame of {size} packets")
+        if options["moving"] or not uses_pilots(options["method"]) or not self.frames:
             return
         for band, first, times_s in zip(
-            self._station.bands, self._firsts, self._times_s, strict=True
+            self.station.bands, self._firsts, self.times_s, strict=True
         ):
             nominal_s = self.station.require_grid()[0].symbol_ends_s(1)[list(band.symbols)]
             late_s = times_s[first[:, None] + np.arange(len(nominal_s))] - nominal_s
-            if np.ptp(late_s, axis=1).max() > 2 * _EVEN_PERIODS * self.period_s:
+            if np.ptp(late_s, axis=1).max() > 2 * _EVEN_PERIODS * self._period_s:
                 raise HrfError(
-                    f"{self._source}: the times of {band.name} are uneven, which pilot-ml takes "
+                    f"{source}: the times of {band.name} are uneven, which pilot-ml takes "
                     "only with moving"
                 )
 
@@ -137,21 +156,19 @@ class PacketFrames:
             batch = slice(start, start + count)
             packets = [
                 first[batch, None] + np.arange(len(band.symbols))
-                for band, first in zip(self._station.bands, self._firsts, strict=True)
+                for band, first in zip(self.station.bands, self._firsts, strict=True)
             ]
             yield Frames(
-                [_read(*pair) for pair in zip(arrays, packets, strict=True)],
-                [times_s[chosen] for times_s, chosen in zip(self._times_s, packets, strict=True)],
+                [read_packets(*pair) for pair in zip(arrays, packets, strict=True)],
+                [times_s[chosen] for times_s, chosen in zip(self.times_s, packets, strict=True)],
                 self._is_after_gap[batch],
             )
 
 
-def _read(array: Any, packets: NDArray[Any]) -> NDArray[Any]:
+def read_packets(array: Any, packets: NDArray[Any]) -> NDArray[Any]:
     """Those (frame, symbol) packets, as (frame, antenna, symbol, subcarrier)."""
     in_a_row = array.shape[2] if len(array.shape) == 4 else 1
     first, end = packets.min() // in_a_row, packets.max() // in_a_row + 1
     is_stored = hasattr(array, "stretch")
     rows = array.stretch(0, first, end - first) if is_stored else array[first:end]
-    if rows.ndim == 4:
-        rows = rows.swapaxes(1, 2).reshape(-1, rows.shape[1], rows.shape[3])
-    return rows[packets - first * in_a_row].swapaxes(1, 2)
+    return as_packets(rows)[packets - first * in_a_row].swapaxes(1, 2)

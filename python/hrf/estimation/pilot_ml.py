@@ -124,6 +124,13 @@ def dwell_frames(station: Station, options: Options) -> int:
         return int(native.planned_and_wanted_dwell_frames(config)[0])
 
 
+def check_options(station: Station, options: Options) -> None:
+    """Refuses what no input could mend. A dwell's frames must wait for the packets' period."""
+    options = options | {"dwell_s": min(options["dwell_s"], 0.0)}
+    with refusals(station):
+        native.pilot_engine(_pilot_config(station, options, divided=True))
+
+
 def within(frames: int, station: Station, options: Options, source: str) -> Options:
     """The options, with the dwell shortened if the input has too few frames to fill it."""
     wanted = dwell_frames(station, options)

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Turns arrays of snapshots into covariance items, after checking their shapes."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from ..compiled import native
 from ..errors import ArgumentError, HrfError, suggest, warn
 from ..station.station import Band, Station
-from .covariance_items import AFTER_GAP, HAS_SAMPLE, HAS_TIME, covariance_dtype
+from .covariance_items import AFTER_GAP, HAS_SAMPLE, HAS_TIME, MISREAD, covariance_dtype
 from .kernel_configs import refusals, subband_sizes, window_config
 from .options import Options
-from .packets import Frames, PacketFrames
+from .packets import Frames
 
 MAX_FRAME_VALUES = 1 << 25
 _FORMS = "(antenna, snapshot), (frame, antenna, snapshot) or (frame, antenna, symbol, subcarrier)"
@@ -39,7 +39,7 @@ def by_band(station: Station, named: Mapping[str, _Value], source: str) -> list[
     return values
 
 
-def _check_shape(station: Station, band: Band, shape: Shape, dtype: "np.dtype[Any]") -> str | None:
+def check_shape(station: Station, band: Band, shape: Shape, dtype: "np.dtype[Any]") -> str | None:
     if dtype.kind != "c":
         return f"must be complex, not {dtype}"
     if not 2 <= len(shape) <= 4:
@@ -64,24 +64,12 @@ def count_frames(station: Station, arrays: Iterable[Any], source: str) -> int:
     """Checks each band's array, which needs only `shape` and `dtype`."""
     counts = {}
     for band, array in zip(station.bands, arrays, strict=True):
-        if fault := _check_shape(station, band, array.shape, array.dtype):
+        if fault := check_shape(station, band, array.shape, array.dtype):
             raise HrfError(f"{source}: {band.name}: {fault}")
         counts[band.name] = 1 if len(array.shape) == 2 else array.shape[0]
     if len(set(counts.values())) > 1:
         raise HrfError(f"{source}: the bands have different numbers of frames: {counts}")
     return counts[station.bands[0].name]
-
-
-def packet_frames(
-    station: Station, arrays: Sequence[Any], times: Sequence[Any], options: Options, source: str
-) -> PacketFrames:
-    """Checks timed arrays, which need only `shape` and `dtype`."""
-    packets = PacketFrames(station, arrays, times, source)
-    for band, shape, array in zip(station.bands, packets.shapes, arrays, strict=True):
-        if fault := _check_shape(station, band, shape, array.dtype):
-            raise HrfError(f"{source}: {band.name}: as frames of packets: {fault}")
-    packets.check_mode(options)
-    return packets
 
 
 def stamp(station: Station, items: Items, first_frame: int, batch: Frames | None = None) -> None:
@@ -105,6 +93,8 @@ def stamp(station: Station, items: Items, first_frame: int, batch: Frames | None
             band["flags"] |= np.where(batch.is_after_gap, HAS_TIME | AFTER_GAP, HAS_TIME).astype(
                 "u4"
             )
+        if any(each.is_misread for each in station.bands):
+            band["flags"] |= MISREAD
 
 
 def prepare(station: Station, band: Band, array: NDArray[Any]) -> NDArray[np.complex64]:
@@ -144,8 +134,8 @@ class SnapshotAccumulator:
         self._kernels: dict[tuple[str, tuple[int, ...]], Any] = {}
         self._frames = 0
 
-    def process(self, arrays: Iterable[NDArray[Any]], batch: Frames | None = None) -> Items:
-        items = [self._band(*pair) for pair in zip(self.station.bands, arrays, strict=True)]
+    def process(self, batch: Frames) -> Items:
+        items = [self._band(*pair) for pair in zip(self.station.bands, batch.arrays, strict=True)]
         stamp(self.station, items, self._frames, batch)
         self._frames += len(items[0])
         return items

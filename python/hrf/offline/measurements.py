@@ -35,8 +35,8 @@ _LONGEST_ROUND_TRIP = 1024  # samples; a B210 has about 100
 _LEAST_ECHO_SHARE = 0.1  # of the band's power; a wrong FFT window or wrong pilots give under 0.01
 
 
-def _sum_snapshots(station: Station, given: Input) -> CovarianceSum:
-    files = SnapshotFiles(given, station.split_finely(), settled())
+def _sum_snapshots(station: Station, given: Input, surveys: bool = True) -> CovarianceSum:
+    files = SnapshotFiles(given, station.split_finely(), settled(), surveys=surveys)
     total = CovarianceSum(files.layout)
     for items in files.items():
         total.add(items)
@@ -51,7 +51,7 @@ def learn_background(
     station = load_station(station, background=False)
     given = Input(inputs, station, datatype, layout)
     if given.holds_snapshots:
-        total = _sum_snapshots(station, given)
+        total = _sum_snapshots(station, given, surveys=False)  # it is stored by all subcarriers
     else:
         framed = station.for_any_waveform()
         refuse_uncertain_samples(given, framed)
@@ -117,7 +117,9 @@ def _with_transmit_side(
         alone = replace(station, bands=(band,), calibrate_from=None, calibration=trial)
         if given.holds_snapshots:
             arrays = next(
-                SnapshotFiles(given, alone, settled({"method": "pilot-ml"})).batches()
+                SnapshotFiles(
+                    given, alone, settled({"method": "pilot-ml"}), surveys=False
+                ).batches()
             ).arrays
             return find_echo(
                 alone, band, prepare(alone, band, arrays[0]), str(given.paths[0]), divided=True

@@ -60,7 +60,7 @@ def _sum(
 ) -> tuple[SweepSum, Origin]:
     source = str(given.paths[0])
     if given.holds_snapshots:
-        files = SnapshotFiles(given, station.split_finely(), settled())
+        files = SnapshotFiles(given, station.split_finely(), settled(), surveys=False)
         total = SweepSum(files.layout, starts, angles_deg, in_samples=False)
         for items in files.items():
             total.add(items)

@@ -12,7 +12,7 @@ from pathlib import Path
 from ..errors import ArgumentError, HrfError, suggest, warn
 from ..files import PathLike, require_file
 from ..station.station import Station
-from . import sigmf
+from . import sigmf, wifi_logs
 from .array_files import OPENERS, holds_iq, opened_arrays, read_iq_matrix
 from .format_detection import check_timing
 from .gr_meta import is_gr_meta, read_gr_meta
@@ -101,6 +101,7 @@ class InputFile:
     path: Path
     """Where its bytes are, once unpacked."""
     kind: str
+    is_wifi_log: bool = False
 
 
 def _is_sigmf_zip(path: Path) -> bool:
@@ -129,13 +130,13 @@ class Input:
         self._scratch = Scratch()
         self._recording: Recording | None = None
         self.paths = input_paths(inputs)
-        self.files = [self._unpacked(path) for path in self.paths]
+        self.files = [self._unpacked(path, station) for path in self.paths]
         iq = [file for file in self.files if not self._holds_snapshots(file, station)]
         if 0 < len(iq) < len(self.files):
             raise HrfError(f"{iq[0].source}: IQ cannot be mixed with snapshot files")
         self.holds_snapshots = not iq
 
-    def _unpacked(self, path: Path) -> InputFile:
+    def _unpacked(self, path: Path, station: Station) -> InputFile:
         name, place, kind = path, path, kind_of(path)
         if kind in COMPRESSIONS:
             name = path.with_suffix("") if path.suffix.lower() in _PACKED else path
@@ -148,6 +149,9 @@ class Input:
                 raise HrfError(f"{path}: unpack it first, since what it holds is {kind}")
         if kind == "zip" and _is_sigmf_zip(place):
             kind = "sigmf-zip"
+        if kind in wifi_logs.READERS:
+            place = wifi_logs.as_npz(place, kind, str(path), station, self._datatype, self._scratch)
+            return InputFile(name, str(path), place, "zip", is_wifi_log=True)
         return InputFile(name, str(path), place, kind)
 
     @staticmethod

@@ -2,6 +2,7 @@
 """Tells what a file holds from its first bytes, whatever it is called."""
 
 import re
+import struct
 from pathlib import Path
 
 from ..errors import HrfError
@@ -19,7 +20,21 @@ _SIGNATURES = {
     "xz": rb"\xfd7zXZ\x00",
     "bzip2": rb"BZh\d1AY&SY",
     "kraken": rb"\x5a\xb9\xf7\x2b",
+    "pcap": rb"\xd4\xc3\xb2\xa1|\x4d\x3c\xb2\xa1|\xa1\xb2\xc3\xd4|\xa1\xb2\x3c\x4d",
 }
+
+
+def _intel_record(chains: int, streams: int) -> bytes:
+    """After its code: both of its lengths agree with its counts of antennas."""
+    size = 60 * chains * streams + 12
+    parts = struct.pack(">HB", size + 21, 0xBB), bytes([chains, streams]), struct.pack("<H", size)
+    return b"(?<=%b).{8}%b.{6}%b.." % tuple(map(re.escape, parts))
+
+
+# An Intel 5300's log has no header, and may start with records of other kinds.
+INTEL_RECORD = b"\xbb(?:%b)" % b"|".join(
+    _intel_record(chains, streams) for chains in (1, 2, 3) for streams in (1, 2, 3)
+)
 _CONVERT = "convert it to SigMF, raw samples or .npy"
 _UNREAD = {
     rb"\x28\xb5\x2f\xfd": "compressed with zstd; unpack it first",
@@ -28,7 +43,7 @@ _UNREAD = {
     rb"Rar!\x1a\x07": "a RAR archive; unpack it first",
     rb"BLUE(EEEI|IEEE)": f"a MIDAS Blue file; {_CONVERT}",
     rb"TDS[mh]..\x00\x00": f"a LabVIEW TDMS file; {_CONVERT}",
-    rb"[\xd4\x4d][\xc3\x3c]\xb2\xa1|\xa1\xb2\xc3\xd4|\n\r\r\n": f"a packet capture; {_CONVERT}",
+    rb"\n\r\r\n": "a packet capture in pcapng; if it is Nexmon's, convert it with editcap -F pcap",
     rb"\{TYPE: ?SMU": f"a Rohde & Schwarz waveform; {_CONVERT}",
     rb"SIMPLE  =": f"a FITS file; {_CONVERT}",
     rb"CDF[\x01\x02\x05]\x00": f"a NetCDF file; {_CONVERT}",
@@ -51,7 +66,7 @@ def _kind_of_text(path: Path, text: str) -> str:
 
 
 def kind_of(path: Path) -> str:
-    """A key of the signatures, `sigmf-meta`, `sigmf-collection` or `raw`."""
+    """A key of the signatures, `intel-5300`, `sigmf-meta`, `sigmf-collection` or `raw`."""
     if path.suffix.lower() in (".sigmf-meta", ".sigmf-collection"):
         return path.suffix.lower()[1:]
     try:
@@ -65,7 +80,14 @@ def kind_of(path: Path) -> str:
     for signature, cause in _UNREAD.items():
         if re.match(signature, start, re.DOTALL):
             raise HrfError(f"{path}: it is {cause}")
+    if re.search(INTEL_RECORD, start, re.DOTALL):
+        return "intel-5300"
     text = decode_text(start)[0]
+    if re.search(r"CSI_DATA\W.*(\w\w:){5}\w\w", text, re.IGNORECASE):
+        raise HrfError(
+            f"{path}: it is an ESP32's CSI log, which has one antenna; angles and moving need two "
+            "or more that share a clock, as on an Intel 5300 or a Nexmon router"
+        )
     plain = re.findall(r"[ -~\t\n]", text)
     if len(plain) > max(0.98 * len(text), 16) and re.search(r"[\n{]", text):
         return _kind_of_text(path, text)

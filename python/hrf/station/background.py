@@ -65,10 +65,12 @@ class Background:
         """One covariance for each of the band's sub-bands."""
         parts = self._parts(station, band)
         sizes = [len(subband) for subband in station.subbands_hz(band)]
-        columns = np.array_split(np.arange(sum(sizes)), len(parts))
-        part_of = np.repeat(np.arange(len(parts)), [len(group) for group in columns])
-        if sum(sizes) < len(parts):
+        learned = station.used_subcarriers(replace(band, left_out=())) or (0,)
+        if len(learned) < len(parts):
             return parts.mean(axis=0, keepdims=True)
+        columns = np.array_split(learned, len(parts))
+        part_of = np.repeat(np.arange(len(parts)), [len(group) for group in columns])
+        part_of = part_of[~np.isin(learned, band.left_out)]
         return np.array(
             [parts[members].mean(axis=0) for members in np.split(part_of, np.cumsum(sizes)[:-1])]
         )

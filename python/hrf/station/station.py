@@ -43,6 +43,10 @@ class Band:
     pilot_symbols: tuple[int, ...] = ()
     pilot_subcarriers: tuple[int, ...] = ()
     """With data, where the pilots are."""
+    left_out: tuple[int, ...] = ()
+    """The subcarriers that the input shows to hold no channel."""
+    is_misread: bool = False
+    """The input contradicts the subcarriers' order."""
 
     @property
     def has_pilots(self) -> bool:
@@ -273,10 +277,10 @@ class Station:
         return max(math.floor(self.round_trip_s * (self.sample_rate_hz or 0)), 0)
 
     def used_subcarriers(self, band: Band) -> tuple[int, ...]:
-        """Subcarrier 0 holds the receiver's DC spur, so it is left out."""
-        if (self.ofdm and self.ofdm.keep_dc) or band.subcarriers == (0,):
-            return band.subcarriers
-        return tuple(subcarrier for subcarrier in band.subcarriers if subcarrier != 0)
+        """Without those left out, and subcarrier 0, which holds the receiver's DC spur."""
+        keeps_dc = (self.ofdm and self.ofdm.keep_dc) or band.subcarriers == (0,)
+        unused = {*band.left_out} if keeps_dc else {*band.left_out, 0}
+        return tuple(subcarrier for subcarrier in band.subcarriers if subcarrier not in unused)
 
     def steering_frequencies_hz(
         self, subcarriers: tuple[int, ...], band: Band | None = None

@@ -4,6 +4,7 @@ from gnuradio import hrf
 from gnuradio.hrf.compiled import native
 from gnuradio.hrf.estimation.kernel_configs import window_config
 from gnuradio.hrf.estimation.options import settled
+from gnuradio.hrf.estimation.packets import Frames
 from gnuradio.hrf.estimation.snapshots import SnapshotAccumulator
 from hypothesis import given
 from hypothesis import strategies as st
@@ -52,7 +53,9 @@ def test_sub_bands_of_any_width_match_numpy(symbols, widths):
 
 def accumulate(frames, window):
     station = hrf.load_station(station_data(elements=3, users=0, grid=False))
-    subband = SnapshotAccumulator(station, [3], window).process([frames])[0]["subbands"][:, 0]
+    subband = SnapshotAccumulator(station, [3], window).process(Frames([frames]))[0]["subbands"][
+        :, 0
+    ]
     return subband["covariance"], subband["snapshots"]
 
 
