@@ -95,7 +95,7 @@ def _explain(error: jsonschema.ValidationError, root: Schema) -> str:
         key = next(key for key in value if key not in known)
         home = _homes(root).get(key)
         hint = f"it belongs under {home}" if home else suggest(str(key).lower(), known)
-        return f"{_key([*path, key])}: unknown key; {hint}"
+        return f"{_key([*path, key])}: unknown key; {error.schema.get('hints', {}).get(key, hint)}"
     if error.validator == "required":
         return f"{_key([*path, next(key for key in limit if key not in value)])}: missing"
 
