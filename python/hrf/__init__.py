@@ -59,11 +59,13 @@ if TYPE_CHECKING:
     from .results.result import TargetEstimate as TargetEstimate
     from .results.result import Track as Track
     from .results.result import UserEstimate as UserEstimate
+    from .simulation.scene import Body as Body
     from .simulation.scene import Impairments as Impairments
     from .simulation.scene import Interferer as Interferer
     from .simulation.scene import Link as Link
     from .simulation.scene import Scene as Scene
     from .simulation.scene import Target as Target
+    from .simulation.scene import Tree as Tree
     from .simulation.scene import User as User
     from .simulation.scene import Wall as Wall
     from .simulation.scene_file import load_scene as load_scene
@@ -113,7 +115,17 @@ _EXPORTS = {
         "Track",
         "UserEstimate",
     ],
-    "simulation.scene": ["Impairments", "Interferer", "Link", "Scene", "Target", "User", "Wall"],
+    "simulation.scene": [
+        "Body",
+        "Impairments",
+        "Interferer",
+        "Link",
+        "Scene",
+        "Target",
+        "Tree",
+        "User",
+        "Wall",
+    ],
     "simulation.scene_file": ["load_scene"],
     "simulation.simulator": ["Simulator", "Truth", "simulate"],
     "station.background": ["Background"],

@@ -13,6 +13,7 @@ from ..simulation.propagation import Propagation
 from ..simulation.scene import Scene
 from ..simulation.scene_file import load_scene
 from ..simulation.simulator import Simulator
+from ..simulation.viewpoints import refuse_traffic
 from ..station.geometry import Floats
 from ..station.station import Station
 from ..station.station_file import StationLike, load_station
@@ -77,6 +78,7 @@ class Plan:
 def plan(station: StationLike, scene: Scene | PathLike) -> Plan:
     """The link budget and the Cramer-Rao bounds at the scene's start, for a perfect array."""
     station, scene = load_station(station, calibration=False, background=False), load_scene(scene)
+    refuse_traffic(scene, "the bound")
     simulator, (ofdm, _) = Simulator(station, scene), station.require_grid()
     propagation, count = Propagation(station, scene), len(scene.targets)
     ranks = np.argsort(np.argsort([target.angle_deg for target in scene.targets]))

@@ -52,8 +52,11 @@ def _scene_air(
 ) -> "Air":
     from ..emulator.scene_air import SceneAir, behind_a_splitter, static_default_scene
     from ..simulation.scene_file import load_scene
+    from ..simulation.viewpoints import refuse_traffic
 
-    scene = load_scene(path) if path else static_default_scene(station)
+    scene = (
+        refuse_traffic(load_scene(path), "the emulator") if path else static_default_scene(station)
+    )
     if splitter:
         station, scene = behind_a_splitter(station, scene)
         _say("Every channel hears the same, through a splitter.")

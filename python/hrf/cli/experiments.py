@@ -159,12 +159,20 @@ def sweep(
     """Measure the error as one setting of a scene varies."""
     from ..experiments import sweeps
     from ..simulation.scene_file import load_scene
+    from ..simulation.viewpoints import refuse_traffic
     from ..station.station_file import load_station
 
     runner, (key, values) = _runner(sweeps.SWEEP_FILES, **running), _parse_values(vary)
     setup = load_station(station or example_path("station.toml"))
     tasks = sweeps.sweep_tasks(
-        setup, load_scene(scene), key, values, methods, targets, trials, seed
+        setup,
+        refuse_traffic(load_scene(scene), "a sweep"),
+        key,
+        values,
+        methods,
+        targets,
+        trials,
+        seed,
     )
     with shared.progress_bar(len(tasks), unit="tasks") as progress:
         sweeps.run_sweep(runner, tasks, key, values, progress.update)

@@ -2,6 +2,7 @@
 """The commands that write set-ups and simulated recordings."""
 
 import json
+import math
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import asdict
@@ -9,13 +10,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
+from click.core import ParameterSource
 
 from ..errors import HrfError
 from ..files import check_room, check_writable, example_path, replacing
 from . import shared
 
 if TYPE_CHECKING:
+    from ..simulation.scene import Scene
     from ..simulation.simulator import Simulator
+    from ..station.station import Station
 
 DEVICES = ("b210", "x310-ubx", "x310-twinrx", "n310", "n320", "x410")
 
@@ -104,6 +108,30 @@ def write_recording(
         )
 
 
+def _check_length(seconds: float | None, estimates: bool) -> None:
+    source_of = click.get_current_context().get_parameter_source
+    given = {key for key in ("frames", "datatype") if source_of(key) != ParameterSource.DEFAULT}
+    if seconds is not None and math.isnan(seconds):
+        raise HrfError("--seconds: must be a number")
+    if "frames" in given and (seconds or estimates):
+        raise HrfError("--frames goes with neither --seconds nor --estimates")
+    if "datatype" in given and estimates:
+        raise HrfError("--datatype is that of IQ, so it does not go with --estimates")
+
+
+def _write_estimates(
+    station: "Station", scene: "Scene", folder: Path, seconds: float | None, seed: int, force: bool
+) -> None:
+    from ..offline.simulated_site import SimulatedSite
+
+    last_s = max((body.waypoints[-1][0] for body in scene.bodies), default=0)
+    site = SimulatedSite(station, scene, seconds or (last_s if last_s > 0 else 2), seed)
+    with shared.progress_bar(site.frames) as progress:
+        site.write(folder, force, progress.update)
+    names = ", ".join(f"{name}.npz" for name in site.names)
+    click.echo(f"Wrote {names}, site.toml, surveyed.toml and truth.json in {folder}", err=True)
+
+
 @click.command()
 @click.argument("scene", type=shared.FILE, required=False)
 @shared.example_station_option
@@ -112,9 +140,21 @@ def write_recording(
     type=shared.FILE,
     metavar="NAME",
     required=True,
-    help="Writes NAME.sigmf-meta, NAME.sigmf-data and NAME.truth.json.",
+    help="Writes NAME.sigmf-meta, NAME.sigmf-data and NAME.truth.json; or with --estimates, "
+    "the folder NAME.",
 )
 @click.option("--frames", type=click.IntRange(1, 10**6), metavar="N", default=20, show_default=True)
+@click.option(
+    "--seconds",
+    type=click.FloatRange(0, 1e5, min_open=True),
+    metavar="S",
+    help="In place of --frames. [default with --estimates: to the last waypoint, or else 2]",
+)
+@click.option(
+    "--estimates",
+    is_flag=True,
+    help="Write each station's timed channel estimates and site files, in place of IQ.",
+)
 @click.option("--seed", type=click.IntRange(0), metavar="N", default=0, show_default=True)
 @shared.written_datatype_option
 @shared.force_option
@@ -123,24 +163,38 @@ def simulate(
     station: Path | None,
     output: Path,
     frames: int,
+    seconds: float | None,
+    estimates: bool,
     seed: int,
     datatype: str,
     force: bool,
 ) -> None:
-    """Simulate a scene as a SigMF recording, with its truth.
+    """Simulate a scene as a SigMF recording or as timed estimates, with its truth.
 
     `hrf init --scene` writes a SCENE file to start from; without one, that example is used, or
     for a station that it does not suit, one target and a user in each uplink.
     """
     from ..recordings.sigmf_writer import sigmf_paths
     from ..simulation.default_scene import default_scene
+    from ..simulation.scene_file import load_scene
     from ..simulation.simulator import Simulator
+    from ..simulation.site_truth import SiteTruth
     from ..station.station_file import load_station
 
+    _check_length(seconds, estimates)
     setup = load_station(
         station or example_path("station.toml"), calibration=False, background=False
     )
-    simulator = Simulator(setup, scene or default_scene(setup), seed)
+    world = load_scene(scene or default_scene(setup))
+    if estimates:
+        if station and world.stations:
+            raise HrfError(f"{scene}: it has its own stations, so --estimates takes no --station")
+        _write_estimates(setup, world, output, seconds, seed, force)
+        return
+    simulator = Simulator(setup, world, seed)
+    ofdm, rate_hz = simulator.station.require_grid()
+    if seconds:
+        frames = math.ceil(round(seconds / float(ofdm.symbol_ends_s(rate_hz)[-1]), 6)) or 1
     stem = sigmf_paths(output)[0].with_suffix("")
     truth = stem.with_name(stem.name + ".truth.json")
     for path in (*sigmf_paths(stem), truth):
@@ -154,5 +208,9 @@ def simulate(
         file.write(f'{{"version": 1, "seed": {seed}, "frames": [')
         for frame in range(frames):
             file.write(("," if frame else "") + "\n  " + json.dumps(asdict(simulator.truth(frame))))
-        file.write("\n]}\n")
+        file.write("\n]")
+        if world.bodies or world.stations:
+            file.write(", ")
+            SiteTruth(world, setup).write_keys(file, simulator.truth(frames).time_s, frames)
+        file.write("}\n")
     click.echo(f"Wrote {sigmf_paths(stem)[0]}, its data and {truth}", err=True)

@@ -6,12 +6,13 @@ import itertools
 import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import HrfError
-from ..station.geometry import LIGHT_SPEED_MPS, Floats
+from ..station.geometry import LIGHT_SPEED_MPS, Floats, direction_in_space
 from ..station.response import steerer
 from ..station.station import Band, Station
 from .scene import Scene, Target, User
@@ -98,7 +99,7 @@ def _ratio(decibels: float) -> float:
     return 10 ** (decibels / 10)
 
 
-def _place_m(sender: User | None) -> Floats:
+def sender_place_m(sender: User | None) -> Floats:
     return (
         sender.range_m * _towards(sender.angle_deg, sender.elevation_deg) if sender else np.zeros(3)
     )
@@ -117,7 +118,8 @@ class Propagation:
         self._steering = steerer(station.places_m, station.responses_in_use)
         self._centre_m = station.places_m.mean(axis=0)
         self.weights = self._beam_weights()
-        self._mirrors = [Mirror(wall, scene.source) for wall in scene.walls]
+        self.mirrors = [Mirror(wall, scene.source) for wall in scene.walls]
+        self._screens = [mirror for mirror in self.mirrors if mirror.transmission < 1]
 
     def find_band(self, name: str, key: str) -> Band:
         try:
@@ -154,8 +156,37 @@ class Propagation:
         noise_dbm_hz = THERMAL_NOISE_DBM_HZ + link.noise_figure_db
         return _ratio(sent_dbm + link.station_gain_dbi - noise_dbm_hz) / bandwidth_hz
 
-    def _wavelength_m(self, band: Band) -> float:
+    def wavelength_m(self, band: Band) -> float:
         return LIGHT_SPEED_MPS / self.station.carrier_of(band)
+
+    def echo_snr_at_1m(self, band: Band) -> float:
+        """Of 1 m2, with both legs 1 m long."""
+        unit_snr = self._snr_for_unit_gain(band, self.users.get(band.name))
+        return unit_snr * self.wavelength_m(band) ** 2 / (4 * math.pi) ** 3
+
+    def shadow(self, antenna_m: Floats, places_m: Floats, by: Mirror | None) -> Any:
+        """The amplitude that walls leave of a leg to (..., 3) places, straight or by a wall."""
+        gain: Any = 1.0
+        bounces_m = [by.meeting(antenna_m, by.image(places_m))[0]] if by and self._screens else []
+        for ends_m in itertools.pairwise([antenna_m, *bounces_m, places_m]):
+            for screen in self._screens:
+                gain = gain * np.where(screen.meeting(*ends_m)[1], screen.transmission, 1)
+        return gain
+
+    def _from_centre(self, band: Band, angles_deg: Floats) -> Any:
+        lead_m = direction_in_space(angles_deg) @ self._centre_m
+        return np.exp(-2j * np.pi * lead_m / self.wavelength_m(band))
+
+    def centring(self, band: Band, angles_deg: Floats) -> Any:
+        """Refers the phase of what arrives to the array's centre, from which lengths count."""
+        return 1 if self.scene.impairments.near_field else self._from_centre(band, angles_deg)
+
+    def lighting(self, band: Band, angles_deg: Floats) -> Any:
+        """The downlink's field in those level directions, referred likewise."""
+        towards = self._steering(self.station.carrier_of(band), angles_deg, 0)
+        fields = towards @ self.weights.reshape(len(self.weights), -1)
+        field = np.linalg.norm(fields, axis=-1) * np.exp(1j * np.angle(fields[..., 0]))
+        return field * self._from_centre(band, angles_deg)
 
     def _path(
         self,
@@ -166,7 +197,7 @@ class Propagation:
         index: int | None,
     ) -> Path:
         """`last` is the path's apparent source, and `way` its length and range rate."""
-        (length_m, rate_mps), wavelength_m = way, self._wavelength_m(band)
+        (length_m, rate_mps), wavelength_m = way, self.wavelength_m(band)
         return Path(
             last.angle_deg,
             amplitude * cmath.exp(-2j * math.pi * length_m / wavelength_m),
@@ -181,12 +212,13 @@ class Propagation:
         seen = _motion(user.angle_deg, user.elevation_deg, user.range_m, (0, 0), 0).seen_in(mirror)
         range_m = seen.range_and_rate[0]
         if self.scene.snr_db is None:
-            loss = (self._wavelength_m(band) / (4 * math.pi * user.range_m)) ** 2
+            loss = (self.wavelength_m(band) / (4 * math.pi * user.range_m)) ** 2
             snr = self._snr_for_unit_gain(band, user) * loss
         else:
             snr = _ratio(self.scene.snr_db + self.scene.direct_path_db)
         index = None if mirror else len(self.scene.targets) + self.station.uplinks.index(band)
         gain = mirror.amplitude * user.range_m / range_m if mirror else 1
+        gain *= float(self.shadow(np.zeros(3), sender_place_m(user), mirror))
         return self._path(band, seen, math.sqrt(snr) * gain, (range_m, 0), index)
 
     def echo(
@@ -203,7 +235,7 @@ class Propagation:
         one.
         """
         user = self.users.get(band.name)
-        motion, sender_m = Motion.of(target, time_s), _place_m(user)
+        motion, sender_m = Motion.of(target, time_s), sender_place_m(user)
         lit, seen = (motion.seen_in(mirror) for mirror in by)
         (out_m, out_mps), (back_m, back_mps) = lit.range_from(sender_m), seen.range_and_rate
         straight_m2 = (
@@ -212,14 +244,15 @@ class Propagation:
         snr_db = self.scene.snr_db if target.snr_db is None else target.snr_db
         if snr_db is None:
             loss = (
-                self._wavelength_m(band) ** 2
-                * target.rcs_m2
-                / ((4 * math.pi) ** 3 * straight_m2**2)
+                self.wavelength_m(band) ** 2 * target.rcs_m2 / ((4 * math.pi) ** 3 * straight_m2**2)
             )
             snr = self._snr_for_unit_gain(band, user) * loss
         else:
             snr = _ratio(snr_db)
         gain: complex = straight_m2 / (out_m * back_m) * math.prod(m.amplitude for m in by if m)
+        if self._screens:
+            for antenna_m, mirror in zip((sender_m, np.zeros(3)), by, strict=True):
+                gain *= float(self.shadow(antenna_m, motion.position_m, mirror))
         if not user:
             towards = self._steering(
                 self.station.carrier_of(band), lit.angle_deg, lit.elevation_deg
@@ -231,7 +264,7 @@ class Propagation:
             # frames would not integrate coherently.
             lit, seen = (Motion.of(target, 0).seen_in(mirror) for mirror in by)
             moved_m = out_m + back_m - lit.range_from(sender_m)[0] - seen.range_and_rate[0]
-            gain *= np.exp(2j * np.pi * moved_m * (1 - 1 / lapse) / self._wavelength_m(band))
+            gain *= np.exp(2j * np.pi * moved_m * (1 - 1 / lapse) / self.wavelength_m(band))
             seen = motion.seen_in(by[1])
         if time_s:
             # Steering vectors are referred to the origin, not the array's centre. Remove the phase
@@ -240,7 +273,7 @@ class Propagation:
             for mirror in itertools.compress(by, is_steered):
                 now, first = (state.seen_in(mirror) for state in (motion, Motion.of(target, 0)))
                 drift_m = self._centre_m @ (now.direction - first.direction)
-                gain *= cmath.exp(-2j * math.pi * drift_m / self._wavelength_m(band))
+                gain *= cmath.exp(-2j * math.pi * drift_m / self.wavelength_m(band))
         way = out_m + back_m, out_mps + back_mps
         return self._path(band, seen, math.sqrt(snr) * gain, way, index)
 
@@ -267,8 +300,8 @@ class Propagation:
     def mirrored_paths(self, band: Band, time_s: float) -> list[Path]:
         """Specular multipath from the walls, by the image method."""
         user, paths = self.users.get(band.name), []
-        ends_m = _place_m(user), np.zeros(3)
-        for mirror in self._mirrors:
+        ends_m = sender_place_m(user), np.zeros(3)
+        for mirror in self.mirrors:
             if user and mirror.joins(*ends_m):
                 paths.append(self._direct(band, user, mirror))
             for target in (each for each in self.scene.targets if self.sees(band, each)):

@@ -4,6 +4,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from ..station.site import SiteStation
+
 
 @dataclass(frozen=True)
 class Target:
@@ -50,13 +52,41 @@ class Interferer:
 
 @dataclass(frozen=True)
 class Wall:
-    """It mirrors each leg of a path once, and scatters from random points. It casts no shadow."""
+    """It mirrors each leg of a path once, and scatters from random points."""
 
     start_m: Sequence[float]
     end_m: Sequence[float]
     reflection_db: float = -8.0
     diffuse_db: float = 10.0
     """All its points together, over a target of 1 m2 or of the scene's `snr_db`."""
+    loss_db: float = 0.0
+    """Of each leg that passes through it; with 0 it casts no shadow."""
+
+
+@dataclass(frozen=True)
+class Body:
+    """It is there from its first waypoint's time to its last's."""
+
+    kind: str
+    """walker, car or point."""
+    waypoints: Sequence[Sequence[float]]
+    """(time_s, x, y). Two at one place make a stop."""
+    rcs_m2: float | None = None
+    """Of all its parts; None for its kind's."""
+    name: str | None = None
+
+
+@dataclass(frozen=True)
+class Tree:
+    """Clutter that sways in place."""
+
+    position_m: Sequence[float]
+    radius_m: float = 1.5
+    sway_mps: float = 0.3
+    """The rms speed of its branches."""
+    rcs_m2: float = 0.5
+    turn_deg: float = 0.0
+    """Turns its pattern of branches clockwise."""
 
 
 @dataclass(frozen=True)
@@ -141,3 +171,7 @@ class Scene:
     impairments: Impairments = field(default_factory=Impairments)
     source: str = field(default="scene", compare=False)
     walls: Sequence[Wall] = ()
+    bodies: Sequence[Body] = ()
+    trees: Sequence[Tree] = ()
+    stations: Sequence[SiteStation] = ()
+    """With any, places are on their site's map, and not in one station's axes."""

@@ -8,7 +8,9 @@ from typing import Any
 from ..errors import HrfError, naming_arguments
 from ..files import PathLike, read_toml
 from ..station.schema import TEXT, integer, list_of, number, one_of, positive, table, validate
-from .scene import Impairments, Interferer, Link, Scene, Target, User, Wall
+from ..station.site import STATIONS, read_stations
+from .bodies import KINDS
+from .scene import Body, Impairments, Interferer, Link, Scene, Target, Tree, User, Wall
 
 _LEVEL = number(-200, 200)
 _ANGLE = number(-360, 360)
@@ -29,6 +31,21 @@ _TARGET = table(
     cross_rate_mps=number(-1e4, 1e4),
     seen_by=list_of(TEXT, 0, 128),
     snr_db=_LEVEL,
+)
+_BODY = table(
+    ["kind", "waypoints"],
+    kind=one_of(*KINDS),
+    waypoints=list_of(list_of(number(-1e6, 1e6), 3, 3, "[[time_s, x, y], ...]"), 2, 4096),
+    rcs_m2=positive(1e6),
+    name={**TEXT, "maxLength": 64},
+)
+_TREE = table(
+    ["position_m"],
+    position_m=_PAIR,
+    radius_m=number(0, 100),
+    sway_mps=number(0, 100),
+    rcs_m2=positive(1e6),
+    turn_deg=_ANGLE,
 )
 _SCHEMA = table(
     version=integer(1, 1),
@@ -58,10 +75,14 @@ _SCHEMA = table(
             end_m=_PAIR,
             reflection_db=number(-200, 0),
             diffuse_db=_LEVEL,
+            loss_db=number(0, 200),
         ),
         0,
         16,
     ),
+    body=list_of(_BODY, 0, 64),
+    tree=list_of(_TREE, 0, 64),
+    station=STATIONS,
     user=list_of(
         table(
             ["band"],
@@ -148,6 +169,9 @@ def load_scene(scene: Scene | PathLike) -> Scene:
         clutter=[Target(**entry) for entry in placed["clutter"]],
         interferers=[Interferer(**entry) for entry in data.get("interferer", [])],
         walls=[Wall(**entry) for entry in data.get("wall", [])],
+        bodies=[Body(**entry) for entry in data.get("body", [])],
+        trees=[Tree(**entry) for entry in data.get("tree", [])],
+        stations=read_stations(data.get("station", []), path),
         link=Link(**data.get("link", {})),
         impairments=Impairments(**data.get("impairments", {})),
         source=str(path),

@@ -8,6 +8,7 @@ import numpy as np
 from ..errors import HrfError, suggest
 from ..station.pilots import band_pilots, constellation
 from ..station.station import Band, Station
+from .body_echoes import BodyEchoes
 from .hardware import Complexes, Hardware, gaussian
 from .propagation import Path, Propagation
 from .scene import Scene, User
@@ -62,6 +63,8 @@ class Signals:
         self._diffuse: dict[str, Complexes] = {}
         if scene.walls and scene.sources != "physical":
             raise HrfError(f'{scene.source}: wall: needs sources = "physical"')
+        has_bodies = scene.bodies or scene.trees
+        self._bodies = BodyEchoes(self.propagation, self.hardware) if has_bodies else None
 
     def set_beam(self, weights: Complexes) -> None:
         self.propagation.weights = weights
@@ -135,6 +138,9 @@ class Signals:
         ]
         if self.scene.walls and (user or not band.uplink):
             found.append(Arrival(self._by_walls(band, time_s, rng), sent, 0, user))
+        if self._bodies and (user or not band.uplink):
+            times_s = time_s + self._band_times_s[band.name][:, 0]
+            found.append(Arrival(self._bodies.channel(band, times_s, rng), sent, 0, user))
         leakage_db = self.scene.impairments.leakage_db
         if leakage_db is not None and not band.uplink:
             found.append(Arrival(self.hardware.leakage(band), 10 ** (leakage_db / 20) * sent))

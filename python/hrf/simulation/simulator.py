@@ -22,6 +22,7 @@ from .propagation import Motion
 from .scene import Scene, User
 from .scene_file import load_scene
 from .signals import Arrival, Signals
+from .viewpoints import find_station, seen_from
 from .waveform import Modulator
 
 MAX_LEAD_SAMPLES = 1 << 22
@@ -44,12 +45,26 @@ class Truth:
 
 
 class Simulator:
-    """The noise has unit power on each subcarrier. A seed gives the same frames every time."""
+    """The noise has unit power on each subcarrier. A seed gives the same frames every time.
+
+    In a scene with stations, it is the one named `viewpoint`, or else the one with the same file.
+    """
 
     @naming_arguments
-    def __init__(self, station: StationLike, scene: Scene | PathLike, seed: int = 0) -> None:
+    def __init__(
+        self,
+        station: StationLike,
+        scene: Scene | PathLike,
+        seed: int = 0,
+        *,
+        viewpoint: str | None = None,
+    ) -> None:
         self.station = load_station(station, calibration=False, background=False).for_any_waveform()
         self.scene = load_scene(scene)
+        if self.scene.stations:
+            index = find_station(self.scene, self.station, viewpoint)
+            self.scene = seen_from(self.scene, self.scene.stations[index])
+            seed += index << 64  # each station has its own noise and errors
         self._seed = seed
         self._signals = Signals(self.station, self.scene, np.random.default_rng([seed, 0]))
         self._timing = Modulator(self._signals)
@@ -149,13 +164,13 @@ class Simulator:
         return {band.name: sent for band, (sent, _) in self._draw(frame)[0].items()}
 
     @naming_arguments
-    def snapshots(self, frames: int = 1) -> dict[str, Complexes]:
+    def snapshots(self, frames: int = 1, first_frame: int = 0) -> dict[str, Complexes]:
         """By band, (frame, antenna, symbol, subcarrier): well timed, and divided by what was sent.
 
         An uplink's data stays in them.
         """
         found: dict[str, list[Complexes]] = {band.name: [] for band in self.station.bands}
-        for frame in range(frames):
+        for frame in range(first_frame, first_frame + frames):
             bands, rng = self._draw(frame)
             for band, (sent, arrivals) in bands.items():
                 noise = self._signals.hardware.noise(rng, *sent.shape)

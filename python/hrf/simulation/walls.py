@@ -2,6 +2,7 @@
 """A wall's mirror images and its scattering points."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -23,12 +24,23 @@ class Mirror:
         self._along = (end_m - self._start_m) / self._length_m
         self._normal = np.array([-self._along[1], self._along[0], 0])
         self.amplitude = -(10 ** (wall.reflection_db / 20))
+        self.transmission = 10 ** (-wall.loss_db / 20)
 
     def reflected(self, vector: Floats) -> Floats:
-        return vector - 2 * (vector @ self._normal) * self._normal
+        return vector - 2 * (vector @ self._normal)[..., None] * self._normal
 
     def image(self, place_m: Floats) -> Floats:
         return self._start_m + self.reflected(place_m - self._start_m)
+
+    def meeting(self, first_m: Floats, second_m: Floats) -> tuple[Floats, Any]:
+        """Where lines between (..., 3) places meet its plane, and whether it stands between."""
+        near_m, far_m = ((end_m - self._start_m) @ self._normal for end_m in (first_m, second_m))
+        # What lies on the wall, as its scattering points do, is on neither side.
+        is_across = (near_m * far_m < 0) & (np.minimum(abs(near_m), abs(far_m)) > 1e-6)
+        share = near_m / np.where(is_across, near_m - far_m, 1)
+        met_m = first_m + share[..., None] * (second_m - first_m)
+        along_m = (met_m - self._start_m) @ self._along
+        return met_m, is_across & (along_m >= 0) & (along_m <= self._length_m)
 
     def joins(self, first_m: Floats, second_m: Floats) -> bool:
         """Whether a ray between the two can bounce off it."""

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import ArgumentError, HrfError, naming_arguments, suggest
 from ..files import PathLike, read_toml
-from .geometry import Floats
+from .geometry import Floats, direction
 from .schema import BOOLEAN, TEXT, integer, list_of, number, table, validate
 from .station import Station
 from .station_file import MAX_BANDS, load_station
@@ -40,6 +40,11 @@ _SCHEMA = table(
 Point = tuple[float, float]
 
 
+def axes_of(heading_deg: float) -> Floats:
+    """The x and y axes of whatever faces that way, as rows."""
+    return direction([heading_deg + 90, heading_deg])
+
+
 @dataclass(frozen=True)
 class SiteStation:
     name: str
@@ -55,8 +60,10 @@ class SiteStation:
 
     def on_site(self, places_m: ArrayLike) -> Floats:
         """(..., 2) places in the station's axes, as the site's."""
-        cos, sin = (part(math.radians(self.heading_deg)) for part in (math.cos, math.sin))
-        return np.asarray(places_m, float) @ [[cos, -sin], [sin, cos]] + self.position_m
+        return np.asarray(places_m, float) @ axes_of(self.heading_deg) + self.position_m
+
+    def from_site(self, places_m: ArrayLike) -> Floats:
+        return (np.asarray(places_m, float) - self.position_m) @ axes_of(self.heading_deg).T
 
 
 @dataclass(frozen=True)
