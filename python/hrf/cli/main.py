@@ -22,6 +22,7 @@ from .live import live, record
 from .measure import background, calibrate
 from .planning import beam, bound
 from .scenes import init, simulate
+from .score import score
 
 _SIGNS_OF_NO_MEMORY = (
     "failed to map segment",
@@ -50,6 +51,7 @@ _SIGNS_OF_NO_MEMORY = (
         init,
         live,
         record,
+        score,
         simulate,
     ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
