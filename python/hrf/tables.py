@@ -21,6 +21,7 @@ ANGLE_NAMES = ("angle", "azimuth", "az", "azim", "aoa", "doa", "phi", "theta")
 _COMMENTS = ("#", "!", "%", "//")
 _SEPARATORS = "\t;, "
 _UNITS = {"deg", "rad", "db", "dbi", "s", "ms", "v", "mv", *HERTZ}
+_PLACE_UNITS = {"m", "cm", "mm", "ft", "us", "ns"}  # of a path; in a name, m may be an index
 _SPELLINGS = {
     **dict.fromkeys(("degree", "degrees", "degs"), "deg"),
     **dict.fromkeys(("radian", "radians", "rads"), "rad"),
@@ -104,6 +105,7 @@ def _words(cell: str) -> list[str]:
     text = _SETTING.sub("", cell).lower().replace("°", " deg").replace("º", " deg")
     # The digits of HFSS's dB20(...) and of Ludwig's third polarisation number no element.
     text = re.sub(r"l3([xy])\b", r" l\1", re.sub(r"db[12]0\(", "db(", text))
+    text = re.sub(r"[\u00b5\u03bc]s\b", "us", text)
     words = re.findall(r"[a-z]+|\d+", _RUN_TOGETHER.sub(r"\1 \2", text))
     return [_SPELLINGS.get(word, word) for word in words]
 
@@ -131,7 +133,7 @@ def _find_names(rows: list[list[str]]) -> tuple[list[str], int, int]:
 
 
 def _are_units(cells: list[str]) -> bool:
-    return all(set(_words(cell)) <= _UNITS and "#" not in cell for cell in cells)
+    return all(set(_words(cell)) <= _UNITS | _PLACE_UNITS and "#" not in cell for cell in cells)
 
 
 def _cells(line: _Line, separator: str, path: Path) -> list[str]:

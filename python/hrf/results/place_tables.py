@@ -2,6 +2,7 @@
 """Reads a table of times, identities and places, as `hrf track` writes or a user measures."""
 
 import re
+import unicodedata
 from pathlib import Path
 
 from ..errors import HrfError
@@ -44,7 +45,9 @@ def read_places(path: Path) -> list[tuple[float, str, Point | None]]:
         _column(table, "y_m", "(?:pos_|position_)?y|north|northing", _METRES),
     ]
     named = sorted((name for name in table.names if re.fullmatch(_ID, name)), key="id".__ne__)
-    ids = table.texts(named[0]) if named else [""] * len(table.rows)
+    typed = table.texts(named[0]) if named else [""] * len(table.rows)
+    # One body must not become two by how its name was typed.
+    ids = [unicodedata.normalize("NFKC", text).casefold().rstrip(".") for text in typed]
     rows: list[tuple[float, str, Point | None]] = []
     texts = zip(*(table.texts(name) for name, _ in columns), strict=True)
     for line, name, cells in zip(table.lines, ids, texts, strict=True):
