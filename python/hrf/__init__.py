@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from .blocks.receiving import pilot_estimator as pilot_estimator
     from .blocks.receiving import receiver as receiver
     from .blocks.scene_channel import scene_channel as scene_channel
+    from .blocks.site_tracking import site_tracker as site_tracker
     from .blocks.sources import replay_source as replay_source
     from .blocks.sources import scene_source as scene_source
     from .blocks.sources import snapshot_source as snapshot_source
@@ -50,17 +51,21 @@ if TYPE_CHECKING:
     from .estimation.covariance_items import covariance_dtype as covariance_dtype
     from .files import example_path as example_path
     from .gui.display import display as display
+    from .gui.site_window import site_display as site_display
     from .offline.measurements import calibrate as calibrate
     from .offline.measurements import learn_background as learn_background
     from .offline.replay import replay as replay
     from .radio.usrp import usrp_sink as usrp_sink
     from .radio.usrp import usrp_source as usrp_source
     from .results.result import BistaticPath as BistaticPath
+    from .results.result import Echo as Echo
     from .results.result import ImageEstimate as ImageEstimate
     from .results.result import Result as Result
     from .results.result import TargetEstimate as TargetEstimate
     from .results.result import Track as Track
     from .results.result import UserEstimate as UserEstimate
+    from .results.site_tracks import SiteRecord as SiteRecord
+    from .results.site_tracks import SiteTrack as SiteTrack
     from .simulation.scene import Body as Body
     from .simulation.scene import Impairments as Impairments
     from .simulation.scene import Interferer as Interferer
@@ -77,8 +82,11 @@ if TYPE_CHECKING:
     from .station.background import Background as Background
     from .station.calibration import Calibration as Calibration
     from .station.sent_symbols import SentSymbols as SentSymbols
+    from .station.site import Site as Site
+    from .station.site import load_site as load_site
     from .station.station import Station as Station
     from .station.station_file import load_station as load_station
+    from .tracking.site_tracker import SiteTracker as SiteTracker
 
 _EXPORTS = {
     "analysis.planning": ["Plan", "plan"],
@@ -98,6 +106,7 @@ _EXPORTS = {
         "receiver",
     ],
     "blocks.scene_channel": ["scene_channel"],
+    "blocks.site_tracking": ["site_tracker"],
     "blocks.sources": ["replay_source", "scene_source", "snapshot_source"],
     "blocks.tracking": ["tracker"],
     "blocks.transmitters": ["downlink_transmitter", "uplink_transmitter"],
@@ -107,17 +116,20 @@ _EXPORTS = {
     "estimation.covariance_items": ["covariance_dtype"],
     "files": ["example_path"],
     "gui.display": ["display"],
+    "gui.site_window": ["site_display"],
     "offline.measurements": ["calibrate", "learn_background"],
     "offline.replay": ["replay"],
     "radio.usrp": ["usrp_sink", "usrp_source"],
     "results.result": [
         "BistaticPath",
+        "Echo",
         "ImageEstimate",
         "Result",
         "TargetEstimate",
         "Track",
         "UserEstimate",
     ],
+    "results.site_tracks": ["SiteRecord", "SiteTrack"],
     "simulation.scene": [
         "Body",
         "Impairments",
@@ -134,8 +146,10 @@ _EXPORTS = {
     "station.background": ["Background"],
     "station.calibration": ["Calibration"],
     "station.sent_symbols": ["SentSymbols"],
+    "station.site": ["Site", "load_site"],
     "station.station": ["Station"],
     "station.station_file": ["load_station"],
+    "tracking.site_tracker": ["SiteTracker"],
 }
 _MODULE_OF = {name: module for module, names in _EXPORTS.items() for name in names}
 __all__ = sorted(_MODULE_OF)

@@ -57,6 +57,7 @@ struct echo_estimate : path_estimate {
     double path_m = NAN, path_std_m = NAN;
     double path_rate_mps = NAN, path_rate_std_mps = NAN;
     double score_db = 0;
+    bool may_be_clutter = false; //!< its sender seems to move, and then the walls do
 };
 
 //! A multipath ghost: the image of a target in a wall.

@@ -89,8 +89,9 @@ constexpr double largest_step = 4;
 constexpr double leakage_m = 3;
 //! The background spans about this long, so what stops is seen for half of it.
 constexpr double memory_s = 6;
-//! Over the median of a cell's past changes. Leaves and doors have heavier tails than noise has.
-constexpr double unrest_margin = 20;
+//! Over the median of a cell's past changes. Chance passes it once in 16 tries, which is enough,
+//! since what stands is a target only where a mover has stopped.
+constexpr double unrest_margin = 4;
 //! A cell that puts the paths of a user who walks at 1.4 m/s two cells apart.
 constexpr double resolved_walk_mps = 0.35;
 //! Over the direct path. A wall returns this much; a car only within a few metres of the user.

@@ -248,7 +248,9 @@ void band_analysis::run(band_dwell& values, int frames, const cmatrix& dead)
                 std::max(assumed::slowest_cells * found.rate_cell_mps, seen.rate_std_mps);
         seen.is_faint = is_slow || path.energy < thresholds.sure * path.noise;
         explained += path.energy;
-        if (!is_slow || !values.is_blind)
+        if (path.is_hole)
+            found.changes.push_back(seen);
+        else if (!is_slow || !values.is_blind)
             found.echoes.push_back(seen);
     }
     measure_floor(search.paths, values.scale());

@@ -21,7 +21,8 @@ struct band_echoes {
     //! A wall that returns that share of a body's echo returns about as much of the direct path.
     bool has_walls_for(double share) const { return share < 2 * static_multipath; }
 
-    std::vector<echo> echoes; //!< strongest first, and the faint ones last
+    std::vector<echo> echoes;  //!< strongest first, and the faint ones last
+    std::vector<echo> changes; //!< in the background, where no mover was seen to stop
     double range_cell_m = 0, rate_cell_mps = 0;
     double rate_period_mps = 0; //!< rates that differ by this look alike
     bool is_ranged = false;

@@ -368,6 +368,8 @@ void echo_search::zone::search()
     if (paths.empty())
         return;
     take_up(paths[0], paths.size());
+    if (paths.size() == most_zone_paths) // the rest is left out, so more steps would gain nothing
+        fit.most_steps = 1;
     fit.refine();
     left = fit.evaluate();
     const bool lost_a_dimension = owner.d_nulls && owner.d_nulls->modes().size() == 0;
@@ -504,7 +506,7 @@ Eigen::MatrixXcf echo_search::plane_of(const pilot_path& path) const
 
 //! What has left the background shows as a hole in it, which looks like a standing echo. But that
 //! appears beside a mover, while what stops takes a mover's place.
-void echo_search::drop_holes(int first, recent_paths& recent)
+void echo_search::mark_holes(int first, recent_paths& recent)
 {
     const auto is_still = [](const moving_path& path) {
         return std::abs(path.doppler()) < assumed::slowest_cells;
@@ -514,17 +516,14 @@ void echo_search::drop_holes(int first, recent_paths& recent)
             const separation apart = between(path, seen);
             return apart.beams < cells && apart.delays < cells;
         };
-        const auto was = [&](auto test) {
-            return any_in(recent, [&](const auto& dwell) {
-                return any_in(dwell, [&](const moving_path& seen) {
-                    return within(seen, 0.5) && test(seen);
-                });
-            });
-        };
-        if (was([&](const moving_path& seen) { return is_still(seen) && seen.is_unnotched; }))
-            return !was([](const moving_path& seen) { return seen.is_hole; });
-        return was([&](const moving_path& seen) { return seen.energy > path.energy / 10; }) &&
-               !any_in(paths, [&](const moving_path& seen) {
+        const moving_path* before = nullptr; // the strongest one there, in the last dwell with any
+        for (auto dwell = recent.rbegin(); dwell != recent.rend() && !before; ++dwell)
+            for (const moving_path& seen : *dwell)
+                if (within(seen, 0.5) && seen.energy > (before ? before->energy : path.energy / 10))
+                    before = &seen;
+        if (before && before->is_unnotched && is_still(*before))
+            return !before->is_hole;
+        return before && !any_in(paths, [&](const moving_path& seen) {
                    return !is_still(seen) && within(seen, 1) && seen.energy > path.energy / 2;
                });
     };
@@ -535,8 +534,6 @@ void echo_search::drop_holes(int first, recent_paths& recent)
     recent.push_back(paths);
     if (recent.size() > remembered_dwells)
         recent.pop_front();
-    paths.erase(std::remove_if(paths.begin(), paths.end(), [](auto& path) { return path.is_hole; }),
-                paths.end());
 }
 
 void echo_search::search_standing(const foreground& standing, recent_paths& recent)
@@ -550,7 +547,7 @@ void echo_search::search_standing(const foreground& standing, recent_paths& rece
     paths.erase(first_slow, paths.end());
     const int known = paths.size();
     zone(*this, -std::min(margin, rows / 2), std::min(2 * margin + 1, rows), &standing).search();
-    drop_holes(known, recent);
+    mark_holes(known, recent);
     const int found = paths.size();
     for (const moving_path& path : notched)
         if (std::none_of(paths.begin() + known, paths.begin() + found,

@@ -59,7 +59,7 @@ private:
     double misfit(const moving_path& from, const pilot_path& at) const;
     bool is_sidelobe(const cell& seed) const;
     double noise_along_doppler(const pilot_path& at);
-    void drop_holes(int first, recent_paths& recent);
+    void mark_holes(int first, recent_paths& recent);
     Eigen::MatrixXcf plane_of(const pilot_path& path) const;
 
     const station& d_setup;

@@ -37,7 +37,7 @@ struct moving_engine::state {
     void report_bands(const dwell& frames, const fused_scene& scene, result& out) const;
     double slow_echo_variance(int band, const std::vector<mover>& movers) const;
     void unfold_rates(const frame_info& info, std::vector<mover>& movers, result& out);
-    void report_echoes(int band, result& out) const;
+    void report_echoes(int band, bool may_be_clutter, result& out) const;
     void report_movers(const std::vector<mover>& movers, std::optional<int> wanted, result& out);
 
     const dwell_plan& plan;
@@ -102,8 +102,7 @@ void moving_engine::state::detect(dwell& frames, std::optional<int> targets, res
     unfold_rates(frames.info, scene.movers, out);
     report_bands(frames, scene, out);
     for (int band = 0; band < setup.band_count(); ++band)
-        if (!scene.nonstationary[band])
-            report_echoes(band, out);
+        report_echoes(band, scene.nonstationary[band], out);
     report_movers(scene.movers, targets, out);
     const auto shown = std::max_element(bands.begin(), bands.end(), [](auto& a, auto& b) {
         return std::tuple(a.is_used, a.found.is_ranged, !a.found.may_move) <
@@ -140,10 +139,12 @@ void moving_engine::state::unfold_rates(const frame_info& info, std::vector<move
     }
 }
 
-void moving_engine::state::report_echoes(int band, result& out) const
+void moving_engine::state::report_echoes(int band, bool may_be_clutter, result& out) const
 {
     const band_echoes& found = bands[band].found;
-    for (const echo& path : found.echoes) {
+    std::vector<echo> paths = found.echoes;
+    paths.insert(paths.end(), found.changes.begin(), found.changes.end());
+    for (const echo& path : paths) {
         const direction_variance variance = with_array_error(
             frame, path, both_ways(path, path.variance), std::min(path.mismatch, 1.0));
         if (!setup.array.is_in_view(path, variance))
@@ -151,6 +152,7 @@ void moving_engine::state::report_echoes(int band, result& out) const
         echo_estimate& seen = out.echoes.emplace_back();
         setup.array.describe(path, variance, seen);
         seen.band = setup.bands[band].name;
+        seen.may_be_clutter = may_be_clutter;
         seen.uplink = setup.uplinks[band];
         if (seen.uplink ? std::isfinite(found.range_cell_m) : found.is_ranged) {
             seen.path_m = 2 * path.range_m;

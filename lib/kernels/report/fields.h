@@ -88,6 +88,7 @@ void each_field(echo_estimate& echo, Field& field)
     HRF_FIELD(echo, path_rate_mps);
     HRF_FIELD(echo, path_rate_std_mps);
     HRF_FIELD(echo, score_db);
+    field("may_be_clutter", echo.may_be_clutter, given_if(echo.may_be_clutter));
 }
 
 template <typename Field>

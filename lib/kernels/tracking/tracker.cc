@@ -7,6 +7,7 @@
 #include "kernels/moving/assumptions.h"
 #include "kernels/report/geometry.h"
 #include "kernels/require.h"
+#include "station_tracks.h"
 
 #include <algorithm>
 #include <cmath>
@@ -29,21 +30,15 @@ constexpr std::size_t max_tracks = 64;
 double difference_deg(double to, double from) { return std::remainder(to - from, 360); }
 double squared(double value) { return value * value; }
 
-//! Adds glint to the uncertainties: a body's strongest scatterer changes from dwell to dwell, which
-//! moves the estimate far more than noise does.
+//! Adds glint to the angles' uncertainties: a body's strongest scatterer changes from dwell to
+//! dwell, which moves the estimate far more than noise does.
 std::vector<target_estimate> with_glint(std::vector<target_estimate> targets)
 {
-    constexpr double glint_m = assumed::body_length_m / 6;
+    const double glint_deg =
+        std::atan2(assumed::body_length_m / 12, assumed::typical_range_m) / rad_per_deg;
     for (target_estimate& target : targets) {
-        const double range_m = target.where ? target.where->range_m : assumed::typical_range_m;
-        target.std_deg = std::hypot(target.std_deg, std::atan2(glint_m / 2, range_m) / rad_per_deg);
-        target.elevation_std_deg =
-            std::hypot(target.elevation_std_deg, std::atan2(glint_m / 2, range_m) / rad_per_deg);
-        if (auto& where = target.where) {
-            where->range_std_m = std::hypot(where->range_std_m, glint_m);
-            where->range_rate_std_mps =
-                std::hypot(where->range_rate_std_mps, assumed::rate_slack_mps);
-        }
+        target.std_deg = std::hypot(target.std_deg, glint_deg);
+        target.elevation_std_deg = std::hypot(target.elevation_std_deg, glint_deg);
     }
     return targets;
 }
@@ -83,7 +78,10 @@ std::optional<tracker> tracker::of(const estimator_config& config)
     tracker_config settings = *config.tracking;
     settings.beamwidth_deg =
         manifold(config.array, config.bands.at(0).frequencies_hz).beamwidth() / rad_per_deg;
-    return tracker(settings);
+    tracker made(settings);
+    made.d_view_deg = config.array.field_of_view_deg;
+    made.d_knows_view = true;
+    return made;
 }
 
 double tracker::distance(const track& tracked, const target_estimate& target) const
@@ -196,6 +194,41 @@ std::vector<bool> tracker::associate(const std::vector<target_estimate>& targets
 
 std::vector<track_estimate> tracker::update(const result& latest)
 {
+    bool is_ranged = d_site != nullptr;
+    for (const echo_estimate& echo : echoes_of(latest)) {
+        d_heading_deg = echo.bearing_deg - echo.angle_deg;
+        if (std::abs(echo.angle_deg) > 90 && !d_knows_view)
+            d_view_deg = {-180, 180};
+        if (!echo.uplink)
+            is_ranged = latest.dwell_frames > 0 && !std::isnan(echo.path_m);
+    }
+    std::vector<track_estimate> found = is_ranged ? update_on_map(latest) : update_in_angle(latest);
+    for (track_estimate& track : found)
+        track.bearing_deg = compass_deg(d_heading_deg + track.angle_deg);
+    std::sort(found.begin(), found.end(),
+              [](const auto& a, const auto& b) { return a.angle_deg < b.angle_deg; });
+    return found;
+}
+
+std::vector<track_estimate> tracker::update_on_map(const result& latest)
+{
+    const frame_info& info = latest.info;
+    const double start_s =
+        info.flags & frame_flags::has_time
+            ? info.seconds + info.fraction_s
+            : info.frame * latest.dwell_s / std::max<double>(latest.dwell_frames, 1);
+    if (!d_site || start_s + latest.dwell_s < d_site->time_s())
+        d_site = std::make_shared<site_tracker>(site_plan{{site_station{}}, {}, {}, {}}, d_last_id);
+    d_tracks.clear();
+    d_site->add(0, latest, start_s + latest.dwell_s / 2);
+    d_last_id = d_site->last_id();
+    return station_tracks(*d_site, latest, d_view_deg,
+                          (d_config.coast_frames + 0.5) * latest.dwell_s);
+}
+
+std::vector<track_estimate> tracker::update_in_angle(const result& latest)
+{
+    d_site.reset();
     const std::uint64_t frame = latest.info.frame;
     const double frames =
         frame > d_frame
@@ -203,8 +236,6 @@ std::vector<track_estimate> tracker::update(const result& latest)
             : 1;
     d_frame = frame;
     const auto targets = latest.dwell_frames ? with_glint(latest.targets) : latest.targets;
-    if (!targets.empty())
-        d_heading_deg = targets[0].bearing_deg - targets[0].angle_deg;
     const double base_noise_std =
         d_config.agility_deg * std::max(squared(latest.dwell_s / reference_dwell_s), 1.0);
     for (track& tracked : d_tracks) {
@@ -231,7 +262,12 @@ std::vector<track_estimate> tracker::update(const result& latest)
             tracked.id = ++d_last_id;
     }
     const auto ended = [&](const track& tracked) {
-        return tracked.missed > (tracked.id ? d_config.coast_frames : 1);
+        // No track coasts through the array, or out of its view.
+        const bool is_impossible =
+            (tracked.range_and_rate && (*tracked.range_and_rate)[0].value < 0) ||
+            compass_deg(tracked.angle.value - d_view_deg[0]) > d_view_deg[1] - d_view_deg[0];
+        return (is_impossible && !tracked.target) ||
+               tracked.missed > (tracked.id ? d_config.coast_frames : 1);
     };
     d_tracks.erase(std::remove_if(d_tracks.begin(), d_tracks.end(), ended), d_tracks.end());
     for (std::size_t k = 0; k < targets.size() && d_tracks.size() < max_tracks; ++k) {
@@ -253,7 +289,6 @@ std::vector<track_estimate> tracker::update(const result& latest)
                            tracked.angle.step,
                            {},
                            tracked.target});
-        out.bearing_deg = compass_deg(d_heading_deg + out.angle_deg);
         if (tracked.elevation) {
             out.elevation_deg = std::clamp(tracked.elevation->value, -90.0, 90.0);
             out.elevation_std_deg = std::sqrt(tracked.elevation->variance);
@@ -266,8 +301,6 @@ std::vector<track_estimate> tracker::update(const result& latest)
                   *out.where);
         }
     }
-    std::sort(found.begin(), found.end(),
-              [](const auto& a, const auto& b) { return a.angle_deg < b.angle_deg; });
     return found;
 }
 

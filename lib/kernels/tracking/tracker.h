@@ -6,6 +6,8 @@
 
 #include <gnuradio/hrf/config.h>
 
+#include <memory>
+
 namespace gr::hrf
 {
 
@@ -24,10 +26,12 @@ struct constant_velocity_kalman {
     double variance, covariance = 0, step_variance;
 };
 
+class site_tracker;
+
 /*!
- * A multi-target tracker: gating, global nearest-neighbour association and Kalman filters. Time
- * counts in frames, so it needs no clock. Tracks whose targets merge into one estimate coast
- * through each other.
+ * Tracks one station's targets. Dwells with ranges go to a site_tracker. For the rest it does
+ * gating, global nearest-neighbour association and Kalman filters in angle. Time then counts in
+ * frames, so it needs no clock, and tracks whose targets merge coast through each other.
  */
 class tracker
 {
@@ -51,6 +55,8 @@ private:
         std::optional<std::size_t> target = {};
     };
 
+    std::vector<track_estimate> update_on_map(const result& latest);
+    std::vector<track_estimate> update_in_angle(const result& latest);
     //! The squared Mahalanobis distance, scaled down when it has more dimensions than the angle, so
     //! that one gate serves all.
     double distance(const track& tracked, const target_estimate& target) const;
@@ -59,6 +65,9 @@ private:
 
     tracker_config d_config;
     std::vector<track> d_tracks;
+    std::shared_ptr<site_tracker> d_site;
+    std::array<double, 2> d_view_deg{-90, 90}; //!< unless it is known, until an echo lies outside
+    bool d_knows_view = false;
     std::uint64_t d_frame = 0, d_last_id = 0;
     double d_heading_deg = NAN; //!< the array's, from the targets' bearings
 };

@@ -15,5 +15,6 @@ void bind_config(py::module& module);
 void bind_blocks(py::module& module);
 void bind_results(py::module& module);
 void bind_kernels(py::module& module);
+void bind_tracking(py::module& module);
 
 } // namespace gr::hrf

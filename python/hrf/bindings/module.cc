@@ -10,4 +10,5 @@ PYBIND11_MODULE(_native, module)
     gr::hrf::bind_blocks(module);
     gr::hrf::bind_results(module);
     gr::hrf::bind_kernels(module);
+    gr::hrf::bind_tracking(module);
 }

@@ -62,6 +62,51 @@ py::object to_python(const Part& part)
     return writer.values;
 }
 
+void from_python(py::handle from, double& value) { value = from.cast<double>(); }
+void from_python(py::handle from, bool& value) { value = from.cast<bool>(); }
+void from_python(py::handle from, std::uint64_t& value) { value = from.cast<std::uint64_t>(); }
+void from_python(py::handle from, std::string& text) { text = from.cast<std::string>(); }
+void from_python(py::handle from, whole_and_fraction& time)
+{
+    time = from.cast<whole_and_fraction>();
+}
+
+template <typename Part>
+void from_python(py::handle from, Part& part);
+
+template <typename Item>
+void from_python(py::handle from, std::vector<Item>& items)
+{
+    for (const py::handle item : from)
+        item.is_none() ? void(items.emplace_back()) : from_python(item, items.emplace_back());
+}
+
+//! Reads a dictionary, or an object with the fields as its attributes.
+struct dict_reader {
+    static constexpr bool reads = true;
+
+    template <typename Value>
+    bool operator()(const char* key, Value& value, presence)
+    {
+        const bool is_there = values.contains(key), is_given = is_there && !values[key].is_none();
+        if (is_given)
+            from_python(values[key], value);
+        else if constexpr (std::is_same_v<Value, double>)
+            value = is_there ? NAN : value;
+        return is_given;
+    }
+
+    py::dict values;
+};
+
+template <typename Part>
+void from_python(py::handle from, Part& part)
+{
+    dict_reader reader{py::isinstance<py::dict>(from) ? from.cast<py::dict>()
+                                                      : from.attr("__dict__").cast<py::dict>()};
+    each_field(part, reader);
+}
+
 } // namespace
 
 void bind_results(py::module& module)
@@ -69,6 +114,23 @@ void bind_results(py::module& module)
     py::class_<result>(module, "result")
         .def(py::init(&from_record))
         .def("fields", [](const result& found) { return to_python(found); })
+        .def_static("from_fields",
+                    [](py::handle fields) {
+                        result found;
+                        from_python(fields, found);
+                        return found;
+                    })
+        .def("time_and_verdict",
+             [](const result& found) {
+                 std::vector<std::string> codes;
+                 for (const warning& raised : found.warnings)
+                     codes.push_back(raised.code);
+                 const frame_info& info = found.info;
+                 return std::tuple(
+                     info.flags & frame_flags::has_time ? info.seconds + info.fraction_s : NAN,
+                     found.dwell_s, found.trusted(), codes);
+             })
+        .def("record", &to_record)
         .def("json", &to_json)
         .def("has_warnings", [](const result& found) { return !found.warnings.empty(); })
         .def("doppler_db",

@@ -68,13 +68,20 @@ def recorder(
 
 
 class Publisher:
-    """A ZeroMQ PUB socket that sends one JSON object a message, and never waits."""
+    """A ZeroMQ PUB socket that sends one JSON object a message, and never waits.
 
-    def __init__(self, address: str) -> None:
+    That of a replay instead waits for its subscribers, so that they lose nothing.
+    """
+
+    def __init__(self, address: str, is_replay: bool = False) -> None:
         import zmq
 
-        self._socket: Any = zmq.Context.instance().socket(zmq.PUB)
-        self._socket.setsockopt(zmq.LINGER, 200)
+        # Only a context of its own can be waited for, until the last message has gone.
+        self._context: Any = zmq.Context() if is_replay else zmq.Context.instance()
+        self._socket: Any = self._context.socket(zmq.XPUB if is_replay else zmq.PUB)
+        self._socket.setsockopt(zmq.LINGER, 10_000 if is_replay else 200)
+        if is_replay:
+            self._socket.setsockopt(zmq.XPUB_NODROP, 1)
         try:
             self._socket.bind(f"tcp://127.0.0.1:{address}" if address.isdecimal() else address)
         except zmq.ZMQError as error:
@@ -83,6 +90,14 @@ class Publisher:
 
     def send(self, line: str) -> None:
         self._socket.send_string(line)
+
+    def await_subscriber(self, longest_s: float) -> None:
+        self._socket.poll(1000 * longest_s)
+
+    def close(self) -> None:
+        """For a replay's."""
+        self._socket.close()
+        self._context.term()
 
 
 class result_publisher(lifetime.basic_block):

@@ -76,22 +76,6 @@ class packet_source(gr.hier_block2):
             self.connect(_BandSource(item_type, files.packets(port)), (self, port))
 
 
-def _to_pmt(value: Any) -> Any:
-    """A result's fields as `to_record` in record.h writes them."""
-    if isinstance(value, dict):
-        record = pmt.make_dict()
-        for key in reversed(value):
-            record = pmt.dict_add(record, pmt.intern(key), _to_pmt(value[key]))
-        return record
-    if isinstance(value, tuple):
-        vector = pmt.make_vector(len(value), pmt.PMT_NIL)
-        for index, item in enumerate(value):
-            pmt.vector_set(vector, index, _to_pmt(item))
-        return vector
-    makers = {bool: pmt.from_bool, int: pmt.from_uint64, float: pmt.from_double, str: pmt.intern}
-    return pmt.PMT_NIL if value is None else makers[type(value)](value)
-
-
 class packet_estimator(lifetime.basic_block):
     """Each band's packets in; angles with `hrf_aoa` tags, messages and a spectrum out.
 
@@ -169,7 +153,7 @@ class packet_estimator(lifetime.basic_block):
         count = min([len(self._results), *map(len, outputs)])
         for item in range(count):
             found = self._results.popleft()
-            record = _to_pmt(fields := found.fields())
+            record, fields = found.record(), found.fields()
             self.message_port_pub(pmt.intern("aoa"), record)
             if outputs:
                 angles_deg = [target["angle_deg"] for target in fields["targets"]]

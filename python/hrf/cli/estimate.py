@@ -13,6 +13,7 @@ from ..errors import HrfError
 from . import receiver_options, shared
 
 _SCREENFUL_FRAMES = 24
+_SUBSCRIBER_S = 5  # a replay would be over before a subscriber had connected
 
 
 @click.command()
@@ -32,6 +33,7 @@ _SCREENFUL_FRAMES = 24
     metavar="FILE.sigmf-meta",
     help="Write the recording's metadata there, with the results as annotations.",
 )
+@receiver_options.publish_option
 @shared.raw_options
 @shared.force_option
 def estimate(
@@ -42,6 +44,7 @@ def estimate(
     display: bool,
     plot: Path | None,
     annotations: Path | None,
+    publish: str | None,
     force: bool,
     **given: Any,
 ) -> None:
@@ -68,7 +71,13 @@ def estimate(
     open_run = partial(Replay, setup, inputs, spectrum_points=points, health=display, **options)
     run = open_run()
     notes = Annotations(run.paths, annotations, setup, force) if annotations else None
-    batches, player = run.batches, None
+    batches, player, publisher = run.batches, None, None
+    if publish:
+        from ..blocks.outputs import Publisher
+
+        publisher = Publisher(publish, is_replay=True)
+        click.echo(f"Waiting for a subscriber at {publisher.address}", err=True)
+        publisher.await_subscriber(_SUBSCRIBER_S)
     if display:
         from ..gui.player import Player
 
@@ -91,6 +100,9 @@ def estimate(
             for found in batches:
                 if has_rows:
                     write(found)
+                if publisher:
+                    for each in found:
+                        publisher.send(each.json())
                 kept.add(found if plot else ())
                 for result in map(result_of, found if readers else ()):
                     for read in readers:
@@ -100,6 +112,8 @@ def estimate(
     except KeyboardInterrupt:
         sum_up()
         raise
+    if publisher:
+        publisher.close()
     if count == 0 and (player is None or player.window.isVisible() or plot or notes):
         unit = "dwell" if options["moving"] else "frame"
         raise HrfError(f"{inputs[0]}: it holds no whole {unit} between its gaps and its ends")

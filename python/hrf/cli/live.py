@@ -125,13 +125,7 @@ class _Reporter:
 @click.option(
     "--record", "name", type=shared.FILE, metavar="NAME", help="Also record the samples, as SigMF."
 )
-@click.option(
-    "--publish",
-    metavar="[PORT|ADDRESS]",
-    is_flag=False,
-    flag_value="5557",
-    help="Send each result as JSON over ZeroMQ; a port is on loopback. [5557]",
-)
+@receiver_options.publish_option
 @click.option("--transmit", is_flag=True, help="Also transmit the downlink. Check that you may.")
 @click.option(
     "--beam",

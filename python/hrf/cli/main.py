@@ -23,6 +23,7 @@ from .measure import background, calibrate
 from .planning import beam, bound
 from .scenes import init, simulate
 from .score import score
+from .track import track
 
 _SIGNS_OF_NO_MEMORY = (
     "failed to map segment",
@@ -53,6 +54,7 @@ _SIGNS_OF_NO_MEMORY = (
         record,
         score,
         simulate,
+        track,
     ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )

@@ -16,18 +16,26 @@ from .shared import FILE, has_screen
 if TYPE_CHECKING:
     from ..station.station import Station
 
+format_option = click.option(
+    "--format",
+    "form",
+    type=click.Choice(["table", "jsonl", "csv"], case_sensitive=False),
+    default="table",
+    show_default=True,
+)
+publish_option = click.option(
+    "--publish",
+    metavar="[PORT|ADDRESS]",
+    is_flag=False,
+    flag_value="5557",
+    help="Send each result as JSON over ZeroMQ; a port is on loopback. [5557]",
+)
 _FILES_AND_FORMAT = [
     click.option("--calibration", type=FILE, help="The channels' responses, from `hrf calibrate`."),
     click.option(
         "--background", type=FILE, help="Leakage and clutter to remove, from `hrf background`."
     ),
-    click.option(
-        "--format",
-        "form",
-        type=click.Choice(["table", "jsonl", "csv"], case_sensitive=False),
-        default="table",
-        show_default=True,
-    ),
+    format_option,
 ]
 
 

@@ -39,13 +39,36 @@ def _of_result(result: Result, place: Callable[[Point], Point]) -> tuple[Report,
     return Report(result.time_s + (result.dwell_s or 0) / 2, places), len(paths) - len(places)
 
 
-def _of_lines(
-    text: io.TextIOBase, source: str, place: Callable[[Point], Point] | str
-) -> Iterator[Report]:
+def _encoding(head: bytes) -> str:
+    is_wide = head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))  # PowerShell's ">"
+    return "utf-16" if is_wide else "utf-8-sig"
+
+
+def holds_json_lines(path: Path, key: str = "") -> bool:
+    """Whether it starts with a JSON object, with that key near its start."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        head = file.read(1024)
+    text = head.decode(_encoding(head), "ignore").lstrip()
+    return text.startswith("{") and key in text
+
+
+def json_lines(path: Path) -> Iterator[tuple[int, str]]:
+    """Each line that is not blank, with its number. The name - is standard input."""
+    is_piped = str(path) == "-"
+    with open(sys.stdin.fileno() if is_piped else path, "rb", closefd=not is_piped) as file:
+        if not (head := file.peek(256)[:256]).strip():
+            raise HrfError(f"{path}: it is empty")
+        text = io.TextIOWrapper(file, _encoding(head), "replace")
+        for number, line in enumerate(iter(lambda: text.readline(_LONGEST_LINE), ""), start=1):
+            if line.strip():
+                yield number, line
+
+
+def _of_lines(source: Path, place: Callable[[Point], Point] | str) -> Iterator[Report]:
     unplaced = placed = 0
-    for number, line in enumerate(iter(lambda: text.readline(_LONGEST_LINE), ""), start=1):
-        if not line.strip():
-            continue
+    for number, line in json_lines(source):
         try:
             if '"targets":' not in line.replace('" :', '":'):
                 record = SiteRecord.from_json(line)
@@ -71,18 +94,11 @@ def _of_lines(
 
 def read_reports(path: Path, place: Callable[[Point], Point] | str) -> Iterator[Report]:
     """`place` takes a station's results onto the truth's map, or says why nothing can."""
-    is_piped = str(path) == "-"
-    if not is_piped:
+    if str(path) != "-":
         require_file(path)
-    with open(sys.stdin.fileno() if is_piped else path, "rb", closefd=not is_piped) as file:
-        head = file.peek(256)[:256]
-        if not head.strip():
-            raise HrfError(f"{path}: it is empty")
-        is_wide = head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))  # PowerShell's ">"
-        encoding = "utf-16" if is_wide else "utf-8-sig"
-        if is_piped or head.decode(encoding, "ignore").lstrip().startswith("{"):
-            yield from _of_lines(io.TextIOWrapper(file, encoding, "replace"), str(path), place)
-            return
+    if str(path) == "-" or not path.stat().st_size or holds_json_lines(path):
+        yield from _of_lines(path, place)
+        return
     reports: dict[float, Report] = {}
     for time_s, name, place_m in read_places(path):
         report = reports.setdefault(time_s, Report(time_s, []))

@@ -88,6 +88,8 @@ class Echo(_FurtherAngles):
     path_rate_mps: float
     path_rate_std_mps: float
     score_db: float
+    may_be_clutter: bool = False
+    """Its sender seems to move, and then the walls do."""
 
 
 @dataclass(frozen=True)

@@ -137,7 +137,7 @@ class Signals:
         if self.scene.walls and (user or not band.uplink):
             found.append(Arrival(self._by_walls(band, time_s, rng), sent, 0, user))
         if self._bodies and (user or not band.uplink):
-            times_s = time_s + self._band_times_s[band.name][:, 0]
+            times_s = time_s + self.band_times_s[band.name][:, 0]
             found.append(Arrival(self._bodies.channel(band, times_s, rng), sent, 0, user))
         leakage_db = self.scene.impairments.leakage_db
         if leakage_db is not None and not band.uplink:
