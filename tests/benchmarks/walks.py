@@ -1,6 +1,6 @@
 """Measured walks among three Wi-Fi links, beside the field's usual method.
 
-Name a folder that the data's walks.py has written.
+Name a folder that the data's walks.py has written. A number after it keeps that antenna alone.
 """
 
 import runpy
@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 from gnuradio import hrf
+from gnuradio.hrf.files import read_toml
 
 from support.files import DATA
 
@@ -18,18 +19,22 @@ def strongest_doppler_hz(result):
     return strongest.bistatic[0].doppler_hz if strongest else np.nan
 
 
-def main(folder):
+def main(folder, antenna=None):
     walks, rng = runpy.run_path(str(DATA / "walks.py")), np.random.default_rng(0)
-    errors_hz, usual_hz, walking, shuffled = [], [], [], []
+    errors_hz, flipped_hz, usual_hz, walking, shuffled = [], [], [], [], []
     for path in sorted(Path(folder).glob("*/[123].npz")):
         station, link = path.with_name("station.toml"), int(path.stem) - 1
         truth, packets = dict(np.load(path.with_name("truth.npz"))), dict(np.load(path))
+        usual = walks["baseline"](packets["ue"], packets["ue_time_s"], dwell=40)
+        usual_hz += [*walks["errors_hz"](truth, link, *usual)]
+        if antenna is not None:
+            station = read_toml(station) | {"array": {"kind": "ula", "elements": 1}}
+            packets["ue"] = packets["ue"][:, [int(antenna)]]
         results = hrf.estimate(station, packets, moving=True)
         times_s = np.array([result.time_s + result.dwell_s / 2 for result in results])
         found_hz = np.array([*map(strongest_doppler_hz, results)])
         errors_hz += [*walks["errors_hz"](truth, link, times_s, found_hz)]
-        usual = walks["baseline"](packets["ue"], packets["ue_time_s"], dwell=40)
-        usual_hz += [*walks["errors_hz"](truth, link, *usual)]
+        flipped_hz += [*walks["errors_hz"](truth, link, times_s, -found_hz)]
         start_s, end_s = truth["time_s"][[0, -1]]
         walking += [result for result in results if start_s < result.time_s < end_s]
         packets["ue"] = rng.permutation(packets["ue"])
@@ -41,6 +46,9 @@ def main(folder):
     print(
         f"Median error {np.nanmedian(errors_hz):.2f} Hz; the usual method {np.median(usual_hz):.2f}"
     )
+    wrong = np.less(flipped_hz, errors_hz)[~np.isnan(errors_hz)].mean()
+    unsigned_hz = np.nanmedian(np.minimum(errors_hz, flipped_hz))
+    print(f"The sign is wrong in {wrong:.1%}; without it, the median error is {unsigned_hz:.2f} Hz")
     print(f"{further:.2f} further targets a dwell; moving-user in {moving_user:.1%}")
     print(f"Trusted in {np.mean([result.trusted for result in walking]):.0%}")
     print(f"Shuffled packets give a trusted target in {misled:.1%}")

@@ -136,8 +136,39 @@ def test_a_nexmon_log_that_cannot_be_used_is_named(tmp_path, cores, version, car
         hrf.replay(station, written(tmp_path, log))
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
-def test_an_esp32s_one_antenna_is_refused_by_name(tmp_path, encoding):
-    text = "boot\nCSI_DATA,STA,02:00:00:00:00:01,-60,11,1,0,0,1,1,0,0,0,0,-95,0,6,0,9,[1 2 3 4 ]\n"
-    with pytest.raises(hrf.HrfError, match="ESP32's CSI log, which has one antenna"):
-        hrf.replay(INTEL, written(tmp_path, text.encode(encoding)))
+@pytest.fixture
+def lone(rng):
+    """One antenna's packets on 64 subcarriers, as whole numbers, and their times."""
+    times_s = link.lossy_times(rng, 80)
+    return link.packets(rng, times_s, range(-32, 32), antennas=1).round(), times_s
+
+
+@pytest.mark.parametrize(
+    ("tool", "secondary", "encoding"),
+    [(True, 0, "utf-8"), (True, 1, "utf-16"), (False, 2, "utf-8")],
+)
+def test_an_esp32_log_has_its_subcarriers_and_times(tmp_path, lone, tool, secondary, encoding):
+    values, times_s = lone
+    lines = link.esp32_lines(values, times_s, tool, secondary)
+    lines[5] *= 2  # two frames of one aggregate
+    lines[9], lines[-1] = lines[9][:150] + lines[9][170:], lines[-1][:-9]
+    path = written(tmp_path, "".join(["boot\ntype,mac,CSI_DATA\n", *lines]).encode(encoding))
+    with pytest.warns(hrf.HrfWarning, match="2 of its records are truncated or damaged"):
+        found, found_s = read(path, link.station([[-26, -1], [2, 26]], 1))
+    np.testing.assert_array_equal(found, np.delete(values, [9, 79], 0)[..., np.r_[6:32, 34:59]])
+    np.testing.assert_allclose(found_s, np.delete(times_s, [9, 79]), atol=1e-9)
+
+
+@pytest.mark.parametrize("chip", ["esp32", "nexmon"])
+def test_a_log_of_one_antenna_gives_the_walkers_doppler_shift(tmp_path, lone, chip):
+    log = link.nexmon_log(*lone, 0x65, None)
+    path = written(tmp_path, log if chip == "nexmon" else "".join(link.esp32_lines(*lone)).encode())
+    station = link.station([[-26, -1], [2, 26]], 1)
+    [result] = hrf.replay(station, path, moving=True, dwell_frames=4)
+    assert result.targets[0].bistatic[0].doppler_hz == pytest.approx(34.6, abs=0.5)
+
+
+def test_an_esp32_log_with_other_columns_is_refused_by_name(tmp_path):
+    text = b'CSI_DATA,7,02:00:00:00:00:01,-60,11,-96,32,4,11,372852,47,0,4,0,"[1,2,3,4]"\n'
+    with pytest.raises(hrf.HrfError, match="ESP32's CSI log, but no line has all of"):
+        hrf.replay(link.station(antennas=1), written(tmp_path, text), moving=True)

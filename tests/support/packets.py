@@ -86,3 +86,19 @@ def nexmon_log(values, times_s, version, bits, senders=None):
             seconds, microseconds = divmod(round(time_s * 1e6), 10**6)
             log += struct.pack("<4I", seconds, microseconds, len(frame), len(frame)) + frame
     return log
+
+
+def esp32_lines(values, times_s, tool=True, secondary=0):
+    """As ESP32-CSI-Tool prints (packet, 1, 64 ascending subcarriers), or else as esp-csi does."""
+    lines = []
+    for [packet], time_s in zip(values, times_s, strict=True):
+        packet = packet if secondary else np.fft.ifftshift(packet)
+        numbers = [str(int(part)) for value in packet for part in (value.imag, value.real)]
+        count_us = (round(time_s * 1e6) - 50_000) % 2**32
+        head = f"02:00:00:00:00:01,-60,11,1,0,0,1,1,0,0,0,0,-95,0,36,{secondary},{count_us},0,99,0"
+        lines.append(
+            f"CSI_DATA,STA,{head},0,1.5,384,[{' '.join(numbers)} ]\n"
+            if tool
+            else f'CSI_DATA,7,{head},256,1,"[{",".join(numbers * 2)}]"\n'
+        )
+    return lines

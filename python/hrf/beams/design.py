@@ -354,7 +354,7 @@ def _check(station: Station, sectors: Sequence[Sector], settings: BeamSettings) 
 def design_beam(station: StationLike, sectors: Sequence[Sector], **settings: Any) -> Beam:
     """The keywords are the fields of BeamSettings."""
     station, chosen = (
-        load_station(station, calibration=False, background=False),
+        load_station(station, calibration=False, background=False).require_array(),
         BeamSettings(**settings),
     )
     _check(station, sectors, chosen)

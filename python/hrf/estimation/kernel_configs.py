@@ -31,7 +31,7 @@ def refusals(station: Station) -> Iterator[None]:
 
 
 def subband_sizes(station: Station, band: Band) -> list[int]:
-    return [len(part) for part in station.subbands_hz(band)]
+    return [len(part) for part in station.require_array().subbands_hz(band)]
 
 
 def ofdm_config(station: Station, decided: Collection[str] = ()) -> Any:
@@ -142,6 +142,7 @@ def _estimator_options(station: Station, options: Options) -> Any:
 
 
 def estimator_config(station: Station, options: Options) -> Any:
+    station.require_array()
     learned, ofdm = station.background, station.ofdm
     bands = []
     for band in station.bands:

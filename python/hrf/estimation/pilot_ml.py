@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Sets up the kernels of pilot-ml and of moving, and runs them on arrays of snapshots."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,6 +14,7 @@ from ..station.pilots import POINTS, band_pilots, on_used
 from ..station.station import Band, Station
 from .covariance_items import covariance_dtype
 from .kernel_configs import estimator_config, refusals
+from .one_antenna import FEWEST_PACKETS, DopplerResult, sanitised, with_reference
 from .options import Options, grid_user, uses_pilots
 from .packets import Frames
 from .snapshots import as_bytes, prepare, stamp
@@ -63,6 +65,8 @@ def band_layout(
 
 
 def _pilot_config(station: Station, options: Options, *, divided: bool, sent: Any = None) -> Any:
+    if station.elements == 1 and divided and options["moving"]:
+        return _one_antenna_config(station, options)
     ofdm, rate_hz = station.require_grid()
     is_timed = ofdm.start_sample is not None or bool(ofdm.preamble)
     is_all_decided = all(band.uplink and band.modulation for band in station.bands)
@@ -93,6 +97,15 @@ def _pilot_config(station: Station, options: Options, *, divided: bool, sent: An
             sample_rate_hz=rate_hz,
         ),
     )
+
+
+def _one_antenna_config(station: Station, options: Options) -> Any:
+    config = _pilot_config(*with_reference(station, options), divided=True)
+    fewest = math.ceil(FEWEST_PACKETS / len(station.bands[0].symbols))
+    is_stated = options["dwell_frames"] or options["dwell_s"]
+    if not is_stated and native.planned_and_wanted_dwell_frames(config)[1] < fewest:
+        config.estimator.options.dwell_frames = fewest
+    return config
 
 
 def pilot_config(station: Station, options: Options, *, divided: bool, sent: Any = None) -> Any:
@@ -172,6 +185,9 @@ class PilotEngine:
         stamp(self._station, [infos], self._frames, batch)
         self._frames += len(infos)
         pairs = zip(self._station.bands, batch.arrays, strict=True)
-        return self._engine.estimate(
-            [prepare(self._station, *pair) for pair in pairs], as_bytes(infos), list(batch.times_s)
-        )
+        arrays = [prepare(self._station, *pair) for pair in pairs]
+        band, is_lone = self._station.bands[0], self._station.elements == 1
+        if is_lone:
+            arrays = [sanitised(arrays[0], self._station.used_subcarriers(band))]
+        found = self._engine.estimate(arrays, as_bytes(infos), list(batch.times_s))
+        return [DopplerResult(each, len(band.symbols)) for each in found] if is_lone else found

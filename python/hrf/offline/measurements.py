@@ -48,7 +48,7 @@ def learn_background(
     station: StationLike, inputs: Inputs, *, datatype: str | None = None, layout: str | None = None
 ) -> Background:
     """From a recording, or snapshots, of the scene with no targets in it."""
-    station = load_station(station, background=False)
+    station = load_station(station, background=False).require_array()
     given = Input(inputs, station, datatype, layout)
     if given.holds_snapshots:
         total = _sum_snapshots(station, given, surveys=False)  # it is stored by all subcarriers
@@ -167,7 +167,7 @@ def calibrate(
     `sweep` is a table of the source's angles, from which this learns the array's response.
     `carrier_hz` picks one of the station's carriers; by default the source is on all.
     """
-    station = load_station(station, calibration=False, background=False)
+    station = load_station(station, calibration=False, background=False).require_array()
     for key, value in (("angle", angle_deg), ("range", range_m)):
         if not isinstance(value, Real | None):
             raise ArgumentError(f"{key}: must be a number, not {value!r:.40}")

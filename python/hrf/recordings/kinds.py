@@ -66,7 +66,7 @@ def _kind_of_text(path: Path, text: str) -> str:
 
 
 def kind_of(path: Path) -> str:
-    """A key of the signatures, `intel-5300`, `sigmf-meta`, `sigmf-collection` or `raw`."""
+    """A key of the signatures, `intel-5300`, `esp32`, `sigmf-meta`, `sigmf-collection` or `raw`."""
     if path.suffix.lower() in (".sigmf-meta", ".sigmf-collection"):
         return path.suffix.lower()[1:]
     try:
@@ -84,10 +84,7 @@ def kind_of(path: Path) -> str:
         return "intel-5300"
     text = decode_text(start)[0]
     if re.search(r"CSI_DATA\W.*(\w\w:){5}\w\w", text, re.IGNORECASE):
-        raise HrfError(
-            f"{path}: it is an ESP32's CSI log, which has one antenna; angles and moving need two "
-            "or more that share a clock, as on an Intel 5300 or a Nexmon router"
-        )
+        return "esp32"
     plain = re.findall(r"[ -~\t\n]", text)
     if len(plain) > max(0.98 * len(text), 16) and re.search(r"[\n{]", text):
         return _kind_of_text(path, text)

@@ -99,6 +99,7 @@ class SnapshotFiles:
 
     def items(self, layout: Station | None = None) -> Iterator[Items]:
         """Each band's covariance items, a batch of frames at a time."""
+        self.station.require_array()
         accumulator = SnapshotAccumulator(layout or self.layout, self._ranks, self._options)
         return map(accumulator.process, self.batches())
 

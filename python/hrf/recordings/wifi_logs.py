@@ -2,7 +2,7 @@
 """Wi-Fi chips' logs of channel state information (CSI), as files of timed estimates.
 
 csiread decodes the numbers. It trusts a log's lengths and crashes on damaged ones, so the records
-are found and checked here, and it gets them one at a time.
+are found and checked here, and it gets them one at a time. An ESP32's text needs no decoder.
 """
 
 import mmap
@@ -20,6 +20,7 @@ from numpy.typing import NDArray
 
 from ..errors import HrfError, suggest, warn
 from ..estimation.subcarrier_survey import as_ranges
+from ..files import decode_text
 from ..station.geometry import Floats
 from ..station.station import Station
 from .kinds import INTEL_RECORD
@@ -50,6 +51,10 @@ def _csiread(source: str) -> Any:
         cause = "it is a Wi-Fi log, which needs the package csiread: pip install csiread"
         raise HrfError(f"{source}: {cause}") from None
     return csiread
+
+
+def _carrier_hz(channel: int) -> float:
+    return 1e6 * (5 * channel + (5000 if channel > 14 else 2407))
 
 
 def _spans(log: Any, pattern: bytes, lead: int) -> Iterator[tuple[int, int]]:
@@ -151,9 +156,8 @@ class _Nexmon:
         self, cores: dict[int, int], sender: bytes, _: int, channel: int, version: int
     ) -> tuple[_Link, list[int]]:
         number, antennas = channel & 0xFF, tuple(sorted(cores))
-        carrier_hz = 1e6 * (5 * number + (5000 if number > 14 else 2407))
         chip = self._chip or self._CHIPS.get(version, f"{version:#06x}")
-        link = _Link(antennas, 5 << (channel >> 11 & 7), sender, carrier_hz, chip)
+        link = _Link(antennas, 5 << (channel >> 11 & 7), sender, _carrier_hz(number), chip)
         return link, [cores[core] for core in antennas]
 
     def subcarriers(self, link: _Link) -> tuple[list[int], list[int]]:
@@ -193,15 +197,81 @@ class _Nexmon:
         return 2.0 ** (np.frexp(np.max(mantissas * 2.0 ** ((words + half) % (2 * half) - half)))[1])
 
 
-READERS: dict[str, type[_Intel | _Nexmon]] = {"intel-5300": _Intel, "pcap": _Nexmon}
+class _Esp32:
+    """The lines that ESP32-CSI-Tool and esp-csi print, among the console's other output."""
+
+    _LINE = re.compile(
+        rb"CSI_DATA\W+\w+\W+((?:\w\w:){5}\w\w)([^][\r\n]*)\[([^][\r\n]*)]", re.IGNORECASE
+    )
+    # Places among the numbers that follow the sender's address.
+    _CHANNEL, _SECONDARY, _TIME, _ANTENNA, _FIELDS = 13, 14, 15, 16, 21
+
+    def __init__(self, log: Any, source: str, _: str | None) -> None:
+        is_utf16 = b"CSI_DATA" not in log[:4096].upper()  # as PowerShell redirects
+        self._log = decode_text(log[:])[0].encode() if is_utf16 else log
+        if not any(self.packets()):
+            raise HrfError(
+                f"{source}: it is an ESP32's CSI log, but no line has all of ESP32-CSI-Tool's or "
+                "esp-csi's columns as the chip printed them; a spreadsheet may have changed its "
+                "numbers, and the C5's and C6's columns are not read"
+            )
+
+    def _line(self, at: int) -> tuple[bytes, list[int], list[int]] | None:
+        """Its sender, fields and values, unless the serial port has lost a part."""
+        if not (line := self._LINE.match(self._log, at)):
+            return None
+        fields = re.findall(rb"-?\d+(?:\.\d+)?", line[2])
+        values = re.split(rb"[\s,;]+", line[3].strip(b" ,;"))
+        # ESP32-CSI-Tool may print only 128 values, whatever length it states.
+        is_whole = len(values) == 128 or (len(values) > 128 and b"%d" % len(values) in fields[-2:])
+        if not is_whole or len(fields) - self._FIELDS not in (0, 1):
+            return None
+        try:
+            return line[1].upper(), [*map(int, fields[:17])], [*map(int, values[:128])]
+        except ValueError:
+            return None
+
+    def packets(self) -> _Packets:
+        previous_us = None
+        for start in re.finditer(rb"CSI_DATA[^\w\r\n]+\w", self._log, re.IGNORECASE):
+            if not (line := self._line(start.start())):
+                yield None
+                continue
+            sender, fields, _ = line
+            if fields[self._TIME] != previous_us:  # aggregated frames repeat one estimate
+                carrier_hz = _carrier_hz(fields[self._CHANNEL])
+                yield _Link((fields[self._ANTENNA],), 20, sender, carrier_hz), [start.start()]
+            previous_us = fields[self._TIME]
+
+    @staticmethod
+    def subcarriers(_: _Link) -> tuple[list[int], list[int]]:
+        """The legacy training field's. The chip's first word, which may hold 1, is not valid."""
+        return [*range(-32, 32)], [*range(-26, 0), *range(2, 27)]
+
+    def times_s(self, offsets: list[int]) -> Floats:
+        """From the first packet. The counter of microseconds wraps every 72 minutes."""
+        counts = np.array(
+            [line[1][self._TIME] % 2**32 for line in map(self._line, offsets) if line]
+        )
+        return np.diff(counts, prepend=counts[:1]).astype("i4").cumsum(dtype="i8") * 1e-6
+
+    def values(self, link: _Link, offsets: list[int]) -> NDArray[Any]:
+        [(_, fields, numbers)] = filter(None, map(self._line, offsets))
+        values = np.reshape(numbers, (1, 64, 2)) @ [1j, 1]
+        # Beside a secondary channel they ascend already.
+        values = values if fields[self._SECONDARY] else np.fft.fftshift(values, -1)
+        return values * np.isin(*self.subcarriers(link))
+
+
+_Reader = _Intel | _Nexmon | _Esp32
+READERS: dict[str, type[_Reader]] = {"intel-5300": _Intel, "pcap": _Nexmon, "esp32": _Esp32}
 
 
 def _check(link: _Link, station: Station, source: str) -> None:
-    if (count := len(link.antennas)) == 1:
-        raise HrfError(f"{source}: it has one antenna, and angles and moving need two or more")
-    if count != station.elements:
+    if (count := len(link.antennas)) != station.elements:
+        antennas = f"{count} antennas" if count > 1 else "one antenna"
         expected = f"array.elements in {station.source} is {station.elements}"
-        raise HrfError(f"{source}: it has {count} antennas, but {expected}")
+        raise HrfError(f"{source}: it has {antennas}, but {expected}")
     if len(station.bands) > 1:
         cause = f"a Wi-Fi log is one band, but {station.source} has {len(station.bands)}"
         raise HrfError(f"{source}: {cause}")
@@ -217,7 +287,7 @@ def _check(link: _Link, station: Station, source: str) -> None:
         raise HrfError(f"{source}: {cause}")
 
 
-def _convert(reader: _Intel | _Nexmon, station: Station, source: str, output: Path) -> None:
+def _convert(reader: _Reader, station: Station, source: str, output: Path) -> None:
     counts = Counter(packet and packet[0] for packet in reader.packets())
     if damaged := counts.pop(None, 0):
         warn(f"{source}: {damaged} of its records are truncated or damaged, and are left out")

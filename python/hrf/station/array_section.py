@@ -22,7 +22,7 @@ MAX_RADIUS_WAVELENGTHS = 128
 SCHEMA = table(
     ["kind"],
     kind=one_of("ula", "uca", "ura", "custom"),
-    elements=integer(2, MAX_ELEMENTS),
+    elements=integer(1, MAX_ELEMENTS),
     columns=integer(2, MAX_ELEMENTS),
     rows=integer(1, MAX_ELEMENTS // 2),
     spacing_wavelengths=positive(100),
@@ -50,6 +50,8 @@ _SIZE_KEYS = {
     "uca": ("radius_m",),
     "custom": ("positions_m",),
 }
+
+_LONE_KEYS = ("kind", "elements", *_SPACING_KEYS)
 
 
 @dataclass(frozen=True)
@@ -99,7 +101,14 @@ class ArraySection:
 
     def places_m(self) -> geometry.Floats:
         """(element, 3)."""
-        key, count = self._size_key(), self.keys.get("elements")
+        if (count := self.keys.get("elements")) == 1:
+            if self.keys["kind"] != "ula":
+                self.refuse("kind", 'must be "ula" for one element')
+            for key in self.keys:
+                if key not in _LONE_KEYS:
+                    self.refuse(key, "does not apply to one element")
+            return np.zeros((1, 3))
+        key = self._size_key()
         if key == "positions_m":
             if len({len(position) for position in self.keys[key]}) > 1:
                 self.refuse(key, "some have a z and some have none")
@@ -218,7 +227,7 @@ class ArraySection:
             )
 
     def view_deg(self, places_m: geometry.Floats) -> tuple[float, float]:
-        broadside = geometry.broadside_deg(places_m)
+        broadside = geometry.broadside_deg(places_m) if len(places_m) > 1 else 0
         facing = geometry.leaning_normal_deg(places_m) if broadside is None else broadside
         low, high = (-180, 180) if facing is None else (facing - 90, facing + 90)
         low, high = self.keys.get("field_of_view_deg", (low, high))

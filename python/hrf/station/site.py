@@ -125,7 +125,7 @@ def read_stations(entries: list[dict[str, Any]], path: Path) -> tuple[SiteStatio
         if not entry["file"].isprintable():
             raise HrfError(f"{where}.file: {entry['file']!r} is no file's name; part folders by /")
         try:
-            station = load_station(path.parent / entry["file"])
+            station = load_station(path.parent / entry["file"]).require_array()
         except HrfError as error:
             raise HrfError(f"{where}.file: {error}") from None
         found[name.casefold()] = SiteStation(

@@ -189,7 +189,7 @@ class Station:
     @property
     def is_uniform_line(self) -> bool:
         """Whether it is a uniform linear array (ULA) with no measured response."""
-        return is_uniform_line(self.places_m) and not self.responses_in_use
+        return is_uniform_line(self.require_array().places_m) and not self.responses_in_use
 
     def steering(
         self, frequency_hz: ArrayLike, angle_deg: ArrayLike, elevation_deg: ArrayLike = 0
@@ -231,6 +231,7 @@ class Station:
 
     def for_any_waveform(self) -> "Station":
         """Itself, or with no [ofdm], one whose band is the whole of a plain FFT."""
+        self.require_array()
         if self.ofdm is not None:
             return self
         if len(self.bands) > 1:
@@ -244,6 +245,15 @@ class Station:
         whole = tuple(range(max(-size // 2, lowest), size // 2))
         band = replace(self.bands[0], subcarriers=whole, symbols=tuple(range(symbols)))
         return replace(self, ofdm=grid, bands=(band,))
+
+    def require_array(self) -> "Station":
+        """Itself, if it has two elements or more."""
+        if self.elements == 1:
+            raise HrfError(
+                f"{self.source}: array.elements: must be at least 2 for this; one antenna gives "
+                "only Doppler shifts, with moving, from channel estimates or a Wi-Fi log"
+            )
+        return self
 
     def require_grid(self) -> tuple[Ofdm, float]:
         """The OFDM grid and the sample rate, which work on IQ needs."""

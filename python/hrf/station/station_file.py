@@ -118,6 +118,8 @@ def load_station(
         station = reader.station()
         calibration = reader.calibration() if calibration is True else calibration
         background = reader.named_file("background") if background is True else background
+    if any(each and each is not True for each in (calibration, background)):
+        station.require_array()
     if calibration is not True:
         station = replace(
             station, calibration=load_calibration(calibration) if calibration else None
@@ -221,9 +223,12 @@ class _Reader:
         if ofdm and "band" not in self.data:
             self.refuse("band", "missing, and a station with [ofdm] needs at least one")
         bands = tuple(self.band(entry, ofdm, view_deg) for entry in self.entries)
+        if len(places_m) == 1 and (len(bands) > 1 or not bands[0].uplink or bands[0].modulation):
+            cause = 'is 1, which takes one band, with role = "uplink" and no modulation'
+            self.refuse("array.elements", cause)
         self.check_together(bands)
         self.check_above_zero(bands, ofdm)
-        if lobe := find_grating_lobe(places_m, max(files), view_deg):
+        if len(places_m) > 1 and (lobe := find_grating_lobe(places_m, max(files), view_deg)):
             warn(
                 f"{self.source}: array: the spacing gives grating lobes inside the field of view, "
                 f"so {lobe[0]:.0f} and {lobe[1]:.0f} degrees look alike"
@@ -252,6 +257,8 @@ class _Reader:
             calibrate_from=self.calibrating_band(bands),
             keep_dc=ofdm.keep_dc if ofdm else self.radio.get("keep_dc", False),
         )
+        if station.usrp or responses:
+            station.require_array()
         _warn_of_images(station)
         return station
 
