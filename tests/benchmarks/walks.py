@@ -1,6 +1,7 @@
 """Measured walks among three Wi-Fi links, beside the field's usual method.
 
-Name a folder that the data's walks.py has written. A number after it keeps that antenna alone.
+Name a folder that the data's walks.py has written. Digits after it, as in 01, keep only those
+antennas.
 """
 
 import runpy
@@ -19,7 +20,7 @@ def strongest_doppler_hz(result):
     return strongest.bistatic[0].doppler_hz if strongest else np.nan
 
 
-def main(folder, antenna=None):
+def main(folder, antennas=None):
     walks, rng = runpy.run_path(str(DATA / "walks.py")), np.random.default_rng(0)
     errors_hz, flipped_hz, usual_hz, walking, shuffled = [], [], [], [], []
     for path in sorted(Path(folder).glob("*/[123].npz")):
@@ -27,9 +28,10 @@ def main(folder, antenna=None):
         truth, packets = dict(np.load(path.with_name("truth.npz"))), dict(np.load(path))
         usual = walks["baseline"](packets["ue"], packets["ue_time_s"], dwell=40)
         usual_hz += [*walks["errors_hz"](truth, link, *usual)]
-        if antenna is not None:
-            station = read_toml(station) | {"array": {"kind": "ula", "elements": 1}}
-            packets["ue"] = packets["ue"][:, [int(antenna)]]
+        if antennas:
+            station = read_toml(station)
+            station["array"]["elements"] = len(antennas)
+            packets["ue"] = packets["ue"][:, [*map(int, antennas)]]
         results = hrf.estimate(station, packets, moving=True)
         times_s = np.array([result.time_s + result.dwell_s / 2 for result in results])
         found_hz = np.array([*map(strongest_doppler_hz, results)])

@@ -20,8 +20,8 @@ constexpr std::size_t most_seeds = 96, most_cells = 12, most_zone_paths = 20;
 constexpr int most_zones = 16, widest_zone = 24, most_failures = 3;
 constexpr int margin = 4;         // bins beyond the seeds, where a path may hide on their slopes
 constexpr double grid_loss = 0.6; // half a step off in angle, delay and Doppler
-constexpr std::size_t refitted_neighbours = 3, remembered_dwells = 3;
-constexpr int crowded_steps = 8; // of Gauss-Newton, where a zone holds more paths than that
+constexpr std::size_t refitted_neighbours = 3, crowd = 8, remembered_dwells = 3;
+constexpr int crowded_steps = 8; // of Gauss-Newton, for a crowd of paths
 constexpr double slow_cells = 1; // MTI takes a third of a path at this Doppler shift
 constexpr int noise_samples = 32;
 constexpr double closest_cells = 0.05;
@@ -335,7 +335,7 @@ void echo_search::zone::put_down(const std::vector<int>& indices)
 
 bool echo_search::zone::add_path()
 {
-    if (paths.size() > refitted_neighbours)
+    if (paths.size() >= crowd)
         fit.most_steps = crowded_steps;
     for (const auto& [guess, noise] : candidates()) {
         const std::vector<int> neighbours = take_up(guess, refitted_neighbours);
@@ -368,7 +368,7 @@ void echo_search::zone::search()
     if (paths.empty())
         return;
     take_up(paths[0], paths.size());
-    if (paths.size() == most_zone_paths) // the rest is left out, so more steps would gain nothing
+    if (paths.size() == most_zone_paths) // the rest is left out, so many steps gain little
         fit.most_steps = 1;
     fit.refine();
     left = fit.evaluate();

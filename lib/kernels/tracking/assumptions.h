@@ -52,7 +52,7 @@ constexpr double birth_nats = -4.5, most_nats = 2.5;
 constexpr double surest_nats = 8;
 //! A track stays believed down to this, so that it does not flicker.
 constexpr double keep_nats = -0.5;
-//! Without an echo a track is shown, and kept, this long; one that has stopped is both for longer.
+//! Without an echo a track is shown, and kept, this long; one that MTI hides is both for longer.
 constexpr double shown_coast_s = 0.15, coast_s = 1, stop_s = 1.3;
 //! A body that reappears within this time keeps its id.
 constexpr double lost_s = 4;

@@ -123,6 +123,7 @@ void radar_link::read(const result& found)
     const auto [direct_m, direct_std_m] = is_uplink ? place_user(found) : std::pair{0.0, 0.0};
     echoes.clear();
     excess_echoes.clear();
+    missed.clear();
     const std::vector<echo_estimate> all = echoes_of(found);
     const bool seems_to_move = any_in(
         all, [&](const echo_estimate& seen) { return seen.band == band && seen.may_be_clutter; });
@@ -196,32 +197,32 @@ double radar_link::detection_chance(const motion& state) const
 double radar_link::behind(const plot& echo) const
 {
     double most = 0;
-    for (const plot& nearer : echoes) {
+    const auto compare = [&](const plot& nearer) {
         if (!(nearer.value[length_axis] < echo.value[length_axis] - 2) ||
             nearer.score_db < echo.score_db - 3)
-            continue;
+            return;
         const double width_rad = 2 * 2 * assumed::walker_m / nearer.value[length_axis];
-        const double offset = echo.value[bearing_axis] - nearer.value[bearing_axis];
+        const double offset =
+            std::remainder(echo.value[bearing_axis] - nearer.value[bearing_axis], 2 * pi);
+        const double variance =
+            std::min(echo.variance[bearing_axis] + nearer.variance[bearing_axis], 1e-3);
         if (!std::isnan(offset))
-            most = std::max(most, bell(offset, std::min(echo.variance[bearing_axis] +
-                                                            nearer.variance[bearing_axis],
-                                                        1e-3) +
-                                                   width_rad * width_rad));
-    }
+            most = std::max(most, bell(offset, variance + width_rad * width_rad));
+    };
+    std::for_each(echoes.begin(), echoes.end(), compare);
+    std::for_each(missed.begin(), missed.end(), compare);
     return most;
 }
 
-bool radar_link::is_opposed(const plot& echo) const
+bool radar_link::are_opposed(const plot& echo, const plot& near) const
 {
     const double range_m = (echo.value[length_axis] + (receiver - *sender).norm()) / 2;
-    return std::any_of(echoes.begin(), echoes.end(), [&](const plot& near) {
-        const Eigen::Vector3d offset = near.value - echo.value;
-        return near.value[rate_axis] * echo.value[rate_axis] < 0 &&
-               near.score_db > echo.score_db - 10 &&
-               std::abs(near.value[rate_axis]) < 4 * assumed::flutter_mps &&
-               std::hypot(offset[bearing_axis] * range_m, offset[length_axis] / 2) <
-                   3 * assumed::crown_m;
-    });
+    const Eigen::Vector3d offset = near.value - echo.value;
+    return near.value[rate_axis] * echo.value[rate_axis] < 0 &&
+           near.score_db > echo.score_db - 10 &&
+           std::abs(near.value[rate_axis]) < 4 * assumed::flutter_mps &&
+           std::hypot(offset[bearing_axis] * range_m, offset[length_axis] / 2) <
+               3 * assumed::crown_m;
 }
 
 double radar_link::mirrored(const plot& echo) const
@@ -234,10 +235,11 @@ double radar_link::mirrored(const plot& echo) const
         if (is_uplink || !(std::abs(offset[bearing_axis]) > 0.07) ||
             reverse.score_db < echo.score_db - 10)
             continue;
-        const double alike = bell(offset[length_axis], 2 * variance[length_axis]) *
-                             bell(offset[rate_axis], 2 * variance[rate_axis]);
+        const double alike =
+            bell(offset[length_axis], 2 * variance[length_axis]) *
+            bell(offset[rate_axis], 2 * variance[rate_axis] + std::pow(2 * assumed::torso_mps, 2));
         if (alike > most)
-            most = std::max(most, alike * behind(reverse));
+            most = std::max(most, alike * std::max(behind(reverse), behind(echo)));
     }
     // A path that meets a wall both ways is as much longer again as one that meets it once.
     for (const plot& once : echoes) {

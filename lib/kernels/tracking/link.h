@@ -31,7 +31,7 @@ struct radar_link {
     double behind(const plot& echo) const;
     double mirrored(const plot& echo) const;
     //! Whether something as strong goes the other way in the same place, as a tree's branches do.
-    bool is_opposed(const plot& echo) const;
+    bool are_opposed(const plot& echo, const plot& near) const;
 
     const site_plan& site;
     const int station;
@@ -41,7 +41,8 @@ struct radar_link {
     std::optional<point> sender; //!< an uplink's, once it is known
     bool is_heard = false;       //!< in the latest result
     std::vector<plot> echoes;
-    std::vector<plot> excess_echoes;    //!< an uplink's, as they were measured
+    std::vector<plot> excess_echoes; //!< an uplink's, as they were measured
+    std::vector<plot> missed; //!< where believed bodies gave no echo, though their images may have
     std::vector<plot> spare_bearings;   //!< echoes with no path, which no track took
     double mean_count = NAN;            //!< of its echoes in a dwell
     double usual_db = NAN;              //!< the strength of its strongest echo, on average

@@ -138,6 +138,13 @@ void link_scan::associate()
         for (const int echo : chosen)
             if (echo >= 0)
                 d_is_taken[echo] = true;
+        if (&rank == &ranks.front()) {
+            d_is_bodys = d_is_taken;
+            for (std::size_t row = 0; row < seen.size(); ++row)
+                if (chosen[row] < 0)
+                    d_link.missed.push_back(
+                        {d_link.model(seen[row]->filter.state).value, {1e-4, 0, 0}, INFINITY});
+        }
         for (int row = 0; row < costs.rows(); ++row)
             weigh(*seen[row], chosen[row],
                   chosen[row] < 0 ? 0 : std::exp(-costs(row, chosen[row])));
@@ -158,6 +165,9 @@ void link_scan::weigh(site_track& track, int echo, double odds)
                              std::min((seen.hits.mean * seen.hits.count + 0.5) /
                                           (seen.expected.mean * seen.hits.count + 1),
                                       1.0);
+    const bool is_notched =
+        std::abs(d_link.model(track.filter.state).value[rate_axis]) < assumed::notch_mps;
+    (is_notched ? track.notched_s : track.clear_s) = d_time_s;
     const double ratio = 1 - detection + detection * odds, hit = odds / (odds + assumed::hit_odds);
     track.against_chance = std::min(
         track.against_chance + std::min(std::log(ratio), assumed::most_nats), assumed::surest_nats);
@@ -187,12 +197,18 @@ void link_scan::describe(site_track& track, link_evidence& seen, const plot& ech
         mean.add(sample, d_step_s, assumed::evidence_s);
     };
     const double strength_db = d_link.strength_db(echo, track.filter.place());
+    const echo_model model = d_link.model(track.filter.state);
+    const motion_spread spread = track.filter.covariance + track.filter.part_extent();
+    for (auto rival = d_echoes.begin(); rival != d_echoes.end() && !track.has_company; ++rival)
+        track.has_company = innovation(model, spread, *rival).distance > echo_gate;
     note(seen.strength_db, strength_db);
     note(seen.over_usual_db, std::isnan(d_link.usual_db) ? 0 : strength_db - d_link.usual_db);
     note(seen.mirrored, d_link.mirrored(echo));
     note(seen.behind, d_link.behind(echo));
-    note(seen.flutter,
-         d_link.flutter.count_near(echo) + assumed::opposed_count * d_link.is_opposed(echo));
+    bool is_opposed = false;
+    for (std::size_t near = 0; near < d_echoes.size(); ++near)
+        is_opposed |= !d_is_bodys[near] && d_link.are_opposed(echo, d_echoes[near]);
+    note(seen.flutter, d_link.flutter.count_near(echo) + assumed::opposed_count * is_opposed);
 }
 
 void link_scan::correct(site_track& track, int index)

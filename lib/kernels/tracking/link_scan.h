@@ -41,7 +41,7 @@ private:
     const std::vector<plot>& d_echoes;
     // For each echo, the densities of what may have given it. Bodies' parts count in both.
     Eigen::ArrayXd d_flutter, d_parts, d_believed_parts;
-    std::vector<bool> d_is_taken;
+    std::vector<bool> d_is_taken, d_is_bodys; //!< by any track, and by a believed one
 };
 
 } // namespace gr::hrf

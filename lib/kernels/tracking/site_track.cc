@@ -61,7 +61,8 @@ double site_track::against_image() const
         double hits = 0, downlink_misses = 0, uplink_misses = 0;
     };
     std::map<int, view> views; // by station
-    double nats = prior_nats - assumed::young_nats / hits, ghostly = 0, all_hits = 1e-9;
+    double nats = prior_nats - has_company * assumed::young_nats / hits, ghostly = 0,
+           all_hits = 1e-9;
     for (const auto& [index, link] : links) {
         const double sure = link.hits.count / (link.hits.count + 1), hit = sure * link.hits.mean;
         const double behind = link.behind.mean;

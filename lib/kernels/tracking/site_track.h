@@ -48,9 +48,12 @@ struct site_track {
     double prior_nats = 0; //!< of a body against an image
     bool is_given = false; //!< the site says that a body starts there
     bool is_believed = false;
+    bool has_company = false; //!< something else has given echoes, so it could be an image
     int hits = 1;
     double hit_s = 0;
-    double unseen_s = 0; //!< since its last echo, as far as some link could have had one
+    double notched_s = -INFINITY,
+           clear_s = -INFINITY; //!< when a link last had it in MTI's notch, and not
+    double unseen_s = 0;        //!< since its last echo, as far as some link could have had one
     body_filter at_birth;
     std::pair<double, double> elevation_deg{NAN, NAN}; //!< of its last echo, and the deviation
     std::map<int, link_evidence> links;

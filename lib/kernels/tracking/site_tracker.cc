@@ -260,8 +260,7 @@ void site_tracker::end_tracks(double grace_s)
         return !track.is_given &&
                (track.against_chance < assumed::birth_nats - 1 ||
                 track.unseen_s - grace_s >
-                    std::max(track.has_stopped() ? assumed::stop_s : assumed::coast_s,
-                             3 * d_dwell_s));
+                    std::max(is_hidden(track) ? assumed::stop_s : assumed::coast_s, 3 * d_dwell_s));
     };
     for (const site_track& track : d_tracks)
         if (has_ended(track) && track.id)
@@ -298,10 +297,17 @@ void site_tracker::add(int station, const result& found, double time_s, bool is_
     end_tracks(0);
 }
 
+bool site_tracker::is_hidden(const site_track& track) const
+{
+    return track.has_stopped() ||
+           (track.is_believed && track.notched_s > track.clear_s + d_dwell_s / 2 &&
+            track.notched_s > d_time_s - 1.5 * d_dwell_s);
+}
+
 bool site_tracker::is_shown(const site_track& track) const
 {
-    return track.is_believed && (track.is_given || track.has_stopped() ||
-                                 track.unseen_s < assumed::shown_coast_s + 1e-6);
+    return track.is_believed &&
+           (track.is_given || is_hidden(track) || track.unseen_s < assumed::shown_coast_s + 1e-6);
 }
 
 std::map<std::string, point> site_tracker::users() const

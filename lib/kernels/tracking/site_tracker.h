@@ -35,6 +35,8 @@ public:
     std::vector<std::pair<point, double>> clutter() const;
 
 private:
+    //! MTI hides what has stopped, and what crosses the line of sight in every link.
+    bool is_hidden(const site_track& track) const;
     void advance(double time_s);
     void start_given_tracks();
     std::vector<int> links_of(int station, const result& found);

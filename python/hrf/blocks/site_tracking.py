@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The site tracker as a block, and its records as messages."""
 
-import threading
 from collections.abc import Callable
 from dataclasses import asdict, fields
 from functools import partial
@@ -57,24 +56,38 @@ class site_tracker(lifetime.basic_block):
     ) -> None:
         self._tracker = SiteTracker(site, stations, lag_s=lag_s, patience_s=patience_s)
         super().__init__("hrf_site_tracker", None, None)
-        self._lock = threading.Lock()
         self.message_port_register_out(TRACKS)
         names = self._tracker.awaited
-        for port, name in [("aoa", names[0]), *((f"aoa{n}", s) for n, s in enumerate(names))]:
+        self._ports = [("aoa", names[0]), *((f"aoa{n}", name) for n, name in enumerate(names))]
+        for port, name in self._ports:
             # GNU Radio finds a handler by its name, as an attribute of the block.
             handler: Callable[[Any], None] = partial(self._take, name)
             handler.__name__ = f"_take_{port}"
             setattr(self, handler.__name__, handler)
             self.message_port_register_in(pmt.intern(port))
             self.set_msg_handler(pmt.intern(port), handler)
+        self._running = len(names)
+        self.set_msg_handler(pmt.intern("system"), self._on_system)
+
+    def _on_system(self, message: Any) -> None:
+        """GNU Radio would end this block with the first of its stations that ends."""
+        self._running -= 1
+        if self._running <= 0:
+            self._running = len(self._ports) - 1
+            # The end may overtake results that wait at other ports.
+            for port, name in self._ports:
+                while (waiting := self.delete_head_nowait(pmt.intern(port))) is not None:
+                    self._take(name, waiting)
+            self._publish(self._tracker.end())
+            self.system_handler(message)
+
+    def _publish(self, records: list[SiteRecord]) -> None:
+        for record in records:
+            self.message_port_pub(TRACKS, to_message(record))
 
     def _take(self, station: str, message: Any) -> None:
         try:
-            with self._lock:
-                records = self._tracker.add(station, native.result(message))
+            self._publish(self._tracker.add(station, native.result(message)))
         except (TypeError, ValueError) as error:
             # An exception here would end this block's thread.
             gr.logger(self.name()).error(f"station {station}: a message is left out: {error}")
-            return
-        for record in records:
-            self.message_port_pub(TRACKS, to_message(record))

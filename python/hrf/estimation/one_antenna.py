@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..compiled import native
 from ..errors import HrfError
 from ..station.geometry import LIGHT_SPEED_MPS
 from ..station.station import Station
@@ -90,6 +91,9 @@ class DopplerResult:
 
     def json(self) -> str:
         return json.dumps(self.fields())
+
+    def record(self) -> Any:
+        return native.result.from_fields(self.fields()).record()
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self.found, name)

@@ -44,7 +44,12 @@ def _cell(path: TargetEstimate | Track) -> str:
         text += f" {path.range_m:5.1f} m"
     if path.range_rate_mps is not None:
         text += f" {path.range_rate_mps:+5.1f} m/s"
-    if isinstance(path, Track):
+    if isinstance(path, TargetEstimate):
+        text += "?" * path.may_be_folded
+        shifts_hz = [echo.doppler_hz for echo in path.bistatic if echo.doppler_hz is not None]
+        if shifts_hz and len(path.bistatic) == len(path.bands):
+            text += f" {shifts_hz[0]:+6.1f} Hz"
+    else:
         text = f"#{path.id} {text.lstrip()}"
     return f"({text} coasting)" if is_coasting(path) else text
 
@@ -114,6 +119,8 @@ class CsvFormat:
             "target",
             *_FURTHER_ANGLES,
             "evm_db",
+            "score_db",
+            "doppler_hz",
         ]
 
     def text(self, result: Result) -> str:
@@ -139,5 +146,7 @@ class CsvFormat:
             coasting = str(is_coasting(path)).lower() if kind == "track" else None
             row = [*frame, kind, band and as_text(band), *values[:3], warnings, *values[3:]]
             rest = [getattr(path, key, None) for key in ("target", *_FURTHER_ANGLES, "evm_db")]
+            echoes = getattr(path, "bistatic", ())
+            rest += [getattr(path, "score_db", None), echoes[0].doppler_hz if echoes else None]
             writer.writerow([*row, *verdict, coasting, *rest])
         return buffer.getvalue()

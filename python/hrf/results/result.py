@@ -40,8 +40,9 @@ class BistaticPath:
     """An uplink's echo, measured against its direct path."""
 
     band: str
-    excess_path_m: float
-    excess_path_std_m: float
+    excess_path_m: float | None
+    """None with one antenna."""
+    excess_path_std_m: float | None
     doppler_hz: float | None
     """None where the band has one symbol a frame."""
     doppler_std_hz: float | None
