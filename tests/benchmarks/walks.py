@@ -11,13 +11,40 @@ from pathlib import Path
 import numpy as np
 from gnuradio import hrf
 from gnuradio.hrf.files import read_toml
+from gnuradio.hrf.station.site import SiteStart, SiteStation, SiteUser
 
 from support.files import DATA
+
+RECEIVERS_M = {1: (4, 0), 2: (0, 4), 3: (0, 0)}
 
 
 def strongest_doppler_hz(result):
     strongest = max(result.targets, key=lambda target: target.snr_db, default=None)
     return strongest.bistatic[0].doppler_hz if strongest else np.nan
+
+
+def retrace(folder, truth):
+    """How far the track lies from the path, and from the walker's place at an even pace."""
+    station, start = hrf.load_station(folder / "station.toml"), (truth["x_m"][0], truth["y_m"][0])
+    site = hrf.Site(
+        tuple(SiteStation(str(n), station, at, use_angles=False) for n, at in RECEIVERS_M.items()),
+        users=(SiteUser("ue", (0, 0)),),
+        starts=(SiteStart(start, truth["time_s"][0]),),
+    )
+    tracker, path = hrf.SiteTracker(site), truth["x_m"] + 1j * truth["y_m"]
+    records = [
+        record
+        for link in RECEIVERS_M
+        for result in hrf.replay(station, folder / f"{link}.npz", moving=True)
+        for record in tracker.add(str(link), result)
+    ]
+    for record in records + tracker.end():
+        if record.tracks and record.time_s < truth["time_s"][-1]:
+            place = complex(record.tracks[0].x_m, record.tracks[0].y_m)
+            yield (
+                abs(place - path).min(),
+                abs(place - np.interp(record.time_s, truth["time_s"], path)),
+            )
 
 
 def main(folder, antennas=None):
@@ -54,6 +81,14 @@ def main(folder, antennas=None):
     print(f"{further:.2f} further targets a dwell; moving-user in {moving_user:.1%}")
     print(f"Trusted in {np.mean([result.trusted for result in walking]):.0%}")
     print(f"Shuffled packets give a trusted target in {misled:.1%}")
+    if not antennas:
+        truths = sorted(Path(folder).glob("*/truth.npz"))
+        gaps_m = [gap for path in truths for gap in retrace(path.parent, dict(np.load(path)))]
+        print(
+            "Retraced within {:.2f} m of the path, and {:.2f} m of the place".format(
+                *np.median(gaps_m, 0)
+            )
+        )
 
 
 if __name__ == "__main__":

@@ -16,17 +16,19 @@ namespace
 {
 
 // Limits on the work.
-constexpr std::size_t most_seeds = 96, most_cells = 12, most_zone_paths = 20;
+constexpr std::size_t most_seeds = 96, most_cells = 12, most_zone_paths = 20, most_blind_paths = 12;
 constexpr int most_zones = 16, widest_zone = 24, most_failures = 3;
 constexpr int margin = 4;         // bins beyond the seeds, where a path may hide on their slopes
 constexpr double grid_loss = 0.6; // half a step off in angle, delay and Doppler
 constexpr std::size_t refitted_neighbours = 3, crowd = 8, remembered_dwells = 3;
-constexpr int crowded_steps = 8; // of Gauss-Newton, for a crowd of paths
+constexpr int crowded_steps = 6; // of Gauss-Newton, for a crowd of paths
 constexpr double slow_cells = 1; // MTI takes a third of a path at this Doppler shift
 constexpr int noise_samples = 32;
 constexpr double closest_cells = 0.05;
 
 double squared(double value) { return value * value; }
+//! The shortest way round a period; far quicker than std::remainder.
+double wrapped(double value, double period) { return value - period * std::rint(value / period); }
 //! Sidelobe envelopes of a uniform aperture, and of a Hann window.
 double even_envelope(double cells) { return 1 / std::max(squared(pi * cells), 1.0); }
 double hann_envelope(double cells)
@@ -34,7 +36,11 @@ double hann_envelope(double cells)
     return 1 / std::max(squared(pi * cells * std::max(cells * cells - 1, 0.0)), 1.0);
 }
 //! The envelope of a path's fit residual, which reaches about a cell away.
-double near(double cells) { return 1 / (1 + std::pow(cells / 1.2, 6)); }
+double near(double cells)
+{
+    const double square = squared(cells / 1.2);
+    return 1 / (1 + square * square * square);
+}
 
 //! Ordered-statistic CFAR for exponential noise. It keeps `known` unless the cells show far more.
 double cfar_noise(std::vector<float>& powers, double known)
@@ -83,7 +89,7 @@ struct echo_search::zone {
     double split_unresolved_pairs(double power_left);
     std::vector<int> take_up(const pilot_path& near, std::size_t most);
     void put_down(const std::vector<int>& indices);
-    bool add_path();
+    bool add_paths();
     void search();
 
     echo_search& owner;
@@ -93,7 +99,10 @@ struct echo_search::zone {
     cmatrix notch;                 //!< the subspace of these bins that MTI has removed
     band_fit fit;                  //!< of the residual, and of the paths that are taken up
     std::vector<pilot_path> paths; //!< found so far
-    double unit = 1;               //!< the fit's energies over the spectrum's
+    //! Without pilots, intermodulation hides the weaker paths of a crowd.
+    const std::size_t most_paths =
+        owner.d_thresholds.depth < assumed::shallow_misfit ? most_zone_paths : most_blind_paths;
+    double unit = 1; //!< the fit's energies over the spectrum's
     double left = 0;
     //! Of the steps.
     const double start = standing ? -slow_cells : first + (count < spectrum.rows() ? 1.25 : -0.25);
@@ -333,11 +342,21 @@ void echo_search::zone::put_down(const std::vector<int>& indices)
     fit.set_aside();
 }
 
-bool echo_search::zone::add_path()
+//! Returns whether it found any.
+bool echo_search::zone::add_paths()
 {
-    if (paths.size() >= crowd)
+    const std::size_t known = paths.size();
+    if (known >= crowd)
         fit.most_steps = crowded_steps;
     for (const auto& [guess, noise] : candidates()) {
+        // Once a path is found, the scan still holds for what lies well away from it.
+        const auto is_near = [&, &guess = guess](const pilot_path& path) {
+            const separation apart = owner.between(guess, path);
+            return apart.delays < 2 && apart.dopplers < 2;
+        };
+        if (paths.size() > known && (known < refitted_neighbours || paths.size() == most_paths ||
+                                     std::any_of(paths.begin() + known, paths.end(), is_near)))
+            continue;
         const std::vector<int> neighbours = take_up(guess, refitted_neighbours);
         const auto before = fit.paths;
         fit.paths.push_back(guess);
@@ -354,21 +373,20 @@ bool echo_search::zone::add_path()
         if (is_found) {
             left = now;
             noises.push_back(noise);
-            return true;
         }
     }
-    return false;
+    return paths.size() > known;
 }
 
 //! Adds the zone's paths to the owner's.
 void echo_search::zone::search()
 {
-    while (paths.size() < most_zone_paths && add_path()) {
+    while (paths.size() < most_paths && add_paths()) {
     }
     if (paths.empty())
         return;
     take_up(paths[0], paths.size());
-    if (paths.size() == most_zone_paths) // the rest is left out, so many steps gain little
+    if (paths.size() == most_paths) // the rest is left out, so many steps gain little
         fit.most_steps = 1;
     fit.refine();
     left = fit.evaluate();
@@ -400,11 +418,11 @@ echo_search::separation echo_search::between(const pilot_path& from, const pilot
 {
     const grid_axis& axis = d_spectrum.band.subcarriers;
     const manifold& array = d_setup.array;
-    const double delay = std::remainder(to.minus_delay() - from.minus_delay(), axis.period);
+    const double delay = wrapped(to.minus_delay() - from.minus_delay(), axis.period);
     const bool is_any = std::isnan(to.toward().coordinate);
     return {is_any ? 0 : array.distance(from.toward(), to.toward()) / array.beamwidth(),
             axis.period > 0 ? std::abs(delay) / axis.cell : 0,
-            std::abs(std::remainder(to.doppler() - from.doppler(), d_spectrum.rows()))};
+            std::abs(wrapped(to.doppler() - from.doppler(), d_spectrum.rows()))};
 }
 
 //! The energy of a path's aliases at multiples of the frame rate, its spurs and its sidebands.
@@ -415,7 +433,7 @@ double echo_search::spurs(const moving_path& from, const pilot_path& at) const
     const double frames = d_spectrum.rows() / band.a_frame(), apart = at.doppler() - from.doppler();
     const double jitter = band.jitter * squared(2 * pi * from.doppler() / d_spectrum.rows());
     const double aliases = 2 * (band.alias + jitter) *
-                           hann_envelope(std::abs(std::remainder(apart, frames)) - 1) *
+                           hann_envelope(std::abs(wrapped(apart, frames)) - 1) *
                            even_envelope(delays - 0.5);
     const double uneven =
         2 * d_spectrum.window->pedestal * even_envelope(delays - 0.5) * even_envelope(beams - 0.5);

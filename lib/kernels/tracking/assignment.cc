@@ -22,7 +22,9 @@ std::vector<int> cheapest_assignment(const rmatrix& costs, double unassigned)
             for (int to = 0; to < root; ++to) {
                 if (reached[to])
                     continue;
-                const double reduced = (to < real ? costs(from, to) : unassigned) -
+                const double reduced = (to < real           ? costs(from, to)
+                                        : to - real == from ? unassigned
+                                                            : INFINITY) -
                                        row_potential[from] - column_potential[to];
                 if (reduced < distance[to]) {
                     distance[to] = reduced;

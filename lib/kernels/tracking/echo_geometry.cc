@@ -51,7 +51,8 @@ innovation::innovation(const echo_model& model, const motion_spread& spread, con
     weights = covariance.inverse();
     distance = offset.dot(weights * offset);
     // Student's t with 5 degrees of freedom, since bodies glint and manoeuvre.
-    density = 0.0726 * std::pow(1 + distance / 5, -4) / std::sqrt(covariance.determinant());
+    const double tail = 1 + distance / 5;
+    density = 0.0726 / (tail * tail * tail * tail * std::sqrt(covariance.determinant()));
 }
 
 std::optional<point> locate(const point& sender, const point& receiver, const plot& echo)
