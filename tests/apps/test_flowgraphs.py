@@ -1,5 +1,6 @@
 """grcc succeeds even when the module cannot be imported, so these run what it generates."""
 
+import ast
 import json
 import os
 import re
@@ -76,6 +77,30 @@ def test_replay(generated, tmp_path, iq):
         run_python(generated, "hrf_replay.py", "--station", station, "--recording", recording)
     )
     np.testing.assert_allclose(list(found.values()), [scenes.TARGETS_DEG] * 6, atol=0.1)
+
+
+def test_the_plaza_shows_its_tracks(generated, tmp_path):
+    script = f"""
+        import sys, time
+        sys.path.insert(0, {str(generated)!r})
+        from PyQt5 import Qt
+        from hrf_plaza import hrf_plaza
+        application = Qt.QApplication([])
+        flowgraph = hrf_plaza()
+        flowgraph.start()
+        flowgraph.show()
+        heads = flowgraph.display.widget.plan.heads
+        while len(heads.data) < 2:
+            application.processEvents()
+            time.sleep(0.01)
+        flowgraph.stop()
+        flowgraph.wait()
+        print(sorted(zip(*(axis.tolist() for axis in heads.getData()))))
+    """
+    output = run_python(tmp_path, "-c", textwrap.dedent(script), HOME=str(tmp_path))
+    places_m = np.array(ast.literal_eval(output.splitlines()[-1]))
+    walkers_m = [(-4.3, 3.3), (-1.9, 7.2)]  # half a second after they set out
+    assert all(np.hypot(*(places_m - walker_m).T).min() < 1.5 for walker_m in walkers_m)
 
 
 def test_the_single_blocks(generated, tmp_path):

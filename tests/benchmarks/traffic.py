@@ -115,9 +115,7 @@ def main(first=1000, count=10):
         )
     print("\nWithin their bars, x, y and the two velocities:", np.mean(bars, 0).round(2))
     shares = np.divide(processor_s, len(truth["dwells"]) * truth["dwell_s"])
-    print(
-        f"Two stations' processor time over the scene's: {shares.mean():.2f}, at most {shares.max():.2f}"
-    )
+    print(f"Processor time over the scene's: {shares.mean():.2f}, at most {shares.max():.2f}")
 
 
 if __name__ == "__main__":

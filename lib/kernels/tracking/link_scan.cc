@@ -244,7 +244,7 @@ void link_scan::correct(site_track& track, int index)
 void link_scan::note_doppler(site_track& track) const
 {
     if (track.doppler_link >= 0 && track.doppler_link != d_index &&
-        d_time_s - track.doppler_s < assumed::coast_s &&
+        d_time_s - track.doppler_s < 2 * assumed::shown_coast_s &&
         (d_link.is_uplink || !track.links[track.doppler_link].is_uplink))
         return;
     track.doppler_link = d_index;

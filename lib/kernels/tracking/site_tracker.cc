@@ -194,8 +194,7 @@ void site_tracker::merge_parts()
     };
     for (site_track& part : d_tracks) {
         for (site_track& body : d_tracks) {
-            if (!(merit(part) < merit(body)) || part.is_given || body.against_chance == -INFINITY ||
-                body.against_chance < 0)
+            if (!(merit(part) < merit(body)) || part.is_given || body.against_chance < 0)
                 continue;
             const motion apart = part.filter.state - body.filter.state;
             const body_filter& larger =
@@ -227,6 +226,8 @@ void site_tracker::merge_parts()
 void site_tracker::judge()
 {
     for (site_track& track : d_tracks) {
+        if (d_time_s - track.doppler_s > 0.75 * d_dwell_s)
+            track.doppler.clear();
         if (track.hit_s == d_time_s && std::isfinite(track.travel_nats))
             track.note_travel();
         track.is_believed = track.score() > (track.is_believed ? assumed::keep_nats : 0) &&

@@ -86,7 +86,7 @@ class Publisher:
             self._socket.bind(f"tcp://127.0.0.1:{address}" if address.isdecimal() else address)
         except zmq.ZMQError as error:
             raise HrfError(f"{address}: cannot publish there: {error}") from None
-        self.address: str = self._socket.last_endpoint.decode()
+        self.address: str = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
 
     def send(self, line: str) -> None:
         self._socket.send_string(line)

@@ -55,7 +55,7 @@ def _batches(station: Station, paths: Sequence[Path], dwell_s: float) -> Any:
 def _subscribed(address: str) -> Any:
     import zmq
 
-    socket = zmq.Context.instance().socket(zmq.SUB)
+    socket: Any = zmq.Context.instance().socket(zmq.SUB)
     socket.setsockopt(zmq.LINGER, 0)
     socket.setsockopt(zmq.SUBSCRIBE, b"")
     try:

@@ -134,7 +134,7 @@ class SiteTracker:
         return records + self.poll()
 
     def end(self, station: str | None = None) -> list[SiteRecord]:
-        """Says that a station, or else every one, has no more results. Returns records, as `add`."""
+        """Says that a station, or else every one, has ended. Returns records, as `add` does."""
         for index in range(len(self._stations)) if station is None else [self._index(station)]:
             self._schedule.end(index)
         return self.poll() + (self._release(math.inf) if station is None else [])
