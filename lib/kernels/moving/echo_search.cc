@@ -460,6 +460,9 @@ double echo_search::noise_along_doppler(const pilot_path& at)
     const int rows = d_spectrum.rows();
     for (int bin = 0; bin < rows && rows >= noise_samples; bin += rows / noise_samples | 1)
         powers.push_back(cut.power(bin));
+    // The nulls leave only a share of this direction, and a path's energy counts in that share.
+    for (float& power : powers)
+        power *= d_setup.elements() / d_setup.coarse.value_at(d_norms, at.toward());
     return cfar_noise(powers, d_spectrum.noise);
 }
 

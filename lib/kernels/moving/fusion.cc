@@ -257,8 +257,12 @@ bool fusion::is_believable(const std::vector<const echo*>& echoes) const
     const int resolved = std::count_if(echoes.begin(), echoes.end(), is_resolved);
     if (is_slow && (d_scene.nonstationary.any() || resolved < (d_bands.size() > 2 ? 2 : 1)))
         return false;
+    // Users that walk move the same clutter, which a far stronger downlink sees standing still.
+    const auto dwarfs = [&](const echo& path) {
+        return assumed::shallow_misfit * path.score > first.score;
+    };
     if (echoes.size() > 1)
-        return true;
+        return !(is_slow && d_main >= 0 && any_in(d_bands[d_main]->echoes, dwarfs));
     // Beside a direct path it may be that path's drift, so it needs a second band, if there is one.
     return d_classifiers[first.band].of(first).kind == echo_class::none && !first.is_faint &&
            !is_outshone &&

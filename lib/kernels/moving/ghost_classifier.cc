@@ -104,6 +104,18 @@ bool ghost_classifier::has_reverse(const echo& body, const echo& path) const
     });
 }
 
+//! Images have parts too: the wheels, and what their fit leaves.
+bool ghost_classifier::is_part_of_an_image(const echo& body, const echo& path) const
+{
+    return std::any_of(d_band.echoes.data(), &path, [&](const echo& image) {
+        return of(image).body == &body && of(image).kind == echo_class::image &&
+               share_direction(d_array, image, path) &&
+               std::abs(path.range_m - image.range_m) <
+                   std::max(d_band.range_cell_m / 2, assumed::body_length_m) &&
+               std::abs(path.rate_mps - image.rate_mps) < assumed::walking_mps;
+    });
+}
+
 //! Dividing by a beam leaves intermodulation, with one path's direction and the sum of two rates.
 const echo* ghost_classifier::factor_of(const echo& path) const
 {
@@ -152,6 +164,8 @@ echo_class ghost_classifier::relate(const echo& body, const echo& path) const
         return echo_class::part;
     if (bounces_twice(body, path))
         return echo_class::bounce;
+    if (is_part_of_an_image(body, path))
+        return echo_class::image;
     const step apart(d_band, body, path);
     const bool is_near = apart.range_m < assumed::body_length_m + apart.range_gate_m;
     const double spreading =
