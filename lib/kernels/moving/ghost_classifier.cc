@@ -116,6 +116,20 @@ bool ghost_classifier::is_part_of_an_image(const echo& body, const echo& path) c
     });
 }
 
+//! A higher-order ghost: weaker than one of the body's images, and from the same direction.
+bool ghost_classifier::follows_an_image(const echo& body, const echo& path) const
+{
+    for (const echo* image = d_band.echoes.data(); image != &path; ++image) {
+        const step first(d_band, body, *image), second(d_band, *image, path);
+        if (of(*image).body == &body && of(*image).kind == echo_class::image &&
+            share_direction(d_array, *image, path) &&
+            std::abs(second.rate_mps) <
+                2 * std::abs(first.rate_mps) + assumed::rate_slack_mps + second.rate_gate_mps)
+            return true;
+    }
+    return false;
+}
+
 //! Dividing by a beam leaves intermodulation, with one path's direction and the sum of two rates.
 const echo* ghost_classifier::factor_of(const echo& path) const
 {
@@ -190,7 +204,8 @@ echo_class ghost_classifier::relate(const echo& body, const echo& path) const
         (!is_slow || d_band.has_walls_for(apart.share)) &&
         (is_dim || (is_near && (apart.share < 0.5 || apart.range_m > apart.range_gate_m + 0.3)));
     const bool is_mirrored =
-        slows_like_a_mirror(body, path) && (is_faded || has_reverse(body, path));
+        (slows_like_a_mirror(body, path) && (is_faded || has_reverse(body, path))) ||
+        (apart.share < 0.5 && has_reverse(body, path)) || follows_an_image(body, path);
     if (!is_mirrored || (keeps_pace && !is_dim))
         return echo_class::none;
     return share_direction(d_array, body, path) ? echo_class::bounce : echo_class::image;
@@ -208,8 +223,21 @@ ghost_classifier::ghost_classifier(const manifold& array, const band_echoes& ban
                 best = {body, kind};
         if (const echo* factor = factor_of(path))
             best = {of(*factor).body, echo_class::part};
-        if (best.kind == echo_class::none)
+        if (best.kind != echo_class::none)
+            continue;
+        // The antennas may favour an image over its body.
+        const auto outshone = std::find_if(bodies.begin(), bodies.end(), [&](const echo* body) {
+            return relate(path, *body) == echo_class::image;
+        });
+        if (outshone == bodies.end()) {
             bodies.push_back(&path);
+            continue;
+        }
+        for (const echo* ghost = band.echoes.data(); ghost != &path; ++ghost)
+            if (label& old = d_labels[ghost - band.echoes.data()]; old.body == *outshone)
+                old = {&path, share_direction(array, path, *ghost) ? echo_class::bounce
+                                                                   : echo_class::image};
+        *outshone = &path;
     }
 }
 

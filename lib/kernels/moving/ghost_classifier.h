@@ -41,6 +41,7 @@ private:
     bool slows_like_a_mirror(const echo& body, const echo& path) const;
     bool bounces_twice(const echo& body, const echo& path) const;
     bool is_part_of_an_image(const echo& body, const echo& path) const;
+    bool follows_an_image(const echo& body, const echo& path) const;
     bool has_reverse(const echo& body, const echo& path) const;
 
     const manifold& d_array;
