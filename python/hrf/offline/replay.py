@@ -2,7 +2,6 @@
 """Runs recordings through the receiver, and snapshot files through its kernels."""
 
 from collections.abc import Generator, Iterator
-from contextlib import closing
 from typing import TYPE_CHECKING, Any
 
 from gnuradio import gr
@@ -121,12 +120,16 @@ def replay(
     run = Replay(load_station(station), inputs, datatype=datatype, layout=layout, **options)
 
     def results() -> Iterator[Result]:
-        with closing(run.batches):
+        try:
             while True:
                 with exit_gate.passing():
                     found = next(run.batches, None)
                 if found is None:
                     return
                 yield from map(result_of, found)
+        finally:
+            # Stopping a flowgraph starts a thread, which crashes an interpreter that is exiting.
+            with exit_gate.passing():
+                run.batches.close()
 
     return results()
