@@ -1,7 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Tracks over seconds of traffic, from the data's traffic.py. Give a first seed and a count.
 
-Stone Soup's plain tracker gets a row if it is installed.
+Stone Soup's plain tracker gets a row if it is installed. For a few seeds, such as 2002, traffic.py
+finds no room for its movers and never returns.
 """
 
 import runpy
