@@ -60,8 +60,8 @@ def _stuck(values: NDArray[Any]) -> Mask:
     is_zero = ~values.any((1, 2))
     # Where half of the values change, rounding holds 20 of them still once in a million times.
     if changes.shape[1] < 20 or is_zero.all() or np.median(changes[~is_zero].mean(1)) < 0.5:
-        return is_zero
-    return ~changes.any(1)
+        return np.asarray(is_zero)
+    return np.asarray(~changes.any(1))
 
 
 def _guards(values: NDArray[Any]) -> Mask:
@@ -139,7 +139,7 @@ def surveyed(
         is_live[is_live & is_used] = ~_guards(values[is_live & is_used])
         # Subcarrier 0 is not judged, and must not split a run of guards.
         is_live[~is_used] &= is_live[np.roll(~is_used, 1) | np.roll(~is_used, -1)].any()
-        left_out = tuple(subcarriers[is_used & ~is_live].tolist())
+        left_out = tuple(map(int, subcarriers[is_used & ~is_live]))
         is_misread = not is_ordered and _is_in_fft_order(values, subcarriers, is_live)
         bands[index] = replace(band, left_out=left_out, is_misread=bool(is_misread))
         if is_misread:

@@ -19,7 +19,7 @@ def seen_from(scene: Scene, placed: SiteStation) -> Scene:
     """In that station's axes, without the users that only other stations hear."""
 
     def point(place_m: Sequence[float]) -> tuple[float, ...]:
-        return tuple(placed.from_site(place_m).tolist())
+        return tuple(map(float, placed.from_site(place_m)))
 
     def polar(source: Target | User) -> dict[str, Any]:
         *ground_m, z = source.range_m * direction_in_space(source.angle_deg, source.elevation_deg)
