@@ -20,10 +20,8 @@ from .options import Options
 
 _FEWEST_SUBCARRIERS = 8
 _REFERENCE = 3  # over the packet's rms: it must rule the beam, and not make the antenna look dead
-# What sanitising leaves of the noise gathers in a few delay cells, and passes the usual threshold
-# in 9 % of dwells of measured, shuffled packets.
-_FALSE_ALARM_SHARE = 0.01
-# For the same reason it needs the CFAR threshold along Doppler, which takes this many packets.
+# What sanitising leaves of the noise gathers in a few delay cells. So it needs the CFAR threshold
+# along Doppler, which takes this many packets.
 FEWEST_PACKETS = 32
 _WARNINGS = {
     "doppler-only": "one antenna gives Doppler shifts, but no angles or path lengths; a shift's "
@@ -33,21 +31,18 @@ _WARNINGS = {
 }
 
 
-def with_reference(station: Station, options: Options) -> tuple[Station, Options]:
-    """The station and options that the kernels run with."""
+def with_reference(station: Station, options: Options) -> Station:
+    """The station that the kernels run with."""
     band, where = station.bands[0], f"{station.source}: array.elements is 1, so"
     station.require_grid()
     if len(station.used_subcarriers(band)) < _FEWEST_SUBCARRIERS:
         raise HrfError(f"{where} band {band.name} needs {_FEWEST_SUBCARRIERS} subcarriers or more")
     if options["track"]:
         raise HrfError(f"{where} there are no angles for track to follow")
-    if 0 < (rate := options["false_alarm_rate"]) < 1:  # the kernels refuse any other
-        options = options | {"false_alarm_rate": rate * _FALSE_ALARM_SHARE}
     spacing_m = LIGHT_SPEED_MPS / station.carrier_of(band) / 2
-    pair = replace(
+    return replace(
         station, positions_m=((0, 0), (spacing_m, 0)), bands=(replace(band, angle_deg=None),)
     )
-    return pair, options
 
 
 def sanitised(values: NDArray[Any], subcarriers: tuple[int, ...]) -> NDArray[np.complex64]:

@@ -100,7 +100,7 @@ def _pilot_config(station: Station, options: Options, *, divided: bool, sent: An
 
 
 def _one_antenna_config(station: Station, options: Options) -> Any:
-    config = _pilot_config(*with_reference(station, options), divided=True)
+    config = _pilot_config(with_reference(station, options), options, divided=True)
     fewest = math.ceil(FEWEST_PACKETS / len(station.bands[0].symbols))
     is_stated = options["dwell_frames"] or options["dwell_s"]
     if not is_stated and native.planned_and_wanted_dwell_frames(config)[1] < fewest:
