@@ -141,12 +141,13 @@ void radar_link::read(const result& found)
             continue;
         if (is_uplink)
             excess_echoes.push_back(echo);
+        if (!sender)
+            continue;
         echo.value[length_axis] += direct_m;
         echo.variance[length_axis] += 2 * direct_std_m * direct_std_m;
-        const auto place = sender ? locate(*sender, receiver, echo) : std::nullopt;
-        if (sender &&
-            (!place ||
-             site.is_clear(receiver, *place - wall_depth_m * heading(echo.value[bearing_axis]))))
+        const auto place = locate(*sender, receiver, echo);
+        if (!place ||
+            site.is_clear(receiver, *place - wall_depth_m * heading(echo.value[bearing_axis])))
             echoes.push_back(echo);
     }
     mean_count =
@@ -227,13 +228,14 @@ bool radar_link::are_opposed(const plot& echo, const plot& near) const
 
 double radar_link::mirrored(const plot& echo) const
 {
+    if (is_uplink) // the patterns need the sender at the station
+        return 0;
     double most = 0;
     // By reciprocity, a path that meets a wall once has a reverse, of the same length and rate.
     for (const plot& reverse : echoes) {
         const Eigen::Vector3d offset = echo.value - reverse.value,
                               variance = echo.variance + reverse.variance;
-        if (is_uplink || !(std::abs(offset[bearing_axis]) > 0.07) ||
-            reverse.score_db < echo.score_db - 10)
+        if (!(std::abs(offset[bearing_axis]) > 0.07) || reverse.score_db < echo.score_db - 10)
             continue;
         const double alike =
             bell(offset[length_axis], 2 * variance[length_axis]) *
@@ -243,7 +245,7 @@ double radar_link::mirrored(const plot& echo) const
     }
     // A path that meets a wall both ways is as much longer again as one that meets it once.
     for (const plot& once : echoes) {
-        if (is_uplink || once.score_db < echo.score_db)
+        if (once.score_db < echo.score_db)
             break;
         const Eigen::Vector3d step = echo.value - once.value;
         const double aligned =

@@ -133,8 +133,7 @@ void link_scan::associate()
             costs.row(row) = odds_of(*seen[row]).unaryExpr([](double odds) {
                 return odds > 0 ? -std::log(odds) : INFINITY;
             });
-        const std::vector<int> chosen =
-            costs.size() > 0 ? cheapest_assignment(costs, 0) : std::vector<int>(seen.size(), -1);
+        const std::vector<int> chosen = cheapest_assignment(costs, 0);
         for (const int echo : chosen)
             if (echo >= 0)
                 d_is_taken[echo] = true;

@@ -29,8 +29,7 @@ std::vector<int> targets_of(const std::vector<const site_track*>& tracks, const 
                                  (target.where ? 0 : target_gate / 2);
         }
     }
-    return costs.size() > 0 ? cheapest_assignment(costs, target_gate)
-                            : std::vector<int>(tracks.size(), -1);
+    return cheapest_assignment(costs, target_gate);
 }
 
 } // namespace
